@@ -1,0 +1,1 @@
+"""Plain values and array helpers that every layer shares."""

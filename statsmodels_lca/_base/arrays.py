@@ -1,0 +1,111 @@
+"""Array helpers: distinct rows, chunks, sums by group."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Array: TypeAlias = NDArray[Any]
+Matrix: TypeAlias = Any  # a dense array or a SciPy sparse array; both multiply with `@`
+
+WORK_SIZE = 2**21  # elements in one temporary array
+
+
+def chunks(length: int, cost: int, budget: int = WORK_SIZE) -> Iterator[slice]:
+    """Slices that cover `length` positions, of `cost` elements each, within `budget`."""
+    step = max(1, budget // max(1, cost))
+    return (slice(start, min(start + step, length)) for start in range(0, length, step))
+
+
+def distinct(columns: Sequence[Array] | Array) -> tuple[Array, Array]:
+    """Group the rows of integer `columns`, each of shape (n,), in lexicographic order.
+
+    Returns one row number for each group, and each row's group. Columns are packed into as few
+    64-bit words as hold them, so that the sort sees one key for up to 62 binary items.
+    """
+    n = len(columns[0])
+    if n == 0:
+        return np.zeros(0, np.intp), np.zeros(0, np.intp)
+    words, size = [np.zeros(n, np.int64)], 1
+    for column in columns:
+        low = int(column.min())
+        radix = int(column.max()) - low + 1
+        if size * radix >= 2**62:
+            words.append(np.zeros(n, np.int64))
+            size = 1
+        size *= radix
+        words[-1] *= radix
+        words[-1] += column
+        if low:
+            words[-1] -= low
+    if len(words) == 1 and size <= 4 * n:
+        row = np.full(size, -1)
+        row[words[0]] = np.arange(n)
+        seen = row >= 0
+        return row[seen], (np.cumsum(seen) - 1)[words[0]]
+    order = np.argsort(words[0]) if len(words) == 1 else np.lexsort(words[::-1])
+    new = np.zeros(n, bool)
+    new[0] = True
+    for word in words:
+        ordered = word[order]
+        new[1:] |= ordered[1:] != ordered[:-1]
+    group = np.empty(n, np.intp)
+    group[order] = np.cumsum(new) - 1
+    return order[new], group
+
+
+def distinct_values(columns: Array) -> tuple[Array, Array]:
+    """As `distinct`, for real `columns` of shape (k, n)."""
+    varying = [np.unique(c, return_inverse=True)[1] for c in columns if c.min() < c.max()]
+    return distinct(varying or [np.zeros(columns.shape[1], np.int8)])
+
+
+def sum_by(group: Array, n_groups: int, values: Array) -> Array:
+    """Sum the rows of `values` (n, ...) within `group` (n,), giving (n_groups, ...)."""
+    if n_groups == 1:
+        return values.sum(axis=0, keepdims=True)
+    if values.ndim == 1:
+        return np.bincount(group, values, n_groups)
+    n = len(group)
+    adder = sparse.csc_array((np.ones(n), group, np.arange(n + 1)), shape=(n_groups, n))
+    width = int(np.prod(values.shape[1:]))
+    return (adder @ values.reshape(n, width)).reshape(n_groups, *values.shape[1:])
+
+
+def matrix(rows: Array, cols: Array, values: Array, shape: tuple[int, int]) -> Matrix:
+    """The matrix with these entries, repeats summed: dense if small, where that is faster."""
+    if shape[0] * shape[1] > 40_000:
+        return sparse.csr_array((values, (rows, cols)), shape=shape)
+    flat = np.bincount(rows * shape[1] + cols, values, shape[0] * shape[1])
+    return flat.astype(float).reshape(shape)
+
+
+def dense(values: Matrix) -> Array:
+    """`values` as a NumPy array."""
+    return values if isinstance(values, np.ndarray) else values.toarray()
+
+
+def congruence(basis: Matrix, square: Array) -> Array:
+    """basis' square basis, for a symmetric `square`."""
+    return np.asarray(basis.T @ np.ascontiguousarray((basis.T @ square).T))
+
+
+def normalize(logits: Array) -> Array:
+    """Turn `logits` into probabilities along axis 0, in place, and return the log normalizers.
+
+    One pass gives both; SciPy's `softmax` and `logsumexp` would each make their own.
+    """
+    top = logits.max(axis=0)
+    logits -= top
+    np.exp(logits, out=logits)
+    total = logits.sum(axis=0)
+    logits /= total
+    return np.log(total) + top
+
+
+def all_cells(n_levels: Sequence[int] | Array) -> Array:
+    """Every combination of levels, the last fastest: shape (items, cells)."""
+    shape = tuple(int(n) for n in n_levels)
+    return np.indices(shape, dtype=np.int8).reshape(len(shape), int(np.prod(shape)))

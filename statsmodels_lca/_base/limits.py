@@ -1,0 +1,23 @@
+"""The sizes past which a request is refused. `docs/limits.md` explains each."""
+
+MAX_LEVELS = 100  # of one item; codes are stored in eight bits
+MAX_ITEMS = 5_000
+MAX_CLASSES = 100
+MAX_NODES = 301
+MAX_PARAMETERS = 12_000  # the information matrix is dense
+MAX_TABLE_CELLS = 2**16  # of the largest table that a block's elimination needs
+MAX_EPC_ROWS = 2_000_000
+MAX_JOINT_DF = 1_000
+EXACT_ROWS = 2**18  # expected information is exact up to this many patterns, then simulated
+MAX_EXACT_ROWS = 2**22  # and never exact past this many
+
+
+class TooLargeError(ValueError):
+    """A request is past a limit."""
+
+
+def check(size: float, limit: int, what: str, remedy: str) -> None:
+    """Refuse a `size` above its `limit`."""
+    if size > limit:
+        shown = f"{size:,}" if size < 10**15 else "over 10^15"
+        raise TooLargeError(f"{what}: {shown}, and the limit is {limit:,}. {remedy}")

@@ -1,0 +1,66 @@
+"""Things that the user should know, and the checks of simple arguments."""
+
+import numbers
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+class Note(NamedTuple):
+    """A line for the summary; with a `category`, also a warning."""
+
+    text: str
+    category: type[Warning] | None = None
+
+
+def warn(notes: Iterable[Note]) -> None:
+    """Raise the notes that are warnings, pointing at the user's own line."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    for note in notes:
+        if note.category is not None:
+            warnings.warn(note.text, note.category, stacklevel=level)
+
+
+def listing(values: Iterable[Any], most: int = 8) -> str:
+    """The first few `values`, for a message."""
+    texts = [str(value) for value in values]
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def whole_number(value: Any, name: str, least: int = 1) -> int:
+    """`value`, which must be an integer of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def one_of(value: Any, name: str, choices: Sequence[Any]) -> Any:
+    """`value`, which must be among `choices`."""
+    if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
+        raise ValueError(f"{name} must be one of {listing(map(repr, choices), 12)}, not {value!r}.")
+    return value
+
+
+def proportion(value: Any, name: str) -> float:
+    """`value`, which must lie strictly between 0 and 1."""
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
+        raise ValueError(f"{name} must lie between 0 and 1, not {value!r}.")
+    return float(value)
+
+
+def seed_of(rng: Any) -> int:
+    """An integer seed from a seed, a generator (which it advances), or None for a fresh one."""
+    if isinstance(rng, numbers.Integral):
+        return whole_number(rng, "rng", 0)
+    if isinstance(rng, np.random.RandomState):
+        return int(rng.randint(2**31))
+    return int(np.random.default_rng(rng).integers(2**63))

@@ -1,0 +1,76 @@
+"""Data as the numerical layers see them: distinct patterns with weights."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Array, distinct
+
+MISSING = -1
+
+
+@dataclass(frozen=True)
+class Patterns:
+    """Rows of answers, each with one of the distinct covariate rows (its profile)."""
+
+    codes: Array  # (items, n) level numbers, or MISSING
+    profile: Array  # (n,)
+    weights: Array  # (n,)
+    membership: Array  # (profiles, k) the membership design, orthonormalized
+    modifiers: Array  # (profiles, 1 + k) a constant, then each covariate standardized
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @cached_property
+    def total(self) -> float:
+        """The sum of the weights."""
+        return float(self.weights.sum())
+
+    @cached_property
+    def complete(self) -> bool:
+        """Whether every answer is present."""
+        return bool(self.codes.min(initial=0) >= 0)
+
+    @cached_property
+    def profile_weights(self) -> Array:
+        """The weight of each profile, shape (profiles,)."""
+        return np.bincount(self.profile, self.weights, len(self.membership))
+
+    def take(self, rows: Array | slice) -> "Patterns":
+        """Some of the rows."""
+        return replace(
+            self, codes=self.codes[:, rows], profile=self.profile[rows], weights=self.weights[rows]
+        )
+
+    def compress(self) -> tuple["Patterns", Array]:
+        """The distinct rows with their summed weights, and each row's place among them."""
+        first, group = distinct([self.profile, *self.codes])
+        merged = replace(
+            self,
+            codes=self.codes.take(first, axis=1),
+            profile=self.profile[first],
+            weights=np.bincount(group, self.weights, len(first)),
+        )
+        return merged, group
+
+    def strata(self) -> tuple["Patterns", Array]:
+        """What the model conditions on: each profile with its set of missing answers.
+
+        Answers that are present have code 0. Also returns each row's stratum.
+        """
+        return replace(self, codes=np.minimum(self.codes, 0)).compress()
+
+    def blank(self, by_profile: bool) -> "Patterns":
+        """Rows with no answers: one for each profile, or one for all."""
+        weights = self.profile_weights if by_profile else np.array([self.total])
+        codes = np.broadcast_to(np.int8(MISSING), (len(self.codes), len(weights)))
+        return replace(self, codes=codes, profile=np.arange(len(weights)), weights=weights)
+
+    def margins(self, n_levels: Array) -> Array:
+        """Each item's share of each level among its answers, shape (items, most levels)."""
+        counts = np.column_stack(
+            [np.einsum("jn,n->j", self.codes == k, self.weights) for k in range(n_levels.max())]
+        )
+        return counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)

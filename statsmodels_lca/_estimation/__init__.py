@@ -1,0 +1,1 @@
+"""Starts, accelerated EM and Newton steps, on arrays."""

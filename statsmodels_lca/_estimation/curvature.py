@@ -1,0 +1,101 @@
+"""The geometry of the likelihood at a point: boundaries, flat directions, inverse information.
+
+A boundary is a direction in which even complete data would carry no information, because it only
+moves probabilities that are already 0 or 1. That one definition covers an item's probability in
+any class, an empty cell of a dependent pair, an empty class and a separating covariate.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._base.arrays import Array, Matrix, congruence
+from .._likelihood.point import Point
+from .space import Space, stack_columns
+
+BOUNDARY = 1e-10  # complete-data information per observation
+FLAT = 1e-7  # the share of the complete-data information that is observed
+
+
+@dataclass(frozen=True)
+class Inverse:
+    """A generalized inverse of an information matrix, in a `Curvature`'s whitened coordinates."""
+
+    inner: Array  # (interior, interior)
+    flat: Array  # (interior, k) directions with no information, or negative
+
+
+def invert(information: Array) -> Inverse:
+    """Invert whitened `information` where it is positive."""
+    try:
+        np.linalg.cholesky(information)
+        inner = np.linalg.inv(information)
+        if np.trace(inner) < 1 / FLAT:
+            return Inverse(inner, np.zeros((len(inner), 0)))
+    except np.linalg.LinAlgError:
+        pass
+    values, vectors = np.linalg.eigh(information)
+    kept = values > FLAT
+    return Inverse((vectors[:, kept] / values[kept]) @ vectors[:, kept].T, vectors[:, ~kept])
+
+
+class Curvature:
+    """The free directions at `point`, turned so that the complete-data information is diagonal."""
+
+    def __init__(self, point: Point, space: Space) -> None:
+        self.point, self.space = point, space
+        pieces, strengths = [], [np.zeros(0)]
+        for bundle in space.bundles:
+            information = point.complete_information[bundle.packed]
+            values, vectors = np.linalg.eigh(
+                bundle.basis.transpose(0, 2, 1) @ information @ bundle.basis
+            )
+            pieces.append((bundle.rows, bundle.basis @ vectors))
+            strengths.append(values.ravel())
+        self._pieces = pieces
+        self.directions: Matrix = stack_columns(pieces, point.structure.size)  # (natural, free)
+        self.strength = np.concatenate(strengths) / point.patterns.total  # (free,)
+        self.interior = self.strength > BOUNDARY
+        self.root = np.sqrt(self.strength[self.interior] * point.patterns.total)
+        self.has_boundary = not self.interior.all()
+        self._inside = self.directions[:, self.interior] if self.has_boundary else self.directions
+
+    @property
+    def boundary(self) -> Matrix:
+        """The directions that are held fixed, shape (natural, k)."""
+        return self.directions[:, ~self.interior]
+
+    def strength_at(self, other: Point) -> Array:
+        """`strength` along the same directions at another point."""
+        values = [
+            np.einsum("brp,brs,bsp->bp", turned, other.complete_information[b.packed], turned)
+            for b, (_, turned) in zip(self.space.bundles, self._pieces, strict=True)
+        ]
+        return np.concatenate([v.ravel() for v in values]) / other.patterns.total
+
+    def whiten(self, vectors: Array) -> Array:
+        """Scores or gradients (natural, ...) in whitened coordinates (interior, ...)."""
+        return ((self._inside.T @ vectors).T / self.root).T
+
+    def unwhiten(self, steps: Array) -> Array:
+        """Steps (interior, ...) as changes in the natural parameters (natural, ...)."""
+        return self._inside @ np.ascontiguousarray((steps.T / self.root).T)
+
+    def whiten_square(self, square: Array) -> Array:
+        """An information matrix (natural, natural) in whitened coordinates."""
+        return congruence(self._inside, square) / np.outer(self.root, self.root)
+
+    def unwhiten_square(self, inner: Array) -> Array:
+        """A whitened covariance matrix as one of the natural parameters."""
+        return congruence(self._inside.T, inner / np.outer(self.root, self.root))
+
+    @cached_property
+    def information(self) -> Array:
+        """The observed information, whitened: its eigenvalues are at most one."""
+        return self.whiten_square(self.point.information)
+
+    @cached_property
+    def inverse(self) -> Inverse:
+        """The inverse of the observed information."""
+        return invert(self.information)

@@ -1,0 +1,90 @@
+"""Which class is called what: by size, or as in another fit."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from .._base.arrays import Array
+from .._base.effects import NODE
+from .._likelihood.margins import profiles
+from .._likelihood.mixture import Mixture
+from .space import Space
+
+Profile = tuple[Array, Array]  # class sizes (classes,), item probabilities (levels, classes)
+
+
+def profile_of(mixture: Mixture, natural: Array) -> Profile:
+    """The class sizes and item probabilities at `natural`, of shape (natural,)."""
+    sizes, probabilities = profiles(mixture, natural.reshape(mixture.structure.n_classes, -1, 1))
+    return sizes[:, 0], probabilities[:, :, 0]
+
+
+def by_variable(profile: Profile, shape: tuple[int, ...], axis: int) -> Profile:
+    """The profile of one latent variable, over the others."""
+    sizes, probabilities = profile[0].reshape(shape), profile[1].reshape(-1, *shape)
+    others = tuple(a for a in range(len(shape)) if a != axis)
+    own = sizes.sum(axis=others)
+    return own, (probabilities * sizes).sum(axis=tuple(a + 1 for a in others)) / own
+
+
+def _permuted(
+    space: Space, natural: Array, shape: tuple[int, ...], axis: int, order: Array
+) -> Array:
+    k = space.structure.k_membership
+    result = natural.reshape(*shape, -1).take(order, axis=axis).reshape(-1, space.structure.width)
+    result[:, :k] -= result[0, :k]
+    return result.ravel()
+
+
+def arrange(
+    space: Space,
+    shape: tuple[int, ...],
+    natural: Array,
+    profile: Profile,
+    reference: Profile | None = None,
+) -> tuple[Array, bool]:
+    """Relabel the classes to match `reference`, or else from large to small.
+
+    `shape` has each latent variable's number of classes. Only a relabelling that stays inside
+    the model is made; the flag tells whether that sufficed.
+    """
+    reached = True
+    for axis, k in enumerate(shape):
+        sizes, probabilities = by_variable(profile, shape, axis)
+        if reference is None:  # cost[label, class]; equal sizes go by their first levels
+            cost = np.outer(np.arange(k), sizes + 1e-7 * probabilities[0])
+        else:
+            wanted_sizes, wanted = by_variable(reference, shape, axis)
+            cost = ((wanted[:, :, None] - probabilities[:, None]) ** 2).sum(axis=0)
+            cost += (wanted_sizes[:, None] - sizes) ** 2
+        order = linear_sum_assignment(cost)[1]
+        if (order == np.arange(k)).all():
+            continue
+        moved = _permuted(space, natural, shape, axis, order)
+        if space.contains(moved):
+            natural = moved
+            continue
+        reached = False
+        for a, b in list(combinations(range(k), 2)) * k:
+            if cost[a, b] + cost[b, a] < cost[a, a] + cost[b, b]:
+                swap = np.arange(k)
+                swap[[a, b]] = b, a
+                moved = _permuted(space, natural, shape, axis, swap)
+                if space.contains(moved):
+                    natural, cost = moved, cost[:, swap]
+    return _positive_loadings(space, natural), reached
+
+
+def _positive_loadings(space: Space, natural: Array) -> Array:
+    """The random effect's sign is arbitrary; choose the one that makes its loadings sum above 0."""
+    structure = space.structure
+    if structure.n_nodes == 1:
+        return natural
+    columns = [column for (_, modifier), column in structure.column.items() if modifier == NODE]
+    for classes in [list(range(structure.n_classes))] + [[t] for t in range(structure.n_classes)]:
+        flipped = natural.reshape(structure.n_classes, -1).copy()
+        flipped[np.ix_(classes, columns)] *= -1
+        if flipped[np.ix_(classes, columns)].sum() > 0 and space.contains(flipped.ravel()):
+            natural = flipped.ravel()
+    return natural

@@ -1,0 +1,183 @@
+"""The natural parameters that a model can reach: an affine subspace with an orthonormal basis.
+
+Estimation works in that basis, so neither the coding nor the scale of a covariate can change the
+path to the maximum. The user's parameters are recovered at the end.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from .._base.arrays import Array, Matrix, matrix
+from .._base.effects import Effect
+from .._likelihood.structure import Structure
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """B sets of parameters of one size, which the complete-data information keeps apart."""
+
+    rows: Array  # (B, r) natural parameters
+    basis: Array  # (B, r, p)
+    packed: Array  # (B, r, r) positions in the packed information
+    unrestricted: bool  # the basis is the identity
+
+
+def stack_columns(pieces: Sequence[tuple[Array, Array]], size: int) -> Matrix:
+    """The matrix (size, all columns) made of blocks (B, r, p), each on its rows (B, r)."""
+    entries, start = [(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))], 0
+    for rows, blocks in pieces:
+        block, row, col = np.nonzero(blocks)
+        entries.append(
+            (rows[block, row], start + block * blocks.shape[2] + col, blocks[block, row, col])
+        )
+        start += len(blocks) * blocks.shape[2]
+    all_rows, all_cols, values = map(np.concatenate, zip(*entries, strict=True))
+    return matrix(all_rows, all_cols, values, (size, start))
+
+
+def _members(labels: Array, n: int) -> list[Array]:
+    order, ends = np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels, minlength=n))
+    return [order[start:end] for start, end in zip([0, *ends[:-1]], ends, strict=True)]
+
+
+class Space:
+    """The values of `effects` that satisfy `restrictions` @ params = `targets`.
+
+    The restrictions, of shape (r, params), must be linearly independent.
+    """
+
+    def __init__(
+        self,
+        structure: Structure,
+        effects: Sequence[Effect],
+        restrictions: Array | None = None,
+        targets: Array | None = None,
+    ) -> None:
+        self.structure, self.n_params = structure, len(effects)
+        self.restrictions = np.zeros((0, len(effects))) if restrictions is None else restrictions
+        self.targets = np.zeros(0) if targets is None else targets
+        self.n_free = self.n_params - len(self.restrictions)
+        rows, cols, values = structure.entries(effects)
+        self.from_params = matrix(rows, cols, values, (structure.size, self.n_params))
+        self.offset = np.zeros(structure.size)
+        self.bundles: list[Bundle] = []
+        inverses, order = [], []
+        for own_rows, own_cols, own_rules, blocks in self._components(rows, cols, values):
+            if blocks.shape[1] == blocks.shape[2]:
+                basis = np.broadcast_to(np.eye(blocks.shape[1]), blocks.shape)
+                inverse = np.linalg.inv(blocks)
+            else:
+                basis, triangle = np.linalg.qr(blocks)
+                inverse = np.linalg.solve(triangle, basis.transpose(0, 2, 1))
+            inverses.append((own_rows, inverse.transpose(0, 2, 1)))
+            order.append(own_cols.ravel())
+            if len(own_rules):
+                rules = self.restrictions[np.ix_(own_rules, own_cols[0])]
+                rules = rules @ inverse[0] @ basis[0]  # in the orthonormal coordinates
+                q, triangle = np.linalg.qr(rules.T, mode="complete")
+                n = len(own_rules)
+                solution = q[:, :n] @ np.linalg.solve(triangle[:n].T, self.targets[own_rules])
+                self.offset[own_rows[0]] = basis[0] @ solution
+                basis = basis @ q[:, n:]
+            if basis.shape[2]:
+                packed = structure.packing.locate(own_rows[:, :, None], own_rows[:, None])
+                self.bundles.append(
+                    Bundle(own_rows, basis, packed, len(basis[0]) == basis.shape[2])
+                )
+        self._inverses, self._order = inverses, np.concatenate(order)
+
+    def _components(
+        self, rows: Array, cols: Array, values: Array
+    ) -> list[tuple[Array, Array, Array, Array]]:
+        """Split the problem where no block, parameter or restriction joins its parts.
+
+        Each entry has natural rows (B, r), parameters (B, p), the restrictions on them, and the
+        map between them (B, r, p). A restricted component stands alone.
+        """
+        packing, p = self.structure.packing, self.n_params
+        rule, restricted = np.nonzero(self.restrictions)
+        first_rule = p + packing.n_cells
+        size = first_rule + len(self.restrictions)
+        ends = np.append(cols, restricted), np.append(p + packing.cell[rows], first_rule + rule)
+        links = sparse.csr_matrix((np.ones(len(ends[0])), ends), shape=(size, size))
+        n, label = connected_components(links, directed=False)
+        used = np.unique(rows)
+        own_rows = [used[m] for m in _members(label[p + packing.cell[used]], n)]
+        own_cols, own_rules = _members(label[:p], n), _members(label[first_rule:], n)
+        alike = defaultdict(list)
+        for c in range(n):
+            if len(own_cols[c]):
+                alike[len(own_rows[c]), len(own_cols[c]), c if len(own_rules[c]) else -1].append(c)
+        result = []
+        row_place, col_place = np.zeros(self.structure.size, np.intp), np.zeros(p, np.intp)
+        for (height, width, _), members in alike.items():
+            these_rows = np.array([own_rows[c] for c in members])
+            these_cols = np.array([own_cols[c] for c in members])
+            row_place[these_rows], col_place[these_cols] = np.arange(height), np.arange(width)
+            number = np.full(n, -1)
+            number[members] = np.arange(len(members))
+            block = number[label[cols]]
+            here = block >= 0
+            blocks = np.zeros((len(members), height, width))
+            np.add.at(
+                blocks, (block[here], row_place[rows[here]], col_place[cols[here]]), values[here]
+            )
+            result.append((these_rows, these_cols, own_rules[members[0]], blocks))
+        return result
+
+    @cached_property
+    def to_params(self) -> Matrix:
+        """The left inverse of `from_params`, shape (params, natural)."""
+        return stack_columns(self._inverses, self.structure.size).T[np.argsort(self._order)]
+
+    @cached_property
+    def basis(self) -> Matrix:
+        """The free directions, shape (natural, free)."""
+        return stack_columns([(b.rows, b.basis) for b in self.bundles], self.structure.size)
+
+    @cached_property
+    def free_columns(self) -> Array:
+        """Whether each column of the natural parameters is unrestricted in every class."""
+        free = np.zeros(self.structure.size, bool)
+        for bundle in self.bundles:
+            free[bundle.rows] = (bundle.basis**2).sum(axis=2) > 1 - 1e-10
+        return free.reshape(self.structure.n_classes, -1).all(axis=0)
+
+    @cached_property
+    def _release(self) -> Array:
+        return np.linalg.pinv(self.restrictions)
+
+    def is_fixed(self, contrasts: Array | None = None) -> Array:
+        """Whether the restrictions determine each row of `contrasts` (default: each parameter)."""
+        if not len(self.restrictions):
+            return np.zeros(self.n_params if contrasts is None else len(contrasts), bool)
+        if contrasts is None:
+            return (self._release * self.restrictions.T).sum(axis=1) > 1 - 1e-12
+        left = contrasts - contrasts @ self._release @ self.restrictions
+        return np.abs(left).max(axis=1) <= 1e-10 * np.abs(contrasts).max(axis=1)
+
+    def released(self, rules: Sequence[int]) -> Array:
+        """Directions (natural, rules) that each move one restriction by one, and keep the rest."""
+        return np.asarray(self.from_params @ self._release[:, list(rules)])
+
+    def params(self, natural: Array) -> Array:
+        """The user's parameters at `natural`, of shape (natural,)."""
+        params = self.to_params @ natural
+        if len(self.restrictions):  # remove the rounding, so that a fixed 0.5 reads 0.5
+            fixed = self.is_fixed()
+            params[fixed] = np.round((self._release @ self.targets)[fixed], 13) + 0.0
+        return params
+
+    def project(self, natural: Array) -> Array:
+        """The nearest point of the space to each column of `natural` (natural, batch)."""
+        return self.basis @ (self.basis.T @ natural) + self.offset[:, None]
+
+    def contains(self, natural: Array) -> bool:
+        """Whether `natural`, of shape (natural,), lies in the space."""
+        return bool(np.abs(self.project(natural[:, None])[:, 0] - natural).max() < 1e-7)

@@ -1,0 +1,263 @@
+"""Scores and information of parameters that are not in the model, for any kind of term.
+
+A candidate's columns are combinations of atoms (an event x a modifier x class weights) and of
+directions among the natural parameters. Many candidates share each pass over the data.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._base.arrays import Array, chunks
+from .._base.effects import CONSTANT, Effect, Event
+from .._base.patterns import MISSING, Patterns
+from .._estimation.space import Space
+from .._likelihood.blocks import modifier_values
+from .._likelihood.events import Events, Given
+from .._likelihood.margins import class_weights
+from .._likelihood.point import Point
+
+_Atom = tuple[Event, int, tuple[float, ...]]
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """What one test frees: new parameters, then the restrictions that it lifts."""
+
+    effects: tuple[Effect, ...]
+    rules: tuple[int, ...] = ()
+
+    @property
+    def size(self) -> int:
+        """Its number of parameters."""
+        return len(self.effects) + len(self.rules)
+
+
+@dataclass(frozen=True)
+class Moments:
+    """For m candidates of k parameters each."""
+
+    score: Array  # (m, k)
+    own: Array  # (m, k, k) the information among them
+    complete: Array  # (m, k, k) the same for complete data
+    cross: Array  # (m, k, natural) the information between them and the natural parameters
+
+
+def _atoms(candidate: Candidate, space: Space) -> tuple[list[_Atom], Array]:
+    """A candidate's atoms, and the combinations (atoms, effects) that make its parameters."""
+    atoms: dict[_Atom, int] = {}
+    entries = []
+    for number, effect in enumerate(candidate.effects):
+        for event, modifier, coefficient in effect.parts:
+            # What the model can already fit changes no test, and would only cost precision.
+            column = space.structure.column.get((event, modifier))
+            if column is None or not space.free_columns[column] or len(effect.parts) == 1:
+                row = atoms.setdefault((event, modifier, effect.classes), len(atoms))
+                entries.append((row, number, coefficient))
+    mix = np.zeros((len(atoms), len(candidate.effects)))
+    for row, number, coefficient in entries:
+        mix[row, number] += coefficient
+    return list(atoms), mix
+
+
+def _both(first: Event, second: Event) -> Event | None:
+    """The event that both happen, if they can."""
+    levels = dict(first)
+    if any(levels.setdefault(item, level) != level for item, level in second):
+        return None
+    return tuple(sorted(levels.items()))
+
+
+def batches(
+    candidates: Sequence[Candidate], space: Space, most_atoms: int = 4096
+) -> Iterator[tuple[list[int], "Batch"]]:
+    """The candidates' numbers and their batch, for each run of candidates of one shape."""
+    alike = defaultdict(list)
+    for number, candidate in enumerate(candidates):
+        atoms, mix = _atoms(candidate, space)
+        alike[mix.shape, number if candidate.rules else -1].append((number, atoms, mix))
+    for ((n_atoms, _), _), members in alike.items():
+        for part in chunks(len(members), n_atoms, most_atoms):
+            numbers, atom_lists, mixes = zip(*members[part], strict=True)
+            yield (
+                list(numbers),
+                Batch(space, atom_lists, np.array(mixes), candidates[numbers[0]].rules),
+            )
+
+
+class Batch:
+    """m candidates with d atoms each. Their parameters are scaled to unit length by `scale`."""
+
+    def __init__(
+        self, space: Space, atoms: Sequence[list[_Atom]], mix: Array, rules: Sequence[int]
+    ) -> None:
+        self.structure = structure = space.structure
+        self.m, self.d, _ = mix.shape
+        directions = space.released(rules) if rules else np.zeros((structure.size, 0))
+        lengths = np.linalg.norm(mix, axis=1), np.linalg.norm(directions, axis=0)
+        own = np.where(lengths[0] > 0, lengths[0], 1)
+        self.mix = (mix / own[:, None]).transpose(0, 2, 1)  # (m, effects, d)
+        self.directions = directions / lengths[1]
+        self.scale = np.hstack([own, np.tile(lengths[1], (self.m, 1))])  # (m, k)
+        flat = [atom for own_atoms in atoms for atom in own_atoms]
+        events: dict[Event, int] = {}
+        self.atom_events = [event for event, _, _ in flat]
+        self.event = np.array([events.setdefault(e, len(events)) for e in self.atom_events], int)
+        self.modifier = np.array([modifier for _, modifier, _ in flat], int)
+        classes = np.array([weights for _, _, weights in flat]).reshape(-1, structure.n_classes)
+        self.classes = np.repeat(classes.T, structure.n_nodes, axis=0)[:, :, None]  # (C, atoms, 1)
+        products = []
+        for first in range(len(flat)):
+            for second in range(first, first - first % self.d + self.d):
+                event = _both(flat[first][0], flat[second][0])
+                if event is not None:
+                    products.append((first, second, events.setdefault(event, len(events))))
+        self.products = np.array(products, int).reshape(-1, 3).T
+        self.events = Events(structure, list(events))
+        self._by_profile = structure.has_direct_effects or bool((self.modifier > CONSTANT).any())
+        self._unscaled = bool((self.classes == 1).all() and not self.modifier.any())
+
+    def _factors(self, rows: Patterns) -> Array:
+        """What multiplies each atom's indicator, shape (components, atoms, 1 or n)."""
+        if not self.modifier.any():
+            return self.classes
+        values = modifier_values(self.modifier, rows.modifiers[rows.profile], self.structure.nodes)
+        return self.classes * np.tile(values.transpose(2, 0, 1), (self.structure.n_classes, 1, 1))
+
+    def _gram(self, left: Array, right: Array) -> Array:
+        """Sum products of (components, atoms, n) within each candidate: shape (m, d, d)."""
+        shape = (len(left), self.m, self.d, left.shape[2])
+        return (left.reshape(shape) @ right.reshape(shape).transpose(0, 1, 3, 2)).sum(axis=0)
+
+    def _within(self, given: Given, weights: Array) -> tuple[Array, Array]:
+        """Covariances within components, summed with `weights` (components, n).
+
+        Returns those among each candidate's atoms (m, d, d), and with the model (atoms, natural).
+        """
+        factors = self._factors(given.patterns)
+        means, weighted = factors * given.probability(self.event), factors * weights[:, None]
+        first, second, event = self.products
+        totals = (weighted[:, first] * factors[:, second] * given.probability(event)).sum(
+            axis=(0, 2)
+        )
+        own = np.zeros((self.m, self.d, self.d))
+        own[first // self.d, first % self.d, second % self.d] = totals
+        own[first // self.d, second % self.d, first % self.d] = totals
+        own -= self._gram(means * weights[:, None], means)
+        return own, given.cross_covariance(self.event, weighted).reshape(len(self.event), -1)
+
+    def _blank_chunks(self, point: Point) -> Iterator[tuple[slice, Given]]:
+        blank = point.patterns.blank(self._by_profile)
+        for rows in chunks(len(blank), self._row_cost(True)):
+            yield rows, Given(self.events, point.batch, blank.take(rows))
+
+    def _row_cost(self, with_covariances: bool) -> int:
+        extra = self.structure.n_components * (self.products.shape[1] if with_covariances else 0)
+        return (
+            self.events.cost(with_covariances)
+            + self.structure.n_components * len(self.event)
+            + extra
+        )
+
+    def _sweep(self, point: Point, with_covariances: bool) -> Iterator[tuple[slice, Given, Array]]:
+        """Each chunk of patterns, the events given them, and the atoms' complete-data scores."""
+        patterns, means = point.patterns, None
+        for rows in point.row_chunks(self._row_cost(with_covariances and not patterns.complete)):
+            part = patterns.take(rows)
+            if self.structure.has_direct_effects:
+                blank = replace(part, codes=np.full_like(part.codes, MISSING))
+                means = Given(self.events, point.batch, blank).probability(self.event)
+            elif means is None:
+                means = Given(self.events, point.batch, part.blank(False)).probability(self.event)
+            given = Given(self.events, point.batch, part)
+            scores = given.probability(self.event)
+            scores -= means
+            if not self._unscaled:
+                scores *= self._factors(part)
+            yield rows, given, scores
+
+    def _atom_moments(self, point: Point) -> tuple[Array, Array, Array, Array]:
+        structure, patterns, n_atoms = self.structure, point.patterns, len(self.event)
+        score, cross = np.zeros(n_atoms), np.zeros((n_atoms, structure.size))
+        complete = np.zeros((self.m, self.d, self.d))
+        if not n_atoms:
+            return score, complete, complete, cross
+        mass, pseudo = point.profile_mass(), point.pseudo_mass()
+        if not self._by_profile:
+            mass, pseudo = mass.sum(axis=1, keepdims=True), pseudo.sum(axis=1, keepdims=True)
+        for rows, given in self._blank_chunks(point):
+            within, with_model = self._within(given, mass[:, rows])
+            complete += within
+            cross += with_model
+            if point.mixture.prior:
+                margins = point.mixture.margins
+                target = [np.prod([margins[answer] for answer in e]) for e in self.atom_events]
+                gap = np.array(target)[:, None] - given.probability(self.event)
+                score += (gap * self._factors(given.patterns) * pseudo[:, None, rows]).sum((0, 2))
+        own = complete.copy()
+        by_class = cross.reshape(n_atoms, structure.n_classes, structure.width)
+        for rows, given, scores in self._sweep(point, True):
+            posterior = point.posterior[:, rows]
+            weights = posterior * patterns.weights[rows]
+            if not given.patterns.complete:
+                within, with_model = self._within(given, weights)
+                own -= within
+                cross -= with_model
+            mean = np.einsum("can,cn->an", scores, posterior)
+            score += mean @ patterns.weights[rows]
+            scores -= mean
+            weighted = scores * weights[:, None]
+            own -= self._gram(weighted, scores)
+            model = point.complete_scores(rows)
+            weighted = weighted.reshape(*model.shape[:2], n_atoms, -1)
+            for t in range(structure.n_classes):
+                by_class[:, t] -= np.tensordot(weighted[t], model[t], ([0, 2], [0, 2]))
+        return score, own, complete, cross
+
+    def moments(self, point: Point) -> Moments:
+        """The candidates' score and information at `point`."""
+        score, own, complete, cross = self._atom_moments(point)
+        turned = self.mix.transpose(0, 2, 1)
+        score = (self.mix @ score.reshape(self.m, self.d, 1))[:, :, 0]
+        own, complete = self.mix @ own @ turned, self.mix @ complete @ turned
+        cross = self.mix @ cross.reshape(self.m, self.d, self.structure.size)
+        if not self.directions.shape[1]:
+            return Moments(score, own, complete, cross)
+        lifted = self.directions.T @ point.information
+        between, among = cross[0] @ self.directions, lifted @ self.directions
+        diagonal = point.complete_information[self.structure.packing.diagonal] @ self.directions**2
+        return Moments(
+            np.append(score, point.score @ self.directions)[None],
+            np.block([[own[0], between], [between.T, among]])[None],
+            np.diag(np.append(np.diag(complete[0]), diagonal))[None],
+            np.vstack([cross[0], lifted])[None],
+        )
+
+    def row_scores(self, point: Point) -> Iterator[tuple[slice, Array, Array]]:
+        """Each chunk of patterns, with the candidates' scores (m, k, n) and the model's."""
+        sweep = (
+            self._sweep(point, False) if self.d else ((r, None, None) for r in point.row_chunks())
+        )
+        for rows, _, scores in sweep:
+            model = point.scores(rows)
+            atoms = np.zeros((0, model.shape[1]))
+            if scores is not None:
+                atoms = np.einsum("can,cn->an", scores, point.posterior[:, rows])
+            own = self.mix @ atoms.reshape(self.m, self.d, model.shape[1])
+            if self.directions.shape[1]:
+                own = np.hstack([own, (self.directions.T @ model)[None]])
+            yield rows, own, model
+
+    def direct_changes(self, point: Point) -> Array:
+        """How each new parameter moves the statistics' class means: (m, effects, classes, width)."""
+        structure = self.structure
+        total = np.zeros((len(self.event), structure.n_classes, structure.width))
+        if self.d:
+            weights = class_weights(point, len(point.patterns.blank(self._by_profile)))
+            for rows, given in self._blank_chunks(point):
+                weighted = self._factors(given.patterns) * weights[:, None, rows]
+                total += given.cross_covariance(self.event, weighted)
+        mixed = self.mix @ total.reshape(self.m, self.d, structure.size)
+        return mixed.reshape(*mixed.shape[:2], *total.shape[1:])

@@ -1,0 +1,73 @@
+"""Which sums of scores are independent: rows, clusters, or sampling units within strata."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .._base.arrays import Array, Matrix, distinct
+
+
+@dataclass(frozen=True)
+class Units:
+    """The variance of a weighted total of scores e: sum d e e' + sum c (Z e)(Z e)'."""
+
+    squares: Array | None  # d, shape (n,)
+    sums: Matrix = None  # Z, sparse by column, shape (units, n)
+    factors: Array | None = None  # c, shape (units,)
+
+
+def sampling_units(
+    pattern: Array,
+    n_patterns: int,
+    frequencies: Array,
+    weights: Array,
+    clusters: Array | None,
+    strata: Array | None,
+) -> Units:
+    """The units of rows that fall in `pattern`; all arguments but the second have shape (rows,).
+
+    With `strata`, units are centred within each and corrected by n / (n - 1), which is the usual
+    with-replacement estimator of survey sampling.
+    """
+
+    def adder(unit: Array) -> Matrix:
+        shape = (int(unit.max()) + 1, n_patterns)
+        return sparse.csc_matrix((frequencies * weights, (unit, pattern)), shape=shape)
+
+    if strata is None:
+        if clusters is None:
+            return Units(np.bincount(pattern, frequencies * weights**2, n_patterns))
+        return Units(None, adder(clusters), np.ones(int(clusters.max()) + 1))
+    if clusters is None:
+        sizes = np.bincount(strata, frequencies)
+        scaled = frequencies * weights**2 * (sizes / (sizes - 1))[strata]
+        return Units(np.bincount(pattern, scaled, n_patterns), adder(strata), -1 / (sizes - 1))
+    first, nested = distinct([strata, clusters])
+    sizes = np.bincount(strata[first])
+    factors = np.concatenate([(sizes / (sizes - 1))[strata[first]], -1 / (sizes - 1)])
+    return Units(None, sparse.vstack([adder(nested), adder(strata)], format="csc"), factors)
+
+
+class Variance:
+    """Accumulates `units`' variance for m separate vectors of k scores, chunk by chunk."""
+
+    def __init__(self, units: Units, m: int, k: int) -> None:
+        self.units, self._total = units, np.zeros((m, k, k))
+        self._sums = np.zeros((0 if units.sums is None else units.sums.shape[0], m * k))
+
+    def add(self, rows: slice, scores: Array) -> None:
+        """Take in the `scores` (m, k, n) of the patterns `rows`."""
+        if self.units.squares is not None:
+            self._total += (scores * self.units.squares[rows]) @ scores.transpose(0, 2, 1)
+        if self.units.sums is not None:
+            part = self.units.sums[:, rows].tocsr()
+            touched = np.flatnonzero(np.diff(part.indptr))
+            self._sums[touched] += part[touched] @ scores.reshape(-1, scores.shape[2]).T
+
+    def result(self) -> Array:
+        """The variances, shape (m, k, k)."""
+        if self.units.sums is None:
+            return self._total
+        sums = self._sums.T.reshape(*self._total.shape[:2], -1)
+        return self._total + (sums * self.units.factors) @ sums.transpose(0, 2, 1)

@@ -1,0 +1,99 @@
+"""Local identification: the rank of the patterns' scores at random parameter values."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.patterns import Patterns
+from .._estimation.space import Space
+from .._likelihood import sampling
+from .._likelihood.mixture import Mixture
+from .._likelihood.point import Point
+from .candidates import Candidate, batches
+
+_TOLERANCE = 1e-10  # for singular values, relative to the largest
+_ATTEMPTS = 3  # the rank at a random point can only fall short, by bad conditioning
+
+
+@dataclass(frozen=True)
+class Rank:
+    """The rank, and the directions (natural, k) that leave every probability unchanged."""
+
+    rank: int
+    flat: Array
+
+
+def _random_point(
+    space: Space, patterns: Patterns, n_columns: int, rng: np.random.Generator
+) -> Point:
+    """A random parameter value, with enough patterns to show the rank of `n_columns` scores."""
+    structure = space.structure
+    values = rng.normal(0, 0.4, (structure.n_classes, structure.width))
+    values[:, : structure.k_membership] /= 1 + np.abs(patterns.membership).max(axis=0)
+    # Classes far enough apart to be told from rounding, and near enough for posteriors to vary.
+    columns = structure.dummies[2]
+    values[:, columns] *= 3 * min(1, 4 / np.sqrt(len(columns)))
+    natural = space.project(values.reshape(-1, 1))[:, 0]
+    strata, n_rows = patterns.strata()[0], 3 * n_columns + 2000
+    if sampling.table_size(strata, structure.n_levels) <= 2 * n_rows:
+        rows = sampling.whole_table(
+            structure, natural, replace(strata, weights=np.ones(len(strata)))
+        )[0]
+    else:  # a rare covariate value counts as much as a common one
+        leverage = (strata.membership[strata.profile] ** 2).sum(axis=1) * strata.weights
+        weights = leverage / leverage.sum() + 1 / len(strata)
+        rows = sampling.spread(replace(strata, weights=weights), n_rows, rng)
+        rows, _ = sampling.draw(structure, natural, rows, rng)
+    return Point(Mixture(structure, rows), natural)
+
+
+def _model_scores(point: Point, space: Space) -> Array:
+    """Shape (n, free), weighted so that its square is the information."""
+    scores = np.hstack([space.basis.T @ point.scores(rows) for rows in point.row_chunks()])
+    return (scores * np.sqrt(point.patterns.weights)).T
+
+
+def information_rank(space: Space, patterns: Patterns, rng: np.random.Generator) -> Rank:
+    """The generic rank of the information, for these covariates and missing answers."""
+    best = Rank(-1, np.zeros((space.structure.size, 0)))
+    if not space.n_free:
+        return replace(best, rank=0)
+    for _ in range(_ATTEMPTS):
+        scores = _model_scores(_random_point(space, patterns, space.n_free, rng), space)
+        _, values, vectors = np.linalg.svd(np.linalg.qr(scores, mode="r"))
+        rank = int((values > _TOLERANCE * values[0]).sum())
+        if rank > best.rank:
+            best = Rank(rank, np.asarray(space.basis @ vectors[rank:].T))
+        if rank == space.n_free:
+            break
+    return best
+
+
+def room_for(
+    space: Space, patterns: Patterns, candidates: Sequence[Candidate], rng: np.random.Generator
+) -> int:
+    """How many of `candidates`, taken in turn, an identified model can add and stay identified."""
+    most = 0
+    for _ in range(_ATTEMPTS):
+        point = _random_point(space, patterns, space.n_free + sum(c.size for c in candidates), rng)
+        root = np.sqrt(point.patterns.weights)
+        columns: list[Array] = [root] * len(candidates)
+        for numbers, batch in batches(candidates, space):
+            scores = np.concatenate([own for _, own, _ in batch.row_scores(point)], axis=2) * root
+            for number, own in zip(numbers, scores, strict=True):
+                columns[number] = own.T
+        rest = np.linalg.qr(np.hstack([_model_scores(point, space), *columns]), mode="r")
+        smallest = 10 * _TOLERANCE * np.abs(rest).max()
+        rest, count = rest[space.n_free :, space.n_free :], 0
+        for candidate in candidates:
+            own, rest = rest[:, : candidate.size], rest[:, candidate.size :]
+            if len(own) >= candidate.size:
+                vectors, values, _ = np.linalg.svd(own, full_matrices=False)
+                if values[-1] > smallest:
+                    rest, count = rest - vectors @ (vectors.T @ rest), count + 1
+        most = max(most, count)
+        if most == len(candidates):
+            break
+    return most

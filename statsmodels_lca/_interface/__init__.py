@@ -1,0 +1,1 @@
+"""The parts of the public classes: they check arguments, delegate and label."""

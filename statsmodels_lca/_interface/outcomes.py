@@ -1,0 +1,115 @@
+"""Small objects for the results of tests and bootstraps."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base.arrays import Array
+from .._base.notes import proportion
+
+
+@dataclass(frozen=True, repr=False)
+class ScoreTest:
+    """A score test. It unpacks as ``statistic, pvalue``."""
+
+    null: str
+    """The null hypothesis."""
+    kind: str
+    """The information that was used: "L", "GS" or "OBS"."""
+    statistic: Any
+    pvalue: Any
+    df: Any
+    epc: pd.Series
+    """The expected change in each parameter."""
+    note: str
+    """Why a figure is NaN, or what else to know."""
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.statistic, self.pvalue))
+
+    def __len__(self) -> int:
+        return 2
+
+    def __getitem__(self, position: Any) -> Any:
+        return tuple(self)[position]
+
+    def __repr__(self) -> str:
+        if isinstance(self.statistic, pd.Series):
+            columns = {"statistic": self.statistic, "df": self.df, "p-value": self.pvalue}
+            figures = pd.DataFrame(columns).to_string(float_format="{:.4g}".format)
+        else:
+            figures = (
+                f"statistic = {self.statistic:.4f}, df = {self.df}, p-value = {self.pvalue:.4g}"
+            )
+        lines = [
+            f"Score test ({self.kind})",
+            f"H0: {self.null}",
+            figures,
+            "Expected parameter change:",
+            self.epc.to_string(float_format="{:.4f}".format),
+        ]
+        return "\n".join(lines + [f"Note: {self.note}"] * bool(self.note))
+
+
+@dataclass(frozen=True, repr=False)
+class BootstrapTest:
+    """A parametric bootstrap test. It unpacks as ``statistic, pvalue``."""
+
+    null: str
+    """The null hypothesis."""
+    statistic: float
+    pvalue: float
+    replicates: Array
+    """The statistic in each replicate; NaN in those that failed."""
+    n_failed: int
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.statistic, self.pvalue))
+
+    def __repr__(self) -> str:
+        return (
+            f"Bootstrap likelihood ratio test\nH0: {self.null}\nstatistic = {self.statistic:.4f}, "
+            f"p-value = {self.pvalue:.4g} ({len(self.replicates)} replicates, {self.n_failed} failed)"
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class Bootstrap:
+    """Resampled estimates, with classes matched to the fit's."""
+
+    params: pd.Series
+    """The fit's own estimates."""
+    replicates: pd.DataFrame
+    """A row of parameters for each replicate that succeeded."""
+    bse: pd.Series
+    """Their standard deviations; NaN for a logit that is infinite in some replicate."""
+    n_failed: int
+    _profile: pd.Series = field(repr=False)
+    _profiles: Array = field(repr=False)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Percentile intervals of the parameters."""
+        return pd.DataFrame(_percentiles(self.replicates.to_numpy(), alpha).T, self.params.index)
+
+    def profile_table(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Class sizes and item probabilities, with standard errors and percentile intervals."""
+        lower, upper = _percentiles(self._profiles, alpha)
+        errors = self._profiles.std(axis=0, ddof=1)
+        return self._profile.to_frame("estimate").assign(std_err=errors, lower=lower, upper=upper)
+
+    def __repr__(self) -> str:
+        table = pd.concat([self.params, self.bse, self.conf_int()], axis=1)
+        table.columns = ["coef", "std err", "[0.025", "0.975]"]
+        lines = [f"Bootstrap: {len(self.replicates)} replicates, and {self.n_failed} that failed"]
+        lines.append(table.to_string(float_format="{:.4f}".format, max_rows=60))
+        if self.bse.isna().any():
+            lines.append("NaN: the logit is infinite in some replicate; see profile_table().")
+        return "\n".join(lines)
+
+
+def _percentiles(values: Array, alpha: float) -> Array:
+    half = proportion(alpha, "alpha") / 2
+    return np.quantile(values, [half, 1 - half], axis=0)

@@ -1,0 +1,136 @@
+"""Wald tests and intervals for named estimates whose covariance may be undefined in part."""
+
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from statsmodels.base.model import LikelihoodModelResults
+
+from .._base.arrays import Array
+from .._base.notes import proportion
+
+
+class Wald:
+    """statsmodels' tests, given `params`, `_covariance_of` and `_linear_system`."""
+
+    params: Any
+    df_resid: Any
+    use_t: Any
+
+    def _covariance_of(self, contrasts: Array | None) -> Array:
+        """The covariance of `contrasts` @ params (None: of params); NaN where undefined."""
+        raise NotImplementedError
+
+    def _linear_system(self, hypotheses: Any) -> tuple[Array, Array]:
+        raise NotImplementedError
+
+    @property
+    def _distribution(self) -> Any:
+        return stats.t(self._df_inference) if self.use_t else stats.norm
+
+    @property
+    def _df_inference(self) -> float:
+        return self.df_resid
+
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: Any = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Any:
+        """The covariance of the estimates, of some `column`, or of ``r_matrix @ params``.
+
+        It is NaN for what lies on a boundary or is not identified. A contrast that is well
+        defined has its variance even where its parameters have none.
+        """
+        if (column is not None and r_matrix is not None) or (
+            other is not None and r_matrix is None
+        ):
+            raise ValueError("Give either column or r_matrix, and other only with r_matrix.")
+        factor = 1 if scale is None or cov_p is not None else scale
+        if r_matrix is None:
+            whole = factor * (self._covariance_of(None) if cov_p is None else np.asarray(cov_p))
+            if column is None:
+                return pd.DataFrame(whole, self.params.index, self.params.index)
+            return whole[column, column] if np.ndim(column) == 0 else whole[np.ix_(column, column)]
+        left, right = (
+            np.asarray(r_matrix, float),
+            np.asarray(r_matrix if other is None else other, float),
+        )
+        if cov_p is not None:
+            return left @ np.asarray(cov_p) @ right.T
+        n = len(np.atleast_2d(left))
+        block = factor * self._covariance_of(np.vstack([left, right]))[:n, n:]
+        return block.reshape(left.shape[:-1] + right.shape[:-1])[()]
+
+    @cached_property
+    def _errors(self) -> Array:
+        return np.sqrt(np.maximum(np.diag(self._covariance_of(None)), 0))
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors: 0 for a fixed parameter, NaN for one on a boundary or not identified."""
+        return pd.Series(self._errors, self.params.index, copy=True)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """The estimates over their standard errors."""
+        return self.params / np.where(self._errors > 0, self._errors, np.nan)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values of `tvalues`."""
+        return pd.Series(2 * self._distribution.sf(np.abs(self.tvalues)), self.params.index)
+
+    def conf_int(self, alpha: float = 0.05, cols: Any = None) -> pd.DataFrame:
+        """Wald intervals, of all parameters or those at the positions `cols`."""
+        half = self._distribution.isf(proportion(alpha, "alpha") / 2) * self._errors
+        table = pd.DataFrame({0: self.params - half, 1: self.params + half})
+        return table if cols is None else table.iloc[np.atleast_1d(cols)]
+
+    def _on_contrasts(self, hypotheses: Any, cov_p: Any) -> tuple[Any, tuple[Array, Array]]:
+        """Plain statsmodels results whose parameters are the contrasts, and their hypothesis."""
+        contrasts, targets = self._linear_system(hypotheses)
+        covariance = self.cov_params(contrasts, cov_p=cov_p)
+        covariance[np.diag(covariance) == 0] = np.nan
+        names = [f"c{n}" for n in range(len(targets))]
+        model = SimpleNamespace(data=SimpleNamespace(cov_names=names, param_names=names))
+        results = LikelihoodModelResults(
+            model, contrasts @ self.params.to_numpy(), covariance, use_t=self.use_t
+        )
+        results.df_resid = self._df_inference
+        return results, (np.eye(len(targets)), targets)
+
+    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
+        """Test each linear hypothesis, as in statsmodels: ``"y1:y3 = y2:y5"``."""
+        results, hypothesis = self._on_contrasts(r_matrix, cov_p)
+        return results.t_test(hypothesis, use_t=use_t)
+
+    def wald_test(
+        self,
+        r_matrix: Any,
+        cov_p: Any = None,
+        invcov: Any = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool = True,
+    ) -> Any:
+        """Test linear hypotheses jointly, as in statsmodels."""
+        results, hypothesis = self._on_contrasts(r_matrix, cov_p)
+        if invcov is None and np.isnan(results.normalized_cov_params).any():
+            raise ValueError(
+                "The hypothesis involves a parameter that is fixed, on a boundary or not "
+                "identified, so it has no Wald test. See the notes in summary()."
+            )
+        return results.wald_test(
+            hypothesis, invcov=invcov, use_f=use_f, df_constraints=df_constraints, scalar=scalar
+        )
+
+    def f_test(self, r_matrix: Any, cov_p: Any = None, invcov: Any = None) -> Any:
+        """`wald_test`, with the F distribution."""
+        return self.wald_test(r_matrix, cov_p, invcov, use_f=True)

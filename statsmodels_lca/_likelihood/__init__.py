@@ -1,0 +1,1 @@
+"""The mixture of log-linear blocks, its derivatives and its sampler; NumPy and SciPy alone."""

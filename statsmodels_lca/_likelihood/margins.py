@@ -1,0 +1,181 @@
+"""The model's margins: class sizes, item probabilities and two-way tables within classes."""
+
+from dataclasses import replace
+from itertools import combinations, product
+
+import numpy as np
+
+from .._base.arrays import Array, chunks, distinct, sum_by
+from .._base.patterns import MISSING, Patterns
+from . import membership
+from .blocks import Blocks
+from .events import Events, Given
+from .mixture import Mixture
+from .point import Point
+from .structure import Structure
+
+
+def level_starts(n_levels: Array) -> Array:
+    """Where each item begins in a list of all items' levels."""
+    return np.cumsum(n_levels) - n_levels
+
+
+def _stratum_mass(mixture: Mixture, block: Blocks, shares: Array, weights: Array) -> Array:
+    """Expected class sizes (strata, classes, batch) from `shares` (classes, profiles, batch)."""
+    contexts, patterns = block.contexts, mixture.patterns
+    stratum = np.zeros(len(patterns.membership), np.intp)
+    stratum[patterns.profile] = contexts.row_stratum
+    return sum_by(stratum, contexts.n_strata, (shares * weights).transpose(1, 0, 2))
+
+
+def _with_first_levels(structure: Structure, dummies: Array, total: float) -> Array:
+    """Extend values for the dummies (dummies, ...) to all levels; an item's sum to `total`."""
+    item, level, _ = structure.dummies
+    starts = level_starts(structure.n_levels)
+    result = np.empty((structure.n_levels.sum(), *dummies.shape[1:]))
+    result[starts[item] + level] = dummies
+    result[starts] = total - np.add.reduceat(dummies, starts - np.arange(len(starts)))
+    return result
+
+
+def profiles(
+    mixture: Mixture, natural: Array, profile_weights: Array | None = None
+) -> tuple[Array, Array]:
+    """Class sizes (classes, batch) and item probabilities (levels, classes, batch).
+
+    Both are averaged over the sample's covariates, or with `profile_weights` (profiles, batch).
+    """
+    structure, patterns = mixture.structure, mixture.patterns
+    weights = patterns.profile_weights[:, None] if profile_weights is None else profile_weights
+    weights = weights / weights.sum(axis=0)
+    shares, _ = membership.class_probabilities(
+        patterns.membership, natural[:, : structure.k_membership]
+    )
+    shares = np.maximum(shares, 1e-290)
+    sizes = (shares * weights).sum(axis=1)
+    means = np.zeros((structure.width, *sizes.shape))
+    for contexts in mixture.contexts:
+        block = Blocks(contexts, natural)
+        mass = _stratum_mass(mixture, block, shares, weights) / sizes
+        split = block.mean.reshape(*block.mean.shape[:2], *block.axes)
+        own = means[contexts.group.columns].reshape(*contexts.group.shape, *sizes.shape)
+        own[:, 0] = np.einsum("mkbtqs,kts,q->mbts", split, mass, structure.node_weights)
+    return sizes, np.clip(_with_first_levels(structure, means[structure.dummies[2]], 1), 0, 1)
+
+
+def profile_jacobians(point: Point) -> tuple[Array, Array]:
+    """The derivatives of `profiles`: (classes, natural) and (levels, classes, natural)."""
+    structure, patterns = point.structure, point.patterns
+    n_classes, k = structure.n_classes, structure.k_membership
+    shares = np.maximum(point.class_shares, 1e-290)
+    mass = shares * patterns.profile_weights / patterns.total  # (classes, profiles)
+    sizes = mass.sum(axis=1)
+
+    def through_membership(t: int, weights: Array) -> Array:
+        """The derivative of class t's mass summed with `weights` (..., profiles): (..., T, k)."""
+        change = ((np.arange(n_classes) == t)[:, None] - shares) * mass[t]
+        return np.einsum("...u,su,uk->...sk", weights, change, patterns.membership, optimize=True)
+
+    of_sizes = np.zeros((n_classes, n_classes, structure.width))
+    for t in range(n_classes):
+        of_sizes[t, :, :k] = through_membership(t, np.ones(mass.shape[1]))
+    item, level, _ = structure.dummies
+    events = Events(
+        structure, [((j, v),) for j, v in zip(item.tolist(), level.tolist(), strict=True)]
+    )
+    every = np.arange(len(item))
+    blank = patterns.blank(structure.has_direct_effects)
+    weights = class_weights(point, len(blank))
+    result = np.zeros((len(item), n_classes, n_classes, structure.width))
+    own, means = np.arange(n_classes), []
+    for rows in chunks(len(blank), events.cost(True)):
+        given = Given(events, point.batch, blank.take(rows))
+        repeated = np.broadcast_to(weights[:, None, rows], given.probability(every).shape)
+        result[:, own, own] += given.cross_covariance(every, repeated)
+        by_node = given.probability(every).reshape(n_classes, structure.n_nodes, len(item), -1)
+        means.append(np.einsum("tqen,q->ten", by_node, structure.node_weights))
+    if structure.has_direct_effects:  # membership decides which covariate values a class holds
+        for t, mean in enumerate(np.concatenate(means, axis=2)):
+            centred = mean - (mean @ mass[t] / sizes[t])[:, None]
+            result[:, t, :, :k] += through_membership(t, centred) / sizes[t]
+    flat = result.reshape(len(item), n_classes, -1)
+    return of_sizes.reshape(n_classes, -1), _with_first_levels(structure, flat, 0)
+
+
+def class_weights(point: Point, n_rows: int) -> Array:
+    """Weights (components, n_rows) that average within classes over `Patterns.blank`'s rows."""
+    mass = np.maximum(point.component_shares, 1e-290) * point.patterns.profile_weights
+    if n_rows == 1:
+        mass = mass.sum(axis=1, keepdims=True)
+    by_class = mass.reshape(point.structure.n_classes, -1)
+    return (by_class / by_class.sum(axis=1, keepdims=True)).reshape(mass.shape)
+
+
+def level_changes(structure: Structure, by_column: Array) -> Array:
+    """Changes in the dummies' means (width, ...) as changes in all levels' probabilities."""
+    return _with_first_levels(structure, by_column[structure.dummies[2]], 0)
+
+
+def _two_way(point: Point, strata: Patterns, weights: Array) -> Array:
+    """All two-way tables (levels, levels) of answered items, summed with `weights` (C, n)."""
+    structure = point.structure
+    n_levels, starts = structure.n_levels, level_starts(structure.n_levels)
+    item_of = np.repeat(np.arange(len(n_levels)), n_levels)
+    singles = [((j, level),) for j, n in enumerate(n_levels.tolist()) for level in range(n)]
+    joined = [
+        ((j, a), (k, b))
+        for group in structure.groups
+        for block in group.items.tolist()
+        for j, k in combinations(block, 2)
+        for a, b in product(range(n_levels[j]), range(n_levels[k]))
+    ]
+    left, right = np.array([[starts[j] + v for j, v in e] for e in joined], int).reshape(-1, 2).T
+    events = Events(structure, singles + joined)
+    tables, inside = np.zeros((len(singles), len(singles))), np.zeros(len(joined))
+    for rows in chunks(len(strata), events.cost(False)):
+        part = strata.take(rows)
+        answered = (part.codes != MISSING)[item_of]
+        blank = part.blank(False)
+        if structure.has_direct_effects:
+            blank = replace(part, codes=np.full_like(part.codes, MISSING))
+        probability = Given(events, point.batch, blank).probability(slice(None))
+        scaled = probability[:, : len(singles)] * answered * np.sqrt(weights[:, None, rows])
+        flat = scaled.transpose(1, 0, 2).reshape(len(singles), -1)
+        tables += flat @ flat.T
+        both = (probability[:, len(singles) :] * weights[:, None, rows]).sum(axis=0)
+        inside += (both * (answered[left] & answered[right])).sum(axis=1)
+    tables[left, right] = tables[right, left] = inside
+    return tables
+
+
+def expected_two_way(point: Point) -> Array:
+    """Each pair's expected counts among the rows that answered both, shape (levels, levels)."""
+    patterns = point.patterns
+    keys = [*np.minimum(patterns.codes, 0)] if not patterns.complete else []
+    first, group = distinct([patterns.profile * point.structure.has_direct_effects, *keys])
+    weighted = (point.component_shares[:, patterns.profile] * patterns.weights).T
+    return _two_way(point, patterns.take(first), sum_by(group, len(first), weighted).T)
+
+
+def class_two_way(point: Point, t: int) -> Array:
+    """Each pair's joint probabilities within class `t`, shape (levels, levels)."""
+    structure = point.structure
+    blank = point.patterns.blank(structure.has_direct_effects)
+    answered = replace(blank, codes=np.zeros_like(blank.codes))
+    chosen = np.repeat(np.arange(structure.n_classes) == t, structure.n_nodes)
+    return _two_way(point, answered, class_weights(point, len(blank)) * chosen[:, None])
+
+
+def observed_two_way(patterns: Patterns, n_levels: Array) -> Array:
+    """Each pair's observed counts, shape (levels, levels)."""
+    item_of = np.repeat(np.arange(len(n_levels)), n_levels)
+    level = (np.arange(len(item_of)) - level_starts(n_levels)[item_of]).astype(np.int8)
+    tables = np.zeros((len(item_of), len(item_of)))
+    # Single precision is exact for whole counts of this size, and twice as fast.
+    exact = patterns.total < 2**24 and bool((patterns.weights % 1 == 0).all())
+    dtype = np.float32 if exact else np.float64
+    for rows in chunks(len(patterns), len(item_of)):
+        indicators = (patterns.codes[:, rows][item_of] == level[:, None]).astype(dtype)
+        weights = patterns.weights[rows].astype(dtype)
+        tables += (indicators if (weights == 1).all() else indicators * weights) @ indicators.T
+    return tables

@@ -1,0 +1,45 @@
+"""Class membership: a multinomial logit on the distinct covariate rows."""
+
+import numpy as np
+
+from .._base.arrays import Array, chunks, normalize
+
+
+def class_probabilities(design: Array, coefficients: Array) -> tuple[Array, Array]:
+    """Probabilities (classes, profiles, batch) and log normalizers (profiles, batch).
+
+    `design` is (profiles, k) and `coefficients` (classes, k, batch).
+    """
+    logits = design @ coefficients
+    log_norm = normalize(logits)
+    return logits, log_norm
+
+
+def log_normalizer(design: Array, coefficients: Array, weights: Array) -> Array:
+    """The log normalizers summed with `weights` (profiles, 1 or batch): shape (batch,)."""
+    total = np.zeros(coefficients.shape[2])
+    for part in chunks(len(design), coefficients[:, 0].size, 2**17):
+        total += (class_probabilities(design[part], coefficients)[1] * weights[part]).sum(axis=0)
+    return total
+
+
+def moments(design: Array, coefficients: Array, weights: Array) -> tuple[Array, Array]:
+    """The expected totals (classes, k, batch) of the design, and the packed information."""
+    n_classes, k, batch = coefficients.shape
+    information = np.zeros((batch, n_classes, k, n_classes, k))
+    totals = np.zeros((batch, n_classes, k))
+    own = np.arange(n_classes)
+    for part in chunks(len(design), coefficients.size, 2**18):
+        columns = np.ascontiguousarray(design[part].T)
+        shares = (coefficients.transpose(0, 2, 1).reshape(-1, k) @ columns).reshape(
+            n_classes, batch, -1
+        )
+        normalize(shares)
+        spread = shares.transpose(1, 0, 2)[:, :, None] * columns  # (batch, classes, k, profiles)
+        weighted = (spread * weights[part].T[:, None, None]).reshape(batch, n_classes * k, -1)
+        totals += weighted.sum(axis=2).reshape(totals.shape)
+        outer = weighted @ spread.reshape(weighted.shape).transpose(0, 2, 1)
+        information -= outer.reshape(information.shape)
+        squares = (weighted @ design[part]).reshape(batch, n_classes, k, k)
+        information[:, own, :, own] += squares.transpose(1, 0, 2, 3)
+    return totals.transpose(1, 2, 0), information.reshape(batch, -1).T

@@ -1,0 +1,233 @@
+"""The mixture at one parameter value: posteriors, each pattern's score, and the information."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from .._base.arrays import Array, chunks, sum_by
+from . import membership
+from .blocks import Blocks
+from .mixture import Expectations, Mixture
+
+_CERTAIN = 1e-14  # a pattern whose class is this sure adds no missing information
+
+
+class Point:
+    """`mixture` at the natural parameters `natural`, of shape (classes x width,).
+
+    With `expected`, the patterns are draws from the model itself. If they are complete, the
+    complete-data information then uses the exact class probabilities, and not their posteriors.
+    """
+
+    def __init__(self, mixture: Mixture, natural: Array, expected: bool = False) -> None:
+        self.mixture, self.natural, self._expected = mixture, natural, expected
+        self.structure, self.patterns = mixture.structure, mixture.patterns
+        self.batch = natural.reshape(self.structure.n_classes, self.structure.width, 1)
+
+    @cached_property
+    def expectations(self) -> Expectations:
+        """The result of the E step."""
+        return self.mixture.e_step(self.batch)
+
+    @property
+    def loglike(self) -> float:
+        """The log-likelihood."""
+        return float(self.expectations.loglike[0])
+
+    @property
+    def objective(self) -> float:
+        """The log-likelihood plus the log prior."""
+        return self.loglike + float(self.expectations.penalty[0])
+
+    @cached_property
+    def blocks(self) -> list[Blocks]:
+        """Each group at these parameters."""
+        if "expectations" in self.__dict__:
+            return self.expectations.blocks
+        return [Blocks(contexts, self.batch) for contexts in self.mixture.contexts]
+
+    @cached_property
+    def _membership(self) -> tuple[Array, Array]:
+        coefficients = self.batch[:, : self.structure.k_membership]
+        shares, log_norm = membership.class_probabilities(self.patterns.membership, coefficients)
+        return shares[:, :, 0], log_norm[:, 0]
+
+    @property
+    def class_shares(self) -> Array:
+        """The class probabilities of each profile, shape (classes, profiles)."""
+        return self._membership[0]
+
+    @cached_property
+    def component_shares(self) -> Array:
+        """The probability of each class and node for each profile, (components, profiles)."""
+        shares = self.class_shares[:, None] * self.structure.node_weights[:, None]
+        return shares.reshape(self.structure.n_components, -1)
+
+    @cached_property
+    def _rows(self) -> tuple[Array, Array]:
+        posterior = np.empty((self.structure.n_components, len(self.patterns)))
+        loglike = -self._membership[1][self.patterns.profile]
+        for rows, _, joint, total, row_loglike in self.mixture.sweep(self.batch, self.blocks):
+            np.divide(joint[:, 0], total, out=posterior[:, rows])
+            loglike[rows] += row_loglike[0]
+        return posterior, loglike
+
+    @property
+    def posterior(self) -> Array:
+        """The posterior of each class and node, shape (components, n)."""
+        return self._rows[0]
+
+    @property
+    def row_loglike(self) -> Array:
+        """Each pattern's log probability, shape (n,)."""
+        return self._rows[1]
+
+    @cached_property
+    def class_posterior(self) -> Array:
+        """The posterior of each class, shape (classes, n)."""
+        return self.posterior.reshape(self.structure.n_classes, -1, len(self.patterns)).sum(axis=1)
+
+    @cached_property
+    def _uses_shares(self) -> bool:
+        return self._expected and self.patterns.complete
+
+    def profile_mass(self) -> Array:
+        """The weight of each component in the complete-data information, (components, profiles)."""
+        patterns = self.patterns
+        if self._uses_shares:
+            mass = self.component_shares * patterns.profile_weights
+        else:
+            weighted = (self.posterior * patterns.weights).T
+            mass = sum_by(patterns.profile, len(patterns.membership), weighted).T
+        return mass + self.pseudo_mass()
+
+    def pseudo_mass(self) -> Array:
+        """The prior's weight in each component, shape (components, profiles)."""
+        structure, patterns = self.structure, self.patterns
+        nodes = np.tile(structure.node_weights, structure.n_classes) / structure.n_classes
+        return np.outer(nodes, patterns.profile_weights * self.mixture.prior / patterns.total)
+
+    @cached_property
+    def _derivatives(self) -> tuple[Array, Array]:
+        found = self.expectations
+        if self._uses_shares:
+            weighted = (self.component_shares[:, self.patterns.profile] * self.patterns.weights).T
+            counts = []
+            for block in found.blocks:  # only their sums by stratum matter to the information
+                contexts = block.contexts
+                if contexts.group.enumerated:
+                    count = np.zeros((len(contexts.evidence), block.eta.shape[2]))
+                    count[0] = np.tile(weighted.sum(axis=0), len(contexts.index))
+                else:
+                    count = sum_by(contexts.index[0], len(contexts.evidence), weighted)
+                counts.append(count)
+            found = replace(found, counts=counts)
+        score, packed = self.mixture.derivatives(found)
+        return score[:, 0], packed[:, 0]
+
+    @property
+    def score(self) -> Array:
+        """The gradient of the objective, shape (natural,)."""
+        return self._derivatives[0]
+
+    @property
+    def complete_information(self) -> Array:
+        """The complete-data information, packed."""
+        return self._derivatives[1]
+
+    @cached_property
+    def _context_scores(self) -> list[Array | None]:
+        """For each group that needs one, a table (classes, nodes, monomials x modifiers, B x K)."""
+        tables: list[Array | None] = []
+        for block in self.blocks:
+            contexts = block.contexts
+            if len(contexts.group.modifiers) == 1 and not contexts.has_partial:
+                tables.append(None)
+                continue
+            residuals = block.residuals()
+            split = residuals.reshape(*residuals.shape[:2], *block.axes[:3])
+            table = np.einsum("mkbtq,dkq->tqmdbk", split, contexts.modifiers[:, contexts.stratum])
+            tables.append(table.reshape(*block.axes[1:3], -1, table[0, 0, 0, 0].size))
+        return tables
+
+    def complete_scores(self, rows: Array | slice) -> Array:
+        """Each component's complete-data score, in its own class's columns: (T, nodes, width, n).
+
+        The membership columns hold the design itself. Centring it would subtract the same vector
+        in every component, which no posterior covariance sees.
+        """
+        structure, profile = self.structure, self.patterns.profile[rows]
+        n = len(profile)
+        scores = np.empty((structure.n_classes, structure.n_nodes, structure.width, n))
+        scores[:, :, : structure.k_membership] = self.patterns.membership[profile].T
+        for block, table in zip(self.blocks, self._context_scores, strict=True):
+            contexts = block.contexts
+            index, target = contexts.index[:, rows], scores[:, :, contexts.group.columns]
+            if table is None:
+                given = contexts.statistics.take(index, axis=1).reshape(-1, n)
+                mean = block.mean.reshape(-1, *block.axes[1:3]).transpose(1, 2, 0)
+                np.subtract(given, mean[..., None], out=target)
+            else:
+                offset = np.arange(len(index))[:, None] * len(contexts.evidence)
+                target[...] = table.take(index + offset, axis=3).reshape(target.shape)
+        return scores
+
+    def posterior_mean(self, complete: Array, rows: Array | slice) -> Array:
+        """The posterior mean of `complete_scores(rows)`, shape (classes, width, n)."""
+        posterior = self.posterior[:, rows].reshape(*complete.shape[:2], -1)
+        if self.structure.n_nodes == 1:
+            return complete[:, 0] * posterior
+        return np.einsum("tqwn,tqn->twn", complete, posterior)
+
+    def row_chunks(self, extra: int = 0) -> Iterator[slice]:
+        """Chunks of patterns whose scores, with `extra` more elements each, fit in memory."""
+        cost = self.structure.n_components * self.structure.width + extra
+        return chunks(len(self.patterns), cost, max(2**18, min(512 * cost, 2**22)))
+
+    def scores(self, rows: Array | slice) -> Array:
+        """Each pattern's score, shape (natural, n)."""
+        scores = self.posterior_mean(self.complete_scores(rows), rows)
+        profile = self.patterns.profile[rows]
+        centre = self.class_shares[:, None, profile] * self.patterns.membership[profile].T
+        scores[:, : self.structure.k_membership] -= centre
+        return scores.reshape(self.structure.size, -1)
+
+    @cached_property
+    def class_information(self) -> Array:
+        """The information lost by not knowing the component, shape (natural, natural)."""
+        structure = self.structure
+        n_classes, width = structure.n_classes, structure.width
+        lost = np.zeros((structure.size, structure.size))
+        own = np.zeros((n_classes, width, width))
+        uncertain = np.flatnonzero(self.posterior.max(axis=0) < 1 - _CERTAIN)
+        cost = structure.n_components * width
+        for part in chunks(len(uncertain), cost, max(2**17, min(512 * cost, 2**22))):
+            rows = uncertain[part]
+            scaled = self.complete_scores(rows)
+            root = np.sqrt(self.posterior[:, rows]).reshape(n_classes, -1, 1, len(rows))
+            scaled *= root * np.sqrt(self.patterns.weights[rows])
+            for t in range(n_classes):
+                flat = scaled[t].transpose(1, 0, 2).reshape(width, -1)
+                own[t] += flat @ flat.T
+            scaled *= root
+            mean = scaled.sum(axis=1) if structure.n_nodes > 1 else scaled
+            mean = mean.reshape(structure.size, -1)
+            lost -= mean @ mean.T
+        classes = np.arange(n_classes)
+        lost.reshape(n_classes, width, n_classes, width)[classes, :, classes] += own
+        return lost
+
+    @cached_property
+    def information(self) -> Array:
+        """Minus the Hessian of the objective, by Louis's identity: shape (natural, natural)."""
+        packed = self.complete_information.copy()
+        start = (self.structure.n_classes * self.structure.k_membership) ** 2
+        for block, counts in zip(self.blocks, self.expectations.counts, strict=True):
+            m, d, n_blocks = block.contexts.group.shape
+            size = (m * d) ** 2 * n_blocks * self.structure.n_classes
+            if block.contexts.has_partial:
+                packed[start : start + size] -= block.missing_information(counts)[:, 0]
+            start += size
+        return self.structure.packing.add_to(-self.class_information, packed)

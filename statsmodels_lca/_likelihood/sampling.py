@@ -1,0 +1,87 @@
+"""Data from the model: random draws, and the whole table where it is small."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.arrays import Array, all_cells, distinct
+from .._base.patterns import MISSING, Patterns
+from . import membership
+from .blocks import Blocks, Contexts
+from .mixture import Mixture
+from .point import Point
+from .structure import Structure
+
+
+def draw(
+    structure: Structure,
+    natural: Array,
+    rows: Patterns,
+    rng: np.random.Generator,
+    balanced: bool = False,
+) -> tuple[Patterns, Array]:
+    """New answers for `rows`, which keep their covariates, weights and gaps; and their classes.
+
+    With `balanced`, components are spread evenly over the rows, which lowers the variance of a
+    Monte Carlo sum and makes the rows dependent.
+    """
+    batch = natural.reshape(structure.n_classes, structure.width, 1)
+    shares, _ = membership.class_probabilities(rows.membership, batch[:, : structure.k_membership])
+    n = len(rows)
+    golden = (math.sqrt(5) - 1) / 2
+    uniform = (rng.random() + golden * np.arange(n)) % 1 if balanced else rng.random(n)
+    component = np.zeros(n, np.intp)
+    for edge in np.cumsum(shares[:-1, :, 0], axis=0):
+        component += uniform > edge[rows.profile]
+    if structure.n_nodes > 1:
+        node = rng.choice(structure.n_nodes, n, p=structure.node_weights)
+        component = component * structure.n_nodes + node
+    codes = np.empty((len(structure.n_levels), n), np.int8)
+    blank = replace(rows, codes=np.broadcast_to(np.int8(0), codes.shape))
+    for group in structure.groups:
+        contexts = Contexts(group, blank, structure.nodes)
+        eta = Blocks(contexts, batch).eta
+        eta = eta.reshape(len(eta), contexts.n_strata, len(group.items), -1)
+        model = contexts.row_stratum * structure.n_components + component
+        for b, items in enumerate(group.items):
+            codes[items] = group.graph.sample(eta[:, :, b].reshape(len(eta), -1), model, rng)
+    if not rows.complete:
+        codes[rows.codes == MISSING] = MISSING
+    return replace(rows, codes=codes), component // structure.n_nodes
+
+
+def spread(strata: Patterns, n: int, rng: np.random.Generator) -> Patterns:
+    """`n` rows of equal weight, taken from `strata` systematically in proportion to theirs."""
+    positions = (np.arange(n) + rng.random()) * strata.total / n
+    chosen = np.minimum(np.searchsorted(np.cumsum(strata.weights), positions), len(strata) - 1)
+    return replace(strata.take(chosen), weights=np.full(n, strata.total / n))
+
+
+def table_size(strata: Patterns, n_levels: Array) -> float:
+    """The number of patterns that are possible in `strata`, in all; capped at about 10^18."""
+    log_cells = np.einsum("j,jn->n", np.log(n_levels), strata.codes != MISSING)
+    return float(np.round(np.exp(np.minimum(log_cells, 42))).sum())
+
+
+def whole_table(structure: Structure, natural: Array, strata: Patterns) -> tuple[Patterns, Array]:
+    """Every possible pattern in `strata`, weighted by its expected count; and each's stratum."""
+    first, mask = distinct(strata.codes)
+    members = np.split(np.argsort(mask, kind="stable"), np.cumsum(np.bincount(mask))[:-1])
+    codes, owners = [], []
+    for row, own in zip(first, members, strict=True):
+        answered = strata.codes[:, row] != MISSING
+        cells = all_cells(structure.n_levels[answered])
+        table = np.full((len(answered), cells.shape[1]), MISSING, np.int8)
+        table[answered] = cells
+        codes.append(np.tile(table, len(own)))
+        owners.append(np.repeat(own, cells.shape[1]))
+    stratum = np.concatenate(owners)
+    rows = replace(
+        strata,
+        codes=np.hstack(codes),
+        profile=strata.profile[stratum],
+        weights=strata.weights[stratum],
+    )
+    probability = np.exp(Point(Mixture(structure, rows), natural).row_loglike)
+    return replace(rows, weights=rows.weights * probability), stratum

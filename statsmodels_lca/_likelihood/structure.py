@@ -1,0 +1,203 @@
+"""The layout of the natural parameters.
+
+Whatever the coding, the likelihood sees one array of shape (classes, width). A row holds that
+class's membership coefficients (zero in class 0), then its own log-linear coefficients, one for
+each monomial (a product of dummies) and modifier of each block. A batch adds a last axis.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
+from scipy.special import roots_hermitenorm
+
+from .._base.arrays import Array
+from .._base.effects import CONSTANT, Effect, Event
+from .elimination import Graph, elimination_order
+
+_FEW_CONTEXTS = 101  # enough for one item with the most levels, or its missing answer
+
+_graph = lru_cache(maxsize=32)(Graph)
+
+
+@dataclass(frozen=True)
+class Group:
+    """Blocks of one shape, computed together."""
+
+    graph: Graph
+    items: Array  # (blocks, items in each)
+    modifiers: tuple[int, ...]  # CONSTANT first
+    start: int  # the first of its columns, which run over (monomials, modifiers, blocks)
+    enumerated: bool  # so few sets of answers are possible that all are listed
+
+    @cached_property
+    def shape(self) -> tuple[int, int, int]:
+        """Its numbers of monomials, modifiers and blocks."""
+        return len(self.graph.monomials), len(self.modifiers), len(self.items)
+
+    @cached_property
+    def columns(self) -> slice:
+        """Its columns of the natural parameters."""
+        return slice(self.start, self.start + math.prod(self.shape))
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether each block is a single item with the same distribution throughout a class."""
+        return self.items.shape[1] == 1 and self.modifiers == (CONSTANT,)
+
+
+def blocks_of(n_levels: Sequence[int], scopes: Sequence[tuple[int, ...]]) -> list[list[int]]:
+    """The sets of items that `scopes` join. Raises `TooDenseError` before anything is built."""
+    joined = [scope for scope in set(scopes) if len(scope) > 1]
+    if not joined:
+        return [[item] for item in range(len(n_levels))]
+    sets = DisjointSet(range(len(n_levels)))
+    for scope in joined:
+        for item in scope[1:]:
+            sets.merge(scope[0], item)
+    inside = defaultdict(list)
+    for scope in joined:
+        inside[sets[scope[0]]].append(scope)
+    for root, own in inside.items():
+        elimination_order({item: n_levels[item] for item in sorted(sets.subset(root))}, own)
+    return sorted(sorted(block) for block in sets.subsets())
+
+
+class Structure:
+    """The blocks, classes and quadrature nodes that a list of effects needs."""
+
+    def __init__(
+        self,
+        n_levels: Sequence[int],
+        n_classes: int,
+        k_membership: int,
+        effects: Sequence[Effect],
+        n_nodes: int = 1,
+    ) -> None:
+        self.n_levels = np.array(n_levels)
+        self.n_classes = n_classes
+        self.k_membership = k_membership
+        self.nodes, self.node_weights = np.zeros(1), np.ones(1)
+        if n_nodes > 1:
+            self.nodes, weights = roots_hermitenorm(n_nodes)
+            self.node_weights = np.maximum(weights / weights.sum(), 1e-300)
+        self.n_nodes = n_nodes
+        self.n_components = n_classes * n_nodes
+        self.groups: list[Group] = []
+        self.column: dict[tuple[Event, int], int] = {((), k): k for k in range(k_membership)}
+        self.place: dict[int, tuple[int, int, int]] = {}  # item: group, block, place in the block
+        self.width = k_membership
+        self._add_groups(list(n_levels), effects)
+        self.size = n_classes * self.width
+        self.has_direct_effects = any(m > 0 for g in self.groups for m in g.modifiers)
+
+    def _add_groups(self, n_levels: list[int], effects: Sequence[Effect]) -> None:
+        used = {part[:2] for effect in effects for part in effect.parts if part.event}
+        by_item = defaultdict(list)
+        for event, modifier in used:
+            by_item[event[0][0]].append((event, modifier))
+        alike = defaultdict(list)
+        for block in blocks_of(n_levels, [tuple(i for i, _ in event) for event, _ in used]):
+            local = {item: position for position, item in enumerate(block)}
+            own = [entry for item in block for entry in by_item[item]]
+            events = {tuple((local[i], level) for i, level in event) for event, _ in own}
+            monomials = tuple(sorted(events, key=lambda event: (len(event), event)))
+            modifiers = (CONSTANT, *sorted({modifier for _, modifier in own} - {CONSTANT}))
+            levels = tuple(n_levels[item] for item in block)
+            few = math.prod(n + 1 for n in levels) <= _FEW_CONTEXTS and max(modifiers) == CONSTANT
+            alike[levels, monomials, modifiers, -1 if few else block[0]].append(block)
+        for (levels, monomials, modifiers, alone), blocks in alike.items():
+            for number, block in enumerate(blocks):
+                for position, item in enumerate(block):
+                    self.place[item] = (len(self.groups), number, position)
+            graph = _graph(levels, monomials)
+            self.groups.append(Group(graph, np.array(blocks), modifiers, self.width, alone < 0))
+            for monomial in monomials:
+                for modifier in modifiers:
+                    for block in blocks:
+                        event = tuple((block[position], level) for position, level in monomial)
+                        self.column[event, modifier] = self.width
+                        self.width += 1
+
+    def entries(self, effects: Sequence[Effect]) -> tuple[Array, Array, Array]:
+        """Rows, columns and values of the matrix that takes parameters to natural parameters."""
+        number, column, coefficient = np.array(
+            [
+                (number, self.column[part.event, part.modifier], part.coefficient)
+                for number, effect in enumerate(effects)
+                for part in effect.parts
+            ]
+        ).T
+        number = number.astype(np.intp)
+        values = np.array([effect.classes for effect in effects])[number] * coefficient[:, None]
+        part, t = np.nonzero(values)
+        return t * self.width + column.astype(np.intp)[part], number[part], values[part, t]
+
+    @cached_property
+    def dummies(self) -> tuple[Array, Array, Array]:
+        """The item, level and column of each dummy (every level but an item's first)."""
+        found = [
+            (item, level, self.column[((item, level),), CONSTANT])
+            for item, n in enumerate(self.n_levels.tolist())
+            for level in range(1, n)
+        ]
+        item, level, column = np.array(found).T
+        return item, level, column
+
+    @cached_property
+    def packing(self) -> "Packing":
+        """Where each entry of the complete-data information is stored."""
+        return Packing(self)
+
+
+class Packing:
+    """The complete-data information, stored without its zeros.
+
+    It is block diagonal, with one cell for class membership and one for each block and class.
+    Packed, it is the membership cell (T k, T k), then an array (size, size, blocks, T) for each
+    group, all flattened, and a final zero.
+    """
+
+    def __init__(self, structure: Structure) -> None:
+        n_classes, k = structure.n_classes, structure.k_membership
+        cell, row, col = np.zeros((3, n_classes, structure.width), np.intp)
+        col[:, :k] = np.arange(n_classes * k).reshape(n_classes, k)
+        row[:, :k] = col[:, :k] * n_classes * k
+        n_cells, length = 1, (n_classes * k) ** 2
+        for group in structure.groups:
+            n_blocks = len(group.items)
+            size, count = group.shape[0] * group.shape[1], n_blocks * n_classes
+            t, position, block = np.indices((n_classes, size, n_blocks)).reshape(3, n_classes, -1)
+            cell[:, group.columns] = n_cells + block * n_classes + t
+            col[:, group.columns] = position * count
+            row[:, group.columns] = length + position * size * count + block * n_classes + t
+            n_cells += count
+            length += size * size * count
+        self.cell, self._row, self._col = cell.ravel(), row.ravel(), col.ravel()
+        self.n_cells, self.length = n_cells, length + 1
+        self.diagonal = self._row + self._col
+
+    def locate(self, rows: Array, cols: Array) -> Array:
+        """The packed positions of the entries (rows, cols), which broadcast."""
+        return np.where(self.cell[rows] == self.cell[cols], self._row[rows] + self._col[cols], -1)
+
+    @cached_property
+    def coordinates(self) -> tuple[Array, Array, Array]:
+        """Row, column and packed position of each stored entry."""
+        order = np.argsort(self.cell, kind="stable")
+        sizes = np.bincount(self.cell)
+        own_size, own_start = sizes[self.cell], (np.cumsum(sizes) - sizes)[self.cell]
+        rows = np.repeat(np.arange(len(self.cell)), own_size)
+        within = np.arange(len(rows)) - np.repeat(np.cumsum(own_size) - own_size, own_size)
+        cols = order[own_start[rows] + within]
+        return rows, cols, self._row[rows] + self._col[cols]
+
+    def add_to(self, square: Array, packed: Array) -> Array:
+        """Add `packed` to the dense matrix `square`, in place."""
+        rows, cols, position = self.coordinates
+        square[rows, cols] += packed[position]
+        return square

@@ -1,0 +1,1 @@
+"""What fits and refits: the fit itself, bootstraps, searches, the three-step model."""

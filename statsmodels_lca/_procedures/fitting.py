@@ -1,0 +1,225 @@
+"""One fit: finding it, what is derived from it, and fits derived from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from .._base import parallel
+from .._base.arrays import Array
+from .._base.patterns import Patterns
+from .._estimation.curvature import Curvature, invert
+from .._estimation.labels import Profile, profile_of
+from .._estimation.maximize import Estimate, Problem, maximize
+from .._estimation.newton import newton
+from .._estimation.optimizers import optimize
+from .._estimation.starts import random_starts
+from .._inference import covariance as covariances
+from .._inference.design import Units, sampling_units
+from .._inference.expected import expected_data
+from .._inference.identification import information_rank
+from .._inference.residuals import TwoWay
+from .._inference.score import Tester
+from .._likelihood.mixture import Mixture
+from .._likelihood.point import Point
+from .options import Options
+from .setup import Setup
+
+_RANK_CHECK = 400  # parameters; larger models have items enough to be identified
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A setup at its maximum."""
+
+    setup: Setup
+    options: Options
+    natural: Array
+    converged: bool
+    starts: dict[str, Any]  # columns with a value for each start
+    _testers: dict[tuple[int | None, int], Tester] = field(default_factory=dict, repr=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Workers rebuild the caches.
+        return Fit, (self.setup, self.options, self.natural, self.converged, self.starts)
+
+    @cached_property
+    def curvature(self) -> Curvature:
+        """The geometry of the objective at the maximum."""
+        return Curvature(Point(_mixture(self.setup, self.options), self.natural), self.setup.space)
+
+    @property
+    def point(self) -> Point:
+        """The likelihood at the maximum."""
+        return self.curvature.point
+
+    @cached_property
+    def params(self) -> Array:
+        """The estimates, in the user's coding."""
+        return self.setup.space.params(self.natural)
+
+    @cached_property
+    def profile(self) -> Profile:
+        """Class sizes (classes,) and item probabilities (levels, classes)."""
+        return profile_of(self.point.mixture, self.natural)
+
+    def inside(self) -> Array:
+        """The estimate drawn in from any boundary, where a fit to other data could not leave it."""
+        boundary = self.curvature.boundary
+        return self.natural - 0.8 * (boundary @ (boundary.T @ self.natural))
+
+    @cached_property
+    def two_way(self) -> TwoWay:
+        """The items' observed and expected two-way tables."""
+        return TwoWay(self.point)
+
+    def units_of(self, pattern: Array, n_patterns: int) -> Units:
+        """The sampling units, for used rows that fall in `pattern`."""
+        sample, options = self.setup.sample, self.options
+        strata = options.strata
+        if options.survey and strata is None:
+            strata = np.zeros(len(pattern), np.intp)
+        weights = np.ones(len(pattern)) if sample.sample_weights is None else sample.sample_weights
+        return sampling_units(
+            pattern, n_patterns, sample.row_frequencies, weights, options.clusters, strata
+        )
+
+    @cached_property
+    def units(self) -> Units | None:
+        """The sampling units; None if they are the rows, equally weighted."""
+        if self.options.independent_rows:
+            return None
+        return self.units_of(self.setup.sample.pattern, len(self.setup.patterns))
+
+    def tester(self, n_draws: int | None = None, seed: int | None = None) -> Tester:
+        """The score tests at this fit; expected information is computed once for each setting."""
+        key = n_draws, self.options.seed if seed is None else seed
+        if key not in self._testers:
+            self._testers.clear()
+            expected = partial(
+                expected_data, self.point, n_draws, np.random.default_rng([key[1], 1])
+            )
+            self._testers[key] = Tester(self.curvature, self.units, expected)
+        return self._testers[key]
+
+    @cached_property
+    def _hidden_flat(self) -> Array:
+        """Directions that are not identified, though a boundary at the estimate pins them."""
+        space, size = self.setup.space, self.setup.structure.size
+        if not self.curvature.has_boundary or space.n_free > _RANK_CHECK:
+            return np.zeros((size, 0))
+        flat = information_rank(space, self.setup.patterns, np.random.default_rng(0)).flat
+        return np.eye(size)[:, np.abs(flat).max(axis=1, initial=0) > 1e-6]
+
+    @property
+    def identified(self) -> bool:
+        """Whether the maximum is a single point."""
+        return not (self.curvature.inverse.flat.shape[1] or self._hidden_flat.shape[1])
+
+    def covariance_of(self, cov_type: str) -> covariances.Covariance:
+        """The covariance of the natural parameters."""
+        curvature, options = self.curvature, self.options
+        inverse = curvature.inverse
+        if cov_type == "eim":
+            inverse = invert(curvature.whiten_square(self.tester().expected.information))
+        elif cov_type == "opg":
+            inverse = covariances.outer_product(curvature)
+        elif cov_type != "nonrobust":
+            correction = 1.0
+            if options.clusters is not None and options.use_correction and not options.survey:
+                n, groups = self.setup.patterns.total, options.clusters.max() + 1
+                correction = groups / (groups - 1) * (n - 1) / max(n - self.setup.space.n_free, 1)
+            units = self.units or Units(self.setup.patterns.weights)
+            inverse = covariances.sandwich(curvature, units, correction)
+        unidentified = np.hstack([self._hidden_flat, curvature.unwhiten(curvature.inverse.flat)])
+        return covariances.Covariance(curvature, inverse, unidentified)
+
+    @cached_property
+    def covariance(self) -> covariances.Covariance:
+        """The covariance of the kind that the fit asked for."""
+        return self.covariance_of(self.options.cov_type)
+
+
+def _mixture(setup: Setup, options: Options) -> Mixture:
+    if options.prior:
+        return Mixture(setup.structure, setup.patterns, options.prior)
+    return setup.mixture
+
+
+def from_estimate(setup: Setup, options: Options, estimate: Estimate) -> Fit:
+    """The fit that `estimate` describes."""
+    starts = {
+        "llf": estimate.loglikes,
+        "status": estimate.status,
+        "iterations": estimate.steps,
+        "best": estimate.found_best,
+    }
+    result = Fit(setup, options, estimate.curvature.point.natural, estimate.converged, starts)
+    result.__dict__["curvature"] = estimate.curvature
+    return result
+
+
+def fit(
+    setup: Setup, options: Options, start: Array | None = None, reference: Profile | None = None
+) -> Fit:
+    """Maximize from the natural parameters `start`, if given, and from random starts."""
+    setup.check_fixed_probabilities()
+    problem = Problem(_mixture(setup, options), setup.space, setup.spec.shape, reference)
+    given = (
+        np.zeros((setup.structure.size, 0))
+        if start is None
+        else setup.space.project(start[:, None])
+    )
+    n_starts = options.n_starts
+    if setup.structure.n_components == 1:  # one class: the likelihood is concave
+        n_starts = 1
+    finisher, em_steps = None, options.maxiter
+    if options.method != "em":
+        finisher = partial(
+            optimize,
+            problem,
+            method=options.method,
+            maxiter=options.maxiter,
+            options=options.optimizer,
+        )
+        if start is not None and reference is None:
+            n_starts, em_steps = 1, 0
+    rng = np.random.default_rng(options.seed)
+    fresh = random_starts(problem.mixture, setup.space, n_starts - given.shape[1], rng)
+    estimate = maximize(
+        problem, np.hstack([given, fresh]), given.shape[1], em_steps, options.n_jobs, finisher
+    )
+    return from_estimate(setup, options, estimate)
+
+
+def refit(parent: Fit, setup: Setup) -> Fit:
+    """Fit a variant of `parent`'s model from its estimates and fresh starts, with its labels."""
+    known = dict(zip(parent.setup.spec.names, parent.params, strict=True))
+    start = setup.natural([known.get(name, 0.0) for name in setup.spec.names])
+    return fit(setup, parent.options, start, parent.profile)
+
+
+def refit_each(parent: Fit, setups: Sequence[Setup], n_jobs: int | None) -> list[Fit]:
+    """`refit` for each of `setups`."""
+    serial = replace(parent, options=replace(parent.options, n_jobs=1), _testers={})
+    fits = parallel.run(refit, [(serial, setup) for setup in setups], n_jobs, "refits")
+    return [rejoined(own, setup, parent.options) for own, setup in zip(fits, setups, strict=True)]
+
+
+def rejoined(own: Fit, setup: Setup, options: Options) -> Fit:
+    """A fit that may have come from a worker, with the `setup` that was sent there."""
+    result = replace(own, setup=setup, options=options, _testers={})
+    if own.setup is setup and "curvature" in own.__dict__:
+        result.__dict__["curvature"] = own.curvature
+    return result
+
+
+def polished(parent: Fit, patterns: Patterns, natural: Array) -> Fit:
+    """`parent`'s model on other `patterns`, finished by Newton steps from `natural`."""
+    setup = parent.setup.with_patterns(patterns)
+    maximum = newton(_mixture(setup, parent.options), setup.space, natural, 200)
+    result = Fit(setup, parent.options, maximum.curvature.point.natural, maximum.converged, {})
+    result.__dict__["curvature"] = maximum.curvature
+    return result

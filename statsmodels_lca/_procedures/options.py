@@ -1,0 +1,152 @@
+"""The arguments of `fit`, checked, in the form that refits carry over."""
+
+import numbers
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base.arrays import Array, distinct
+from .._base.notes import listing, one_of, seed_of, whole_number
+from .._estimation.optimizers import METHODS
+from .._specification.frames import Rows, is_blank
+from .._specification.sample import Sample
+
+COV_TYPES = ("nonrobust", "eim", "opg", "HC0", "cluster")
+
+
+@dataclass(frozen=True)
+class Options:
+    """How a model is fitted."""
+
+    method: str = "em"
+    n_starts: int = 20
+    seed: int = 0
+    maxiter: int = 1000
+    prior: float = 0.0
+    n_jobs: int | None = 1
+    cov_type: str = "nonrobust"
+    survey: bool = False  # design-based: sample weights or strata
+    clusters: Array | None = None  # (used rows,) numbered from 0
+    strata: Array | None = None
+    use_correction: bool = True
+    optimizer: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def robust(self) -> bool:
+        """Whether the covariance is a sandwich."""
+        return self.cov_type in ("HC0", "cluster")
+
+    @property
+    def independent_rows(self) -> bool:
+        """Whether the likelihood is that of the sampling process, as chi-square tests need."""
+        return not self.survey and self.cov_type != "cluster"
+
+    def require_independent_rows(self, what: str, remedy: str) -> None:
+        """Refuse `what` under a design that invalidates it."""
+        if not self.independent_rows:
+            raise ValueError(
+                f"{what} assumes independent, equally weighted rows, so it does not hold for a "
+                f"survey-weighted or clustered fit. {remedy}"
+            )
+
+
+def _numbered(sample: Sample, given: Any, name: str) -> tuple[Array, Any]:
+    """Group numbers for the used rows, and the groups' labels."""
+    called = f"cov_kwds[{name!r}]"
+    if (
+        np.ndim(given) == 1
+        and len(given) == len(sample.pattern) != len(sample.kept)
+        and not isinstance(given, pd.Series)
+    ):
+        values = pd.Series(np.asarray(given))
+    else:
+        rows = sample.rows or Rows(pd.DataFrame(index=sample.index), named=False)
+        values = rows.values(given, called)[sample.kept]
+    if is_blank(values).any():
+        raise ValueError(f"{called} has missing values. Fill them in, or drop those rows.")
+    return pd.factorize(values)
+
+
+def _check_design(
+    sample: Sample, clusters: Array | None, strata: Array | None, labels: Any
+) -> None:
+    stratum = np.zeros(len(sample.pattern), int) if strata is None else strata
+    if clusters is None:
+        sizes = np.bincount(stratum, sample.row_frequencies)
+    else:
+        sizes = np.bincount(stratum[distinct([stratum, clusters])[0]])
+    if (sizes < 2).any():
+        unit = "observation" if clusters is None else "cluster"
+        if strata is None:
+            raise ValueError(f"There is only one {unit}, so no variance can be estimated.")
+        raise ValueError(
+            f"The stratum {listing(map(repr, labels[sizes < 2].tolist()))} has only one {unit}, so "
+            "its variance cannot be estimated. Merge it with a similar stratum."
+        )
+
+
+def checked_options(
+    sample: Sample,
+    method: str,
+    n_starts: int,
+    rng: Any,
+    maxiter: int,
+    prior: float,
+    n_jobs: int | None,
+    cov_type: str,
+    cov_kwds: dict[str, Any] | None,
+    optimizer: dict[str, Any],
+) -> Options:
+    """The options of a call to `fit`."""
+    one_of(method, "method", ("em", *METHODS))
+    if method == "em" and optimizer:
+        raise TypeError(
+            f"fit() got unexpected arguments for method='em': {listing(optimizer)}. The settings "
+            "of statsmodels' optimizers need their method, such as method='bfgs'."
+        )
+    if not isinstance(prior, numbers.Real) or not 0 <= prior < np.inf:
+        raise ValueError(f"prior is a number of pseudo-observations, at least 0, not {prior!r}.")
+    known = {name.lower(): name for name in COV_TYPES}
+    cov_type = one_of(known.get(str(cov_type).lower(), cov_type), "cov_type", COV_TYPES)
+    keywords = dict(cov_kwds or {})
+    for key in keywords:
+        one_of(key, "A key of cov_kwds", ("groups", "strata", "use_correction"))
+    clusters = strata = labels = None
+    if keywords.get("groups") is not None:
+        clusters, _ = _numbered(sample, keywords["groups"], "groups")
+    if keywords.get("strata") is not None:
+        strata, labels = _numbered(sample, keywords["strata"], "strata")
+    survey = sample.sample_weights is not None or strata is not None
+    if survey:
+        if cov_type in ("eim", "opg"):
+            raise ValueError(
+                f"cov_type={cov_type!r} does not hold with sample weights or strata. Leave "
+                "cov_type unset for design-based standard errors."
+            )
+        cov_type = (
+            "HC0"
+            if clusters is None and (cov_type != "cluster" or strata is not None)
+            else "cluster"
+        )
+    if (cov_type == "cluster") != (clusters is not None):
+        raise ValueError(
+            "Clustered standard errors need both cov_type='cluster' and cov_kwds={'groups': ...}."
+        )
+    if survey or clusters is not None:
+        _check_design(sample, clusters, strata, labels)
+    return Options(
+        method,
+        whole_number(n_starts, "n_starts"),
+        seed_of(rng),
+        whole_number(maxiter, "maxiter", 0),
+        float(prior),
+        n_jobs,
+        cov_type,
+        survey,
+        clusters,
+        strata,
+        bool(keywords.get("use_correction", True)),
+        optimizer,
+    )

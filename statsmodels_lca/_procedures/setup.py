@@ -1,0 +1,173 @@
+"""A model bound to its data: the specification joined to the likelihood."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base import limits
+from .._base.arrays import Array
+from .._base.notes import Note, listing
+from .._base.patterns import Patterns
+from .._estimation.space import Space
+from .._likelihood.elimination import TooDenseError
+from .._likelihood.mixture import Mixture
+from .._likelihood.point import Point
+from .._likelihood.structure import Structure, blocks_of
+from .._specification.constraints import Constraints, Rule
+from .._specification.reader import Reader
+from .._specification.sample import Sample
+from .._specification.spec import Spec
+
+
+def check_size(spec: Spec) -> None:
+    """Refuse a model past the limits, before any of its parameters are made."""
+    try:
+        blocks_of(spec.n_levels, [term.items for term in spec.terms])
+    except TooDenseError as error:
+        names = listing(spec.items[item].name for item in error.items)
+        raise limits.TooLargeError(
+            f"The block of {len(error.items)} dependent items ({names}) is too dense to compute: "
+            f"it needs a table above the limit of {limits.MAX_TABLE_CELLS:,} cells. Free fewer "
+            "dependencies among them, or use a random effect."
+        ) from None
+    limits.check(
+        spec.n_params, limits.MAX_PARAMETERS, "Parameters", "Use fewer classes, items or levels."
+    )
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What is to be fitted."""
+
+    spec: Spec
+    reader: Reader
+    stored_sample: Sample | None  # None once the data are removed
+    notes: tuple[Note, ...] = ()  # about the data
+    constraints: Constraints = field(default_factory=Constraints)
+
+    def __post_init__(self) -> None:
+        check_size(self.spec)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Workers get neither the caches nor the user's namespace, which may not be picklable.
+        reader, sample = Reader(None, {}, None), replace(self.sample, rows=None, columns={})
+        return Setup, (self.spec, reader, sample, (), self.constraints)
+
+    @property
+    def sample(self) -> Sample:
+        """The data."""
+        if self.stored_sample is None:
+            raise ValueError(
+                "This needs the data, which remove_data() has removed. Fit the model again, or "
+                "load results that were saved with their data."
+            )
+        return self.stored_sample
+
+    @property
+    def patterns(self) -> Patterns:
+        """The data's distinct patterns."""
+        return self.sample.patterns
+
+    @cached_property
+    def structure(self) -> Structure:
+        """The layout of the natural parameters."""
+        spec = self.spec
+        return Structure(
+            spec.n_levels,
+            len(spec.classes),
+            len(spec.covariates.names),
+            [parameter.effect for parameter in spec.parameters],
+            spec.n_quad if spec.random_effect else 1,
+        )
+
+    @cached_property
+    def _system(self) -> tuple[Array, Array, list[Rule]]:
+        return self.constraints.system(self.spec)
+
+    @property
+    def rules(self) -> list[Rule]:
+        """The independent restrictions, in the order of the space's."""
+        return self._system[2]
+
+    @cached_property
+    def space(self) -> Space:
+        """The natural parameters that the model can reach."""
+        return Space(self.structure, [p.effect for p in self.spec.parameters], *self._system[:2])
+
+    @cached_property
+    def mixture(self) -> Mixture:
+        """The likelihood."""
+        return Mixture(self.structure, self.patterns)
+
+    def with_patterns(self, patterns: Patterns) -> "Setup":
+        """The same model on other distinct patterns, each a row of its own."""
+        n = len(patterns)
+        sample = Sample(
+            patterns,
+            self.sample.design,
+            pd.RangeIndex(n),
+            np.ones(n, bool),
+            np.arange(n),
+            patterns.weights,
+            None,
+        )
+        other = replace(self, stored_sample=sample, notes=())
+        other.__dict__.update(structure=self.structure, space=self.space, _system=self._system)
+        return other
+
+    def natural(self, params: Any, what: str = "params") -> Array:
+        """The natural parameters of `params`: an array, or a Series or dict matched by name."""
+        names = self.spec.names
+        if isinstance(params, Mapping) or (
+            isinstance(params, pd.Series) and params.index.inferred_type == "string"
+        ):
+            given = dict(params.items())
+            if given.keys() != set(names):
+                lacking, extra = [n for n in names if n not in given], given.keys() - set(names)
+                raise ValueError(
+                    f"{what} must name exactly the model's parameters. Lacking: "
+                    f"{listing(lacking) or 'none'}. Unknown: {listing(extra) or 'none'}."
+                )
+            params = [given[name] for name in names]
+        values = np.asarray(params, float)
+        if values.shape != (len(names),):
+            raise ValueError(
+                f"{what} must have {len(names)} values ({listing(names)}), not shape {values.shape}."
+            )
+        if not np.isfinite(values).all():
+            faulty = listing(
+                name for name, v in zip(names, values, strict=True) if not np.isfinite(v)
+            )
+            raise ValueError(f"{what} must be finite, and is not for {faulty}.")
+        return self.space.from_params @ values
+
+    def point(self, params: Any) -> Point:
+        """The likelihood at the user's `params`."""
+        return Point(self.mixture, self.natural(params))
+
+    def check_fixed_probabilities(self) -> None:
+        """Refuse probabilities of zero that make some row impossible in every class."""
+        zeros = [
+            (item, joint, level)
+            for (item, joint), values in self.constraints.distributions(self.spec).items()
+            for level, value in values.items()
+            if value == 0
+        ]
+        if not zeros:
+            return
+        excluded = np.zeros((self.structure.n_classes, len(self.patterns)), bool)
+        for item, joint, level in zeros:
+            excluded[joint] |= self.patterns.codes[item] == level
+        if excluded.all(axis=0).any():
+            names = listing(
+                dict.fromkeys(repr(self.spec.items[item].label) for item, _, _ in zeros)
+            )
+            raise ValueError(
+                f"The probabilities fixed for {names} make "
+                f"{self.patterns.weights[excluded.all(axis=0)].sum():g} observations impossible in "
+                "every class. Fix fewer of them at 0 or 1."
+            )

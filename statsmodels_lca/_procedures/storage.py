@@ -1,0 +1,159 @@
+"""Models and fits as plain data: format 1, described in `docs/saving.md`.
+
+Nothing here may refer to a class of the package or to the layout of the natural parameters. Those
+are rebuilt on loading, so that they are free to change.
+"""
+
+from dataclasses import fields, replace
+from typing import Any
+
+from statsmodels.tools import sm_exceptions
+
+from .._base.notes import Note
+from .._base.patterns import Patterns
+from .._specification import plain
+from .._specification.constraints import Constraints, FixedProbability, Rule
+from .._specification.covariates import Covariate, Covariates
+from .._specification.items import Item
+from .._specification.sample import Sample
+from .._specification.spec import Spec
+from .._specification.terms import Latent, Term
+from .figures import Figures
+from .options import Options
+from .setup import Setup
+
+FORMAT = 1
+
+
+def _fields(value: Any, *without: str) -> dict[str, Any]:
+    return {f.name: getattr(value, f.name) for f in fields(value) if f.name not in without}
+
+
+def _dump_notes(notes: Any) -> list[tuple[str, str | None]]:
+    return [(note.text, note.category and note.category.__name__) for note in notes]
+
+
+def _load_notes(notes: list[tuple[str, str | None]]) -> list[Note]:
+    return [Note(text, getattr(sm_exceptions, name) if name else None) for text, name in notes]
+
+
+def _dump_sample(sample: Sample) -> dict[str, Any]:
+    return _fields(sample, "patterns", "index", "columns", "rows") | {
+        "patterns": _fields(sample.patterns, "membership", "modifiers"),
+        "index": plain.dump_index(sample.index),
+        "columns": {label: plain.dump_index(own) for label, own in sample.columns.items()},
+    }
+
+
+def _load_sample(state: dict[str, Any], covariates: Covariates) -> Sample:
+    membership, modifiers = covariates.transform(state["design"])
+    restored = {
+        "patterns": Patterns(**state["patterns"], membership=membership, modifiers=modifiers),
+        "index": plain.load_index(state["index"]),
+        "columns": {
+            label: plain.load_index(own).to_series().reset_index(drop=True)
+            for label, own in state["columns"].items()
+        },
+    }
+    return Sample(**state | restored)
+
+
+def _dump_setup(setup: Setup) -> dict[str, Any]:
+    spec, sample = setup.spec, setup.stored_sample
+    terms = [(term.name, sorted(term.factors), term.columns) for term in spec.covariates.terms]
+    return {
+        "spec": _fields(spec)
+        | {
+            "items": [_fields(item) for item in spec.items],
+            "covariates": _fields(spec.covariates) | {"terms": terms},
+        },
+        "names": spec.names,
+        "reader": plain.dump_reader(setup.reader),
+        "sample": None if sample is None else _dump_sample(sample),
+        "notes": _dump_notes(setup.notes),
+        "constraints": _fields(setup.constraints),
+    }
+
+
+def _load_setup(state: dict[str, Any]) -> Setup:
+    own = state["spec"]
+    terms = tuple(
+        Covariate(name, frozenset(factors), columns)
+        for name, factors, columns in own["covariates"]["terms"]
+    )
+    covariates = Covariates(**own["covariates"] | {"terms": terms})
+    restored = {
+        "items": tuple(Item(**item) for item in own["items"]),
+        "covariates": covariates,
+        "latents": tuple(Latent(*latent) for latent in own["latents"]),
+        "terms": tuple(Term(*term) for term in own["terms"]),
+    }
+    spec = Spec(**own | restored)
+    if spec.names != state["names"]:
+        raise ValueError("The saved parameters do not match the saved model: the file is damaged.")
+    constraints = Constraints(
+        tuple(Rule(*rule) for rule in state["constraints"]["rules"]),
+        tuple(FixedProbability(*fixed) for fixed in state["constraints"]["probabilities"]),
+    )
+    sample = None if state["sample"] is None else _load_sample(state["sample"], covariates)
+    return Setup(
+        spec,
+        plain.load_reader(state["reader"]),
+        sample,
+        tuple(_load_notes(state["notes"])),
+        constraints,
+    )
+
+
+def _opened(state: Any) -> dict[str, Any]:
+    version = state.get("format") if isinstance(state, dict) else None
+    if not isinstance(version, int):
+        raise ValueError("This was not saved by statsmodels-lca: it has no format version.")
+    if version > FORMAT:
+        raise ValueError(
+            f"This was saved in format {version} by a newer statsmodels-lca; this one reads formats "
+            f"up to {FORMAT}. Upgrade the package."
+        )
+    return dict(plain.unpack(state))
+
+
+def dump_model(setup: Setup) -> dict[str, Any]:
+    """A model as plain data."""
+    return dict(plain.pack({"format": FORMAT, "setup": _dump_setup(setup)}))
+
+
+def load_model(state: Any) -> Setup:
+    """The model that `dump_model` gave."""
+    return _load_setup(_opened(state)["setup"])
+
+
+def dump_results(
+    setup: Setup, options: Options, figures: Figures, extras: dict[str, Any]
+) -> dict[str, Any]:
+    """A fit as plain data. `extras` must be plain already."""
+    optimizer = {key: value for key, value in options.optimizer.items() if plain.is_simple(value)}
+    state = {
+        "options": _fields(replace(options, optimizer=optimizer)),
+        "figures": figures.frozen() | {"notes": _dump_notes(figures.notes)},
+        "extras": extras,
+    }
+    return dump_model(setup) | plain.pack(state)
+
+
+def load_results(state: Any) -> tuple[Setup, Options, Figures, dict[str, Any]]:
+    """What `dump_results` was given."""
+    state = _opened(state)
+    figures = Figures.thawed(state["figures"] | {"notes": _load_notes(state["figures"]["notes"])})
+    return _load_setup(state["setup"]), Options(**state["options"]), figures, state["extras"]
+
+
+def without_data(setup: Setup, options: Options) -> tuple[Setup, Options]:
+    """Both, with nothing left of any respondent: also not in the formula's namespace."""
+    reader = plain.load_reader(plain.dump_reader(setup.reader))
+    bare = replace(options, clusters=None, strata=None, optimizer={})
+    return replace(setup, reader=reader, stored_sample=None), bare
+
+
+def with_reader(setup: Setup, source: Setup) -> Setup:
+    """`setup`, reading new data as `source` does."""
+    return replace(setup, reader=source.reader)

@@ -1,0 +1,153 @@
+"""statsmodels' tables and summaries, with names and levels kept as text in every format."""
+
+import csv
+import html
+import io
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from statsmodels.iolib import summary2
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+WIDTH = 78
+
+_LATEX = {character: "\\" + character for character in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+
+
+def _latex(text: str) -> str:
+    escaped = "".join(_LATEX.get(character, character) for character in text)
+    return "{}" + escaped if escaped[:1] in ("[", "*") else escaped  # not an argument of \\
+
+
+def _csv(rows: Sequence[Sequence[str]]) -> str:
+    def inert(text: str) -> str:
+        is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not re.fullmatch(
+            r"[-+.\de]+", text
+        )
+        return "'" + text if is_formula else text
+
+    output = io.StringIO()
+    csv.writer(output, lineterminator="\n").writerows([inert(cell) for cell in row] for row in rows)
+    return output.getvalue().rstrip("\n")
+
+
+class Table(SimpleTable):  # type: ignore[misc]
+    """Rows of text whose first cell is a stub; `aligns` has an l or r for each other column."""
+
+    def __init__(
+        self,
+        rows: Sequence[Sequence[str]],
+        headers: Sequence[str] | None,
+        title: str = "",
+        aligns: str = "r",
+    ) -> None:
+        self._parts = rows, headers, title, aligns
+        cells = [*rows, ["", *headers]] if headers else rows
+        widths = [max(len(row[n]) for row in cells) for n in range(len(rows[0]))]
+        spare = max(WIDTH - sum(widths) - 2 * (len(widths) - 1), 0)
+        each = min(spare // len(widths), 4) if headers else spare // len(widths)
+        widths = [
+            widths[0] + spare - each * (len(widths) - 1),
+            *(width + each for width in widths[1:]),
+        ]
+        layout = {
+            "colwidths": widths,
+            "colsep": "  ",
+            "data_aligns": aligns * (len(widths) if len(aligns) == 1 else 1),
+            "header_align": "r",
+        }
+        super().__init__(
+            [list(row[1:]) for row in rows],
+            headers,
+            [row[0] for row in rows],
+            title,
+            txt_fmt=layout,
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Table, self._parts
+
+    def _escaped(self, escape: Callable[[str], str]) -> SimpleTable:
+        rows, headers, title, _ = self._parts
+        return SimpleTable(
+            [[escape(cell) for cell in row[1:]] for row in rows],
+            headers and [escape(cell) for cell in headers],
+            [escape(row[0]) for row in rows],
+            escape(title),
+            ltx_fmt={"replacements": {}},
+        )
+
+    def as_html(self, **options: Any) -> str:
+        """The table in HTML."""
+        return str(self._escaped(html.escape).as_html(**options))
+
+    def as_latex_tabular(self, center: bool = True, **options: Any) -> str:
+        """The table in LaTeX, under its title."""
+        title = rf"\textbf{{{_latex(self._parts[2])}}}" + "\n\n" if self._parts[2] else ""
+        body = title + self._escaped(_latex).as_latex_tabular(center=False, **options)
+        return "\\begin{center}\n" + body + "\n\\end{center}" if center else body
+
+    def as_csv(self, **options: Any) -> str:
+        """The table as CSV, with no cell that a spreadsheet would evaluate."""
+        rows, headers, title, _ = self._parts
+        return _csv([[title]] * bool(title) + ([["", *headers]] if headers else []) + list(rows))
+
+
+class _Escaping:
+    """The formats of a summary that has `_sheets` (tables) and `_remarks` (lines of text)."""
+
+    _sheets: list[Any]
+    _remarks: list[str]
+
+    def as_html(self) -> str:
+        """The summary in HTML."""
+        remarks = "".join(f"<br/>{html.escape(line)}" for line in self._remarks)
+        return "\n".join(table.as_html() for table in self._sheets) + remarks
+
+    def as_latex(self, label: str = "") -> str:
+        """The summary in LaTeX, for the package booktabs."""
+        parts = [table.as_latex_tabular() for table in self._sheets]
+        return "\n\n".join(parts + [_latex(line) for line in self._remarks])
+
+    def as_csv(self) -> str:
+        """The summary as CSV."""
+        return "\n".join(
+            [*(table.as_csv() for table in self._sheets), _csv([[line] for line in self._remarks])]
+        )
+
+
+class SafeSummary(_Escaping, Summary):  # type: ignore[misc]
+    """A `Summary` of `tables`, with `extra_txt` below them."""
+
+    def __init__(self, tables: Sequence[Table], extra_txt: str | None) -> None:
+        self.tables, self.extra_txt = list(tables), extra_txt
+
+    @property
+    def _sheets(self) -> list[Any]:  # type: ignore[override]
+        return self.tables
+
+    @property
+    def _remarks(self) -> list[str]:  # type: ignore[override]
+        return (self.extra_txt or "").replace("\n    ", " ").splitlines()
+
+    def as_text(self) -> str:
+        """The summary as text."""
+        lines = "\n\n".join([*map(str, self.tables), *filter(None, [self.extra_txt])]).splitlines()
+        return "\n".join(line.rstrip() for line in lines)
+
+
+class SafeSummary2(_Escaping, summary2.Summary):  # type: ignore[misc]
+    """A `summary2.Summary`, whose other formats are those of `sheets` and `remarks`."""
+
+    def __init__(self, sheets: Sequence[Table], remarks: list[str]) -> None:
+        super().__init__()
+        self._sheets, self._remarks = list(sheets), remarks

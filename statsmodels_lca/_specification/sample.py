@@ -1,0 +1,136 @@
+"""From the user's rows to patterns: which rows are used, and how new data are read."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import MissingDataError
+
+from .._base import limits
+from .._base.arrays import Array, distinct_values
+from .._base.notes import Note, listing
+from .._base.patterns import Patterns
+from .covariates import Covariates
+from .frames import Rows
+from .items import Answers, Item, duplicate_notes
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The data of a model."""
+
+    patterns: Patterns
+    design: Array  # (profiles, k) the membership design as the user gave it
+    index: pd.Index  # of every row, used or not
+    kept: Array  # (rows,) whether each is used
+    pattern: Array  # (used rows,)
+    frequencies: Array | None  # (used rows,)
+    sample_weights: Array | None  # (used rows,) with a mean of one
+    # The columns behind each profile's design, for simulated data.
+    columns: dict[Hashable, pd.Series] = field(default_factory=dict)
+    rows: Rows | None = field(default=None, repr=False)  # to look up clusters; never saved
+
+    @property
+    def row_frequencies(self) -> Array:
+        """How many respondents each used row stands for."""
+        return np.ones(len(self.pattern)) if self.frequencies is None else self.frequencies
+
+    @property
+    def row_weights(self) -> Array:
+        """Each used row's weight in the likelihood."""
+        return self.row_frequencies * (1 if self.sample_weights is None else self.sample_weights)
+
+    def spread(self, values: Array) -> Array:
+        """`values` (patterns, ...) for every row, NaN in those left out."""
+        result = np.full((len(self.kept), *values.shape[1:]), np.nan)
+        result[self.kept] = values[self.pattern]
+        return result
+
+
+class Selection:
+    """The rows in use, and why the others are not."""
+
+    def __init__(self, n_rows: int, missing: str) -> None:
+        if not n_rows:
+            raise ValueError("The data are empty: there are no rows to fit.")
+        self.kept, self.policy = np.ones(n_rows, bool), missing
+        self._left_out: list[str] = []
+
+    def drop(self, rows: Array, reason: str) -> None:
+        """Leave out the mask `rows`."""
+        count = int((rows & self.kept).sum())
+        if count:
+            self._left_out.append(f"{count:,} {reason}")
+            self.kept = self.kept & ~rows
+        if count and not self.kept.any():
+            raise ValueError(
+                f"No rows are left to fit. Left out: {'; '.join(self._left_out)}. Check those "
+                "columns" + (', or use missing="fiml".' if self.policy == "drop" else ".")
+            )
+
+    def _faulty(self, missing: dict[Hashable, Array], role: str) -> list[Hashable]:
+        labels = [label for label, rows in missing.items() if (rows & self.kept).any()]
+        if labels and self.policy == "raise":
+            raise MissingDataError(
+                f"There are missing values in the {role} {listing(map(repr, labels))}. Use "
+                'missing="fiml" to keep every answer, or missing="drop" for complete rows.'
+            )
+        return labels
+
+    def drop_unanswered(self, answers: Sequence[Answers]) -> None:
+        """Apply the policy for missing answers."""
+        missing = {a.label: rows for a in answers if (rows := a.missing()) is not None}
+        for label, rows in missing.items():
+            if rows.all():
+                raise ValueError(f"Item {label!r} is wholly missing. Leave it out.")
+        if self._faulty(missing, "item"):
+            if len(missing) == len(answers):
+                self.drop(np.logical_and.reduce(list(missing.values())), "with no answers")
+            if self.policy == "drop":
+                self.drop(np.logical_or.reduce(list(missing.values())), "with a missing answer")
+
+    def drop_uncovered(self, missing: dict[Hashable, Array]) -> None:
+        """Leave out the rows with a missing covariate."""
+        labels = self._faulty(missing, "covariate")
+        if labels:
+            rows = np.logical_or.reduce([missing[label] for label in labels])
+            self.drop(rows, f"with a missing covariate ({listing(labels)})")
+
+    def notes(self) -> list[Note]:
+        """What the summary says of the rows left out."""
+        if not self._left_out:
+            return []
+        count, total = int((~self.kept).sum()), len(self.kept)
+        return [Note(f"{count:,} of {total:,} rows were left out: {'; '.join(self._left_out)}.")]
+
+
+def encode(
+    answers: Sequence[Answers], kept: Array, frequencies: Array | None
+) -> tuple[tuple[Item, ...], Array, list[Note]]:
+    """The items, and their codes (items, used rows)."""
+    limits.check(len(answers), limits.MAX_ITEMS, "Items", "Fit a subset of them.")
+    rows = slice(None) if kept.all() else kept
+    counts = np.ones(int(kept.sum())) if frequencies is None else frequencies
+    codes = np.empty((len(answers), len(counts)), np.int8)
+    items, notes = [], []
+    for number, column in enumerate(answers):
+        item, codes[number], own_notes = column.finish(rows, counts)
+        items.append(item)
+        notes += own_notes
+    return tuple(items), codes, notes + duplicate_notes(items, codes, counts)
+
+
+def distinct_profiles(design: Array | None, n_rows: int) -> tuple[Array, Array, Array]:
+    """The distinct rows of `design` (rows, k) or of a constant, their numbers, each row's place."""
+    if design is None:
+        return np.ones((1, 1)), np.zeros(1, np.intp), np.zeros(n_rows, np.intp)
+    first, profile = distinct_values(design.T)
+    return design[first], first, profile
+
+
+def compress(
+    codes: Array, profiles: Array, profile: Array, weights: Array, covariates: Covariates
+) -> tuple[Patterns, Array]:
+    """Rows as distinct patterns, and each row's pattern."""
+    return Patterns(codes, profile, weights, *covariates.transform(profiles)).compress()

@@ -1,0 +1,278 @@
+"""A model's terms, and the named parameters that they stand for."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations, product
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.effects import CONSTANT, NODE, Effect, Event, Part
+from .covariates import Covariates
+from .items import Item
+from .terms import Latent, Term, Vocabulary
+
+RANDOM_EFFECTS = ("common", "class", "item", "item_class")
+LOADING = "loading"
+
+
+class Parameter(NamedTuple):
+    """A named parameter. Those of class membership and of the random effect have no term."""
+
+    name: str
+    effect: Effect
+    term: Term | None = None
+
+
+@dataclass(frozen=True)
+class Spec:
+    """Everything that defines a model, apart from its data."""
+
+    items: tuple[Item, ...]
+    covariates: Covariates
+    latents: tuple[Latent, ...]
+    indicators: tuple[tuple[int, ...], ...]  # for each item, the latent variables it measures
+    coding: str
+    random_effect: str | None
+    n_quad: int
+    # Beyond local independence. Each is common to all classes or belongs to one: none has a
+    # latent variable without a level.
+    terms: tuple[Term, ...] = ()
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        """Its names."""
+        return Vocabulary(self.items, self.covariates.terms, self.latents)
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        """The number of classes of each latent variable."""
+        return tuple(latent.k for latent in self.latents)
+
+    @cached_property
+    def classes(self) -> list[tuple[int, ...]]:
+        """The joint classes, the last variable fastest."""
+        return list(product(*map(range, self.shape)))
+
+    @cached_property
+    def n_levels(self) -> list[int]:
+        """Each item's number of levels."""
+        return [len(item.levels) for item in self.items]
+
+    @cached_property
+    def _measurement(self) -> list[Term]:
+        """The terms of local independence: intercepts, then differences between classes."""
+        return [Term((item,)) for item in range(len(self.items))] + [
+            Term((item,), None, latent, level)
+            for item, measured in enumerate(self.indicators)
+            for latent in measured
+            for level in range(1, self.shape[latent])
+        ]
+
+    @cached_property
+    def _by_key(self) -> dict[tuple[tuple[int, ...], int | None], list[Term]]:
+        present = defaultdict(list)
+        for term in (*self._measurement, *self.terms):
+            present[term.key].append(term)
+        return dict(present)
+
+    def has_any_version(self, term: Term) -> bool:
+        """Whether the model has `term`, in any class."""
+        return term.key in self._by_key
+
+    def absent(self, term: Term, also: Sequence[Term] = ()) -> list[Term]:
+        """What must be added to the model, and to the terms `also`, for `term` to be free."""
+        wanted = [term]
+        if term.latent is not None and term.level is None:
+            # Class 0 comes last, so that it is the reference if a common term is present.
+            k = self.shape[term.latent]
+            wanted = [term._replace(level=level % k) for level in range(1, k + 1)]
+        present = self._by_key.get(term.key, []) + [own for own in also if own.key == term.key]
+        added: list[Term] = []
+        for one in wanted:
+            spanned = [self._class_weights(own, "dummy") for own in (*present, *added, one)]
+            if not present or np.linalg.matrix_rank(np.array(spanned)) == len(spanned):
+                added.append(one)
+        return sorted(added, key=lambda one: one.level or 0)
+
+    def present(self, term: Term) -> list[Term]:
+        """The model's terms that `term` refers to; `y1:y3:latent` refers to those of each class."""
+        versions = self._by_key.get(term.key, [])
+        if term.latent is None or term.level is not None:
+            return [own for own in versions if own == term]
+        return [own for own in versions if own.latent == term.latent]
+
+    def with_terms(self, terms: Iterable[Term]) -> "Spec":
+        """The model with `terms` added, as far as it does not have them."""
+        terms = list(terms)
+        first = {term.key: place for place, term in reversed(list(enumerate(terms)))}
+        added: dict[object, list[Term]] = defaultdict(list)
+        for term in sorted(
+            terms, key=lambda t: (first[t.key], t.latent is not None, t.level is None)
+        ):
+            added[term.key] += self.absent(term, added[term.key])
+        new = [term for own in added.values() for term in own]
+        return replace(self, terms=(*self.terms, *new)) if new else self
+
+    def size_of(self, term: Term) -> int:
+        """The parameters of a term that is common to all classes or belongs to one."""
+        columns = (
+            1 if term.covariate is None else len(self.covariates.terms[term.covariate].columns)
+        )
+        return columns * math.prod(self.n_levels[item] - 1 for item in term.items)
+
+    @cached_property
+    def n_params(self) -> int:
+        """The number of parameters, counted without making them."""
+        n_classes, n_items = len(self.classes), len(self.items)
+        loadings = {
+            "common": 1,
+            "class": n_classes,
+            "item": n_items,
+            "item_class": n_classes * n_items,
+        }
+        measured = zip(self.n_levels, self.indicators, strict=True)
+        return (
+            (n_classes - 1) * len(self.covariates.names)
+            + sum((n - 1) * (1 + sum(self.shape[v] - 1 for v in own)) for n, own in measured)
+            + sum(self.size_of(term) for term in self.terms)
+            + loadings.get(self.random_effect or "", 0)
+        )
+
+    def _contrast(self, latent: int | None, level: int | None, coding: str) -> tuple[float, ...]:
+        """The weights of the joint classes for one class of one latent variable."""
+        key = latent, level, coding
+        if key not in self._contrasts:
+            own = [0 if latent is None else joint[latent] for joint in self.classes]
+            against = 0 if coding == "effect" and level else None
+            self._contrasts[key] = tuple(float((c == (level or 0)) - (c == against)) for c in own)
+        return self._contrasts[key]
+
+    @cached_property
+    def _contrasts(self) -> dict[object, tuple[float, ...]]:
+        return {}
+
+    def _class_weights(self, term: Term, coding: str) -> tuple[float, ...]:
+        # Only an item's own class differences are coded; "in class 1" always means that alone.
+        is_loading = len(term.items) == 1 and term.covariate is None
+        return self._contrast(term.latent, term.level, coding if is_loading else "dummy")
+
+    def _coded(self, items: Sequence[int], levels: Sequence[int]) -> list[tuple[Event, float]]:
+        """The product of the items' coded levels, as a sum of products of dummies."""
+        if self.coding == "dummy":
+            return [(tuple(zip(items, levels, strict=True)), 1.0)]
+        # 1[y = l] - 1[y = 0] is 1[y = l] - 1 + the sum of all dummies.
+        sums = [
+            [((), -1.0)]
+            + [
+                (((item, other),), 1.0 + (other == level))
+                for other in range(1, self.n_levels[item])
+            ]
+            for item, level in zip(items, levels, strict=True)
+        ]
+        expanded = [
+            (tuple(a for event, _ in picks for a in event), math.prod(c for _, c in picks))
+            for picks in product(*sums)
+        ]
+        return [(event, coefficient) for event, coefficient in expanded if event]
+
+    def level_name(self, item: int, level: int) -> str:
+        """An item's dummy, as it stands in a parameter's name."""
+        own = self.items[item]
+        return own.name if len(own.levels) == 2 else f"{own.name}[T.{own.levels[level]}]"
+
+    def parameters_of(self, term: Term) -> list[Parameter]:
+        """The parameters of a term that is common to all classes or belongs to one."""
+        classes, covariates = self._class_weights(term, self.coding), self.covariates
+        suffix = self.vocabulary.class_suffix(term)
+        columns = [("", [(CONSTANT, 1.0)])]
+        if term.covariate is not None:
+            columns = [
+                (
+                    f":{covariates.names[c]}",
+                    [(1 + c, covariates.scale[c]), (CONSTANT, covariates.mean[c])],
+                )
+                for c in covariates.terms[term.covariate].columns
+            ]
+        result = []
+        for levels in product(*(range(1, self.n_levels[item]) for item in term.items)):
+            name = ":".join(map(self.level_name, term.items, levels))
+            coded = self._coded(term.items, levels)
+            for column, modifiers in columns:
+                parts = tuple(Part(e, m, a * b) for e, a in coded for m, b in modifiers)
+                result.append(Parameter(name + column + suffix, Effect(parts, classes), term))
+        return result
+
+    def _membership(self) -> list[Parameter]:
+        """A saturated model for the joint classes, each of its terms by every covariate."""
+        result, covariates = [], self.covariates
+        for size in range(1, len(self.latents) + 1):
+            for chosen in combinations(range(len(self.latents)), size):
+                for levels in product(*(range(1, self.shape[v]) for v in chosen)):
+                    pairs = list(zip(chosen, levels, strict=True))
+                    name = ":".join(f"{self.latents[v].name}[{level}]" for v, level in pairs)
+                    weights = np.prod(
+                        [self._contrast(*pair, self.coding) for pair in pairs], axis=0
+                    )
+                    classes = tuple((weights - weights[0]).tolist())
+                    for c, column in enumerate(covariates.triangle.T.tolist()):
+                        parts = tuple(Part((), k, value) for k, value in enumerate(column) if value)
+                        own = name if c == covariates.intercept else f"{name}:{covariates.names[c]}"
+                        result.append(Parameter(own, Effect(parts, classes)))
+        return result
+
+    def _loadings(self) -> list[Parameter]:
+        if self.random_effect is None:
+            return []
+        every = list(range(len(self.items)))
+        item_sets = [(f"{self.items[j].name}:", [j]) for j in every]
+        class_sets = [
+            (
+                "".join(f":{v.name}[{c}]" for v, c in zip(self.latents, joint, strict=True)),
+                tuple(float(other == joint) for other in self.classes),
+            )
+            for joint in self.classes
+        ]
+        if "item" not in self.random_effect:
+            item_sets = [("", every)]
+        if "class" not in self.random_effect:
+            class_sets = [("", (1.0,) * len(self.classes))]
+        result = []
+        for (prefix, items), (suffix, classes) in product(item_sets, class_sets):
+            parts = tuple(Part(e, NODE, c) for j in items for e, c in self._coded([j], [1]))
+            result.append(Parameter(prefix + LOADING + suffix, Effect(parts, classes)))
+        return result
+
+    @cached_property
+    def parameters(self) -> list[Parameter]:
+        """Membership, intercepts, class differences, dependencies, direct effects, loadings."""
+        further = sorted(self.terms, key=lambda t: (t.covariate is not None, len(t.items) > 1))
+        terms = [p for term in (*self._measurement, *further) for p in self.parameters_of(term)]
+        return self._membership() + terms + self._loadings()
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The parameters' names."""
+        return [parameter.name for parameter in self.parameters]
+
+    def term_names(self) -> list[str]:
+        """For each parameter, the name of the term that it belongs to, over all classes."""
+        covariates = self.covariates
+        of_column = dict(enumerate(covariates.names))
+        of_column |= {c: term.name for term in covariates.terms for c in term.columns}
+        prefix, k = ":".join(latent.name for latent in self.latents), len(covariates.names)
+        names = []
+        for number, parameter in enumerate(self.parameters):
+            if parameter.term is not None:
+                names.append(self.vocabulary.name(parameter.term._replace(level=None)))
+            elif parameter.effect.parts[0].event:
+                names.append(LOADING)
+            else:
+                own = number % k
+                names.append(
+                    prefix if own == covariates.intercept else f"{prefix}:{of_column[own]}"
+                )
+        return names

@@ -1,0 +1,166 @@
+"""Terms, and how their spellings are looked up among a model's names. Nothing is evaluated."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from .covariates import Covariate
+from .formula import canonical, quoted, syntax_tree
+from .frames import suggestion
+from .items import Item
+
+
+class Term(NamedTuple):
+    """A product of items, perhaps by a covariate, perhaps within classes."""
+
+    items: tuple[int, ...]
+    covariate: int | None = None  # among `Covariates.terms`
+    latent: int | None = None  # the latent variable whose classes it distinguishes
+    level: int | None = None  # one class of it; None for each of them
+
+    @property
+    def key(self) -> tuple[tuple[int, ...], int | None]:
+        """What its versions for different classes share."""
+        return self.items, self.covariate
+
+
+class Latent(NamedTuple):
+    """A latent variable."""
+
+    name: str
+    k: int
+
+
+def latent_part(text: str, latents: Sequence[Latent]) -> tuple[int, int | None] | None:
+    """The variable and class in `latent` or `latent[1]`; None if `text` is neither."""
+    found = re.fullmatch(r"\s*(\w+)\s*(?:\[\s*(-?\d+)\s*\])?\s*", text)
+    for number, latent in enumerate(latents):
+        if found and found[1] == latent.name:
+            level = None if found[2] is None else int(found[2])
+            if level is not None and not 0 <= level < latent.k:
+                raise ValueError(
+                    f"There is no class {text.strip()}: classes are numbered 0 to {latent.k - 1}."
+                )
+            return number, level
+    return None
+
+
+class Vocabulary:
+    """The names of one model."""
+
+    def __init__(
+        self, items: Sequence[Item], covariates: Sequence[Covariate], latents: Sequence[Latent]
+    ) -> None:
+        self.items, self.covariates, self.latents = items, covariates, latents
+        self._by_label = {item.label: number for number, item in enumerate(items)}
+        self._by_text = {str(item.label): number for number, item in enumerate(items)}
+        self._by_code = {canonical(item.name): number for number, item in enumerate(items)}
+        self._factors = {factor for covariate in covariates for factor in covariate.factors}
+
+    def name(self, term: Term) -> str:
+        """The one spelling of `term`."""
+        parts = [self.items[item].name for item in term.items]
+        if term.covariate is not None:
+            parts.append(self.covariates[term.covariate].name)
+        return ":".join(parts) + self.class_suffix(term)
+
+    def class_suffix(self, term: Term) -> str:
+        """The part of a name that says in which classes the term acts."""
+        if term.latent is None:
+            return ""
+        return f":{self.latents[term.latent].name}" + (
+            "" if term.level is None else f"[{term.level}]"
+        )
+
+    def item(self, name: Any) -> int:
+        """The number of the item with this label or spelling."""
+        found = self._piece(name, label_first=True)
+        if found is None or found[0] != "item":
+            known = suggestion(name, [item.label for item in self.items], "items")
+            raise ValueError(f"{name!r} is not an item of the model. {known}")
+        return int(found[1])
+
+    def _piece(self, piece: Any, label_first: bool) -> tuple[str, Any] | None:
+        if label_first and piece in self._by_label:
+            return "item", self._by_label[piece]
+        text = str(piece)
+        latent = latent_part(text, self.latents)
+        if latent is not None:
+            return "latent", latent
+        if text in self._by_text:
+            return "item", self._by_text[text]
+        code = canonical(text.strip())
+        if code in self._by_code:
+            return "item", self._by_code[code]
+        for spelling in (text.strip(), str(quoted(syntax_tree(text)) or "")):
+            if spelling and spelling in self._by_text:
+                return "item", self._by_text[spelling]
+        for spelling in (code, canonical(f"Q({piece!r})")):
+            if spelling in self._factors:
+                return "covariate", spelling
+        return None
+
+    def _split(self, text: str) -> list[Any]:
+        """Cut at colons, except those inside a name; the shortest known name wins."""
+        parts, pieces = text.split(":"), []
+        while parts:
+            ends = range(1, min(len(parts), 12) + 1)
+            end = next((n for n in ends if self._piece(":".join(parts[:n]), False)), 1)
+            pieces.append(":".join(parts[:end]))
+            parts = parts[end:]
+        return pieces
+
+    def term(self, spelling: Any, code: bool = False) -> Term:
+        """The term for a string, or a tuple of column names (of formula `code`, if so marked)."""
+        if not isinstance(spelling, str | tuple | list):
+            raise TypeError(
+                f"A term is a string such as 'y1:y3' or a tuple of column names, not {spelling!r}."
+            )
+        is_text = isinstance(spelling, str)
+        pieces = self._split(spelling) if isinstance(spelling, str) else list(spelling)
+        shown = spelling if is_text else ":".join(map(str, pieces))
+        found: dict[str, list[Any]] = {"item": [], "covariate": [], "latent": []}
+        for piece in pieces:
+            kind, value = self._piece(piece, not (is_text or code)) or self._unknown(piece, shown)
+            if value in found[kind]:
+                raise ValueError(
+                    f"The term {shown!r} names {piece!r} twice: nothing depends on itself. Name "
+                    "different items."
+                )
+            found[kind].append(value)
+        if not found["item"] or len(found["latent"]) > 1:
+            raise ValueError(
+                f"The term {shown!r} needs at least one item, and at most one latent variable; "
+                "for example 'y1:y3', 'y1:y3:latent' or 'y1:age'."
+            )
+        covariate = None
+        if found["covariate"]:
+            factor_sets = [own.factors for own in self.covariates]
+            if frozenset(found["covariate"]) not in factor_sets:
+                raise ValueError(
+                    f"In the term {shown!r}, {':'.join(found['covariate'])!r} is not a term of the "
+                    "right side. Add it there too."
+                )
+            covariate = factor_sets.index(frozenset(found["covariate"]))
+        latent, level = found["latent"][0] if found["latent"] else (None, None)
+        return Term(tuple(sorted(found["item"])), covariate, latent, level)
+
+    def _unknown(self, piece: Any, shown: Any) -> tuple[str, Any]:
+        names = [item.name for item in self.items] + [own.name for own in self.covariates]
+        names += [latent.name for latent in self.latents]
+        raise ValueError(
+            f"Unknown name {piece!r} in the term {shown!r}. An item must also stand alone on the "
+            f"left side, and a covariate on the right side. {suggestion(piece, names, 'names')}"
+        )
+
+    def terms(self, spellings: Any) -> list[Term]:
+        """The terms in one spelling or a list of them. A tuple of single names is one term."""
+        if isinstance(spellings, tuple) and spellings:
+            single = all(
+                not isinstance(s, tuple | list) and (self._piece(s, True) or ":" not in str(s))
+                for s in spellings
+            )
+            spellings = [spellings] if single else spellings
+        if isinstance(spellings, str) or not isinstance(spellings, Iterable):
+            spellings = [spellings]
+        return [self.term(spelling) for spelling in spellings]

@@ -1,0 +1,1 @@
+"""Labelled pandas tables of a fit."""

@@ -1,0 +1,493 @@
+"""The model, as statsmodels users know one."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.data import PandasData
+from statsmodels.base.model import GenericLikelihoodModel
+from statsmodels.tools.sm_exceptions import PrecisionWarning
+
+from ._base.arrays import Array, congruence
+from ._base.notes import Note, one_of, seed_of, warn, whole_number
+from ._inference.expected import expected_data
+from ._interface.arguments import environment
+from ._interface.comparison import ClassComparison, class_comparison
+from ._interface.identification import Identification
+from ._procedures import comparison, fitting, simulation, storage
+from ._procedures.options import Options, checked_options
+from ._procedures.setup import Setup
+from ._specification import build
+from ._specification.reader import Reading
+from ._specification.spec import Spec
+from ._tables.profile import predicted
+from .results import LatentClassResults
+
+__all__ = ["LatentClassLL"]
+
+
+class LatentClassLL(GenericLikelihoodModel):  # type: ignore[misc]
+    """A log-linear latent class model for categorical items.
+
+    Parameters
+    ----------
+    endog : DataFrame or 2-d array
+        The items, one in each column, with any labels. An array's are named y1, y2, ...
+    exog : DataFrame or array, optional
+        The design that predicts class membership, with its constant.
+    k_classes : int or dict
+        The number of classes; for several latent variables, each one's by name.
+    dependencies : list of terms
+        Terms to free, such as ``"y1:y3"``, ``("y1", "y3")`` or ``"y1:y3:latent"``.
+    freq_weights : array_like, optional
+        How many respondents each row stands for. They may be fractional.
+    sample_weights : array_like, optional
+        Survey weights, on any scale. The fit is then by pseudo-likelihood, and design-based.
+    coding : {"dummy", "effect"}
+        With dummy coding a dependence is a conditional log odds ratio. Effect coding gives each
+        first level -1. The coding changes parameters and EPCs, never the fit or a pair's test.
+    missing : {"fiml", "drop", "raise"}
+        Use every answered item, use complete rows only, or refuse missing values.
+    indicators : dict, optional
+        With several latent variables, the items that measure each.
+    random_effect : {"common", "class", "item", "item_class"}, optional
+        Add a Gaussian random effect with one loading in all, or one for each class, item or both.
+    n_quad : int
+        The Gauss-Hermite nodes for the random effect.
+
+    Notes
+    -----
+    Within class t, log P(y | t) is a sum of the items' class-specific main effects and the
+    model's dependencies, less a normalizer. Class membership is a multinomial logit. All
+    derivatives are analytic, and none needs the table of all response patterns.
+
+    References
+    ----------
+    Oberski, D. L., and Vermunt, J. K. The expected parameter change (EPC) for local dependence
+    assessment in binary data latent class models.
+    """
+
+    _init_keys = ("k_classes", "dependencies", "freq_weights", "sample_weights", "coding")
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        k_classes: int | Mapping[str, int] = 2,
+        dependencies: Any = (),
+        *,
+        freq_weights: Any = None,
+        sample_weights: Any = None,
+        coding: str = "dummy",
+        missing: str = "fiml",
+        indicators: Mapping[str, Any] | None = None,
+        random_effect: str | None = None,
+        n_quad: int = 61,
+    ) -> None:
+        # The base class is not initialized: it would take `endog` for one numeric column.
+        arguments = build.Arguments(
+            k_classes,
+            dependencies,
+            freq_weights,
+            sample_weights,
+            coding,
+            missing,
+            indicators,
+            random_effect,
+            n_quad,
+        )
+        self._setup = _checked(*build.from_arrays(endog, exog, arguments))
+
+    @classmethod
+    def from_formula(
+        cls, formula: str, data: Any, subset: Any = None, *, eval_env: Any = None, **kwargs: Any
+    ) -> "LatentClassLL":
+        """Create a model from a patsy formula.
+
+        Parameters
+        ----------
+        formula : str
+            Items and dependencies left of ``~``, and what predicts class membership right of it:
+            ``"y1 + y2 + y3 + y4 + y1:y3 ~ age"``. Without ``~``, all of it is the left side.
+        data : DataFrame
+            From pandas or polars.
+        subset : array_like, optional
+            A mask or index labels: the rows to use.
+        eval_env : int, dict or patsy.EvalEnvironment, optional
+            Where the formula's functions are found: by default in the caller, with an integer
+            that many frames further up, and with -1 nowhere.
+        **kwargs
+            The constructor's keywords. A weight may be a column's name.
+        """
+        arguments = build.Arguments.checked(kwargs)
+        return cls._of(
+            _checked(*build.from_formula(formula, data, subset, environment(eval_env), arguments))
+        )
+
+    @classmethod
+    def _of(cls, setup: Setup) -> "LatentClassLL":
+        model = cls.__new__(cls)
+        model._setup = setup
+        return model
+
+    def __getstate__(self) -> dict[str, Any]:
+        return storage.dump_model(self._setup)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._setup = storage.load_model(state)
+
+    # What the model is
+
+    @property
+    def formula(self) -> str | None:
+        """The formula, if there was one. Terms freed or fixed since show in `dependencies`."""
+        return self._setup.reader.formula
+
+    @property
+    def k_classes(self) -> int | dict[str, int]:
+        """The number of classes; with named latent variables, each one's."""
+        named = dict(self._setup.spec.latents)
+        return named["latent"] if list(named) == ["latent"] else named
+
+    @property
+    def dependencies(self) -> list[str]:
+        """The model's terms beyond local independence."""
+        return [self._setup.spec.vocabulary.name(term) for term in self._setup.spec.terms]
+
+    @property
+    def coding(self) -> str:
+        """``"dummy"`` or ``"effect"``."""
+        return self._setup.spec.coding
+
+    @property
+    def endog_names(self) -> list[Any]:
+        """The items' labels."""
+        return [item.label for item in self._setup.spec.items]
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The names of all parameters, as in every `GenericLikelihoodModel`."""
+        return list(self._setup.spec.names)
+
+    @property
+    def nparams(self) -> int:
+        """The length of a parameter vector."""
+        return self._setup.spec.n_params
+
+    @property
+    def k_constant(self) -> int:
+        """One: statsmodels leaves a constant out of `df_model`."""
+        return 1
+
+    @property
+    def df_model(self) -> int:
+        """The free parameters less `k_constant`."""
+        return self._setup.space.n_free - self.k_constant
+
+    @property
+    def df_resid(self) -> float:
+        """The observations less the free parameters."""
+        return float(self._setup.sample.row_frequencies.sum()) - self._setup.space.n_free
+
+    @property
+    def endog(self) -> Array | None:
+        """The used rows' level numbers, NaN where missing."""
+        sample = self._setup.stored_sample
+        if sample is None:
+            return None
+        codes = sample.patterns.codes.T[sample.pattern]
+        return np.where(codes < 0, np.nan, codes)
+
+    @property
+    def exog(self) -> Array | None:
+        """The used rows' membership design."""
+        sample = self._setup.stored_sample
+        return sample and sample.design[sample.patterns.profile[sample.pattern]]
+
+    @property
+    def freq_weights(self) -> Array | None:
+        """The used rows' frequencies, if given."""
+        sample = self._setup.stored_sample
+        return None if sample is None or sample.frequencies is None else sample.frequencies.copy()
+
+    @property
+    def sample_weights(self) -> Array | None:
+        """The used rows' survey weights, scaled to a mean of one, if given."""
+        sample = self._setup.stored_sample
+        return (
+            None
+            if sample is None or sample.sample_weights is None
+            else sample.sample_weights.copy()
+        )
+
+    @cached_property
+    def data(self) -> PandasData:
+        """The names and row labels that statsmodels' own tools look up."""
+        sample, spec = self._setup.stored_sample, self._setup.spec
+        index = [] if sample is None else sample.index[sample.kept]
+        endog = pd.DataFrame(self.endog, index, self.endog_names, dtype=float)
+        data = PandasData(
+            endog,
+            pd.DataFrame(self.exog, index, spec.covariates.names, dtype=float),
+            hasconst=False,
+        )
+        data.xnames = self.exog_names
+        return data
+
+    # The likelihood
+
+    def loglike(self, params: Any) -> float:
+        """The log-likelihood at `params`: an array, or a Series or dict by name."""
+        return self._setup.point(params).loglike
+
+    def loglikeobs(self, params: Any) -> Array:
+        """Each used row's log-likelihood times its weight, so that they sum to `loglike`."""
+        sample = self._setup.sample
+        return self._setup.point(params).row_loglike[sample.pattern] * sample.row_weights
+
+    def score(self, params: Any) -> Array:
+        """The gradient of `loglike`."""
+        return self._setup.space.from_params.T @ self._setup.point(params).score
+
+    def score_obs(self, params: Any) -> Array:
+        """The gradient of `loglikeobs`, shape (used rows, parameters)."""
+        setup, point = self._setup, self._setup.point(params)
+        scores = np.hstack(
+            [setup.space.from_params.T @ point.scores(rows) for rows in point.row_chunks()]
+        )
+        return scores.T[setup.sample.pattern] * setup.sample.row_weights[:, None]
+
+    def hessian(self, params: Any) -> Array:
+        """The second derivatives of `loglike`: minus the observed information."""
+        return -congruence(self._setup.space.from_params, self._setup.point(params).information)
+
+    def information(self, params: Any) -> Array:
+        """The expected information, given the covariates and which answers are missing.
+
+        Past 262,144 possible patterns, the part that is lost to not knowing the class is
+        simulated with a fixed seed, and a warning says so.
+        """
+        expected = expected_data(self._setup.point(params), None, np.random.default_rng(0))
+        if expected.n_draws:
+            text = (
+                "The table of patterns is too large to sum over, so the expected information is "
+                f"simulated from {expected.n_draws:,} draws. -hessian() is exact."
+            )
+            warn([Note(text, PrecisionWarning)])
+        return congruence(self._setup.space.from_params, expected.information)
+
+    # Fitting
+
+    def fit(
+        self,
+        start_params: Any = None,
+        method: str = "em",
+        *,
+        n_starts: int = 20,
+        rng: Any = 0,
+        cov_type: str = "nonrobust",
+        cov_kwds: dict[str, Any] | None = None,
+        prior: float = 0,
+        n_jobs: int | None = 1,
+        disp: bool = False,
+        maxiter: int = 1000,
+        use_t: bool | None = None,
+        **kwargs: Any,
+    ) -> LatentClassResults:
+        """Fit by maximum likelihood, from many starts.
+
+        Parameters
+        ----------
+        start_params : array_like, Series or dict, optional
+            The first of the starts. With a `method` other than "em", the only one.
+        method : str
+            "em" is accelerated EM, finished by Newton steps. With one of statsmodels' own
+            ("bfgs", "newton", "nm", ...), that takes over from the best start.
+        n_starts : int
+            The number of starts. See the results' `starts` for how each ended.
+        rng : int, Generator or None
+            Seeds the starts, and anything that the results simulate.
+        cov_type : {"nonrobust", "eim", "opg", "HC0", "cluster"}
+            Observed information, expected information, outer product of the scores, the sandwich,
+            or the cluster sandwich. With sample weights or strata it is always design-based.
+        cov_kwds : dict, optional
+            ``groups`` (clusters) and ``strata``: columns' names or values for each row.
+            ``use_correction=False`` drops the small-sample factor of plain clustering.
+        prior : float
+            Pseudo-observations that keep estimates off the boundary; 1 is a weak prior.
+        n_jobs : int
+            Workers for batches of 20 starts. The answer does not depend on it.
+        disp : bool
+            Print how the search ended.
+        maxiter : int
+            The most EM steps, and the most Newton steps, for each start.
+        use_t : bool, optional
+            Use the t distribution for Wald tests and intervals.
+        **kwargs
+            Passed to statsmodels' optimizer.
+        """
+        setup = self._setup
+        options = checked_options(
+            setup.sample, method, n_starts, rng, maxiter, prior, n_jobs, cov_type, cov_kwds, kwargs
+        )
+        start = None if start_params is None else setup.natural(start_params, "start_params")
+        results = LatentClassResults(self, fitting.fit(setup, options, start))._warned()
+        results.use_t = use_t
+        if disp:
+            found = results.starts["best"]
+            print(
+                f"{'Converged' if results.converged else 'Did not converge'}: log-likelihood "
+                f"{results.llf:.4f}, reached by {found.sum()} of {len(found)} starts."
+            )
+        return results
+
+    def fit_constrained(
+        self,
+        constraints: Any = None,
+        start_params: Any = None,
+        *,
+        fixed_probs: Any = None,
+        **fit_kwds: Any,
+    ) -> LatentClassResults:
+        """Fit with parameters fixed or equated.
+
+        Parameters
+        ----------
+        constraints : str, list of str, dict or tuple, optional
+            Linear restrictions in patsy's syntax, as for `GLM`: ``"y1:y3 = y2:y5, y4 = -2"``, or
+            a tuple ``(R, q)``.
+        start_params : array_like, optional
+            As for `fit`.
+        fixed_probs : dict, optional
+            Item probabilities, as ``{(item, level, class): probability}``. Exactly 0 or 1 is
+            allowed for any item. Other values need an item with no dependence, direct effect or
+            random effect, and must determine its whole distribution in that class.
+        **fit_kwds
+            As for `fit`.
+
+        Notes
+        -----
+        A restriction that mentions a class gives that class its label: the classes are then not
+        ordered by size.
+        """
+        setup, own = self._setup, self._setup.constraints
+        if constraints is None and fixed_probs is None:
+            raise ValueError("fit_constrained needs constraints or fixed_probs; otherwise use fit.")
+        if constraints is not None:
+            own = own.with_rules(constraints, setup.spec)
+        if fixed_probs is not None:
+            own = own.with_probabilities(fixed_probs, setup.spec)
+        return self._of(replace(setup, constraints=own)).fit(start_params, **fit_kwds)
+
+    def compare_classes(
+        self, k_classes: Iterable[int] | int, *, criterion: str = "bic", **fit_kwds: Any
+    ) -> ClassComparison:
+        """Fit the model with each number of classes.
+
+        Parameters
+        ----------
+        k_classes : iterable of int
+            For example ``range(1, 7)``. A single number means one up to it.
+        criterion : {"bic", "aic", "sabic", "caic"}
+            Decides which sound fit is recommended.
+        **fit_kwds
+            As for `fit`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each number, with the attributes ``fits`` (a dict of results) and ``best``,
+            and the method ``plot``. Doubts about a fit stand in its ``note`` and do not warn.
+        """
+        one_of(criterion, "criterion", ("bic", "aic", "sabic", "caic"))
+        if not isinstance(k_classes, Iterable):
+            k_classes = range(1, whole_number(k_classes, "k_classes") + 1)
+        numbers = sorted({whole_number(k, "k_classes") for k in k_classes})
+        if not numbers:
+            raise ValueError("k_classes is empty. Pass, for example, range(1, 7).")
+        setups = [comparison.with_classes(self._setup, k) for k in numbers]
+        fits = comparison.fit_each(setups, self._options(**fit_kwds))
+        results = [LatentClassResults(self._of(fit.setup), fit) for fit in fits]
+        return class_comparison(dict(zip(numbers, results, strict=True)), criterion)
+
+    def _options(self, **given: Any) -> Options:
+        known = {"method": "em"} | dict(type(self).fit.__kwdefaults__ or {})
+        own = {name: given.pop(name, default) for name, default in known.items()}
+        del own["disp"], own["use_t"]
+        return checked_options(self._setup.sample, **own, optimizer=given)
+
+    def identification(self, rng: Any = 0) -> Identification:
+        """Check local identification, before any fit.
+
+        The rank of the information is computed at random parameter values, for the data's
+        covariates and missing answers.
+
+        Returns
+        -------
+        Identification
+            With ``identified``, ``rank``, ``n_params``, ``parameters`` (those that are not
+            identified) and ``n_more_pairs`` (how many pairwise dependencies can be added).
+        """
+        return Identification(self._setup, seed_of(rng))
+
+    def simulate(
+        self, params: Any, nobs: int | None = None, rng: Any = None, *, classes: bool = False
+    ) -> pd.DataFrame:
+        """Draw complete answers from the model at `params`, in the data's own labels.
+
+        Parameters
+        ----------
+        params : array_like, Series or dict
+        nobs : int, optional
+            The rows to draw, with covariates drawn from the data's. By default one for each
+            respondent, with that respondent's covariates.
+        rng : int, Generator or None
+        classes : bool
+            Add a column with each row's true class.
+        """
+        size = None if nobs is None else whole_number(nobs, "nobs")
+        generator = np.random.default_rng(seed_of(rng))
+        return simulation.simulate(
+            self._setup, self._setup.natural(params), size, generator, classes
+        )
+
+    def predict(
+        self, params: Any, data: Any = None, which: str = "posterior", *, exog: Any = None
+    ) -> Any:
+        """As `LatentClassResults.predict`, at `params`."""
+        return predicted(
+            self._setup, self._setup.natural(params), data, which, exog, environment(None)
+        )
+
+    # Inherited members that do not apply
+
+    def initialize(self) -> None:
+        """Does nothing: a model is never changed once it is made."""
+
+    def expandparams(self, params: Any) -> NoReturn:
+        """Not available: parameter vectors always have their full length."""
+        raise NotImplementedError(_FULL_LENGTH)
+
+    def reduceparams(self, params: Any) -> NoReturn:
+        """Not available: parameter vectors always have their full length."""
+        raise NotImplementedError(_FULL_LENGTH)
+
+    def hessian_factor(self, params: Any, scale: Any = None, observed: bool = True) -> NoReturn:
+        """Not available: the model has no single linear predictor."""
+        raise NotImplementedError(
+            "A latent class model has no single linear predictor; use hessian()."
+        )
+
+
+_FULL_LENGTH = (
+    "Parameter vectors always have their full length here; fix some with fit_constrained()."
+)
+
+
+def _checked(spec: Spec, reading: Reading) -> Setup:
+    setup = Setup(spec, reading.reader, reading.sample, tuple(reading.notes))
+    warn(setup.notes)
+    return setup

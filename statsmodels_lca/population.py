@@ -1,0 +1,111 @@
+"""A population stated in plain terms, to simulate from and to plan a study with."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._base import limits
+from ._base.arrays import Array
+from ._base.notes import seed_of, whole_number
+from ._estimation.labels import profile_of
+from ._likelihood import sampling
+from ._procedures import population, simulation
+from ._procedures.figures import snapped
+from ._procedures.setup import Setup
+from ._specification.build import Arguments
+from ._tables import profile
+
+__all__ = ["Population"]
+
+
+class Population:
+    """A latent class population, without data.
+
+    Parameters
+    ----------
+    class_sizes : sequence of float
+        They must be positive and sum to one.
+    item_probs : dict or DataFrame
+        For a 0/1 item, its probability of 1 in each class: ``{"y1": [0.1, 0.8]}``. For any item,
+        a dict of those by level. A fit's ``item_probs`` works too. They are marginal over the
+        other items, and hold whatever the dependencies.
+    dependencies : dict, optional
+        Conditional log odds ratios by term: ``{"y1:y3": 1.0, "y2:y5:latent[1]": 0.5}``. A term
+        with several parameters takes one value for all, or a sequence.
+
+    Attributes
+    ----------
+    params : Series
+        The log-linear parameters, named as in a fit.
+    class_sizes, item_probs : Series, DataFrame
+        As in a fit.
+    """
+
+    def __init__(
+        self,
+        class_sizes: Sequence[float] | pd.Series,
+        item_probs: Mapping[Hashable, Any] | pd.DataFrame,
+        dependencies: Mapping[Any, Any] | None = None,
+    ) -> None:
+        sizes = np.asarray(class_sizes, float)
+        if sizes.ndim != 1 or not (sizes > 0).all() or not np.isclose(sizes.sum(), 1):
+            raise ValueError(f"class_sizes must be positive and sum to 1, not {class_sizes!r}.")
+        by_level = population.probabilities_by_level(item_probs, len(sizes))
+        arguments = Arguments(len(sizes), list(dependencies or {}))
+        setup = population.skeleton({item: list(own) for item, own in by_level.items()}, arguments)
+        values = population.values_by_name(setup.spec, dependencies or {})
+        probabilities = np.array([p for own in by_level.values() for p in own.values()])
+        self._adopt(setup, population.matching(setup, sizes, probabilities, values))
+
+    @classmethod
+    def from_params(
+        cls,
+        items: Sequence[Hashable] | Mapping[Hashable, Sequence[Any]],
+        params: Mapping[str, float],
+        **model: Any,
+    ) -> "Population":
+        """A population stated by its log-linear parameters.
+
+        Parameters
+        ----------
+        items : list or dict
+            The names of 0/1 items, or each item's levels.
+        params : dict or Series
+            Values by parameter name. Those left out are zero.
+        **model
+            `LatentClassLL`'s ``k_classes``, ``dependencies``, ``coding``, ``indicators``,
+            ``random_effect`` and ``n_quad``.
+        """
+        levels = items if isinstance(items, Mapping) else dict.fromkeys(items, (0, 1))
+        setup = population.skeleton(levels, Arguments.checked(model))
+        result = cls.__new__(cls)
+        result._adopt(setup, setup.natural(dict.fromkeys(setup.spec.names, 0.0) | dict(params)))
+        return result
+
+    def _adopt(self, setup: Setup, natural: Array) -> None:
+        self._setup, self._natural = setup, natural
+        sizes, probabilities = profile_of(setup.mixture, natural)
+        self.params = pd.Series(setup.space.params(natural), setup.spec.names)
+        self.class_sizes = profile.class_sizes(setup.spec, sizes)
+        self.item_probs = profile.item_probs(setup.spec, snapped(probabilities))
+
+    def simulate(self, nobs: int, rng: Any = None, *, classes: bool = False) -> pd.DataFrame:
+        """Draw `nobs` rows; with `classes`, a column holds each row's true class."""
+        generator = np.random.default_rng(seed_of(rng))
+        return simulation.simulate(
+            self._setup, self._natural, whole_number(nobs, "nobs"), generator, classes
+        )
+
+    def table(self, nobs: float = 1.0) -> pd.DataFrame:
+        """Every pattern with its expected ``count`` among `nobs`, to fit with ``freq_weights``."""
+        setup = self._setup
+        if not nobs > 0 or "count" in [item.label for item in setup.spec.items]:
+            raise ValueError("table() needs nobs above 0, and no item called 'count'.")
+        strata = replace(setup.patterns.strata()[0], weights=np.array([float(nobs)]))
+        size = sampling.table_size(strata, setup.structure.n_levels)
+        limits.check(size, limits.MAX_EXACT_ROWS, "Patterns in the table", "Use simulate().")
+        rows, _ = sampling.whole_table(setup.structure, self._natural, strata)
+        return pd.DataFrame(simulation.labelled(setup, rows) | {"count": rows.weights})
