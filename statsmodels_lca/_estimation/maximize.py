@@ -17,6 +17,7 @@ from .space import Space
 _BATCH = 20  # starts that run together; fixed, so that `n_jobs` cannot change the answer
 _SINGLE_PRECISION = 100_000  # the cost of an E step above which early steps use float32
 _NEWTON_STEPS = 300
+_CHEAP_NEWTON = 2e7  # below this cost of a step, every start that EM left unfinished is finished
 
 Finisher = Callable[[Array], Maximum]
 
@@ -58,7 +59,7 @@ def _explore(problem: Problem, starts: Array, racing: Array, maxiter: int) -> Ru
     """EM on one batch of starts."""
     mixture, space = problem.mixture, problem.space
     total = mixture.patterns.total
-    cycles = min(maxiter // 3, 300 if Stepper(mixture, space, float).exact else 60)
+    cycles = min(maxiter // 3, 300 if Stepper(mixture, space, float).exact else 25)
     single = mixture.cost > _SINGLE_PRECISION
     return accelerated_em(
         mixture,
@@ -125,13 +126,14 @@ def maximize(
     loglikes, objective = _evaluate(mixture, natural)
     close, best, tried = problem.same_maximum, None, []
     scale = min(1.0, mixture.patterns.total / 100)  # so that proportions behave as counts do
+    patience = np.inf if mixture.cost * problem.space.n_free < _CHEAP_NEWTON else 3.0
     for start in np.argsort(-objective, kind="stable"):
         if status[start] == Status.FAILED or not np.isfinite(objective[start]):
             status[start], loglikes[start], objective[start] = Status.FAILED, np.nan, -np.inf
             continue
         if best is not None:
             gap = best.curvature.point.objective - objective[start]
-            window = {Status.CONVERGED: 0.2, Status.LIMIT: 3.0}.get(status[start], 0.0) * scale
+            window = {Status.CONVERGED: 0.2, Status.LIMIT: patience}.get(status[start], 0.0) * scale
             seen = any(abs(objective[start] - value) < close / 10 for value in tried)
             if gap < close or gap > window or seen or finisher is not None:
                 continue

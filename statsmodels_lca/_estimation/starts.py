@@ -19,6 +19,10 @@ def random_starts(mixture: Mixture, space: Space, n: int, rng: np.random.Generat
     logits = logs / 2 + noise * 0.7
     natural[:, :, column] = logits[:, :, item, level] - logits[:, :, item, 0]
     if structure.n_nodes > 1:
-        loadings = [c for (_, modifier), c in structure.column.items() if modifier == NODE]
+        # Classes and the random effect compete for the same association, and each division of it
+        # is a local maximum. So some starts have weak loadings, and some have classes far apart.
+        loadings = [structure.column[((j, 1),), NODE] for j in range(len(logs))]
         natural[:, :, loadings] = 0.3 + np.abs(noise.sum(axis=3)) / 2
+        natural[1::4, :, loadings] /= 4
+        natural[3::4, :, column] += np.linspace(-1.5, 1.5, structure.n_classes)[:, None]
     return space.project(natural.reshape(n, structure.size).T)

@@ -36,7 +36,7 @@ def of_terms(fit: Fit, tester: Tester, terms: Sequence[Term], kinds: Sequence[st
     """One test for each term."""
     setup = fit.setup
     first, second = pair_items(terms).T
-    eligible = eligible_items(fit.point, setup.space)
+    eligible = eligible_items(fit.point, setup.space) & (tester.units is None)
     block = np.array([setup.structure.place[item][:2] for item in range(len(eligible))])
     fast = (first >= 0) & eligible[first] & eligible[second]
     fast &= (block[first] != block[second]).any(axis=1)

@@ -1,0 +1,147 @@
+"""A brute-force latent class model over the whole table, defined by parameter names alone.
+
+It shares no code with the package. Scores come from complex-step differentiation, which is exact
+to rounding, and the Hessian from differences of those.
+"""
+
+import re
+from itertools import product
+
+import numpy as np
+
+
+class Oracle:
+    """`data` has items coded 0, 1, ... (NaN if missing) and numeric covariate columns."""
+
+    def __init__(self, data, levels, classes, names, coding="dummy", weights=None, n_quad=1):
+        self.items, self.names, self.coding = list(levels), list(names), coding
+        self.latents = classes if isinstance(classes, dict) else {"latent": classes}
+        self.table = np.array(list(product(*map(range, levels.values()))))
+        self.classes = np.array(list(product(*map(range, self.latents.values()))))
+        self.nodes, node_weights = np.polynomial.hermite_e.hermegauss(n_quad)
+        self.node_weights = node_weights / node_weights.sum()
+        self.data = data
+        self.weights = np.ones(len(data)) if weights is None else np.asarray(weights, float)
+        self.answers = data[self.items].to_numpy(float)[:, None]
+        self.matches = (np.isnan(self.answers) | (self.answers == self.table)).all(axis=2)
+        self.terms = [self._term(name) for name in self.names]
+
+    def _code(self, values, level, coded=True):
+        return (values == level) - (self.coding == "effect" and coded) * 1.0 * (values == 0)
+
+    def _term(self, name):
+        """Whether it is a membership term, and its factors by row, class, node and cell."""
+        row, cell = np.ones(len(self.data)), np.ones(len(self.table))
+        node, n_items, n_other, by_class = np.ones(len(self.nodes)), 0, 0, []
+        for part in name.split(":"):
+            base, level = re.fullmatch(r"(\w+)(?:\[(?:T\.)?(\d+)\])?", part).groups()
+            if base in self.items:
+                cell = cell * self._code(self.table[:, self.items.index(base)], int(level or 1))
+                n_items += 1
+            elif base in self.latents:
+                by_class.append((self.classes[:, list(self.latents).index(base)], int(level)))
+            elif base == "loading":
+                node, n_other = self.nodes, 1
+                if not n_items:
+                    cell, n_items = self._code(self.table, 1).sum(axis=1), len(self.items)
+            else:
+                values = self.data[base].to_numpy(float)
+                row, n_other = row * (values if level is None else values == int(level)), 1
+        coded = n_items == 0 or (n_items == 1 and not n_other)
+        joint = np.ones(len(self.classes))
+        for values, level in by_class:
+            joint = joint * self._code(values, level, coded)
+        return n_items == 0, row, joint, node, cell
+
+    def within(self, params):
+        """Class probabilities (rows, classes) and each class's table (rows, classes, cells)."""
+        membership, eta = np.zeros((len(self.data), len(self.classes))), 0
+        for value, (is_membership, row, joint, node, cell) in zip(params, self.terms, strict=True):
+            if is_membership:
+                membership = membership + value * np.outer(row, joint)
+            else:
+                row = row if np.ptp(row) else row[:1]
+                eta = eta + value * np.einsum("n,t,q,r->ntqr", row, joint, node, cell)
+        shares, tables = np.exp(membership), np.exp(eta)
+        tables = tables / tables.sum(axis=3, keepdims=True)
+        tables = np.einsum("ntqr,q->ntr", tables, self.node_weights)
+        return shares / shares.sum(axis=1, keepdims=True), tables
+
+    def cells(self, params):
+        """Each row's probabilities of all cells, (rows, cells)."""
+        shares, tables = self.within(params)
+        return (shares[:, :, None] * tables).sum(axis=1)
+
+    def loglikeobs(self, params):
+        return np.log((self.cells(params) * self.matches).sum(axis=1))
+
+    def loglike(self, params):
+        return self.weights @ self.loglikeobs(params)
+
+    def posterior(self, params):
+        shares, tables = self.within(params)
+        joint = shares * (tables * self.matches[:, None]).sum(axis=2)
+        return joint / joint.sum(axis=1, keepdims=True)
+
+    def profile(self, params):
+        """The class sizes, then the probabilities by item, level and class, as one vector."""
+        shares, tables = self.within(params)
+        mass = shares * self.weights[:, None]
+        by_class = (mass[:, :, None] * tables).sum(axis=0) / mass.sum(axis=0)[:, None]
+        margins = [
+            by_class[:, column == level].sum(axis=1)
+            for column in self.table.T
+            for level in range(column.max() + 1)
+        ]
+        return np.concatenate([mass.sum(axis=0) / self.weights.sum(), *margins])
+
+    @staticmethod
+    def derivative(function, params):
+        steps = 1e-30j * np.eye(len(params))
+        return np.stack([function(np.asarray(params) + s).imag * 1e30 for s in steps], axis=-1)
+
+    def score_obs(self, params):
+        return self.derivative(self.loglikeobs, params)
+
+    def score(self, params):
+        return self.weights @ self.score_obs(params)
+
+    def hessian(self, params):
+        steps = 1e-5 * np.eye(len(params))
+        return np.array([self.score(params + s) - self.score(params - s) for s in steps]) / 2e-5
+
+    def information(self, params):
+        """Expected, given each row's covariates and which of its answers are missing."""
+        cells, slopes, total = self.cells(params), self.derivative(self.cells, params), 0
+        for row, answered in enumerate(~np.isnan(self.answers[:, 0])):
+            seen = self.table[:, answered] @ 10 ** np.arange(answered.sum())
+            merge = np.unique(seen)[:, None] == seen
+            slope = merge @ slopes[row]
+            total = total + self.weights[row] * (slope.T / (merge @ cells[row])) @ slope
+        return total
+
+    def score_tests(self, params, tested, free=None, clusters=None):
+        """{kind: (EPC, statistic)} for the columns `tested`; `free` spans the free directions."""
+        identity = np.eye(len(params))
+        if isinstance(tested[0], str):
+            tested = identity[:, [self.names.index(name) for name in tested]]
+        if free is None:
+            free = identity[:, ~tested.any(axis=1)]
+        scores = self.score_obs(params)
+        score, variances = self.weights @ scores @ tested, {}
+        for kind, whole in (("L", self.information(params)), ("OBS", -self.hessian(params))):
+            efficient = tested - free @ np.linalg.solve(
+                free.T @ whole @ free, free.T @ whole @ tested
+            )
+            variances[kind] = efficient.T @ whole @ efficient
+        residuals = scores @ efficient
+        variances["GS"] = (residuals.T * self.weights) @ residuals
+        if clusters is not None:
+            sums = (np.unique(clusters)[:, None] == np.asarray(clusters)) * self.weights @ residuals
+            variances["cluster"] = sums.T @ sums
+        return {
+            kind: (np.linalg.solve(own, score), score @ np.linalg.solve(own, score))
+            if np.linalg.eigvalsh(own)[0] > 0
+            else (np.full(len(score), np.nan), np.nan)
+            for kind, own in variances.items()
+        }

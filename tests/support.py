@@ -1,0 +1,83 @@
+"""Data and helpers that several test files share."""
+
+import warnings
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from oracle import Oracle
+
+from statsmodels_lca import LatentClassLL, datasets
+
+ROOT = Path(__file__).resolve().parents[1]
+ITEMS = ["y1", "y2", "y3", "y4", "y5"]
+FIVE = " + ".join(ITEMS)
+M2 = ["y1:y3", "y1:y5", "y2:y3", "y2:y5", "y3:y5"]
+
+
+def dentistry(extra="", **options):
+    options.setdefault("k_classes", 2)
+    data = datasets.load_dentistry()
+    return LatentClassLL.from_formula(FIVE + extra, data, freq_weights="count", **options)
+
+
+def expanded(table):
+    rows = table.loc[table.index.repeat(table["count"])]
+    return rows.drop(columns="count").reset_index(drop=True)
+
+
+def shared(name):
+    path = ROOT.parent / "shared" / "data" / f"{name}.csv"
+    if not path.exists():
+        pytest.skip(f"poLCA's {name} data are not distributed here; put them in ../shared/data")
+    return pd.read_csv(path)
+
+
+def assert_printed(actual, printed):
+    """Within 0.65 of a unit in the last digit of each figure in the text `printed`."""
+    figures = printed.split()
+    tolerance = [0.65 * 10.0 ** -len(figure.partition(".")[2]) for figure in figures]
+    gaps = np.abs(np.ravel(actual) - np.array(figures, float))
+    assert len(gaps) == len(figures)
+    assert (gaps <= tolerance).all(), f"{np.ravel(actual)} is not {printed}"
+
+
+@contextmanager
+def unwarned():
+    """For fits that are doubtful on purpose, in tests of something else."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        yield
+
+
+def survey(levels, n, seed, k=2, missing=0.0, spread=1.1):
+    """Items with `levels`, a numeric covariate x and a factor g, from a model with classes."""
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame({"x": rng.integers(0, 4, n) * 0.7 + 1, "g": rng.integers(0, 3, n)})
+    member = (np.outer(data["x"] - 2, np.arange(k)) * 0.4 + rng.gumbel(size=(n, k))).argmax(axis=1)
+    shared_noise = rng.normal(size=n)
+    for name, n_levels in levels.items():
+        signs = rng.permutation(np.linspace(-1, 1, k)) if k > 1 else np.zeros(1)
+        slope = spread * signs[member] + 0.25 * shared_noise
+        logits = np.outer(slope, np.linspace(-0.6, 0.6, n_levels) * 1.8)
+        data[name] = (logits + rng.gumbel(size=logits.shape)).argmax(axis=1).astype(float)
+    items = list(levels)
+    data[items] = data[items].mask(rng.random((n, len(items))) < missing)
+    table = data.dropna(subset=items, how="all").value_counts(dropna=False, sort=False)
+    return table.rename("count").reset_index().astype(float).astype({"g": int})
+
+
+def oracle_names(names):
+    return [name.replace("C(g)", "g") for name in names]
+
+
+def oracle_for(results, data, extra=(), n_quad=1):
+    """The oracle for a fit with the parameters `extra` added, and their values at the fit."""
+    model = results.model
+    levels = {item: int(data[item].max()) + 1 for item in model.endog_names}
+    names = oracle_names([*results.params.index, *extra])
+    weights = data["count"] if "count" in data else None
+    oracle = Oracle(data, levels, model.k_classes, names, model.coding, weights, n_quad)
+    return oracle, np.append(results.params, np.zeros(len(extra)))
