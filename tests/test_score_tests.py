@@ -109,8 +109,9 @@ def test_inside_an_eliminated_block(missing):
 
 
 def test_with_a_random_effect():
-    results = dentistry(" + y2:y5", random_effect="common", n_quad=25).fit()
-    assert_matches_oracle(results, datasets.load_dentistry(), "y1:y3", n_quad=25)
+    results = dentistry(" + y1:y4", random_effect="common").fit()
+    assert results.bse.notna().all()
+    assert_matches_oracle(results, datasets.load_dentistry(), "y1:y3", n_quad=61)
 
 
 def test_cross_loading():

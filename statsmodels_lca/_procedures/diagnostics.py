@@ -84,7 +84,11 @@ def _separation(fit: Fit) -> list[Note]:
     n_membership = (len(spec.classes) - 1) * k
     strength = np.abs(fit.params[:n_membership]).reshape(-1, k).max(axis=0) * covariates.scale
     runaway = touches(fit.setup.space.to_params[:n_membership], fit.curvature.boundary)
-    suspect = runaway.reshape(-1, k).any(axis=0) | (strength > 15)
+    suspect = runaway.reshape(-1, k).any(axis=0)
+    # A continuous covariate's coefficient may still be on its way; these are on the scale of one
+    # standard deviation of an orthonormal design.
+    if not fit.options.prior and np.abs(fit.point.batch[occupied, :k]).max() > 15:
+        suspect |= strength > 15
     if covariates.intercept is not None:
         suspect[covariates.intercept] = False
     if not suspect.any():
@@ -147,13 +151,13 @@ def _covariance(fit: Fit) -> list[Note]:
             "default cov_type."
         )
         notes.append(Note(text, EstimationWarning))
-    if options.clusters is not None and options.clusters.max() < fit.setup.space.n_free:
-        if options.strata is None:
-            text = (
-                f"There are only {options.clusters.max() + 1} clusters for "
-                f"{fit.setup.space.n_free} parameters, so standard errors and tests are unreliable."
-            )
-            notes.append(Note(text, EstimationWarning))
+    n_clusters = np.inf if options.clusters is None else options.clusters.max() + 1
+    if options.strata is None and n_clusters <= fit.setup.space.n_free:
+        text = (
+            f"There are only {n_clusters} clusters for {fit.setup.space.n_free} parameters, so "
+            "standard errors and tests are unreliable."
+        )
+        notes.append(Note(text, EstimationWarning))
     if options.prior:
         notes.append(
             Note(

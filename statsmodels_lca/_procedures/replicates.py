@@ -134,7 +134,7 @@ def has_every_covariate(samples: Replicates) -> Array:
 Statistic = Callable[[Replicates, np.random.Generator], Array]
 
 
-def _block(fit: Fit, sampler: Sampler, statistic: Statistic, n: int, seed: list[int]) -> Array:
+def _block(fit: Fit, sampler: Sampler, statistic: Statistic, n: int, seed: np.random.SeedSequence) -> Array:
     rng = np.random.default_rng(seed)
     return np.vstack([statistic(samples, rng) for samples in sampler(fit, n, rng)])
 
@@ -151,8 +151,9 @@ def replicate(
     """`statistic` for `nrep` samples, in blocks of at `most`: shape (nrep, values)."""
     rows = table_rows(fit.point) if sampler is parametric else len(fit.setup.patterns)
     size = int(np.clip(_BLOCK_ELEMENTS // (rows * fit.setup.structure.n_components), 8, most))
+    # A spawned seed shares no numbers with data that the user simulated from the same seed.
     tasks = [
-        (fit, sampler, statistic, min(size, nrep - start), [seed, start])
+        (fit, sampler, statistic, min(size, nrep - start), np.random.SeedSequence(seed, spawn_key=(start,)))
         for start in range(0, nrep, size)
     ]
     return np.vstack(parallel.run(_block, tasks, n_jobs, "bootstrap"))

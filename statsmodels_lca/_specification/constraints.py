@@ -204,18 +204,30 @@ def _probability_rules(spec: Spec, item: int, joint: int, values: dict[int, floa
             f"A probability of item {own.label!r} can only be fixed at 0 or 1, because {cause}. "
             f"{remedy} instead."
         )
+    crossed = any(term.key == ((item,), None) for term in spec.terms)
+    if 0 in values.values() and (crossed or len(spec.indicators[item]) > 1):
+        raise ValueError(
+            f"Item {own.label!r} measures several latent variables, so a probability of 0 or 1 in "
+            "one class would move the others. Fix its parameters with a constraint instead."
+        )
     logits: dict[int, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for parameter in spec.parameters:
         for event, modifier, coefficient in parameter.effect.parts:
             if modifier == CONSTANT and len(event) == 1 and event[0][0] == item:
                 logits[event[0][1]][parameter.name] += coefficient * parameter.effect.classes[joint]
-    anchor = next(level for level in range(len(own.levels)) if values.get(level, 1) > 0)
+    # A zero is measured from the first level or, if that is a zero too, from the mean of the
+    # possible ones. Either way the restriction leaves the odds among those alone.
+    possible = [level for level in range(len(own.levels)) if values.get(level, 1) > 0]
     rules = []
     for level, value in values.items():
-        if level != anchor:
-            names = dict.fromkeys([*logits[level], *logits[anchor]])
-            contrast = {name: logits[level][name] - logits[anchor][name] for name in names}
-            target = math.log(value / values[anchor]) if value else -CERTAIN
-            label = f"logit P({own.name} = {own.levels[level]} | class {joint})"
-            rules.append(Rule({name: c for name, c in contrast.items() if c}, target, label))
+        if level == possible[0]:
+            continue
+        anchors = possible[:1] if value or possible[0] == 0 else possible
+        contrast = defaultdict(float, logits[level])
+        for anchor in anchors:
+            for name, coefficient in logits[anchor].items():
+                contrast[name] -= coefficient / len(anchors)
+        target = math.log(value / values[possible[0]]) if value else -CERTAIN
+        label = f"logit P({own.name} = {own.levels[level]} | class {joint})"
+        rules.append(Rule({name: c for name, c in contrast.items() if c}, target, label))
     return rules

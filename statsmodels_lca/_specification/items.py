@@ -180,7 +180,7 @@ class Answers:
                 "the classes: leave it out."
             )
         if not self.declared:
-            notes += self._suspicions(keys)
+            notes += self._suspicions(keys, levels)
         return Item(self.label, self.name, tuple(levels), self.declared), place[codes], notes
 
     def _is_surely_binary(self, codes: Array) -> bool:
@@ -206,10 +206,10 @@ class Answers:
         # 1 and "1" are one answer beyond doubt; "Yes" and "yes" only probably.
         return Note(text, ValueWarning if isinstance(level, str) else None)
 
-    def _suspicions(self, keys: list[Any]) -> list[Note]:
+    def _suspicions(self, keys: list[Any], levels: list[Any]) -> list[Note]:
         numeric = [key for key in keys if not isinstance(key, str)]
         usual = [key for key in numeric if key not in _MISSING_NUMBERS]
-        suspects = [key for key in keys if key in _MISSING_WORDS]
+        suspects = [level for level in levels if _key(level) in _MISSING_WORDS]
         if len(usual) >= 2:
             step = max(2, float(np.diff(usual).max()))
             for key in sorted(set(numeric) - set(usual), key=abs):
