@@ -166,7 +166,11 @@ def test_the_search_finds_the_best_of_all_sets(m0):
 
 
 def test_the_search_steps_back_and_respects_its_options(m0):
-    path = fit_table(Population([0.7, 0.3], RATES).table(999), " + y2:y4 + y4:y5").select_dependencies().selection_path
+    path = (
+        fit_table(Population([0.7, 0.3], RATES).table(999), " + y2:y4 + y4:y5")
+        .select_dependencies()
+        .selection_path
+    )
     assert set(path.loc[path["action"] == "fix", "term"]) >= {"y2:y4", "y4:y5"}
     assert (m0.select_dependencies(min_epc=1).selection_path["epc"].dropna().abs() >= 1).all()
     assert m0.select_dependencies(terms=["y2:y5", "y2:y4"]).model.dependencies == ["y2:y5"]

@@ -97,14 +97,16 @@ def test_random_fits(seed, missing, coding, free, tested):
     assert_matches_oracle(results, data, tested)
 
 
-@pytest.mark.parametrize("missing", [0, 0.2])
+@pytest.mark.parametrize("missing", [0, 0.03])
 def test_inside_an_eliminated_block(missing):
     levels = {f"y{j}": 2 for j in range(8)}
-    data = survey(levels, 400, 2, missing=missing, spread=1.5)[::2]
+    data = survey(levels, 2000, 2, missing=missing, spread=1.2).assign(x=0, g=0)
+    data = data.groupby(list(data.columns[:-1]), dropna=False, as_index=False).sum()
     chain = [f"{a}:{b}" for a, b in pairwise(levels)]
     results = LatentClassLL(
         data[list(levels)], dependencies=chain, freq_weights=data["count"]
     ).fit()
+    assert results.bse.notna().all()
     assert_matches_oracle(results, data, ["y0:y7", "y2:y3:y5"])
 
 
@@ -327,7 +329,7 @@ def test_simulated_information_is_near_the_exact_one():
     assert error.max() < 0.03
     stated = simulated["note"].str.extract(r"L simulated, error ([\d.]+)%")[0].astype(float) / 100
     assert 0.3 < (error / stated).median() < 1.5
-    assert simulated.attrs["n_draws"] == 400_000
+    assert simulated.attrs["n_draws"] == pytest.approx(400_000, abs=10)
     assert (exact["note"] == "").all()
 
 

@@ -34,6 +34,11 @@ class Patterns:
         return bool(self.codes.min(initial=0) >= 0)
 
     @cached_property
+    def has_constant(self) -> bool:
+        """Whether the membership design's first column is all ones."""
+        return bool(np.abs(self.membership[:, 0] - 1).max() < 1e-9)
+
+    @cached_property
     def profile_weights(self) -> Array:
         """The weight of each profile, shape (profiles,)."""
         return np.bincount(self.profile, self.weights, len(self.membership))
@@ -41,7 +46,24 @@ class Patterns:
     def take(self, rows: Array | slice) -> "Patterns":
         """Some of the rows."""
         return replace(
-            self, codes=self.codes[:, rows], profile=self.profile[rows], weights=self.weights[rows]
+            self,
+            codes=self.codes[:, rows] if isinstance(rows, slice) else self.codes.take(rows, axis=1),
+            profile=self.profile[rows],
+            weights=self.weights[rows],
+        )
+
+    def systematic(self, n: int, offset: float) -> "Patterns":
+        """`n` rows of equal weight, evenly spaced by weight from `offset`, which is in [0, 1)."""
+        positions = (np.arange(n) + offset) * self.total / n
+        chosen = np.minimum(np.searchsorted(np.cumsum(self.weights), positions), len(self) - 1)
+        return replace(self.take(chosen), weights=np.full(n, self.total / n))
+
+    def thinned(self, n: int) -> "Patterns":
+        """A systematic sample of `n` observations, with no profiles but their own."""
+        rows = self.systematic(n, 0.5)
+        used, profile = np.unique(rows.profile, return_inverse=True)
+        return Patterns(
+            rows.codes, profile, np.ones(n), self.membership[used], self.modifiers[used]
         )
 
     def compress(self) -> tuple["Patterns", Array]:

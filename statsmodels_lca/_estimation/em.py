@@ -15,12 +15,13 @@ _LONGEST_STEP = 2.0  # logits, for an M step that has no closed form
 _LONGEST_LEAP = 3.0  # logits, for an extrapolation
 
 
-class Status(str, Enum):
+class Status(Enum):
     """How a start ended."""
 
     CONVERGED = "converged"
     LIMIT = "iteration limit"
     BEHIND = "stopped early"
+    MERGED = "merged"
     FAILED = "failed"
     OTHER_LABELS = "other class labels"
 
@@ -33,6 +34,7 @@ class Runs:
     objective: Array  # (batch,) as of the last E step
     status: list[Status]
     steps: Array  # (batch,)
+    leader: Array  # (batch,) the start that each merged with, or itself
 
 
 class Stepper:
@@ -132,12 +134,13 @@ def accelerated_em(
     weights: Array | None = None,
     dtype: Any = np.float64,
     racing: Array | None = None,
+    lead: float = 10,
 ) -> Runs:
     """Run EM from each column of `starts`, three steps to a cycle.
 
     A start has converged when a step gains less than `tolerance`. The starts marked in `racing`
-    (batch,) are stopped once they trail the leader by more than they can be expected to gain.
-    `weights` (batch, n) gives each start its own counts.
+    (batch,) are stopped once they trail the leader by `lead` more than they can be expected to
+    gain. `weights` (batch, n) gives each start its own counts.
     """
     step = Stepper(mixture, space, dtype)
     batch = starts.shape[1]
@@ -188,7 +191,7 @@ def accelerated_em(
             done = gain < tolerance
             behind = np.zeros(len(live), bool)
             if racing is not None and cycle >= 2:
-                behind = racing[live] & (objective.max() - reached > 10 + 100 * progress + slack)
+                behind = racing[live] & (objective.max() - reached > lead + 100 * progress + slack)
             ended = failed | done | behind
             if ended.any():
                 retire(behind, Status.BEHIND)
@@ -197,4 +200,4 @@ def accelerated_em(
                 live = live[~ended]
                 if not len(live):
                     break
-    return Runs(natural, objective, status, steps)
+    return Runs(natural, objective, status, steps, np.arange(batch))

@@ -9,13 +9,13 @@ from .._base import parallel
 from .._base.arrays import Array, chunks
 from .._likelihood.mixture import Mixture
 from .curvature import Curvature
-from .em import Runs, Status, Stepper, accelerated_em
+from .em import Status, accelerated_em
+from .explore import SINGLE_PRECISION, explore
 from .labels import Profile, arrange, profile_of
 from .newton import Maximum, newton
 from .space import Space
 
 _BATCH = 20  # starts that run together; fixed, so that `n_jobs` cannot change the answer
-_SINGLE_PRECISION = 100_000  # the cost of an E step above which early steps use float32
 _NEWTON_STEPS = 300
 _CHEAP_NEWTON = 2e7  # below this cost of a step, every start that EM left unfinished is finished
 
@@ -55,23 +55,6 @@ class Estimate:
     found_best: Array  # (starts,)
 
 
-def _explore(problem: Problem, starts: Array, racing: Array, maxiter: int) -> Runs:
-    """EM on one batch of starts."""
-    mixture, space = problem.mixture, problem.space
-    total = mixture.patterns.total
-    cycles = min(maxiter // 3, 300 if Stepper(mixture, space, float).exact else 25)
-    single = mixture.cost > _SINGLE_PRECISION
-    return accelerated_em(
-        mixture,
-        space,
-        starts,
-        cycles,
-        1e-10 * total if single else min(1e-9 * total, 1e-5),
-        dtype=np.float32 if single else np.float64,
-        racing=racing,
-    )
-
-
 def _evaluate(mixture: Mixture, natural: Array) -> tuple[Array, Array]:
     """The log-likelihood and the objective of each column, in double precision."""
     loglike, penalty = np.empty((2, natural.shape[1]))
@@ -88,7 +71,7 @@ def _evaluate(mixture: Mixture, natural: Array) -> tuple[Array, Array]:
 def finish(problem: Problem, natural: Array, maxiter: int) -> Maximum:
     """Newton's method from `natural`, ending with the classes in order."""
     mixture, space = problem.mixture, problem.space
-    if mixture.cost > _SINGLE_PRECISION and space.n_free > 100:
+    if mixture.cost > SINGLE_PRECISION and space.n_free > 100:
         # Here an information matrix costs many EM steps, and EM may spare all but the last.
         cycles, tolerance = min(maxiter // 3, 8), 1e-19 * mixture.patterns.total
         natural = accelerated_em(mixture, space, natural[:, None], cycles, tolerance).natural[:, 0]
@@ -118,16 +101,21 @@ def maximize(
     """
     mixture, n = problem.mixture, starts.shape[1]
     racing = np.arange(n) >= n_given
-    tasks = [(problem, starts[:, p], racing[p], maxiter) for p in chunks(n, 1, _BATCH)]
-    batches = parallel.run(_explore, tasks, n_jobs, "starts")
+    tasks = [
+        (mixture, problem.space, starts[:, p], racing[p], maxiter) for p in chunks(n, 1, _BATCH)
+    ]
+    batches = parallel.run(explore, tasks, n_jobs, "starts")
     natural = np.hstack([runs.natural for runs in batches])
     status = [how for runs in batches for how in runs.status]
     steps = np.concatenate([runs.steps for runs in batches])
-    loglikes, objective = _evaluate(mixture, natural)
+    leader = np.concatenate([_BATCH * number + runs.leader for number, runs in enumerate(batches)])
+    distinct = leader == np.arange(n)
+    loglikes, objective = np.full((2, n), -np.inf)
+    loglikes[distinct], objective[distinct] = _evaluate(mixture, natural[:, distinct])
     close, best, tried = problem.same_maximum, None, []
     scale = min(1.0, mixture.patterns.total / 100)  # so that proportions behave as counts do
     patience = np.inf if mixture.cost * problem.space.n_free < _CHEAP_NEWTON else 3.0
-    for start in np.argsort(-objective, kind="stable"):
+    for start in (start for start in np.argsort(-objective, kind="stable") if distinct[start]):
         if status[start] == Status.FAILED or not np.isfinite(objective[start]):
             status[start], loglikes[start], objective[start] = Status.FAILED, np.nan, -np.inf
             continue
@@ -160,9 +148,9 @@ def maximize(
             "Every start failed: the log-likelihood was not finite. Check start_params and the "
             "constraints for extreme values."
         )
-    found = np.abs(objective - best.curvature.point.objective) < close
+    found = np.abs(objective[leader] - best.curvature.point.objective) < close
     return Estimate(
-        best.curvature, best.converged, loglikes, [s.value for s in status], steps, found
+        best.curvature, best.converged, loglikes[leader], [s.value for s in status], steps, found
     )
 
 

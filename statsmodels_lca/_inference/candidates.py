@@ -7,6 +7,7 @@ directions among the natural parameters. Many candidates share each pass over th
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -110,7 +111,7 @@ class Batch:
         self.classes = np.repeat(classes.T, structure.n_nodes, axis=0)[:, :, None]  # (C, atoms, 1)
         products = []
         for first in range(len(flat)):
-            for second in range(first, first - first % self.d + self.d):
+            for second in range(first + 1, first - first % self.d + self.d):
                 event = _both(flat[first][0], flat[second][0])
                 if event is not None:
                     products.append((first, second, events.setdefault(event, len(events))))
@@ -131,22 +132,28 @@ class Batch:
         shape = (len(left), self.m, self.d, left.shape[2])
         return (left.reshape(shape) @ right.reshape(shape).transpose(0, 1, 3, 2)).sum(axis=0)
 
-    def _within(self, given: Given, weights: Array) -> tuple[Array, Array]:
+    def _within(self, given: Given, weights: Array, probability: Array) -> tuple[Array, Array]:
         """Covariances within components, summed with `weights` (components, n).
 
-        Returns those among each candidate's atoms (m, d, d), and with the model (atoms, natural).
+        `probability` is that of the atoms' events. Returns the covariances among each candidate's
+        atoms (m, d, d), and those with the model (atoms, natural).
         """
         factors = self._factors(given.patterns)
-        means, weighted = factors * given.probability(self.event), factors * weights[:, None]
+        means = probability if self._unscaled else factors * probability
+        weighted = means * weights[:, None]
+        own = -self._gram(weighted, means)
+        diagonal = np.arange(self.d)
+        squares = weighted if self._unscaled else weighted * factors
+        own[:, diagonal, diagonal] += squares.sum(axis=(0, 2)).reshape(self.m, self.d)
         first, second, event = self.products
-        totals = (weighted[:, first] * factors[:, second] * given.probability(event)).sum(
-            axis=(0, 2)
+        if len(event):
+            both = factors[:, first] * factors[:, second] * given.probability(event)
+            totals = np.einsum("cpn,cn->p", both, weights)
+            own[first // self.d, first % self.d, second % self.d] += totals
+            own[first // self.d, second % self.d, first % self.d] += totals
+        return own, given.cross_covariance(self.event, weights, factors).reshape(
+            len(self.event), -1
         )
-        own = np.zeros((self.m, self.d, self.d))
-        own[first // self.d, first % self.d, second % self.d] = totals
-        own[first // self.d, second % self.d, first % self.d] = totals
-        own -= self._gram(means * weights[:, None], means)
-        return own, given.cross_covariance(self.event, weighted).reshape(len(self.event), -1)
 
     def _blank_chunks(self, point: Point) -> Iterator[tuple[slice, Given]]:
         blank = point.patterns.blank(self._by_profile)
@@ -162,7 +169,7 @@ class Batch:
         )
 
     def _sweep(self, point: Point, with_covariances: bool) -> Iterator[tuple[slice, Given, Array]]:
-        """Each chunk of patterns, the events given them, and the atoms' complete-data scores."""
+        """Each chunk of patterns, the events given them, and the events' means without answers."""
         patterns, means = point.patterns, None
         for rows in point.row_chunks(self._row_cost(with_covariances and not patterns.complete)):
             part = patterns.take(rows)
@@ -171,14 +178,16 @@ class Batch:
                 means = Given(self.events, point.batch, blank).probability(self.event)
             elif means is None:
                 means = Given(self.events, point.batch, part.blank(False)).probability(self.event)
-            given = Given(self.events, point.batch, part)
-            scores = given.probability(self.event)
-            scores -= means
-            if not self._unscaled:
-                scores *= self._factors(part)
-            yield rows, given, scores
+            yield rows, Given(self.events, point.batch, part), means
 
-    def _atom_moments(self, point: Point) -> tuple[Array, Array, Array, Array]:
+    def _complete_scores(self, given: Given, probability: Array, means: Array) -> Array:
+        """The atoms' complete-data scores (components, atoms, n), in the place of `probability`."""
+        probability -= means
+        if not self._unscaled:
+            probability *= self._factors(given.patterns)
+        return probability
+
+    def _atom_moments(self, point: Point, with_score: bool) -> tuple[Array, Array, Array, Array]:
         structure, patterns, n_atoms = self.structure, point.patterns, len(self.event)
         score, cross = np.zeros(n_atoms), np.zeros((n_atoms, structure.size))
         complete = np.zeros((self.m, self.d, self.d))
@@ -188,7 +197,7 @@ class Batch:
         if not self._by_profile:
             mass, pseudo = mass.sum(axis=1, keepdims=True), pseudo.sum(axis=1, keepdims=True)
         for rows, given in self._blank_chunks(point):
-            within, with_model = self._within(given, mass[:, rows])
+            within, with_model = self._within(given, mass[:, rows], given.probability(self.event))
             complete += within
             cross += with_model
             if point.mixture.prior:
@@ -197,14 +206,35 @@ class Batch:
                 gap = np.array(target)[:, None] - given.probability(self.event)
                 score += (gap * self._factors(given.patterns) * pseudo[:, None, rows]).sum((0, 2))
         own = complete.copy()
+        if (
+            self._unscaled
+            and point.has_plain_scores
+            and patterns.complete
+            and patterns.has_constant
+        ):
+            # Only the class means differ between classes, so the class indicators' missing
+            # information gives the atoms' own, with no pass over the data.
+            means = next(self._blank_chunks(point))[1].probability(self.event)
+            indicators = point.class_information[:: structure.width]
+            among = np.tensordot(indicators[:, :: structure.width], means, 1)
+            own -= self._gram(among, means)
+            cross += means[:, :, 0].T @ indicators
+            if with_score:
+                score += (
+                    self._counts(patterns)
+                    - (point.class_posterior @ patterns.weights) @ means[:, :, 0]
+                )
+            return score, own, complete, cross
         by_class = cross.reshape(n_atoms, structure.n_classes, structure.width)
-        for rows, given, scores in self._sweep(point, True):
+        for rows, given, means in self._sweep(point, True):
             posterior = point.posterior[:, rows]
             weights = posterior * patterns.weights[rows]
+            probability = given.probability(self.event)
             if not given.patterns.complete:
-                within, with_model = self._within(given, weights)
+                within, with_model = self._within(given, weights, probability)
                 own -= within
                 cross -= with_model
+            scores = self._complete_scores(given, probability, means)
             mean = np.einsum("can,cn->an", scores, posterior)
             score += mean @ patterns.weights[rows]
             scores -= mean
@@ -213,12 +243,34 @@ class Batch:
             model = point.complete_scores(rows)
             weighted = weighted.reshape(*model.shape[:2], n_atoms, -1)
             for t in range(structure.n_classes):
-                by_class[:, t] -= np.tensordot(weighted[t], model[t], ([0, 2], [0, 2]))
+                by_class[:, t] -= (weighted[t] @ model[t].transpose(0, 2, 1)).sum(axis=0)
         return score, own, complete, cross
 
-    def moments(self, point: Point) -> Moments:
-        """The candidates' score and information at `point`."""
-        score, own, complete, cross = self._atom_moments(point)
+    def _happened(self, codes: Array) -> Array:
+        """Whether each atom's event holds in complete `codes` (items, n): shape (atoms, n)."""
+        items, levels = self._answers
+        result = codes[items[0]] == levels[0, :, None]
+        for item, level in zip(items[1:], levels[1:], strict=True):
+            result &= codes[item] == level[:, None]
+        return result
+
+    @cached_property
+    def _answers(self) -> Array:
+        """The atoms' items and levels, (2, longest event, atoms); short events repeat their first."""
+        longest = max(map(len, self.atom_events))
+        return np.array([(*e, *e[:1] * (longest - len(e))) for e in self.atom_events]).T
+
+    def _counts(self, patterns: Patterns) -> Array:
+        """How often each atom's event happened in complete `patterns`."""
+        parts = chunks(len(patterns), len(self.event), 2**19)
+        return np.sum(
+            [self._happened(patterns.codes[:, rows]) @ patterns.weights[rows] for rows in parts],
+            axis=0,
+        )
+
+    def moments(self, point: Point, with_score: bool = True) -> Moments:
+        """The candidates' information at `point`; their score is only meaningful `with_score`."""
+        score, own, complete, cross = self._atom_moments(point, with_score)
         turned = self.mix.transpose(0, 2, 1)
         score = (self.mix @ score.reshape(self.m, self.d, 1))[:, :, 0]
         own, complete = self.mix @ own @ turned, self.mix @ complete @ turned
@@ -237,15 +289,18 @@ class Batch:
 
     def row_scores(self, point: Point) -> Iterator[tuple[slice, Array, Array]]:
         """Each chunk of patterns, with the candidates' scores (m, k, n) and the model's."""
-        sweep = (
-            self._sweep(point, False) if self.d else ((r, None, None) for r in point.row_chunks())
-        )
-        for rows, _, scores in sweep:
-            model = point.scores(rows)
-            atoms = np.zeros((0, model.shape[1]))
-            if scores is not None:
-                atoms = np.einsum("can,cn->an", scores, point.posterior[:, rows])
-            own = self.mix @ atoms.reshape(self.m, self.d, model.shape[1])
+        if not self.d:
+            for rows in point.row_chunks():
+                model = point.scores(rows)
+                yield rows, (self.directions.T @ model)[None], model
+            return
+        for rows, given, means in self._sweep(point, False):
+            scores = self._complete_scores(given, given.probability(self.event), means)
+            atoms, model = (
+                np.einsum("can,cn->an", scores, point.posterior[:, rows]),
+                point.scores(rows),
+            )
+            own = self.mix @ atoms.reshape(self.m, self.d, -1)
             if self.directions.shape[1]:
                 own = np.hstack([own, (self.directions.T @ model)[None]])
             yield rows, own, model
@@ -257,7 +312,7 @@ class Batch:
         if self.d:
             weights = class_weights(point, len(point.patterns.blank(self._by_profile)))
             for rows, given in self._blank_chunks(point):
-                weighted = self._factors(given.patterns) * weights[:, None, rows]
-                total += given.cross_covariance(self.event, weighted)
+                factors = self._factors(given.patterns)
+                total += given.cross_covariance(self.event, weights[:, rows], factors)
         mixed = self.mix @ total.reshape(self.m, self.d, structure.size)
         return mixed.reshape(*mixed.shape[:2], *total.shape[1:])

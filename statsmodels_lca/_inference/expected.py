@@ -12,7 +12,7 @@ from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
 
-_BATCHES = 8  # independent sets of draws, whose spread gives the precision
+_BATCHES = 6  # independent sets of draws, whose spread gives the precision
 
 
 @dataclass(frozen=True)
@@ -54,10 +54,11 @@ def table_rows(point: Point) -> float:
 def _default_draws(point: Point) -> int:
     """Only uncertainty about the class is simulated, so well separated classes need few draws."""
     patterns = point.patterns
-    if not patterns.complete or len(patterns.membership) > 1:
-        return 200_000
     uncertainty = (1 - (point.posterior**2).sum(axis=0)) @ patterns.weights / patterns.total
-    return int(np.clip(4e6 * uncertainty, 4_000, 400_000))
+    # With missing answers or covariates, the rows to condition on are sampled too.
+    least = 4_000 if patterns.complete and len(patterns.membership) == 1 else 20_000
+    most = 300_000 if patterns.complete else 100_000  # missing answers make each draw dearer
+    return int(np.clip(10 * most * uncertainty, least, most))
 
 
 def expected_data(point: Point, n_draws: int | None, rng: np.random.Generator) -> Expected:
@@ -76,7 +77,7 @@ def expected_data(point: Point, n_draws: int | None, rng: np.random.Generator) -
     each = -(-(n_draws or _default_draws(point)) // _BATCHES)
     points = []
     for _ in range(_BATCHES):
-        rows = sampling.spread(strata, each, rng)
+        rows = strata.systematic(each, rng.random())
         drawn, _ = sampling.draw(structure, point.natural, rows, rng, balanced=True)
         points.append(Point(Mixture(structure, drawn, prior), point.natural, expected=True))
     return Expected(points, each * _BATCHES)

@@ -44,7 +44,7 @@ def _random_point(
     else:  # a rare covariate value counts as much as a common one
         leverage = (strata.membership[strata.profile] ** 2).sum(axis=1) * strata.weights
         weights = leverage / leverage.sum() + 1 / len(strata)
-        rows = sampling.spread(replace(strata, weights=weights), n_rows, rng)
+        rows = replace(strata, weights=weights).systematic(n_rows, rng.random())
         rows, _ = sampling.draw(structure, natural, rows, rng)
     return Point(Mixture(structure, rows), natural)
 

@@ -6,10 +6,15 @@ and the class-indicator columns of the missing information. c has only the entri
 Every variance is then a quadratic form in c, and no array of rows by pairs is needed.
 """
 
+from functools import cached_property
+from itertools import combinations
+from typing import NamedTuple
+
 import numpy as np
 
-from .._base.arrays import Array, matrix
+from .._base.arrays import Array, chunks, matrix
 from .._estimation.space import Space
+from .._likelihood.margins import indicator_products
 from .._likelihood.point import Point
 
 
@@ -17,11 +22,19 @@ def eligible_items(point: Point, space: Space) -> Array:
     """Whether this branch can test each item's pairs with items of other blocks."""
     structure, patterns = point.structure, point.patterns
     result = np.zeros(len(structure.n_levels), bool)
-    has_constant = bool(np.abs(patterns.membership[:, 0] - 1).max() < 1e-9)
-    if patterns.complete and has_constant and structure.n_nodes == 1:
+    if patterns.complete and patterns.has_constant and structure.n_nodes == 1:
         item, _, column = structure.dummies
         result[item] = space.free_columns[column] & (not structure.has_direct_effects)
     return result & (structure.n_levels == 2)
+
+
+class _Fitted(NamedTuple):
+    """The parts of f in `Pairs.generalized_variance`."""
+
+    weights: Array  # W, (classes, width, classes x items + classes)
+    centre: Array  # C, (classes x k, classes x items + classes)
+    expected: Array  # z, (profiles, classes x k)
+    negligible: float  # a posterior
 
 
 class Pairs:
@@ -34,10 +47,7 @@ class Pairs:
         columns = column[np.searchsorted(item, items)]
         self.classes = np.arange(structure.n_classes) * structure.width  # the constants' rows
         self.units = (self.classes[:, None] + columns).ravel()
-        means = np.zeros((structure.width, structure.n_classes))
-        for block in point.blocks:
-            means[block.contexts.group.columns] = block.mean.reshape(-1, structure.n_classes)
-        self.p = means[columns].T  # (classes, items)
+        self.columns, self.p = columns, point.centres[:, columns]  # (classes, items)
         self.m = self.p[:, :, None] * self.p[:, None]  # (classes, items, items)
 
     def _quadratic(self, square: Array) -> Array:
@@ -53,13 +63,15 @@ class Pairs:
         low = (products.T * square[split:, split:].ravel()) @ products
         return own + own.T + 2 * cross + low
 
+    @cached_property
+    def _counts(self) -> Array:
+        """How often both items are 1."""
+        patterns = self.point.patterns
+        return indicator_products(patterns, self.items, np.ones(len(self.items), np.int8))
+
     def score(self) -> Array:
         """The score of each pair."""
-        point, patterns = self.point, self.point.patterns
-        counts = np.zeros(self.m.shape[1:])
-        for rows in point.row_chunks():
-            answers = patterns.codes[self.items, rows] * np.sqrt(patterns.weights[rows])
-            counts += answers @ answers.T
+        point, counts = self.point, self._counts.copy()
         if point.mixture.prior:
             margins = point.mixture.margins[self.items, 1]
             counts += point.mixture.prior * np.outer(margins, margins)
@@ -107,27 +119,107 @@ class Pairs:
         result[self.classes, len(self.units) + np.arange(len(self.classes))] += 1
         return result
 
-    def missing_part(self, point: Point, regression: Array) -> Array:
-        """What `point`'s uncertainty about the class takes from each pair's variance."""
-        weights = self._with_class_means(regression)
-        return self._quadratic(weights.T @ point.class_information @ weights)
+    def missing_parts(self, points: list[Point], regression: Array) -> list[Array]:
+        """What each point's uncertainty about the class takes from each pair's variance.
+
+        They only measure the simulation's error, so single precision is plenty, and rows whose
+        class is nearly sure are left out. Where few remain, their deviations are used directly.
+        """
+        weights = _single(self._with_class_means(regression))
+        squares = []
+        for point in points:
+            deviations = point.posterior * (1 - point.posterior)
+            if (deviations > 1e-6).sum() > 2 * len(weights):
+                squares.append(weights.T @ _single(point.class_information) @ weights)
+                continue
+            by_class = weights.reshape(len(self.classes), -1, weights.shape[1])
+            parts = []
+            for t, s in combinations(range(len(self.classes)), 2):
+                shares = point.posterior[t] * point.posterior[s]
+                rows = np.flatnonzero(shares > 1e-6)
+                root, statistics = (
+                    np.sqrt(shares[rows] * point.patterns.weights[rows]),
+                    point.statistics(rows).T,
+                )
+                first, second = (
+                    _single((statistics - point.centres[c]) * root[:, None]) @ by_class[c]
+                    for c in (t, s)
+                )
+                parts.append(first - second)
+            stacked = np.vstack([np.zeros_like(weights[:1]), *parts])
+            squares.append(stacked.T @ stacked)
+        return [self._quadratic(square) for square in squares]
 
     def generalized_variance(self, regression: Array) -> Array:
-        """The sum of each pair's squared residual scores."""
+        """The sum of each pair's squared residual scores, x_j x_k - c' f.
+
+        f is W' S - C' z. S is the posterior mean of the complete-data scores and W the regression
+        with the class means. S does not centre membership, so z, the class shares times the
+        design, is taken off with C, the regression's membership rows.
+        """
+        point, n_classes = self.point, len(self.classes)
+        weights = self._with_class_means(regression).reshape(n_classes, -1, regression.shape[1])
+        centre = np.concatenate(
+            regression.reshape(weights.shape)[:, : point.structure.k_membership]
+        )
+        expected = point.class_shares.T[:, :, None] * point.patterns.membership[:, None]
+        # Dropping a class from a row errs by its posterior times the size of the weights.
+        negligible = 1e-7 / max(1.0, float(np.abs(weights).max()))
+        fitted = _Fitted(weights, centre, expected.reshape(len(expected), -1), negligible)
+        mixed = self._with_fitted(fitted)
+        return self._counts - 2 * (mixed + mixed.T) + self._quadratic(self._fitted_squares(fitted))
+
+    def _with_fitted(self, fitted: _Fitted) -> Array:
+        """The half of the sum of x_j x_k c' f that is sum_t p_tk x_j x_k (f_tj + p_tj f_t / 2)."""
         point, patterns = self.point, self.point.patterns
         (n_classes, n_items), split = self.p.shape, len(self.units)
-        gram = np.zeros((split + n_classes, split + n_classes))
-        counts, cross = np.zeros((2, n_items, n_items))
+
+        def folded(values: Array) -> Array:
+            own = values[..., :split].reshape(*values.shape[:-1], n_classes, n_items)
+            return (own + values[..., split:, None] * self.p / 2).reshape(*values.shape[:-1], split)
+
+        weights, centre = folded(fitted.weights), -folded(fitted.centre)
+        cross = np.zeros((split, n_items))
+        order = np.argsort(point.posterior.argmax(axis=0), kind="stable")
+        for part in chunks(len(order), split, max(2**19, 256 * split)):
+            rows = order[part]
+            statistics = np.ascontiguousarray(point.statistics(rows).T)
+            values = fitted.expected[patterns.profile[rows]] @ centre
+            for t, posterior in enumerate(point.posterior[:, rows]):
+                relevant = posterior > fitted.negligible
+                own = slice(None) if relevant.all() else np.flatnonzero(relevant)
+                values[own] += (
+                    (statistics[own] - point.centres[t]) * posterior[own, None]
+                ) @ weights[t]
+            answers = statistics.take(self.columns, axis=1)
+            values.reshape(len(rows), n_classes, n_items)[...] *= answers[:, None]
+            cross += values.T @ (answers * patterns.weights[rows, None])
+        return np.einsum("tjk,tk->jk", cross.reshape(n_classes, n_items, n_items), self.p)
+
+    def _fitted_squares(self, fitted: _Fitted) -> Array:
+        """The sum over rows of f f'."""
+        point, patterns = self.point, self.point.patterns
+        (n_classes, width, _), expected, centre = (
+            fitted.weights.shape,
+            fitted.expected,
+            fitted.centre,
+        )
+        # The posterior mean's square is the mean square less the posterior variance.
+        outer = -point.class_information.reshape(n_classes, width, n_classes, width)
+        for t, posterior in enumerate(point.posterior):
+            outer[t, :, t] += point.centred_products(posterior, t, t, fitted.negligible)[0]
+        with_centre = np.zeros((n_classes, width, expected.shape[1]))
         for rows in point.row_chunks():
-            root = np.sqrt(patterns.weights[rows])
-            fitted = regression.T @ point.scores(rows)
-            fitted[split:] += point.posterior[:, rows]
-            fitted *= root
-            gram += fitted @ fitted.T
-            answers = patterns.codes[self.items, rows] * root
-            counts += answers @ answers.T
-            for t in range(n_classes):
-                own = fitted[t * n_items : (t + 1) * n_items]
-                own = own + self.p[t][:, None] * fitted[split + t] / 2
-                cross += ((own * patterns.codes[self.items, rows]) @ answers.T) * self.p[t]
-        return counts - 2 * (cross + cross.T) + self._quadratic(gram)
+            shares = (point.posterior[:, rows] * patterns.weights[rows])[:, :, None]
+            shares = shares * expected[patterns.profile[rows]]
+            with_centre += point.statistics(rows) @ shares
+            with_centre -= point.centres[:, :, None] * shares.sum(axis=1)[:, None]
+        flat = fitted.weights.reshape(n_classes * width, -1)
+        mixed = (flat.T @ with_centre.reshape(len(flat), -1)) @ centre
+        constant = centre.T @ ((expected.T * patterns.profile_weights) @ expected) @ centre
+        return flat.T @ outer.reshape(len(flat), -1) @ flat - mixed - mixed.T + constant
+
+
+def _single(values: Array) -> Array:
+    """In single precision, without the subnormal numbers that would slow a product."""
+    return np.where(np.abs(values) > 1e-12, values, 0).astype(np.float32)

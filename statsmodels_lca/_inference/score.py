@@ -156,7 +156,7 @@ class Tester:
     def expected_variance(self, batch: Batch) -> tuple[Array, Array, list[Array]]:
         """V from expected information, I12 I22^-1, and V from each set of draws if simulated."""
         points = self.expected.points
-        parts = [batch.moments(point) for point in points]
+        parts = [batch.moments(point, with_score=False) for point in points]
         cross = np.mean([part.cross for part in parts], axis=0)
         regression = _times(cross, self.expected_inverse)
         own = np.mean([part.own for part in parts], axis=0)
@@ -182,7 +182,7 @@ class Tester:
             variance, regression = pairs.variance(points, self.expected_inverse)
             found.of_kind["L"] = pick(variance)
             if len(points) > 1:
-                found.of_draws = [-pick(pairs.missing_part(p, regression)) for p in points]
+                found.of_draws = [-pick(own) for own in pairs.missing_parts(points, regression)]
         if "GS" in kinds or "OBS" in kinds:
             variance, regression = pairs.variance([self.point], self.observed_inverse)
             found.of_kind["OBS"] = pick(variance)

@@ -68,7 +68,8 @@ class Base:
 
         ``llf`` is the log-likelihood where it stopped, and ``best`` whether that is the best
         maximum. ``status`` is "converged", "iteration limit", "stopped early" (it trailed too far
-        to catch up), "failed", or "other class labels" (it fits another model than the one meant).
+        to catch up), "merged" (it met another start on a sample of the data, and shares that one's
+        end), "failed", or "other class labels" (it fits another model than the one meant).
         """
         return pd.DataFrame(
             {name: np.array(own) for name, own in self._figures.starts.items()}

@@ -5,7 +5,7 @@ block that it touches. No new block is ever built for it.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -87,11 +87,11 @@ class Given:
             result *= self.pieces.take(slot, axis=1)
         return result
 
-    def cross_covariance(self, which: Array, weights: Array) -> Array:
+    def cross_covariance(self, which: Array, weights: Array, factors: Array) -> Array:
         """The covariances of the events `which` with the model's own statistics.
 
-        They are summed over rows and nodes with `weights` (components, events, n), giving shape
-        (events, classes, width).
+        They are summed over rows and nodes with `weights` (components, n) and each event's
+        `factors` (components, events, 1 or n), giving shape (events, classes, width).
         """
         events, structure = self.events, self.events.structure
         result = np.zeros((len(which), structure.n_classes, structure.width))
@@ -107,29 +107,55 @@ class Given:
                 events.local_events[number],
             )
             table = table.reshape(*table.shape[:3], *block.axes[:3])
-            columns = np.arange(structure.width)[group.columns].reshape(-1, len(group.items))
-            all_events, all_slots = np.nonzero(events.group[slots] == number)
-            all_pieces = slots[all_events, all_slots]
-            for b in np.unique(events.block[all_pieces]):
-                rows = np.flatnonzero(contexts.index[b] >= contexts.n_complete)
-                if not len(rows):
-                    continue
-                here = events.block[all_pieces] == b
-                event, slot, piece = all_events[here], all_slots[here], all_pieces[here]
-                others = slots[event]
-                others[np.arange(len(event)), slot] = events.n_pieces
-                rest = weights[:, event[:, None], rows]
-                for other in others.T:
-                    rest = rest * self.pieces[:, other[:, None], rows]
-                context = contexts.index[b, rows].astype(np.intp)
-                own = table[:, :, :, b][events.local[piece]][:, :, context - contexts.n_complete]
+            # An event's covariance is its piece's in this block, times its other pieces' means.
+            event, slot = np.nonzero(events.group[slots] == number)
+            piece, others = slots[event, slot], slots[event]
+            others[np.arange(len(event)), slot] = events.n_pieces
+            others = np.sort(others, axis=1)[:, : max(1, others.shape[1] - 1)]
+            own_block, local = events.block[piece], events.local[piece]
+            columns = np.arange(structure.width)[group.columns].reshape(-1, len(group.items)).T
+            for chosen, context, rest in self._rests(
+                contexts, own_block, others, weights, factors, event
+            ):
                 totals = np.einsum(
-                    "tqen,emntq,dnq->emdt",
+                    "tqek,emktq,dkq->emdt",
                     rest.reshape(structure.n_classes, structure.n_nodes, *rest.shape[1:]),
-                    own,
+                    table[local[chosen], :, :, own_block[chosen]][
+                        :, :, context - contexts.n_complete
+                    ],
                     contexts.modifiers[:, contexts.stratum[context]],
                 )
-                result[event[:, None], :, columns[:, b]] = totals.reshape(
-                    len(event), len(columns), -1
-                )
+                place = event[chosen, None], slice(None), columns[own_block[chosen]]
+                result[place] = totals.reshape(len(totals), columns.shape[1], -1)
         return result
+
+    def _rests(
+        self,
+        contexts: Contexts,
+        blocks: Array,
+        others: Array,
+        weights: Array,
+        factors: Array,
+        event: Array,
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        """The weighted means of the pieces `others`, where the event's block has missing answers.
+
+        Yields some of the entries, contexts (k,), and the means (components, entries, k).
+        """
+        if contexts.group.enumerated and others.shape[1] == 1 and factors.shape[2] == 1:
+            # Pairs of items: one product sums every piece within every context of every block.
+            context = np.arange(contexts.n_complete, len(contexts.evidence))
+            present = (contexts.index[:, None] == context[:, None]).reshape(-1, weights.shape[1])
+            sums = self.pieces @ (present * weights[:, None]).transpose(0, 2, 1)
+            sums = sums.reshape(*sums.shape[:2], -1, len(context))
+            yield np.arange(len(event)), context, sums[:, others[:, 0], blocks] * factors[:, event]
+            return
+        for b in np.unique(blocks):
+            rows = np.flatnonzero(contexts.index[b] >= contexts.n_complete)
+            chosen = np.flatnonzero(blocks == b)
+            own = factors if factors.shape[2] == 1 else factors.take(rows, axis=2)
+            rest = own[:, event[chosen]] * weights[:, None, rows]
+            pieces = self.pieces.take(rows, axis=2)
+            for other in others[chosen].T:
+                rest *= pieces.take(other, axis=1)
+            yield chosen, contexts.index[b, rows].astype(np.intp), rest

@@ -28,14 +28,10 @@ def _stratum_mass(mixture: Mixture, block: Blocks, shares: Array, weights: Array
     return sum_by(stratum, contexts.n_strata, (shares * weights).transpose(1, 0, 2))
 
 
-def _with_first_levels(structure: Structure, dummies: Array, total: float) -> Array:
+def _with_first_levels(n_levels: Array, dummies: Array, total: Array | float) -> Array:
     """Extend values for the dummies (dummies, ...) to all levels; an item's sum to `total`."""
-    item, level, _ = structure.dummies
-    starts = level_starts(structure.n_levels)
-    result = np.empty((structure.n_levels.sum(), *dummies.shape[1:]))
-    result[starts[item] + level] = dummies
-    result[starts] = total - np.add.reduceat(dummies, starts - np.arange(len(starts)))
-    return result
+    before = level_starts(n_levels - 1)
+    return np.insert(dummies, before, total - np.add.reduceat(dummies, before), axis=0)
 
 
 def profiles(
@@ -60,7 +56,9 @@ def profiles(
         split = block.mean.reshape(*block.mean.shape[:2], *block.axes)
         own = means[contexts.group.columns].reshape(*contexts.group.shape, *sizes.shape)
         own[:, 0] = np.einsum("mkbtqs,kts,q->mbts", split, mass, structure.node_weights)
-    return sizes, np.clip(_with_first_levels(structure, means[structure.dummies[2]], 1), 0, 1)
+    return sizes, np.clip(
+        _with_first_levels(structure.n_levels, means[structure.dummies[2]], 1), 0, 1
+    )
 
 
 def profile_jacobians(point: Point) -> tuple[Array, Array]:
@@ -90,8 +88,8 @@ def profile_jacobians(point: Point) -> tuple[Array, Array]:
     own, means = np.arange(n_classes), []
     for rows in chunks(len(blank), events.cost(True)):
         given = Given(events, point.batch, blank.take(rows))
-        repeated = np.broadcast_to(weights[:, None, rows], given.probability(every).shape)
-        result[:, own, own] += given.cross_covariance(every, repeated)
+        ones = np.ones((structure.n_components, len(item), 1))
+        result[:, own, own] += given.cross_covariance(every, weights[:, rows], ones)
         by_node = given.probability(every).reshape(n_classes, structure.n_nodes, len(item), -1)
         means.append(np.einsum("tqen,q->ten", by_node, structure.node_weights))
     if structure.has_direct_effects:  # membership decides which covariate values a class holds
@@ -99,7 +97,7 @@ def profile_jacobians(point: Point) -> tuple[Array, Array]:
             centred = mean - (mean @ mass[t] / sizes[t])[:, None]
             result[:, t, :, :k] += through_membership(t, centred) / sizes[t]
     flat = result.reshape(len(item), n_classes, -1)
-    return of_sizes.reshape(n_classes, -1), _with_first_levels(structure, flat, 0)
+    return of_sizes.reshape(n_classes, -1), _with_first_levels(structure.n_levels, flat, 0)
 
 
 def class_weights(point: Point, n_rows: int) -> Array:
@@ -113,7 +111,7 @@ def class_weights(point: Point, n_rows: int) -> Array:
 
 def level_changes(structure: Structure, by_column: Array) -> Array:
     """Changes in the dummies' means (width, ...) as changes in all levels' probabilities."""
-    return _with_first_levels(structure, by_column[structure.dummies[2]], 0)
+    return _with_first_levels(structure.n_levels, by_column[structure.dummies[2]], 0)
 
 
 def _two_way(point: Point, strata: Patterns, weights: Array) -> Array:
@@ -166,16 +164,31 @@ def class_two_way(point: Point, t: int) -> Array:
     return _two_way(point, answered, class_weights(point, len(blank)) * chosen[:, None])
 
 
+def _whole_counts(patterns: Patterns) -> bool:
+    return bool((patterns.weights % 1 == 0).all())
+
+
+def indicator_products(patterns: Patterns, items: Array, levels: Array) -> Array:
+    """How often each two of the answers (`items`, `levels`) occur together."""
+    counts = np.zeros((len(items), len(items)))
+    # Single precision is exact for whole counts of this size, and twice as fast.
+    dtype = np.float32 if _whole_counts(patterns) and patterns.total < 2**24 else np.float64
+    for rows in chunks(len(patterns), len(items), max(2**18, 512 * len(items))):
+        indicators = (patterns.codes[:, rows][items] == levels[:, None]).astype(dtype)
+        weights = patterns.weights[rows].astype(dtype)
+        counts += (indicators if (weights == 1).all() else indicators * weights) @ indicators.T
+    return counts
+
+
 def observed_two_way(patterns: Patterns, n_levels: Array) -> Array:
     """Each pair's observed counts, shape (levels, levels)."""
     item_of = np.repeat(np.arange(len(n_levels)), n_levels)
     level = (np.arange(len(item_of)) - level_starts(n_levels)[item_of]).astype(np.int8)
-    tables = np.zeros((len(item_of), len(item_of)))
-    # Single precision is exact for whole counts of this size, and twice as fast.
-    exact = patterns.total < 2**24 and bool((patterns.weights % 1 == 0).all())
-    dtype = np.float32 if exact else np.float64
-    for rows in chunks(len(patterns), len(item_of)):
-        indicators = (patterns.codes[:, rows][item_of] == level[:, None]).astype(dtype)
-        weights = patterns.weights[rows].astype(dtype)
-        tables += (indicators if (weights == 1).all() else indicators * weights) @ indicators.T
-    return tables
+    if not (patterns.complete and _whole_counts(patterns)):
+        return indicator_products(patterns, item_of, level)
+    # The first levels follow by subtraction, which is exact here.
+    later = level > 0
+    inner = indicator_products(patterns, item_of[later], level[later])
+    rows = _with_first_levels(n_levels, inner, np.diag(inner))
+    margins = _with_first_levels(n_levels, np.diag(inner), patterns.total)
+    return _with_first_levels(n_levels, rows.T, margins)

@@ -129,7 +129,9 @@ class Mixture:
             else:
                 looked_up.append((log_probability.T.astype(dtype), block.contexts.index[0]))
         left = coefficients.T.astype(dtype)
-        for rows in chunks(len(self.patterns), min(size, 512), _CACHE_ELEMENTS):
+        for rows in chunks(
+            len(self.patterns), min(max(size, self._depth // 2), 512), _CACHE_ELEMENTS
+        ):
             design = self._design(rows, dtype)
             joint = left @ design
             for table, index in looked_up:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from . import membership
 from .blocks import Blocks
 from .mixture import Expectations, Mixture
 
-_CERTAIN = 1e-14  # a pattern whose class is this sure adds no missing information
+_CERTAIN = 1e-13  # a pattern whose class is this sure adds no missing information
 
 
 class Point:
@@ -195,10 +196,75 @@ class Point:
         return scores.reshape(self.structure.size, -1)
 
     @cached_property
+    def has_plain_scores(self) -> bool:
+        """Whether every class's complete-data score is `statistics` less its row of `centres`."""
+        return self.structure.n_nodes == 1 and all(own is None for own in self._context_scores)
+
+    def statistics(self, rows: Array | slice) -> Array:
+        """The membership design and the monomials of complete patterns, shape (width, n)."""
+        profile = self.patterns.profile[rows]
+        result = np.empty((self.structure.width, len(profile)))
+        result[: self.structure.k_membership] = self.patterns.membership[profile].T
+        for contexts in self.mixture.contexts:
+            index = (
+                contexts.index[:, rows] if isinstance(rows, slice) else contexts.index.take(rows, 1)
+            )
+            if contexts.group.graph.n_levels != (2,) or not contexts.group.enumerated:
+                index = contexts.statistics.take(index, axis=1).reshape(-1, len(profile))
+            result[contexts.group.columns] = index
+        return result
+
+    @cached_property
+    def centres(self) -> Array:
+        """Each class's means of the monomials, zero for the design: shape (classes, width)."""
+        result = np.zeros(self.batch.shape[:2])
+        for block in self.blocks:
+            result[:, block.contexts.group.columns] = block.mean.reshape(-1, len(result)).T
+        return result
+
+    def centred_products(
+        self, shares: Array, t: int, s: int, negligible: float = _CERTAIN
+    ) -> list[Array]:
+        """Sums of g_t g_t', g_t g_s' and g_s g_s', weighted by count x `shares` (n,).
+
+        One product of the statistics gives all three, and rows of negligible share are skipped.
+        """
+        width = self.structure.width
+        square, total, mass = np.zeros((width, width)), np.zeros(width), 0.0
+        relevant = np.flatnonzero(shares > negligible)
+        for part in chunks(len(relevant), width, max(2**16, 512 * width)):
+            rows = relevant[part]
+            root = np.sqrt(shares[rows] * self.patterns.weights[rows])
+            scaled = self.statistics(rows)
+            scaled -= self.centres[t][:, None]
+            scaled *= root
+            square += scaled @ scaled.T
+            total += scaled @ root
+            mass += root @ root
+        shift = self.centres[t] - self.centres[s]
+        mixed = square + np.outer(total, shift)
+        return [square, mixed, mixed + np.outer(shift, total + mass * shift)]
+
+    def _class_information_by_pairs(self) -> Array:
+        """The fast branch: the sum over t < s of h_t h_s (g_t - g_s)(g_t - g_s)'."""
+        n_classes, width = self.batch.shape[:2]
+        lost = np.zeros((n_classes, width, n_classes, width))
+        for t, s in combinations(range(n_classes), 2):
+            first, mixed, second = self.centred_products(
+                self.posterior[t] * self.posterior[s], t, s
+            )
+            lost[t, :, t] += first
+            lost[s, :, s] += second
+            lost[t, :, s], lost[s, :, t] = -mixed, -mixed.T
+        return lost.reshape(self.structure.size, -1)
+
+    @cached_property
     def class_information(self) -> Array:
         """The information lost by not knowing the component, shape (natural, natural)."""
         structure = self.structure
         n_classes, width = structure.n_classes, structure.width
+        if self.has_plain_scores:
+            return self._class_information_by_pairs()
         lost = np.zeros((structure.size, structure.size))
         own = np.zeros((n_classes, width, width))
         uncertain = np.flatnonzero(self.posterior.max(axis=0) < 1 - _CERTAIN)

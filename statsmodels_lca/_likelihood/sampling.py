@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base.arrays import Array, all_cells, distinct
+from .._base.arrays import Array, all_cells, chunks, distinct
 from .._base.patterns import MISSING, Patterns
 from . import membership
 from .blocks import Blocks, Contexts
@@ -42,20 +42,15 @@ def draw(
     for group in structure.groups:
         contexts = Contexts(group, blank, structure.nodes)
         eta = Blocks(contexts, batch).eta
-        eta = eta.reshape(len(eta), contexts.n_strata, len(group.items), -1)
-        model = contexts.row_stratum * structure.n_components + component
-        for b, items in enumerate(group.items):
-            codes[items] = group.graph.sample(eta[:, :, b].reshape(len(eta), -1), model, rng)
+        # Columns of eta run over (strata, blocks, components).
+        model = contexts.row_stratum * len(group.items) * structure.n_components + component
+        for part in chunks(len(group.items), n, 2**17):
+            models = np.arange(part.start, part.stop)[:, None] * structure.n_components + model
+            levels = group.graph.sample(eta.reshape(len(eta), -1), models.ravel(), rng)
+            codes[group.items[part].T] = levels.reshape(len(levels), -1, n)
     if not rows.complete:
         codes[rows.codes == MISSING] = MISSING
     return replace(rows, codes=codes), component // structure.n_nodes
-
-
-def spread(strata: Patterns, n: int, rng: np.random.Generator) -> Patterns:
-    """`n` rows of equal weight, taken from `strata` systematically in proportion to theirs."""
-    positions = (np.arange(n) + rng.random()) * strata.total / n
-    chosen = np.minimum(np.searchsorted(np.cumsum(strata.weights), positions), len(strata) - 1)
-    return replace(strata.take(chosen), weights=np.full(n, strata.total / n))
 
 
 def table_size(strata: Patterns, n_levels: Array) -> float:

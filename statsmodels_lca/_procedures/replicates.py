@@ -35,7 +35,7 @@ class Replicates:
 
     def one(self, number: int) -> Patterns:
         """One sample's own patterns."""
-        seen = self.counts[number] > 0
+        seen = np.flatnonzero(self.counts[number])
         return replace(self.patterns.take(seen), weights=self.counts[number, seen])
 
 
@@ -134,7 +134,9 @@ def has_every_covariate(samples: Replicates) -> Array:
 Statistic = Callable[[Replicates, np.random.Generator], Array]
 
 
-def _block(fit: Fit, sampler: Sampler, statistic: Statistic, n: int, seed: np.random.SeedSequence) -> Array:
+def _block(
+    fit: Fit, sampler: Sampler, statistic: Statistic, n: int, seed: np.random.SeedSequence
+) -> Array:
     rng = np.random.default_rng(seed)
     return np.vstack([statistic(samples, rng) for samples in sampler(fit, n, rng)])
 
@@ -153,7 +155,13 @@ def replicate(
     size = int(np.clip(_BLOCK_ELEMENTS // (rows * fit.setup.structure.n_components), 8, most))
     # A spawned seed shares no numbers with data that the user simulated from the same seed.
     tasks = [
-        (fit, sampler, statistic, min(size, nrep - start), np.random.SeedSequence(seed, spawn_key=(start,)))
+        (
+            fit,
+            sampler,
+            statistic,
+            min(size, nrep - start),
+            np.random.SeedSequence(seed, spawn_key=(start,)),
+        )
         for start in range(0, nrep, size)
     ]
     return np.vstack(parallel.run(_block, tasks, n_jobs, "bootstrap"))

@@ -27,7 +27,11 @@ _REASONS = {
 
 def chi2_pvalues(statistic: Array, df: Array) -> Array:
     """Upper tail probabilities, NaN where there is no statistic."""
-    return special.chdtrc(df, np.maximum(statistic, 0))
+    statistic = np.maximum(statistic, 0)
+    # With one df the tail is an error function, which is a hundred times quicker.
+    return (
+        special.erfc(np.sqrt(statistic / 2)) if (df == 1).all() else special.chdtrc(df, statistic)
+    )
 
 
 def withheld(fit: Fit, kind: str) -> bool:
