@@ -1,7 +1,6 @@
 """The data that the model expects, over which expected information is summed."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,29 +16,29 @@ _BATCHES = 6  # independent sets of draws, whose spread gives the precision
 
 @dataclass(frozen=True)
 class Expected:
-    """The whole table as one point, or independent sets of draws as several."""
+    """The model on the whole table, or on draws from it."""
 
-    points: list[Point]
-    n_draws: int = 0
+    point: Point
+    sets: tuple[Point, ...] = ()  # the draws again, as independent sets that each have full weight
 
-    @cached_property
+    @property
+    def n_draws(self) -> int:
+        """The number of draws; 0 for the whole table."""
+        return sum(len(own.patterns) for own in self.sets)
+
+    @property
     def information(self) -> Array:
         """The information, shape (natural, natural)."""
-        if len(self.points) == 1:
-            return self.points[0].information
-        total = self.points[0].information.copy()
-        for point in self.points[1:]:
-            total += point.information
-        return total / len(self.points)
+        return self.point.information
 
     def relative_error(self, curvature: Curvature) -> float:
         """The largest relative Monte Carlo error of a standard error, to first order."""
         inverse = invert(curvature.whiten_square(self.information)).inner
         variances = [
             ((inverse @ curvature.whiten_square(point.information)) * inverse).sum(axis=1)
-            for point in self.points
+            for point in self.sets
         ]
-        spread = np.std(variances, axis=0, ddof=1) / np.sqrt(len(self.points))
+        spread = np.std(variances, axis=0, ddof=1) / np.sqrt(len(self.sets))
         return float((spread / np.maximum(np.diag(inverse), 1e-300)).max() / 2)
 
 
@@ -73,11 +72,20 @@ def expected_data(point: Point, n_draws: int | None, rng: np.random.Generator) -
             "Leave n_draws unset to simulate it.",
         )
         table, _ = sampling.whole_table(structure, point.natural, strata)
-        return Expected([Point(Mixture(structure, table, prior), point.natural)])
+        return Expected(Point(Mixture(structure, table, prior), point.natural))
     each = -(-(n_draws or _default_draws(point)) // _BATCHES)
-    points = []
-    for _ in range(_BATCHES):
-        rows = strata.systematic(each, rng.random())
-        drawn, _ = sampling.draw(structure, point.natural, rows, rng, balanced=True)
-        points.append(Point(Mixture(structure, drawn, prior), point.natural, expected=True))
-    return Expected(points, each * _BATCHES)
+    sets = [
+        sampling.draw(structure, point.natural, strata.systematic(each, rng.random()), rng, True)[0]
+        for _ in range(_BATCHES)
+    ]
+    pooled = replace(
+        strata,
+        codes=np.hstack([own.codes for own in sets]),
+        profile=np.concatenate([own.profile for own in sets]),
+        weights=np.concatenate([own.weights for own in sets]) / _BATCHES,
+    )
+    first, *rest = (
+        Point(Mixture(structure, own, prior), point.natural, expected=True)
+        for own in (pooled, *sets)
+    )
+    return Expected(first, tuple(rest))

@@ -6,6 +6,7 @@ and the class-indicator columns of the missing information. c has only the entri
 Every variance is then a quadratic form in c, and no array of rows by pairs is needed.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
@@ -77,23 +78,20 @@ class Pairs:
             counts += point.mixture.prior * np.outer(margins, margins)
         return counts - np.tensordot(point.profile_mass().sum(axis=1), self.m, 1)
 
-    def complete(self, points: list[Point]) -> Array:
-        """Each pair's complete-data information, averaged over `points`."""
-        mass = np.mean([point.profile_mass().sum(axis=1) for point in points], axis=0)
-        return np.tensordot(mass, self.m * (1 - self.m), 1)
+    def complete(self, point: Point) -> Array:
+        """Each pair's complete-data information on `point`'s data."""
+        return np.tensordot(point.profile_mass().sum(axis=1), self.m * (1 - self.m), 1)
 
-    def _basis(self, points: list[Point]) -> Array:
-        """B, averaged over `points`: shape (natural, classes x items + classes)."""
+    def _basis(self, point: Point) -> Array:
+        """B, shape (natural, classes x items + classes)."""
         structure = self.point.structure
         rows, cols, position = structure.packing.coordinates
         place = np.full(structure.size, -1)
         place[self.units] = np.arange(len(self.units))
         kept = place[cols] >= 0
-        packed = np.mean([point.complete_information for point in points], axis=0)
         basis = np.zeros((structure.size, len(self.units) + len(self.classes)))
-        basis[rows[kept], place[cols[kept]]] = packed[position[kept]]
-        for point in points:
-            basis[:, len(self.units) :] += point.class_information[:, self.classes] / len(points)
+        basis[rows[kept], place[cols[kept]]] = point.complete_information[position[kept]]
+        basis[:, len(self.units) :] = point.class_information[:, self.classes]
         return basis
 
     def _left_product(self, basis: Array, other: Array) -> Array:
@@ -101,17 +99,17 @@ class Pairs:
         rows, cols = np.nonzero(basis)
         return matrix(cols, rows, basis[rows, cols], basis.shape[::-1]) @ other
 
-    def variance(self, points: list[Point], inverse: Array) -> tuple[Array, Array]:
-        """I11 - I12 I22^-1 I21 from the information of `points`, whose inverse is `inverse`.
+    def variance(self, point: Point, inverse: Array) -> tuple[Array, Array]:
+        """I11 - I12 I22^-1 I21 from the information at `point`, whose inverse is `inverse`.
 
         Also returns I22^-1 B, which regresses every pair's score on the model's.
         """
-        basis = self._basis(points)
+        basis = self._basis(point)
         regression = np.ascontiguousarray(self._left_product(basis, inverse).T)
         square = self._left_product(basis, regression)
         split = len(self.units)
         square[split:, split:] += basis[self.classes, split:]
-        return self.complete(points) - self._quadratic(square), regression
+        return self.complete(point) - self._quadratic(square), regression
 
     def _with_class_means(self, regression: Array) -> Array:
         """Add the part of a pair's score that is the posterior mean of m."""
@@ -119,18 +117,20 @@ class Pairs:
         result[self.classes, len(self.units) + np.arange(len(self.classes))] += 1
         return result
 
-    def missing_parts(self, points: list[Point], regression: Array) -> list[Array]:
+    def missing_parts(self, points: Sequence[Point], regression: Array) -> list[Array]:
         """What each point's uncertainty about the class takes from each pair's variance.
 
         They only measure the simulation's error, so single precision is plenty, and rows whose
         class is nearly sure are left out. Where few remain, their deviations are used directly.
         """
         weights = _single(self._with_class_means(regression))
-        squares = []
+        result = []
         for point in points:
             deviations = point.posterior * (1 - point.posterior)
             if (deviations > 1e-6).sum() > 2 * len(weights):
-                squares.append(weights.T @ _single(point.class_information) @ weights)
+                result.append(
+                    self._quadratic(weights.T @ _single(point.class_information) @ weights)
+                )
                 continue
             by_class = weights.reshape(len(self.classes), -1, weights.shape[1])
             parts = []
@@ -147,8 +147,8 @@ class Pairs:
                 )
                 parts.append(first - second)
             stacked = np.vstack([np.zeros_like(weights[:1]), *parts])
-            squares.append(stacked.T @ stacked)
-        return [self._quadratic(square) for square in squares]
+            result.append(self._quadratic(stacked.T @ stacked))
+        return result
 
     def generalized_variance(self, regression: Array) -> Array:
         """The sum of each pair's squared residual scores, x_j x_k - c' f.

@@ -155,7 +155,7 @@ class Tester:
 
     def expected_variance(self, batch: Batch) -> tuple[Array, Array, list[Array]]:
         """V from expected information, I12 I22^-1, and V from each set of draws if simulated."""
-        points = self.expected.points
+        points = self.expected.sets or (self.expected.point,)
         parts = [batch.moments(point, with_score=False) for point in points]
         cross = np.mean([part.cross for part in parts], axis=0)
         regression = _times(cross, self.expected_inverse)
@@ -175,16 +175,16 @@ class Tester:
             return square[place[:m], place[m:], None, None]
 
         found = _Variances(
-            pick(pairs.score())[:, 0], pick(pairs.complete([self.point])), np.full((m, 1), scale)
+            pick(pairs.score())[:, 0], pick(pairs.complete(self.point)), np.full((m, 1), scale)
         )
         if self._needs_expected(kinds):
-            points = self.expected.points
-            variance, regression = pairs.variance(points, self.expected_inverse)
+            variance, regression = pairs.variance(self.expected.point, self.expected_inverse)
             found.of_kind["L"] = pick(variance)
-            if len(points) > 1:
-                found.of_draws = [-pick(own) for own in pairs.missing_parts(points, regression)]
+            found.of_draws = [
+                -pick(own) for own in pairs.missing_parts(self.expected.sets, regression)
+            ]
         if "GS" in kinds or "OBS" in kinds:
-            variance, regression = pairs.variance([self.point], self.observed_inverse)
+            variance, regression = pairs.variance(self.point, self.observed_inverse)
             found.of_kind["OBS"] = pick(variance)
         if "GS" in kinds:
             found.of_kind["GS"] = pick(pairs.generalized_variance(regression))

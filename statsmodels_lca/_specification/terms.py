@@ -52,6 +52,7 @@ class Vocabulary:
         self, items: Sequence[Item], covariates: Sequence[Covariate], latents: Sequence[Latent]
     ) -> None:
         self.items, self.covariates, self.latents = items, covariates, latents
+        self._names = [item.name for item in items]
         self._by_label = {item.label: number for number, item in enumerate(items)}
         self._by_text = {str(item.label): number for number, item in enumerate(items)}
         self._by_code = {canonical(item.name): number for number, item in enumerate(items)}
@@ -59,7 +60,7 @@ class Vocabulary:
 
     def name(self, term: Term) -> str:
         """The one spelling of `term`."""
-        parts = [self.items[item].name for item in term.items]
+        parts = [self._names[item] for item in term.items]
         if term.covariate is not None:
             parts.append(self.covariates[term.covariate].name)
         return ":".join(parts) + self.class_suffix(term)
