@@ -71,12 +71,11 @@ def probability_tables(profile: pd.DataFrame, classes: Sequence[str]) -> list[Ta
     k = len(classes)
     keys = [key[:2] for key in profile.index[::k]]
     n_levels = pd.Series([item for item, _ in keys[1:]], dtype=object).value_counts().to_dict()
+    words = {"on the boundary": "bound.", "fixed": "fixed"}
     cells = [
-        f"{estimate:.4f} ({'bound.' if note == 'on the boundary' else note or f'{error:.4f}':>6.6})"
-        if note != "not identified"
-        else f"{estimate:.4f} (   nan)"
-        for estimate, error, note in zip(
-            profile["estimate"], profile["std_err"], profile["note"], strict=True
+        f"{estimate:.4f} ({words.get(note, f'{error:.4f}'):>6})"
+        for estimate, error, note in profile[["estimate", "std_err", "note"]].itertuples(
+            index=False
         )
     ]
     rows = [["class size", *cells[:k]]]

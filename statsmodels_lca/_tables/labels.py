@@ -46,11 +46,16 @@ def probability_intervals(estimate: Array, errors: Array, alpha: float) -> dict[
     boundary = (estimate == 0) | (estimate == 1)
     inside = np.where(boundary, np.nan, estimate)
     half = special.ndtri(1 - alpha / 2) * errors / (inside * (1 - inside))
-    unidentified = np.where(np.isnan(errors), "not identified", "")
+    # Within a standard error of 0 or 1, the logit's own error is too large to be of use.
+    notes = np.select(
+        [boundary, np.isnan(errors), errors > np.minimum(inside, 1 - inside)],
+        ["on the boundary", "not identified", "near the boundary: interval too wide"],
+        "",
+    )
     return {
         "estimate": estimate,
         "std_err": np.where(boundary, np.nan, errors),
         "lower": special.expit(special.logit(inside) - half),
         "upper": special.expit(special.logit(inside) + half),
-        "note": np.where(boundary, "on the boundary", unidentified).astype(object),
+        "note": notes.astype(object),
     }
