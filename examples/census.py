@@ -26,8 +26,6 @@ johnson = LatentClassLL.from_formula(
     k_classes={"t1": 2, "t2": 2},
     indicators={"t1": ["language1", "origin1"], "t2": ["ancestry2", "origin2"]},
 ).fit()
-print(
-    f"\nJohnson's model, a latent variable for each interview, has deviance {johnson.deviance:.2f} too."
-)
+print(f"\nJohnson's latent variable for each interview has deviance {johnson.deviance:.2f} too.")
 print("But its error rates are relative to each interview's own variable:")
 print(johnson.item_probs.xs(1, level="level").round(3).to_string())

@@ -19,9 +19,7 @@ print(f"y1:y4 is now small ({m1.params['y1:y4']:.3f}), and y1:y5 is wanted:")
 print(m1.epc_table(sort="T_L").round(3).to_string())
 
 m2 = m1.fix_dependency("y1:y4").free_dependency("y1:y5")
-print(
-    f"\nM2 swaps them: deviance {m2.deviance:.1f} on {m2.deviance_df} df, BIC {m2.bic_deviance:.1f}."
-)
+print(f"\nM2 swaps: deviance {m2.deviance:.1f} on {m2.deviance_df} df, BIC {m2.bic_deviance:.1f}.")
 print("Its dependencies, with Wald tests from expected information as in the paper:")
 print(m2.model.fit(cov_type="eim").dependence_table().round(3).to_string())
 print(m2.diagnostic_accuracy().round(3).to_string())

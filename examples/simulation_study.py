@@ -89,15 +89,11 @@ def main(replications=400):
     print(table.round(3).to_string())
     compared = table.query("nobs >= 512")["z"].dropna()
     apart = compared[compared.abs() > 2.58]
-    print(
-        f"\nFrom N = 512 up, {len(apart)} of {len(compared)} medians differ from the paper's by more"
-    )
-    print("than 2.58 standard errors (1% would by chance).")
+    print(f"\nFrom N = 512 up, {len(apart)} of {len(compared)} medians differ from the paper's")
+    print("by more than 2.58 standard errors (1% would by chance).")
     if len(apart):
         print(table.loc[apart.index].round(3).to_string())
-    print(
-        f"\nReplications without an EPC, of {replications * len(conditions) // len(SIZES)} at each size:"
-    )
+    print(f"\nNo EPC, of {replications * len(conditions) // len(SIZES)} replications at each size:")
     print(table["no_epc"].groupby(["kind", "nobs"]).sum().unstack().to_string())
 
 

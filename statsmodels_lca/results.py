@@ -11,7 +11,7 @@ from ._interface import files
 from ._interface.classes import Classes
 from ._interface.dependence import Dependence
 from ._interface.resampling import Resampling
-from ._interface.statsmodels_members import StatsmodelsMembers
+from ._interface.results_members import ResultsMembers
 from ._procedures import storage
 from ._procedures.figures import Figures
 from ._reporting import summary as summaries
@@ -23,7 +23,7 @@ __all__ = ["LatentClassResults"]
 _LISTED_LOGITS = 40  # with more, the summary shows items as probabilities alone
 
 
-class LatentClassResults(Dependence, Classes, Resampling, StatsmodelsMembers):
+class LatentClassResults(Dependence, Classes, Resampling, ResultsMembers):
     """A fitted `LatentClassLL`. Everything tabular is a labelled pandas object.
 
     Class 0 is the largest, where the classes are exchangeable. Results derived from these keep
@@ -122,7 +122,7 @@ class LatentClassResults(Dependence, Classes, Resampling, StatsmodelsMembers):
         alpha: float = 0.05,
         float_format: str = "%.4f",
     ) -> SafeSummary2:
-        """The fit and the coefficients in statsmodels' second style, whose tables are DataFrames."""
+        """The fit and coefficients in statsmodels' second style, whose tables are DataFrames."""
         coefficients = summaries.coefficient_frame(self, proportion(alpha, "alpha"), xname)
         title = title or "LatentClassLL Results"
         return summaries.assemble2(
@@ -169,7 +169,7 @@ class LatentClassResults(Dependence, Classes, Resampling, StatsmodelsMembers):
 
     @classmethod
     def load(cls, fname: str | os.PathLike[str] | Any) -> "LatentClassResults":
-        """Open what `save` wrote. Predicting evaluates its formula, so load only files you trust."""
+        """Open what `save` wrote. Its formula is code, so load only files that you trust."""
         return files.read(cls, fname)
 
     def remove_data(self) -> None:

@@ -78,6 +78,6 @@ def oracle_for(results, data, extra=(), n_quad=1):
     model = results.model
     levels = {item: int(data[item].max()) + 1 for item in model.endog_names}
     names = oracle_names([*results.params.index, *extra])
-    weights = data["count"] if "count" in data else None
+    weights = data.get("count")
     oracle = Oracle(data, levels, model.k_classes, names, model.coding, weights, n_quad)
     return oracle, np.append(results.params, np.zeros(len(extra)))

@@ -112,7 +112,8 @@ def rate():
 
     peak, e_step = {own: product_rate(own) for own in (np.float32, np.float64)}, Mixture.e_step
     print(
-        f"Square products: {peak[np.float32] / 1e9:.0f} GFLOP/s single, {peak[np.float64] / 1e9:.0f} double"
+        f"Square products: {peak[np.float32] / 1e9:.0f} GFLOP/s single, "
+        f"{peak[np.float64] / 1e9:.0f} double"
     )
     spent = []
 
@@ -131,7 +132,8 @@ def rate():
         Mixture.e_step = e_step
         seconds, ideal = np.sum(spent, axis=0)
         print(
-            f"{name}: E steps take {seconds / whole:.0%} of the fit and run at {ideal / seconds:.0%} of that rate"
+            f"{name}: E steps take {seconds / whole:.0%} of the fit "
+            f"and run at {ideal / seconds:.0%} of that rate"
         )
 
 
@@ -182,7 +184,8 @@ def dependence():
     simulated = results.epc_table(kinds="L", n_draws=200_000)["epc_L"]
     error = (simulated / results.epc_table(kinds="L")["epc_L"] - 1).abs()
     print(
-        f"18 items, 200,000 draws: EPC_L is off by {error.median():.2%} at the median, {error.max():.2%} at most"
+        f"18 items, 200,000 draws: EPC_L is off by {error.median():.2%} at the median, "
+        f"{error.max():.2%} at most"
     )
 
 

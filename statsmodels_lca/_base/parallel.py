@@ -6,9 +6,11 @@ from contextlib import nullcontext
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
+from joblib.parallel import get_active_backend
 from threadpoolctl import threadpool_limits
 
 Result = TypeVar("Result")
+_LOCAL = "joblib._parallel_backends"
 
 
 def run(
@@ -18,7 +20,8 @@ def run(
     label: str | None = None,
 ) -> list[Result]:
     """`function(*task)` for each task, in order. With a `label`, a long run shows progress."""
-    if len(tasks) == 1:
+    # A lone task is worth sending to a cluster, but not worth starting local processes for.
+    if len(tasks) == 1 and (n_jobs == 1 or get_active_backend()[0].__module__.startswith(_LOCAL)):
         return [function(*tasks[0])]
     calls = (delayed(function)(*task) for task in tasks)
     # Worker processes are limited by their backend; worker threads share this process's BLAS.

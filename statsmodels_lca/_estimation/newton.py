@@ -49,7 +49,7 @@ def _moved(point: Point, step: Array) -> Point:
 
 
 def _hastened(curvature: Curvature, step: Array) -> Array | None:
-    """`step` stretched where it heads for a boundary, which plain steps near one logit at a time."""
+    """`step` stretched where it heads for a boundary, which it nears by one logit only."""
     strength, length = curvature.strength[curvature.interior], np.abs(step) / curvature.root
     heading = (strength < _NEAR_BOUNDARY) & (length > 0.3) & (length < 2)
     if not heading.any():

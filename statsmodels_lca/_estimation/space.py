@@ -147,7 +147,7 @@ class Space:
         free = np.zeros(self.structure.size, bool)
         for bundle in self.bundles:
             free[bundle.rows] = (bundle.basis**2).sum(axis=2) > 1 - 1e-10
-        return free.reshape(self.structure.n_classes, -1).all(axis=0)
+        return free.reshape(self.structure.n_classes, -1).min(axis=0)
 
     @cached_property
     def _release(self) -> Array:

@@ -256,7 +256,7 @@ class Batch:
 
     @cached_property
     def _answers(self) -> Array:
-        """The atoms' items and levels, (2, longest event, atoms); short events repeat their first."""
+        """The atoms' items and levels, (2, longest, atoms); a short event repeats its first."""
         longest = max(map(len, self.atom_events))
         return np.array([(*e, *e[:1] * (longest - len(e))) for e in self.atom_events]).T
 
@@ -306,7 +306,7 @@ class Batch:
             yield rows, own, model
 
     def direct_changes(self, point: Point) -> Array:
-        """How each new parameter moves the statistics' class means: (m, effects, classes, width)."""
+        """How new parameters move the statistics' class means: (m, effects, classes, width)."""
         structure = self.structure
         total = np.zeros((len(self.event), structure.n_classes, structure.width))
         if self.d:

@@ -73,6 +73,7 @@ def expected_data(point: Point, n_draws: int | None, rng: np.random.Generator) -
         )
         table, _ = sampling.whole_table(structure, point.natural, strata)
         return Expected(Point(Mixture(structure, table, prior), point.natural))
+    limits.check(n_draws or 0, limits.MAX_DRAWS, "Draws (n_draws)", "Use fewer.")
     each = -(-(n_draws or _default_draws(point)) // _BATCHES)
     sets = [
         sampling.draw(structure, point.natural, strata.systematic(each, rng.random()), rng, True)[0]

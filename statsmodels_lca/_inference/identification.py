@@ -84,7 +84,7 @@ def room_for(
             scores = np.concatenate([own for _, own, _ in batch.row_scores(point)], axis=2) * root
             for number, own in zip(numbers, scores, strict=True):
                 columns[number] = own.T
-        rest = np.linalg.qr(np.hstack([_model_scores(point, space), *columns]), mode="r")
+        rest = np.array(np.linalg.qr(np.hstack([_model_scores(point, space), *columns]), mode="r"))
         smallest = 10 * _TOLERANCE * np.abs(rest).max()
         rest, count = rest[space.n_free :, space.n_free :], 0
         for candidate in candidates:

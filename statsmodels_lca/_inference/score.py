@@ -198,8 +198,7 @@ class Tester:
     def _judge(self, found: _Variances, kinds: Sequence[str]) -> Tests:
         m, k = found.score.shape
         tests, floor = Tests.empty(np.full(m, k), kinds), self.floor(found.complete)
-        order = ("GS", "OBS", "L") if found.of_draws else KINDS
-        values, vectors = _eigh(next(found.of_kind[o] for o in order if o in found.of_kind))
+        values, vectors = _eigh(next(found.of_kind[o] for o in KINDS if o in found.of_kind))
         kept = np.abs(values) > floor
         # Only a boundary may cost degrees of freedom; any other lost direction is aliasing.
         identified = kept.any(axis=1) if self.curvature.has_boundary else kept.all(axis=1)
@@ -213,7 +212,7 @@ class Tester:
             own_values, own_vectors = _eigh(turned @ variance @ vectors + filler)
             own_vectors = vectors @ own_vectors
             scaled = own_vectors / np.maximum(own_values, floor)[:, None]
-            return scaled @ own_vectors.transpose(0, 2, 1), (own_values > floor).all(axis=1)
+            return scaled @ own_vectors.transpose(0, 2, 1), (own_values > floor).min(axis=1)
 
         for kind in kinds:
             inverse, positive = inverse_of(found.of_kind[kind])

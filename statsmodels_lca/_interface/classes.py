@@ -35,12 +35,13 @@ class Classes(Base):
         """Class sizes and item probabilities, with standard errors and intervals inside [0, 1].
 
         The index is (item, level, class), with the sizes under ``"class size"``. Intervals are
-        Wald intervals of the logit. On a boundary there is none, and ``note`` says so.
+        Wald intervals of the logit; within a standard error of 0 or 1 they are linear and cut
+        there, and on the boundary there is none. ``note`` says which.
         """
         return profile.profile_table(self._setup, self._figures, proportion(alpha, "alpha"))
 
     def plot_profiles(self, alpha: float = 0.05, *, ax: Any = None) -> Any:
-        """Plot the item probabilities with intervals, on `ax` or a new figure; return the figure."""
+        """Plot the item probabilities with intervals, on `ax` if given; return the figure."""
         return plots.profiles(self.profile_table(alpha), class_names(self._setup.spec), alpha, ax)
 
     def predict(self, data: Any = None, which: str = "posterior", *, exog: Any = None) -> Any:

@@ -7,7 +7,7 @@ import pandas as pd
 from .._reporting import plots
 
 
-class ClassComparison(pd.DataFrame):  # type: ignore[misc]
+class ClassComparison(pd.DataFrame):
     """A DataFrame with a row for each number of classes, and the fits at hand.
 
     Attributes

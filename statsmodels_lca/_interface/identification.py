@@ -66,4 +66,4 @@ class Identification:
             if np.isnan(self.n_more_pairs)
             else self.n_more_pairs
         )
-        return f"Locally identified: {rank}.\nFurther pairwise dependencies that can be identified: {more}."
+        return f"Locally identified: {rank}.\nRoom for further pairwise dependencies: {more}."

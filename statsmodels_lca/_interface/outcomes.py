@@ -72,7 +72,8 @@ class BootstrapTest:
     def __repr__(self) -> str:
         return (
             f"Bootstrap likelihood ratio test\nH0: {self.null}\nstatistic = {self.statistic:.4f}, "
-            f"p-value = {self.pvalue:.4g} ({len(self.replicates)} replicates, {self.n_failed} failed)"
+            f"p-value = {self.pvalue:.4g} "
+            f"({len(self.replicates)} replicates, {self.n_failed} failed)"
         )
 
 

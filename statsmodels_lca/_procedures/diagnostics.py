@@ -70,7 +70,7 @@ def _classes(fit: Fit) -> list[Note]:
             notes.append(Note(text, EstimationWarning))
         for a, b in combinations(np.flatnonzero(~empty), 2):
             if np.abs(probabilities[:, a] - probabilities[:, b]).max() < 1e-3:
-                text = f"Class {b}{of} repeats class {a}: their item probabilities are the same. Fit fewer classes."
+                text = f"Class {b}{of} repeats class {a} in every item. Fit fewer classes."
                 notes.append(Note(text, EstimationWarning))
                 break
     return notes
@@ -84,7 +84,7 @@ def _separation(fit: Fit) -> list[Note]:
     n_membership = (len(spec.classes) - 1) * k
     strength = np.abs(fit.params[:n_membership]).reshape(-1, k).max(axis=0) * covariates.scale
     runaway = touches(fit.setup.space.to_params[:n_membership], fit.curvature.boundary)
-    suspect = runaway.reshape(-1, k).any(axis=0)
+    suspect = runaway.reshape(-1, k).sum(axis=0) > 0
     # A continuous covariate's coefficient may still be on its way; these are on the scale of one
     # standard deviation of an orthonormal design.
     if not fit.options.prior and np.abs(fit.point.batch[occupied, :k]).max() > 15:

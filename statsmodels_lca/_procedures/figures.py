@@ -109,7 +109,7 @@ class Figures:
             )
             return result | {"reason": reason}
         if not patterns.complete:
-            reason = 'With missing answers there is no one table, and so no deviance; missing="drop" gives one.'
+            reason = 'With missing answers there is no deviance; missing="drop" gives one.'
             return result | {"reason": reason}
         deviance, pearson = goodness.table_statistics(
             patterns, patterns.weights[None], fit.point.row_loglike[None]
@@ -124,7 +124,8 @@ class Figures:
             result["reason"] = "The deviance has no degrees of freedom, and so no p-value."
         elif not fit.options.independent_rows:
             result["reason"] = (
-                "Rows are clustered, so the deviance has no p-value; AIC and BIC treat them as independent."
+                "Rows are clustered, so the deviance has no p-value; AIC and BIC treat them as "
+                "independent."
             )
         elif cells > self.nobs:
             result["reason"] = (

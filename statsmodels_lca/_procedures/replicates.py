@@ -114,7 +114,7 @@ def solve(
     best = runs.objective.reshape(n_starts, n).argmax(axis=0) * n + np.arange(n)
     natural = runs.natural[:, best]
     converged = np.array([runs.status[start] == Status.CONVERGED for start in best])
-    for number in np.flatnonzero(~converged & np.isfinite(runs.objective[best])):
+    for number in np.flatnonzero(~converged & np.isfinite(runs.objective[best])).tolist():
         own_mixture = Mixture(setup.structure, samples.one(number), prior)
         maximum = newton(own_mixture, setup.space, natural[:, number], 200)
         natural[:, number], converged[number] = maximum.curvature.point.natural, maximum.converged

@@ -56,7 +56,7 @@ def _wald(fit: Fit, term: Term, covariance: tuple[Array, Array]) -> _Move:
     statistic = np.nan
     if np.abs(undefined[rows]).max(initial=0) < 1e-4:
         estimate = fit.params[rows]
-        statistic = estimate @ np.linalg.pinv(finite[np.ix_(rows, rows)]) @ estimate
+        statistic = float(estimate @ np.linalg.pinv(finite[np.ix_(rows, rows)]) @ estimate)
     return _Move(term, float(statistic), len(rows))
 
 

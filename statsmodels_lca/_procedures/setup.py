@@ -26,7 +26,7 @@ from .._specification.spec import Spec
 def check_size(spec: Spec) -> None:
     """Refuse a model past the limits, before any of its parameters are made."""
     try:
-        blocks_of(spec.n_levels, [term.items for term in spec.terms])
+        blocks = blocks_of(spec.n_levels, [term.items for term in spec.terms])
     except TooDenseError as error:
         names = listing(spec.items[item].name for item in error.items)
         raise limits.TooLargeError(
@@ -34,6 +34,16 @@ def check_size(spec: Spec) -> None:
             f"it needs a table above the limit of {limits.MAX_TABLE_CELLS:,} cells. Free fewer "
             "dependencies among them, or use a random effect."
         ) from None
+    sizes = np.zeros(len(spec.items), int)
+    for term in {term.key: term for term in spec.terms}.values():
+        sizes[term.items[0]] += spec.size_of(term)
+    for block in (block for block in blocks if spec.terms and sizes[block].any()):
+        limits.check(
+            int(sizes[block].sum()),
+            limits.MAX_BLOCK_PARAMETERS,
+            f"Parameters in the block of {listing(spec.items[item].name for item in block)}",
+            "Free fewer terms there, or merge levels.",
+        )
     limits.check(
         spec.n_params, limits.MAX_PARAMETERS, "Parameters", "Use fewer classes, items or levels."
     )
@@ -136,7 +146,7 @@ class Setup:
         values = np.asarray(params, float)
         if values.shape != (len(names),):
             raise ValueError(
-                f"{what} must have {len(names)} values ({listing(names)}), not shape {values.shape}."
+                f"{what} must have {len(names)} values ({listing(names)}), not {values.shape}."
             )
         if not np.isfinite(values).all():
             faulty = listing(

@@ -111,8 +111,8 @@ def _opened(state: Any) -> dict[str, Any]:
         raise ValueError("This was not saved by statsmodels-lca: it has no format version.")
     if version > FORMAT:
         raise ValueError(
-            f"This was saved in format {version} by a newer statsmodels-lca; this one reads formats "
-            f"up to {FORMAT}. Upgrade the package."
+            f"This was saved in format {version} by a newer statsmodels-lca; this one reads "
+            f"formats up to {FORMAT}. Upgrade the package."
         )
     return dict(plain.unpack(state))
 

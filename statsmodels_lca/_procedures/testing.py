@@ -41,7 +41,7 @@ def of_terms(fit: Fit, tester: Tester, terms: Sequence[Term], kinds: Sequence[st
     fast = (first >= 0) & eligible[first] & eligible[second]
     fast &= (block[first] != block[second]).any(axis=1)
     fast &= np.array([term.latent is None for term in terms], bool)
-    slow = np.flatnonzero(~fast)
+    slow = np.flatnonzero(~fast).tolist()
     general = of_changes(fit, tester, [change_for(setup, [terms[n]]) for n in slow], kinds)
     size = np.ones(len(terms), int)
     size[slow] = general.size

@@ -156,7 +156,7 @@ def estimate(
     errors, influence = _error_matrix(fit)
     if np.linalg.cond(errors) > 1e6:
         raise ValueError(
-            "Some class is never, or hardly ever, a row's likeliest, so misclassification cannot be "
+            "Some class is hardly ever a row's likeliest, so misclassification cannot be "
             "corrected. See classification_table(), and fit fewer classes."
         )
     assigned = fit.point.class_posterior.argmax(axis=0)[sample.pattern[used]]

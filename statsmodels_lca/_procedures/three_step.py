@@ -129,7 +129,7 @@ class _Reading:
         ]
         matrix = design.matrix(stacked, rows).reshape(len(frame), copies, -1)
         selection.drop_uncovered(
-            dict(zip(self.columns, np.isnan(matrix).any(axis=1).T, strict=True))
+            dict(zip(self.columns, np.isnan(matrix).sum(axis=1).T > 0, strict=True))
         )
         self.used, self.notes = selection.kept, selection.notes() + notes
         self.weights = fit.setup.sample.row_weights[self.used]
@@ -206,8 +206,8 @@ def three_step(
             by_class = levels, class_means(params).reshape(-1, k), errors.reshape(-1, k)
     if not converged:
         text = (
-            "The third step has no finite maximum, so its estimates are NaN: a corrected probability "
-            "is 0 or below. Merge sparse levels, drop a covariate, or try the other method."
+            "The third step has no finite maximum, so its estimates are NaN: a corrected "
+            "probability is 0 or below. Merge sparse levels, or try the other method."
         )
         notes.insert(0, Note(text, ConvergenceWarning))
     names = [

@@ -143,6 +143,10 @@ def class_comparison(table: pd.DataFrame, ax: Any) -> Any:
         ax.plot(table.index[~sound], table[name][~sound], marker, color=colour, mfc="white")
     for k in table.index[table["recommended"]]:
         ax.axvline(k, color="0.5", ls=":", label="recommended", zorder=0)
+    if names and len(table) > 3:  # one class is often so far off that it would flatten the rest
+        low, high = np.nanmin(table[names].to_numpy()), np.nanmax(table[names].to_numpy()[1:])
+        if table[names].iloc[0].min() > high + 3 * (high - low):
+            ax.set_ylim(low - (high - low) / 10, high + (high - low) / 2)
     ax.set_xticks(table.index)
     ax.set_xlabel("Classes" + ("" if sound.all() else " (hollow: not converged or not identified)"))
     ax.set_ylabel("Information criterion (lower is better)" if names else "Pseudo-log-likelihood")

@@ -40,7 +40,7 @@ def _csv(rows: Sequence[Sequence[str]]) -> str:
     return output.getvalue().rstrip("\n")
 
 
-class Table(SimpleTable):  # type: ignore[misc]
+class Table(SimpleTable):
     """Rows of text whose first cell is a stub; `aligns` has an l or r for each other column."""
 
     def __init__(
@@ -125,7 +125,7 @@ class _Escaping:
         )
 
 
-class SafeSummary(_Escaping, Summary):  # type: ignore[misc]
+class SafeSummary(_Escaping, Summary):
     """A `Summary` of `tables`, with `extra_txt` below them."""
 
     def __init__(self, tables: Sequence[Table], extra_txt: str | None) -> None:
@@ -145,7 +145,7 @@ class SafeSummary(_Escaping, Summary):  # type: ignore[misc]
         return "\n".join(line.rstrip() for line in lines)
 
 
-class SafeSummary2(_Escaping, summary2.Summary):  # type: ignore[misc]
+class SafeSummary2(_Escaping, summary2.Summary):
     """A `summary2.Summary`, whose other formats are those of `sheets` and `remarks`."""
 
     def __init__(self, sheets: Sequence[Table], remarks: list[str]) -> None:

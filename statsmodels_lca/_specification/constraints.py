@@ -75,7 +75,7 @@ def linear_system(given: Any, spec: Spec) -> tuple[Array, Array]:
         coefficients[:, number] += found.coefs[:, len(names) + place]
     if not (np.isfinite(coefficients).all() and np.isfinite(found.constants).all()):
         raise ValueError(
-            "A restriction has a value that is not finite. For a probability of 0 or 1, use fixed_probs."
+            "A restriction must be finite. For a probability of 0 or 1, use fixed_probs."
         )
     return coefficients, found.constants[:, 0]
 
@@ -163,7 +163,7 @@ class Constraints:
         return stated
 
     def system(self, spec: Spec) -> tuple[Array, Array, list[Rule]]:
-        """Independent restrictions (r, params), their targets (r,), and the rules they come from."""
+        """Independent restrictions (r, params), their targets (r,), and their rules."""
         rules = list(self.rules)
         for (item, joint), values in self.distributions(spec).items():
             rules += _probability_rules(spec, item, joint, values)

@@ -81,7 +81,7 @@ class Inputs:
         labels: dict[Hashable, bool] = {}
         for code in codes:
             for name in names_in(code):
-                outside = None if name in frame.columns else env.namespace.get(name)
+                outside: Any = None if name in frame.columns else env.namespace.get(name)
                 is_vector = isinstance(outside, list | np.ndarray | pd.Series)
                 if is_vector and np.shape(outside) == (len(frame),):
                     frame = frame.assign(**{str(name): getattr(outside, "array", outside)})
@@ -166,7 +166,7 @@ class Design:
         data, categories, notes = inputs.read(frame, rows, "covariate"), {}, []
         for label, values in data.items():
             if values.dtype.kind == "f":
-                finite(values.to_numpy(), [label])
+                finite(values.to_numpy()[:, None], [label])
             if values.dtype.kind == "O" and values.nunique() > _MOST_CATEGORIES:
                 raise ValueError(
                     f"The covariate {label!r} is text with {values.nunique():,} distinct values, "
@@ -210,8 +210,8 @@ class Design:
 
 def finite(design: Array, names: Sequence[Hashable]) -> Array:
     """`design` (..., k), whose columns are `names`, if none has an infinite value."""
-    infinite = np.isinf(design).reshape(-1, len(names)).any(axis=0) if len(names) else []
-    for number in np.flatnonzero(infinite):
+    infinite = np.isinf(design).sum(axis=tuple(range(design.ndim - 1)))
+    for number in np.flatnonzero(infinite).tolist():
         raise ValueError(
             f"The column {names[number]!r} has infinite values. Set them to missing, drop those "
             "rows, or use a transform that stays finite."

@@ -15,7 +15,7 @@ from patsy.parse_formula import parse_formula
 from .._base import limits
 
 
-class FormulaError(PatsyError, ValueError):  # type: ignore[misc]
+class FormulaError(PatsyError, ValueError):
     """A fault in a formula; like patsy's own, it points at the offending text."""
 
 
@@ -106,7 +106,7 @@ def _terms(node: Any) -> list[tuple[Factor, ...]]:
             first, second = (side.token.extra for side in operand.args)
             if first == second:  # patsy would read this as the item alone
                 raise FormulaError(
-                    f"An item cannot depend on itself. Name two different items in {first}:{second}",
+                    f"An item cannot depend on itself. Name two items in {first}:{second}",
                     operand.origin,
                 )
         try:

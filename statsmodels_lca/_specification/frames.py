@@ -22,7 +22,7 @@ def as_frame(data: Any, what: str, prefix: str = "y") -> pd.DataFrame:
     if isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
         return pd.DataFrame(data)
     if isinstance(data, np.ma.MaskedArray):
-        data = np.where(np.ma.getmaskarray(data), None, data.data)
+        data = np.ma.filled(data.astype(object), np.nan)
     values = np.asarray(data, dtype=object if isinstance(data, list | tuple) else None)
     if values.ndim == 1 and prefix != "y":
         values = values[:, None]

@@ -224,7 +224,8 @@ class Answers:
         if suspects:
             text = (
                 f"Item {self.label!r} has the level {listing(map(repr, suspects))}, which looks "
-                f"like a missing-value code but is fitted as an answer. Replace it with NaN; {remedy}"
+                f"like a missing-value code but is fitted as an answer. Replace it with NaN; "
+                + remedy
             )
             notes.append(Note(text, ValueWarning))
         if len(keys) > _MANY_LEVELS:

@@ -21,7 +21,7 @@ _SCALARS = (type(None), bool, int, float, str, bytes)
 
 
 def pack(value: Any) -> Any:
-    """`value` in built-in types alone. Arrays become bytes, since NumPy's pickles vary by version."""
+    """`value` in built-in types alone. Arrays become bytes: NumPy's pickles vary by version."""
     if isinstance(value, np.generic):
         return float(value) if isinstance(value, np.floating) else value.item()
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
@@ -244,7 +244,7 @@ def _load_design(state: dict[str, Any]) -> Design:
 
 def dump_reader(reader: Reader) -> dict[str, Any]:
     """`reader`, ready for `pack`."""
-    state = vars(reader) | {"expressions": {}, "design": None}
+    state: dict[str, Any] = vars(reader) | {"expressions": {}, "design": None}
     learnt = {
         "expressions": {
             item: (
@@ -272,7 +272,7 @@ def _unavailable(error: Exception) -> str:
 
 def load_reader(state: dict[str, Any]) -> Reader:
     """The inverse of `dump_reader`."""
-    bare = Reader(**state | {"expressions": {}, "design": None})
+    bare = replace(Reader(**state), expressions={}, design=None)
     try:
         expressions = {
             item: Expression(*_load_state(saved), Inputs(labels, required))

@@ -29,7 +29,7 @@ _POSITIVE_WORDS = {
 }
 _FEW_PROFILES = 12
 
-Estimate = tuple[float, Array]  # a value, and its gradient in the natural parameters
+Estimate = tuple[Any, Array]  # a value, and its gradient in the natural parameters
 
 
 def _positive_levels(item: Item, given: Any) -> list[int]:

@@ -98,7 +98,8 @@ def _adjusted(pvalues: Array, method: str) -> Array:
         adjusted = multipletests(pvalues[known] if known.any() else [1.0], method=method)[1]
     except ValueError:
         raise ValueError(
-            f"adjust must be a method of statsmodels' multipletests, such as 'holm' or 'fdr_bh', not {method!r}."
+            f"adjust must be a method of statsmodels' multipletests, such as 'holm' or 'fdr_bh', "
+            f"not {method!r}."
         ) from None
     result[known] = adjusted[: known.sum()]
     return result
@@ -110,7 +111,7 @@ def _refits(
     """Each term's estimated changes (m, k) and likelihood ratio (m,). Adds failures to `notes`."""
     setups = {}
     unidentified = next(iter(tests.trouble.values())) == Trouble.NOT_IDENTIFIED
-    for number in np.flatnonzero(~unidentified):
+    for number in np.flatnonzero(~unidentified).tolist():
         try:
             setups[number] = changes.freed(fit.setup, [terms[number]])
         except limits.TooLargeError:

@@ -42,20 +42,22 @@ def item_levels(spec: Spec) -> list[tuple[Any, Any]]:
 
 
 def probability_intervals(estimate: Array, errors: Array, alpha: float) -> dict[str, Any]:
-    """Columns for probabilities, with Wald intervals on the logit scale."""
+    """Columns for probabilities, with Wald intervals on the logit scale.
+
+    In a mixture a standard error does not shrink as its probability nears 0 or 1, so there the
+    logit's interval would span nearly everything. The linear one, cut at 0 and 1, stands in.
+    """
     boundary = (estimate == 0) | (estimate == 1)
     inside = np.where(boundary, np.nan, estimate)
-    half = special.ndtri(1 - alpha / 2) * errors / (inside * (1 - inside))
-    # Within a standard error of 0 or 1, the logit's own error is too large to be of use.
-    notes = np.select(
-        [boundary, np.isnan(errors), errors > np.minimum(inside, 1 - inside)],
-        ["on the boundary", "not identified", "near the boundary: interval too wide"],
-        "",
-    )
+    half = np.array([[-1], [1]]) * special.ndtri(1 - alpha / 2) * errors
+    near = errors > np.minimum(inside, 1 - inside)
+    by_logit = special.expit(special.logit(inside) + half / (inside * (1 - inside)))
+    lower, upper = np.where(near, np.clip(inside + half, 0, 1), by_logit)
+    texts = ["on the boundary", "not identified", "near the boundary: linear interval"]
     return {
         "estimate": estimate,
         "std_err": np.where(boundary, np.nan, errors),
-        "lower": special.expit(special.logit(inside) - half),
-        "upper": special.expit(special.logit(inside) + half),
-        "note": notes.astype(object),
+        "lower": lower,
+        "upper": upper,
+        "note": np.select([boundary, np.isnan(errors), near], texts, "").astype(object),
     }

@@ -23,7 +23,7 @@ def _whole(value: float) -> float:
     return round(value) if abs(value - round(value)) < 1e-9 else value
 
 
-class StatsmodelsMembers(Base, Wald, GenericLikelihoodModelResults):  # type: ignore[misc]
+class ResultsMembers(Base, Wald, GenericLikelihoodModelResults):
     """Estimates, fit statistics and Wald tests."""
 
     scale = 1.0
@@ -36,7 +36,7 @@ class StatsmodelsMembers(Base, Wald, GenericLikelihoodModelResults):  # type: ig
         return pd.Index(self._setup.spec.names)
 
     @property
-    def params(self) -> pd.Series:  # type: ignore[override]
+    def params(self) -> pd.Series:
         """The estimates: membership, intercepts, class differences, then dependencies."""
         return pd.Series(self._figures.params, self._names, copy=True)
 
@@ -61,7 +61,7 @@ class StatsmodelsMembers(Base, Wald, GenericLikelihoodModelResults):  # type: ig
         return self.df_modelwc - self.k_constant
 
     @property
-    def df_resid(self) -> float:  # type: ignore[override]
+    def df_resid(self) -> float:
         """`nobs` less the free parameters. The table's degrees of freedom are `deviance_df`."""
         return self.nobs - self.df_modelwc
 

@@ -1,0 +1,64 @@
+"""The README, the manual and the examples run, and print what they show."""
+
+import ast
+import re
+import subprocess
+import sys
+
+import matplotlib.pyplot as plt
+import pytest
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLE = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
+LAYERS = ["_base", "_specification", "_likelihood", "_estimation", "_inference", "_procedures"]
+LAYERS += ["_tables", "_reporting", "_interface"]
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=lambda p: p.name
+)
+def test_pages(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for code, shown in EXAMPLE.findall(page.read_text("utf-8")):
+        exec(code, namespace)
+        assert capsys.readouterr().out.split() == shown.split()
+    plt.close("all")
+
+
+@pytest.mark.parametrize(
+    ("command", "printed"),
+    [
+        ("dentistry.py", "deviance 28.4 on 15 df"),
+        ("census.py", "deviance 3.09"),
+        ("anes96.py", "Three-Step Results"),
+        ("simulation_study.py 2", "of 72 medians"),
+        ("calibration.py size 2", "three-way"),
+        ("calibration.py survey 2", "design-based GS"),
+        ("calibration.py three_step 2", "coverage"),
+        ("benchmarks/run.py rate", "of that rate"),
+    ],
+)
+def test_examples(command, printed):
+    done = subprocess.run(
+        [sys.executable, *command.split()], cwd=ROOT / "examples", capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert printed in done.stdout
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_to_earlier_layers(layer):
+    allowed = set(LAYERS[: LAYERS.index(layer)])
+    on_arrays = layer in ("_likelihood", "_estimation", "_inference")
+    for path in (ROOT / "statsmodels_lca" / layer).glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == 2:
+                target = node.module.split(".")[0]
+                assert target in allowed, path
+                assert not (on_arrays and target == "_specification"), path
+            elif isinstance(node, ast.Import) and on_arrays:
+                assert [own.name for own in node.names if own.name in ("pandas", "patsy")] == [], (
+                    path
+                )
