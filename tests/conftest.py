@@ -15,6 +15,10 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--seeds", type=int, default=3, help="seeds to try on the hard maxima")
+
+
 @pytest.fixture(scope="session")
 def m0():
     return dentistry().fit()

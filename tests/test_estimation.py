@@ -1,5 +1,7 @@
 """The search for the maximum, its covariances, boundaries, constraints and warnings."""
 
+import tracemalloc
+
 import joblib
 import numpy as np
 import pandas as pd
@@ -438,3 +440,56 @@ def test_an_ordinary_fit_is_silent(capsys):
 def test_bad_options(m0, options, error, message):
     with pytest.raises(error, match=message):
         m0.model.fit(**options)
+
+
+@pytest.mark.parametrize("rare", [0.2, 0.01])
+def test_a_pilot_sample_does_not_cost_the_maximum(rare, monkeypatch):
+    rng = np.random.default_rng(0)
+    rates = {f"y{j}": rng.choice([0.25, 0.75], 3) for j in range(24)}
+    model = LatentClassLL(
+        Population([0.6, 0.4 - rare, rare], rates).simulate(14_000, 1), k_classes=3
+    )
+    results = model.fit()
+    merged = results.starts["status"] == "merged"
+    assert merged.any() == (rare > 0.1)
+    monkeypatch.setattr("statsmodels_lca._estimation.explore._PILOT_ROWS", 10**9)
+    without = model.fit()
+    assert_allclose(results.params, without.params, atol=1e-6)
+    assert results.class_sizes[2] == pytest.approx(rare, rel=0.25)
+    for starts in (results.starts, without.starts):
+        assert (starts["best"] == (starts["llf"] > results.llf - 0.005)).all()
+        assert (starts["llf"] < results.llf + 1e-6).all()
+        assert not starts.loc[starts["status"] == "stopped early", "best"].any()
+
+
+def test_a_chain_of_sixty_and_a_star_of_thirty():
+    for n, pairs in ((60, [(j, j + 1) for j in range(59)]), (30, [(0, j) for j in range(1, 30)])):
+        terms = {f"y{a}:y{b}": 0.3 for a, b in pairs}
+        params = (
+            terms | {f"y{j}": -1.2 for j in range(n)} | {f"y{j}:latent[1]": 1.2 for j in range(n)}
+        )
+        params |= {"latent[1]": -0.5, "y0": -1.2 - 3 * (n == 30)}
+        population = Population.from_params(
+            [f"y{j}" for j in range(n)], params, dependencies=list(terms)
+        )
+        results = LatentClassLL(population.simulate(2000, 0), dependencies=list(terms)).fit(
+            n_starts=3
+        )
+        assert np.abs((results.params - population.params) / results.bse).max() < 4.5
+        table = results.epc_table(n_draws=6000)
+        assert len(table) == n * (n - 1) // 2 - len(pairs)
+        assert_allclose(table[["T_L", "T_GS"]].mean(), 1, atol=0.2)
+
+
+def test_a_hundred_items_with_ten_dependencies_need_little_memory():
+    rng = np.random.default_rng(0)
+    terms = {f"y{j}:y{j + 1}": 0.7 for j in range(0, 20, 2)}
+    rates = {f"y{j}": rng.uniform(0.2, 0.8, 3) for j in range(100)}
+    data = Population([0.5, 0.3, 0.2], rates, terms | {"y50:y70": 1}).simulate(4000, 0)
+    tracemalloc.start()
+    table = LatentClassLL(data, k_classes=3, dependencies=list(terms)).fit().epc_table(sort="T_GS")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 300e6
+    assert (len(table), table.index[0]) == (4940, "y50:y70")
+    assert_allclose((table[["p_L", "p_GS"]] < 0.05).mean(), 0.05, atol=0.012)

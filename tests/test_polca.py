@@ -64,3 +64,21 @@ def test_tests_on_a_boundary_have_a_number_or_a_reason():
         table = results.epc_table(family)
         assert (table["T_L"].notna() | (table["note"] != "")).all()
     assert results.epc_table()["T_L"].notna().any()
+
+
+@pytest.mark.filterwarnings("ignore:Only one of 20")
+@pytest.mark.parametrize(
+    ("name", "k", "best"),
+    [
+        ("carcinoma", 4, -289.2858),
+        ("gss82", 3, -2754.5454),
+        ("gss82", 4, -2746.6208),
+        ("election", 3, -21311.5357),
+    ],
+)
+def test_other_seeds_reach_the_maximum(name, k, best, request):
+    """`--seeds 100` gives the figure in docs/speed.md."""
+    own, seeds = model(name, k), request.config.getoption("seeds")
+    reached = sum(own.fit(rng=seed).llf > best - 1e-3 for seed in range(1, seeds + 1))
+    print(f"{name}, {k} classes: {reached} of {seeds}")
+    assert reached >= 0.98 * seeds

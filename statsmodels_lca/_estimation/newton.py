@@ -11,6 +11,8 @@ from .curvature import BOUNDARY, FLAT, Curvature
 from .space import Space
 
 _DECREMENT = 1e-18  # twice the gain per observation that is left at convergence
+# On a ridge, or beside a boundary that is held fixed, rounding keeps the decrement above that.
+_STALLED, _STALLED_STEPS = 1e-12, 5
 _NEAR_BOUNDARY = 1e-4
 _LONGEST = 8.0  # logits
 
@@ -77,17 +79,20 @@ def _escape(curvature: Curvature, steps: _Steps, noise: float) -> Point | None:
 def newton(mixture: Mixture, space: Space, natural: Array, max_steps: int) -> Maximum:
     """Climb from `natural` until the score vanishes in every direction that is not a boundary."""
     point, damping, total = Point(mixture, natural), 0.0, mixture.patterns.total
+    stalled = 0
     for taken in range(max_steps + 1):
         curvature = Curvature(point, space)
         steps = _Steps(curvature)
         noise = 1e-13 * (abs(point.objective) + total)
         step = steps(0)
         length = np.abs(curvature.unwhiten(step)).max(initial=0)
-        if steps.gradient @ step < _DECREMENT * total and length < 0.01:
+        decrement = steps.gradient @ step / total
+        stalled = stalled + 1 if decrement < _STALLED else 0
+        if (decrement < _DECREMENT and length < 0.01) or stalled > _STALLED_STEPS:
             better = _escape(curvature, steps, noise)
             if better is None:
                 return Maximum(curvature, True, taken)
-            point = better
+            point, stalled = better, 0
             continue
         if taken == max_steps:
             break
