@@ -455,7 +455,8 @@ def test_a_pilot_sample_does_not_cost_the_maximum(rare, monkeypatch):
     monkeypatch.setattr("statsmodels_lca._estimation.explore._PILOT_ROWS", 10**9)
     without = model.fit()
     assert_allclose(results.params, without.params, atol=1e-6)
-    assert results.class_sizes[2] == pytest.approx(rare, rel=0.25)
+    size, error = results.profile_table().loc[("class size", "", 2), ["estimate", "std_err"]]
+    assert abs(size - rare) < 3 * error < rare
     for starts in (results.starts, without.starts):
         assert (starts["best"] == (starts["llf"] > results.llf - 0.005)).all()
         assert (starts["llf"] < results.llf + 1e-6).all()
@@ -493,3 +494,14 @@ def test_a_hundred_items_with_ten_dependencies_need_little_memory():
     assert peak < 300e6
     assert (len(table), table.index[0]) == (4940, "y50:y70")
     assert_allclose((table[["p_L", "p_GS"]] < 0.05).mean(), 0.05, atol=0.012)
+
+
+def test_likelihood_ratio_of_covariates():
+    data = survey(LEVELS, 600, 0)
+    by_x, by_g, by_both = (
+        LatentClassLL.from_formula(f"a + b + c + d + e ~ {right}", data, freq_weights="count").fit()
+        for right in ("center(x)", "C(g)", "x + C(g)")
+    )
+    assert by_both.compare_lr_test(by_x)[2] == 2
+    with pytest.raises(ValueError, match="terms that this one lacks"):
+        by_g.compare_lr_test(by_x)

@@ -306,6 +306,8 @@ def test_predict_refuses_what_it_never_saw(sex):
         ({}, f"{FIVE} + y1:y2:latent[2]", "no class latent"),
         ({}, f"{FIVE} ~ y1", "both an item and a covariate"),
         ({}, "~ age", "no items"),
+        ({}, "y1 + y2 + y2 + y4", "'y2' is duplicated"),
+        ({}, "y1 + y2 + y2 + y4 ~ age", "'y2' is duplicated"),
         ({}, "my item + y2", "Q\\("),
         ({}, f"{FIVE} ~ 0", "no columns"),
         ({"y1": 1}, FIVE, "'y1' is constant.*leave it out"),

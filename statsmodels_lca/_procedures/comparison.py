@@ -101,6 +101,15 @@ def _relations(setup: Setup) -> set[object]:
     }
 
 
+def _lacks_covariates(larger: Setup, smaller: Setup) -> bool:
+    """Whether `smaller` has a membership design that `larger`'s does not span, row by row."""
+    first, second = larger.sample, smaller.sample
+    if not first.index[first.kept].equals(second.index[second.kept]):
+        return False  # the same answers in another form, such as a table and its rows
+    own, other = (s.patterns.membership[s.patterns.profile[s.pattern]] for s in (first, second))
+    return bool(np.abs(own @ np.linalg.lstsq(own, other, rcond=None)[0] - other).max() > 1e-6)
+
+
 def likelihood_ratio(larger: Fit, smaller: Fit) -> tuple[float, int]:
     """The statistic and its degrees of freedom, where it is chi-square."""
     first, second = larger.setup.spec, smaller.setup.spec
@@ -116,7 +125,10 @@ def likelihood_ratio(larger: Fit, smaller: Fit) -> tuple[float, int]:
         raise ValueError("compare_lr_test needs identified models; see model.identification().")
     statistic = 2 * (larger.point.loglike - smaller.point.loglike)
     # A term that constraints hold at zero is as good as absent.
-    foreign = not smaller.setup.constraints and _relations(smaller.setup) - _relations(larger.setup)
+    foreign = not smaller.setup.constraints and (
+        _relations(smaller.setup) - _relations(larger.setup)
+        or _lacks_covariates(larger.setup, smaller.setup)
+    )
     if foreign or statistic < -1e-6:
         fault = "has terms that this one lacks" if foreign else "fits better than this one"
         raise ValueError(

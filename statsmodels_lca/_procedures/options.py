@@ -101,6 +101,10 @@ def checked_options(
 ) -> Options:
     """The options of a call to `fit`."""
     one_of(method, "method", ("em", *METHODS))
+    # statsmodels' switches for skipping output that these results always have.
+    optimizer = {
+        key: own for key, own in optimizer.items() if key not in ("full_output", "skip_hessian")
+    }
     if method == "em" and optimizer:
         raise TypeError(
             f"fit() got unexpected arguments for method='em': {listing(optimizer)}. The settings "

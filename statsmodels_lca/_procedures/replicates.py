@@ -116,7 +116,7 @@ def solve(
     converged = np.array([runs.status[start] == Status.CONVERGED for start in best])
     for number in np.flatnonzero(~converged & np.isfinite(runs.objective[best])).tolist():
         own_mixture = Mixture(setup.structure, samples.one(number), prior)
-        maximum = newton(own_mixture, setup.space, natural[:, number], 200)
+        maximum = newton(own_mixture, setup.space, natural[:, number], 500)
         natural[:, number], converged[number] = maximum.curvature.point.natural, maximum.converged
     return mixture, np.nan_to_num(natural), converged
 

@@ -4,6 +4,7 @@ import ast
 import json
 import keyword
 import re
+from collections import Counter
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -76,7 +77,8 @@ def split(formula: str) -> tuple[list[tuple[Factor, ...]], str]:
     simple = re.fullmatch(r"([\w\s+]*)(?:~(\s*1\s*))?", formula)
     names = [name.strip() for name in simple[1].split("+")] if simple else [""]
     if all(name.isidentifier() for name in names):  # a plain list of items needs no parser
-        return [(Factor(name),) for name in dict.fromkeys(names)], "1"
+        _check_listed_once(names)
+        return [(Factor(name),) for name in names], "1"
     try:
         tree = parse_formula(formula)
         left, right = tree.args[0], "1"
@@ -99,8 +101,12 @@ def _terms(node: Any) -> list[tuple[Factor, ...]]:
     while node.type in ("+", "-") and len(node.args) == 2:
         operands.append((node.type, node.args[1]))
         node = node.args[0]
+    operands.append(("+", node))
+    _check_listed_once(
+        [own.token.extra for sign, own in operands if sign == "+" and own.type == "PYTHON_EXPR"]
+    )
     terms: dict[Any, tuple[Factor, ...]] = {}
-    for sign, operand in [("+", node), *reversed(operands)]:
+    for sign, operand in reversed(operands):
         _check_expansion(operand)
         if operand.type == ":" and not any(side.args for side in operand.args):
             first, second = (side.token.extra for side in operand.args)
@@ -124,6 +130,13 @@ def _terms(node: Any) -> list[tuple[Factor, ...]]:
             else:
                 terms.setdefault(term, tuple(Factor(f.code, f.origin) for f in term.factors))
     return list(terms.values())
+
+
+def _check_listed_once(names: list[str]) -> None:
+    """patsy would drop the repeat, but it is more likely a slip for another item."""
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise FormulaError(f"The item {name!r} is duplicated in the formula. List it once.")
 
 
 def _check_expansion(operand: Any) -> None:
