@@ -179,3 +179,29 @@ def test_newer_and_foreign_files_are_refused(monkeypatch):
     ]:
         with pytest.raises(ValueError, match=message):
             LatentClassResults.load(io.BytesIO(content))
+
+
+@pytest.mark.parametrize("number", range(len(KINDS)))
+def test_files_of_format_1_open_whole(number):
+    """The files hold `KINDS` as format 1 wrote them. They are never regenerated."""
+    old, new = LatentClassResults.load(FIXTURES / f"format1_{number}.pickle"), KINDS[number]
+    assert old.llf == pytest.approx(new.llf)
+    assert old.model.loglike(old.params) == pytest.approx(new.llf)
+    assert list(old.params.index) == list(new.params.index)
+    assert (old.cov_type, old.use_t, old.nobs) == (new.cov_type, new.use_t, new.nobs)
+    data = DATA if new.nobs < 1000 else datasets.load_dentistry()
+    assert_allclose(old.predict(data), new.predict(data), atol=1e-5)
+    assert old.predict().index.equals(new.predict().index)
+    for table in (lambda own: own.profile_table(), lambda own: own.epc_table(["y4:y5"])):
+        assert_allclose(
+            *(table(own).drop(columns="note") for own in (old, new)), rtol=1e-3, atol=1e-5
+        )
+    assert len(str(old.summary())) > 1000
+    with unwarned():
+        assert old.free_dependency("y4:y5").llf == pytest.approx(new.free_dependency("y4:y5").llf)
+
+
+def test_a_file_of_format_1_without_data_opens():
+    old = LatentClassResults.load(FIXTURES / "format1_without_data.pickle")
+    assert old.endog is None
+    assert_allclose(old.predict(DATA), KINDS[1].predict(), atol=1e-5)

@@ -179,6 +179,9 @@ def test_integer_names_and_arrays(clean):
     assert list(results.params.index[:2]) == ["latent[1]", "latent[1]:x1"]
     assert_allclose(results.params, fit(WITH, f"{FIVE} + y1:y3 ~ age").params, rtol=1e-6)
     assert_allclose(results.predict(ROWS.to_numpy(), exog=results.exog), results.predict())
+    assert_allclose(
+        results.predict(which="prior", exog=results.exog), results.predict(which="prior")
+    )
     with pytest.raises(ValueError, match=r"'x1'.*exog"):
         results.predict(ROWS)
 

@@ -56,7 +56,8 @@ def _default_draws(point: Point) -> int:
     uncertainty = (1 - (point.posterior**2).sum(axis=0)) @ patterns.weights / patterns.total
     # With missing answers or covariates, the rows to condition on are sampled too.
     least = 4_000 if patterns.complete and len(patterns.membership) == 1 else 20_000
-    most = 300_000 if patterns.complete else 100_000  # missing answers make each draw dearer
+    # Missing answers make each draw dearer, and a random effect far dearer.
+    most = 30_000 if point.structure.n_nodes > 1 else 300_000 if patterns.complete else 100_000
     return int(np.clip(10 * most * uncertainty, least, most))
 
 

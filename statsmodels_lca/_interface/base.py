@@ -34,7 +34,6 @@ class Base:
     @cached_property
     def _fit(self) -> Fit:
         figures, setup = self._figures, self._setup
-        setup.sample  # noqa: B018 (it refuses once the data are removed)
         return Fit(
             setup, self._options, setup.natural(figures.params), figures.converged, figures.starts
         )

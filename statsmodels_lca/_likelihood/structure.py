@@ -83,10 +83,11 @@ class Structure:
         self.k_membership = k_membership
         self.nodes, self.node_weights = np.zeros(1), np.ones(1)
         if n_nodes > 1:
-            self.nodes, weights = roots_hermitenorm(n_nodes)
-            self.node_weights = np.maximum(weights / weights.sum(), 1e-300)
-        self.n_nodes = n_nodes
-        self.n_components = n_classes * n_nodes
+            nodes, weights = roots_hermitenorm(n_nodes)
+            kept = weights > 1e-16  # the rest, two fifths of 61 nodes, cannot affect a sum
+            self.nodes, self.node_weights = nodes[kept], weights[kept] / weights.sum()
+        self.n_nodes = len(self.nodes)
+        self.n_components = n_classes * self.n_nodes
         self.groups: list[Group] = []
         self.column: dict[tuple[Event, int], int] = {((), k): k for k in range(k_membership)}
         self.place: dict[int, tuple[int, int, int]] = {}  # item: group, block, place in the block

@@ -12,6 +12,7 @@ from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
 from .._specification import sample as samples
+from .._specification.frames import as_frame
 from .._specification.reader import Reader
 from .setup import Setup
 
@@ -76,15 +77,10 @@ def class_probabilities(
     spec = setup.spec
     if data is None and not prior:
         raise ValueError("Posterior probabilities need the answers: pass data as well as exog.")
-    frame = (
-        pd.DataFrame(
-            index=getattr(exog, "index", None)
-            if isinstance(exog, pd.DataFrame)
-            else range(len(exog))
-        )
-        if data is None
-        else reader.frame_of(data, spec.items)
-    )
+    if data is None:
+        frame = as_frame(exog, "exog", "x")[[]]
+    else:
+        frame = reader.frame_of(data, spec.items)
     design = reader.matrix(frame, exog, spec.covariates)
     kept = ~np.isnan(design).any(axis=1)
     codes = np.zeros((len(spec.items), len(frame)), np.int8)
