@@ -417,6 +417,17 @@ def test_a_likely_missing_value_code_warns(code):
         LatentClassLL(ROWS.assign(y1=column))
 
 
+def test_stray_text_among_numbers_warns():
+    with pytest.warns(ValueWarning, match="'y1' has the text '#DIV/0!' among numbers"):
+        LatentClassLL(ROWS.assign(y1=ROWS["y1"].astype(str).mask(ROWS.index == 3, "#DIV/0!")))
+
+
+def test_unicode_forms_of_one_word_are_merged(clean):
+    words = np.where(ROWS["y1"], np.resize(["s\u00ed", "si\u0301"], 700), "no")
+    with pytest.warns(ValueWarning, match="merged"):
+        assert_allclose(fit(ROWS.assign(y1=words)).params, clean.params)
+
+
 def test_scales_are_not_taken_for_missing_value_codes():
     for levels in (range(1, 10), range(11), (1, 3, 5, 7, 9), (-1, 0, 1), (1, 5, 9)):
         model = LatentClassLL(ROWS.assign(y1=np.resize(levels, 700)))

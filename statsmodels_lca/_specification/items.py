@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import unicodedata
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -83,7 +84,7 @@ def _key(value: Any) -> Any:
     """What equivalent spellings of a plain value share; None if it is missing."""
     if not isinstance(value, str):
         return None if math.isnan(value) else value
-    text = " ".join(value.split()).casefold()
+    text = " ".join(unicodedata.normalize("NFKC", value).split()).casefold()
     try:
         number = float(text)
     except ValueError:
@@ -226,6 +227,13 @@ class Answers:
                 f"Item {self.label!r} has the level {listing(map(repr, suspects))}, which looks "
                 f"like a missing-value code but is fitted as an answer. Replace it with NaN; "
                 + remedy
+            )
+            notes.append(Note(text, ValueWarning))
+        strays = [own for own in levels if isinstance(_key(own), str) and own not in suspects]
+        if strays and len(numeric) >= max(2, len(strays)):
+            text = (
+                f"Item {self.label!r} has the text {listing(map(repr, strays))} among numbers, and "
+                f"it is fitted as an answer. Correct it or replace it with NaN; {remedy}"
             )
             notes.append(Note(text, ValueWarning))
         if len(keys) > _MANY_LEVELS:
