@@ -262,6 +262,8 @@ class LatentClassLL(ModelMembers):
         setups = [comparison.with_classes(self._setup, k) for k in numbers]
         fits = comparison.fit_each(setups, self._options(**fit_kwds))
         results = [LatentClassResults(self._of(fit.setup), fit) for fit in fits]
+        for own in results:
+            own.use_t = fit_kwds.get("use_t")
         return class_comparison(dict(zip(numbers, results, strict=True)), criterion)
 
     def _options(self, **given: Any) -> Options:

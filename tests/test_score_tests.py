@@ -365,3 +365,12 @@ def test_bivariate_residuals(fitted):
     ]
     assert_allclose(results.bivariate_residuals().loc["b:c"].drop("note").astype(float), wanted)
     assert results.bivariate_residuals().loc["c:d", "bvr"] < 0.5
+
+
+def test_a_prior_does_not_hide_what_is_not_identified():
+    data = datasets.load_dentistry()
+    three = LatentClassLL.from_formula("y1 + y2 + y3", data, freq_weights="count").fit(prior=1)
+    assert (three.epc_table()["note"] == "not identified").all()
+    assert np.isnan(three.score_test("y1:y2:y3").statistic)
+    with pytest.warns(UserWarning, match="not identified"):
+        LatentClassLL.from_formula("y1 + y2", data, freq_weights="count").fit(prior=1)

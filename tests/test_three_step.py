@@ -94,6 +94,14 @@ def test_rows_are_matched_and_weighted():
     assert step.wald_test("latent[1]:x = 0").statistic == pytest.approx(step.tvalues.iloc[1] ** 2)
 
 
+def test_without_covariates_it_returns_the_first_steps_class_sizes():
+    data = sample(2000, 0)
+    results = LatentClassLL.from_formula(FIVE, data).fit(cov_type="HC0")
+    for method in ("ml", "bch"):
+        step = results.three_step("latent ~ 1", data, method)
+        assert_allclose([step.params, step.bse], [results.params[:1], results.bse[:1]], rtol=1e-5)
+
+
 def test_refusals():
     data = sample(500, 0)
     results = first_step(data)

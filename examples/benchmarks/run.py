@@ -204,11 +204,14 @@ def scaled(name, scale, covariate):
 def scaling():
     print("| Ten times the rows | Fit time | EPC time | Fit memory | EPC memory |")
     for name, covariate in (
+        ("overlap", False),
+        ("overlap", True),
         ("survey", False),
         ("survey", True),
         ("wide", False),
         ("wide", True),
         ("survey_missing", False),
+        ("screening", False),
     ):
         small, large = (apart(scaled, name, scale, covariate) for scale in (1, 10))
         cells = " | ".join(f"{b / a:.1f} ({b:.3g})" for a, b in zip(small, large, strict=True))

@@ -3,16 +3,17 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from .._base.arrays import Array
 from .._estimation.curvature import Curvature, invert
+from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
 from .candidates import Batch, Candidate, Moments, batches
 from .design import Units, Variance
-from .expected import Expected, table_rows
+from .expected import Expected, expected_data, table_rows
 from .pairs import Pairs
 
 KINDS = ("L", "GS", "OBS")
@@ -74,6 +75,7 @@ class _Variances:
     scale: Array  # (m, k)
     of_kind: dict[str, Array] = field(default_factory=dict)  # (m, k, k)
     of_design: Array | None = None  # replaces GS's in the statistic, but not in the EPC
+    of_data: Array | None = None  # L's without the prior, to judge identification
     of_draws: list[Array] = field(default_factory=list)  # L's, from each set of draws
 
 
@@ -112,6 +114,15 @@ class Tester:
     def _table_is_small(self) -> bool:
         return table_rows(self.point) <= _SMALL_TABLE
 
+    @cached_property
+    def _unpenalized(self) -> "Tester | None":
+        """These tests without the prior, which would make any candidate look identified."""
+        if not (self.point.mixture.prior and self._table_is_small):
+            return None
+        point = Point(Mixture(self.point.structure, self.point.patterns), self.point.natural)
+        exact = partial(expected_data, point, 0, np.random.default_rng(0))
+        return Tester(Curvature(point, self.space), None, exact)
+
     def _needs_expected(self, kinds: Sequence[str]) -> bool:
         return "L" in kinds or self._table_is_small
 
@@ -133,6 +144,8 @@ class Tester:
         observed = batch.moments(self.point)
         found = _Variances(observed.score, observed.complete, batch.scale)
         regressions = {}
+        if self._unpenalized is not None:
+            found.of_data = self._unpenalized.expected_variance(batch)[0]
         if self._needs_expected(kinds):
             found.of_kind["L"], regressions["L"], found.of_draws = self.expected_variance(batch)
         if "GS" in kinds or "OBS" in kinds:
@@ -177,6 +190,8 @@ class Tester:
         found = _Variances(
             pick(pairs.score())[:, 0], pick(pairs.complete(self.point)), np.full((m, 1), scale)
         )
+        if (plain := self._unpenalized) is not None:
+            found.of_data = pick(pairs.variance(plain.expected.point, plain.expected_inverse)[0])
         if self._needs_expected(kinds):
             variance, regression = pairs.variance(self.expected.point, self.expected_inverse)
             found.of_kind["L"] = pick(variance)
@@ -190,15 +205,16 @@ class Tester:
             found.of_kind["GS"] = pick(pairs.generalized_variance(regression))
         return self._judge(found, kinds)
 
-    def floor(self, complete: Array) -> Array:
+    def _floor(self, complete: Array) -> Array:
         """The variance (m, 1) that cannot be told from zero, given the complete-data one."""
         largest = np.diagonal(complete, axis1=1, axis2=2).max(axis=1, keepdims=True)
         return 1e-9 * self.point.patterns.total + 1e-7 * largest
 
     def _judge(self, found: _Variances, kinds: Sequence[str]) -> Tests:
         m, k = found.score.shape
-        tests, floor = Tests.empty(np.full(m, k), kinds), self.floor(found.complete)
-        values, vectors = _eigh(next(found.of_kind[o] for o in KINDS if o in found.of_kind))
+        tests, floor = Tests.empty(np.full(m, k), kinds), self._floor(found.complete)
+        judges = (found.of_data, *map(found.of_kind.get, KINDS))
+        values, vectors = _eigh(next(own for own in judges if own is not None))
         kept = np.abs(values) > floor
         # Only a boundary may cost degrees of freedom; any other lost direction is aliasing.
         identified = kept.any(axis=1) if self.curvature.has_boundary else kept.all(axis=1)

@@ -106,9 +106,9 @@ class Fit:
 
     @cached_property
     def _hidden_flat(self) -> Array:
-        """Directions that are not identified, though a boundary at the estimate pins them."""
+        """Directions that are not identified, though a boundary or the prior pins them."""
         space, size = self.setup.space, self.setup.structure.size
-        if not self.curvature.has_boundary or space.n_free > _RANK_CHECK:
+        if not (self.curvature.has_boundary or self.options.prior) or space.n_free > _RANK_CHECK:
             return np.zeros((size, 0))
         flat = information_rank(space, self.setup.patterns, np.random.default_rng(0)).flat
         return np.eye(size)[:, np.abs(flat).max(axis=1, initial=0) > 1e-6]

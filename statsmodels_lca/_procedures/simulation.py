@@ -77,10 +77,7 @@ def class_probabilities(
     spec = setup.spec
     if data is None and not prior:
         raise ValueError("Posterior probabilities need the answers: pass data as well as exog.")
-    if data is None:
-        frame = as_frame(exog, "exog", "x")[[]]
-    else:
-        frame = reader.frame_of(data, spec.items)
+    frame = as_frame(exog, "exog", "x")[[]] if data is None else reader.frame_of(data, spec.items)
     design = reader.matrix(frame, exog, spec.covariates)
     kept = ~np.isnan(design).any(axis=1)
     codes = np.zeros((len(spec.items), len(frame)), np.int8)
