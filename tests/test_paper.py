@@ -178,5 +178,5 @@ def test_identification_table(n_items, room):
 
 def test_the_papers_bootstrap_p_values(m0, m2):
     assert m0.bootstrap_gof(199).loc["deviance", "pvalue"] == 1 / 200
-    # The paper has 0.07; the chi-square approximation gives 0.019.
+    # The paper has 0.07, from an unstated number of replicates; 9,999 give 0.030.
     assert 0.01 < m2.bootstrap_gof(499).loc["deviance", "pvalue"] < 0.08
