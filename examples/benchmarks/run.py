@@ -1,6 +1,6 @@
 """Benchmarks. `python examples/benchmarks/run.py [peers] [rate] [dependence] [scaling]`.
 
-With no argument all of them run, in about twenty minutes, nearly all of it StepMix's. The comparison
+With no argument all of them run, in about twenty minutes, mostly StepMix's. The comparison
 needs the extra `bench`. Each measurement runs in a fresh process, so that peak memory is its own.
 """
 
