@@ -28,7 +28,9 @@ chosen = m0.select_dependencies()
 print(f"\nA stepwise search does slightly better, with BIC {chosen.bic_deviance:.1f}:")
 print(chosen.selection_path.round(3).to_string())
 
-print("\nQu, Tan and Kutner's alternative, a Gaussian random effect (it warns of its boundary):")
+print(
+    "\nQu, Tan and Kutner's alternative, a Gaussian random effect, whose maximum is on a boundary:"
+)
 qu = LatentClassLL.from_formula(
     "y1 + y2 + y3 + y4 + y5", data, freq_weights="count", random_effect="item_class"
 ).fit_constrained([f"y1:loading:latent[{t}] = y2:loading:latent[{t}]" for t in (0, 1)])

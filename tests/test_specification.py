@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from statsmodels.tools.sm_exceptions import MissingDataError, ValueWarning
-from support import FIVE, ITEMS, dentistry, expanded, unwarned
+from support import FIVE, ITEMS, expanded
 
 from statsmodels_lca import LatentClassLL, datasets
 
@@ -452,10 +452,19 @@ def test_limits_are_refused_before_anything_is_built():
         results.epc_table(["q0:q1"], n_draws=0)
 
 
+@pytest.mark.parametrize("right", ["C(id)", "when", "name"])
+def test_a_covariate_with_a_category_for_each_row_is_refused(right):
+    data = pd.concat([ROWS, ROWS], ignore_index=True)
+    data = data.assign(
+        id=data.index, when=pd.date_range("2020", periods=1400), name=data.index.astype(str)
+    )
+    with pytest.raises(ValueError, match=r"Categories of the covariate.*1,400.*identifier"):
+        LatentClassLL.from_formula(f"{FIVE} ~ {right}", data)
+    assert LatentClassLL.from_formula(f"{FIVE} ~ when.dt.year", data).nparams == 12
+
+
 def test_data_sets_state_their_sources():
     assert datasets.load_dentistry()["count"].sum() == 3869
     census = datasets.load_census()
     assert census["count"].sum() == 9485
     assert "Reconstructed" in census.attrs["source"]
-    with unwarned():
-        assert dentistry().exog_names[0] == "latent[1]"

@@ -3,6 +3,7 @@
 MAX_LEVELS = 100  # of one item; codes are stored in eight bits
 MAX_ITEMS = 5_000
 MAX_CLASSES = 100
+MAX_CATEGORIES = 1_000  # of one covariate
 MAX_NODES = 301
 MAX_PARAMETERS = 12_000  # the information matrix is dense
 MAX_TABLE_CELLS = 2**16  # of the largest table that a block's elimination needs

@@ -99,14 +99,12 @@ def heat_map(
     values: pd.DataFrame, marked: pd.DataFrame | None, label: str, caption: str, ax: Any
 ) -> Any:
     """Signed `values`, item by item. NaN is grey; `marked` cells get an asterisk or a dot."""
-    from matplotlib import colormaps
-
     n, grid = len(values), values.to_numpy()
     side = float(np.clip(2.5 + 0.14 * n, 4.8, 12))
     ax = _axes(ax, side + 1.2, side)
     limit = float(np.nanmax(np.abs(grid), initial=0)) or 1.0
-    colours = colormaps["RdBu_r"].with_extremes(bad="0.75")
-    image = ax.imshow(grid, cmap=colours, vmin=-limit, vmax=limit, interpolation="nearest")
+    image = ax.imshow(grid, cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="nearest")
+    image.set_cmap(image.get_cmap().with_extremes(bad="0.75"))
     ax.figure.colorbar(image, ax=ax, label=label, shrink=0.8)
     flags = np.zeros((n, n), bool) if marked is None else marked.to_numpy()
     inches = min(_inches(ax))

@@ -107,7 +107,7 @@ def _base_spec(reading: Reading, arguments: Arguments) -> Spec:
         ):
             raise ValueError(
                 f"The covariate {covariate.name!r} has the name of an item or a latent variable. "
-                "Rename it."
+                'Rename it; in a formula, Q("latent") also sets it apart from the classes.'
             )
     return Spec(
         reading.items,

@@ -12,13 +12,13 @@ import pandas as pd
 import patsy
 from patsy import EvalEnvironment, EvalFactor, PatsyError
 
+from .._base import limits
 from .._base.arrays import Array
 from .._base.notes import Note, listing
 from .formula import FormulaError, quoted, syntax_tree
 from .frames import column, is_blank, suggestion
 
 _HANDLES_MISSING = re.compile(r"\b(isna|isnull|isnan|notna|notnull|fillna|nan_to_num)\b")
-_MOST_CATEGORIES = 1_000
 
 
 def names_in(code: str) -> list[Hashable]:
@@ -98,6 +98,24 @@ class Inputs:
         return {label: _simplified(column(frame, label, role)[rows]) for label in self.labels}
 
 
+def _check_categories(text: str, data: Mapping[Hashable, pd.Series]) -> None:
+    """Refuse a column that patsy would turn into a dummy for nearly every row."""
+    for term in patsy.ModelDesc.from_formula(text).rhs_termlist:
+        for factor in term.factors:
+            node, declared = syntax_tree(factor.code), False
+            match node:
+                case ast.Call(func=ast.Name(id="C"), args=[inner, *_]):
+                    node, declared = inner, True
+            label = node.id if isinstance(node, ast.Name) else quoted(node)
+            if label in data and (declared or data[label].dtype.kind not in "biuf"):
+                limits.check(
+                    data[label].nunique(),
+                    limits.MAX_CATEGORIES,
+                    f"Categories of the covariate {label!r}",
+                    "Convert numbers or dates to a numeric column, and leave out an identifier.",
+                )
+
+
 def _present(missing: Mapping[Hashable, Array], n: int) -> Array:
     return ~np.logical_or.reduce([np.zeros(n, bool), *missing.values()])
 
@@ -164,15 +182,10 @@ class Design:
     ) -> tuple["Design", list[Note]]:
         """The design of `text`, with levels and transforms learnt from `rows`, a mask."""
         data, categories, notes = inputs.read(frame, rows, "covariate"), {}, []
+        _check_categories(text, data)
         for label, values in data.items():
             if values.dtype.kind == "f":
                 finite(values.to_numpy()[:, None], [label])
-            if values.dtype.kind == "O" and values.nunique() > _MOST_CATEGORIES:
-                raise ValueError(
-                    f"The covariate {label!r} is text with {values.nunique():,} distinct values, "
-                    f"and the limit is {_MOST_CATEGORIES:,}. If it holds numbers, convert it with "
-                    "pd.to_numeric; if it is an identifier, leave it out."
-                )
             if isinstance(values.dtype, pd.CategoricalDtype):
                 data[label] = values.cat.remove_unused_categories()
                 categories[label] = data[label].cat.categories.tolist()
