@@ -385,6 +385,16 @@ def test_weights_are_matched_by_index():
     assert results.llf == pytest.approx(-7465.3847)
 
 
+def test_data_without_an_index_match_weights_by_position():
+    data = datasets.load_dentistry().sample(frac=1, random_state=0)
+    table = pl.DataFrame({name: data[name].tolist() for name in ITEMS})
+    for model in (
+        LatentClassLL(data[ITEMS].to_numpy(), freq_weights=data["count"]),
+        LatentClassLL.from_formula(FIVE, table, freq_weights=data["count"]),
+    ):
+        assert model.fit().llf == pytest.approx(-7465.3847)
+
+
 def test_bad_terms_after_a_fit(m2):
     for term, message in [
         ("y1:y9", "Unknown name 'y9'"),

@@ -62,7 +62,7 @@ def _numbered(sample: Sample, given: Any, name: str) -> tuple[Array, Any]:
     ):
         values = pd.Series(np.asarray(given))
     else:
-        rows = sample.rows or Rows(pd.DataFrame(index=sample.index), named=False)
+        rows = sample.rows or Rows(pd.DataFrame(index=sample.index), "data", named=False)
         values = rows.values(given, called)[sample.kept]
     if is_blank(values).any():
         raise ValueError(f"{called} has missing values. Fill them in, or drop those rows.")

@@ -11,7 +11,7 @@ from .._base import limits
 from .._base.notes import listing, one_of, whole_number
 from . import formula as formulas
 from .formula import FormulaError
-from .frames import Rows, as_frame, suggestion
+from .frames import Rows, suggestion
 from .reader import Reading, read_arrays, read_formula
 from .spec import LOADING, RANDOM_EFFECTS, Spec
 from .terms import Latent, Term, Vocabulary, latent_part
@@ -142,7 +142,7 @@ def from_formula(
 ) -> tuple[Spec, Reading]:
     """The model that `formula` describes."""
     left, right = formulas.split(formula)
-    rows, latents = Rows(as_frame(data, "data"), subset), latents_of(arguments.k_classes)
+    rows, latents = Rows(data, "data", subset), latents_of(arguments.k_classes)
     # `y1*y3*latent` expands to a bare `latent` too, which every model has already.
     items = [
         term[0]

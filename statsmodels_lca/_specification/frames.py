@@ -79,10 +79,13 @@ def is_blank(values: pd.Series) -> Array:
 
 
 class Rows:
-    """The rows of `frame` that `subset` selects, and values that go with them."""
+    """The rows of `data` that `subset` selects, and values that go with them."""
 
-    def __init__(self, frame: pd.DataFrame, subset: Any = None, named: bool = True) -> None:
+    def __init__(self, data: Any, what: str, subset: Any = None, named: bool = True) -> None:
+        frame = as_frame(data, what)
         self._whole, self._named, self._positions = frame, named, None
+        # An array or a polars table has no index of its own to match a Series against.
+        self._indexed = isinstance(data, pd.DataFrame | pd.Series)
         if subset is not None:
             self._positions = pd.Series(np.arange(len(frame)), frame.index).loc[subset].to_numpy()
         self.frame = frame if self._positions is None else frame.iloc[self._positions]
@@ -98,16 +101,16 @@ class Rows:
             return column(self.frame, given, f"{name} column")
         if isinstance(given, pd.DataFrame) and given.shape[1] == 1:
             given = given.iloc[:, 0]
-        if isinstance(given, pd.Series) and not self._whole.index.equals(given.index):
+        by_index = self._indexed and isinstance(given, pd.Series)
+        if by_index and not self._whole.index.equals(given.index):
             if self.frame.index.equals(given.index):
                 return given
             if given.index.is_unique and self.frame.index.isin(given.index).all():
                 return given.reindex(self.frame.index)
-            if self._named or not self._whole.index.equals(pd.RangeIndex(len(self._whole))):
-                raise ValueError(
-                    f"The index of {name} does not match that of the data. Align them, or pass "
-                    f"{name}.to_numpy() to match by position."
-                )
+            raise ValueError(
+                f"The index of {name} does not match that of the data. Align them, or pass "
+                f"{name}.to_numpy() to match by position."
+            )
         if np.ndim(given) != 1 or len(given) not in (len(self._whole), len(self.frame)):
             raise ValueError(
                 f"{name} must have one value for each of the {len(self.frame)} rows; its shape is "

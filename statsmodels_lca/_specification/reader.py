@@ -170,10 +170,11 @@ def _plain_label(label: Any) -> Hashable:
 
 def read_arrays(endog: Any, exog: Any, reserved: Collection[str], **options: Any) -> Reading:
     """Read the items `endog` and the design `exog`."""
-    frame = as_frame(endog, "endog")
+    rows = Rows(endog, "endog", named=False)
+    frame = rows.frame
     if not frame.shape[1]:
         raise ValueError("The data are empty: endog has no columns, so there are no items.")
-    source = _Source(Rows(frame, named=False), **options)
+    source = _Source(rows, **options)
     labels = [_plain_label(label) for label in frame.columns]
     answers = [Answers(c, spell(c, reserved), column(frame, c, "item")) for c in labels]
     source.selection.drop_unanswered(answers)
