@@ -76,8 +76,7 @@ class Stepper:
             )
             return new, objective, curvature
         structure = self.mixture.structure
-        shaped = natural.reshape(structure.n_classes, structure.width, -1)
-        found = self.mixture.e_step(shaped, weights, self.dtype)
+        found = self.mixture.e_step(structure.shaped(natural), weights, self.dtype)
         new, curvature = self._closed_form(found)
         if self.iterated:
             score, packed = self.mixture.derivatives(found)

@@ -41,9 +41,7 @@ def _pilot(mixture: Mixture, space: Space, starts: Array, cycles: int) -> Runs |
     sample = Mixture(mixture.structure, mixture.patterns.thinned(n_rows), mixture.prior)
     runs = _run(sample, space, starts, np.ones(batch, bool), _PILOT_CYCLES, lead=50)
     order = np.argsort(-runs.objective, kind="stable")
-    sizes, probabilities = profiles(
-        sample, np.nan_to_num(runs.natural).reshape(n_classes, -1, batch)
-    )
+    sizes, probabilities = profiles(sample, mixture.structure.shaped(np.nan_to_num(runs.natural)))
     signature = np.vstack([np.sort(sizes, axis=0), *np.sort(probabilities, axis=1)])
     status, leader = list(runs.status), np.arange(batch)
     settled = [start for start in order if status[start] == Status.CONVERGED]

@@ -16,7 +16,7 @@ Profile = tuple[Array, Array]  # class sizes (classes,), item probabilities (lev
 
 def profile_of(mixture: Mixture, natural: Array) -> Profile:
     """The class sizes and item probabilities at `natural`, of shape (natural,)."""
-    sizes, probabilities = profiles(mixture, natural.reshape(mixture.structure.n_classes, -1, 1))
+    sizes, probabilities = profiles(mixture, mixture.structure.shaped(natural))
     return sizes[:, 0], probabilities[:, :, 0]
 
 

@@ -60,10 +60,7 @@ def _evaluate(mixture: Mixture, natural: Array) -> tuple[Array, Array]:
     loglike, penalty = np.empty((2, natural.shape[1]))
     with np.errstate(all="ignore"):
         for part in chunks(natural.shape[1], mixture.footprint, 2**23):
-            shaped = natural[:, part].reshape(
-                mixture.structure.n_classes, mixture.structure.width, -1
-            )
-            found = mixture.e_step(shaped, counts_too=False)
+            found = mixture.e_step(mixture.structure.shaped(natural[:, part]), counts_too=False)
             loglike[part], penalty[part] = found.loglike, found.penalty
     return loglike, np.nan_to_num(loglike + penalty, nan=-np.inf, neginf=-np.inf)
 

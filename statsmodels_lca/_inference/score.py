@@ -195,9 +195,9 @@ class Tester:
         if self._needs_expected(kinds):
             variance, regression = pairs.variance(self.expected.point, self.expected_inverse)
             found.of_kind["L"] = pick(variance)
-            found.of_draws = [
-                -pick(own) for own in pairs.missing_parts(self.expected.sets, regression)
-            ]
+            if self.expected.sets:
+                parts = pairs.missing_parts(self.expected.sets, regression)
+                found.of_draws = [-pick(own) for own in parts]
         if "GS" in kinds or "OBS" in kinds:
             variance, regression = pairs.variance(self.point, self.observed_inverse)
             found.of_kind["OBS"] = pick(variance)

@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 
 from .._base.notes import listing
-from .._inference.covariance import touches
 from .._inference.identification import information_rank, room_for
 from .._procedures import changes
 from .._procedures.setup import Setup
@@ -32,10 +31,7 @@ class Identification:
         found = information_rank(setup.space, setup.patterns, np.random.default_rng(seed))
         self.rank, self.n_params = found.rank, setup.space.n_free
         self.identified = self.rank == self.n_params
-        involved = touches(setup.space.to_params, found.flat)
-        self.parameters = [
-            name for name, own in zip(setup.spec.names, involved, strict=True) if own
-        ]
+        self.parameters = setup.moved_by(found.flat)
 
     @cached_property
     def n_more_pairs(self) -> float:

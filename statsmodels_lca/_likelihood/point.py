@@ -25,7 +25,7 @@ class Point:
     def __init__(self, mixture: Mixture, natural: Array, expected: bool = False) -> None:
         self.mixture, self.natural, self._expected = mixture, natural, expected
         self.structure, self.patterns = mixture.structure, mixture.patterns
-        self.batch = natural.reshape(self.structure.n_classes, self.structure.width, 1)
+        self.batch = self.structure.shaped(natural)
 
     @cached_property
     def expectations(self) -> Expectations:

@@ -26,7 +26,7 @@ def draw(
     With `balanced`, components are spread evenly over the rows, which lowers the variance of a
     Monte Carlo sum and makes the rows dependent.
     """
-    batch = natural.reshape(structure.n_classes, structure.width, 1)
+    batch = structure.shaped(natural)
     shares, _ = membership.class_probabilities(rows.membership, batch[:, : structure.k_membership])
     n = len(rows)
     golden = (math.sqrt(5) - 1) / 2

@@ -124,6 +124,10 @@ class Structure:
                         self.column[event, modifier] = self.width
                         self.width += 1
 
+    def shaped(self, natural: Array) -> Array:
+        """`natural`, of shape (size,) or (size, batch), as (classes, width, batch)."""
+        return natural.reshape(self.n_classes, self.width, -1)
+
     def entries(self, effects: Sequence[Effect]) -> tuple[Array, Array, Array]:
         """Rows, columns and values of the matrix that takes parameters to natural parameters."""
         number, column, coefficient = np.array(

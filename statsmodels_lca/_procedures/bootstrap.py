@@ -14,20 +14,15 @@ from .._estimation.labels import arrange
 from .._inference.goodness import table_statistics
 from .._inference.score import Tests
 from .._likelihood.margins import profiles
-from .._likelihood.mixture import Mixture
 from .._specification.terms import Term
 from . import fitting, testing
 from .fitting import Fit
 from .replicates import Replicates, has_every_covariate, parametric, replicate, resampled, solve
 
 
-def _shaped(mixture: Mixture, natural: Array) -> Array:
-    return natural.reshape(mixture.structure.n_classes, mixture.structure.width, -1)
-
-
 def _goodness(fit: Fit, n_starts: int, samples: Replicates, rng: np.random.Generator) -> Array:
     mixture, natural, converged = solve(fit, samples, n_starts, rng)
-    row_loglike = mixture.row_loglikes(_shaped(mixture, natural))
+    row_loglike = mixture.row_loglikes(mixture.structure.shaped(natural))
     values = np.column_stack(table_statistics(samples.patterns, samples.counts, row_loglike))
     return np.where(converged[:, None], values, np.nan)
 
@@ -51,7 +46,7 @@ def _ratio(
     loglikes = []
     for fit, own_starts in ((larger, n_starts), (smaller, min(n_starts, 3))):
         mixture, natural, converged = solve(fit, samples, own_starts, rng)
-        own = (mixture.row_loglikes(_shaped(mixture, natural)) * samples.counts).sum(axis=1)
+        own = (mixture.row_loglikes(mixture.structure.shaped(natural)) * samples.counts).sum(axis=1)
         loglikes.append(np.where(converged, own, np.nan))
     return 2 * (loglikes[0] - loglikes[1])[:, None]
 
@@ -69,11 +64,11 @@ def _estimates(fit: Fit, n_starts: int, samples: Replicates, rng: np.random.Gene
     mixture, natural, converged = solve(fit, samples, n_starts, rng)
     patterns = samples.patterns
     weights = sum_by(patterns.profile, len(patterns.membership), samples.counts.T)
-    sizes, probabilities = profiles(mixture, _shaped(mixture, natural), weights)
+    sizes, probabilities = profiles(mixture, mixture.structure.shaped(natural), weights)
     for n in np.flatnonzero(converged):
         own = sizes[:, n], probabilities[:, :, n]
         natural[:, n], converged[n] = arrange(space, shape, natural[:, n], own, fit.profile)
-    sizes, probabilities = profiles(mixture, _shaped(mixture, natural), weights)
+    sizes, probabilities = profiles(mixture, mixture.structure.shaped(natural), weights)
     values = np.vstack([natural, sizes, probabilities.reshape(-1, len(converged))]).T
     return np.where((converged & has_every_covariate(samples))[:, None], values, np.nan)
 

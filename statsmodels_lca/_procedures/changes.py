@@ -54,7 +54,7 @@ class Change:
 
     def names(self, setup: Setup) -> list[str]:
         """What each of its EPCs is a change in."""
-        new = [p.name for term in self.added for p in setup.spec.parameters_of(term)]
+        new = setup.spec.names_of(self.added)
         return new + [setup.rules[number].left for number in self.rules]
 
     def made(self, setup: Setup, refit: Fit) -> Array:
@@ -63,7 +63,7 @@ class Change:
         values = dict(
             zip(refit.setup.spec.names, np.where(infinite, np.nan, refit.params), strict=True)
         )
-        new = [values[p.name] for term in self.added for p in setup.spec.parameters_of(term)]
+        new = [values[name] for name in setup.spec.names_of(self.added)]
         rules = [setup.rules[number] for number in self.rules]
         return np.array(
             new
@@ -74,8 +74,9 @@ class Change:
         )
 
 
-def _parameter_names(spec: Spec, terms: Iterable[Term]) -> set[str]:
-    return {p.name for term in terms for p in spec.parameters_of(term)}
+def _present_names(spec: Spec, terms: Iterable[Term]) -> set[str]:
+    """The model's parameters that `terms` refer to."""
+    return set(spec.names_of(own for term in terms for own in spec.present(term)))
 
 
 def change_for(setup: Setup, terms: Sequence[Term]) -> Change:
@@ -88,7 +89,7 @@ def change_for(setup: Setup, terms: Sequence[Term]) -> Change:
     added.sort(key=lambda term: position[term.key])
     rules: tuple[int, ...] = ()
     if setup.rules:
-        names = _parameter_names(spec, (own for term in terms for own in spec.present(term)))
+        names = _present_names(spec, terms)
         rules = tuple(
             n
             for n, rule in enumerate(setup.rules)
@@ -175,7 +176,7 @@ def hypotheses(setup: Setup, spellings: Any, separate: bool) -> dict[str, Change
 def freed(setup: Setup, terms: Sequence[Term]) -> Setup:
     """The model with `terms` free."""
     spec = setup.spec
-    names = _parameter_names(spec, (own for term in terms for own in spec.present(term)))
+    names = _present_names(spec, terms)
     return replace(setup, spec=spec.with_terms(terms), constraints=setup.constraints.lifted(names))
 
 
@@ -195,7 +196,7 @@ def fixed(setup: Setup, terms: Sequence[Term], value: Any) -> Setup:
                 f"cannot be fixed. The model has: {', '.join(others) or 'none'}."
             )
         present += [one for one in own if one not in present]
-    names = [p.name for term in present for p in spec.parameters_of(term)]
+    names = spec.names_of(present)
     if values.shape not in ((), (len(names),)):
         raise ValueError(f"value must be one number, or one for each of {', '.join(names)}.")
     constraints = setup.constraints.lifted(names)

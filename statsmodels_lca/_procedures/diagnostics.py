@@ -12,7 +12,6 @@ from statsmodels.tools.sm_exceptions import (
 )
 
 from .._base import limits
-from .._base.arrays import Array
 from .._base.notes import Note, listing
 from .._estimation.labels import by_variable
 from .._inference.covariance import touches
@@ -21,12 +20,6 @@ from .._likelihood.point import Point
 from .fitting import Fit
 
 _QUADRATURE_TOLERANCE = 0.01  # in the log-likelihood
-
-
-def _named(fit: Fit, directions: Array) -> list[str]:
-    """The parameters that move along `directions`."""
-    moved = touches(fit.setup.space.to_params, directions)
-    return [name for name, own in zip(fit.setup.spec.names, moved, strict=True) if own]
 
 
 def _search(fit: Fit) -> list[Note]:
@@ -51,8 +44,8 @@ def _identification(fit: Fit) -> list[Note]:
         return []
     text = (
         "The model is not identified at this estimate: other values of "
-        f"{listing(_named(fit, fit.covariance.unidentified))} fit equally well, and their standard "
-        "errors are NaN. Use fewer classes or dependencies, or add constraints; see "
+        f"{listing(fit.setup.moved_by(fit.covariance.unidentified))} fit equally well, and "
+        "their standard errors are NaN. Use fewer classes or dependencies, or add constraints; see "
         "model.identification()."
     )
     return [Note(text, EstimationWarning)]
@@ -127,9 +120,9 @@ def _boundary(fit: Fit) -> list[Note]:
         return []
     text = (
         "On the boundary, where a probability is 0 or 1: "
-        f"{listing(_named(fit, fit.curvature.boundary), 24)}. These logits stand for infinite "
-        "values and have no standard errors; the other standard errors and the score tests hold "
-        "them fixed."
+        f"{listing(fit.setup.moved_by(fit.curvature.boundary), 24)}. These logits stand for "
+        "infinite values and have no standard errors; the other standard errors and the score "
+        "tests hold them fixed."
     )
     return [Note(text)]
 
@@ -147,8 +140,8 @@ def _covariance(fit: Fit) -> list[Note]:
     if options.cov_type in ("eim", "opg") and fit.identified and fit.covariance.flat.shape[1]:
         text = (
             f"The {options.cov_type} information is singular in "
-            f"{listing(_named(fit, fit.covariance.flat))}, whose standard errors are NaN. Use the "
-            "default cov_type."
+            f"{listing(fit.setup.moved_by(fit.covariance.flat))}, whose standard errors are NaN. "
+            "Use the default cov_type."
         )
         notes.append(Note(text, EstimationWarning))
     n_clusters = np.inf if options.clusters is None else options.clusters.max() + 1

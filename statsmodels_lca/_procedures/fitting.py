@@ -13,7 +13,7 @@ from .._base.patterns import Patterns
 from .._estimation.curvature import Curvature, invert
 from .._estimation.labels import Profile, profile_of
 from .._estimation.maximize import Estimate, Problem, maximize
-from .._estimation.newton import newton
+from .._estimation.newton import Maximum, newton
 from .._estimation.optimizers import optimize
 from .._estimation.starts import random_starts
 from .._inference import covariance as covariances
@@ -148,16 +148,10 @@ def _mixture(setup: Setup, options: Options) -> Mixture:
     return setup.mixture
 
 
-def from_estimate(setup: Setup, options: Options, estimate: Estimate) -> Fit:
-    """The fit that `estimate` describes."""
-    starts = {
-        "llf": estimate.loglikes,
-        "status": estimate.status,
-        "iterations": estimate.steps,
-        "best": estimate.found_best,
-    }
-    result = Fit(setup, options, estimate.curvature.point.natural, estimate.converged, starts)
-    result.__dict__["curvature"] = estimate.curvature
+def _at(setup: Setup, options: Options, maximum: Maximum | Estimate, starts: dict[str, Any]) -> Fit:
+    """The fit at `maximum`, whose curvature need not be computed again."""
+    result = Fit(setup, options, maximum.curvature.point.natural, maximum.converged, starts)
+    result.__dict__["curvature"] = maximum.curvature
     return result
 
 
@@ -191,7 +185,13 @@ def fit(
     estimate = maximize(
         problem, np.hstack([given, fresh]), given.shape[1], em_steps, options.n_jobs, finisher
     )
-    return from_estimate(setup, options, estimate)
+    starts = {
+        "llf": estimate.loglikes,
+        "status": estimate.status,
+        "iterations": estimate.steps,
+        "best": estimate.found_best,
+    }
+    return _at(setup, options, estimate, starts)
 
 
 def refit(parent: Fit, setup: Setup) -> Fit:
@@ -220,6 +220,4 @@ def polished(parent: Fit, patterns: Patterns, natural: Array) -> Fit:
     """`parent`'s model on other `patterns`, finished by Newton steps from `natural`."""
     setup = parent.setup.with_patterns(patterns)
     maximum = newton(_mixture(setup, parent.options), setup.space, natural, 200)
-    result = Fit(setup, parent.options, maximum.curvature.point.natural, maximum.converged, {})
-    result.__dict__["curvature"] = maximum.curvature
-    return result
+    return _at(setup, parent.options, maximum, {})

@@ -102,7 +102,7 @@ def values_by_name(spec: Spec, dependencies: Mapping[Any, Any]) -> dict[str, flo
     result: dict[str, float] = {}
     for spelling, value in dependencies.items():
         term = spec.vocabulary.term(spelling)
-        names = [p.name for own in spec.present(term) for p in spec.parameters_of(own)]
+        names = spec.names_of(spec.present(term))
         if len(term.items) < 2 or not names or np.shape(value) not in ((), (len(names),)):
             raise ValueError(
                 f"The dependence {spelling!r} must join items, must not repeat the others, and "

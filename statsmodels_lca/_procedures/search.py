@@ -57,7 +57,7 @@ def _wald(fit: Fit, term: Term, covariance: tuple[Array, Array]) -> _Move:
     if np.abs(undefined[rows]).max(initial=0) < 1e-4:
         estimate = fit.params[rows]
         statistic = float(estimate @ np.linalg.pinv(finite[np.ix_(rows, rows)]) @ estimate)
-    return _Move(term, float(statistic), len(rows))
+    return _Move(term, statistic, len(rows))
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from .._base import limits
-from .._base.arrays import Array
+from .._base.arrays import Array, Matrix
 from .._base.notes import Note, listing
 from .._base.patterns import Patterns
 from .._estimation.space import Space
+from .._inference.covariance import touches
 from .._likelihood.elimination import TooDenseError
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
@@ -154,6 +155,11 @@ class Setup:
             )
             raise ValueError(f"{what} must be finite, and is not for {faulty}.")
         return self.space.from_params @ values
+
+    def moved_by(self, directions: Matrix) -> list[str]:
+        """The parameters that change along `directions` (natural, k)."""
+        moved = touches(self.space.to_params, directions)
+        return [name for name, own in zip(self.spec.names, moved, strict=True) if own]
 
     def point(self, params: Any) -> Point:
         """The likelihood at the user's `params`."""

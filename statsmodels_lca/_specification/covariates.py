@@ -24,7 +24,6 @@ class Covariates:
     names: tuple[str, ...]
     terms: tuple[Covariate, ...]
     intercept: int | None  # the column of ones
-    has_constant: bool  # whether the columns span one
     triangle: Array  # (k, k)
     mean: Array  # (k,)
     scale: Array  # (k,)
@@ -44,7 +43,7 @@ def describe(design: Array, weights: Array, names: list[str], terms: list[Covari
     ones = np.flatnonzero((design == 1).all(axis=0))
     intercept = int(ones[0]) if len(ones) else None
     if k == 1 and intercept == 0:
-        return Covariates(tuple(names), (), 0, True, np.ones((1, 1)), np.ones(1), np.ones(1))
+        return Covariates(tuple(names), (), 0, np.ones((1, 1)), np.ones(1), np.ones(1))
     order = np.argsort(np.arange(k) != intercept, kind="stable")
     weighted = design[:, order] * np.sqrt(shares)[:, None]
     triangle = np.zeros((k, k))
@@ -62,7 +61,6 @@ def describe(design: Array, weights: Array, names: list[str], terms: list[Covari
     mean = shares @ design
     scale = np.sqrt(shares @ (design - mean) ** 2)
     scale[np.ptp(design, axis=0) == 0] = 1
-    constant = np.linalg.solve(triangle.T, mean)  # the projection of a column of ones
     usable = []
     for term in terms:
         columns = term.columns
@@ -70,5 +68,4 @@ def describe(design: Array, weights: Array, names: list[str], terms: list[Covari
             columns = columns[1:]
         if columns:
             usable.append(Covariate(term.name, term.factors, columns))
-    has_constant = bool(constant @ constant > 1 - 1e-9)
-    return Covariates(tuple(names), tuple(usable), intercept, has_constant, triangle, mean, scale)
+    return Covariates(tuple(names), tuple(usable), intercept, triangle, mean, scale)

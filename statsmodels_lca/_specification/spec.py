@@ -206,6 +206,10 @@ class Spec:
                 result.append(Parameter(name + column + suffix, Effect(parts, classes), term))
         return result
 
+    def names_of(self, terms: Iterable[Term]) -> list[str]:
+        """The names of the parameters of `terms`, each common to all classes or in one."""
+        return [parameter.name for term in terms for parameter in self.parameters_of(term)]
+
     def _membership(self) -> list[Parameter]:
         """A saturated model for the joint classes, each of its terms by every covariate."""
         result, covariates = [], self.covariates
