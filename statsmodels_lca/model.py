@@ -8,16 +8,18 @@ import numpy as np
 import pandas as pd
 
 from ._base.notes import one_of, seed_of, warn, whole_number
+from ._data import model_input
+from ._data.reader import Reading
 from ._interface.arguments import environment
 from ._interface.comparison import ClassComparison, class_comparison
 from ._interface.identification import Identification
 from ._interface.model_members import ModelMembers
-from ._procedures import comparison, fitting, simulation, storage
+from ._procedures import comparison, fitting, simulation
 from ._procedures.options import Options, checked_options
 from ._procedures.setup import Setup
-from ._specification import build
-from ._specification.reader import Reading
+from ._specification.arguments import Arguments
 from ._specification.spec import Spec
+from ._storage import state as storage
 from ._tables.profile import predicted
 from .results import LatentClassResults
 
@@ -81,7 +83,7 @@ class LatentClassLL(ModelMembers):
         n_quad: int = 61,
     ) -> None:
         # The base class is not initialized: it would take `endog` for one numeric column.
-        arguments = build.Arguments(
+        arguments = Arguments(
             k_classes,
             dependencies,
             freq_weights,
@@ -92,7 +94,7 @@ class LatentClassLL(ModelMembers):
             random_effect,
             n_quad,
         )
-        self._setup = _checked(*build.from_arrays(endog, exog, arguments))
+        self._setup = _checked(*model_input.from_arrays(endog, exog, arguments))
 
     @classmethod
     def from_formula(
@@ -115,9 +117,11 @@ class LatentClassLL(ModelMembers):
         **kwargs
             The constructor's keywords. A weight may be a column's name.
         """
-        arguments = build.Arguments.checked(kwargs)
+        arguments = Arguments.checked(kwargs)
         return cls._of(
-            _checked(*build.from_formula(formula, data, subset, environment(eval_env), arguments))
+            _checked(
+                *model_input.from_formula(formula, data, subset, environment(eval_env), arguments)
+            )
         )
 
     @classmethod

@@ -15,7 +15,7 @@ from ._likelihood import sampling
 from ._procedures import population, simulation
 from ._procedures.figures import snapped
 from ._procedures.setup import Setup
-from ._specification.build import Arguments
+from ._specification.arguments import Arguments
 from ._tables import profile
 
 __all__ = ["Population"]

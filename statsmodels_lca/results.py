@@ -7,15 +7,15 @@ from typing import Any
 import pandas as pd
 
 from ._base.notes import proportion
-from ._interface import files
 from ._interface.classes import Classes
 from ._interface.dependence import Dependence
 from ._interface.resampling import Resampling
 from ._interface.results_members import ResultsMembers
-from ._procedures import storage
 from ._procedures.figures import Figures
 from ._reporting import summary as summaries
 from ._reporting.tables import SafeSummary, SafeSummary2
+from ._storage import files
+from ._storage import state as storage
 from ._tables.labels import class_names
 
 __all__ = ["LatentClassResults"]

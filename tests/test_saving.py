@@ -169,7 +169,7 @@ def test_a_failed_save_leaves_the_old_file_whole(tmp_path, monkeypatch):
 
 def test_newer_and_foreign_files_are_refused(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("statsmodels_lca._procedures.storage.FORMAT", 99)
+        patch.setattr("statsmodels_lca._storage.state.FORMAT", 99)
         newer = pickle.dumps(KINDS[0])
     whole = pickle.dumps(KINDS[0])
     for content, message in [

@@ -5,6 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,3 +65,10 @@ def seed_of(rng: Any) -> int:
     if isinstance(rng, np.random.RandomState):
         return int(rng.randint(2**31))
     return int(np.random.default_rng(rng).integers(2**63))
+
+
+def suggestion(wanted: Any, known: Iterable[Any], what: str) -> str:
+    """A sentence that points from a name that was not found to those that exist."""
+    names = [str(name) for name in known]
+    close = get_close_matches(str(wanted), names, 1)
+    return (f"Did you mean {close[0]!r}? " if close else "") + f"The {what} are: {listing(names)}."

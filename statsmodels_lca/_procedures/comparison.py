@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base import parallel
 from .._base.notes import listing
-from .._specification.build import latents_of
+from .._specification.arguments import latents_of
 from .._specification.terms import Term
 from . import fitting
 from .fitting import Fit

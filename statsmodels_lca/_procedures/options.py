@@ -9,9 +9,10 @@ import pandas as pd
 
 from .._base.arrays import Array, distinct
 from .._base.notes import listing, one_of, seed_of, whole_number
+from .._data.rows import Rows
+from .._data.sample import Sample
+from .._data.tables import is_blank
 from .._estimation.optimizers import METHODS
-from .._specification.frames import Rows, is_blank
-from .._specification.sample import Sample
 
 COV_TYPES = ("nonrobust", "eim", "opg", "HC0", "cluster")
 

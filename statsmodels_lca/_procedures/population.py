@@ -9,15 +9,16 @@ import pandas as pd
 from scipy.optimize import root
 
 from .._base.arrays import Array
+from .._data import model_input
 from .._estimation.labels import profile_of
 from .._likelihood.margins import level_starts
-from .._specification import build
+from .._specification.arguments import Arguments
 from .._specification.constraints import CERTAIN
 from .._specification.spec import Spec
 from .setup import Setup
 
 
-def skeleton(levels: Mapping[Hashable, Sequence[Any]], arguments: build.Arguments) -> Setup:
+def skeleton(levels: Mapping[Hashable, Sequence[Any]], arguments: Arguments) -> Setup:
     """The model of items with these `levels`, on a few rows that merely show each level."""
     rows = np.arange(max(map(len, levels.values()), default=0))
     frame = pd.DataFrame(
@@ -26,7 +27,7 @@ def skeleton(levels: Mapping[Hashable, Sequence[Any]], arguments: build.Argument
             for label, own in levels.items()
         }
     )
-    spec, reading = build.from_arrays(
+    spec, reading = model_input.from_arrays(
         frame, None, replace(arguments, freq_weights=np.full(len(rows), 1e-3))
     )
     # Plain columns where a fit would put the levels in the same order.

@@ -12,6 +12,8 @@ from .._base import limits
 from .._base.arrays import Array, Matrix
 from .._base.notes import Note, listing
 from .._base.patterns import Patterns
+from .._data.reader import Reader
+from .._data.sample import Sample
 from .._estimation.space import Space
 from .._inference.covariance import touches
 from .._likelihood.elimination import TooDenseError
@@ -19,8 +21,6 @@ from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
 from .._likelihood.structure import Structure, blocks_of
 from .._specification.constraints import Constraints, Rule
-from .._specification.reader import Reader
-from .._specification.sample import Sample
 from .._specification.spec import Spec
 
 

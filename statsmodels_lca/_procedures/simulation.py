@@ -8,12 +8,13 @@ import pandas as pd
 
 from .._base.arrays import Array
 from .._base.patterns import MISSING, Patterns
+from .._data import sample as samples
+from .._data.answers import decode_answers
+from .._data.reader import Reader
+from .._data.tables import as_frame
 from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
-from .._specification import sample as samples
-from .._specification.frames import as_frame
-from .._specification.reader import Reader
 from .setup import Setup
 
 
@@ -30,7 +31,8 @@ def whole_counts(weights: Array, what: str) -> Array:
 def labelled(setup: Setup, rows: Patterns) -> dict[Any, Any]:
     """The columns of complete `rows`: items, then covariates."""
     columns = {
-        item.label: item.decode(own) for item, own in zip(setup.spec.items, rows.codes, strict=True)
+        item.label: decode_answers(item, own)
+        for item, own in zip(setup.spec.items, rows.codes, strict=True)
     }
     return columns | {
         label: own.array.take(rows.profile) for label, own in setup.sample.columns.items()

@@ -11,13 +11,13 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._base.arrays import Array
 from .._base.notes import Note
+from .._data.answers import Answers
+from .._data.covariates import describe
+from .._data.expressions import Design, Expression, finite
+from .._data.sample import Selection
+from .._data.tables import as_frame, is_blank
 from .._specification import formula as formulas
-from .._specification.covariates import describe
-from .._specification.expressions import Design, Expression, finite
 from .._specification.formula import FormulaError
-from .._specification.frames import as_frame, is_blank
-from .._specification.items import Answers
-from .._specification.sample import Selection
 from .fitting import Fit
 from .testing import can_be_tested
 from .third_step import Density, Logit, Normal, Product, estimate

@@ -1,1 +1,1 @@
-"""From the user's formulas and data to codes, terms and parameter names."""
+"""Terms, formulas, parameter names and constraints: a model without its data."""

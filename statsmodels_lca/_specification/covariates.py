@@ -1,11 +1,10 @@
-"""The membership design: its columns, its terms, and the scaling that keeps it well conditioned."""
+"""The membership design's columns, terms and scaling."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.notes import listing
 
 
 @dataclass(frozen=True)
@@ -33,39 +32,3 @@ class Covariates:
         membership = np.linalg.solve(self.triangle.T, design.T).T
         modifiers = np.column_stack([np.ones(len(design)), (design - self.mean) / self.scale])
         return np.ascontiguousarray(membership), modifiers
-
-
-def describe(design: Array, weights: Array, names: list[str], terms: list[Covariate]) -> Covariates:
-    """Check the distinct rows `design` (profiles, k), whose `weights` are (profiles,)."""
-    k, shares = len(names), weights / weights.sum()
-    if not k:
-        raise ValueError("The membership design has no columns. Write '~ 1' for no covariates.")
-    ones = np.flatnonzero((design == 1).all(axis=0))
-    intercept = int(ones[0]) if len(ones) else None
-    if k == 1 and intercept == 0:
-        return Covariates(tuple(names), (), 0, np.ones((1, 1)), np.ones(1), np.ones(1))
-    order = np.argsort(np.arange(k) != intercept, kind="stable")
-    weighted = design[:, order] * np.sqrt(shares)[:, None]
-    triangle = np.zeros((k, k))
-    triangle[: len(design)] = np.linalg.qr(weighted, mode="r")
-    lengths = np.linalg.norm(weighted, axis=0)
-    for place in np.flatnonzero(np.abs(np.diag(triangle)) <= 1e-10 * lengths)[:1]:
-        parts = np.linalg.solve(triangle[:place, :place], triangle[:place, place]) * lengths[:place]
-        others = [names[c] for c in order[:place][np.abs(parts) > 1e-8 * lengths[place]]]
-        fault = f"collinear with {listing(others)}" if others else "zero in every row"
-        raise ValueError(
-            f"The covariate {names[order[place]]!r} is {fault}, in the rows that are used, so its "
-            "effect cannot be estimated. Leave it out."
-        )
-    triangle = (triangle * np.sign(np.diag(triangle))[:, None])[:, np.argsort(order)]
-    mean = shares @ design
-    scale = np.sqrt(shares @ (design - mean) ** 2)
-    scale[np.ptp(design, axis=0) == 0] = 1
-    usable = []
-    for term in terms:
-        columns = term.columns
-        if np.ptp(design[:, columns].sum(axis=1)) < 1e-12:  # a full set of dummies, or a constant
-            columns = columns[1:]
-        if columns:
-            usable.append(Covariate(term.name, term.factors, columns))
-    return Covariates(tuple(names), tuple(usable), intercept, triangle, mean, scale)

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+from .._base.notes import suggestion
 from .covariates import Covariate
 from .formula import canonical, quoted, syntax_tree
-from .frames import suggestion
 from .items import Item
 
 

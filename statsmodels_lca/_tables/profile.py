@@ -8,13 +8,13 @@ from patsy import EvalEnvironment
 
 from .._base.arrays import Array
 from .._base.notes import one_of
+from .._data.reader import with_fallback
 from .._inference.goodness import assignment_counts
 from .._likelihood.margins import level_starts
 from .._procedures.figures import Figures
 from .._procedures.fitting import Fit
 from .._procedures.setup import Setup
 from .._procedures.simulation import class_probabilities
-from .._specification.plain import with_fallback
 from .._specification.spec import Spec
 from .labels import class_index, item_levels, multi_index, probability_intervals
 

@@ -1,6 +1,5 @@
-"""NumPy, pandas and patsy objects as built-in values, which any later version can read."""
+"""What a formula has learnt from its data, as built-in values."""
 
-import datetime
 import importlib
 import sys
 import types
@@ -10,107 +9,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import patsy
 import patsy.builtins
 
-from .expressions import Design, Expression, Inputs, names_in
-from .reader import Reader
-
-_SCALARS = (type(None), bool, int, float, str, bytes)
-
-
-def pack(value: Any) -> Any:
-    """`value` in built-in types alone. Arrays become bytes: NumPy's pickles vary by version."""
-    if isinstance(value, np.generic):
-        return float(value) if isinstance(value, np.floating) else value.item()
-    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
-        array = value.astype(float) if value.dtype.kind == "f" else value
-        return {"@array": (array.dtype.str, array.shape, array.tobytes())}
-    if isinstance(value, pd.Interval):
-        return {"@interval": pack((value.left, value.right, value.closed))}
-    if type(value) in (datetime.date, datetime.datetime, pd.Timestamp):
-        return {"@date" if type(value) is datetime.date else "@time": value.isoformat()}
-    if isinstance(value, dict):
-        return {pack(key): pack(own) for key, own in value.items()}
-    if isinstance(value, list | tuple):
-        return (list if isinstance(value, list) else tuple)(pack(own) for own in value)
-    if type(value) in _SCALARS:
-        return value
-    raise TypeError(f"a {type(value).__name__} cannot be saved")
-
-
-def unpack(value: Any) -> Any:
-    """The inverse of `pack`."""
-    match value:
-        case {"@array": (dtype, shape, content)}:
-            return np.frombuffer(content, dtype).reshape(shape).copy()
-        case {"@interval": ends}:
-            return pd.Interval(*unpack(ends))
-        case {"@date": text}:
-            return datetime.date.fromisoformat(text)
-        case {"@time": text}:
-            return pd.Timestamp(text)
-        case dict():
-            return {key: unpack(own) for key, own in value.items()}
-        case list() | tuple():
-            return type(value)(unpack(own) for own in value)
-    return value
-
-
-def is_simple(value: Any) -> bool:
-    """Whether `value` is a setting, such as a cut-off or a few knots, and not a table of data."""
-    parts = [value]
-    if isinstance(value, dict):
-        parts = [*value, *value.values()]
-    elif isinstance(value, list | tuple) or (
-        isinstance(value, np.ndarray) and value.dtype.kind in "biuf"
-    ):
-        parts = list(np.ravel(value) if isinstance(value, np.ndarray) else value)
-    return len(parts) <= 200 and all(isinstance(part, (*_SCALARS, np.number)) for part in parts)
-
-
-def _packable(value: Any) -> Any:
-    try:
-        pack(value)
-    except TypeError:
-        return None if value is pd.NA or value is pd.NaT else str(value)
-    return value
-
-
-def dump_index(values: pd.Index | pd.Series) -> dict[str, Any]:
-    """An index or a column. A label of a type that cannot be packed becomes its text."""
-    if isinstance(values, pd.MultiIndex):
-        return {"levels": [dump_index(values.get_level_values(n)) for n in range(values.nlevels)]}
-    state: dict[str, Any] = {"name": _packable(values.name)}
-    if isinstance(values, pd.RangeIndex):
-        return state | {"range": (values.start, values.stop, values.step)}
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        own = values.array
-        return state | {
-            "codes": own.codes,
-            "categories": dump_index(own.categories),
-            "ordered": own.ordered,
-        }
-    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf":
-        return state | {"values": values.to_numpy(), "dtype": values.dtype.name}
-    return state | {"values": [_packable(value) for value in values], "dtype": str(values.dtype)}
-
-
-def load_index(state: dict[str, Any]) -> pd.Index:
-    """The inverse of `dump_index`."""
-    if "levels" in state:
-        return pd.MultiIndex.from_arrays([load_index(level) for level in state["levels"]])
-    if "range" in state:
-        return pd.RangeIndex(*state["range"], name=state["name"])
-    if "codes" in state:
-        values = pd.Categorical.from_codes(
-            state["codes"], load_index(state["categories"]), state["ordered"]
-        )
-        return pd.Index(values, name=state["name"])
-    with suppress(TypeError, ValueError, ImportError):  # a type that this pandas lacks
-        return pd.Index(state["values"], state["dtype"], name=state["name"], tupleize_cols=False)
-    return pd.Index(state["values"], object, name=state["name"], tupleize_cols=False)
+from .._data.expressions import Design, Expression, Inputs, names_in
+from .._data.reader import Reader
+from .builtin_values import is_simple, pack
 
 
 def _import_path(value: Any) -> tuple[str, str] | None:
@@ -282,26 +186,3 @@ def load_reader(state: dict[str, Any]) -> Reader:
     except (ImportError, AttributeError) as error:  # a stateful transform of the user's own
         return replace(bare, unavailable=_unavailable(error))
     return replace(bare, expressions=expressions, design=design)
-
-
-def with_fallback(reader: Reader, env: patsy.EvalEnvironment) -> Reader:
-    """`reader`, looking in `env` for the functions that could not be saved with it."""
-
-    def extended(state: dict[str, Any]) -> dict[str, Any]:
-        return state | {"eval_env": state["eval_env"].with_outer_namespace(env.namespace)}
-
-    expressions = {
-        item: replace(own, state=extended(own.state)) for item, own in reader.expressions.items()
-    }
-    design = reader.design
-    if design is not None:
-        infos = {
-            factor: patsy.FactorInfo(
-                factor, own.type, extended(own.state), own.num_columns, own.categories
-            )
-            for factor, own in design.info.factor_infos.items()
-        }
-        design = replace(
-            design, info=patsy.DesignInfo(design.info.column_names, infos, design.info.term_codings)
-        )
-    return replace(reader, expressions=expressions, design=design)

@@ -11,9 +11,10 @@ from .._base import limits
 from .._base.arrays import Array, distinct_values
 from .._base.notes import Note, listing
 from .._base.patterns import Patterns
-from .covariates import Covariates
-from .frames import Rows
-from .items import Answers, Item, duplicate_notes
+from .._specification.covariates import Covariates
+from .._specification.items import Item
+from .answers import Answers, duplicate_notes
+from .rows import Rows
 
 
 @dataclass(frozen=True)

@@ -6,17 +6,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import patsy
+import patsy.builtins
 from patsy import EvalEnvironment, EvalFactor
 
 from .._base.arrays import Array
-from .._base.notes import Note, one_of
+from .._base.notes import Note, one_of, suggestion
+from .._specification.covariates import Covariate, Covariates
+from .._specification.formula import Factor, FormulaError, canonical, quoted, spell, syntax_tree
+from .._specification.items import Item
 from . import sample as samples
-from .covariates import Covariate, Covariates, describe
+from .answers import Answers, encode_answers
+from .covariates import describe
 from .expressions import Design, Expression, Inputs, finite
-from .formula import Factor, FormulaError, canonical, quoted, spell, syntax_tree
-from .frames import Rows, as_frame, column, suggestion
-from .items import Answers, Item
+from .rows import Rows
 from .sample import Sample, Selection
+from .tables import as_frame, column
 
 
 @dataclass(frozen=True)
@@ -51,9 +56,9 @@ class Reader:
             expression = self.expressions.get(number)
             # Simulated data hold an expression's values under its own name.
             if expression is None or item.label in frame.columns:
-                codes[number] = item.encode(column(frame, item.label, "item"))
+                codes[number] = encode_answers(item, column(frame, item.label, "item"))
             else:
-                codes[number] = item.encode(expression.evaluate(frame))
+                codes[number] = encode_answers(item, expression.evaluate(frame))
         return codes
 
     def matrix(self, frame: pd.DataFrame, exog: Any, covariates: Covariates) -> Array:
@@ -269,3 +274,26 @@ def _check_sides(inputs: Inputs, item_labels: Collection[Hashable]) -> None:
                 f"{label!r} is both an item and a covariate. Keep it on one side; a direct effect "
                 f"is written with a colon (y1:{spell(label)}), not with a star."
             )
+
+
+def with_fallback(reader: Reader, env: patsy.EvalEnvironment) -> Reader:
+    """`reader`, looking in `env` for the functions that could not be saved with it."""
+
+    def extended(state: dict[str, Any]) -> dict[str, Any]:
+        return state | {"eval_env": state["eval_env"].with_outer_namespace(env.namespace)}
+
+    expressions = {
+        item: replace(own, state=extended(own.state)) for item, own in reader.expressions.items()
+    }
+    design = reader.design
+    if design is not None:
+        infos = {
+            factor: patsy.FactorInfo(
+                factor, own.type, extended(own.state), own.num_columns, own.categories
+            )
+            for factor, own in design.info.factor_infos.items()
+        }
+        design = replace(
+            design, info=patsy.DesignInfo(design.info.column_names, infos, design.info.term_codings)
+        )
+    return replace(reader, expressions=expressions, design=design)

@@ -14,9 +14,9 @@ from patsy import EvalEnvironment, EvalFactor, PatsyError
 
 from .._base import limits
 from .._base.arrays import Array
-from .._base.notes import Note, listing
-from .formula import FormulaError, quoted, syntax_tree
-from .frames import column, is_blank, suggestion
+from .._base.notes import Note, listing, suggestion
+from .._specification.formula import FormulaError, quoted, syntax_tree
+from .tables import column, is_blank
 
 _HANDLES_MISSING = re.compile(r"\b(isna|isnull|isnan|notna|notnull|fillna|nan_to_num)\b")
 

@@ -11,16 +11,17 @@ from statsmodels.tools import sm_exceptions
 
 from .._base.notes import Note
 from .._base.patterns import Patterns
-from .._specification import plain
+from .._data.sample import Sample
+from .._procedures.figures import Figures
+from .._procedures.options import Options
+from .._procedures.setup import Setup
 from .._specification.constraints import Constraints, FixedProbability, Rule
 from .._specification.covariates import Covariate, Covariates
 from .._specification.items import Item
-from .._specification.sample import Sample
 from .._specification.spec import Spec
 from .._specification.terms import Latent, Term
-from .figures import Figures
-from .options import Options
-from .setup import Setup
+from . import builtin_values
+from .formulas import dump_reader, load_reader
 
 FORMAT = 1
 
@@ -40,8 +41,8 @@ def _load_notes(notes: list[tuple[str, str | None]]) -> list[Note]:
 def _dump_sample(sample: Sample) -> dict[str, Any]:
     return _fields(sample, "patterns", "index", "columns", "rows") | {
         "patterns": _fields(sample.patterns, "membership", "modifiers"),
-        "index": plain.dump_index(sample.index),
-        "columns": {label: plain.dump_index(own) for label, own in sample.columns.items()},
+        "index": builtin_values.dump_index(sample.index),
+        "columns": {label: builtin_values.dump_index(own) for label, own in sample.columns.items()},
     }
 
 
@@ -49,9 +50,9 @@ def _load_sample(state: dict[str, Any], covariates: Covariates) -> Sample:
     membership, modifiers = covariates.transform(state["design"])
     restored = {
         "patterns": Patterns(**state["patterns"], membership=membership, modifiers=modifiers),
-        "index": plain.load_index(state["index"]),
+        "index": builtin_values.load_index(state["index"]),
         "columns": {
-            label: plain.load_index(own).to_series().reset_index(drop=True)
+            label: builtin_values.load_index(own).to_series().reset_index(drop=True)
             for label, own in state["columns"].items()
         },
     }
@@ -68,7 +69,7 @@ def _dump_setup(setup: Setup) -> dict[str, Any]:
             "covariates": _fields(spec.covariates) | {"terms": terms},
         },
         "names": spec.names,
-        "reader": plain.dump_reader(setup.reader),
+        "reader": dump_reader(setup.reader),
         "sample": None if sample is None else _dump_sample(sample),
         "notes": _dump_notes(setup.notes),
         "constraints": _fields(setup.constraints),
@@ -98,7 +99,7 @@ def _load_setup(state: dict[str, Any]) -> Setup:
     sample = None if state["sample"] is None else _load_sample(state["sample"], covariates)
     return Setup(
         spec,
-        plain.load_reader(state["reader"]),
+        load_reader(state["reader"]),
         sample,
         tuple(_load_notes(state["notes"])),
         constraints,
@@ -114,12 +115,12 @@ def _opened(state: Any) -> dict[str, Any]:
             f"This was saved in format {version} by a newer statsmodels-lca; this one reads "
             f"formats up to {FORMAT}. Upgrade the package."
         )
-    return dict(plain.unpack(state))
+    return dict(builtin_values.unpack(state))
 
 
 def dump_model(setup: Setup) -> dict[str, Any]:
     """A model as plain data."""
-    return dict(plain.pack({"format": FORMAT, "setup": _dump_setup(setup)}))
+    return dict(builtin_values.pack({"format": FORMAT, "setup": _dump_setup(setup)}))
 
 
 def load_model(state: Any) -> Setup:
@@ -131,13 +132,15 @@ def dump_results(
     setup: Setup, options: Options, figures: Figures, extras: dict[str, Any]
 ) -> dict[str, Any]:
     """A fit as plain data. `extras` must be plain already."""
-    optimizer = {key: value for key, value in options.optimizer.items() if plain.is_simple(value)}
+    optimizer = {
+        key: value for key, value in options.optimizer.items() if builtin_values.is_simple(value)
+    }
     state = {
         "options": _fields(replace(options, optimizer=optimizer)),
         "figures": figures.frozen() | {"notes": _dump_notes(figures.notes)},
         "extras": extras,
     }
-    return dump_model(setup) | plain.pack(state)
+    return dump_model(setup) | builtin_values.pack(state)
 
 
 def load_results(state: Any) -> tuple[Setup, Options, Figures, dict[str, Any]]:
@@ -149,7 +152,7 @@ def load_results(state: Any) -> tuple[Setup, Options, Figures, dict[str, Any]]:
 
 def without_data(setup: Setup, options: Options) -> tuple[Setup, Options]:
     """Both, with nothing left of any respondent: also not in the formula's namespace."""
-    reader = plain.load_reader(plain.dump_reader(setup.reader))
+    reader = load_reader(dump_reader(setup.reader))
     bare = replace(options, clusters=None, strata=None, optimizer={})
     return replace(setup, reader=reader, stored_sample=None), bare
 

@@ -1,0 +1,225 @@
+"""A column of answers as level numbers, and what is suspicious about it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from .._base import limits
+from .._base.arrays import Array
+from .._base.notes import Note, listing
+from .._base.patterns import MISSING
+from .._specification.items import Item, builtin_level, level_key
+
+_MISSING_NUMBERS = {-9999, -999, -99, -98, -88, -77, -9, -8, -7, 7, 8, 9, 77, 88, 97, 98, 99}
+_MISSING_NUMBERS |= {777, 888, 997, 998, 999, 9998, 9999}
+_MISSING_WORDS = {"na", "n/a", "#n/a", "nan", "<na>", "null", "."}
+_MANY_LEVELS = 20
+
+
+def _factorize(answers: pd.Series, label: Hashable) -> tuple[Array, list[Any]]:
+    """Codes (rows,) into a list of plain values, some of which may not occur."""
+    if isinstance(answers.dtype, pd.CategoricalDtype):
+        return answers.cat.codes.to_numpy(), [builtin_level(v) for v in answers.cat.categories]
+    if isinstance(answers.dtype, np.dtype) and answers.dtype.kind in "biuf" and len(answers):
+        values = answers.to_numpy()  # small whole numbers need no hashing
+        if values.dtype.kind == "b":
+            return values.view(np.int8), [False, True]
+        low, high = np.fmin.reduce(values).item(), np.fmax.reduce(values).item()
+        if high - low < limits.MAX_LEVELS and abs(low) < 2**20 and low == int(low):
+            shifted = values - values.dtype.type(low) if low else values
+            if values.dtype.kind == "f":
+                shifted = np.where(np.isnan(shifted), MISSING, shifted)
+            codes = shifted.astype(np.int8, copy=False)
+            if values.dtype.kind != "f" or (codes == shifted).all():
+                return codes, list(range(int(low), int(high) + 1))
+    try:
+        codes, uniques = pd.factorize(answers)
+    except TypeError:
+        raise ValueError(
+            f"Item {label!r} holds lists or other containers. Give each answer a single value."
+        ) from None
+    if len(uniques) > 20 * limits.MAX_LEVELS:
+        raise _not_categorical(label, len(uniques))
+    return codes, [builtin_level(value) for value in uniques]
+
+
+def _not_categorical(label: Hashable, n_levels: int) -> ValueError:
+    return ValueError(
+        f"Item {label!r} has {n_levels:,} distinct values, so it looks like an identifier or a "
+        "continuous column. Leave it out, or cut it into a few levels (pd.cut, or I(x > 3) in the "
+        f"formula). A categorical column may have up to {limits.MAX_LEVELS} levels."
+    )
+
+
+class Answers:
+    """A column on its way to being an item; its levels wait until the rows are chosen."""
+
+    def __init__(self, label: Hashable, name: str, answers: pd.Series) -> None:
+        self.label, self.name = label, name
+        self.declared = isinstance(answers.dtype, pd.CategoricalDtype)
+        self._codes, self._values = _factorize(answers, label)
+        blank = [level_key(value) is None for value in self._values]
+        if any(blank):
+            self._codes = np.where(np.array([*blank, True])[self._codes], MISSING, self._codes)
+
+    def missing(self) -> Array | None:
+        """Which rows have no answer; None if all have one."""
+        return self._codes < 0 if self._codes.min(initial=0) < 0 else None
+
+    def finish(self, kept: Array | slice, counts: Array) -> tuple[Item, Array, list[Note]]:
+        """The item and its codes in the rows `kept`, whose frequencies are `counts`."""
+        codes, values, notes = self._codes[kept], self._values, []
+        if len(values) == 2 and isinstance(kept, slice) and self._is_surely_binary(codes):
+            return Item(self.label, self.name, tuple(values), False), codes, []
+        totals = np.bincount(codes + 1, counts, len(values) + 1)[1:]
+        spellings = defaultdict(list)
+        for number in np.flatnonzero(totals):
+            spellings[number if self.declared else level_key(values[number])].append(number)
+        if self.declared:
+            unused = [
+                v for v, n in zip(values, totals, strict=True) if not n and level_key(v) is not None
+            ]
+            if unused:
+                notes.append(
+                    Note(
+                        f"Item {self.label!r}: unused levels dropped: {listing(map(repr, unused))}."
+                    )
+                )
+        keys = sorted(spellings, key=lambda key: (isinstance(key, str), key))
+        levels, place = [], np.full(len(values) + 1, MISSING, np.int8)
+        self._check_count(keys, len(codes), counts.sum())
+        for position, key in enumerate(keys):
+            own = sorted(
+                spellings[key],
+                key=lambda n: (isinstance(values[n], str), -totals[n], repr(values[n])),
+            )
+            place[own] = position
+            level = values[own[0]]
+            levels.append(level.strip() if isinstance(level, str) and not self.declared else level)
+            if len(own) > 1:
+                notes.append(self._merge_note([values[n] for n in own], levels[-1]))
+        if len(levels) < 2:
+            fault = f"constant: every answer is {levels[0]!r}" if levels else "wholly missing"
+            raise ValueError(
+                f"Item {self.label!r} is {fault}, in the rows that are used. It says nothing about "
+                "the classes: leave it out."
+            )
+        if not self.declared:
+            notes += self._suspicions(keys, levels)
+        return Item(self.label, self.name, tuple(levels), self.declared), place[codes], notes
+
+    def _is_surely_binary(self, codes: Array) -> bool:
+        """Whether both of two ascending integers occur, so that `codes` are final."""
+        first, second = self._values
+        simple = isinstance(first, int) and isinstance(second, int) and second == first + 1
+        return simple and not self.declared and codes.max() == 1 and not codes.all()
+
+    def _check_count(self, keys: list[Any], n_rows: int, total: float) -> None:
+        n = len(keys)
+        if any(isinstance(key, float) and math.isinf(key) for key in keys):
+            raise ValueError(f"Item {self.label!r} has infinite values. Recode them as missing.")
+        fractional = any(isinstance(key, float) and not key.is_integer() for key in keys)
+        suspect = n > 12 and (fractional or n > max(n_rows, total) / 2)
+        if n > limits.MAX_LEVELS or (suspect and not self.declared):
+            raise _not_categorical(self.label, n)
+
+    def _merge_note(self, spellings: list[Any], level: Any) -> Note:
+        text = (
+            f"Item {self.label!r}: {listing(map(repr, spellings))} were merged into the level "
+            f"{level!r}. To keep them apart, make the column a categorical."
+        )
+        # 1 and "1" are one answer beyond doubt; "Yes" and "yes" only probably.
+        return Note(text, ValueWarning if isinstance(level, str) else None)
+
+    def _suspicions(self, keys: list[Any], levels: list[Any]) -> list[Note]:
+        numeric = [key for key in keys if not isinstance(key, str)]
+        usual = [key for key in numeric if key not in _MISSING_NUMBERS]
+        suspects = [level for level in levels if level_key(level) in _MISSING_WORDS]
+        if len(usual) >= 2:
+            step = max(2, float(np.diff(usual).max()))
+            for key in sorted(set(numeric) - set(usual), key=abs):
+                if min(abs(key - other) for other in usual) > step:
+                    suspects.append(builtin_level(key))
+                else:
+                    usual.append(key)
+        elif len(keys) - len(numeric) >= 2:
+            suspects += [builtin_level(key) for key in numeric if key in _MISSING_NUMBERS]
+        remedy = "if it is meant as it stands, make the column a categorical."
+        notes = []
+        if suspects:
+            text = (
+                f"Item {self.label!r} has the level {listing(map(repr, suspects))}, which looks "
+                f"like a missing-value code but is fitted as an answer. Replace it with NaN; "
+                + remedy
+            )
+            notes.append(Note(text, ValueWarning))
+        strays = [own for own in levels if isinstance(level_key(own), str) and own not in suspects]
+        if strays and len(numeric) >= max(2, len(strays)):
+            text = (
+                f"Item {self.label!r} has the text {listing(map(repr, strays))} among numbers, and "
+                f"it is fitted as an answer. Correct it or replace it with NaN; {remedy}"
+            )
+            notes.append(Note(text, ValueWarning))
+        if len(keys) > _MANY_LEVELS:
+            text = (
+                f"Item {self.label!r} has {len(keys)} levels, each with parameters of its own, so "
+                f"it may be a continuous column. Cut it into a few levels; {remedy}"
+            )
+            notes.append(Note(text, ValueWarning))
+        return notes
+
+
+def duplicate_notes(items: Sequence[Item], codes: Array, counts: Array) -> list[Note]:
+    """Refuse items that are copies of each other, or warn where chance could explain it.
+
+    `codes` is (items, n) and `counts` (n,). A copy may have other labels.
+    """
+
+    def shape_of(answers: Array) -> bytes:
+        return pd.factorize(answers)[0].astype(np.int8).tobytes() + (answers < 0).tobytes()
+
+    # Copies change value between the same rows; a few rows rule out nearly every pair.
+    probe = codes[:, :: max(1, codes.shape[1] // 128)]
+    alike = defaultdict(list)
+    for number, changes in enumerate(probe[:, 1:] != probe[:, :-1]):
+        alike[changes.tobytes()].append(number)
+    copies = defaultdict(list)
+    for number in (n for group in alike.values() if len(group) > 1 for n in group):
+        copies[shape_of(codes[number])].append(number)
+    notes = []
+    for group in (group for group in copies.values() if len(group) > 1):
+        text = (
+            f"The items {listing(repr(items[n].label) for n in group)} are duplicates: they agree "
+            "in every row, and the classes would only reproduce them. Keep one of them."
+        )
+        totals = np.bincount(codes[group[0]] + 1, counts)[1:]
+        if totals.sum() - totals.max() >= 25:
+            raise ValueError(text)
+        notes.append(Note(text, ValueWarning))
+    return notes
+
+
+def encode_answers(item: Item, answers: pd.Series) -> Array:
+    """Level numbers for new `answers`."""
+    codes, values = _factorize(answers, item.label)
+    positions = item.positions(values)
+    seen = np.bincount(codes + 1, minlength=len(values) + 1)[1:] > 0
+    strangers = [v for v, p, s in zip(values, positions, seen, strict=True) if p is None and s]
+    if strangers:
+        raise ValueError(
+            f"Item {item.label!r} has the level {listing(map(repr, strangers))}, which the fit "
+            f"never saw. Recode it as one of {listing(map(repr, item.levels))}, or as missing."
+        )
+    return np.array([MISSING if p is None else p for p in [*positions, None]], np.int8)[codes]
+
+
+def decode_answers(item: Item, codes: Array) -> Any:
+    """A column of labels for complete `codes`."""
+    if item.declared:
+        return pd.Categorical.from_codes(codes, list(item.levels))
+    return pd.Series(list(item.levels)).to_numpy()[codes]
