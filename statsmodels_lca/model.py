@@ -8,19 +8,20 @@ import numpy as np
 import pandas as pd
 
 from ._base.notes import one_of, seed_of, warn, whole_number
+from ._classes import simulation
+from ._classes.prediction import predicted
+from ._comparison.class_counts import ClassComparison, class_comparison, fit_each, with_classes
 from ._data import model_input
+from ._data.namespace import environment
 from ._data.reader import Reading
-from ._interface.arguments import environment
-from ._interface.comparison import ClassComparison, class_comparison
-from ._interface.identification import Identification
-from ._interface.model_members import ModelMembers
-from ._procedures import comparison, fitting, simulation
-from ._procedures.options import Options, checked_options
-from ._procedures.setup import Setup
+from ._dependence.identification import Identification
+from ._fit import fitting
+from ._fit.bound_model import Setup
+from ._fit.options import Options, checked_options
 from ._specification.arguments import Arguments
 from ._specification.spec import Spec
+from ._statsmodels.model_members import ModelMembers
 from ._storage import state as storage
-from ._tables.profile import predicted
 from .results import LatentClassResults
 
 __all__ = ["LatentClassLL"]
@@ -263,8 +264,8 @@ class LatentClassLL(ModelMembers):
         numbers = sorted({whole_number(k, "k_classes") for k in k_classes})
         if not numbers:
             raise ValueError("k_classes is empty. Pass, for example, range(1, 7).")
-        setups = [comparison.with_classes(self._setup, k) for k in numbers]
-        fits = comparison.fit_each(setups, self._options(**fit_kwds))
+        setups = [with_classes(self._setup, k) for k in numbers]
+        fits = fit_each(setups, self._options(**fit_kwds))
         results = [LatentClassResults(self._of(fit.setup), fit) for fit in fits]
         for own in results:
             own.use_t = fit_kwds.get("use_t")

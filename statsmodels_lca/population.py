@@ -10,13 +10,12 @@ import pandas as pd
 from ._base import limits
 from ._base.arrays import Array
 from ._base.notes import seed_of, whole_number
+from ._classes import population, profile, simulation
 from ._estimation.labels import profile_of
+from ._fit.bound_model import Setup
+from ._fit.estimates import snapped
 from ._likelihood import sampling
-from ._procedures import population, simulation
-from ._procedures.figures import snapped
-from ._procedures.setup import Setup
 from ._specification.arguments import Arguments
-from ._tables import profile
 
 __all__ = ["Population"]
 

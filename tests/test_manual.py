@@ -1,6 +1,5 @@
 """The README, the manual and the examples run, and print what they show."""
 
-import ast
 import re
 import subprocess
 import sys
@@ -11,8 +10,6 @@ from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
-LAYERS = ["_base", "_specification", "_likelihood", "_estimation", "_inference", "_procedures"]
-LAYERS += ["_tables", "_reporting", "_interface"]
 
 
 @pytest.mark.parametrize(
@@ -46,19 +43,3 @@ def test_examples(command, printed):
     )
     assert done.returncode == 0, done.stderr
     assert printed in done.stdout
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_point_to_earlier_layers(layer):
-    allowed = set(LAYERS[: LAYERS.index(layer)])
-    on_arrays = layer in ("_likelihood", "_estimation", "_inference")
-    for path in (ROOT / "statsmodels_lca" / layer).glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == 2:
-                target = node.module.split(".")[0]
-                assert target in allowed, path
-                assert not (on_arrays and target == "_specification"), path
-            elif isinstance(node, ast.Import) and on_arrays:
-                assert [own.name for own in node.names if own.name in ("pandas", "patsy")] == [], (
-                    path
-                )

@@ -1,1 +1,1 @@
-"""Summaries and plots, from labelled tables."""
+"""What all summaries, Wald tests and plots share."""

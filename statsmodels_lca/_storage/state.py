@@ -12,9 +12,9 @@ from statsmodels.tools import sm_exceptions
 from .._base.notes import Note
 from .._base.patterns import Patterns
 from .._data.sample import Sample
-from .._procedures.figures import Figures
-from .._procedures.options import Options
-from .._procedures.setup import Setup
+from .._fit.bound_model import Setup
+from .._fit.estimates import Figures
+from .._fit.options import Options
 from .._specification.constraints import Constraints, FixedProbability, Rule
 from .._specification.covariates import Covariate, Covariates
 from .._specification.items import Item

@@ -1,0 +1,1 @@
+"""Standard errors and goodness of fit by resampling."""

@@ -1,0 +1,48 @@
+"""The result of resampling the estimates."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from .._base.arrays import Array
+from .._base.notes import proportion
+
+
+@dataclass(frozen=True, repr=False)
+class Bootstrap:
+    """Resampled estimates, with classes matched to the fit's."""
+
+    params: pd.Series
+    """The fit's own estimates."""
+    replicates: pd.DataFrame
+    """A row of parameters for each replicate that succeeded."""
+    bse: pd.Series
+    """Their standard deviations; NaN for a logit that is infinite in some replicate."""
+    n_failed: int
+    _profile: pd.Series = field(repr=False)
+    _profiles: Array = field(repr=False)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Percentile intervals of the parameters."""
+        return pd.DataFrame(_percentiles(self.replicates.to_numpy(), alpha).T, self.params.index)
+
+    def profile_table(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Class sizes and item probabilities, with standard errors and percentile intervals."""
+        lower, upper = _percentiles(self._profiles, alpha)
+        errors = self._profiles.std(axis=0, ddof=1)
+        return self._profile.to_frame("estimate").assign(std_err=errors, lower=lower, upper=upper)
+
+    def __repr__(self) -> str:
+        table = pd.concat([self.params, self.bse, self.conf_int()], axis=1)
+        table.columns = ["coef", "std err", "[0.025", "0.975]"]
+        lines = [f"Bootstrap: {len(self.replicates)} replicates, and {self.n_failed} that failed"]
+        lines.append(table.to_string(float_format="{:.4f}".format, max_rows=60))
+        if self.bse.isna().any():
+            lines.append("NaN: the logit is infinite in some replicate; see profile_table().")
+        return "\n".join(lines)
+
+
+def _percentiles(values: Array, alpha: float) -> Array:
+    half = proportion(alpha, "alpha") / 2
+    return np.quantile(values, [half, 1 - half], axis=0)

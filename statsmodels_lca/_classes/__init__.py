@@ -1,0 +1,1 @@
+"""Describing the classes, assigning rows to them, and drawing data from them."""

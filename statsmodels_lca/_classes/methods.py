@@ -1,0 +1,96 @@
+"""The methods that describe the classes, assign rows to them and draw from them."""
+
+from typing import Any
+
+import pandas as pd
+
+from .._base.notes import proportion
+from .._data.namespace import environment
+from .._fit.results_core import ResultsCore
+from .._reporting.labels import class_names
+from . import profile
+from .accuracy import accuracy_table
+from .plots import plot_profiles
+from .prediction import predicted
+
+
+class ClassMethods(ResultsCore):
+    """Class profiles, classification, and what follows from it."""
+
+    @property
+    def class_sizes(self) -> pd.Series:
+        """The share of each class, averaged over any covariates."""
+        return profile.class_sizes(self._setup.spec, self._figures.profile[0])
+
+    @property
+    def item_probs(self) -> pd.DataFrame:
+        """The probability of each (item, level) in each class.
+
+        It is marginal over the other items, any random effect, and the class's covariates.
+        """
+        return profile.item_probs(self._setup.spec, self._figures.profile[1])
+
+    def profile_table(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Class sizes and item probabilities, with standard errors and intervals inside [0, 1].
+
+        The index is (item, level, class), with the sizes under ``"class size"``. Intervals are
+        Wald intervals of the logit; within a standard error of 0 or 1 they are linear and cut
+        there, and on the boundary there is none. ``note`` says which.
+        """
+        return profile.profile_table(self._setup, self._figures, proportion(alpha, "alpha"))
+
+    def plot_profiles(self, alpha: float = 0.05, *, ax: Any = None) -> Any:
+        """Plot the item probabilities with intervals, on `ax` if given; return the figure."""
+        return plot_profiles(self.profile_table(alpha), class_names(self._setup.spec), alpha, ax)
+
+    def predict(self, data: Any = None, which: str = "posterior", *, exog: Any = None) -> Any:
+        """Each row's class probabilities or its likeliest class, on the data's own index.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            New data; by default the rows of the fit. Rows that a fit would leave out are NaN.
+        which : {"posterior", "class", "prior"}
+            Given the answers and covariates; the likeliest class; or given the covariates alone.
+        exog : array_like, optional
+            The membership design of the new rows, for a model made without a formula.
+        """
+        natural = self._setup.natural(self._figures.params)
+        return predicted(self._setup, natural, data, which, exog, environment(None))
+
+    def classification_table(self, normalize: bool = False) -> pd.DataFrame:
+        """Expected counts of the true class (rows) by the likeliest class (columns).
+
+        With `normalize`, each row sums to one. ``attrs["error_rate"]`` is the share of
+        respondents who are expected to be misclassified.
+        """
+        return profile.classification_table(self._fit, normalize)
+
+    def diagnostic_accuracy(
+        self, positive_class: Any = None, positive_level: Any = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Prevalence, and each test's sensitivity, specificity and predictive values.
+
+        All are marginal over dependencies and random effects. With up to 12 distinct covariate
+        values, such as Hui and Walter's populations, each has its prevalence too.
+
+        Parameters
+        ----------
+        positive_class : int or list, optional
+            The diseased class. By default, the one of two in which tests are positive more often.
+        positive_level : level, list, or dict of those by item, optional
+            By default an item's second level, unless the first is a word such as "positive".
+        alpha : float
+
+        Returns
+        -------
+        DataFrame
+            Indexed by (measure, test), with intervals and the class and level taken as positive.
+        """
+        return accuracy_table(self._fit, positive_class, positive_level, proportion(alpha, "alpha"))
+
+    def simulate(
+        self, nobs: int | None = None, rng: Any = None, *, classes: bool = False
+    ) -> pd.DataFrame:
+        """Draw from the fitted model; see `LatentClassLL.simulate`."""
+        return self.model.simulate(self._figures.params, nobs, rng, classes=classes)

@@ -1,0 +1,72 @@
+"""Each row's class probabilities, and its likeliest class."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from patsy import EvalEnvironment
+
+from .._base.arrays import Array
+from .._base.notes import one_of
+from .._base.patterns import MISSING, Patterns
+from .._data import sample as samples
+from .._data.reader import Reader, with_fallback
+from .._data.tables import as_frame
+from .._fit.bound_model import Setup
+from .._likelihood.mixture import Mixture
+from .._likelihood.point import Point
+from .._reporting.labels import (
+    class_index,
+)
+
+
+def class_probabilities(
+    setup: Setup, reader: Reader, natural: Array, data: Any, exog: Any, prior: bool
+) -> tuple[Array, pd.Index]:
+    """Posterior or `prior` probabilities (rows, classes) of `data`, or of the model's own rows."""
+
+    def of(patterns: Patterns) -> Array:
+        point = Point(Mixture(setup.structure, patterns), natural)
+        return (point.class_shares[:, patterns.profile] if prior else point.class_posterior).T
+
+    if data is None and exog is None:
+        return setup.sample.spread(of(setup.patterns)), setup.sample.index
+    spec = setup.spec
+    if data is None and not prior:
+        raise ValueError("Posterior probabilities need the answers: pass data as well as exog.")
+    frame = as_frame(exog, "exog", "x")[[]] if data is None else reader.frame_of(data, spec.items)
+    design = reader.matrix(frame, exog, spec.covariates)
+    kept = ~np.isnan(design).any(axis=1)
+    codes = np.zeros((len(spec.items), len(frame)), np.int8)
+    if not prior:
+        codes = reader.codes(frame, spec.items)
+        answered = codes != MISSING
+        kept &= answered.all(axis=0) if reader.complete_rows else answered.any(axis=0)
+    result = np.full((len(frame), len(spec.classes)), np.nan)
+    if kept.any():
+        profiles, _, profile = samples.distinct_profiles(design[kept], int(kept.sum()))
+        weights = np.ones(len(profile))
+        patterns, place = samples.compress(
+            codes[:, kept], profiles, profile, weights, spec.covariates
+        )
+        result[kept] = of(patterns)[place]
+    return result, frame.index
+
+
+def predicted(
+    setup: Setup, natural: Array, data: Any, which: str, exog: Any, env: EvalEnvironment
+) -> pd.DataFrame | pd.Series:
+    """Each row's class probabilities, or its likeliest class. `env` is the caller's namespace."""
+    spec, prior = setup.spec, one_of(which, "which", ("posterior", "class", "prior")) == "prior"
+    reader = with_fallback(setup.reader, env)
+    probabilities, index = class_probabilities(setup, reader, natural, data, exog, prior)
+    if which != "class":
+        return pd.DataFrame(probabilities, index, class_index(spec))
+    unknown, joint = np.isnan(probabilities[:, 0]), probabilities.reshape(-1, *spec.shape)
+    columns = {}
+    for axis, latent in enumerate(spec.latents):
+        others = tuple(1 + a for a in range(len(spec.shape)) if a != axis)
+        likeliest = joint.sum(axis=others).argmax(axis=1)
+        columns[latent.name] = np.where(unknown, np.nan, likeliest) if unknown.any() else likeliest
+    table = pd.DataFrame(columns, index)
+    return table.iloc[:, 0] if len(columns) == 1 else table

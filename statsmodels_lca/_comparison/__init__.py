@@ -1,0 +1,1 @@
+"""Comparing fits: over numbers of classes, and by likelihood ratio."""

@@ -1,0 +1,31 @@
+"""The picture of information criteria by number of classes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._reporting.plots import COLOURS, MARKERS, axes_or_new
+
+
+def plot_criteria(table: pd.DataFrame, ax: Any) -> Any:
+    """Information criteria by number of classes; a fit that is not sound has hollow markers."""
+    ax = axes_or_new(ax, 6.4, 4.2)
+    sound = (table["converged"] & table["identified"]).to_numpy()
+    names = [name for name in ("bic", "aic", "sabic", "caic") if table[name].notna().any()]
+    for name, colour, marker in zip(names or ["llf"], COLOURS, MARKERS, strict=False):
+        label = name.upper() if names else "Pseudo-log-likelihood"
+        ax.plot(table.index, table[name], marker=marker, color=colour, lw=1, label=label)
+        ax.plot(table.index[~sound], table[name][~sound], marker, color=colour, mfc="white")
+    for k in table.index[table["recommended"]]:
+        ax.axvline(k, color="0.5", ls=":", label="recommended", zorder=0)
+    if names and len(table) > 3:  # one class is often so far off that it would flatten the rest
+        low, high = np.nanmin(table[names].to_numpy()), np.nanmax(table[names].to_numpy()[1:])
+        if table[names].iloc[0].min() > high + 3 * (high - low):
+            ax.set_ylim(low - (high - low) / 10, high + (high - low) / 2)
+    ax.set_xticks(table.index)
+    ax.set_xlabel("Classes" + ("" if sound.all() else " (hollow: not converged or not identified)"))
+    ax.set_ylabel("Information criterion (lower is better)" if names else "Pseudo-log-likelihood")
+    ax.ticklabel_format(axis="y", useOffset=False, style="plain")
+    ax.legend(frameon=False)
+    return ax.figure

@@ -1,0 +1,1 @@
+"""Local dependence: finding, testing, freeing and showing it."""

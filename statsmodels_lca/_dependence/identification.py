@@ -1,0 +1,65 @@
+"""The report of `LatentClassLL.identification`."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._base.notes import listing
+from .._fit.bound_model import Setup
+from .._inference.identification import information_rank, room_for
+from . import changes
+
+_MOST_COLUMNS = 1_500  # parameters and candidates, in the count of further pairs
+
+
+class Identification:
+    """Whether a model is locally identified. It is true if the model is.
+
+    Attributes
+    ----------
+    identified : bool
+    rank : int
+        Of the information, at random parameter values.
+    n_params : int
+        The free parameters.
+    parameters : list of str
+        Those that can change without changing any probability.
+    """
+
+    def __init__(self, setup: Setup, seed: int) -> None:
+        self._setup, self._seed = setup, seed
+        found = information_rank(setup.space, setup.patterns, np.random.default_rng(seed))
+        self.rank, self.n_params = found.rank, setup.space.n_free
+        self.identified = self.rank == self.n_params
+        self.parameters = setup.moved_by(found.flat)
+
+    @cached_property
+    def n_more_pairs(self) -> float:
+        """How many more pairwise dependencies can be identified together.
+
+        It is 0 for a model that is not identified, and NaN past 1,500 parameters with all pairs.
+        """
+        setup = self._setup
+        if not self.identified:
+            return 0
+        if len(setup.spec.items) ** 2 > 4 * _MOST_COLUMNS:
+            return np.nan
+        pairs = [changes.change_for(setup, [term]) for term in changes.family(setup, "pairs")]
+        if self.n_params + sum(pair.size(setup.spec) for pair in pairs) > _MOST_COLUMNS:
+            return np.nan
+        candidates = [pair.candidate(setup.spec) for pair in pairs]
+        return room_for(setup.space, setup.patterns, candidates, np.random.default_rng(self._seed))
+
+    def __bool__(self) -> bool:
+        return self.identified
+
+    def __repr__(self) -> str:
+        rank = f"the information has rank {self.rank} for {self.n_params} parameters"
+        if not self.identified:
+            return f"Not identified: {rank}.\nInvolved: {listing(self.parameters, 20)}."
+        more = (
+            "not counted, there are too many pairs"
+            if np.isnan(self.n_more_pairs)
+            else self.n_more_pairs
+        )
+        return f"Locally identified: {rank}.\nRoom for further pairwise dependencies: {more}."

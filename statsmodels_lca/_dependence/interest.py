@@ -1,0 +1,47 @@
+"""The expected change in what users report, were each term freed."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from .._base import limits
+from .._fit.fit import Fit
+from .._inference.interest import expected_changes
+from .._inference.score import Tester
+from .._reporting.labels import class_names, multi_index
+from .._specification.terms import Term
+from . import changes
+
+
+def interest_table(fit: Fit, tester: Tester, terms: Sequence[Term], kind: str) -> pd.DataFrame:
+    """A row for each term and a column for each reported quantity."""
+    setup, spec = fit.setup, fit.setup.spec
+    classes = class_names(spec)
+    n_membership = (len(classes) - 1) * len(spec.covariates.names)
+    columns = [("class_size", name) for name in classes]
+    columns += [
+        ("item_prob", f"{item.name}={level}|{name}")
+        for item in spec.items
+        for level in item.levels
+        for name in classes
+    ]
+    columns += [("membership", name) for name in spec.names[:n_membership]]
+    limits.check(
+        len(terms) * len(columns),
+        25 * limits.MAX_EPC_ROWS,
+        "Cells of the table",
+        "Pass a list of terms.",
+    )
+    candidates = [changes.change_for(setup, [term]).candidate(spec) for term in terms]
+    sizes, probabilities, natural = expected_changes(tester, candidates, kind)
+    membership = (setup.space.to_params[:n_membership] @ natural.T).T
+    values = np.hstack(
+        [
+            sizes,
+            probabilities.reshape(len(terms), len(columns) - len(classes) - n_membership),
+            membership,
+        ]
+    )
+    index = pd.Index(list(map(spec.vocabulary.name, terms)), name="term")
+    return pd.DataFrame(values, index, multi_index(columns, ["quantity", "name"]))

@@ -1,0 +1,325 @@
+"""The results' methods that find, test, free and show dependencies."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from statsmodels.tools.sm_exceptions import IterationLimitWarning
+
+from .._base.notes import Note, listing, one_of, proportion, seed_of, warn, whole_number
+from .._fit import fitting
+from .._fit.results_core import Results, ResultsCore
+from .._inference.score import KINDS
+from . import changes, epc, search, tables
+from .interest import interest_table
+from .plots import heat_map
+from .power import noncentrality
+from .request import Request
+from .results import ScoreTest
+from .search import path_table
+
+
+class DependenceMethods(ResultsCore):
+    """Expected parameter changes, score tests, and the models that they lead to."""
+
+    params: Any
+    bse: Any
+
+    def epc_table(
+        self,
+        terms: Any = None,
+        *,
+        kinds: Sequence[str] | str = ("L", "GS"),
+        detail: bool = False,
+        adjust: str | None = None,
+        sort: str | None = None,
+        refit: bool = False,
+        bootstrap: int = 0,
+        n_draws: int | None = None,
+        rng: Any = None,
+        n_jobs: int | None = 1,
+    ) -> pd.DataFrame:
+        """The expected parameter change and score test of each term that is not free.
+
+        Parameters
+        ----------
+        terms : str or list of terms, optional
+            A list, or a family: "pairs" (the default), "pairs_by_class", "triples", "direct" or
+            "direct_by_class".
+        kinds : sequence of {"L", "GS", "OBS"}
+            Expected information, the generalized (robust) form, observed information.
+        detail : bool
+            Give each parameter a row. Otherwise a term's EPC is its entry of the largest size.
+        adjust : str, optional
+            A method of statsmodels' ``multipletests``; adds ``p_adj_L`` and so on.
+        sort : str, optional
+            A column to sort by, strongest evidence first: p-values upward, others by size.
+        refit : bool
+            Free each term in turn; adds its ``estimate`` (a change, like the EPC), the likelihood
+            ratio ``lr`` and ``p_lr``.
+        bootstrap : int
+            Parametric replicates; adds ``p_boot_L``, ``p_boot_bvr`` and so on, and ``p_max_L``
+            and so on, which are adjusted for the whole table by its largest statistic.
+        n_draws : int, optional
+            Draws for the expected information. By default it is exact up to 262,144 patterns and
+            simulated beyond. 0 insists on the exact sum.
+        rng : int or Generator, optional
+            Seeds the draws and the bootstrap; by default the fit's own seed.
+        n_jobs : int
+            Workers for `refit` and `bootstrap`.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by term: ``df``; ``epc_L``, ``T_L``, ``p_L`` and likewise for each kind;
+            ``bvr``; and a ``note`` that gives the reason for any NaN and the precision of any
+            simulated figure.
+        """
+        chosen = tuple(
+            dict.fromkeys(
+                one_of(kind, "kinds", KINDS)
+                for kind in ([kinds] if isinstance(kinds, str) else kinds)
+            )
+        )
+        if not chosen:
+            raise ValueError(f"kinds must hold at least one of {listing(KINDS)}.")
+        request = Request(
+            chosen,
+            detail,
+            adjust,
+            refit,
+            whole_number(bootstrap, "bootstrap", 0),
+            None if n_draws is None else whole_number(n_draws, "n_draws", 0),
+            self._options.seed if rng is None else seed_of(rng),
+            n_jobs,
+        )
+        if refit or bootstrap:
+            self._require_testable("epc_table(refit=..., bootstrap=...)")
+        table = epc.epc_table(self._fit, changes.requested(self._setup, terms), request)
+        if sort is None:
+            return table
+        one_of(sort, "sort", list(table.columns[:-1]))
+        return table.sort_values(sort, ascending=sort.startswith("p_"), key=np.abs, kind="stable")
+
+    def score_test(
+        self, terms: Any = None, *, kind: str | None = None, hypothesis: str = "joint"
+    ) -> ScoreTest:
+        """The score test for freeing terms.
+
+        Parameters
+        ----------
+        terms : term or list of terms, optional
+            By default, the constraints of `fit_constrained` or `fix_dependency`.
+        kind : {"L", "GS", "OBS"}, optional
+            By default "L", or "GS" after a robust, clustered or survey-weighted fit.
+        hypothesis : {"joint", "separate"}
+            One test of all, or a test of each.
+
+        Returns
+        -------
+        ScoreTest
+            With ``statistic``, ``pvalue``, ``df``, ``epc`` and ``note``; it unpacks as
+            ``statistic, pvalue``. For separate tests, the first three are Series by term.
+        """
+        fit, setup, kind = self._fit, self._setup, self._kind(kind)
+        separate = one_of(hypothesis, "hypothesis", ("joint", "separate")) == "separate"
+        if kind != "GS":
+            self._options.require_independent_rows(f"The {kind} test", 'Use kind="GS".')
+        tested = changes.hypotheses(setup, terms, separate)
+        table, values = epc.separate_tests(fit, tested, kind)
+        null = ", ".join(own for change in tested.values() for own in change.null(setup))
+        if separate:
+            note = "; ".join(f"{name}: {own}" for name, own in table["note"].items() if own)
+            return ScoreTest(
+                null, kind, table["statistic"], table["pvalue"], table["df"], values, note
+            )
+        row = table.iloc[0]
+        return ScoreTest(
+            null,
+            kind,
+            float(row["statistic"]),
+            float(row["pvalue"]),
+            int(row["df"]),
+            values,
+            row["note"],
+        )
+
+    def score_test_power(
+        self, term: Any, effect: Any, nobs: Any = None, alpha: float = 0.05
+    ) -> Any:
+        """The power of the L test to detect a dependence, taking this fit as the population.
+
+        Parameters
+        ----------
+        term : term or list of terms
+        effect : float or sequence
+            The size of the term's parameters, in the model's coding: one for all, or one each.
+        nobs : float or sequence, optional
+            The sample size; by default this fit's. A sequence gives a Series.
+        alpha : float
+
+        Notes
+        -----
+        The noncentral chi-square behind it is a local approximation, accurate for small effects.
+        """
+        self._options.require_independent_rows(
+            "score_test_power", "Divide nobs by the design effect."
+        )
+        self._require_testable("score_test_power")
+        sizes = np.asarray(self._setup.patterns.total if nobs is None else nobs, float)
+        if not (np.isfinite(sizes) & (sizes > 0)).all():
+            raise ValueError(f"nobs must be positive, not {nobs!r}.")
+        each, df = noncentrality(self._fit, changes.unfree_terms(self._setup, term), effect)
+        critical = stats.chi2.isf(proportion(alpha, "alpha"), df)
+        power = stats.ncx2.sf(critical, df, np.maximum(each * sizes, 1e-300))
+        return (
+            float(power)
+            if sizes.ndim == 0
+            else pd.Series(power, pd.Index(nobs, name="nobs"), name="power")
+        )
+
+    def epc_interest(self, terms: Any = None, *, kind: str | None = None) -> pd.DataFrame:
+        """The expected change in what is reported, were each term freed; without refitting.
+
+        Parameters
+        ----------
+        terms : str or list of terms, optional
+            As for `epc_table`.
+        kind : {"L", "GS", "OBS"}, optional
+            The EPC that the changes follow from; the default is that of `score_test`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term, NaN where `epc_table` has no EPC. The columns fall under
+            ``"class_size"``, ``"item_prob"`` and ``"membership"``.
+        """
+        self._require_testable("epc_interest")
+        chosen = changes.requested(self._setup, terms)
+        return interest_table(self._fit, self._fit.tester(), chosen, self._kind(kind))
+
+    def free_dependency(self: Results, *terms: Any) -> Results:
+        """Fit the model with `terms` freed, from these estimates and from fresh starts.
+
+        These results are unchanged. The data, constraints on other terms, fit options and class
+        labels carry over, and the log-likelihood never falls.
+        """
+        chosen = changes.unfree_terms(self._setup, _listed(terms))
+        return self._derived(fitting.refit(self._fit, changes.freed(self._setup, chosen)))
+
+    def fix_dependency(self: Results, *terms: Any, value: Any = 0) -> Results:
+        """Fit the model with `terms` fixed at `value`: one number, or one for each parameter.
+
+        At zero the terms leave the model. At any other value they stay in `params` with a standard
+        error of 0, and their EPC is a change from that value.
+        """
+        chosen = self._setup.spec.vocabulary.terms(_listed(terms))
+        return self._derived(fitting.refit(self._fit, changes.fixed(self._setup, chosen, value)))
+
+    def select_dependencies(
+        self: Results,
+        criterion: str = "bic",
+        *,
+        terms: Any = None,
+        min_epc: float = 0.0,
+        kind: str | None = None,
+        alpha: float = 0.01,
+        max_steps: int = 100,
+        n_jobs: int | None = 1,
+    ) -> Results:
+        """Search stepwise for dependencies. P-values in the chosen model are optimistic.
+
+        At each step the four best additions by score test and the four weakest dependencies by
+        Wald test are refitted, and the best is taken; if none helps, swaps are tried.
+
+        Parameters
+        ----------
+        criterion : {"bic", "aic", "sabic", "caic", "pvalue"}
+            "pvalue" adds and removes by tests at level `alpha`, and holds under any design.
+        terms : str or list of terms, optional
+            A family or a list, as for `epc_table`: what may be added or removed.
+        min_epc : float
+            The smallest EPC, in size, that is worth freeing.
+        kind : {"L", "GS", "OBS"}, optional
+            The test that proposes additions; the default is that of `score_test`.
+        alpha, max_steps, n_jobs
+
+        Returns
+        -------
+        LatentClassResults
+            The chosen fit, with the steps in its ``selection_path``.
+        """
+        self._require_testable("select_dependencies")
+        kind = self._kind(kind)
+        if one_of(criterion, "criterion", search.CRITERIA) != "pvalue" or kind != "GS":
+            remedy = 'Use criterion="pvalue" with the GS test.'
+            self._options.require_independent_rows(f"A search by {criterion} and {kind}", remedy)
+        if not min_epc >= 0:
+            raise ValueError(f"min_epc must be at least 0, not {min_epc!r}.")
+        pool = search.pool_of(self._setup, terms)
+        rules = search.Search(pool, criterion, kind, min_epc, proportion(alpha, "alpha"), n_jobs)
+        steps, finished = rules.path(self._fit, whole_number(max_steps, "max_steps", 0))
+        if not finished:
+            text = f"The search was still improving after max_steps={max_steps}. Raise it."
+            warn([Note(text, IterationLimitWarning)])
+        results = self._derived(steps[-1].fit)
+        results.selection_path = path_table(rules, steps)
+        return results
+
+    def dependence_table(self) -> pd.DataFrame:
+        """Each dependence with its Wald test, and each pair's marginal log odds ratio by class.
+
+        ``psi`` is NaN for a pair that is not in the model. ``log_or[0]`` and so on are marginal
+        over all other items, so they can differ from psi, and from zero, where pairs overlap.
+        """
+        return tables.dependence_table(self._fit, self.params, self.bse)
+
+    def bivariate_residuals(self) -> pd.DataFrame:
+        """Each pair's observed table against its expected one, among the rows that answered both.
+
+        ``bvr`` is Pearson's statistic over its df; it is not chi-square distributed.
+        ``log_odds_ratio`` and ``correlation`` are observed less expected. For polytomous items the
+        first is the entry of the largest size, and the second scores the levels 0, 1, ...
+        """
+        return tables.residual_table(self._fit)
+
+    def plot_epc(self, kind: str | None = None, *, alpha: float = 0.05, ax: Any = None) -> Any:
+        """Plot each pair's EPC as a signed heat map, on `ax` or a new figure; return the figure.
+
+        Pairs that are significant at `alpha` after Holm's adjustment are marked.
+        """
+        kind, pairs = self._kind(kind), changes.family(self._setup, "pairs")
+        table = self.epc_table(kinds=kind, adjust="holm")
+        values = tables.by_item(self._setup.spec, pairs, table[f"epc_{kind}"])
+        marked = tables.by_item(self._setup.spec, pairs, table[f"p_adj_{kind}"]) < proportion(
+            alpha, "alpha"
+        )
+        caption = f"Marked: p < {alpha:g} (Holm). Grey: in the model, or no EPC."
+        return heat_map(values, marked, f"Expected parameter change ({kind})", caption, ax)
+
+    def plot_residuals(self, measure: str = "correlation", *, ax: Any = None) -> Any:
+        """Plot a column of `bivariate_residuals` as a heat map; return the figure."""
+        labels = {
+            "correlation": "Residual correlation",
+            "log_odds_ratio": "Residual log odds ratio",
+            "bvr": "Bivariate residual",
+        }
+        column = self.bivariate_residuals()[one_of(measure, "measure", list(labels))]
+        values = tables.by_item(
+            self._setup.spec, changes.family(self._setup, "pairs", free_too=True), column
+        )
+        return heat_map(
+            values, None, labels[measure], "Observed against expected two-way tables.", ax
+        )
+
+
+def _listed(terms: tuple[Any, ...]) -> list[Any]:
+    """The arguments `*terms`, any of which may be a list."""
+    found = [
+        own for term in terms for own in (term if isinstance(term, list | pd.Index) else [term])
+    ]
+    if not found:
+        raise ValueError("Name at least one term, such as 'y1:y3'.")
+    return found

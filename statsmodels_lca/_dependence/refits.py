@@ -1,0 +1,40 @@
+"""Freeing each term in turn, to set its estimate beside its EPC."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._base import limits
+from .._base.arrays import Array
+from .._fit.fit import Fit, can_be_tested
+from .._fit.fitting import refit_each
+from .._inference.score import Tests, Trouble
+from .._specification.terms import Term
+from . import changes
+
+
+def refit_columns(
+    fit: Fit, terms: Sequence[Term], tests: Tests, notes: Array, n_jobs: int | None
+) -> tuple[Array, Array]:
+    """Each term's estimated changes (m, k) and likelihood ratio (m,). Adds failures to `notes`."""
+    setups = {}
+    unidentified = next(iter(tests.trouble.values())) == Trouble.NOT_IDENTIFIED
+    for number in np.flatnonzero(~unidentified).tolist():
+        try:
+            setups[number] = changes.freed(fit.setup, [terms[number]])
+        except limits.TooLargeError:
+            notes[number] = f"{notes[number]}; too large to refit".lstrip("; ")
+    estimates, ratios = (
+        np.full((len(terms), tests.size.max(initial=1)), np.nan),
+        np.full(len(terms), np.nan),
+    )
+    for number, own in zip(setups, refit_each(fit, list(setups.values()), n_jobs), strict=True):
+        if not can_be_tested(own):
+            notes[number] = f"{notes[number]}; the refit has no single maximum".lstrip("; ")
+            continue
+        values = changes.change_for(fit.setup, [terms[number]]).made(fit.setup, own)
+        if np.isnan(values).any():
+            notes[number] = f"{notes[number]}; the refit is on a boundary".lstrip("; ")
+        estimates[number, : len(values)] = values
+        ratios[number] = max(2 * (own.point.objective - fit.point.objective), 0)
+    return estimates, ratios

@@ -1,0 +1,91 @@
+"""The parametric bootstrap of score tests. A replicate that fails is a row of NaN."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import stats
+
+from .._base.arrays import Array
+from .._base.notes import warn
+from .._fit import fitting
+from .._fit.fit import Fit, can_be_tested
+from .._fit.replicates import (
+    Replicates,
+    failure_notes,
+    parametric,
+    pvalues,
+    replicate,
+    solve,
+)
+from .._inference.score import Tests
+from .._specification.terms import Term
+from . import score_tests
+from .request import Request
+
+
+def evidence(fit: Fit, tests: Tests, terms: Sequence[Term]) -> Array:
+    """Each kind's statistics on a scale common to all df, then the BVRs: (kinds + 1, terms)."""
+    # Minus the log p-value, which `logsf` would let overflow.
+    scaled = [
+        np.where(own < 1000, -stats.chi2.logsf(np.minimum(own, 1000), tests.df), own)
+        for own in tests.statistic.values()
+    ]
+    return np.vstack([*scaled, score_tests.bvr(fit, terms)])
+
+
+def _evidence_in(
+    fit: Fit,
+    terms: Sequence[Term],
+    kinds: Sequence[str],
+    n_draws: int | None,
+    samples: Replicates,
+    rng: np.random.Generator,
+) -> Array:
+    _, natural, _ = solve(fit, samples, 1, rng)
+    values = np.full((len(samples.counts), len(kinds) + 1, len(terms)), np.nan)
+    for number, row in enumerate(values):
+        own = fitting.polished(fit, samples.one(number), natural[:, number])
+        if can_be_tested(own):
+            row[:] = evidence(
+                own, score_tests.of_terms(own, own.tester(n_draws), terms, kinds), terms
+            )
+    return values.reshape(len(values), -1)
+
+
+def replicated_evidence(
+    fit: Fit,
+    terms: Sequence[Term],
+    kinds: Sequence[str],
+    n_draws: int | None,
+    nrep: int,
+    seed: int,
+    n_jobs: int | None,
+) -> Array:
+    """`evidence` under the model, shape (nrep, kinds + 1, terms)."""
+    plain = replace(fit, options=replace(fit.options, cov_type="nonrobust"), _testers={})
+    statistic = partial(_evidence_in, plain, terms, kinds, n_draws)
+    return replicate(plain, parametric, statistic, nrep, seed, n_jobs, 50).reshape(
+        nrep, -1, len(terms)
+    )
+
+
+def bootstrap_columns(
+    fit: Fit, terms: Sequence[Term], tests: Tests, request: Request
+) -> tuple[dict[str, Array], int]:
+    fit.options.require_independent_rows(
+        "The parametric bootstrap", "Use the GS test, with adjust=."
+    )
+    observed = evidence(fit, tests, terms)
+    drawn = replicated_evidence(
+        fit, terms, request.kinds, request.n_draws, request.bootstrap, request.seed, request.n_jobs
+    )
+    largest = np.fmax.reduce(np.where(np.isnan(observed), np.nan, drawn), axis=2, keepdims=True)
+    single, adjusted = pvalues(observed, drawn), pvalues(observed, largest)
+    columns = {}
+    for number, name in enumerate((*request.kinds, "bvr")):
+        columns[f"p_boot_{name}"], columns[f"p_max_{name}"] = single[number], adjusted[number]
+    n_failed = int(np.isnan(drawn).all(axis=(1, 2)).sum())
+    warn(failure_notes(n_failed, request.bootstrap))
+    return columns, n_failed

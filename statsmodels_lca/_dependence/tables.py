@@ -1,0 +1,72 @@
+"""Tables of the dependence that a model has, and of what it leaves in the residuals."""
+
+from itertools import combinations, product
+
+import numpy as np
+import pandas as pd
+
+from .._base import limits
+from .._fit.fit import Fit
+from .._inference.residuals import log_odds_ratios
+from .._likelihood.margins import class_two_way, level_starts
+from .._specification.spec import Spec
+from .._specification.terms import Term
+from .score_tests import chi2_pvalues, pair_items
+
+
+def dependence_table(fit: Fit, params: pd.Series, errors: pd.Series) -> pd.DataFrame:
+    """A row for each parameter that a pair could have, then the model's other dependencies."""
+    spec, n_levels = fit.setup.spec, fit.setup.structure.n_levels
+    n_rows = (int((n_levels - 1).sum()) ** 2 - int(((n_levels - 1) ** 2).sum())) // 2
+    limits.check(
+        n_rows, limits.MAX_EPC_ROWS, "Rows of the table", "See summary() for the estimates."
+    )
+    starts = level_starts(n_levels).tolist()
+    dummies = [
+        [(spec.level_name(item, level), starts[item] + level) for level in range(1, n)]
+        for item, n in enumerate(spec.n_levels)
+    ]
+    cells = [pair for both in combinations(dummies, 2) for pair in product(*both)]
+    names = [f"{first[0]}:{second[0]}" for first, second in cells]
+    rows, cols = np.array([(first[1], second[1]) for first, second in cells], int).reshape(-1, 2).T
+    own = [p.name for p in spec.parameters if p.term is not None and len(p.term.items) > 1]
+    index = pd.Index(list(dict.fromkeys(names + own)), name="term")
+    table = pd.DataFrame({"psi": params[own], "std_err": errors[own]}, dtype=float).reindex(index)
+    table["wald"] = (table["psi"] / table["std_err"].where(table["std_err"] > 0)) ** 2
+    table["pvalue"] = chi2_pvalues(table["wald"].to_numpy(), np.ones(len(table)))
+    for t, joint in enumerate(spec.classes):
+        ratios = log_odds_ratios(class_two_way(fit.point, t), n_levels, floor=1e-9)[rows, cols]
+        table[f"log_or[{','.join(map(str, joint))}]"] = pd.Series(ratios.round(12) + 0.0, names)
+    undefined = table.iloc[: len(names), 4:].isna().any(axis=1).reindex(index, fill_value=False)
+    conditions = [table["std_err"] == 0, table["psi"].notna() & table["std_err"].isna(), undefined]
+    texts = ["fixed", "on a boundary or not identified", "a cell has probability 0"]
+    table["note"] = np.select(conditions, texts, "")
+    return table
+
+
+def residual_table(fit: Fit) -> pd.DataFrame:
+    """A row for each pair of items."""
+    spec, two_way = fit.setup.spec, fit.two_way
+    first, second = np.triu_indices(len(spec.items), 1)
+    limits.check(len(first), limits.MAX_EPC_ROWS, "Rows of the table", "Fit fewer items.")
+    names = [spec.vocabulary.name(Term(pair)) for pair in combinations(range(len(spec.items)), 2)]
+    conditions = [two_way.sizes[first, second] == 0, two_way.has_empty_cell[first, second]]
+    columns = {
+        "df": ((two_way.n_levels - 1)[first] * (two_way.n_levels - 1)[second]),
+        "bvr": two_way.bvr[first, second],
+        "log_odds_ratio": two_way.log_odds_ratio()[first, second],
+        "correlation": two_way.correlation()[first, second],
+        "note": np.select(
+            conditions, ["never answered together", "empty cells in the pair's table"], ""
+        ),
+    }
+    return pd.DataFrame(columns, pd.Index(names, name="term"))
+
+
+def by_item(spec: Spec, pairs: list[Term], values: pd.Series) -> pd.DataFrame:
+    """The `values` of `pairs` as a symmetric table of item by item, NaN elsewhere."""
+    labels = [item.label for item in spec.items]
+    grid = np.full((len(labels), len(labels)), np.nan)
+    first, second = pair_items(pairs).T
+    grid[first, second] = grid[second, first] = values
+    return pd.DataFrame(grid, labels, labels)

@@ -1,0 +1,1 @@
+"""A model bound to its data: its options, maximum, estimates and doubts; refits and replicates."""

@@ -1,0 +1,148 @@
+"""A model at its maximum, and what is derived from that."""
+
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._estimation.curvature import Curvature, invert
+from .._estimation.labels import Profile, profile_of
+from .._inference import covariance as covariances
+from .._inference.design import Units, sampling_units
+from .._inference.expected import expected_data
+from .._inference.identification import information_rank
+from .._inference.residuals import TwoWay
+from .._inference.score import Tester
+from .._likelihood.mixture import Mixture
+from .._likelihood.point import Point
+from .bound_model import Setup
+from .options import Options
+
+_RANK_CHECK = 400  # parameters; larger models have items enough to be identified
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A setup at its maximum."""
+
+    setup: Setup
+    options: Options
+    natural: Array
+    converged: bool
+    starts: dict[str, Any]  # columns with a value for each start
+    _testers: dict[tuple[int | None, int], Tester] = field(default_factory=dict, repr=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Workers rebuild the caches.
+        return Fit, (self.setup, self.options, self.natural, self.converged, self.starts)
+
+    @cached_property
+    def curvature(self) -> Curvature:
+        """The geometry of the objective at the maximum."""
+        return Curvature(
+            Point(penalized_mixture(self.setup, self.options), self.natural), self.setup.space
+        )
+
+    @property
+    def point(self) -> Point:
+        """The likelihood at the maximum."""
+        return self.curvature.point
+
+    @cached_property
+    def params(self) -> Array:
+        """The estimates, in the user's coding."""
+        return self.setup.space.params(self.natural)
+
+    @cached_property
+    def profile(self) -> Profile:
+        """Class sizes (classes,) and item probabilities (levels, classes)."""
+        return profile_of(self.point.mixture, self.natural)
+
+    def inside(self) -> Array:
+        """The estimate drawn in from any boundary, where a fit to other data could not leave it."""
+        boundary = self.curvature.boundary
+        return self.natural - 0.8 * (boundary @ (boundary.T @ self.natural))
+
+    @cached_property
+    def two_way(self) -> TwoWay:
+        """The items' observed and expected two-way tables."""
+        return TwoWay(self.point)
+
+    def units_of(self, pattern: Array, n_patterns: int) -> Units:
+        """The sampling units, for used rows that fall in `pattern`."""
+        sample, options = self.setup.sample, self.options
+        strata = options.strata
+        if options.survey and strata is None:
+            strata = np.zeros(len(pattern), np.intp)
+        weights = np.ones(len(pattern)) if sample.sample_weights is None else sample.sample_weights
+        return sampling_units(
+            pattern, n_patterns, sample.row_frequencies, weights, options.clusters, strata
+        )
+
+    @cached_property
+    def units(self) -> Units | None:
+        """The sampling units; None if they are the rows, equally weighted."""
+        if self.options.independent_rows:
+            return None
+        return self.units_of(self.setup.sample.pattern, len(self.setup.patterns))
+
+    def tester(self, n_draws: int | None = None, seed: int | None = None) -> Tester:
+        """The score tests at this fit; expected information is computed once for each setting."""
+        key = n_draws, self.options.seed if seed is None else seed
+        if key not in self._testers:
+            self._testers.clear()
+            expected = partial(
+                expected_data, self.point, n_draws, np.random.default_rng([key[1], 1])
+            )
+            self._testers[key] = Tester(self.curvature, self.units, expected)
+        return self._testers[key]
+
+    @cached_property
+    def _hidden_flat(self) -> Array:
+        """Directions that are not identified, though a boundary or the prior pins them."""
+        space, size = self.setup.space, self.setup.structure.size
+        if not (self.curvature.has_boundary or self.options.prior) or space.n_free > _RANK_CHECK:
+            return np.zeros((size, 0))
+        flat = information_rank(space, self.setup.patterns, np.random.default_rng(0)).flat
+        return np.eye(size)[:, np.abs(flat).max(axis=1, initial=0) > 1e-6]
+
+    @property
+    def identified(self) -> bool:
+        """Whether the maximum is a single point."""
+        return not (self.curvature.inverse.flat.shape[1] or self._hidden_flat.shape[1])
+
+    def covariance_of(self, cov_type: str) -> covariances.Covariance:
+        """The covariance of the natural parameters."""
+        curvature, options = self.curvature, self.options
+        inverse = curvature.inverse
+        if cov_type == "eim":
+            inverse = invert(curvature.whiten_square(self.tester().expected.information))
+        elif cov_type == "opg":
+            inverse = covariances.outer_product(curvature)
+        elif cov_type != "nonrobust":
+            correction = 1.0
+            if options.clusters is not None and options.use_correction and not options.survey:
+                n, groups = self.setup.patterns.total, options.clusters.max() + 1
+                correction = groups / (groups - 1) * (n - 1) / max(n - self.setup.space.n_free, 1)
+            units = self.units or Units(self.setup.patterns.weights)
+            inverse = covariances.sandwich(curvature, units, correction)
+        unidentified = np.hstack([self._hidden_flat, curvature.unwhiten(curvature.inverse.flat)])
+        return covariances.Covariance(curvature, inverse, unidentified)
+
+    @cached_property
+    def covariance(self) -> covariances.Covariance:
+        """The covariance of the kind that the fit asked for."""
+        return self.covariance_of(self.options.cov_type)
+
+
+def penalized_mixture(setup: Setup, options: Options) -> Mixture:
+    if options.prior:
+        return Mixture(setup.structure, setup.patterns, options.prior)
+    return setup.mixture
+
+
+def can_be_tested(fit: Fit) -> bool:
+    """Whether `fit` is the single maximum that a score test starts from."""
+    return fit.converged and fit.identified

@@ -1,1 +1,0 @@
-"""The parts of the public classes: they check arguments, delegate and label."""

@@ -1,1 +1,0 @@
-"""What fits and refits: the fit itself, bootstraps, searches, the three-step model."""

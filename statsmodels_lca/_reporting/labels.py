@@ -1,0 +1,74 @@
+"""The indices that the tables share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._base.arrays import Array
+from .._specification.spec import Spec
+
+
+def multi_index(rows: Sequence[tuple[Any, ...]], names: Sequence[str]) -> pd.MultiIndex:
+    """A MultiIndex whose levels are in order of appearance, so that it counts as sorted."""
+    levels, codes = [], []
+    for values in zip(*rows, strict=True) if rows else [()] * len(names):
+        places: dict[Any, int] = {}
+        codes.append([places.setdefault(value, len(places)) for value in values])
+        levels.append(pd.Index(list(places), tupleize_cols=False))
+    return pd.MultiIndex(levels, codes, names=list(names))
+
+
+def class_index(spec: Spec) -> pd.Index:
+    """The classes: numbers, or combinations of them with several latent variables."""
+    if len(spec.latents) == 1:
+        return pd.RangeIndex(spec.shape[0], name=spec.latents[0].name)
+    return multi_index(spec.classes, [latent.name for latent in spec.latents])
+
+
+def class_names(spec: Spec) -> list[str]:
+    """The classes as they stand in terms: `latent[0]`, or `t1[0]:t2[1]`."""
+    return [
+        ":".join(f"{latent.name}[{c}]" for latent, c in zip(spec.latents, joint, strict=True))
+        for joint in spec.classes
+    ]
+
+
+def item_levels(spec: Spec) -> list[tuple[Any, Any]]:
+    """Every (item, level)."""
+    return [(item.label, level) for item in spec.items for level in item.levels]
+
+
+def probability_intervals(estimate: Array, errors: Array, alpha: float) -> dict[str, Any]:
+    """Columns for probabilities, with Wald intervals on the logit scale.
+
+    In a mixture a standard error does not shrink as its probability nears 0 or 1, so there the
+    logit's interval would span nearly everything. The linear one, cut at 0 and 1, stands in.
+    """
+    boundary = (estimate == 0) | (estimate == 1)
+    inside = np.where(boundary, np.nan, estimate)
+    half = np.array([[-1], [1]]) * special.ndtri(1 - alpha / 2) * errors
+    near = errors > np.minimum(inside, 1 - inside)
+    by_logit = special.expit(special.logit(inside) + half / (inside * (1 - inside)))
+    lower, upper = np.where(near, np.clip(inside + half, 0, 1), by_logit)
+    texts = ["on the boundary", "not identified", "near the boundary: linear interval"]
+    return {
+        "estimate": estimate,
+        "std_err": np.where(boundary, np.nan, errors),
+        "lower": lower,
+        "upper": upper,
+        "note": np.select([boundary, np.isnan(errors), near], texts, "").astype(object),
+    }
+
+
+CLASS_SIZE = "class size"
+
+
+def profile_index(spec: Spec) -> pd.MultiIndex:
+    """The class sizes, then every item probability, each by class."""
+    rows = [
+        (*own, *joint) for own in [(CLASS_SIZE, ""), *item_levels(spec)] for joint in spec.classes
+    ]
+    return multi_index(rows, ["item", "level", *(latent.name for latent in spec.latents)])

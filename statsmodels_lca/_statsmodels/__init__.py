@@ -1,0 +1,1 @@
+"""The members that every statsmodels model and result has, made right for latent classes."""

@@ -1,0 +1,277 @@
+"""The members that every statsmodels result has, made right for a latent class model."""
+
+from collections import defaultdict
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import GenericLikelihoodModelResults
+from statsmodels.stats.contrast import WaldTestResults
+
+from .._base.arrays import Array
+from .._fit.estimates import criteria, in_params
+from .._fit.results_core import ResultsCore
+from .._inference import covariance as covariances
+from .._reporting.wald import Wald
+from .._specification.constraints import linear_system
+
+
+def _whole(value: float) -> float:
+    return round(value) if abs(value - round(value)) < 1e-9 else value
+
+
+class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
+    """Estimates, fit statistics and Wald tests."""
+
+    scale = 1.0
+    k_constant = 1
+    _use_t = False
+    use_t = GenericLikelihoodModelResults.use_t
+
+    @cached_property
+    def _names(self) -> pd.Index:
+        return pd.Index(self._setup.spec.names)
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates: membership, intercepts, class differences, then dependencies."""
+        return pd.Series(self._figures.params, self._names, copy=True)
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood, without any prior."""
+        return self._figures.llf
+
+    @property
+    def nobs(self) -> float:
+        """The sum of the frequencies."""
+        return _whole(self._figures.nobs)
+
+    @property
+    def df_modelwc(self) -> int:
+        """The number of free parameters."""
+        return self._setup.space.n_free
+
+    @property
+    def df_model(self) -> int:
+        """The free parameters less one for the constant, as everywhere in statsmodels."""
+        return self.df_modelwc - self.k_constant
+
+    @property
+    def df_resid(self) -> float:
+        """`nobs` less the free parameters. The table's degrees of freedom are `deviance_df`."""
+        return self.nobs - self.df_modelwc
+
+    @property
+    def _df_inference(self) -> float:
+        return self._figures.design_df or self.df_resid
+
+    @property
+    def _criteria(self) -> dict[str, float]:
+        return criteria(self.llf, self.df_modelwc, self.nobs, self._options.survey)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion; NaN for a survey-weighted fit."""
+        return self._criteria["aic"]
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian criterion; NaN for a survey-weighted fit."""
+        return self._criteria["bic"]
+
+    @property
+    def deviance(self) -> float:
+        """The likelihood ratio against the table of patterns, one table for each covariate value.
+
+        NaN with missing answers or survey weights; `summary` gives the reason.
+        """
+        return self._figures.table["deviance"]
+
+    @property
+    def pearson_chi2(self) -> float:
+        """Pearson's statistic against the same table."""
+        return self._figures.table["pearson"]
+
+    @property
+    def deviance_df(self) -> float:
+        """The table's free cells less the free parameters."""
+        return self._figures.table["df"]
+
+    @property
+    def deviance_pvalue(self) -> float:
+        """The chi-square p-value; NaN if the table has more cells than observations."""
+        return self._figures.table["pvalue"]
+
+    @property
+    def bic_deviance(self) -> float:
+        """``deviance - deviance_df * log(nobs)``: the BIC of Oberski and Vermunt's paper."""
+        return self._figures.table["bic"]
+
+    @property
+    def entropy(self) -> float:
+        """Relative entropy: 1 if every row's class is certain, 0 if the answers say nothing."""
+        return self._figures.entropy
+
+    @property
+    def endog(self) -> Array | None:
+        """The model's `endog`."""
+        return self.model.endog
+
+    @property
+    def exog(self) -> Array | None:
+        """The model's `exog`."""
+        return self.model.exog
+
+    @property
+    def cov_type(self) -> str:
+        """The kind of covariance."""
+        return self._options.cov_type
+
+    @property
+    def cov_kwds(self) -> dict[str, Any]:
+        """The used rows' clusters and strata, numbered from 0."""
+        given = {"groups": self._options.clusters, "strata": self._options.strata}
+        return {name: own.copy() for name, own in given.items() if own is not None}
+
+    @property
+    def mle_retvals(self) -> dict[str, Any]:
+        """Whether the best start converged, and its iterations."""
+        best = self.starts.query("best").sort_values("llf").iloc[-1]
+        return {"converged": self.converged, "iterations": int(best["iterations"])}
+
+    @property
+    def mle_settings(self) -> dict[str, Any]:
+        """The settings of the search."""
+        options = self._options
+        return {
+            "optimizer": options.method,
+            "maxiter": options.maxiter,
+            "n_starts": options.n_starts,
+            "prior": options.prior,
+        }
+
+    # Covariances
+
+    def _masked(self, covariance: tuple[Array, Array], contrasts: Array | None) -> Array:
+        finite, directions = covariance
+        space = self._setup.space
+        jacobian = space.to_params
+        if contrasts is not None:
+            finite, directions = contrasts @ finite @ contrasts.T, contrasts @ directions
+            jacobian = contrasts @ jacobian
+        result, fixed = finite.copy(), space.is_fixed(contrasts)
+        result[fixed] = result[:, fixed] = 0
+        undefined = covariances.is_moved(jacobian, directions)
+        result[undefined] = result[:, undefined] = np.nan
+        return result
+
+    def _covariance_of(self, contrasts: Array | None) -> Array:
+        return self._masked(self._figures.covariance, contrasts)
+
+    def _linear_system(self, hypotheses: Any) -> tuple[Array, Array]:
+        return linear_system(hypotheses, self._setup.spec)
+
+    @property
+    def normalized_cov_params(self) -> pd.DataFrame:
+        """The same as `cov_params`; the model has no scale."""
+        return self.cov_params()
+
+    @property
+    def covjac(self) -> Array:
+        """The covariance from the outer product of the respondents' scores."""
+        self._options.require_independent_rows("covjac", "Use cov_params().")
+        return self._masked(in_params(self._fit, self._fit.covariance_of("opg")), None)
+
+    @property
+    def covjhj(self) -> Array:
+        """The sandwich covariance, for the fit's own sampling design."""
+        return self._masked(in_params(self._fit, self._fit.covariance_of("HC0")), None)
+
+    @property
+    def bsejac(self) -> pd.Series:
+        """The standard errors of `covjac`."""
+        return pd.Series(np.sqrt(np.diag(self.covjac)), self._names)
+
+    @property
+    def bsejhj(self) -> pd.Series:
+        """The standard errors of `covjhj`."""
+        return pd.Series(np.sqrt(np.diag(self.covjhj)), self._names)
+
+    # Tests
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Any = None,
+        combine_terms: Any = None,
+        scalar: bool = True,
+    ) -> WaldTestResults:
+        """A joint Wald test of each term's parameters; NaN if one of them has no standard error.
+
+        As in statsmodels, `extra_constraints` is a list of (name, hypothesis), and each name in
+        `combine_terms` tests all terms that have it as a factor.
+        """
+        members = defaultdict(list)
+        for number, name in enumerate(self._setup.spec.term_names()):
+            members[name].append(number)
+        tested = [(name, own) for name, own in members.items() if len(own) > 1 or not skip_single]
+        for factor in combine_terms or ():
+            tested.append(
+                (
+                    factor,
+                    [
+                        n
+                        for name, own in members.items()
+                        if f":{factor}:" in f":{name}:"
+                        for n in own
+                    ],
+                )
+            )
+        rows, identity = {}, np.eye(len(self._names))
+        for name, hypothesis in [(name, identity[own]) for name, own in tested] + list(
+            extra_constraints or ()
+        ):
+            contrasts, targets = self._linear_system(hypothesis)
+            rows[name] = [np.nan, np.nan, len(targets)]
+            if (np.diag(self._covariance_of(contrasts)) > 0).all():
+                test = self.wald_test((contrasts, targets))
+                rows[name] = [
+                    float(test.statistic),
+                    float(test.pvalue),
+                    int(test.df_num if self.use_t else test.df_denom),
+                ]
+        table = pd.DataFrame.from_dict(
+            rows, "index", columns=["statistic", "pvalue", "df_constraint"]
+        )
+        if self.use_t:
+            table["df_denom"] = self._df_inference
+        return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)
+
+    # Inherited members that do not apply
+
+    def initialize(self, model: Any, params: Any, **kwargs: Any) -> NoReturn:
+        """Not available: results are never changed once they are made."""
+        raise NotImplementedError(
+            "Results cannot be given other parameters; use fit(start_params=...)."
+        )
+
+    def get_prediction(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: there is no single outcome to predict."""
+        raise NotImplementedError(
+            "A latent class model has no single outcome. Use predict() for class probabilities and "
+            "profile_table() for intervals."
+        )
+
+    def get_nlfun(self, fun: Any) -> NoReturn:
+        """Not available, as in statsmodels itself."""
+        raise NotImplementedError(
+            "statsmodels does not implement this; bootstrap() gives replicates of params."
+        )
+
+    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: a covariate has effects in several classes."""
+        raise NotImplementedError(
+            "A covariate has a set of effects for each class. State the comparison with t_test()."
+        )

@@ -1,0 +1,118 @@
+"""The summaries of a fit."""
+
+from typing import Any
+
+import pandas as pd
+
+from .._base.notes import proportion
+from .._classes.methods import ClassMethods
+from .._reporting import summary as summaries
+from .._reporting.labels import class_names
+from .._reporting.tables import SafeSummary, SafeSummary2
+from .results_members import ResultsMembers
+
+
+class SummaryMethods(ClassMethods, ResultsMembers):
+    """A fit in statsmodels' two styles of summary."""
+
+    def _facts(self, yname: str | None) -> tuple[dict[str, Any], dict[str, Any]]:
+        spec, found = self._setup.spec, self.starts["best"]
+        items = ", ".join(str(item.label) for item in spec.items)
+        left = {
+            "Items": yname
+            or (items if len(items) <= 20 and items.isprintable() else len(spec.items)),
+            "Classes": " x ".join(map(str, spec.shape)),
+            "No. Observations": self.nobs,
+            "Free Parameters": self.df_modelwc,
+            "Converged": self.converged,
+            "Starts at Maximum": f"{found.sum()} of {len(found)}",
+            "Covariance Type": "survey design" if self._options.survey else self.cov_type,
+            "Entropy": self.entropy,
+        }
+        right = {
+            "Pseudo-Log-Lik." if self._options.survey else "Log-Likelihood": self.llf,
+            "AIC": self.aic,
+            "BIC": self.bic,
+            "Deviance": self.deviance,
+            "Pearson chi2": self.pearson_chi2,
+            "Deviance df": self.deviance_df,
+            "Deviance p-value": self.deviance_pvalue,
+            "BIC (deviance)": self.bic_deviance,
+        }
+        return left, right
+
+    def _remarks(self) -> list[str]:
+        setup, spec = self._setup, self._setup.spec
+        remarks = [note.text for note in (*self._figures.notes, *setup.notes)]
+        remarks.append(self._figures.table["reason"])
+        if len(spec.classes) == 1:
+            remarks.append("With one class there is no entropy.")
+        if setup.rules:
+            fixed = [f"{rule.left} = {rule.target:g}" for rule in setup.rules]
+            remarks.append(f"Constraints: {'; '.join(fixed)}.")
+        if any(own.value in (0, 1) for own in setup.constraints.probabilities):
+            remarks.append("A logit of 500 in size stands for a probability fixed at 0 or 1.")
+        firsts = {item.levels[0] for item in spec.items}
+        first = f"its first level ({firsts.pop()})" if len(firsts) == 1 else "its first level"
+        remarks.append(
+            f"An item's logits are of its other levels against {first}, and those of a class are "
+            "differences from class 0."
+            if spec.coding == "dummy"
+            else f"Effect coding: class 0 is coded -1, and so for each item is {first}."
+        )
+        return [remark for remark in remarks if remark]
+
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: list[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        *,
+        full: bool = False,
+    ) -> SafeSummary:
+        """The fit, class sizes, item probabilities, coefficients, and notes on anything doubtful.
+
+        Parameters
+        ----------
+        yname, xname, title, alpha
+            As everywhere in statsmodels.
+        full : bool
+            List the items' own logits even where there are more than 40.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        spec, remarks = self._setup.spec, self._remarks()
+        coefficients = summaries.coefficient_frame(self, proportion(alpha, "alpha"), xname)
+        is_logit = pd.Series(
+            [p.term is not None and p.term.key == (p.term.items[:1], None) for p in spec.parameters]
+        )
+        if is_logit.sum() > _LISTED_LOGITS and not full:
+            coefficients = coefficients[~is_logit.to_numpy()]
+            remarks.append(
+                f"The items' {is_logit.sum()} logits are not listed; see summary(full=True)."
+            )
+        tables = [summaries.facts_table(*self._facts(yname), title or "LatentClassLL Results")]
+        tables += summaries.probability_tables(self.profile_table(), class_names(spec))
+        tables += [summaries.coefficient_table(coefficients)] if len(coefficients) else []
+        return summaries.assemble(tables, remarks)
+
+    def summary2(
+        self,
+        yname: str | None = None,
+        xname: list[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        float_format: str = "%.4f",
+    ) -> SafeSummary2:
+        """The fit and coefficients in statsmodels' second style, whose tables are DataFrames."""
+        coefficients = summaries.coefficient_frame(self, proportion(alpha, "alpha"), xname)
+        title = title or "LatentClassLL Results"
+        return summaries.assemble2(
+            self._facts(yname), coefficients, self._remarks(), title, float_format
+        )
+
+
+_LISTED_LOGITS = 40  # with more, the summary shows items as probabilities alone

@@ -1,1 +1,0 @@
-"""Labelled pandas tables of a fit."""

@@ -1,0 +1,1 @@
+"""Relating the classes to covariates and outcomes, corrected for misclassification."""

@@ -1,0 +1,46 @@
+"""The results' method that takes the third step."""
+
+from typing import Any
+
+from .._base.notes import one_of, warn
+from .._data.namespace import environment
+from .._fit.results_core import ResultsCore
+from .estimation import three_step
+from .results import ThreeStepResults
+
+
+class ThreeStepMethods(ResultsCore):
+    """The third step, after a fit that served as the first."""
+
+    def three_step(
+        self, formula: str, data: Any, method: str | None = None, *, eval_env: Any = None
+    ) -> ThreeStepResults:
+        """Relate the classes to covariates or to an outcome, corrected for misclassification.
+
+        Parameters
+        ----------
+        formula : str
+            ``"latent ~ age + sex"``, or ``"income ~ latent"`` with any further covariates. An
+            outcome with two values, or one that is not numeric or is in ``C()``, gets a logit.
+        data : DataFrame
+            With the index of the data that were fitted.
+        method : {"ml", "bch"}, optional
+            By default "ml" for covariates and "bch" for an outcome: "ml" assumes that a numeric
+            outcome is normal within each class, and "bch" does not.
+        eval_env : optional
+            As for `LatentClassLL.from_formula`.
+
+        Returns
+        -------
+        ThreeStepResults
+            Its standard errors include the first step's uncertainty and follow the fit's design.
+        """
+        step = three_step(
+            self._fit,
+            formula,
+            data,
+            one_of(method, "method", (None, "ml", "bch")),
+            environment(eval_env),
+        )
+        warn(step.notes)
+        return ThreeStepResults(step)

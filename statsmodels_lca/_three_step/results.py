@@ -1,0 +1,84 @@
+"""The results of `LatentClassResults.three_step`."""
+
+from typing import Any
+
+import pandas as pd
+from patsy.constraint import linear_constraint
+from scipy import special
+
+from .._base.arrays import Array
+from .._base.notes import proportion
+from .._reporting import summary as summaries
+from .._reporting.labels import multi_index, probability_intervals
+from .._reporting.tables import SafeSummary
+from .._reporting.wald import Wald
+from .estimation import ThreeStep
+
+
+class ThreeStepResults(Wald):
+    """Estimates corrected for misclassification, with statsmodels' usual Wald tests.
+
+    Attributes
+    ----------
+    params : Series
+    nobs : float
+    method : str
+    converged : bool
+    """
+
+    def __init__(self, step: ThreeStep) -> None:
+        self._step = step
+        self.params = pd.Series(step.params, step.names)
+        self.nobs, self.method, self.converged = step.nobs, step.method, step.converged
+        self.df_resid, self.use_t = step.nobs - len(step.names), False
+
+    def _covariance_of(self, contrasts: Array | None) -> Array:
+        covariance = self._step.covariance
+        return covariance.copy() if contrasts is None else contrasts @ covariance @ contrasts.T
+
+    def _linear_system(self, hypotheses: Any) -> tuple[Array, Array]:
+        found = linear_constraint(hypotheses, self._step.names)
+        return found.coefs, found.constants[:, 0]
+
+    def class_means(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The outcome's mean, or its levels' probabilities, in each class.
+
+        Any other covariates are averaged over, with the same distribution in every class.
+        """
+        if self._step.by_class is None:
+            raise ValueError("Class means need an outcome: a formula such as 'income ~ latent'.")
+        levels, means, errors = self._step.by_class
+        index = multi_index(
+            [(level, t) for level in levels for t in range(means.shape[1])], ["outcome", "class"]
+        )
+        means, errors, alpha = means.ravel(), errors.ravel(), proportion(alpha, "alpha")
+        if len(levels) > 1:
+            return pd.DataFrame(probability_intervals(means, errors, alpha), index).drop(
+                columns="note"
+            )
+        half = special.ndtri(1 - alpha / 2) * errors
+        return pd.DataFrame(
+            {"estimate": means, "std_err": errors, "lower": means - half, "upper": means + half},
+            index,
+        )
+
+    def summary(self, alpha: float = 0.05) -> SafeSummary:
+        """The estimates, and for an outcome its class means."""
+        step = self._step
+        left = {
+            "Method": step.method.upper(),
+            "No. Observations": int(step.nobs) if step.nobs % 1 == 0 else step.nobs,
+        }
+        right = {"Converged": step.converged, "Covariance Type": "sandwich"}
+        tables = [
+            summaries.facts_table(left, right, "Three-Step Results"),
+            summaries.coefficient_table(summaries.coefficient_frame(self, alpha)),
+        ]
+        if step.by_class is not None:
+            means = self.class_means(alpha)
+            means.index = [f"{level}, class {t}" for level, t in means.index]
+            tables.append(summaries.coefficient_table(means, "By class"))
+        notes = [note.text for note in step.notes]
+        notes.append(f"{step.formula}: a {step.description}.")
+        notes.append("Standard errors include the uncertainty of the first step.")
+        return summaries.assemble(tables, notes)
