@@ -1,33 +1,36 @@
 """The model, as statsmodels users know one."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from ._base.notes import one_of, seed_of, warn, whole_number
-from ._classes import simulation
-from ._classes.prediction import predicted
-from ._comparison.class_counts import ClassComparison, class_comparison, fit_each, with_classes
+from ._base.notes import warn
+from ._classes.methods import ModelClassMethods
+from ._comparison.methods import ModelComparisonMethods
 from ._data import model_input
 from ._data.namespace import environment
 from ._data.reader import Reading
-from ._dependence.identification import Identification
+from ._dependence.methods import ModelDependenceMethods
 from ._fit import fitting
-from ._fit.bound_model import Setup
+from ._fit.bound_model import BoundModel
+from ._fit.fit import Fit
 from ._fit.options import Options, checked_options
+from ._fit.parametrization import Parametrization
 from ._specification.arguments import Arguments
 from ._specification.spec import Spec
 from ._statsmodels.model_members import ModelMembers
-from ._storage import state as storage
+from ._storage.methods import ModelStorageMethods
 from .results import LatentClassResults
 
 __all__ = ["LatentClassLL"]
 
 
-class LatentClassLL(ModelMembers):
+class LatentClassLL(
+    ModelComparisonMethods[LatentClassResults],
+    ModelDependenceMethods,
+    ModelClassMethods,
+    ModelStorageMethods,
+    ModelMembers,
+):
     """A log-linear latent class model for categorical items.
 
     Parameters
@@ -95,7 +98,7 @@ class LatentClassLL(ModelMembers):
             random_effect,
             n_quad,
         )
-        self._setup = _checked(*model_input.from_arrays(endog, exog, arguments))
+        self._bound = _checked(*model_input.from_arrays(endog, exog, arguments))
 
     @classmethod
     def from_formula(
@@ -125,17 +128,9 @@ class LatentClassLL(ModelMembers):
             )
         )
 
-    @classmethod
-    def _of(cls, setup: Setup) -> "LatentClassLL":
-        model = cls.__new__(cls)
-        model._setup = setup
-        return model
-
-    def __getstate__(self) -> dict[str, Any]:
-        return storage.dump_model(self._setup)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self._setup = storage.load_model(state)
+    def _results_of(self, fit: Fit) -> LatentClassResults:
+        model = self if fit.bound is self._bound else self._of(fit.bound)
+        return LatentClassResults(model, fit)
 
     def fit(
         self,
@@ -185,12 +180,12 @@ class LatentClassLL(ModelMembers):
         **kwargs
             Passed to statsmodels' optimizer.
         """
-        setup = self._setup
+        bound = self._bound
         options = checked_options(
-            setup.sample, method, n_starts, rng, maxiter, prior, n_jobs, cov_type, cov_kwds, kwargs
+            bound.sample, method, n_starts, rng, maxiter, prior, n_jobs, cov_type, cov_kwds, kwargs
         )
-        start = None if start_params is None else setup.natural(start_params, "start_params")
-        results = LatentClassResults(self, fitting.fit(setup, options, start))._warned()
+        start = None if start_params is None else bound.natural(start_params, "start_params")
+        results = self._results_of(fitting.fit(bound, options, start))._warned()
         results.use_t = use_t
         if disp:
             found = results.starts["best"]
@@ -229,99 +224,23 @@ class LatentClassLL(ModelMembers):
         A restriction that mentions a class gives that class its label: the classes are then not
         ordered by size.
         """
-        setup, own = self._setup, self._setup.constraints
+        bound, own = self._bound, self._bound.constraints
         if constraints is None and fixed_probs is None:
             raise ValueError("fit_constrained needs constraints or fixed_probs; otherwise use fit.")
         if constraints is not None:
-            own = own.with_rules(constraints, setup.spec)
+            own = own.with_rules(constraints, bound.spec)
         if fixed_probs is not None:
-            own = own.with_probabilities(fixed_probs, setup.spec)
-        return self._of(replace(setup, constraints=own)).fit(start_params, **fit_kwds)
-
-    def compare_classes(
-        self, k_classes: Iterable[int] | int, *, criterion: str = "bic", **fit_kwds: Any
-    ) -> ClassComparison:
-        """Fit the model with each number of classes.
-
-        Parameters
-        ----------
-        k_classes : iterable of int
-            For example ``range(1, 7)``. A single number means one up to it.
-        criterion : {"bic", "aic", "sabic", "caic"}
-            Decides which sound fit is recommended.
-        **fit_kwds
-            As for `fit`.
-
-        Returns
-        -------
-        DataFrame
-            A row for each number, with the attributes ``fits`` (a dict of results) and ``best``,
-            and the method ``plot``. Doubts about a fit stand in its ``note`` and do not warn.
-        """
-        one_of(criterion, "criterion", ("bic", "aic", "sabic", "caic"))
-        if not isinstance(k_classes, Iterable):
-            k_classes = range(1, whole_number(k_classes, "k_classes") + 1)
-        numbers = sorted({whole_number(k, "k_classes") for k in k_classes})
-        if not numbers:
-            raise ValueError("k_classes is empty. Pass, for example, range(1, 7).")
-        setups = [with_classes(self._setup, k) for k in numbers]
-        fits = fit_each(setups, self._options(**fit_kwds))
-        results = [LatentClassResults(self._of(fit.setup), fit) for fit in fits]
-        for own in results:
-            own.use_t = fit_kwds.get("use_t")
-        return class_comparison(dict(zip(numbers, results, strict=True)), criterion)
+            own = own.with_probabilities(fixed_probs, bound.spec)
+        return self._of(bound.variant(bound.spec, own)).fit(start_params, **fit_kwds)
 
     def _options(self, **given: Any) -> Options:
         known = {"method": "em"} | dict(type(self).fit.__kwdefaults__ or {})
         own = {name: given.pop(name, default) for name, default in known.items()}
         del own["disp"], own["use_t"]
-        return checked_options(self._setup.sample, **own, optimizer=given)
-
-    def identification(self, rng: Any = 0) -> Identification:
-        """Check local identification, before any fit.
-
-        The rank of the information is computed at random parameter values, for the data's
-        covariates and missing answers.
-
-        Returns
-        -------
-        Identification
-            With ``identified``, ``rank``, ``n_params``, ``parameters`` (those that are not
-            identified) and ``n_more_pairs`` (how many pairwise dependencies can be added).
-        """
-        return Identification(self._setup, seed_of(rng))
-
-    def simulate(
-        self, params: Any, nobs: int | None = None, rng: Any = None, *, classes: bool = False
-    ) -> pd.DataFrame:
-        """Draw complete answers from the model at `params`, in the data's own labels.
-
-        Parameters
-        ----------
-        params : array_like, Series or dict
-        nobs : int, optional
-            The rows to draw, with covariates drawn from the data's. By default one for each
-            respondent, with that respondent's covariates.
-        rng : int, Generator or None
-        classes : bool
-            Add a column with each row's true class.
-        """
-        size = None if nobs is None else whole_number(nobs, "nobs")
-        generator = np.random.default_rng(seed_of(rng))
-        return simulation.simulate(
-            self._setup, self._setup.natural(params), size, generator, classes
-        )
-
-    def predict(
-        self, params: Any, data: Any = None, which: str = "posterior", *, exog: Any = None
-    ) -> Any:
-        """As `LatentClassResults.predict`, at `params`."""
-        return predicted(
-            self._setup, self._setup.natural(params), data, which, exog, environment(None)
-        )
+        return checked_options(self._bound.sample, **own, optimizer=given)
 
 
-def _checked(spec: Spec, reading: Reading) -> Setup:
-    setup = Setup(spec, reading.reader, reading.sample, tuple(reading.notes))
-    warn(setup.notes)
-    return setup
+def _checked(spec: Spec, reading: Reading) -> BoundModel:
+    bound = BoundModel(Parametrization(spec), reading.reader, reading.sample, tuple(reading.notes))
+    warn(bound.notes)
+    return bound

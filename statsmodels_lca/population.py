@@ -12,7 +12,7 @@ from ._base.arrays import Array
 from ._base.notes import seed_of, whole_number
 from ._classes import population, profile, simulation
 from ._estimation.labels import profile_of
-from ._fit.bound_model import Setup
+from ._fit.bound_model import BoundModel
 from ._fit.estimates import snapped
 from ._likelihood import sampling
 from ._specification.arguments import Arguments
@@ -54,10 +54,10 @@ class Population:
             raise ValueError(f"class_sizes must be positive and sum to 1, not {class_sizes!r}.")
         by_level = population.probabilities_by_level(item_probs, len(sizes))
         arguments = Arguments(len(sizes), list(dependencies or {}))
-        setup = population.skeleton({item: list(own) for item, own in by_level.items()}, arguments)
-        values = population.values_by_name(setup.spec, dependencies or {})
+        bound = population.skeleton({item: list(own) for item, own in by_level.items()}, arguments)
+        values = population.values_by_name(bound.spec, dependencies or {})
         probabilities = np.array([p for own in by_level.values() for p in own.values()])
-        self._adopt(setup, population.matching(setup, sizes, probabilities, values))
+        self._adopt(bound, population.matching(bound, sizes, probabilities, values))
 
     @classmethod
     def from_params(
@@ -79,32 +79,32 @@ class Population:
             ``random_effect`` and ``n_quad``.
         """
         levels = items if isinstance(items, Mapping) else dict.fromkeys(items, (0, 1))
-        setup = population.skeleton(levels, Arguments.checked(model))
+        bound = population.skeleton(levels, Arguments.checked(model))
         result = cls.__new__(cls)
-        result._adopt(setup, setup.natural(dict.fromkeys(setup.spec.names, 0.0) | dict(params)))
+        result._adopt(bound, bound.natural(dict.fromkeys(bound.spec.names, 0.0) | dict(params)))
         return result
 
-    def _adopt(self, setup: Setup, natural: Array) -> None:
-        self._setup, self._natural = setup, natural
-        sizes, probabilities = profile_of(setup.mixture, natural)
-        self.params = pd.Series(setup.space.params(natural), setup.spec.names)
-        self.class_sizes = profile.class_sizes(setup.spec, sizes)
-        self.item_probs = profile.item_probs(setup.spec, snapped(probabilities))
+    def _adopt(self, bound: BoundModel, natural: Array) -> None:
+        self._bound, self._natural = bound, natural
+        sizes, probabilities = profile_of(bound.mixture, natural)
+        self.params = pd.Series(bound.space.params(natural), bound.spec.names)
+        self.class_sizes = profile.class_sizes(bound.spec, sizes)
+        self.item_probs = profile.item_probs(bound.spec, snapped(probabilities))
 
     def simulate(self, nobs: int, rng: Any = None, *, classes: bool = False) -> pd.DataFrame:
         """Draw `nobs` rows; with `classes`, a column holds each row's true class."""
         generator = np.random.default_rng(seed_of(rng))
         return simulation.simulate(
-            self._setup, self._natural, whole_number(nobs, "nobs"), generator, classes
+            self._bound, self._natural, whole_number(nobs, "nobs"), generator, classes
         )
 
     def table(self, nobs: float = 1.0) -> pd.DataFrame:
         """Every pattern with its expected ``count`` among `nobs`, to fit with ``freq_weights``."""
-        setup = self._setup
-        if not nobs > 0 or "count" in [item.label for item in setup.spec.items]:
+        bound = self._bound
+        if not nobs > 0 or "count" in [item.label for item in bound.spec.items]:
             raise ValueError("table() needs nobs above 0, and no item called 'count'.")
-        strata = replace(setup.patterns.strata()[0], weights=np.array([float(nobs)]))
-        size = sampling.table_size(strata, setup.structure.n_levels)
+        strata = replace(bound.patterns.strata()[0], weights=np.array([float(nobs)]))
+        size = sampling.table_size(strata, bound.structure.n_levels)
         limits.check(size, limits.MAX_EXACT_ROWS, "Patterns in the table", "Use simulate().")
-        rows, _ = sampling.whole_table(setup.structure, self._natural, strata)
-        return pd.DataFrame(simulation.labelled(setup, rows) | {"count": rows.weights})
+        rows, _ = sampling.whole_table(bound.structure, self._natural, strata)
+        return pd.DataFrame(simulation.labelled(bound, rows) | {"count": rows.weights})

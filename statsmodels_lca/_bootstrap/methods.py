@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._fit.public_core import ResultsCore
 from .._fit.replicates import checked_settings, failed_replicates, pvalues
-from .._fit.results_core import ResultsCore
 from .._reporting.labels import profile_index
 from . import statistics
 from .results import Bootstrap
@@ -16,8 +16,6 @@ _INFINITE_LOGIT = 13.0
 
 class BootstrapMethods(ResultsCore):
     """Every bootstrap is seeded, gives the same answer for any `n_jobs`, and counts failures."""
-
-    params: Any
 
     def bootstrap(
         self, nrep: int = 500, *, n_starts: int = 1, rng: Any = 0, n_jobs: int | None = 1
@@ -38,7 +36,7 @@ class BootstrapMethods(ResultsCore):
             With ``bse``, ``conf_int()``, ``profile_table()``, ``replicates`` and ``n_failed``.
         """
         self._require_testable("bootstrap")
-        fit, space = self._fit, self._setup.space
+        fit, space = self._fit, self._bound.space
         natural, profiles = statistics.estimates(
             fit, *checked_settings(nrep, n_starts, rng, n_jobs)
         )
@@ -52,7 +50,7 @@ class BootstrapMethods(ResultsCore):
         extreme = (np.abs(natural - space.offset) > _INFINITE_LOGIT).any(axis=0)
         errors = replicates.std().mask((abs(space.to_params) @ extreme > 1e-9) & ~space.is_fixed())
         estimate = pd.Series(
-            np.vstack(self._figures.profile).ravel(), profile_index(self._setup.spec)
+            np.vstack(self._estimates.profile).ravel(), profile_index(self._bound.spec)
         )
         return Bootstrap(
             self.params, replicates, errors, int(failed.sum()), estimate, profiles[~failed]
@@ -73,7 +71,7 @@ class BootstrapMethods(ResultsCore):
             ``nrep`` and ``n_failed``.
         """
         self._options.require_independent_rows("bootstrap_gof", "Use the GS tests of epc_table().")
-        table = self._figures.table
+        table = self._estimates.table
         if np.isnan(table["deviance"]) or not self.converged:
             raise ValueError(
                 f"bootstrap_gof needs a converged fit with a deviance. {table['reason']}"

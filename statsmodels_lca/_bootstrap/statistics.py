@@ -40,7 +40,7 @@ def goodness_of_fit(fit: Fit, nrep: int, n_starts: int, seed: int, n_jobs: int |
 
 
 def _estimates(fit: Fit, n_starts: int, samples: Replicates, rng: np.random.Generator) -> Array:
-    space, shape = fit.setup.space, fit.setup.spec.shape
+    space, shape = fit.bound.space, fit.bound.spec.shape
     mixture, natural, converged = solve(fit, samples, n_starts, rng)
     patterns = samples.patterns
     weights = sum_by(patterns.profile, len(patterns.membership), samples.counts.T)

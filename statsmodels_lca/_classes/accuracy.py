@@ -59,7 +59,7 @@ def _ratio(part: Estimate, rest: Estimate) -> Estimate:
 
 def _prevalence_by_profile(fit: Fit, positive: Array) -> dict[tuple[str, Any], Estimate]:
     """The prevalence in each of a few groups, such as Hui and Walter's populations."""
-    sample, structure, shares = fit.setup.sample, fit.setup.structure, fit.point.class_shares
+    sample, structure, shares = fit.bound.sample, fit.bound.structure, fit.point.class_shares
     result: dict[tuple[str, Any], Estimate] = {}
     if 1 < shares.shape[1] <= _FEW_PROFILES:
         for number, design in enumerate(sample.patterns.membership):
@@ -76,7 +76,7 @@ def accuracy_table(
     fit: Fit, positive_class: Any, positive_level: Any, alpha: float
 ) -> pd.DataFrame:
     """A row for each measure and test."""
-    spec, (sizes, probabilities) = fit.setup.spec, fit.profile
+    spec, (sizes, probabilities) = fit.bound.spec, fit.profile
     by_item = dict.fromkeys(range(len(spec.items)), positive_level)
     if isinstance(positive_level, Mapping):
         by_item = {spec.vocabulary.item(name): level for name, level in positive_level.items()}

@@ -2,13 +2,15 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from .._base.notes import proportion
+from .._base.notes import proportion, seed_of, whole_number
 from .._data.namespace import environment
-from .._fit.results_core import ResultsCore
+from .._fit.bound_model import BoundModel
+from .._fit.public_core import ModelCore, ResultsCore
 from .._reporting.labels import class_names
-from . import profile
+from . import profile, simulation
 from .accuracy import accuracy_table
 from .plots import plot_profiles
 from .prediction import predicted
@@ -20,7 +22,7 @@ class ClassMethods(ResultsCore):
     @property
     def class_sizes(self) -> pd.Series:
         """The share of each class, averaged over any covariates."""
-        return profile.class_sizes(self._setup.spec, self._figures.profile[0])
+        return profile.class_sizes(self._bound.spec, self._estimates.profile[0])
 
     @property
     def item_probs(self) -> pd.DataFrame:
@@ -28,7 +30,7 @@ class ClassMethods(ResultsCore):
 
         It is marginal over the other items, any random effect, and the class's covariates.
         """
-        return profile.item_probs(self._setup.spec, self._figures.profile[1])
+        return profile.item_probs(self._bound.spec, self._estimates.profile[1])
 
     def profile_table(self, alpha: float = 0.05) -> pd.DataFrame:
         """Class sizes and item probabilities, with standard errors and intervals inside [0, 1].
@@ -37,11 +39,11 @@ class ClassMethods(ResultsCore):
         Wald intervals of the logit; within a standard error of 0 or 1 they are linear and cut
         there, and on the boundary there is none. ``note`` says which.
         """
-        return profile.profile_table(self._setup, self._figures, proportion(alpha, "alpha"))
+        return profile.profile_table(self._bound, self._estimates, proportion(alpha, "alpha"))
 
     def plot_profiles(self, alpha: float = 0.05, *, ax: Any = None) -> Any:
         """Plot the item probabilities with intervals, on `ax` if given; return the figure."""
-        return plot_profiles(self.profile_table(alpha), class_names(self._setup.spec), alpha, ax)
+        return plot_profiles(self.profile_table(alpha), class_names(self._bound.spec), alpha, ax)
 
     def predict(self, data: Any = None, which: str = "posterior", *, exog: Any = None) -> Any:
         """Each row's class probabilities or its likeliest class, on the data's own index.
@@ -55,8 +57,8 @@ class ClassMethods(ResultsCore):
         exog : array_like, optional
             The membership design of the new rows, for a model made without a formula.
         """
-        natural = self._setup.natural(self._figures.params)
-        return predicted(self._setup, natural, data, which, exog, environment(None))
+        natural = self._bound.natural(self._estimates.params)
+        return predicted(self._bound, natural, data, which, exog, environment(None))
 
     def classification_table(self, normalize: bool = False) -> pd.DataFrame:
         """Expected counts of the true class (rows) by the likeliest class (columns).
@@ -93,4 +95,41 @@ class ClassMethods(ResultsCore):
         self, nobs: int | None = None, rng: Any = None, *, classes: bool = False
     ) -> pd.DataFrame:
         """Draw from the fitted model; see `LatentClassLL.simulate`."""
-        return self.model.simulate(self._figures.params, nobs, rng, classes=classes)
+        return _simulated(self._bound, self._estimates.params, nobs, rng, classes)
+
+
+class ModelClassMethods(ModelCore):
+    """Draws and predictions at given parameter values."""
+
+    def simulate(
+        self, params: Any, nobs: int | None = None, rng: Any = None, *, classes: bool = False
+    ) -> pd.DataFrame:
+        """Draw complete answers from the model at `params`, in the data's own labels.
+
+        Parameters
+        ----------
+        params : array_like, Series or dict
+        nobs : int, optional
+            The rows to draw, with covariates drawn from the data's. By default one for each
+            respondent, with that respondent's covariates.
+        rng : int, Generator or None
+        classes : bool
+            Add a column with each row's true class.
+        """
+        return _simulated(self._bound, params, nobs, rng, classes)
+
+    def predict(
+        self, params: Any, data: Any = None, which: str = "posterior", *, exog: Any = None
+    ) -> Any:
+        """As `LatentClassResults.predict`, at `params`."""
+        return predicted(
+            self._bound, self._bound.natural(params), data, which, exog, environment(None)
+        )
+
+
+def _simulated(
+    bound: BoundModel, params: Any, nobs: int | None, rng: Any, classes: bool
+) -> pd.DataFrame:
+    size = None if nobs is None else whole_number(nobs, "nobs")
+    generator = np.random.default_rng(seed_of(rng))
+    return simulation.simulate(bound, bound.natural(params), size, generator, classes)

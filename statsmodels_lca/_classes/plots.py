@@ -7,14 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._reporting.plots import (
-    COLOURS,
-    MARKERS,
-    axes_or_new,
-    label_ticks,
-    size_in_inches,
-    tick_text,
-)
+from .._reporting.plots import COLOURS, MARKERS, axes_or_new, label_ticks, size_in_inches, tick_text
 
 
 def plot_profiles(table: pd.DataFrame, classes: Sequence[str], alpha: float, ax: Any) -> Any:

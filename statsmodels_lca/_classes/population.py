@@ -11,14 +11,15 @@ from scipy.optimize import root
 from .._base.arrays import Array
 from .._data import model_input
 from .._estimation.labels import profile_of
-from .._fit.bound_model import Setup
+from .._fit.bound_model import BoundModel
+from .._fit.parametrization import Parametrization
 from .._likelihood.margins import level_starts
 from .._specification.arguments import Arguments
 from .._specification.constraints import CERTAIN
 from .._specification.spec import Spec
 
 
-def skeleton(levels: Mapping[Hashable, Sequence[Any]], arguments: Arguments) -> Setup:
+def skeleton(levels: Mapping[Hashable, Sequence[Any]], arguments: Arguments) -> BoundModel:
     """The model of items with these `levels`, on a few rows that merely show each level."""
     rows = np.arange(max(map(len, levels.values()), default=0))
     frame = pd.DataFrame(
@@ -35,7 +36,7 @@ def skeleton(levels: Mapping[Hashable, Sequence[Any]], arguments: Arguments) -> 
         replace(item, declared=not pd.Index(item.levels).is_monotonic_increasing)
         for item in spec.items
     )
-    return Setup(replace(spec, items=items), reading.reader, reading.sample)
+    return BoundModel(Parametrization(replace(spec, items=items)), reading.reader, reading.sample)
 
 
 def probabilities_by_level(item_probs: Any, k: int) -> dict[Hashable, dict[Any, Array]]:
@@ -65,14 +66,14 @@ def probabilities_by_level(item_probs: Any, k: int) -> dict[Hashable, dict[Any, 
 
 
 def matching(
-    setup: Setup, sizes: Array, probabilities: Array, params: Mapping[str, float]
+    bound: BoundModel, sizes: Array, probabilities: Array, params: Mapping[str, float]
 ) -> Array:
     """The natural parameters with the dependencies `params` and the stated margins.
 
     `probabilities` is (levels, classes). Items with dependencies need their logits solved for.
     """
-    structure = setup.structure
-    natural = setup.natural(dict.fromkeys(setup.spec.names, 0.0) | dict(params)).reshape(
+    structure = bound.structure
+    natural = bound.natural(dict.fromkeys(bound.spec.names, 0.0) | dict(params)).reshape(
         len(sizes), -1
     )
     item, level, column = structure.dummies
@@ -83,12 +84,12 @@ def matching(
         return (logs[first + level] - logs[first]).T
 
     natural[:, 0], natural[:, column] = np.log(sizes / sizes[0]), logits(probabilities)
-    joined = np.isin(item, [own for term in setup.spec.terms for own in term.items])
+    joined = np.isin(item, [own for term in bound.spec.terms for own in term.items])
     wanted = logits(np.maximum(probabilities, 1e-10))[:, joined]
 
     def gap(values: Array) -> Array:
         natural[:, column[joined]] = values.reshape(wanted.shape)
-        reached = profile_of(setup.mixture, natural.ravel())[1]
+        reached = profile_of(bound.mixture, natural.ravel())[1]
         return (logits(np.maximum(reached, 1e-16))[:, joined] - wanted).ravel()
 
     if joined.any() and np.abs(gap(root(gap, wanted.ravel(), tol=1e-13).x)).max() > 1e-5:

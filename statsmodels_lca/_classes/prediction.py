@@ -12,26 +12,24 @@ from .._base.patterns import MISSING, Patterns
 from .._data import sample as samples
 from .._data.reader import Reader, with_fallback
 from .._data.tables import as_frame
-from .._fit.bound_model import Setup
+from .._fit.bound_model import BoundModel
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
-from .._reporting.labels import (
-    class_index,
-)
+from .._reporting.labels import class_index
 
 
 def class_probabilities(
-    setup: Setup, reader: Reader, natural: Array, data: Any, exog: Any, prior: bool
+    bound: BoundModel, reader: Reader, natural: Array, data: Any, exog: Any, prior: bool
 ) -> tuple[Array, pd.Index]:
     """Posterior or `prior` probabilities (rows, classes) of `data`, or of the model's own rows."""
 
     def of(patterns: Patterns) -> Array:
-        point = Point(Mixture(setup.structure, patterns), natural)
+        point = Point(Mixture(bound.structure, patterns), natural)
         return (point.class_shares[:, patterns.profile] if prior else point.class_posterior).T
 
     if data is None and exog is None:
-        return setup.sample.spread(of(setup.patterns)), setup.sample.index
-    spec = setup.spec
+        return bound.sample.spread(of(bound.patterns)), bound.sample.index
+    spec = bound.spec
     if data is None and not prior:
         raise ValueError("Posterior probabilities need the answers: pass data as well as exog.")
     frame = as_frame(exog, "exog", "x")[[]] if data is None else reader.frame_of(data, spec.items)
@@ -54,12 +52,12 @@ def class_probabilities(
 
 
 def predicted(
-    setup: Setup, natural: Array, data: Any, which: str, exog: Any, env: EvalEnvironment
+    bound: BoundModel, natural: Array, data: Any, which: str, exog: Any, env: EvalEnvironment
 ) -> pd.DataFrame | pd.Series:
     """Each row's class probabilities, or its likeliest class. `env` is the caller's namespace."""
-    spec, prior = setup.spec, one_of(which, "which", ("posterior", "class", "prior")) == "prior"
-    reader = with_fallback(setup.reader, env)
-    probabilities, index = class_probabilities(setup, reader, natural, data, exog, prior)
+    spec, prior = bound.spec, one_of(which, "which", ("posterior", "class", "prior")) == "prior"
+    reader = with_fallback(bound.reader, env)
+    probabilities, index = class_probabilities(bound, reader, natural, data, exog, prior)
     if which != "class":
         return pd.DataFrame(probabilities, index, class_index(spec))
     unknown, joint = np.isnan(probabilities[:, 0]), probabilities.reshape(-1, *spec.shape)

@@ -9,27 +9,27 @@ import pandas as pd
 from .._base.arrays import Array
 from .._base.patterns import Patterns
 from .._data.answers import decode_answers
-from .._fit.bound_model import Setup
+from .._fit.bound_model import BoundModel
 from .._fit.replicates import whole_counts
 from .._likelihood import sampling
 
 
-def labelled(setup: Setup, rows: Patterns) -> dict[Any, Any]:
+def labelled(bound: BoundModel, rows: Patterns) -> dict[Any, Any]:
     """The columns of complete `rows`: items, then covariates."""
     columns = {
         item.label: decode_answers(item, own)
-        for item, own in zip(setup.spec.items, rows.codes, strict=True)
+        for item, own in zip(bound.spec.items, rows.codes, strict=True)
     }
     return columns | {
-        label: own.array.take(rows.profile) for label, own in setup.sample.columns.items()
+        label: own.array.take(rows.profile) for label, own in bound.sample.columns.items()
     }
 
 
 def simulate(
-    setup: Setup, natural: Array, nobs: int | None, rng: np.random.Generator, classes: bool
+    bound: BoundModel, natural: Array, nobs: int | None, rng: np.random.Generator, classes: bool
 ) -> pd.DataFrame:
     """`nobs` rows with covariates drawn from the sample's; if None, one for each respondent."""
-    sample, patterns, spec = setup.sample, setup.patterns, setup.spec
+    sample, patterns, spec = bound.sample, bound.patterns, bound.spec
     if nobs is None:
         counts = whole_counts(sample.row_frequencies, "simulate() without nobs")
         profile = np.repeat(patterns.profile[sample.pattern], counts)
@@ -39,8 +39,8 @@ def simulate(
         )
     codes = np.broadcast_to(np.int8(0), (len(spec.items), len(profile)))
     rows = replace(patterns, codes=codes, profile=profile, weights=np.ones(len(profile)))
-    drawn, joint = sampling.draw(setup.structure, natural, rows, rng)
-    columns = labelled(setup, drawn)
+    drawn, joint = sampling.draw(bound.structure, natural, rows, rng)
+    columns = labelled(bound, drawn)
     if classes:
         for latent, own in zip(spec.latents, np.unravel_index(joint, spec.shape), strict=True):
             if latent.name in columns:

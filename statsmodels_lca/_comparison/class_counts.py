@@ -1,22 +1,25 @@
 """The same model with each number of classes, and their table."""
 
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Generic
 
+import numpy as np
 import pandas as pd
 
 from .._base import parallel
 from .._base.notes import listing
 from .._fit import fitting
-from .._fit.bound_model import Setup
+from .._fit.bound_model import BoundModel
+from .._fit.estimates import criteria
 from .._fit.fit import Fit
 from .._fit.options import Options
+from .._fit.public_core import FitResults, ResultsCore
 from .._specification.arguments import latents_of
 from .._specification.terms import Term
 from .plots import plot_criteria
 
 
-class ClassComparison(pd.DataFrame):
+class ClassComparison(pd.DataFrame, Generic[FitResults]):
     """A DataFrame with a row for each number of classes, and the fits at hand.
 
     Attributes
@@ -26,10 +29,10 @@ class ClassComparison(pd.DataFrame):
     """
 
     _metadata: ClassVar[list[str]] = ["fits"]
-    fits: dict[int, Any]
+    fits: dict[int, FitResults]
 
     @property
-    def best(self) -> Any:
+    def best(self) -> FitResults:
         """The recommended fit."""
         for k in self.index[self["recommended"]]:
             return self.fits[k]
@@ -40,32 +43,34 @@ class ClassComparison(pd.DataFrame):
         return plot_criteria(self, ax)
 
 
-def class_comparison(fits: dict[int, Any], criterion: str) -> ClassComparison:
+def _row(results: ResultsCore) -> dict[str, object]:
+    fit, estimates = results._fit, results._estimates
+    n_free = fit.bound.space.n_free
+    doubts = [note.text.split(". ")[0].split(":")[0] for note in estimates.notes if note.category]
+    if fit.options.survey:
+        doubts.append("criteria withheld under survey weights: compare without them")
+    return {
+        "llf": estimates.llf,
+        "n_params": n_free,
+        **criteria(estimates.llf, n_free, estimates.nobs, fit.options.survey),
+        "deviance": estimates.table["deviance"],
+        "entropy": estimates.entropy,
+        "smallest_class": estimates.profile[0].min(),
+        "starts_at_best": int(np.sum(estimates.starts["best"])),
+        "converged": fit.converged,
+        "identified": fit.identified,
+        "recommended": False,
+        "note": "; ".join(doubts),
+    }
+
+
+def class_comparison(fits: dict[int, FitResults], criterion: str) -> ClassComparison[FitResults]:
     """Tabulate `fits`, results by number of classes."""
-    rows, sound = {}, []
-    for k, results in fits.items():
-        doubts = [
-            note.text.split(". ")[0].split(":")[0]
-            for note in results._figures.notes
-            if note.category
-        ]
-        if results._options.survey:
-            doubts.append("criteria withheld under survey weights: compare without them")
-        rows[k] = {
-            "llf": results.llf,
-            "n_params": results.df_modelwc,
-            **results._criteria,
-            "deviance": results.deviance,
-            "entropy": results.entropy,
-            "smallest_class": results.class_sizes.min(),
-            "starts_at_best": int(results.starts["best"].sum()),
-            "converged": results.converged,
-            "identified": results._fit.identified,
-            "recommended": False,
-            "note": "; ".join(doubts),
-        }
-        sound.append(rows[k]["converged"] and rows[k]["identified"])
-    table = ClassComparison(list(rows.values()), pd.Index(list(rows), name="k_classes"))
+    rows = {k: _row(results) for k, results in fits.items()}
+    sound = [row["converged"] and row["identified"] for row in rows.values()]
+    table: ClassComparison[FitResults] = ClassComparison(
+        list(rows.values()), pd.Index(list(rows), name="k_classes")
+    )
     values = table.loc[sound, criterion].dropna()
     if len(values):
         table.loc[values.idxmin(), "recommended"] = True
@@ -73,10 +78,10 @@ def class_comparison(fits: dict[int, Any], criterion: str) -> ClassComparison:
     return table
 
 
-def with_classes(setup: Setup, k: int) -> Setup:
+def with_classes(bound: BoundModel, k: int) -> BoundModel:
     """The same model with `k` classes."""
-    spec = setup.spec
-    if len(spec.latents) > 1 or setup.constraints:
+    spec = bound.spec
+    if len(spec.latents) > 1 or bound.constraints:
         raise ValueError(
             "compare_classes needs a model with one latent variable and no constraints. Fit the "
             "alternatives one by one and compare their bic."
@@ -91,13 +96,15 @@ def with_classes(setup: Setup, k: int) -> Setup:
             f"With {k} classes there is no {listing(lost)}. Compare more classes only."
         )
     bare = replace(spec, latents=latents_of({spec.latents[0].name: k}), terms=())
-    return replace(setup, spec=bare.with_terms(terms))
+    return bound.variant(bare.with_terms(terms))
 
 
-def fit_each(setups: list[Setup], options: Options) -> list[Fit]:
-    """Fit every one of `setups`."""
+def fit_each(variants: list[BoundModel], options: Options) -> list[Fit]:
+    """Fit every one of `variants`."""
     serial = replace(options, n_jobs=1)
     fits = parallel.run(
-        fitting.fit, [(setup, serial) for setup in setups], options.n_jobs, "classes"
+        fitting.fit, [(bound, serial) for bound in variants], options.n_jobs, "classes"
     )
-    return [fitting.rejoined(fit, setup, options) for fit, setup in zip(fits, setups, strict=True)]
+    return [
+        fitting.rejoined(fit, bound, options) for fit, bound in zip(fits, variants, strict=True)
+    ]

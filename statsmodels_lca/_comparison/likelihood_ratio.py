@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._fit.bound_model import Setup
+from .._fit.bound_model import BoundModel
 from .._fit.fit import Fit
 
 
@@ -18,7 +18,7 @@ def check_comparable(larger: Fit, smaller: Fit, what: str) -> None:
             raise ValueError(f"{what} needs maximum likelihood fits. Refit with prior=0.")
     tables = []
     for fit in (larger, smaller):
-        items, patterns = fit.setup.spec.items, fit.setup.patterns
+        items, patterns = fit.bound.spec.items, fit.bound.patterns
         order = sorted(range(len(items)), key=lambda number: items[number].name)
         answers = replace(
             patterns, codes=patterns.codes[order], profile=patterns.profile * 0
@@ -32,16 +32,16 @@ def check_comparable(larger: Fit, smaller: Fit, what: str) -> None:
             f"{first.total:g} and {second.total:g}). Missing covariates drop rows: fit both "
             "models to the rows that both can use."
         )
-    if larger.setup.space.n_free <= smaller.setup.space.n_free:
+    if larger.bound.space.n_free <= smaller.bound.space.n_free:
         raise ValueError(
-            f"The model passed has {smaller.setup.space.n_free} parameters, and this one "
-            f"{larger.setup.space.n_free}. Call {what} on the larger fit and pass the smaller."
+            f"The model passed has {smaller.bound.space.n_free} parameters, and this one "
+            f"{larger.bound.space.n_free}. Call {what} on the larger fit and pass the smaller."
         )
 
 
 def check_same_layout(larger: Fit, smaller: Fit) -> None:
     """Refuse fits that cannot both be made to one simulated sample."""
-    first, second = larger.setup, smaller.setup
+    first, second = larger.bound, smaller.bound
     same_items = [item.label for item in first.spec.items] == [
         item.label for item in second.spec.items
     ]
@@ -52,8 +52,8 @@ def check_same_layout(larger: Fit, smaller: Fit) -> None:
         )
 
 
-def _relations(setup: Setup) -> set[object]:
-    spec = setup.spec
+def _relations(bound: BoundModel) -> set[object]:
+    spec = bound.spec
     covariates = [None, *(own.factors for own in spec.covariates.terms)]
     return {
         (
@@ -65,7 +65,7 @@ def _relations(setup: Setup) -> set[object]:
     }
 
 
-def _lacks_covariates(larger: Setup, smaller: Setup) -> bool:
+def _lacks_covariates(larger: BoundModel, smaller: BoundModel) -> bool:
     """Whether `smaller` has a membership design that `larger`'s does not span, row by row."""
     first, second = larger.sample, smaller.sample
     if not first.index[first.kept].equals(second.index[second.kept]):
@@ -76,7 +76,7 @@ def _lacks_covariates(larger: Setup, smaller: Setup) -> bool:
 
 def likelihood_ratio(larger: Fit, smaller: Fit) -> tuple[float, int]:
     """The statistic and its degrees of freedom, where it is chi-square."""
-    first, second = larger.setup.spec, smaller.setup.spec
+    first, second = larger.bound.spec, smaller.bound.spec
     if first.shape != second.shape or (first.random_effect is None) != (
         second.random_effect is None
     ):
@@ -89,9 +89,9 @@ def likelihood_ratio(larger: Fit, smaller: Fit) -> tuple[float, int]:
         raise ValueError("compare_lr_test needs identified models; see model.identification().")
     statistic = 2 * (larger.point.loglike - smaller.point.loglike)
     # A term that constraints hold at zero is as good as absent.
-    foreign = not smaller.setup.constraints and (
-        _relations(smaller.setup) - _relations(larger.setup)
-        or _lacks_covariates(larger.setup, smaller.setup)
+    foreign = not smaller.bound.constraints and (
+        _relations(smaller.bound) - _relations(larger.bound)
+        or _lacks_covariates(larger.bound, smaller.bound)
     )
     if foreign or statistic < -1e-6:
         fault = "has terms that this one lacks" if foreign else "fits better than this one"
@@ -99,4 +99,4 @@ def likelihood_ratio(larger: Fit, smaller: Fit) -> tuple[float, int]:
             f"The restricted model {fault}, so the two are not nested, or this fit is a local "
             "maximum. Compare their bic, or raise n_starts."
         )
-    return max(statistic, 0.0), larger.setup.space.n_free - smaller.setup.space.n_free
+    return max(statistic, 0.0), larger.bound.space.n_free - smaller.bound.space.n_free

@@ -1,14 +1,17 @@
 """The methods that compare fits."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
+from .._base.notes import one_of, whole_number
+from .._fit.public_core import FitResults, ModelCore, ResultsCore
 from .._fit.replicates import checked_settings, failed_replicates, pvalues
-from .._fit.results_core import ResultsCore
 from . import likelihood_ratio
 from .bootstrap_ratio import BootstrapTest, replicated_ratios
+from .class_counts import ClassComparison, class_comparison, fit_each, with_classes
 
 
 class ComparisonMethods(ResultsCore):
@@ -49,9 +52,46 @@ class ComparisonMethods(ResultsCore):
         larger, null = self._fit, smaller._fit
         likelihood_ratio.check_comparable(larger, null, "bootstrap_lr_test")
         likelihood_ratio.check_same_layout(larger, null)
-        statistic = 2 * (self._figures.llf - smaller._figures.llf)
+        statistic = 2 * (self._estimates.llf - smaller._estimates.llf)
         values = replicated_ratios(larger, null, *checked_settings(nrep, n_starts, rng, n_jobs))
-        classes = " x ".join(map(str, null.setup.spec.shape))
-        text = f"the smaller model ({classes} classes, {null.setup.space.n_free} parameters) holds"
+        classes = " x ".join(map(str, null.bound.spec.shape))
+        text = f"the smaller model ({classes} classes, {null.bound.space.n_free} parameters) holds"
         pvalue = float(pvalues(np.array(statistic), values))
         return BootstrapTest(text, statistic, pvalue, values, int(failed_replicates(values).sum()))
+
+
+class ModelComparisonMethods(ModelCore[FitResults]):
+    """The choice of the number of classes."""
+
+    def compare_classes(
+        self, k_classes: Iterable[int] | int, *, criterion: str = "bic", **fit_kwds: Any
+    ) -> ClassComparison[FitResults]:
+        """Fit the model with each number of classes.
+
+        Parameters
+        ----------
+        k_classes : iterable of int
+            For example ``range(1, 7)``. A single number means one up to it.
+        criterion : {"bic", "aic", "sabic", "caic"}
+            Decides which sound fit is recommended.
+        **fit_kwds
+            As for `fit`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each number, with the attributes ``fits`` (a dict of results) and ``best``,
+            and the method ``plot``. Doubts about a fit stand in its ``note`` and do not warn.
+        """
+        one_of(criterion, "criterion", ("bic", "aic", "sabic", "caic"))
+        if not isinstance(k_classes, Iterable):
+            k_classes = range(1, whole_number(k_classes, "k_classes") + 1)
+        numbers = sorted({whole_number(k, "k_classes") for k in k_classes})
+        if not numbers:
+            raise ValueError("k_classes is empty. Pass, for example, range(1, 7).")
+        variants = [with_classes(self._bound, k) for k in numbers]
+        fits = fit_each(variants, self._options(**fit_kwds))
+        results = [self._results_of(fit) for fit in fits]
+        for own in results:
+            own.use_t = fit_kwds.get("use_t")
+        return class_comparison(dict(zip(numbers, results, strict=True)), criterion)

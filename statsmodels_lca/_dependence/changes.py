@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base import limits
 from .._base.arrays import Array
-from .._fit.bound_model import Setup
+from .._fit.bound_model import BoundModel
 from .._fit.fit import Fit
 from .._inference.candidates import Candidate
 from .._inference.covariance import touches
@@ -35,10 +35,10 @@ class Change:
         """The parameters that it frees."""
         return sum(spec.size_of(term) for term in self.added) + len(self.rules)
 
-    def null(self, setup: Setup) -> list[str]:
+    def null(self, bound: BoundModel) -> list[str]:
         """The restrictions that it lifts, as text."""
-        lifted = [setup.rules[number] for number in self.rules]
-        zeros = [f"{setup.spec.vocabulary.name(term)} = 0" for term in self.added]
+        lifted = [bound.rules[number] for number in self.rules]
+        zeros = [f"{bound.spec.vocabulary.name(term)} = 0" for term in self.added]
         return zeros + [f"{rule.left} = {rule.target:g}" for rule in lifted]
 
     def candidate(self, spec: Spec) -> Candidate:
@@ -52,19 +52,19 @@ class Change:
         effects = (p.effect for term in self.added for p in spec.parameters_of(term))
         return Candidate(tuple(effects), self.rules)
 
-    def names(self, setup: Setup) -> list[str]:
+    def names(self, bound: BoundModel) -> list[str]:
         """What each of its EPCs is a change in."""
-        new = setup.spec.names_of(self.added)
-        return new + [setup.rules[number].left for number in self.rules]
+        new = bound.spec.names_of(self.added)
+        return new + [bound.rules[number].left for number in self.rules]
 
-    def made(self, setup: Setup, refit: Fit) -> Array:
+    def made(self, bound: BoundModel, refit: Fit) -> Array:
         """The changes that `refit` found; NaN for one that is infinite."""
-        infinite = touches(refit.setup.space.to_params, refit.curvature.boundary)
+        infinite = touches(refit.bound.space.to_params, refit.curvature.boundary)
         values = dict(
-            zip(refit.setup.spec.names, np.where(infinite, np.nan, refit.params), strict=True)
+            zip(refit.bound.spec.names, np.where(infinite, np.nan, refit.params), strict=True)
         )
-        new = [values[name] for name in setup.spec.names_of(self.added)]
-        rules = [setup.rules[number] for number in self.rules]
+        new = [values[name] for name in bound.spec.names_of(self.added)]
+        rules = [bound.rules[number] for number in self.rules]
         return np.array(
             new
             + [
@@ -79,45 +79,45 @@ def _present_names(spec: Spec, terms: Iterable[Term]) -> set[str]:
     return set(spec.names_of(own for term in terms for own in spec.present(term)))
 
 
-def change_for(setup: Setup, terms: Sequence[Term]) -> Change:
+def change_for(bound: BoundModel, terms: Sequence[Term]) -> Change:
     """What it takes to free `terms` together; empty if they are free."""
-    spec = setup.spec
+    spec = bound.spec
     added: list[Term] = []
     for term in sorted(terms, key=lambda term: term.latent is not None):
         added += spec.absent(term, added)
     position = {term.key: place for place, term in enumerate(terms)}
     added.sort(key=lambda term: position[term.key])
     rules: tuple[int, ...] = ()
-    if setup.rules:
+    if bound.rules:
         names = _present_names(spec, terms)
         rules = tuple(
             n
-            for n, rule in enumerate(setup.rules)
+            for n, rule in enumerate(bound.rules)
             if names & rule.coefficients.keys() and not rule.label
         )
     return Change(tuple(added), rules)
 
 
-def is_free(setup: Setup, term: Term) -> bool:
+def is_free(bound: BoundModel, term: Term) -> bool:
     """Whether there is nothing about `term` left to free."""
-    return setup.spec.has_any_version(term) and not change_for(setup, [term])
+    return bound.spec.has_any_version(term) and not change_for(bound, [term])
 
 
-def unfree_terms(setup: Setup, spellings: Any) -> list[Term]:
+def unfree_terms(bound: BoundModel, spellings: Any) -> list[Term]:
     """The distinct terms in `spellings`, none of which may be free already."""
-    terms = list(dict.fromkeys(setup.spec.vocabulary.terms(spellings)))
+    terms = list(dict.fromkeys(bound.spec.vocabulary.terms(spellings)))
     for term in terms:
-        if is_free(setup, term):
+        if is_free(bound, term):
             raise ValueError(
-                f"The term {setup.spec.vocabulary.name(term)!r} is already free in this model. "
+                f"The term {bound.spec.vocabulary.name(term)!r} is already free in this model. "
                 "Its Wald test is in summary() and wald_test_terms(); fix_dependency() removes it."
             )
     return terms
 
 
-def family(setup: Setup, name: str, free_too: bool = False) -> list[Term]:
+def family(bound: BoundModel, name: str, free_too: bool = False) -> list[Term]:
     """Every term of a family that is not free, or `free_too`."""
-    spec = setup.spec
+    spec = bound.spec
     order = {"pairs": 2, "pairs_by_class": 2, "triples": 3}.get(name, 1)
     covariates: Sequence[int | None] = [None] if order > 1 else range(len(spec.covariates.terms))
     latents: Sequence[int | None] = range(len(spec.latents)) if name.endswith("class") else [None]
@@ -140,52 +140,52 @@ def family(setup: Setup, name: str, free_too: bool = False) -> list[Term]:
     ]
     if free_too or not spec.terms:
         return terms
-    return [term for term in terms if not is_free(setup, term)]
+    return [term for term in terms if not is_free(bound, term)]
 
 
-def requested(setup: Setup, terms: Any) -> list[Term]:
+def requested(bound: BoundModel, terms: Any) -> list[Term]:
     """The terms of a family's name (default: all pairs), or of a list."""
     if terms is None or (isinstance(terms, str) and terms in FAMILIES):
-        return family(setup, terms or "pairs")
-    if isinstance(terms, str) and ":" not in terms and terms not in setup.spec.names:
+        return family(bound, terms or "pairs")
+    if isinstance(terms, str) and ":" not in terms and terms not in bound.spec.names:
         raise ValueError(
             f"{terms!r} is neither a term nor one of the families {', '.join(FAMILIES)}."
         )
-    return unfree_terms(setup, terms)
+    return unfree_terms(bound, terms)
 
 
-def hypotheses(setup: Setup, spellings: Any, separate: bool) -> dict[str, Change]:
+def hypotheses(bound: BoundModel, spellings: Any, separate: bool) -> dict[str, Change]:
     """What `score_test` tests, by name: terms or, without any, the model's constraints."""
     if spellings is None:
-        if not setup.rules:
+        if not bound.rules:
             raise ValueError(
                 "The model has no constraints to test. Name a term, as in score_test('y1:y3'), or "
                 "see epc_table()."
             )
-        numbers = tuple(range(len(setup.rules)))
-        each = {setup.rules[number].left: Change((), (number,)) for number in numbers}
+        numbers = tuple(range(len(bound.rules)))
+        each = {bound.rules[number].left: Change((), (number,)) for number in numbers}
         return each if separate else {"joint": Change((), numbers)}
-    terms = requested(setup, spellings)
+    terms = requested(bound, spellings)
     if not terms:
         raise ValueError("There is no term to test. Name one, as in score_test('y1:y3').")
     if separate:
-        return {setup.spec.vocabulary.name(term): change_for(setup, [term]) for term in terms}
-    return {"joint": change_for(setup, terms)}
+        return {bound.spec.vocabulary.name(term): change_for(bound, [term]) for term in terms}
+    return {"joint": change_for(bound, terms)}
 
 
-def freed(setup: Setup, terms: Sequence[Term]) -> Setup:
+def freed(bound: BoundModel, terms: Sequence[Term]) -> BoundModel:
     """The model with `terms` free."""
-    spec = setup.spec
+    spec = bound.spec
     names = _present_names(spec, terms)
-    return replace(setup, spec=spec.with_terms(terms), constraints=setup.constraints.lifted(names))
+    return bound.variant(spec.with_terms(terms), bound.constraints.lifted(names))
 
 
-def fixed(setup: Setup, terms: Sequence[Term], value: Any) -> Setup:
+def fixed(bound: BoundModel, terms: Sequence[Term], value: Any) -> BoundModel:
     """The model with `terms` fixed at `value`; at zero they leave the model."""
     values = np.asarray(value, float)
     if not np.isfinite(values).all():
         raise ValueError(f"value must be finite, not {value!r}.")
-    spec = setup.spec.with_terms(terms) if values.any() else setup.spec
+    spec = bound.spec.with_terms(terms) if values.any() else bound.spec
     present = []
     for term in terms:
         own = [one for one in spec.present(term) if one in spec.terms]
@@ -199,11 +199,11 @@ def fixed(setup: Setup, terms: Sequence[Term], value: Any) -> Setup:
     names = spec.names_of(present)
     if values.shape not in ((), (len(names),)):
         raise ValueError(f"value must be one number, or one for each of {', '.join(names)}.")
-    constraints = setup.constraints.lifted(names)
+    constraints = bound.constraints.lifted(names)
     if not values.any():
         spec = replace(spec, terms=tuple(term for term in spec.terms if term not in present))
     else:
         targets = np.broadcast_to(values, len(names)).tolist()
         rules = (Rule({name: 1.0}, target) for name, target in zip(names, targets, strict=True))
         constraints = replace(constraints, rules=(*constraints.rules, *rules))
-    return replace(setup, spec=spec, constraints=constraints)
+    return bound.variant(spec, constraints)

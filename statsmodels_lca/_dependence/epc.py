@@ -34,7 +34,7 @@ def _adjusted(pvalues: Array, method: str) -> Array:
 
 def epc_table(fit: Fit, terms: Sequence[Term], request: Request) -> pd.DataFrame:
     """A row for each term, or for each of their parameters."""
-    setup, tester = fit.setup, fit.tester(request.n_draws, request.seed)
+    bound, tester = fit.bound, fit.tester(request.n_draws, request.seed)
     tests = score_tests.of_terms(fit, tester, terms, request.kinds)
     notes = notes_on(fit, tests, terms)
     columns: dict[str, Array] = {"df": tests.df}  # (m,), or (m, k) for a value of each parameter
@@ -73,7 +73,7 @@ def epc_table(fit: Fit, terms: Sequence[Term], request: Request) -> pd.DataFrame
             name: own[row] if own.ndim == 1 else own[row, place] for name, own in columns.items()
         }
         index = pd.Index(
-            [name for term in terms for name in changes.change_for(setup, [term]).names(setup)],
+            [name for term in terms for name in changes.change_for(bound, [term]).names(bound)],
             name="parameter",
         )
     else:
@@ -81,7 +81,7 @@ def epc_table(fit: Fit, terms: Sequence[Term], request: Request) -> pd.DataFrame
             name: own if own.ndim == 1 else score_tests.largest(own)
             for name, own in columns.items()
         }
-        index = pd.Index(list(map(setup.spec.vocabulary.name, terms)), name="term")
+        index = pd.Index(list(map(bound.spec.vocabulary.name, terms)), name="term")
     table = pd.DataFrame(columns, index)
     table.attrs.update(attrs)
     return table
@@ -100,7 +100,7 @@ def separate_tests(
         fit, tests, single if len(single) == sum(len(c.added) for c in own) == len(own) else ()
     )
     values = [tests.epc[kind][number, :size] for number, size in enumerate(tests.size)]
-    names = [name for change in own for name in change.names(fit.setup)]
+    names = [name for change in own for name in change.names(fit.bound)]
     return pd.DataFrame(columns | {"note": notes}, list(tested)), pd.Series(
         np.concatenate(values), names, name="epc"
     )

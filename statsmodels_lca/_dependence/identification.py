@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from .._base.notes import listing
-from .._fit.bound_model import Setup
+from .._fit.bound_model import BoundModel
 from .._inference.identification import information_rank, room_for
 from . import changes
 
@@ -26,12 +26,12 @@ class Identification:
         Those that can change without changing any probability.
     """
 
-    def __init__(self, setup: Setup, seed: int) -> None:
-        self._setup, self._seed = setup, seed
-        found = information_rank(setup.space, setup.patterns, np.random.default_rng(seed))
-        self.rank, self.n_params = found.rank, setup.space.n_free
+    def __init__(self, bound: BoundModel, seed: int) -> None:
+        self._bound, self._seed = bound, seed
+        found = information_rank(bound.space, bound.patterns, np.random.default_rng(seed))
+        self.rank, self.n_params = found.rank, bound.space.n_free
         self.identified = self.rank == self.n_params
-        self.parameters = setup.moved_by(found.flat)
+        self.parameters = bound.moved_by(found.flat)
 
     @cached_property
     def n_more_pairs(self) -> float:
@@ -39,16 +39,16 @@ class Identification:
 
         It is 0 for a model that is not identified, and NaN past 1,500 parameters with all pairs.
         """
-        setup = self._setup
+        bound = self._bound
         if not self.identified:
             return 0
-        if len(setup.spec.items) ** 2 > 4 * _MOST_COLUMNS:
+        if len(bound.spec.items) ** 2 > 4 * _MOST_COLUMNS:
             return np.nan
-        pairs = [changes.change_for(setup, [term]) for term in changes.family(setup, "pairs")]
-        if self.n_params + sum(pair.size(setup.spec) for pair in pairs) > _MOST_COLUMNS:
+        pairs = [changes.change_for(bound, [term]) for term in changes.family(bound, "pairs")]
+        if self.n_params + sum(pair.size(bound.spec) for pair in pairs) > _MOST_COLUMNS:
             return np.nan
-        candidates = [pair.candidate(setup.spec) for pair in pairs]
-        return room_for(setup.space, setup.patterns, candidates, np.random.default_rng(self._seed))
+        candidates = [pair.candidate(bound.spec) for pair in pairs]
+        return room_for(bound.space, bound.patterns, candidates, np.random.default_rng(self._seed))
 
     def __bool__(self) -> bool:
         return self.identified

@@ -16,7 +16,7 @@ from . import changes
 
 def interest_table(fit: Fit, tester: Tester, terms: Sequence[Term], kind: str) -> pd.DataFrame:
     """A row for each term and a column for each reported quantity."""
-    setup, spec = fit.setup, fit.setup.spec
+    bound, spec = fit.bound, fit.bound.spec
     classes = class_names(spec)
     n_membership = (len(classes) - 1) * len(spec.covariates.names)
     columns = [("class_size", name) for name in classes]
@@ -33,9 +33,9 @@ def interest_table(fit: Fit, tester: Tester, terms: Sequence[Term], kind: str) -
         "Cells of the table",
         "Pass a list of terms.",
     )
-    candidates = [changes.change_for(setup, [term]).candidate(spec) for term in terms]
+    candidates = [changes.change_for(bound, [term]).candidate(spec) for term in terms]
     sizes, probabilities, natural = expected_changes(tester, candidates, kind)
-    membership = (setup.space.to_params[:n_membership] @ natural.T).T
+    membership = (bound.space.to_params[:n_membership] @ natural.T).T
     values = np.hstack(
         [
             sizes,

@@ -10,9 +10,10 @@ from statsmodels.tools.sm_exceptions import IterationLimitWarning
 
 from .._base.notes import Note, listing, one_of, proportion, seed_of, warn, whole_number
 from .._fit import fitting
-from .._fit.results_core import Results, ResultsCore
+from .._fit.public_core import ModelCore, Results, ResultsCore
 from .._inference.score import KINDS
 from . import changes, epc, search, tables
+from .identification import Identification
 from .interest import interest_table
 from .plots import heat_map
 from .power import noncentrality
@@ -24,7 +25,6 @@ from .search import path_table
 class DependenceMethods(ResultsCore):
     """Expected parameter changes, score tests, and the models that they lead to."""
 
-    params: Any
     bse: Any
 
     def epc_table(
@@ -97,7 +97,7 @@ class DependenceMethods(ResultsCore):
         )
         if refit or bootstrap:
             self._require_testable("epc_table(refit=..., bootstrap=...)")
-        table = epc.epc_table(self._fit, changes.requested(self._setup, terms), request)
+        table = epc.epc_table(self._fit, changes.requested(self._bound, terms), request)
         if sort is None:
             return table
         one_of(sort, "sort", list(table.columns[:-1]))
@@ -123,13 +123,13 @@ class DependenceMethods(ResultsCore):
             With ``statistic``, ``pvalue``, ``df``, ``epc`` and ``note``; it unpacks as
             ``statistic, pvalue``. For separate tests, the first three are Series by term.
         """
-        fit, setup, kind = self._fit, self._setup, self._kind(kind)
+        fit, bound, kind = self._fit, self._bound, self._kind(kind)
         separate = one_of(hypothesis, "hypothesis", ("joint", "separate")) == "separate"
         if kind != "GS":
             self._options.require_independent_rows(f"The {kind} test", 'Use kind="GS".')
-        tested = changes.hypotheses(setup, terms, separate)
+        tested = changes.hypotheses(bound, terms, separate)
         table, values = epc.separate_tests(fit, tested, kind)
-        null = ", ".join(own for change in tested.values() for own in change.null(setup))
+        null = ", ".join(own for change in tested.values() for own in change.null(bound))
         if separate:
             note = "; ".join(f"{name}: {own}" for name, own in table["note"].items() if own)
             return ScoreTest(
@@ -168,10 +168,10 @@ class DependenceMethods(ResultsCore):
             "score_test_power", "Divide nobs by the design effect."
         )
         self._require_testable("score_test_power")
-        sizes = np.asarray(self._setup.patterns.total if nobs is None else nobs, float)
+        sizes = np.asarray(self._bound.patterns.total if nobs is None else nobs, float)
         if not (np.isfinite(sizes) & (sizes > 0)).all():
             raise ValueError(f"nobs must be positive, not {nobs!r}.")
-        each, df = noncentrality(self._fit, changes.unfree_terms(self._setup, term), effect)
+        each, df = noncentrality(self._fit, changes.unfree_terms(self._bound, term), effect)
         critical = stats.chi2.isf(proportion(alpha, "alpha"), df)
         power = stats.ncx2.sf(critical, df, np.maximum(each * sizes, 1e-300))
         return (
@@ -197,7 +197,7 @@ class DependenceMethods(ResultsCore):
             ``"class_size"``, ``"item_prob"`` and ``"membership"``.
         """
         self._require_testable("epc_interest")
-        chosen = changes.requested(self._setup, terms)
+        chosen = changes.requested(self._bound, terms)
         return interest_table(self._fit, self._fit.tester(), chosen, self._kind(kind))
 
     def free_dependency(self: Results, *terms: Any) -> Results:
@@ -206,8 +206,8 @@ class DependenceMethods(ResultsCore):
         These results are unchanged. The data, constraints on other terms, fit options and class
         labels carry over, and the log-likelihood never falls.
         """
-        chosen = changes.unfree_terms(self._setup, _listed(terms))
-        return self._derived(fitting.refit(self._fit, changes.freed(self._setup, chosen)))
+        chosen = changes.unfree_terms(self._bound, _listed(terms))
+        return self._derived(fitting.refit(self._fit, changes.freed(self._bound, chosen)))
 
     def fix_dependency(self: Results, *terms: Any, value: Any = 0) -> Results:
         """Fit the model with `terms` fixed at `value`: one number, or one for each parameter.
@@ -215,8 +215,8 @@ class DependenceMethods(ResultsCore):
         At zero the terms leave the model. At any other value they stay in `params` with a standard
         error of 0, and their EPC is a change from that value.
         """
-        chosen = self._setup.spec.vocabulary.terms(_listed(terms))
-        return self._derived(fitting.refit(self._fit, changes.fixed(self._setup, chosen, value)))
+        chosen = self._bound.spec.vocabulary.terms(_listed(terms))
+        return self._derived(fitting.refit(self._fit, changes.fixed(self._bound, chosen, value)))
 
     def select_dependencies(
         self: Results,
@@ -258,7 +258,7 @@ class DependenceMethods(ResultsCore):
             self._options.require_independent_rows(f"A search by {criterion} and {kind}", remedy)
         if not min_epc >= 0:
             raise ValueError(f"min_epc must be at least 0, not {min_epc!r}.")
-        pool = search.pool_of(self._setup, terms)
+        pool = search.pool_of(self._bound, terms)
         rules = search.Search(pool, criterion, kind, min_epc, proportion(alpha, "alpha"), n_jobs)
         steps, finished = rules.path(self._fit, whole_number(max_steps, "max_steps", 0))
         if not finished:
@@ -290,10 +290,10 @@ class DependenceMethods(ResultsCore):
 
         Pairs that are significant at `alpha` after Holm's adjustment are marked.
         """
-        kind, pairs = self._kind(kind), changes.family(self._setup, "pairs")
+        kind, pairs = self._kind(kind), changes.family(self._bound, "pairs")
         table = self.epc_table(kinds=kind, adjust="holm")
-        values = tables.by_item(self._setup.spec, pairs, table[f"epc_{kind}"])
-        marked = tables.by_item(self._setup.spec, pairs, table[f"p_adj_{kind}"]) < proportion(
+        values = tables.by_item(self._bound.spec, pairs, table[f"epc_{kind}"])
+        marked = tables.by_item(self._bound.spec, pairs, table[f"p_adj_{kind}"]) < proportion(
             alpha, "alpha"
         )
         caption = f"Marked: p < {alpha:g} (Holm). Grey: in the model, or no EPC."
@@ -308,7 +308,7 @@ class DependenceMethods(ResultsCore):
         }
         column = self.bivariate_residuals()[one_of(measure, "measure", list(labels))]
         values = tables.by_item(
-            self._setup.spec, changes.family(self._setup, "pairs", free_too=True), column
+            self._bound.spec, changes.family(self._bound, "pairs", free_too=True), column
         )
         return heat_map(
             values, None, labels[measure], "Observed against expected two-way tables.", ax
@@ -323,3 +323,21 @@ def _listed(terms: tuple[Any, ...]) -> list[Any]:
     if not found:
         raise ValueError("Name at least one term, such as 'y1:y3'.")
     return found
+
+
+class ModelDependenceMethods(ModelCore):
+    """What can be known of a model's room for dependence before any fit."""
+
+    def identification(self, rng: Any = 0) -> Identification:
+        """Check local identification, before any fit.
+
+        The rank of the information is computed at random parameter values, for the data's
+        covariates and missing answers.
+
+        Returns
+        -------
+        Identification
+            With ``identified``, ``rank``, ``n_params``, ``parameters`` (those that are not
+            identified) and ``n_more_pairs`` (how many pairwise dependencies can be added).
+        """
+        return Identification(self._bound, seed_of(rng))

@@ -53,9 +53,9 @@ def notes_on(fit: Fit, tests: Tests, terms: Sequence[Term] = ()) -> Array:
         np.maximum(np.ceil(tests.error[simulated] * 1e4), 1), return_inverse=True
     )
     add(simulated, np.array([f"L simulated, error {v / 100:.2f}%" for v in values], object)[which])
-    if fit.setup.rules:
+    if fit.bound.rules:
         add(
-            [n for n, term in enumerate(terms) if changes.change_for(fit.setup, [term]).rules],
+            [n for n, term in enumerate(terms) if changes.change_for(fit.bound, [term]).rules],
             "change from a constrained value",
         )
     return notes

@@ -14,14 +14,14 @@ from .changes import change_for
 
 def noncentrality(fit: Fit, terms: Sequence[Term], effect: Any) -> tuple[float, int]:
     """For each observation, effect' V effect; and the test's degrees of freedom."""
-    change, tester = change_for(fit.setup, terms), fit.tester()
-    names, values = change.names(fit.setup), np.asarray(effect, float)
+    change, tester = change_for(fit.bound, terms), fit.tester()
+    names, values = change.names(fit.bound), np.asarray(effect, float)
     if values.shape not in ((), (len(names),)) or not np.isfinite(values).all():
         raise ValueError(f"effect must be one finite number, or one for each of {listing(names)}.")
-    ((_, batch),) = tester.batches([change.candidate(fit.setup.spec)])
+    ((_, batch),) = tester.batches([change.candidate(fit.bound.spec)])
     tests, _ = tester.test_batch(batch, ("L",))
     if tests.trouble["L"][0] != Trouble.NONE:
         raise ValueError(f"{listing(names)} cannot be tested in this model; score_test() says why.")
     scaled = values * batch.scale[0]
     variance = tester.expected_variance(batch)[0][0]
-    return float(scaled @ variance @ scaled) / fit.setup.patterns.total, int(tests.df[0])
+    return float(scaled @ variance @ scaled) / fit.bound.patterns.total, int(tests.df[0])

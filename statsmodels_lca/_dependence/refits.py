@@ -17,22 +17,22 @@ def refit_columns(
     fit: Fit, terms: Sequence[Term], tests: Tests, notes: Array, n_jobs: int | None
 ) -> tuple[Array, Array]:
     """Each term's estimated changes (m, k) and likelihood ratio (m,). Adds failures to `notes`."""
-    setups = {}
+    variants = {}
     unidentified = next(iter(tests.trouble.values())) == Trouble.NOT_IDENTIFIED
     for number in np.flatnonzero(~unidentified).tolist():
         try:
-            setups[number] = changes.freed(fit.setup, [terms[number]])
+            variants[number] = changes.freed(fit.bound, [terms[number]])
         except limits.TooLargeError:
             notes[number] = f"{notes[number]}; too large to refit".lstrip("; ")
     estimates, ratios = (
         np.full((len(terms), tests.size.max(initial=1)), np.nan),
         np.full(len(terms), np.nan),
     )
-    for number, own in zip(setups, refit_each(fit, list(setups.values()), n_jobs), strict=True):
+    for number, own in zip(variants, refit_each(fit, list(variants.values()), n_jobs), strict=True):
         if not can_be_tested(own):
             notes[number] = f"{notes[number]}; the refit has no single maximum".lstrip("; ")
             continue
-        values = changes.change_for(fit.setup, [terms[number]]).made(fit.setup, own)
+        values = changes.change_for(fit.bound, [terms[number]]).made(fit.bound, own)
         if np.isnan(values).any():
             notes[number] = f"{notes[number]}; the refit is on a boundary".lstrip("; ")
         estimates[number, : len(values)] = values

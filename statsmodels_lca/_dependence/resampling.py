@@ -11,14 +11,7 @@ from .._base.arrays import Array
 from .._base.notes import warn
 from .._fit import fitting
 from .._fit.fit import Fit, can_be_tested
-from .._fit.replicates import (
-    Replicates,
-    failure_notes,
-    parametric,
-    pvalues,
-    replicate,
-    solve,
-)
+from .._fit.replicates import Replicates, failure_notes, parametric, pvalues, replicate, solve
 from .._inference.score import Tests
 from .._specification.terms import Term
 from . import score_tests
@@ -64,7 +57,7 @@ def replicated_evidence(
     n_jobs: int | None,
 ) -> Array:
     """`evidence` under the model, shape (nrep, kinds + 1, terms)."""
-    plain = replace(fit, options=replace(fit.options, cov_type="nonrobust"), _testers={})
+    plain = replace(fit, options=replace(fit.options, cov_type="nonrobust"))
     statistic = partial(_evidence_in, plain, terms, kinds, n_draws)
     return replicate(plain, parametric, statistic, nrep, seed, n_jobs, 50).reshape(
         nrep, -1, len(terms)

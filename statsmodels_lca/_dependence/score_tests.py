@@ -22,7 +22,7 @@ def pair_items(terms: Sequence[Term]) -> Array:
 
 def of_changes(fit: Fit, tester: Tester, changes: Sequence[Change], kinds: Sequence[str]) -> Tests:
     """One test for each change."""
-    candidates = [change.candidate(fit.setup.spec) for change in changes]
+    candidates = [change.candidate(fit.bound.spec) for change in changes]
     if not can_be_tested(fit):
         return Tests.empty(np.array([c.size for c in candidates], int), kinds)
     return tester.test(candidates, kinds)
@@ -30,21 +30,21 @@ def of_changes(fit: Fit, tester: Tester, changes: Sequence[Change], kinds: Seque
 
 def of_terms(fit: Fit, tester: Tester, terms: Sequence[Term], kinds: Sequence[str]) -> Tests:
     """One test for each term."""
-    setup = fit.setup
+    bound = fit.bound
     first, second = pair_items(terms).T
-    eligible = eligible_items(fit.point, setup.space) & (tester.units is None)
-    block = np.array([setup.structure.place[item][:2] for item in range(len(eligible))])
+    eligible = eligible_items(fit.point, bound.space) & (tester.units is None)
+    block = np.array([bound.structure.place[item][:2] for item in range(len(eligible))])
     fast = (first >= 0) & eligible[first] & eligible[second]
     fast &= (block[first] != block[second]).any(axis=1)
     fast &= np.array([term.latent is None for term in terms], bool)
     slow = np.flatnonzero(~fast).tolist()
-    general = of_changes(fit, tester, [change_for(setup, [terms[n]]) for n in slow], kinds)
+    general = of_changes(fit, tester, [change_for(bound, [terms[n]]) for n in slow], kinds)
     size = np.ones(len(terms), int)
     size[slow] = general.size
     tests = Tests.empty(size, kinds)
     tests.put(slow, general)
     if fast.any() and can_be_tested(fit):
-        scale = 4.0 if setup.spec.coding == "effect" else 1.0
+        scale = 4.0 if bound.spec.coding == "effect" else 1.0
         tests.put(np.flatnonzero(fast), tester.test_pairs(first[fast], second[fast], scale, kinds))
     return tests
 

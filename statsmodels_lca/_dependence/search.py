@@ -9,7 +9,7 @@ from scipy import stats
 
 from .._base.arrays import Array
 from .._base.limits import TooLargeError
-from .._fit.bound_model import Setup
+from .._fit.bound_model import BoundModel
 from .._fit.estimates import criteria, in_params
 from .._fit.fit import Fit, can_be_tested
 from .._fit.fitting import refit_each
@@ -41,17 +41,17 @@ class _Move(NamedTuple):
         return float(stats.chi2.sf(self.statistic, self.df))
 
 
-def pool_of(setup: Setup, terms: Any) -> list[Term]:
+def pool_of(bound: BoundModel, terms: Any) -> list[Term]:
     """The terms that the search may add or remove. Constrained terms stay as they are."""
     if terms is None or (isinstance(terms, str) and terms in changes.FAMILIES):
-        pool = changes.family(setup, terms or "pairs", free_too=True)
+        pool = changes.family(bound, terms or "pairs", free_too=True)
     else:
-        pool = setup.spec.vocabulary.terms(terms)
-    return [term for term in pool if not setup.rules or not changes.change_for(setup, [term]).rules]
+        pool = bound.spec.vocabulary.terms(terms)
+    return [term for term in pool if not bound.rules or not changes.change_for(bound, [term]).rules]
 
 
 def _wald(fit: Fit, term: Term, covariance: tuple[Array, Array]) -> _Move:
-    spec = fit.setup.spec
+    spec = fit.bound.spec
     own = set(spec.present(term))
     rows = [number for number, parameter in enumerate(spec.parameters) if parameter.term in own]
     finite, undefined = covariance
@@ -75,11 +75,11 @@ class Search:
 
     def value(self, fit: Fit) -> float:
         """The information criterion of `fit`."""
-        nobs, n_free = fit.setup.patterns.total, fit.setup.space.n_free
+        nobs, n_free = fit.bound.patterns.total, fit.bound.space.n_free
         return criteria(fit.point.loglike, n_free, nobs, fit.options.survey)[self.criterion]
 
     def _additions(self, fit: Fit) -> list[_Move]:
-        terms = [term for term in self.pool if not changes.is_free(fit.setup, term)]
+        terms = [term for term in self.pool if not changes.is_free(fit.bound, term)]
         tests = score_tests.of_terms(fit, fit.tester(), terms, (self.kind,))
         statistic, epc = tests.statistic[self.kind], score_tests.largest(tests.epc[self.kind])
         usable = np.flatnonzero(~np.isnan(statistic) & ~(np.abs(epc) < self.min_epc))
@@ -88,7 +88,7 @@ class Search:
         return [_Move(terms[n], statistic[n], tests.df[n], epc[n]) for n in usable[order[:_TRIED]]]
 
     def _removals(self, fit: Fit) -> list[_Move]:
-        spec, covariance = fit.setup.spec, in_params(fit, fit.covariance)
+        spec, covariance = fit.bound.spec, in_params(fit, fit.covariance)
         present = [
             term
             for term in self.pool
@@ -104,14 +104,14 @@ class Search:
         planned = []
         for added, removed in moves:
             try:
-                setup = (
-                    fit.setup if removed is None else changes.fixed(fit.setup, [removed.term], 0)
+                bound = (
+                    fit.bound if removed is None else changes.fixed(fit.bound, [removed.term], 0)
                 )
-                setup = setup if added is None else changes.freed(setup, [added.term])
+                bound = bound if added is None else changes.freed(bound, [added.term])
             except TooLargeError:
                 continue
-            if frozenset(setup.spec.terms) not in seen:
-                planned.append((setup, added, removed))
+            if frozenset(bound.spec.terms) not in seen:
+                planned.append((bound, added, removed))
         steps = []
         for own, (_, added, removed) in zip(
             refit_each(fit, [p[0] for p in planned], self.n_jobs), planned, strict=True
@@ -155,7 +155,7 @@ class Search:
         """The steps from `fit`, and whether the search ended by itself."""
         steps, seen = [Step("start", (), fit)], set()
         while True:
-            seen.add(frozenset(steps[-1].fit.setup.spec.terms))
+            seen.add(frozenset(steps[-1].fit.bound.spec.terms))
             step = self._next(steps[-1].fit, seen)
             if step is None or len(steps) > max_steps:
                 return steps, step is None
@@ -167,12 +167,12 @@ def path_table(search: Search, steps: list[Step]) -> pd.DataFrame:
     rows = []
     for step in steps:
         fit = step.fit
-        llf, n_free = fit.point.loglike, fit.setup.space.n_free
-        values = criteria(llf, n_free, fit.setup.patterns.total, fit.options.survey)
+        llf, n_free = fit.point.loglike, fit.bound.space.n_free
+        values = criteria(llf, n_free, fit.bound.patterns.total, fit.options.survey)
         rows.append(
             {
                 "action": step.action,
-                "term": " for ".join(map(fit.setup.spec.vocabulary.name, step.terms)),
+                "term": " for ".join(map(fit.bound.spec.vocabulary.name, step.terms)),
                 "epc": step.epc,
                 "pvalue": step.pvalue,
                 "llf": llf,

@@ -16,7 +16,7 @@ from .score_tests import chi2_pvalues, pair_items
 
 def dependence_table(fit: Fit, params: pd.Series, errors: pd.Series) -> pd.DataFrame:
     """A row for each parameter that a pair could have, then the model's other dependencies."""
-    spec, n_levels = fit.setup.spec, fit.setup.structure.n_levels
+    spec, n_levels = fit.bound.spec, fit.bound.structure.n_levels
     n_rows = (int((n_levels - 1).sum()) ** 2 - int(((n_levels - 1) ** 2).sum())) // 2
     limits.check(
         n_rows, limits.MAX_EPC_ROWS, "Rows of the table", "See summary() for the estimates."
@@ -46,7 +46,7 @@ def dependence_table(fit: Fit, params: pd.Series, errors: pd.Series) -> pd.DataF
 
 def residual_table(fit: Fit) -> pd.DataFrame:
     """A row for each pair of items."""
-    spec, two_way = fit.setup.spec, fit.two_way
+    spec, two_way = fit.bound.spec, fit.two_way
     first, second = np.triu_indices(len(spec.items), 1)
     limits.check(len(first), limits.MAX_EPC_ROWS, "Rows of the table", "Fit fewer items.")
     names = [spec.vocabulary.name(Term(pair)) for pair in combinations(range(len(spec.items)), 2)]

@@ -1,14 +1,13 @@
 """A model bound to its data: the specification joined to the likelihood."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._base import limits
 from .._base.arrays import Array, Matrix
 from .._base.notes import Note, listing
 from .._base.patterns import Patterns
@@ -16,57 +15,27 @@ from .._data.reader import Reader
 from .._data.sample import Sample
 from .._estimation.space import Space
 from .._inference.covariance import touches
-from .._likelihood.elimination import TooDenseError
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
-from .._likelihood.structure import Structure, blocks_of
+from .._likelihood.structure import Structure
 from .._specification.constraints import Constraints, Rule
 from .._specification.spec import Spec
-
-
-def check_size(spec: Spec) -> None:
-    """Refuse a model past the limits, before any of its parameters are made."""
-    try:
-        blocks = blocks_of(spec.n_levels, [term.items for term in spec.terms])
-    except TooDenseError as error:
-        names = listing(spec.items[item].name for item in error.items)
-        raise limits.TooLargeError(
-            f"The block of {len(error.items)} dependent items ({names}) is too dense to compute: "
-            f"it needs a table above the limit of {limits.MAX_TABLE_CELLS:,} cells. Free fewer "
-            "dependencies among them, or use a random effect."
-        ) from None
-    sizes = np.zeros(len(spec.items), int)
-    for term in {term.key: term for term in spec.terms}.values():
-        sizes[term.items[0]] += spec.size_of(term)
-    for block in (block for block in blocks if spec.terms and sizes[block].any()):
-        limits.check(
-            int(sizes[block].sum()),
-            limits.MAX_BLOCK_PARAMETERS,
-            f"Parameters in the block of {listing(spec.items[item].name for item in block)}",
-            "Free fewer terms there, or merge levels.",
-        )
-    limits.check(
-        spec.n_params, limits.MAX_PARAMETERS, "Parameters", "Use fewer classes, items or levels."
-    )
+from .parametrization import Parametrization
 
 
 @dataclass(frozen=True)
-class Setup:
+class BoundModel:
     """What is to be fitted."""
 
-    spec: Spec
+    parametrization: Parametrization
     reader: Reader
     stored_sample: Sample | None  # None once the data are removed
     notes: tuple[Note, ...] = ()  # about the data
-    constraints: Constraints = field(default_factory=Constraints)
-
-    def __post_init__(self) -> None:
-        check_size(self.spec)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Workers get neither the caches nor the user's namespace, which may not be picklable.
         reader, sample = Reader(None, {}, None), replace(self.sample, rows=None, columns={})
-        return Setup, (self.spec, reader, sample, (), self.constraints)
+        return BoundModel, (self.parametrization, reader, sample)
 
     @property
     def sample(self) -> Sample:
@@ -83,38 +52,37 @@ class Setup:
         """The data's distinct patterns."""
         return self.sample.patterns
 
-    @cached_property
+    @property
+    def spec(self) -> Spec:
+        """The items, terms and parameter names."""
+        return self.parametrization.spec
+
+    @property
+    def constraints(self) -> Constraints:
+        """The restrictions, as they were given."""
+        return self.parametrization.constraints
+
+    @property
     def structure(self) -> Structure:
         """The layout of the natural parameters."""
-        spec = self.spec
-        return Structure(
-            spec.n_levels,
-            len(spec.classes),
-            len(spec.covariates.names),
-            [parameter.effect for parameter in spec.parameters],
-            spec.n_quad if spec.random_effect else 1,
-        )
-
-    @cached_property
-    def _system(self) -> tuple[Array, Array, list[Rule]]:
-        return self.constraints.system(self.spec)
+        return self.parametrization.structure
 
     @property
     def rules(self) -> list[Rule]:
         """The independent restrictions, in the order of the space's."""
-        return self._system[2]
+        return self.parametrization.rules
 
-    @cached_property
+    @property
     def space(self) -> Space:
         """The natural parameters that the model can reach."""
-        return Space(self.structure, [p.effect for p in self.spec.parameters], *self._system[:2])
+        return self.parametrization.space
 
     @cached_property
     def mixture(self) -> Mixture:
         """The likelihood."""
         return Mixture(self.structure, self.patterns)
 
-    def with_patterns(self, patterns: Patterns) -> "Setup":
+    def with_patterns(self, patterns: Patterns) -> "BoundModel":
         """The same model on other distinct patterns, each a row of its own."""
         n = len(patterns)
         sample = Sample(
@@ -126,9 +94,12 @@ class Setup:
             patterns.weights,
             None,
         )
-        other = replace(self, stored_sample=sample, notes=())
-        other.__dict__.update(structure=self.structure, space=self.space, _system=self._system)
-        return other
+        return replace(self, stored_sample=sample, notes=())
+
+    def variant(self, spec: Spec, constraints: Constraints | None = None) -> "BoundModel":
+        """Another model of the same data; by default with the same constraints."""
+        kept = self.constraints if constraints is None else constraints
+        return replace(self, parametrization=Parametrization(spec, kept))
 
     def natural(self, params: Any, what: str = "params") -> Array:
         """The natural parameters of `params`: an array, or a Series or dict matched by name."""

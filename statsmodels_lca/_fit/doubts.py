@@ -44,7 +44,7 @@ def _identification(fit: Fit) -> list[Note]:
         return []
     text = (
         "The model is not identified at this estimate: other values of "
-        f"{listing(fit.setup.moved_by(fit.covariance.unidentified))} fit equally well, and "
+        f"{listing(fit.bound.moved_by(fit.covariance.unidentified))} fit equally well, and "
         "their standard errors are NaN. Use fewer classes or dependencies, or add constraints; see "
         "model.identification()."
     )
@@ -52,7 +52,7 @@ def _identification(fit: Fit) -> list[Note]:
 
 
 def _classes(fit: Fit) -> list[Note]:
-    spec, total, notes = fit.setup.spec, fit.setup.patterns.total, []
+    spec, total, notes = fit.bound.spec, fit.bound.patterns.total, []
     for axis, latent in enumerate(spec.latents):
         sizes, probabilities = by_variable(fit.profile, spec.shape, axis)
         of = "" if len(spec.latents) == 1 else f" of {latent.name}"
@@ -70,13 +70,13 @@ def _classes(fit: Fit) -> list[Note]:
 
 
 def _separation(fit: Fit) -> list[Note]:
-    spec, covariates = fit.setup.spec, fit.setup.spec.covariates
+    spec, covariates = fit.bound.spec, fit.bound.spec.covariates
     k, occupied = len(covariates.names), fit.profile[0] > 1e-6
     if k == 1 or fit.point.class_shares[occupied].min() > 1e-8:
         return []
     n_membership = (len(spec.classes) - 1) * k
     strength = np.abs(fit.params[:n_membership]).reshape(-1, k).max(axis=0) * covariates.scale
-    runaway = touches(fit.setup.space.to_params[:n_membership], fit.curvature.boundary)
+    runaway = touches(fit.bound.space.to_params[:n_membership], fit.curvature.boundary)
     suspect = runaway.reshape(-1, k).sum(axis=0) > 0
     # A continuous covariate's coefficient may still be on its way; these are on the scale of one
     # standard deviation of an orthonormal design.
@@ -100,12 +100,12 @@ def _separation(fit: Fit) -> list[Note]:
 
 
 def _quadrature(fit: Fit) -> list[Note]:
-    spec = fit.setup.spec
+    spec = fit.bound.spec
     if spec.random_effect is None:
         return []
-    finer = replace(fit.setup, spec=replace(spec, n_quad=2 * spec.n_quad + 1))
+    finer = fit.bound.variant(replace(spec, n_quad=2 * spec.n_quad + 1))
     change = Point(finer.mixture, fit.natural).loglike - fit.point.loglike
-    if abs(change) <= _QUADRATURE_TOLERANCE * min(1, fit.setup.patterns.total / 100):
+    if abs(change) <= _QUADRATURE_TOLERANCE * min(1, fit.bound.patterns.total / 100):
         return []
     text = (
         f"More quadrature nodes would change the answer: with {finer.spec.n_quad} instead of "
@@ -120,7 +120,7 @@ def _boundary(fit: Fit) -> list[Note]:
         return []
     text = (
         "On the boundary, where a probability is 0 or 1: "
-        f"{listing(fit.setup.moved_by(fit.curvature.boundary), 24)}. These logits stand for "
+        f"{listing(fit.bound.moved_by(fit.curvature.boundary), 24)}. These logits stand for "
         "infinite values and have no standard errors; the other standard errors and the score "
         "tests hold them fixed."
     )
@@ -140,14 +140,14 @@ def _covariance(fit: Fit) -> list[Note]:
     if options.cov_type in ("eim", "opg") and fit.identified and fit.covariance.flat.shape[1]:
         text = (
             f"The {options.cov_type} information is singular in "
-            f"{listing(fit.setup.moved_by(fit.covariance.flat))}, whose standard errors are NaN. "
+            f"{listing(fit.bound.moved_by(fit.covariance.flat))}, whose standard errors are NaN. "
             "Use the default cov_type."
         )
         notes.append(Note(text, EstimationWarning))
     n_clusters = np.inf if options.clusters is None else options.clusters.max() + 1
-    if options.strata is None and n_clusters <= fit.setup.space.n_free:
+    if options.strata is None and n_clusters <= fit.bound.space.n_free:
         text = (
-            f"There are only {n_clusters} clusters for {fit.setup.space.n_free} parameters, so "
+            f"There are only {n_clusters} clusters for {fit.bound.space.n_free} parameters, so "
             "standard errors and tests are unreliable."
         )
         notes.append(Note(text, EstimationWarning))

@@ -1,6 +1,7 @@
-"""The figures of a fit that say nothing of any one respondent. They outlive `remove_data`."""
+"""What a fit reports that says nothing of any one respondent. It outlives `remove_data`."""
 
 import math
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -29,33 +30,45 @@ def snapped(probabilities: Array) -> Array:
 
 def in_params(fit: Fit, covariance: Covariance) -> tuple[Array, Array]:
     """`covariance` for the user's parameters, and the directions (params, k) where it fails."""
-    to_params = fit.setup.space.to_params
+    to_params = fit.bound.space.to_params
     finite = congruence(to_params.T, covariance.natural)
     directions = np.hstack([covariance.flat, dense(fit.curvature.boundary)])
     return (finite + finite.T) / 2, to_params @ unit_columns(directions)
 
 
-class Figures:
-    """Each figure is computed when first asked for; `frozen` computes them all."""
+@dataclass(frozen=True)
+class StoredEstimates:
+    """Estimates without their fit. The fields are those of `FitEstimates`, and keys of a file."""
+
+    params: Array
+    converged: bool
+    starts: dict[str, Any]
+    llf: float
+    nobs: float
+    notes: list[Note]
+    covariance: tuple[Array, Array]
+    profile: tuple[Array, Array]
+    profile_errors: tuple[Array, Array]
+    design_df: int | None
+    entropy: float
+    table: dict[str, Any]
+
+    def stored(self) -> "StoredEstimates":
+        """These estimates."""
+        return self
+
+
+class FitEstimates:
+    """The estimates of a fit, each computed when first asked for."""
 
     def __init__(self, fit: Fit) -> None:
         self._fit = fit
         self.params, self.converged, self.starts = fit.params, fit.converged, fit.starts
-        self.llf, self.nobs = fit.point.loglike, float(fit.setup.sample.row_frequencies.sum())
+        self.llf, self.nobs = fit.point.loglike, float(fit.bound.sample.row_frequencies.sum())
 
-    def frozen(self) -> dict[str, Any]:
-        """Every figure, by name."""
-        lazy = [name for name, own in vars(Figures).items() if isinstance(own, cached_property)]
-        return {
-            n: getattr(self, n) for n in ("params", "converged", "starts", "llf", "nobs", *lazy)
-        }
-
-    @classmethod
-    def thawed(cls, values: dict[str, Any]) -> "Figures":
-        """The figures that `frozen` gave."""
-        figures = cls.__new__(cls)
-        figures.__dict__.update(values)
-        return figures
+    def stored(self) -> StoredEstimates:
+        """All of them, in a form that holds no data."""
+        return StoredEstimates(*(getattr(self, field.name) for field in fields(StoredEstimates)))
 
     @cached_property
     def notes(self) -> list[Note]:
@@ -99,7 +112,7 @@ class Figures:
     @cached_property
     def table(self) -> dict[str, Any]:
         """The fit against the table of patterns, and the `reason` for any NaN in it."""
-        fit, patterns = self._fit, self._fit.setup.patterns
+        fit, patterns = self._fit, self._fit.bound.patterns
         result: dict[str, Any] = dict.fromkeys(
             ("deviance", "pearson", "df", "pvalue", "bic"), np.nan
         )
@@ -115,7 +128,7 @@ class Figures:
             patterns, patterns.weights[None], fit.point.row_loglike[None]
         )
         cells = goodness.table_cells(fit.point)
-        df = cells - len(patterns.membership) - fit.setup.space.n_free
+        df = cells - len(patterns.membership) - fit.bound.space.n_free
         result.update(deviance=float(deviance[0]), df=df, reason="")
         result["pearson"] = float(pearson[0]) if np.isfinite(pearson[0]) else np.nan
         if cells < 2**53:
@@ -139,6 +152,9 @@ class Figures:
                     "The table is sparse, so the deviance's p-value is rough; see bootstrap_gof()."
                 )
         return result
+
+
+Estimates = FitEstimates | StoredEstimates
 
 
 def criteria(llf: float, n_free: int, nobs: float, survey: bool) -> dict[str, float]:

@@ -17,7 +17,7 @@ from .._inference.residuals import TwoWay
 from .._inference.score import Tester
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
-from .bound_model import Setup
+from .bound_model import BoundModel
 from .options import Options
 
 _RANK_CHECK = 400  # parameters; larger models have items enough to be identified
@@ -25,24 +25,28 @@ _RANK_CHECK = 400  # parameters; larger models have items enough to be identifie
 
 @dataclass(frozen=True)
 class Fit:
-    """A setup at its maximum."""
+    """A model at its maximum."""
 
-    setup: Setup
+    bound: BoundModel
     options: Options
     natural: Array
     converged: bool
     starts: dict[str, Any]  # columns with a value for each start
-    _testers: dict[tuple[int | None, int], Tester] = field(default_factory=dict, repr=False)
+    # The search's last curvature, which then need not be computed again.
+    known_curvature: Curvature | None = field(default=None, repr=False)
+    _testers: dict[tuple[int | None, int], Tester] = field(
+        default_factory=dict, init=False, repr=False
+    )
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Workers rebuild the caches.
-        return Fit, (self.setup, self.options, self.natural, self.converged, self.starts)
+        return Fit, (self.bound, self.options, self.natural, self.converged, self.starts)
 
     @cached_property
     def curvature(self) -> Curvature:
         """The geometry of the objective at the maximum."""
-        return Curvature(
-            Point(penalized_mixture(self.setup, self.options), self.natural), self.setup.space
+        return self.known_curvature or Curvature(
+            Point(penalized_mixture(self.bound, self.options), self.natural), self.bound.space
         )
 
     @property
@@ -53,7 +57,7 @@ class Fit:
     @cached_property
     def params(self) -> Array:
         """The estimates, in the user's coding."""
-        return self.setup.space.params(self.natural)
+        return self.bound.space.params(self.natural)
 
     @cached_property
     def profile(self) -> Profile:
@@ -72,7 +76,7 @@ class Fit:
 
     def units_of(self, pattern: Array, n_patterns: int) -> Units:
         """The sampling units, for used rows that fall in `pattern`."""
-        sample, options = self.setup.sample, self.options
+        sample, options = self.bound.sample, self.options
         strata = options.strata
         if options.survey and strata is None:
             strata = np.zeros(len(pattern), np.intp)
@@ -86,7 +90,7 @@ class Fit:
         """The sampling units; None if they are the rows, equally weighted."""
         if self.options.independent_rows:
             return None
-        return self.units_of(self.setup.sample.pattern, len(self.setup.patterns))
+        return self.units_of(self.bound.sample.pattern, len(self.bound.patterns))
 
     def tester(self, n_draws: int | None = None, seed: int | None = None) -> Tester:
         """The score tests at this fit; expected information is computed once for each setting."""
@@ -102,10 +106,10 @@ class Fit:
     @cached_property
     def _hidden_flat(self) -> Array:
         """Directions that are not identified, though a boundary or the prior pins them."""
-        space, size = self.setup.space, self.setup.structure.size
+        space, size = self.bound.space, self.bound.structure.size
         if not (self.curvature.has_boundary or self.options.prior) or space.n_free > _RANK_CHECK:
             return np.zeros((size, 0))
-        flat = information_rank(space, self.setup.patterns, np.random.default_rng(0)).flat
+        flat = information_rank(space, self.bound.patterns, np.random.default_rng(0)).flat
         return np.eye(size)[:, np.abs(flat).max(axis=1, initial=0) > 1e-6]
 
     @property
@@ -124,9 +128,9 @@ class Fit:
         elif cov_type != "nonrobust":
             correction = 1.0
             if options.clusters is not None and options.use_correction and not options.survey:
-                n, groups = self.setup.patterns.total, options.clusters.max() + 1
-                correction = groups / (groups - 1) * (n - 1) / max(n - self.setup.space.n_free, 1)
-            units = self.units or Units(self.setup.patterns.weights)
+                n, groups = self.bound.patterns.total, options.clusters.max() + 1
+                correction = groups / (groups - 1) * (n - 1) / max(n - self.bound.space.n_free, 1)
+            units = self.units or Units(self.bound.patterns.weights)
             inverse = covariances.sandwich(curvature, units, correction)
         unidentified = np.hstack([self._hidden_flat, curvature.unwhiten(curvature.inverse.flat)])
         return covariances.Covariance(curvature, inverse, unidentified)
@@ -137,10 +141,10 @@ class Fit:
         return self.covariance_of(self.options.cov_type)
 
 
-def penalized_mixture(setup: Setup, options: Options) -> Mixture:
+def penalized_mixture(bound: BoundModel, options: Options) -> Mixture:
     if options.prior:
-        return Mixture(setup.structure, setup.patterns, options.prior)
-    return setup.mixture
+        return Mixture(bound.structure, bound.patterns, options.prior)
+    return bound.mixture
 
 
 def can_be_tested(fit: Fit) -> bool:

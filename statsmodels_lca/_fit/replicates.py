@@ -46,7 +46,7 @@ Sampler = Callable[[Fit, int, np.random.Generator], Iterator[Replicates]]
 
 def parametric(fit: Fit, n: int, rng: np.random.Generator) -> Iterator[Replicates]:
     """`n` samples from the model, with the data's covariates and missing answers."""
-    structure, strata = fit.setup.structure, fit.setup.patterns.strata()[0]
+    structure, strata = fit.bound.structure, fit.bound.patterns.strata()[0]
     sizes = whole_counts(strata.weights, "The bootstrap")
     if table_rows(fit.point) <= _SHARED_TABLE:
         table, stratum = sampling.whole_table(structure, fit.natural, strata)
@@ -66,7 +66,7 @@ def parametric(fit: Fit, n: int, rng: np.random.Generator) -> Iterator[Replicate
 
 def resampled(fit: Fit, n: int, rng: np.random.Generator) -> Iterator[Replicates]:
     """`n` resamples of respondents or clusters; in a survey, n - 1 of each stratum's, rescaled."""
-    sample, options, patterns = fit.setup.sample, fit.options, fit.setup.patterns
+    sample, options, patterns = fit.bound.sample, fit.options, fit.bound.patterns
     if options.independent_rows:
         size = whole_counts(patterns.weights, "The bootstrap").sum()
         yield Replicates(
@@ -101,24 +101,24 @@ def solve(
     Returns the likelihood of the shared patterns, the estimates (natural, samples), and whether
     each converged.
     """
-    setup, prior, n = fit.setup, fit.options.prior, len(samples.counts)
-    mixture = Mixture(setup.structure, samples.patterns, prior)
+    bound, prior, n = fit.bound, fit.options.prior, len(samples.counts)
+    mixture = Mixture(bound.structure, samples.patterns, prior)
     if n == 1:
         options = replace(
             fit.options, method="em", n_starts=n_starts, n_jobs=1, seed=int(rng.integers(2**63))
         )
-        own = fitting.fit(setup.with_patterns(samples.one(0)), options, fit.inside())
+        own = fitting.fit(bound.with_patterns(samples.one(0)), options, fit.inside())
         return mixture, own.natural[:, None], np.array([own.converged])
-    fresh = random_starts(mixture, setup.space, n * (n_starts - 1), rng)
+    fresh = random_starts(mixture, bound.space, n * (n_starts - 1), rng)
     starts = np.hstack([np.repeat(fit.inside()[:, None], n, axis=1), fresh])
     weights = np.tile(samples.counts, (n_starts, 1))
-    runs = accelerated_em(mixture, setup.space, starts, 100, 1e-8, weights=weights)
+    runs = accelerated_em(mixture, bound.space, starts, 100, 1e-8, weights=weights)
     best = runs.objective.reshape(n_starts, n).argmax(axis=0) * n + np.arange(n)
     natural = runs.natural[:, best]
     converged = np.array([runs.status[start] == Status.CONVERGED for start in best])
     for number in np.flatnonzero(~converged & np.isfinite(runs.objective[best])).tolist():
-        own_mixture = Mixture(setup.structure, samples.one(number), prior)
-        maximum = newton(own_mixture, setup.space, natural[:, number], 500)
+        own_mixture = Mixture(bound.structure, samples.one(number), prior)
+        maximum = newton(own_mixture, bound.space, natural[:, number], 500)
         natural[:, number], converged[number] = maximum.curvature.point.natural, maximum.converged
     return mixture, np.nan_to_num(natural), converged
 
@@ -153,8 +153,8 @@ def replicate(
     most: int = 500,
 ) -> Array:
     """`statistic` for `nrep` samples, in blocks of at `most`: shape (nrep, values)."""
-    rows = table_rows(fit.point) if sampler is parametric else len(fit.setup.patterns)
-    size = int(np.clip(_BLOCK_ELEMENTS // (rows * fit.setup.structure.n_components), 8, most))
+    rows = table_rows(fit.point) if sampler is parametric else len(fit.bound.patterns)
+    size = int(np.clip(_BLOCK_ELEMENTS // (rows * fit.bound.structure.n_components), 8, most))
     # A spawned seed shares no numbers with data that the user simulated from the same seed.
     tasks = [
         (

@@ -100,6 +100,10 @@ class Mixture:
             )
         return design
 
+    def blocks_at(self, natural: Array) -> list[Blocks]:
+        """Each group of blocks at `natural` (classes, width, batch)."""
+        return [Blocks(contexts, natural) for contexts in self.contexts]
+
     def sweep(
         self, natural: Array, blocks: list[Blocks], dtype: Any = np.float64
     ) -> Iterator[tuple[slice, Array, Array, Array, Array]]:
@@ -148,7 +152,7 @@ class Mixture:
 
     def row_loglikes(self, natural: Array) -> Array:
         """Each pattern's log probability, shape (batch, n)."""
-        blocks = [Blocks(contexts, natural) for contexts in self.contexts]
+        blocks = self.blocks_at(natural)
         coefficients = natural[:, : self.structure.k_membership]
         _, log_norm = membership.class_probabilities(self.patterns.membership, coefficients)
         joint = np.hstack([values for *_, values in self.sweep(natural, blocks)])
@@ -160,14 +164,16 @@ class Mixture:
         weights: Array | None = None,
         dtype: Any = np.float64,
         counts_too: bool = True,
+        blocks: list[Blocks] | None = None,
     ) -> Expectations:
         """The expected counts at `natural` (classes, width, batch).
 
         `weights` (batch, n) gives each member of the batch its own counts of the patterns. Without
-        `counts_too`, only the log-likelihood and the penalty are meaningful.
+        `counts_too`, only the log-likelihood and the penalty are meaningful. A caller that has
+        `blocks_at(natural)` passes them as `blocks`.
         """
         structure, patterns, batch = self.structure, self.patterns, natural.shape[2]
-        blocks = [Blocks(contexts, natural) for contexts in self.contexts]
+        blocks = blocks or self.blocks_at(natural)
         size = structure.n_components * batch
         totals, loglike = np.zeros((size, self._depth)), np.zeros(batch)
         counts = {

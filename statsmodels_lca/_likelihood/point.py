@@ -30,7 +30,7 @@ class Point:
     @cached_property
     def expectations(self) -> Expectations:
         """The result of the E step."""
-        return self.mixture.e_step(self.batch)
+        return self.mixture.e_step(self.batch, blocks=self.blocks)
 
     @property
     def loglike(self) -> float:
@@ -45,9 +45,7 @@ class Point:
     @cached_property
     def blocks(self) -> list[Blocks]:
         """Each group at these parameters."""
-        if "expectations" in self.__dict__:
-            return self.expectations.blocks
-        return [Blocks(contexts, self.batch) for contexts in self.mixture.contexts]
+        return self.mixture.blocks_at(self.batch)
 
     @cached_property
     def _membership(self) -> tuple[Array, Array]:

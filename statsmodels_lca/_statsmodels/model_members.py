@@ -11,14 +11,13 @@ from statsmodels.tools.sm_exceptions import PrecisionWarning
 
 from .._base.arrays import Array, congruence
 from .._base.notes import Note, warn
-from .._fit.bound_model import Setup
+from .._fit.public_core import ModelCore
 from .._inference.expected import expected_data
 
 
-class ModelMembers(GenericLikelihoodModel):
+class ModelMembers(ModelCore, GenericLikelihoodModel):
     """Names, data, and the likelihood with its derivatives."""
 
-    _setup: Setup
     _init_keys = (
         "k_classes",
         "dependencies",
@@ -35,28 +34,28 @@ class ModelMembers(GenericLikelihoodModel):
     @property
     def formula(self) -> str | None:
         """The formula, if there was one. Terms freed or fixed since show in `dependencies`."""
-        return self._setup.reader.formula
+        return self._bound.reader.formula
 
     @property
     def k_classes(self) -> int | dict[str, int]:
         """The number of classes; with named latent variables, each one's."""
-        named = dict(self._setup.spec.latents)
+        named = dict(self._bound.spec.latents)
         return named["latent"] if list(named) == ["latent"] else named
 
     @property
     def dependencies(self) -> list[str]:
         """The model's terms beyond local independence."""
-        return [self._setup.spec.vocabulary.name(term) for term in self._setup.spec.terms]
+        return [self._bound.spec.vocabulary.name(term) for term in self._bound.spec.terms]
 
     @property
     def coding(self) -> str:
         """``"dummy"`` or ``"effect"``."""
-        return self._setup.spec.coding
+        return self._bound.spec.coding
 
     @property
     def indicators(self) -> dict[str, list[Any]]:
         """The items that each latent variable was given; cross-loadings are in `dependencies`."""
-        spec = self._setup.spec
+        spec = self._bound.spec
         measured = list(zip(spec.items, spec.indicators, strict=True))
         return {
             latent.name: [item.label for item, own in measured if number in own]
@@ -66,27 +65,27 @@ class ModelMembers(GenericLikelihoodModel):
     @property
     def random_effect(self) -> str | None:
         """How the random effect's loadings vary, if there is one."""
-        return self._setup.spec.random_effect
+        return self._bound.spec.random_effect
 
     @property
     def n_quad(self) -> int:
         """The random effect's quadrature nodes."""
-        return self._setup.spec.n_quad
+        return self._bound.spec.n_quad
 
     @property
     def endog_names(self) -> list[Any]:
         """The items' labels."""
-        return [item.label for item in self._setup.spec.items]
+        return [item.label for item in self._bound.spec.items]
 
     @property
     def exog_names(self) -> list[str]:
         """The names of all parameters, as in every `GenericLikelihoodModel`."""
-        return list(self._setup.spec.names)
+        return list(self._bound.spec.names)
 
     @property
     def nparams(self) -> int:
         """The length of a parameter vector."""
-        return self._setup.spec.n_params
+        return self._bound.spec.n_params
 
     @property
     def k_constant(self) -> int:
@@ -96,17 +95,17 @@ class ModelMembers(GenericLikelihoodModel):
     @property
     def df_model(self) -> int:
         """The free parameters less `k_constant`."""
-        return self._setup.space.n_free - self.k_constant
+        return self._bound.space.n_free - self.k_constant
 
     @property
     def df_resid(self) -> float:
         """The observations less the free parameters."""
-        return float(self._setup.sample.row_frequencies.sum()) - self._setup.space.n_free
+        return float(self._bound.sample.row_frequencies.sum()) - self._bound.space.n_free
 
     @property
     def endog(self) -> Array | None:
         """The used rows' level numbers, NaN where missing."""
-        sample = self._setup.stored_sample
+        sample = self._bound.stored_sample
         if sample is None:
             return None
         codes = sample.patterns.codes.T[sample.pattern]
@@ -115,19 +114,19 @@ class ModelMembers(GenericLikelihoodModel):
     @property
     def exog(self) -> Array | None:
         """The used rows' membership design."""
-        sample = self._setup.stored_sample
+        sample = self._bound.stored_sample
         return None if sample is None else sample.design[sample.patterns.profile[sample.pattern]]
 
     @property
     def freq_weights(self) -> Array | None:
         """The used rows' frequencies, if given."""
-        sample = self._setup.stored_sample
+        sample = self._bound.stored_sample
         return None if sample is None or sample.frequencies is None else sample.frequencies.copy()
 
     @property
     def sample_weights(self) -> Array | None:
         """The used rows' survey weights, scaled to a mean of one, if given."""
-        sample = self._setup.stored_sample
+        sample = self._bound.stored_sample
         return (
             None
             if sample is None or sample.sample_weights is None
@@ -137,7 +136,7 @@ class ModelMembers(GenericLikelihoodModel):
     @cached_property
     def data(self) -> PandasData:
         """The names and row labels that statsmodels' own tools look up."""
-        sample, spec = self._setup.stored_sample, self._setup.spec
+        sample, spec = self._bound.stored_sample, self._bound.spec
         index = [] if sample is None else sample.index[sample.kept]
         endog = pd.DataFrame(self.endog, index, self.endog_names, dtype=float)
         data = PandasData(
@@ -152,28 +151,28 @@ class ModelMembers(GenericLikelihoodModel):
 
     def loglike(self, params: Any) -> float:
         """The log-likelihood at `params`: an array, or a Series or dict by name."""
-        return self._setup.point(params).loglike
+        return self._bound.point(params).loglike
 
     def loglikeobs(self, params: Any) -> Array:
         """Each used row's log-likelihood times its weight, so that they sum to `loglike`."""
-        sample = self._setup.sample
-        return self._setup.point(params).row_loglike[sample.pattern] * sample.row_weights
+        sample = self._bound.sample
+        return self._bound.point(params).row_loglike[sample.pattern] * sample.row_weights
 
     def score(self, params: Any) -> Array:
         """The gradient of `loglike`."""
-        return self._setup.space.from_params.T @ self._setup.point(params).score
+        return self._bound.space.from_params.T @ self._bound.point(params).score
 
     def score_obs(self, params: Any) -> Array:
         """The gradient of `loglikeobs`, shape (used rows, parameters)."""
-        setup, point = self._setup, self._setup.point(params)
+        bound, point = self._bound, self._bound.point(params)
         scores = np.hstack(
-            [setup.space.from_params.T @ point.scores(rows) for rows in point.row_chunks()]
+            [bound.space.from_params.T @ point.scores(rows) for rows in point.row_chunks()]
         )
-        return scores.T[setup.sample.pattern] * setup.sample.row_weights[:, None]
+        return scores.T[bound.sample.pattern] * bound.sample.row_weights[:, None]
 
     def hessian(self, params: Any) -> Array:
         """The second derivatives of `loglike`: minus the observed information."""
-        return -congruence(self._setup.space.from_params, self._setup.point(params).information)
+        return -congruence(self._bound.space.from_params, self._bound.point(params).information)
 
     def information(self, params: Any) -> Array:
         """The expected information, given the covariates and which answers are missing.
@@ -181,14 +180,14 @@ class ModelMembers(GenericLikelihoodModel):
         Past 262,144 possible patterns, the part that is lost to not knowing the class is
         simulated with a fixed seed, and a warning says so.
         """
-        expected = expected_data(self._setup.point(params), None, np.random.default_rng(0))
+        expected = expected_data(self._bound.point(params), None, np.random.default_rng(0))
         if expected.n_draws:
             text = (
                 "The table of patterns is too large to sum over, so the expected information is "
                 f"simulated from {expected.n_draws:,} draws. -hessian() is exact."
             )
             warn([Note(text, PrecisionWarning)])
-        return congruence(self._setup.space.from_params, expected.information)
+        return congruence(self._bound.space.from_params, expected.information)
 
     # Inherited members that do not apply
 

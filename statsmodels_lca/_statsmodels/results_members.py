@@ -1,7 +1,6 @@
 """The members that every statsmodels result has, made right for a latent class model."""
 
 from collections import defaultdict
-from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -11,10 +10,11 @@ from statsmodels.stats.contrast import WaldTestResults
 
 from .._base.arrays import Array
 from .._fit.estimates import criteria, in_params
-from .._fit.results_core import ResultsCore
+from .._fit.public_core import ResultsCore
 from .._inference import covariance as covariances
 from .._reporting.wald import Wald
 from .._specification.constraints import linear_system
+from .model_members import ModelMembers
 
 
 def _whole(value: float) -> float:
@@ -24,34 +24,26 @@ def _whole(value: float) -> float:
 class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
     """Estimates, fit statistics and Wald tests."""
 
+    model: ModelMembers
     scale = 1.0
     k_constant = 1
     _use_t = False
     use_t = GenericLikelihoodModelResults.use_t
 
-    @cached_property
-    def _names(self) -> pd.Index:
-        return pd.Index(self._setup.spec.names)
-
-    @property
-    def params(self) -> pd.Series:
-        """The estimates: membership, intercepts, class differences, then dependencies."""
-        return pd.Series(self._figures.params, self._names, copy=True)
-
     @property
     def llf(self) -> float:
         """The log-likelihood, without any prior."""
-        return self._figures.llf
+        return self._estimates.llf
 
     @property
     def nobs(self) -> float:
         """The sum of the frequencies."""
-        return _whole(self._figures.nobs)
+        return _whole(self._estimates.nobs)
 
     @property
     def df_modelwc(self) -> int:
         """The number of free parameters."""
-        return self._setup.space.n_free
+        return self._bound.space.n_free
 
     @property
     def df_model(self) -> int:
@@ -65,7 +57,7 @@ class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
 
     @property
     def _df_inference(self) -> float:
-        return self._figures.design_df or self.df_resid
+        return self._estimates.design_df or self.df_resid
 
     @property
     def _criteria(self) -> dict[str, float]:
@@ -87,32 +79,32 @@ class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
 
         NaN with missing answers or survey weights; `summary` gives the reason.
         """
-        return self._figures.table["deviance"]
+        return self._estimates.table["deviance"]
 
     @property
     def pearson_chi2(self) -> float:
         """Pearson's statistic against the same table."""
-        return self._figures.table["pearson"]
+        return self._estimates.table["pearson"]
 
     @property
     def deviance_df(self) -> float:
         """The table's free cells less the free parameters."""
-        return self._figures.table["df"]
+        return self._estimates.table["df"]
 
     @property
     def deviance_pvalue(self) -> float:
         """The chi-square p-value; NaN if the table has more cells than observations."""
-        return self._figures.table["pvalue"]
+        return self._estimates.table["pvalue"]
 
     @property
     def bic_deviance(self) -> float:
         """``deviance - deviance_df * log(nobs)``: the BIC of Oberski and Vermunt's paper."""
-        return self._figures.table["bic"]
+        return self._estimates.table["bic"]
 
     @property
     def entropy(self) -> float:
         """Relative entropy: 1 if every row's class is certain, 0 if the answers say nothing."""
-        return self._figures.entropy
+        return self._estimates.entropy
 
     @property
     def endog(self) -> Array | None:
@@ -156,7 +148,7 @@ class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
 
     def _masked(self, covariance: tuple[Array, Array], contrasts: Array | None) -> Array:
         finite, directions = covariance
-        space = self._setup.space
+        space = self._bound.space
         jacobian = space.to_params
         if contrasts is not None:
             finite, directions = contrasts @ finite @ contrasts.T, contrasts @ directions
@@ -168,10 +160,10 @@ class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
         return result
 
     def _covariance_of(self, contrasts: Array | None) -> Array:
-        return self._masked(self._figures.covariance, contrasts)
+        return self._masked(self._estimates.covariance, contrasts)
 
     def _linear_system(self, hypotheses: Any) -> tuple[Array, Array]:
-        return linear_system(hypotheses, self._setup.spec)
+        return linear_system(hypotheses, self._bound.spec)
 
     @property
     def normalized_cov_params(self) -> pd.DataFrame:
@@ -214,7 +206,7 @@ class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
         `combine_terms` tests all terms that have it as a factor.
         """
         members = defaultdict(list)
-        for number, name in enumerate(self._setup.spec.term_names()):
+        for number, name in enumerate(self._bound.spec.term_names()):
             members[name].append(number)
         tested = [(name, own) for name, own in members.items() if len(own) > 1 or not skip_single]
         for factor in combine_terms or ():

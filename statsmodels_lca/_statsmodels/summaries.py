@@ -16,7 +16,7 @@ class SummaryMethods(ClassMethods, ResultsMembers):
     """A fit in statsmodels' two styles of summary."""
 
     def _facts(self, yname: str | None) -> tuple[dict[str, Any], dict[str, Any]]:
-        spec, found = self._setup.spec, self.starts["best"]
+        spec, found = self._bound.spec, self.starts["best"]
         items = ", ".join(str(item.label) for item in spec.items)
         left = {
             "Items": yname
@@ -42,15 +42,15 @@ class SummaryMethods(ClassMethods, ResultsMembers):
         return left, right
 
     def _remarks(self) -> list[str]:
-        setup, spec = self._setup, self._setup.spec
-        remarks = [note.text for note in (*self._figures.notes, *setup.notes)]
-        remarks.append(self._figures.table["reason"])
+        bound, spec = self._bound, self._bound.spec
+        remarks = [note.text for note in (*self._estimates.notes, *bound.notes)]
+        remarks.append(self._estimates.table["reason"])
         if len(spec.classes) == 1:
             remarks.append("With one class there is no entropy.")
-        if setup.rules:
-            fixed = [f"{rule.left} = {rule.target:g}" for rule in setup.rules]
+        if bound.rules:
+            fixed = [f"{rule.left} = {rule.target:g}" for rule in bound.rules]
             remarks.append(f"Constraints: {'; '.join(fixed)}.")
-        if any(own.value in (0, 1) for own in setup.constraints.probabilities):
+        if any(own.value in (0, 1) for own in bound.constraints.probabilities):
             remarks.append("A logit of 500 in size stands for a probability fixed at 0 or 1.")
         firsts = {item.levels[0] for item in spec.items}
         first = f"its first level ({firsts.pop()})" if len(firsts) == 1 else "its first level"
@@ -84,7 +84,7 @@ class SummaryMethods(ClassMethods, ResultsMembers):
         -------
         statsmodels.iolib.summary.Summary
         """
-        spec, remarks = self._setup.spec, self._remarks()
+        spec, remarks = self._bound.spec, self._remarks()
         coefficients = summaries.coefficient_frame(self, proportion(alpha, "alpha"), xname)
         is_logit = pd.Series(
             [p.term is not None and p.term.key == (p.term.items[:1], None) for p in spec.parameters]

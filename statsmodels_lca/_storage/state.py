@@ -12,9 +12,10 @@ from statsmodels.tools import sm_exceptions
 from .._base.notes import Note
 from .._base.patterns import Patterns
 from .._data.sample import Sample
-from .._fit.bound_model import Setup
-from .._fit.estimates import Figures
+from .._fit.bound_model import BoundModel
+from .._fit.estimates import Estimates, StoredEstimates
 from .._fit.options import Options
+from .._fit.parametrization import Parametrization
 from .._specification.constraints import Constraints, FixedProbability, Rule
 from .._specification.covariates import Covariate, Covariates
 from .._specification.items import Item
@@ -59,8 +60,8 @@ def _load_sample(state: dict[str, Any], covariates: Covariates) -> Sample:
     return Sample(**state | restored)
 
 
-def _dump_setup(setup: Setup) -> dict[str, Any]:
-    spec, sample = setup.spec, setup.stored_sample
+def _dump_model(bound: BoundModel) -> dict[str, Any]:
+    spec, sample = bound.spec, bound.stored_sample
     terms = [(term.name, sorted(term.factors), term.columns) for term in spec.covariates.terms]
     return {
         "spec": _fields(spec)
@@ -69,14 +70,14 @@ def _dump_setup(setup: Setup) -> dict[str, Any]:
             "covariates": _fields(spec.covariates) | {"terms": terms},
         },
         "names": spec.names,
-        "reader": dump_reader(setup.reader),
+        "reader": dump_reader(bound.reader),
         "sample": None if sample is None else _dump_sample(sample),
-        "notes": _dump_notes(setup.notes),
-        "constraints": _fields(setup.constraints),
+        "notes": _dump_notes(bound.notes),
+        "constraints": _fields(bound.constraints),
     }
 
 
-def _load_setup(state: dict[str, Any]) -> Setup:
+def _load_model(state: dict[str, Any]) -> BoundModel:
     own = state["spec"]
     terms = tuple(
         Covariate(name, frozenset(factors), columns)
@@ -97,12 +98,11 @@ def _load_setup(state: dict[str, Any]) -> Setup:
         tuple(FixedProbability(*fixed) for fixed in state["constraints"]["probabilities"]),
     )
     sample = None if state["sample"] is None else _load_sample(state["sample"], covariates)
-    return Setup(
-        spec,
+    return BoundModel(
+        Parametrization(spec, constraints),
         load_reader(state["reader"]),
         sample,
         tuple(_load_notes(state["notes"])),
-        constraints,
     )
 
 
@@ -118,18 +118,18 @@ def _opened(state: Any) -> dict[str, Any]:
     return dict(builtin_values.unpack(state))
 
 
-def dump_model(setup: Setup) -> dict[str, Any]:
+def dump_model(bound: BoundModel) -> dict[str, Any]:
     """A model as plain data."""
-    return dict(builtin_values.pack({"format": FORMAT, "setup": _dump_setup(setup)}))
+    return dict(builtin_values.pack({"format": FORMAT, "setup": _dump_model(bound)}))
 
 
-def load_model(state: Any) -> Setup:
+def load_model(state: Any) -> BoundModel:
     """The model that `dump_model` gave."""
-    return _load_setup(_opened(state)["setup"])
+    return _load_model(_opened(state)["setup"])
 
 
 def dump_results(
-    setup: Setup, options: Options, figures: Figures, extras: dict[str, Any]
+    bound: BoundModel, options: Options, estimates: Estimates, extras: dict[str, Any]
 ) -> dict[str, Any]:
     """A fit as plain data. `extras` must be plain already."""
     optimizer = {
@@ -137,26 +137,28 @@ def dump_results(
     }
     state = {
         "options": _fields(replace(options, optimizer=optimizer)),
-        "figures": figures.frozen() | {"notes": _dump_notes(figures.notes)},
+        "figures": _fields(estimates.stored()) | {"notes": _dump_notes(estimates.notes)},
         "extras": extras,
     }
-    return dump_model(setup) | builtin_values.pack(state)
+    return dump_model(bound) | builtin_values.pack(state)
 
 
-def load_results(state: Any) -> tuple[Setup, Options, Figures, dict[str, Any]]:
+def load_results(state: Any) -> tuple[BoundModel, Options, Estimates, dict[str, Any]]:
     """What `dump_results` was given."""
     state = _opened(state)
-    figures = Figures.thawed(state["figures"] | {"notes": _load_notes(state["figures"]["notes"])})
-    return _load_setup(state["setup"]), Options(**state["options"]), figures, state["extras"]
+    estimates = StoredEstimates(
+        **state["figures"] | {"notes": _load_notes(state["figures"]["notes"])}
+    )
+    return _load_model(state["setup"]), Options(**state["options"]), estimates, state["extras"]
 
 
-def without_data(setup: Setup, options: Options) -> tuple[Setup, Options]:
+def without_data(bound: BoundModel, options: Options) -> tuple[BoundModel, Options]:
     """Both, with nothing left of any respondent: also not in the formula's namespace."""
-    reader = load_reader(dump_reader(setup.reader))
+    reader = load_reader(dump_reader(bound.reader))
     bare = replace(options, clusters=None, strata=None, optimizer={})
-    return replace(setup, reader=reader, stored_sample=None), bare
+    return replace(bound.variant(bound.spec), reader=reader, stored_sample=None), bare
 
 
-def with_reader(setup: Setup, source: Setup) -> Setup:
-    """`setup`, reading new data as `source` does."""
-    return replace(setup, reader=source.reader)
+def with_reader(bound: BoundModel, source: BoundModel) -> BoundModel:
+    """`bound`, reading new data as `source` does."""
+    return replace(bound, reader=source.reader)

@@ -23,7 +23,7 @@ def _error_matrix(fit: Fit) -> tuple[Array, Array]:
     The influence is direct, and through the first step's estimates. That the assignments move with
     those estimates does not count: the correction is consistent for any fixed rule.
     """
-    point, patterns = fit.point, fit.setup.patterns
+    point, patterns = fit.point, fit.bound.patterns
     posterior, counts = point.class_posterior, assignment_counts(point)
     k, sizes = len(counts), counts.sum(axis=1)
     errors = counts / sizes[:, None]
@@ -46,7 +46,7 @@ def estimate(
 
     `used` marks which of the fit's own rows the density describes.
     """
-    sample = fit.setup.sample
+    sample = fit.bound.sample
     errors, influence = _error_matrix(fit)
     if np.linalg.cond(errors) > 1e6:
         raise ValueError(

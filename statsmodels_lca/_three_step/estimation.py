@@ -36,7 +36,7 @@ class ThreeStep:
 
 
 def _check(fit: Fit) -> None:
-    spec = fit.setup.spec
+    spec = fit.bound.spec
     if len(spec.latents) > 1 or spec.shape == (1,) or len(spec.covariates.names) > 1:
         raise ValueError(
             "three_step needs a first step with one latent variable, two or more classes and no "
@@ -116,7 +116,7 @@ def three_step(
         for column in read.columns
     ]
     back = np.kron(np.eye(len(prefixes)), read.back)
-    nobs = float(fit.setup.sample.row_frequencies[read.used].sum())
+    nobs = float(fit.bound.sample.row_frequencies[read.used].sum())
     return ThreeStep(
         formula,
         method,

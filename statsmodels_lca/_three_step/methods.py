@@ -4,7 +4,7 @@ from typing import Any
 
 from .._base.notes import one_of, warn
 from .._data.namespace import environment
-from .._fit.results_core import ResultsCore
+from .._fit.public_core import ResultsCore
 from .estimation import three_step
 from .results import ThreeStepResults
 

@@ -19,7 +19,7 @@ from .densities import Logit, class_logit
 
 def _matched_rows(fit: Fit, data: Any) -> pd.DataFrame:
     """The rows of `data` that the first step used."""
-    frame, sample = as_frame(data, "data"), fit.setup.sample
+    frame, sample = as_frame(data, "data"), fit.bound.sample
     if frame.index.equals(sample.index):
         return frame[sample.kept]
     wanted = sample.index[sample.kept]
@@ -42,7 +42,7 @@ class Variables:
     """A third step's variables, on the rows where none is missing."""
 
     def __init__(self, fit: Fit, formula: str, data: Any, env: EvalEnvironment) -> None:
-        self.latent, self.k = fit.setup.spec.latents[0]
+        self.latent, self.k = fit.bound.spec.latents[0]
         left, right = formulas.split(formula)
         frame = _matched_rows(fit, data).reset_index(drop=True)
         self.is_outcome = left[0][0].code != self.latent
@@ -66,12 +66,12 @@ class Variables:
             expression, self.outcome = Expression.learn(
                 EvalFactor(self.name, left[0][0].origin), frame, env
             )
-            if set(expression.inputs.labels) & {item.label for item in fit.setup.spec.items}:
+            if set(expression.inputs.labels) & {item.label for item in fit.bound.spec.items}:
                 raise FormulaError(
                     f"The outcome {self.name} is an item of the first step; see item_probs."
                 )
             selection.drop(is_blank(self.outcome), f"with a missing outcome ({self.name})")
-        if set(inputs.labels) & {item.label for item in fit.setup.spec.items}:
+        if set(inputs.labels) & {item.label for item in fit.bound.spec.items}:
             raise FormulaError(f"An item of the first step cannot be a covariate in {formula!r}.")
         selection.drop_uncovered(inputs.missing(frame, "covariate"))
         copies = self.k if self.is_outcome else 1  # one of each row for each class
@@ -91,7 +91,7 @@ class Variables:
             dict(zip(self.columns, np.isnan(matrix).sum(axis=1).T > 0, strict=True))
         )
         self.used, self.notes = selection.kept, selection.notes() + notes
-        self.weights = fit.setup.sample.row_weights[self.used]
+        self.weights = fit.bound.sample.row_weights[self.used]
         self.raw = finite(matrix[self.used], self.columns)
         self.design, self.back = _orthonormal(self.raw, self.weights, self.columns)
 

@@ -1,0 +1,82 @@
+"""A specification and its constraints, as the likelihood sees them. It holds no data."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from .._base import limits
+from .._base.arrays import Array
+from .._base.notes import listing
+from .._estimation.space import Space
+from .._likelihood.elimination import TooDenseError
+from .._likelihood.structure import Structure, blocks_of
+from .._specification.constraints import Constraints, Rule
+from .._specification.spec import Spec
+
+
+@dataclass(frozen=True)
+class Parametrization:
+    """The natural parameters of `spec`, and those of them that `constraints` allow."""
+
+    spec: Spec
+    constraints: Constraints = field(default_factory=Constraints)
+
+    def __post_init__(self) -> None:
+        check_size(self.spec)
+
+    def __reduce__(self) -> tuple[type["Parametrization"], tuple[Spec, Constraints]]:
+        # Workers rebuild the caches.
+        return Parametrization, (self.spec, self.constraints)
+
+    @cached_property
+    def structure(self) -> Structure:
+        """The layout of the natural parameters."""
+        spec = self.spec
+        return Structure(
+            spec.n_levels,
+            len(spec.classes),
+            len(spec.covariates.names),
+            [parameter.effect for parameter in spec.parameters],
+            spec.n_quad if spec.random_effect else 1,
+        )
+
+    @cached_property
+    def _system(self) -> tuple[Array, Array, list[Rule]]:
+        return self.constraints.system(self.spec)
+
+    @property
+    def rules(self) -> list[Rule]:
+        """The independent restrictions, in the order of the space's."""
+        return self._system[2]
+
+    @cached_property
+    def space(self) -> Space:
+        """The natural parameters that the model can reach."""
+        return Space(self.structure, [p.effect for p in self.spec.parameters], *self._system[:2])
+
+
+def check_size(spec: Spec) -> None:
+    """Refuse a model past the limits, before any of its parameters are made."""
+    try:
+        blocks = blocks_of(spec.n_levels, [term.items for term in spec.terms])
+    except TooDenseError as error:
+        names = listing(spec.items[item].name for item in error.items)
+        raise limits.TooLargeError(
+            f"The block of {len(error.items)} dependent items ({names}) is too dense to compute: "
+            f"it needs a table above the limit of {limits.MAX_TABLE_CELLS:,} cells. Free fewer "
+            "dependencies among them, or use a random effect."
+        ) from None
+    sizes = np.zeros(len(spec.items), int)
+    for term in {term.key: term for term in spec.terms}.values():
+        sizes[term.items[0]] += spec.size_of(term)
+    for block in (block for block in blocks if spec.terms and sizes[block].any()):
+        limits.check(
+            int(sizes[block].sum()),
+            limits.MAX_BLOCK_PARAMETERS,
+            f"Parameters in the block of {listing(spec.items[item].name for item in block)}",
+            "Free fewer terms there, or merge levels.",
+        )
+    limits.check(
+        spec.n_params, limits.MAX_PARAMETERS, "Parameters", "Use fewer classes, items or levels."
+    )

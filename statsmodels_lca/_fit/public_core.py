@@ -1,0 +1,118 @@
+"""What the parts of the public model share, and the parts of its results."""
+
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from .._base.notes import one_of, warn
+from .._inference.score import KINDS
+from .bound_model import BoundModel
+from .estimates import Estimates, FitEstimates
+from .fit import Fit, can_be_tested
+from .options import Options
+
+Model = TypeVar("Model", bound="ModelCore")
+FitResults = TypeVar("FitResults", bound="ResultsCore")
+Results = TypeVar("Results", bound="ResultsCore")
+
+
+class ModelCore(Generic[FitResults]):
+    """A public model, whose fits are presented as `FitResults`."""
+
+    _bound: BoundModel
+
+    @classmethod
+    def _of(cls: type[Model], bound: BoundModel) -> Model:
+        """The public face of `bound`."""
+        model = cls.__new__(cls)
+        model._bound = bound
+        return model
+
+    def _results_of(self, fit: Fit) -> FitResults:
+        """The results of a fit of this model, or of a variant of it."""
+        raise NotImplementedError
+
+    def _options(self, **fit_kwds: Any) -> Options:
+        """The options that `fit` would make of these keywords."""
+        raise NotImplementedError
+
+
+class ResultsCore:
+    """A model with its fit. Loaded results have only estimates, and rebuild the fit from them."""
+
+    selection_path: pd.DataFrame | None = None
+    """After `select_dependencies`, a row for each step of the search."""
+    use_t: Any
+    model: ModelCore
+
+    def __init__(self, model: ModelCore, fit: Fit) -> None:
+        self._adopt(model, fit.options, FitEstimates(fit), fit)
+
+    def _adopt(
+        self, model: ModelCore, options: Options, estimates: Estimates, fit: Fit | None = None
+    ) -> None:
+        """Become the results of `model`, with nothing left of what these were before."""
+        vars(self).clear()
+        self.model, self._options, self._estimates, self._known_fit = model, options, estimates, fit
+
+    @property
+    def _bound(self) -> BoundModel:
+        return self.model._bound
+
+    @cached_property
+    def _fit(self) -> Fit:
+        estimates, bound = self._estimates, self._bound
+        return self._known_fit or Fit(
+            bound,
+            self._options,
+            bound.natural(estimates.params),
+            estimates.converged,
+            estimates.starts,
+        )
+
+    def _kind(self, kind: str | None) -> str:
+        if kind is None:
+            return "GS" if self._options.robust else "L"
+        return one_of(kind, "kind", KINDS)
+
+    def _require_testable(self, what: str) -> None:
+        if not can_be_tested(self._fit):
+            raise ValueError(f"{what} needs a fit that converged and is identified; see summary().")
+
+    def _warned(self: Results) -> Results:
+        warn(self._estimates.notes)
+        return self
+
+    def _derived(self: Results, fit: Fit) -> Results:
+        results = type(self)(self.model._of(fit.bound), fit)
+        results.use_t = self.use_t
+        return results._warned()
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fit reached a maximum."""
+        return self._estimates.converged
+
+    @property
+    def starts(self) -> pd.DataFrame:
+        """A row for each start.
+
+        ``llf`` is the log-likelihood where it stopped, and ``best`` whether that is the best
+        maximum. ``status`` is "converged", "iteration limit", "stopped early" (it trailed too far
+        to catch up), "merged" (it met another start on a sample of the data, and shares that one's
+        end), "failed", or "other class labels" (it fits another model than the one meant).
+        """
+        return pd.DataFrame(
+            {name: np.array(own) for name, own in self._estimates.starts.items()}
+        ).rename_axis("start")
+
+    @cached_property
+    def _names(self) -> pd.Index:
+        return pd.Index(self._bound.spec.names)
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates: membership, intercepts, class differences, then dependencies."""
+        return pd.Series(self._estimates.params, self._names, copy=True)

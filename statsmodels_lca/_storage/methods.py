@@ -1,0 +1,83 @@
+"""The methods that save, load and copy."""
+
+import copy
+import os
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from .._fit.public_core import ModelCore, ResultsCore
+from . import files
+from . import state as storage
+
+Stored = TypeVar("Stored", bound="StorageMethods")
+
+
+class ModelStorageMethods(ModelCore):
+    """Pickling a model."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return storage.dump_model(self._bound)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._bound = storage.load_model(state)
+
+
+def released_model() -> type[ModelCore]:
+    """`LatentClassLL`, which is assembled from this module and so cannot be imported by it."""
+    return ModelStorageMethods.__subclasses__()[0]
+
+
+class StorageMethods(ResultsCore):
+    """Saving results, with or without their data."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        path = self.selection_path
+        extras = {"use_t": self.use_t, "path": None if path is None else path.to_dict("list")}
+        return storage.dump_results(self._bound, self._options, self._estimates, extras)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        bound, options, estimates, extras = storage.load_results(state)
+        self._adopt(released_model()._of(bound), options, estimates)
+        self.use_t = extras["use_t"]
+        if extras["path"] is not None:
+            self.selection_path = pd.DataFrame(extras["path"]).rename_axis("step")
+
+    def __copy__(self: Stored) -> Stored:
+        other = type(self).__new__(type(self))
+        other._adopt(self.model, self._options, self._estimates, self._known_fit)
+        other.selection_path, other.use_t = self.selection_path, self.use_t
+        return other
+
+    def __deepcopy__(self: Stored, memo: dict[int, object]) -> Stored:
+        other = type(self).__new__(type(self))
+        other.__setstate__(self.__getstate__())
+        # Unlike a file, a copy can keep the formula's own functions.
+        other.model = self.model._of(storage.with_reader(other._bound, self._bound))
+        return other
+
+    def save(self, fname: str | os.PathLike[str] | Any, remove_data: bool = False) -> None:
+        """Save to a path or a binary file, in a format that every later version opens.
+
+        A path is replaced only once the new file is whole. With `remove_data` the file holds no
+        respondent's data; these results keep theirs.
+        """
+        results = copy.copy(self)
+        if remove_data:
+            results.remove_data()
+        files.write(results, fname)
+
+    @classmethod
+    def load(cls: type[Stored], fname: str | os.PathLike[str] | Any) -> Stored:
+        """Open what `save` wrote. Its formula is code, so load only files that you trust."""
+        return files.read(cls, fname)
+
+    def remove_data(self) -> None:
+        """Forget every respondent's answers, covariates, weights and labels.
+
+        The estimates, the summary, Wald tests and `predict` on new data remain.
+        """
+        estimates, path, use_t = self._estimates.stored(), self.selection_path, self.use_t
+        bound, options = storage.without_data(self._bound, self._options)
+        self._adopt(self.model._of(bound), options, estimates)
+        self.selection_path, self.use_t = path, use_t

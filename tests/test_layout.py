@@ -1,0 +1,46 @@
+"""The folders import one another in the order that CONTRIBUTING.md gives."""
+
+import ast
+
+import pytest
+from support import ROOT
+
+PACKAGE = ROOT / "statsmodels_lca"
+ON_ARRAYS = ["_likelihood", "_estimation", "_inference"]
+FEATURES = ["_dependence", "_classes", "_comparison", "_three_step", "_bootstrap", "_storage"]
+ORDER = ["_base", "_specification", "_data", *ON_ARRAYS, "_fit", "_reporting", *FEATURES]
+ORDER += ["_statsmodels", "results.py", "model.py", "population.py"]
+
+
+def imported(place):
+    """The parts of the package, and the libraries, that a folder or a file imports."""
+    is_file = place.endswith(".py")
+    found = set()
+    for path in [PACKAGE / place] if is_file else (PACKAGE / place).glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                found |= {alias.name.split(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and (is_file or node.level != 1):
+                found.add((node.module or "").split(".")[0])
+    return found
+
+
+def test_every_folder_has_its_place():
+    folders = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    assert folders == {place for place in ORDER if not place.endswith(".py")}
+
+
+@pytest.mark.parametrize("place", ORDER)
+def test_imports_point_to_earlier_layers(place):
+    later = {name.removesuffix(".py") for name in ORDER[ORDER.index(place) + 1 :]}
+    assert not imported(place) & later
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+def test_features_stand_apart(feature):
+    assert not imported(feature) & set(FEATURES)
+
+
+@pytest.mark.parametrize("layer", ON_ARRAYS)
+def test_the_engine_works_on_arrays(layer):
+    assert not imported(layer) & {"_specification", "_data", "pandas", "patsy"}
