@@ -1,7 +1,18 @@
 import matplotlib
+import matplotlib.pyplot as plt
 import pytest
 from hypothesis import HealthCheck, settings
-from support import M2, dentistry
+from support import (
+    LEVELS,
+    M2,
+    RATES,
+    ROWS,
+    dentistry,
+    fit_rows,
+    survey,
+)
+
+from statsmodels_lca import LatentClassLL, Population
 
 matplotlib.use("Agg")
 settings.register_profile(
@@ -27,3 +38,29 @@ def m0():
 @pytest.fixture(scope="session")
 def m2(m0):
     return m0.free_dependency(*M2)
+
+
+@pytest.fixture(scope="module")
+def regular():
+    return LatentClassLL(Population([0.6, 0.4], RATES).simulate(5000, rng=3)).fit()
+
+
+@pytest.fixture(scope="module", params=[(0, "dummy"), (0.15, "effect")], ids=str)
+def fitted(request):
+    missing, coding = request.param
+    data = survey(LEVELS, 300, 3, missing=missing)
+    formula = "a + b + c + d + e + c:d ~ x + C(g)"
+    return LatentClassLL.from_formula(
+        formula, data, freq_weights="count", coding=coding
+    ).fit(), data
+
+
+@pytest.fixture(scope="module")
+def clean():
+    return fit_rows(ROWS)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")

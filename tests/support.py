@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from oracle import Oracle
 
-from statsmodels_lca import LatentClassLL, datasets
+from statsmodels_lca import LatentClassLL, Population, datasets
 
 ROOT = Path(__file__).resolve().parents[1]
 ITEMS = ["y1", "y2", "y3", "y4", "y5"]
@@ -81,3 +81,43 @@ def oracle_for(results, data, extra=(), n_quad=1):
     weights = data.get("count")
     oracle = Oracle(data, levels, model.k_classes, names, model.coding, weights, n_quad)
     return oracle, np.append(results.params, np.zeros(len(extra)))
+
+
+LEVELS = {"a": 2, "b": 3, "c": 2, "d": 2, "e": 2}
+
+
+def on_boundary(levels=(0, 1)):
+    """A table in which the larger class never gives item a's first level."""
+    others = {y: [0.2, 0.8] for y in "bcde"}
+    rest = 1 / (len(levels) - 1)
+    first = {level: [rest, 0.4 * rest] for level in levels[1:]}
+    table = Population([0.7, 0.3], {"a": {levels[0]: [0, 0.6], **first}, **others}).table(1000)
+    table.loc[(table["a"] == levels[0]) & (table[list("bcde")].sum(axis=1) < 2), "count"] *= 0.3
+    return table
+
+
+RATES = {
+    "y1": [0.1, 0.7],
+    "y2": [0.2, 0.8],
+    "y3": [0.15, 0.9],
+    "y4": [0.3, 0.75],
+    "y5": [0.05, 0.6],
+}
+
+
+def fit_table(table, extra="", **options):
+    return LatentClassLL.from_formula(FIVE + extra, table, freq_weights="count", **options).fit()
+
+
+ROWS = expanded(datasets.load_dentistry()).sample(700, random_state=1).reset_index(drop=True)
+GAPS = pd.DataFrame(np.random.default_rng(0).random(ROWS.shape) < 0.1, columns=ITEMS)
+AGE = np.random.default_rng(1).normal(50, 10, len(ROWS)) + 3 * ROWS.sum(axis=1)
+WITH = ROWS.assign(age=AGE, sex=np.where(np.arange(len(ROWS)) % 3, "f", "m"))
+
+
+def fit_rows(data, formula=FIVE, **options):
+    return LatentClassLL.from_formula(formula, data, **options).fit()
+
+
+def summary_text(results):
+    return " ".join(str(results.summary()).split())

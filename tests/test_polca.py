@@ -66,6 +66,7 @@ def test_tests_on_a_boundary_have_a_number_or_a_reason():
     assert results.epc_table()["T_L"].notna().any()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Only one of 20")
 @pytest.mark.parametrize(
     ("name", "k", "best"),

@@ -30,6 +30,7 @@ def first_step(data, **options):
     return LatentClassLL.from_formula(FIVE, data, **options).fit(n_starts=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ml", "bch"])
 @pytest.mark.parametrize(
     ("formula", "truth"),
@@ -54,6 +55,7 @@ def test_the_likeliest_class_is_biased():
     assert smf.ols("wealth ~ assigned", data).fit().params["assigned"] < 1.6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("formula", "method"), [("latent ~ x", "ml"), ("wealth ~ latent", "bch")])
 def test_standard_errors_match_the_spread_over_samples(formula, method):
     steps = [

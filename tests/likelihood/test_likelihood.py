@@ -62,6 +62,7 @@ def assert_agrees(model, oracle, params):
     assert_allclose(model.hessian(params), numerical, atol=2e-6)
 
 
+@pytest.mark.slow
 @given(models())
 @settings(max_examples=60)
 def test_random_models_agree_with_the_oracle(case):
@@ -89,6 +90,7 @@ def test_variable_elimination_agrees_with_the_whole_table(shape, missing):
     assert_agrees(model, oracle, np.random.default_rng(0).normal(0, 0.6, model.nparams))
 
 
+@pytest.mark.slow
 def test_two_thousand_items_do_not_underflow():
     rng = np.random.default_rng(0)
     member = rng.random(300) < 0.4

@@ -1,20 +1,14 @@
-"""At home in statsmodels: inherited members, summaries and plots."""
+"""The inherited members are right, or refuse."""
 
-import csv
-import io
-
-import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodModelResults
 from statsmodels.iolib.summary import Summary
-from statsmodels.iolib.summary2 import summary_col
 from support import M2, dentistry, oracle_for, survey
 
-from statsmodels_lca import LatentClassLL, Population, datasets
+from statsmodels_lca import LatentClassLL, datasets
 
 
 def public(base):
@@ -129,88 +123,3 @@ def test_wald_tests_of_terms():
     assert table.loc["a:b", "statistic"] == pytest.approx(
         results.wald_test("a:b[T.1], a:b[T.2]").statistic
     )
-
-
-def test_summaries(m0, m2):
-    text = str(m2.summary(title="Mine", alpha=0.1))
-    for part in ("Mine", "-7414.662", "y1 = 1", "0.3716 (0.0289)", "y1:y3", "1.3773", "[0.05"):
-        assert part in text
-    assert max(map(len, text.splitlines())) <= 78
-    for summary in (m2.summary(), m2.summary2()):
-        for output in (
-            summary.as_text(),
-            summary.as_html(),
-            summary.as_latex(),
-            summary._repr_html_(),
-        ):
-            assert "1.3773" in output
-    assert m2.summary2().tables[1].loc["y1:y3", "Coef."] == m2.params["y1:y3"]
-    assert "1.3773***" in str(summary_col([m0, m2], stars=True, model_names=["M0", "M2"]))
-    assert "(0.1913)" in str(summary_col([m0, m2]))
-
-
-@pytest.fixture(scope="module")
-def wide():
-    rng = np.random.default_rng(0)
-    population = Population(
-        [0.5, 0.3, 0.2], {f"item{j}": rng.uniform(0.2, 0.8, 3) for j in range(200)}
-    )
-    return LatentClassLL(population.simulate(600, rng=0), k_classes=3).fit()
-
-
-def test_the_summary_of_200_items_is_readable(wide):
-    lines = str(wide.summary()).splitlines()
-    assert len(lines) < 250
-    assert max(map(len, lines)) <= 78
-    assert "item199:latent[2]" in str(wide.summary(full=True))
-
-
-@pytest.fixture(scope="module")
-def hostile():
-    data = datasets.load_dentistry()
-    data = data.assign(y3=data["y3"].map({0: "<b>no</b>", 1: r"\input{x}"}))
-    names = {"y1": "=SUM(A1,B1)", "y2": "<script>a&b", "y4": r"$\broken{$ 5%_"}
-    return LatentClassLL(data.iloc[:, :5].rename(columns=names), freq_weights=data["count"]).fit()
-
-
-def test_names_stay_text_in_every_format(hostile):
-    for summary in (hostile.summary(), hostile.summary2()):
-        for html in (summary.as_html(), summary._repr_html_()):
-            assert "<script>" not in html
-            assert "<b>" not in html
-            assert "&lt;script&gt;a&amp;b" in html
-        assert r"\input{x}" not in summary.as_latex()
-        assert r"\$\textbackslash{}" in summary.as_latex()
-        assert r"5\%\_" in summary.as_latex()
-    assert "<script>" not in hostile.summary().tables[1].as_html()
-    cells = [cell for row in csv.reader(io.StringIO(hostile.summary().as_csv())) for cell in row]
-    assert "'=SUM(A1,B1) = 1" in cells
-    assert "-7465.385" in cells
-    assert not any(cell.lstrip().startswith(("=", "@", "+")) for cell in cells)
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
-@pytest.mark.parametrize("plot", ["plot_profiles", "plot_epc", "plot_residuals"])
-def test_plots_take_axes_and_draw_any_names(hostile, wide, plot):
-    figure, ax = plt.subplots()
-    assert getattr(hostile, plot)(ax=ax) is figure
-    figure.canvas.draw()
-    getattr(wide, plot)().canvas.draw()
-
-
-def test_plots_show_the_tables(m0, m2):
-    image = m2.plot_epc().axes[0].images[0]
-    assert image.get_array()[1, 0] == m2.epc_table().loc["y1:y2", "epc_L"]
-    assert image.get_array().mask[0, 2]
-    assert image.norm.vmin == -image.norm.vmax
-    residuals = m0.plot_residuals("bvr").axes[0].images[0].get_array()
-    assert residuals[0, 2] == m0.bivariate_residuals().loc["y1:y3", "bvr"]
-    points = m0.plot_profiles().axes[0].lines[-1].get_ydata()
-    assert_allclose(points, m0.item_probs.xs(1, level="level")[1])
-    table = m0.model.compare_classes(3)
-    assert_allclose(pd.Series(table.plot().axes[0].lines[0].get_ydata()), table["bic"])

@@ -1,4 +1,4 @@
-"""EPCs and score tests of every kind of term, against the oracle."""
+"""Score tests and EPCs, against the oracle."""
 
 from itertools import pairwise
 
@@ -10,13 +10,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.linalg import null_space
-from statsmodels.stats.multitest import multipletests
-from support import FIVE, dentistry, expanded, oracle_for, oracle_names, survey, unwarned
+from support import FIVE, LEVELS, dentistry, expanded, oracle_for, oracle_names, survey, unwarned
 
 from statsmodels_lca import LatentClassLL, Population, datasets
 
 KINDS = ("L", "GS", "OBS")
-LEVELS = {"a": 2, "b": 3, "c": 2, "d": 2, "e": 2}
 
 
 def assert_matches_oracle(results, data, terms, n_quad=1):
@@ -37,16 +35,7 @@ def assert_matches_oracle(results, data, terms, n_quad=1):
             assert_allclose(abs(row[f"epc_{kind}"]), test.epc.abs().max(), rtol=1e-6, atol=1e-9)
 
 
-@pytest.fixture(scope="module", params=[(0, "dummy"), (0.15, "effect")], ids=str)
-def fitted(request):
-    missing, coding = request.param
-    data = survey(LEVELS, 300, 3, missing=missing)
-    formula = "a + b + c + d + e + c:d ~ x + C(g)"
-    return LatentClassLL.from_formula(
-        formula, data, freq_weights="count", coding=coding
-    ).fit(), data
-
-
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "terms",
     [
@@ -77,6 +66,7 @@ def test_each_kind_of_term(fitted, terms):
     assert np.abs(oracle.score(params)).max() < 1e-4
 
 
+@pytest.mark.slow
 @given(
     st.integers(0, 999),
     st.sampled_from([0, 0.2]),
@@ -97,6 +87,7 @@ def test_random_fits(seed, missing, coding, free, tested):
     assert_matches_oracle(results, data, tested)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("missing", [0, 0.03])
 def test_inside_an_eliminated_block(missing):
     levels = {f"y{j}": 2 for j in range(8)}
@@ -268,44 +259,6 @@ def test_pairs_never_answered_together():
     assert results.bivariate_residuals().loc["y1:y2", "note"] == "never answered together"
 
 
-def test_empty_cells_get_a_note():
-    data = survey(LEVELS, 600, 0)
-    data = data[~((data["a"] == 1) & (data["b"] == 1))]
-    results = LatentClassLL(data[list(LEVELS)], freq_weights=data["count"]).fit()
-    assert "empty cells" in results.epc_table().loc["a:b", "note"]
-    freed = results.free_dependency("a:b")
-    assert np.isnan(freed.bse["a:b[T.1]"])
-    assert freed.bse.drop("a:b[T.1]").notna().all()
-
-
-def test_families(fitted):
-    results, _ = fitted
-    counts = {"pairs": 9, "pairs_by_class": 10, "triples": 10, "direct": 10, "direct_by_class": 10}
-    for family, count in counts.items():
-        table = results.epc_table(family)
-        assert len(table) == count
-        assert table["T_L"].iloc[-1] == pytest.approx(results.score_test(table.index[-1]).statistic)
-        assert len(results.epc_table(family, detail=True)) == table["df"].sum()
-    assert results.epc_table("pairs_by_class").loc["c:d:latent", "df"] == 1
-
-
-def test_adjust_and_sort(m0):
-    table = m0.epc_table(adjust="holm", sort="epc_L")
-    assert table["epc_L"].abs().is_monotonic_decreasing
-    assert_allclose(table["p_adj_GS"], multipletests(table["p_GS"], method="holm")[1])
-    assert m0.epc_table(sort="p_L").index[0] == "y1:y3"
-    assert m0.epc_table([]).empty
-
-
-def test_the_result_of_a_score_test(m0):
-    test = m0.score_test(("y3", "y1"))
-    statistic, pvalue = test
-    assert pvalue == pytest.approx(stats.chi2.sf(statistic, 1))
-    assert "H0: y1:y3 = 0" in str(test)
-    assert "y2:y5" in str(m0.score_test(["y1:y3", "y2:y5"], hypothesis="separate"))
-    assert m0.model.fit(cov_type="HC0").score_test("y1:y3").kind == "GS"
-
-
 def test_with_a_prior_the_epc_foresees_the_penalized_refit():
     population = Population([0.6, 0.4], {y: [0.1, 0.8] for y in "abcde"}, {"a:b": -0.3})
     model = LatentClassLL.from_formula(
@@ -318,6 +271,7 @@ def test_with_a_prior_the_epc_foresees_the_penalized_refit():
     assert results.score_test("a:b", kind="OBS").epc.iloc[0] == pytest.approx(freed, rel=0.1)
 
 
+@pytest.mark.slow
 def test_simulated_information_is_near_the_exact_one():
     rng = np.random.default_rng(0)
     probabilities = 0.5 + 0.25 * rng.choice([-1, 1], (18, 5)) * rng.uniform(0.3, 1.3, (18, 5))
@@ -339,32 +293,6 @@ def test_simulated_information_with_missing_answers_and_covariates(fitted):
     exact, simulated = results.epc_table(terms), results.epc_table(terms, n_draws=100_000)
     assert_allclose(simulated["T_L"], exact["T_L"], rtol=5 * simulated.attrs["simulation_error"])
     assert simulated.equals(results.epc_table(terms, n_draws=100_000))
-
-
-def test_bivariate_residuals(fitted):
-    results, data = fitted
-    oracle, params = oracle_for(results, data)
-    both = data[["b", "c"]].notna().all(axis=1).to_numpy()
-    cells = pd.DataFrame(oracle.table, columns=oracle.items)
-    cells["n"] = (data["count"] * both) @ oracle.cells(params)
-    tables = [
-        own.pivot_table(n, "b", "c", "sum").to_numpy() for own, n in ((data, "count"), (cells, "n"))
-    ]
-    observed, expected = tables
-    ratios = np.diff(np.log(observed / expected), axis=1)[:, 0]
-    ratios = ratios[1:] - ratios[0]
-    covariances = [
-        np.cov(np.indices((3, 2)).reshape(2, -1), aweights=own.ravel()) for own in tables
-    ]
-    first, second = (own[0, 1] / np.sqrt(own[0, 0] * own[1, 1]) for own in covariances)
-    wanted = [
-        2,
-        ((observed - expected) ** 2 / expected).sum() / 2,
-        max(ratios, key=abs),
-        first - second,
-    ]
-    assert_allclose(results.bivariate_residuals().loc["b:c"].drop("note").astype(float), wanted)
-    assert results.bivariate_residuals().loc["c:d", "bvr"] < 0.5
 
 
 def test_a_prior_does_not_hide_what_is_not_identified():

@@ -66,6 +66,7 @@ def test_rescaling_the_weights_changes_nothing(data):
     pd.testing.assert_frame_equal(first.epc_table(), second.epc_table())
 
 
+@pytest.mark.slow
 def test_the_design_based_test_keeps_its_size():
     pvalues = []
     for seed in range(200):

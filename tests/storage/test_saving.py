@@ -16,7 +16,7 @@ from support import FIVE, ITEMS, dentistry, expanded, unwarned
 
 from statsmodels_lca import LatentClassLL, LatentClassResults, datasets
 
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 CUT = 0
 DATA = expanded(datasets.load_dentistry())[::6].reset_index(drop=True)
 ROW = np.arange(len(DATA))
