@@ -1,14 +1,13 @@
 """Array helpers: distinct rows, chunks, sums by group."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-Array: TypeAlias = NDArray[Any]
-Matrix: TypeAlias = Any  # a dense array or a SciPy sparse array; both multiply with `@`
+Array: TypeAlias = np.ndarray
+Matrix: TypeAlias = np.ndarray | sparse.csr_array | sparse.csc_array  # all multiply with `@`
 
 WORK_SIZE = 2**21  # elements in one temporary array
 

@@ -6,9 +6,11 @@ import sys
 import warnings
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+
+Value = TypeVar("Value")
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
@@ -44,7 +46,7 @@ def whole_number(value: Any, name: str, least: int = 1) -> int:
     return int(value)
 
 
-def one_of(value: Any, name: str, choices: Sequence[Any]) -> Any:
+def one_of(value: Value, name: str, choices: Sequence[object]) -> Value:
     """`value`, which must be among `choices`."""
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         raise ValueError(f"{name} must be one of {listing(map(repr, choices), 12)}, not {value!r}.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._base.arrays import Array, Matrix, distinct
+from .._base.arrays import Array, distinct
 
 
 @dataclass(frozen=True)
@@ -13,7 +13,7 @@ class Units:
     """The variance of a weighted total of scores e: sum d e e' + sum c (Z e)(Z e)'."""
 
     squares: Array | None  # d, shape (n,)
-    sums: Matrix = None  # Z, sparse by column, shape (units, n)
+    sums: sparse.csc_matrix | None = None  # Z, shape (units, n)
     factors: Array | None = None  # c, shape (units,)
 
 
@@ -31,7 +31,7 @@ def sampling_units(
     with-replacement estimator of survey sampling.
     """
 
-    def adder(unit: Array) -> Matrix:
+    def adder(unit: Array) -> sparse.csc_matrix:
         shape = (int(unit.max()) + 1, n_patterns)
         return sparse.csc_matrix((frequencies * weights, (unit, pattern)), shape=shape)
 
@@ -67,7 +67,7 @@ class Variance:
 
     def result(self) -> Array:
         """The variances, shape (m, k, k)."""
-        if self.units.sums is None:
+        if self.units.factors is None:
             return self._total
         sums = self._sums.T.reshape(*self._total.shape[:2], -1)
         return self._total + (sums * self.units.factors) @ sums.transpose(0, 2, 1)
