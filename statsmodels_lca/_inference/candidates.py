@@ -41,7 +41,7 @@ class Moments:
     """For m candidates of k parameters each."""
 
     score: Array  # (m, k)
-    own: Array  # (m, k, k) the information among them
+    information: Array  # (m, k, k) the information among them
     complete: Array  # (m, k, k) the same for complete data
     cross: Array  # (m, k, natural) the information between them and the natural parameters
 
@@ -98,11 +98,11 @@ class Batch:
         self.m, self.d, _ = mix.shape
         directions = space.released(rules) if rules else np.zeros((structure.size, 0))
         lengths = np.linalg.norm(mix, axis=1), np.linalg.norm(directions, axis=0)
-        own = np.where(lengths[0] > 0, lengths[0], 1)
-        self.mix = (mix / own[:, None]).transpose(0, 2, 1)  # (m, effects, d)
+        norms = np.where(lengths[0] > 0, lengths[0], 1)
+        self.mix = (mix / norms[:, None]).transpose(0, 2, 1)  # (m, effects, d)
         self.directions = directions / lengths[1]
-        self.scale = np.hstack([own, np.tile(lengths[1], (self.m, 1))])  # (m, k)
-        flat = [atom for own_atoms in atoms for atom in own_atoms]
+        self.scale = np.hstack([norms, np.tile(lengths[1], (self.m, 1))])  # (m, k)
+        flat = [atom for of_candidate in atoms for atom in of_candidate]
         events: dict[Event, int] = {}
         self.atom_events = [event for event, _, _ in flat]
         self.event = np.array([events.setdefault(e, len(events)) for e in self.atom_events], int)
@@ -141,17 +141,17 @@ class Batch:
         factors = self._factors(given.patterns)
         means = probability if self._unscaled else factors * probability
         weighted = means * weights[:, None]
-        own = -self._gram(weighted, means)
+        among = -self._gram(weighted, means)
         diagonal = np.arange(self.d)
         squares = weighted if self._unscaled else weighted * factors
-        own[:, diagonal, diagonal] += squares.sum(axis=(0, 2)).reshape(self.m, self.d)
+        among[:, diagonal, diagonal] += squares.sum(axis=(0, 2)).reshape(self.m, self.d)
         first, second, event = self.products
         if len(event):
             both = factors[:, first] * factors[:, second] * given.probability(event)
             totals = np.einsum("cpn,cn->p", both, weights)
-            own[first // self.d, first % self.d, second % self.d] += totals
-            own[first // self.d, second % self.d, first % self.d] += totals
-        return own, given.cross_covariance(self.event, weights, factors).reshape(
+            among[first // self.d, first % self.d, second % self.d] += totals
+            among[first // self.d, second % self.d, first % self.d] += totals
+        return among, given.cross_covariance(self.event, weights, factors).reshape(
             len(self.event), -1
         )
 
@@ -187,44 +187,57 @@ class Batch:
             probability *= self._factors(given.patterns)
         return probability
 
-    def _atom_moments(self, point: Point, with_score: bool) -> tuple[Array, Array, Array, Array]:
-        structure, patterns, n_atoms = self.structure, point.patterns, len(self.event)
-        score, cross = np.zeros(n_atoms), np.zeros((n_atoms, structure.size))
-        complete = np.zeros((self.m, self.d, self.d))
-        if not n_atoms:
-            return score, complete, complete, cross
-        mass, pseudo = point.profile_mass(), point.pseudo_mass()
-        if not self._by_profile:
-            mass, pseudo = mass.sum(axis=1, keepdims=True), pseudo.sum(axis=1, keepdims=True)
+    def _complete_information(self, point: Point) -> tuple[Array, Array]:
+        """The atoms' complete-data information (m, d, d), and with the model (atoms, natural)."""
+        among = np.zeros((self.m, self.d, self.d))
+        cross = np.zeros((len(self.event), self.structure.size))
+        mass = self._by_blank_row(point.profile_mass())
         for rows, given in self._blank_chunks(point):
             within, with_model = self._within(given, mass[:, rows], given.probability(self.event))
-            complete += within
+            among += within
             cross += with_model
-            if point.mixture.prior:
-                margins = point.mixture.margins
-                target = [np.prod([margins[answer] for answer in e]) for e in self.atom_events]
+        return among, cross
+
+    def _by_blank_row(self, mass: Array) -> Array:
+        return mass if self._by_profile else mass.sum(axis=1, keepdims=True)
+
+    def _prior_score(self, point: Point) -> Array:
+        """The atoms' score (atoms,) in the prior's pseudo-observations."""
+        score = np.zeros(len(self.event))
+        if point.mixture.prior:
+            margins, mass = point.mixture.margins, self._by_blank_row(point.pseudo_mass())
+            target = [np.prod([margins[answer] for answer in e]) for e in self.atom_events]
+            for rows, given in self._blank_chunks(point):
                 gap = np.array(target)[:, None] - given.probability(self.event)
-                score += (gap * self._factors(given.patterns) * pseudo[:, None, rows]).sum((0, 2))
-        own = complete.copy()
-        if (
-            self._unscaled
-            and point.has_plain_scores
-            and patterns.complete
-            and patterns.has_constant
-        ):
-            # Only the class means differ between classes, so the class indicators' missing
-            # information gives the atoms' own, with no pass over the data.
-            means = next(self._blank_chunks(point))[1].probability(self.event)
-            indicators = point.class_information[:: structure.width]
-            among = np.tensordot(indicators[:, :: structure.width], means, 1)
-            own -= self._gram(among, means)
-            cross += means[:, :, 0].T @ indicators
-            if with_score:
-                score += (
-                    self._counts(patterns)
-                    - (point.class_posterior @ patterns.weights) @ means[:, :, 0]
-                )
-            return score, own, complete, cross
+                score += (gap * self._factors(given.patterns) * mass[:, None, rows]).sum((0, 2))
+        return score
+
+    def _missing_information_by_class_means(
+        self, point: Point, with_score: bool
+    ) -> tuple[Array, Array, Array]:
+        """As `_missing_information`, where g_t = x - m_t.
+
+        Only the class means m differ between classes, so m' times the class indicators' missing
+        information gives the atoms', with no pass over the data.
+        """
+        width, patterns = self.structure.width, point.patterns
+        means = next(self._blank_chunks(point))[1].probability(self.event)
+        indicators = point.class_information[::width]
+        among = self._gram(np.tensordot(indicators[:, ::width], means, 1), means)
+        score = np.zeros(len(self.event))
+        if with_score:
+            class_totals = point.class_posterior @ patterns.weights
+            score = self._counts(patterns) - class_totals @ means[:, :, 0]
+        return score, among, -means[:, :, 0].T @ indicators
+
+    def _missing_information(self, point: Point) -> tuple[Array, Array, Array]:
+        """The atoms' score, and the posterior covariance of their complete-data scores.
+
+        The shapes are (atoms,), (m, d, d) among them, and (atoms, natural) with the model.
+        """
+        structure, patterns, n_atoms = self.structure, point.patterns, len(self.event)
+        score, cross = np.zeros(n_atoms), np.zeros((n_atoms, structure.size))
+        among = np.zeros((self.m, self.d, self.d))
         by_class = cross.reshape(n_atoms, structure.n_classes, structure.width)
         for rows, given, means in self._sweep(point, True):
             posterior = point.posterior[:, rows]
@@ -232,19 +245,38 @@ class Batch:
             probability = given.probability(self.event)
             if not given.patterns.complete:
                 within, with_model = self._within(given, weights, probability)
-                own -= within
-                cross -= with_model
+                among += within
+                cross += with_model
             scores = self._complete_scores(given, probability, means)
             mean = np.einsum("can,cn->an", scores, posterior)
             score += mean @ patterns.weights[rows]
             scores -= mean
             weighted = scores * weights[:, None]
-            own -= self._gram(weighted, scores)
+            among += self._gram(weighted, scores)
             model = point.complete_scores(rows)
             weighted = weighted.reshape(*model.shape[:2], n_atoms, -1)
             for t in range(structure.n_classes):
-                by_class[:, t] -= (weighted[t] @ model[t].transpose(0, 2, 1)).sum(axis=0)
-        return score, own, complete, cross
+                by_class[:, t] += (weighted[t] @ model[t].transpose(0, 2, 1)).sum(axis=0)
+        return score, among, cross
+
+    def _louis_identity(self, point: Point, with_score: bool) -> Moments:
+        """The atoms' moments: information = complete-data information - missing information."""
+        if not self.d:
+            nothing = np.zeros((self.m, 0, 0))
+            return Moments(np.zeros(0), nothing, nothing, np.zeros((0, self.structure.size)))
+        complete, cross = self._complete_information(point)
+        patterns = point.patterns
+        if (
+            self._unscaled
+            and point.has_plain_scores
+            and patterns.complete
+            and patterns.has_constant
+        ):
+            score, lost, lost_cross = self._missing_information_by_class_means(point, with_score)
+        else:
+            score, lost, lost_cross = self._missing_information(point)
+        score = score + self._prior_score(point)
+        return Moments(score, complete - lost, complete, cross - lost_cross)
 
     def _happened(self, codes: Array) -> Array:
         """Whether each atom's event holds in complete `codes` (items, n): shape (atoms, n)."""
@@ -270,19 +302,19 @@ class Batch:
 
     def moments(self, point: Point, with_score: bool = True) -> Moments:
         """The candidates' information at `point`; their score is only meaningful `with_score`."""
-        score, own, complete, cross = self._atom_moments(point, with_score)
-        turned = self.mix.transpose(0, 2, 1)
-        score = (self.mix @ score.reshape(self.m, self.d, 1))[:, :, 0]
-        own, complete = self.mix @ own @ turned, self.mix @ complete @ turned
-        cross = self.mix @ cross.reshape(self.m, self.d, self.structure.size)
+        atoms, turned = self._louis_identity(point, with_score), self.mix.transpose(0, 2, 1)
+        score = (self.mix @ atoms.score.reshape(self.m, self.d, 1))[:, :, 0]
+        information = self.mix @ atoms.information @ turned
+        complete = self.mix @ atoms.complete @ turned
+        cross = self.mix @ atoms.cross.reshape(self.m, self.d, self.structure.size)
         if not self.directions.shape[1]:
-            return Moments(score, own, complete, cross)
+            return Moments(score, information, complete, cross)
         lifted = self.directions.T @ point.information
         between, among = cross[0] @ self.directions, lifted @ self.directions
         diagonal = point.complete_information[self.structure.packing.diagonal] @ self.directions**2
         return Moments(
             np.append(score, point.score @ self.directions)[None],
-            np.block([[own[0], between], [between.T, among]])[None],
+            np.block([[information[0], between], [between.T, among]])[None],
             np.diag(np.append(np.diag(complete[0]), diagonal))[None],
             np.vstack([cross[0], lifted])[None],
         )
@@ -300,10 +332,10 @@ class Batch:
                 np.einsum("can,cn->an", scores, point.posterior[:, rows]),
                 point.scores(rows),
             )
-            own = self.mix @ atoms.reshape(self.m, self.d, -1)
+            candidates = self.mix @ atoms.reshape(self.m, self.d, -1)
             if self.directions.shape[1]:
-                own = np.hstack([own, (self.directions.T @ model)[None]])
-            yield rows, own, model
+                candidates = np.hstack([candidates, (self.directions.T @ model)[None]])
+            yield rows, candidates, model
 
     def direct_changes(self, point: Point) -> Array:
         """How new parameters move the statistics' class means: (m, effects, classes, width)."""

@@ -24,7 +24,7 @@ class Expected:
     @property
     def n_draws(self) -> int:
         """The number of draws; 0 for the whole table."""
-        return sum(len(own.patterns) for own in self.sets)
+        return sum(len(draws.patterns) for draws in self.sets)
 
     @property
     def information(self) -> Array:
@@ -82,12 +82,12 @@ def expected_data(point: Point, n_draws: int | None, rng: np.random.Generator) -
     ]
     pooled = replace(
         strata,
-        codes=np.hstack([own.codes for own in sets]),
-        profile=np.concatenate([own.profile for own in sets]),
-        weights=np.concatenate([own.weights for own in sets]) / _BATCHES,
+        codes=np.hstack([draws.codes for draws in sets]),
+        profile=np.concatenate([draws.profile for draws in sets]),
+        weights=np.concatenate([draws.weights for draws in sets]) / _BATCHES,
     )
     first, *rest = (
-        Point(Mixture(structure, own, prior), point.natural, expected=True)
-        for own in (pooled, *sets)
+        Point(Mixture(structure, draws, prior), point.natural, expected=True)
+        for draws in (pooled, *sets)
     )
     return Expected(first, tuple(rest))

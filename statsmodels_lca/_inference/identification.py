@@ -81,16 +81,18 @@ def room_for(
         root = np.sqrt(point.patterns.weights)
         columns: list[Array] = [root] * len(candidates)
         for numbers, batch in batches(candidates, space):
-            scores = np.concatenate([own for _, own, _ in batch.row_scores(point)], axis=2) * root
-            for number, own in zip(numbers, scores, strict=True):
-                columns[number] = own.T
+            scores = (
+                np.concatenate([block for _, block, _ in batch.row_scores(point)], axis=2) * root
+            )
+            for number, block in zip(numbers, scores, strict=True):
+                columns[number] = block.T
         rest = np.array(np.linalg.qr(np.hstack([_model_scores(point, space), *columns]), mode="r"))
         smallest = 10 * _TOLERANCE * np.abs(rest).max()
         rest, count = rest[space.n_free :, space.n_free :], 0
         for candidate in candidates:
-            own, rest = rest[:, : candidate.size], rest[:, candidate.size :]
-            if len(own) >= candidate.size:
-                vectors, values, _ = np.linalg.svd(own, full_matrices=False)
+            block, rest = rest[:, : candidate.size], rest[:, candidate.size :]
+            if len(block) >= candidate.size:
+                vectors, values, _ = np.linalg.svd(block, full_matrices=False)
                 if values[-1] > smallest:
                     rest, count = rest - vectors @ (vectors.T @ rest), count + 1
         most = max(most, count)

@@ -57,12 +57,12 @@ class Pairs:
         split = len(self.units)
         units = square[:split, :split].reshape(n_classes, n_items, n_classes, n_items)
         products = (p[:, None] * p).reshape(-1, n_items)
-        own = np.einsum("tjsj->jts", units).reshape(n_items, -1) @ products
+        same_item = np.einsum("tjsj->jts", units).reshape(n_items, -1) @ products
         mixed = square[:split, split:].reshape(n_classes, n_items, n_classes) * p.T
-        own += 2 * mixed.transpose(1, 0, 2).reshape(n_items, -1) @ products
+        same_item += 2 * mixed.transpose(1, 0, 2).reshape(n_items, -1) @ products
         cross = np.einsum("jsk,sj->jk", np.einsum("tjsk,tk->jsk", units, p), p)
         low = (products.T * square[split:, split:].ravel()) @ products
-        return own + own.T + 2 * cross + low
+        return same_item + same_item.T + 2 * cross + low
 
     @cached_property
     def _counts(self) -> Array:
@@ -175,8 +175,10 @@ class Pairs:
         (n_classes, n_items), split = self.p.shape, len(self.units)
 
         def folded(values: Array) -> Array:
-            own = values[..., :split].reshape(*values.shape[:-1], n_classes, n_items)
-            return (own + values[..., split:, None] * self.p / 2).reshape(*values.shape[:-1], split)
+            rows_of_class = values[..., :split].reshape(*values.shape[:-1], n_classes, n_items)
+            return (rows_of_class + values[..., split:, None] * self.p / 2).reshape(
+                *values.shape[:-1], split
+            )
 
         weights, centre = folded(fitted.weights), -folded(fitted.centre)
         cross = np.zeros((split, n_items))
@@ -187,9 +189,9 @@ class Pairs:
             values = fitted.expected[patterns.profile[rows]] @ centre
             for t, posterior in enumerate(point.posterior[:, rows]):
                 relevant = posterior > fitted.negligible
-                own = slice(None) if relevant.all() else np.flatnonzero(relevant)
-                values[own] += (
-                    (statistics[own] - point.centres[t]) * posterior[own, None]
+                rows_of_class = slice(None) if relevant.all() else np.flatnonzero(relevant)
+                values[rows_of_class] += (
+                    (statistics[rows_of_class] - point.centres[t]) * posterior[rows_of_class, None]
                 ) @ weights[t]
             answers = statistics.take(self.columns, axis=1)
             values.reshape(len(rows), n_classes, n_items)[...] *= answers[:, None]

@@ -15,6 +15,7 @@ from .candidates import Batch, Candidate, Moments, batches
 from .design import Units, Variance
 from .expected import Expected, expected_data, table_rows
 from .pairs import Pairs
+from .rank import judge_rank, variance_floor
 
 KINDS = ("L", "GS", "OBS")
 _SMALL_TABLE = 2**14  # up to here, expected information judges identification for every kind
@@ -67,8 +68,8 @@ class Tests:
 
 
 @dataclass
-class _Variances:
-    """What both branches hand to `Tester._judge`, for m candidates of k parameters."""
+class _Moments:
+    """What both branches hand to `Tester._solve`, for m candidates of k parameters."""
 
     score: Array  # (m, k)
     complete: Array  # (m, k, k)
@@ -77,12 +78,6 @@ class _Variances:
     of_design: Array | None = None  # replaces GS's in the statistic, but not in the EPC
     of_data: Array | None = None  # L's without the prior, to judge identification
     of_draws: list[Array] = field(default_factory=list)  # L's, from each set of draws
-
-
-def _eigh(squares: Array) -> tuple[Array, Array]:
-    if squares.shape[1] == 1:
-        return squares[:, 0], np.ones_like(squares)
-    return np.linalg.eigh(squares)
 
 
 class Tester:
@@ -142,29 +137,31 @@ class Tester:
     def test_batch(self, batch: Batch, kinds: Sequence[str]) -> tuple[Tests, dict[str, Array]]:
         """Test one batch. Also returns, by kind, I12 I22^-1 of shape (m, k, natural)."""
         observed = batch.moments(self.point)
-        found = _Variances(observed.score, observed.complete, batch.scale)
+        moments = _Moments(observed.score, observed.complete, batch.scale)
         regressions = {}
         if self._unpenalized is not None:
-            found.of_data = self._unpenalized.expected_variance(batch)[0]
+            moments.of_data = self._unpenalized.expected_variance(batch)[0]
         if self._needs_expected(kinds):
-            found.of_kind["L"], regressions["L"], found.of_draws = self.expected_variance(batch)
+            moments.of_kind["L"], regressions["L"], moments.of_draws = self.expected_variance(batch)
         if "GS" in kinds or "OBS" in kinds:
             regression = regressions["GS"] = regressions["OBS"] = _times(
                 observed.cross, self.observed_inverse
             )
-            found.of_kind["OBS"] = observed.own - regression @ observed.cross.transpose(0, 2, 1)
+            moments.of_kind["OBS"] = observed.information - regression @ observed.cross.transpose(
+                0, 2, 1
+            )
         if "GS" in kinds:
             shape = observed.score.shape
             plain = Variance(Units(self.point.patterns.weights), *shape)
             design = None if self.units is None else Variance(self.units, *shape)
-            for rows, own, model in batch.row_scores(self.point):
-                residuals = own - _times(regression, model)
+            for rows, candidates, model in batch.row_scores(self.point):
+                residuals = candidates - _times(regression, model)
                 plain.add(rows, residuals)
                 if design is not None:
                     design.add(rows, residuals)
-            found.of_kind["GS"] = plain.result()
-            found.of_design = None if design is None else design.result()
-        return self._judge(found, kinds), regressions
+            moments.of_kind["GS"] = plain.result()
+            moments.of_design = None if design is None else design.result()
+        return self._solve(moments, kinds), regressions
 
     def expected_variance(self, batch: Batch) -> tuple[Array, Array, list[Array]]:
         """V from expected information, I12 I22^-1, and V from each set of draws if simulated."""
@@ -172,8 +169,8 @@ class Tester:
         parts = [batch.moments(point, with_score=False) for point in points]
         cross = np.mean([part.cross for part in parts], axis=0)
         regression = _times(cross, self.expected_inverse)
-        own = np.mean([part.own for part in parts], axis=0)
-        variance = own - regression @ cross.transpose(0, 2, 1)
+        information = np.mean([part.information for part in parts], axis=0)
+        variance = information - regression @ cross.transpose(0, 2, 1)
         if len(points) == 1:
             return variance, regression, []
         each = [_residual(*both, regression) for both in zip(parts, points, strict=True)]
@@ -187,68 +184,63 @@ class Tester:
         def pick(square: Array) -> Array:
             return square[place[:m], place[m:], None, None]
 
-        found = _Variances(
+        moments = _Moments(
             pick(pairs.score())[:, 0], pick(pairs.complete(self.point)), np.full((m, 1), scale)
         )
         if (plain := self._unpenalized) is not None:
-            found.of_data = pick(pairs.variance(plain.expected.point, plain.expected_inverse)[0])
+            moments.of_data = pick(pairs.variance(plain.expected.point, plain.expected_inverse)[0])
         if self._needs_expected(kinds):
             variance, regression = pairs.variance(self.expected.point, self.expected_inverse)
-            found.of_kind["L"] = pick(variance)
+            moments.of_kind["L"] = pick(variance)
             if self.expected.sets:
                 parts = pairs.missing_parts(self.expected.sets, regression)
-                found.of_draws = [-pick(own) for own in parts]
+                moments.of_draws = [-pick(part) for part in parts]
         if "GS" in kinds or "OBS" in kinds:
             variance, regression = pairs.variance(self.point, self.observed_inverse)
-            found.of_kind["OBS"] = pick(variance)
+            moments.of_kind["OBS"] = pick(variance)
         if "GS" in kinds:
-            found.of_kind["GS"] = pick(pairs.generalized_variance(regression))
-        return self._judge(found, kinds)
+            moments.of_kind["GS"] = pick(pairs.generalized_variance(regression))
+        return self._solve(moments, kinds)
 
-    def _floor(self, complete: Array) -> Array:
-        """The variance (m, 1) that cannot be told from zero, given the complete-data one."""
-        largest = np.diagonal(complete, axis1=1, axis2=2).max(axis=1, keepdims=True)
-        return 1e-9 * self.point.patterns.total + 1e-7 * largest
-
-    def _judge(self, found: _Variances, kinds: Sequence[str]) -> Tests:
-        m, k = found.score.shape
-        tests, floor = Tests.empty(np.full(m, k), kinds), self._floor(found.complete)
-        judges = (found.of_data, *map(found.of_kind.get, KINDS))
-        values, vectors = _eigh(next(own for own in judges if own is not None))
-        kept = np.abs(values) > floor
+    def _solve(self, moments: _Moments, kinds: Sequence[str]) -> Tests:
+        """EPC = inverse(V) s and T = s' inverse(V) s, in the directions that are identified."""
+        score, (m, k) = moments.score, moments.score.shape
+        # The first of these that was computed is the most dependable judge of rank.
+        judges = (moments.of_data, *map(moments.of_kind.get, KINDS))
+        floor = variance_floor(moments.complete, self.point.patterns.total)
+        span = judge_rank(next(judge for judge in judges if judge is not None), floor)
         # Only a boundary may cost degrees of freedom; any other lost direction is aliasing.
-        identified = kept.any(axis=1) if self.curvature.has_boundary else kept.all(axis=1)
-        tests.df = np.where(identified, kept.sum(axis=1), k)
-        aliased = (vectors**2 * ~kept[:, None]).sum(axis=2) > 1e-6
-        vectors = vectors * kept[:, None]
-        turned = vectors.transpose(0, 2, 1)
-        filler = (~kept)[:, None] * np.eye(k) * 2 * floor[:, :, None]
-
-        def inverse_of(variance: Array) -> tuple[Array, Array]:
-            own_values, own_vectors = _eigh(turned @ variance @ vectors + filler)
-            own_vectors = vectors @ own_vectors
-            scaled = own_vectors / np.maximum(own_values, floor)[:, None]
-            return scaled @ own_vectors.transpose(0, 2, 1), (own_values > floor).min(axis=1)
-
+        identified = span.kept.any(axis=1) if self.curvature.has_boundary else span.kept.all(axis=1)
+        tests = Tests.empty(np.full(m, k), kinds)
+        tests.df = np.where(identified, span.kept.sum(axis=1), k)
         for kind in kinds:
-            inverse, positive = inverse_of(found.of_kind[kind])
-            epc = (inverse @ found.score[:, :, None])[:, :, 0]
-            if kind == "GS" and found.of_design is not None:
-                inverse, also_positive = inverse_of(found.of_design)
+            inverse, positive = span.invert(moments.of_kind[kind])
+            epc = (inverse @ score[:, :, None])[:, :, 0]
+            if kind == "GS" and moments.of_design is not None:
+                inverse, also_positive = span.invert(moments.of_design)
                 positive &= also_positive
-            statistic = np.einsum("mi,mij,mj->m", found.score, inverse, found.score)
             trouble = np.where(positive, Trouble.NONE, Trouble.NOT_POSITIVE)
-            if kind == "L" and found.of_draws:
-                ratios = [np.einsum("mij,mji->m", inverse, v) / tests.df for v in found.of_draws]
-                tests.error = np.std(ratios, axis=0, ddof=1) / np.sqrt(len(ratios))
+            if kind == "L" and moments.of_draws:
+                tests.error = simulation_error(inverse, moments.of_draws) / tests.df
                 trouble[tests.error > _IMPRECISE] = Trouble.IMPRECISE
             trouble[~identified] = Trouble.NOT_IDENTIFIED
             fine = trouble == Trouble.NONE
-            tests.statistic[kind] = np.where(fine, statistic, np.nan)
-            tests.change[kind] = np.where(fine[:, None], epc / found.scale, np.nan)
-            tests.epc[kind] = np.where(aliased, np.nan, tests.change[kind])
+            tests.statistic[kind] = np.where(fine, score_statistic(score, inverse), np.nan)
+            tests.change[kind] = np.where(fine[:, None], epc / moments.scale, np.nan)
+            tests.epc[kind] = np.where(span.aliased, np.nan, tests.change[kind])
             tests.trouble[kind] = trouble
         return tests
+
+
+def score_statistic(score: Array, inverse: Array) -> Array:
+    """T = s' inverse(V) s, for `score` (m, k) and `inverse` (m, k, k)."""
+    return np.einsum("mi,mij,mj->m", score, inverse, score)
+
+
+def simulation_error(inverse: Array, of_draws: Sequence[Array]) -> Array:
+    """The standard error (m,) of trace(inverse(V) V), from the V of each set of draws."""
+    traces = [np.einsum("mij,mji->m", inverse, variance) for variance in of_draws]
+    return np.std(traces, axis=0, ddof=1) / np.sqrt(len(traces))
 
 
 def _times(stack: Array, right: Array) -> Array:
@@ -260,4 +252,4 @@ def _residual(moments: Moments, point: Point, regression: Array) -> Array:
     """The information at `point` of the candidates' scores less their `regression` on the rest."""
     mixed = regression @ moments.cross.transpose(0, 2, 1)
     fitted = _times(regression, point.information) @ regression.transpose(0, 2, 1)
-    return moments.own - mixed - mixed.transpose(0, 2, 1) + fitted
+    return moments.information - mixed - mixed.transpose(0, 2, 1) + fitted
