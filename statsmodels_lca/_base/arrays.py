@@ -1,4 +1,4 @@
-"""Array helpers: distinct rows, chunks, sums by group."""
+"""Array helpers: chunks, distinct rows, sums by group, sparse or dense matrices, softmax."""
 
 from collections.abc import Iterator, Sequence
 from typing import TypeAlias
@@ -10,6 +10,9 @@ Array: TypeAlias = np.ndarray
 Matrix: TypeAlias = np.ndarray | sparse.csr_array | sparse.csc_array  # all multiply with `@`
 
 WORK_SIZE = 2**21  # elements in one temporary array
+_WORD_KEYS = 2**62  # distinct keys in one int64, with a bit to spare against overflow
+_TABLE_KEYS_PER_ROW = 4  # up to this many possible keys, a look-up table is faster than a sort
+_DENSE_ELEMENTS = 40_000  # up to this size, a sparse product's overhead outweighs its saving
 
 
 def chunks(length: int, cost: int, budget: int = WORK_SIZE) -> Iterator[slice]:
@@ -21,38 +24,38 @@ def chunks(length: int, cost: int, budget: int = WORK_SIZE) -> Iterator[slice]:
 def distinct(columns: Sequence[Array] | Array) -> tuple[Array, Array]:
     """Group the rows of integer `columns`, each of shape (n,), in lexicographic order.
 
-    Returns one row number for each group, and each row's group. Columns are packed into as few
-    64-bit words as hold them, so that the sort sees one key for up to 62 binary items.
+    Returns one row number for each group (groups,), and each row's group (n,). Columns are packed
+    into as few 64-bit words as hold them, so that the sort sees one key for up to 61 binary items.
     """
     n = len(columns[0])
     if n == 0:
         return np.zeros(0, np.intp), np.zeros(0, np.intp)
-    words, size = [np.zeros(n, np.int64)], 1
+    words, n_keys = [np.zeros(n, np.int64)], 1
     for column in columns:
         low = int(column.min())
         radix = int(column.max()) - low + 1
-        if size * radix >= 2**62:
+        if n_keys * radix >= _WORD_KEYS:
             words.append(np.zeros(n, np.int64))
-            size = 1
-        size *= radix
+            n_keys = 1
+        n_keys *= radix
         words[-1] *= radix
         words[-1] += column
         if low:
             words[-1] -= low
-    if len(words) == 1 and size <= 4 * n:
-        row = np.full(size, -1)
+    if len(words) == 1 and n_keys <= _TABLE_KEYS_PER_ROW * n:
+        row = np.full(n_keys, -1)
         row[words[0]] = np.arange(n)
         seen = row >= 0
         return row[seen], (np.cumsum(seen) - 1)[words[0]]
     order = np.argsort(words[0]) if len(words) == 1 else np.lexsort(words[::-1])
-    new = np.zeros(n, bool)
-    new[0] = True
+    starts_group = np.zeros(n, bool)
+    starts_group[0] = True
     for word in words:
         ordered = word[order]
-        new[1:] |= ordered[1:] != ordered[:-1]
+        starts_group[1:] |= ordered[1:] != ordered[:-1]
     group = np.empty(n, np.intp)
-    group[order] = np.cumsum(new) - 1
-    return order[new], group
+    group[order] = np.cumsum(starts_group) - 1
+    return order[starts_group], group
 
 
 def distinct_values(columns: Array) -> tuple[Array, Array]:
@@ -75,7 +78,7 @@ def sum_by(group: Array, n_groups: int, values: Array) -> Array:
 
 def matrix(rows: Array, cols: Array, values: Array, shape: tuple[int, int]) -> Matrix:
     """The matrix with these entries, repeats summed: dense if small, where that is faster."""
-    if shape[0] * shape[1] > 40_000:
+    if shape[0] * shape[1] > _DENSE_ELEMENTS:
         return sparse.csr_array((values, (rows, cols)), shape=shape)
     flat = np.bincount(rows * shape[1] + cols, values, shape[0] * shape[1])
     return flat.astype(float).reshape(shape)
@@ -87,7 +90,7 @@ def dense(values: Matrix) -> Array:
 
 
 def congruence(basis: Matrix, square: Array) -> Array:
-    """basis' square basis, for a symmetric `square`."""
+    """basis' square basis (k, k), for `basis` (p, k) and a symmetric `square` (p, p)."""
     return np.asarray(basis.T @ np.ascontiguousarray((basis.T @ square).T))
 
 

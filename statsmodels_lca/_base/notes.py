@@ -1,4 +1,4 @@
-"""Things that the user should know, and the checks of simple arguments."""
+"""Notes and warnings for the user, parts of messages, and the checks of simple arguments."""
 
 import numbers
 import os
@@ -6,9 +6,11 @@ import sys
 import warnings
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+
+from .argument_types import Seed
 
 Value = TypeVar("Value")
 
@@ -32,14 +34,21 @@ def warn(notes: Iterable[Note]) -> None:
             warnings.warn(note.text, note.category, stacklevel=level)
 
 
-def listing(values: Iterable[Any], most: int = 8) -> str:
+def listing(values: Iterable[object], most: int = 8) -> str:
     """The first few `values`, for a message."""
     texts = [str(value) for value in values]
     rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
 
 
-def whole_number(value: Any, name: str, least: int = 1) -> int:
+def suggestion(wanted: object, known: Iterable[object], what: str) -> str:
+    """A sentence that points from a name that was not found to those that exist."""
+    names = [str(name) for name in known]
+    close = get_close_matches(str(wanted), names, 1)
+    return (f"Did you mean {close[0]!r}? " if close else "") + f"The {what} are: {listing(names)}."
+
+
+def whole_number(value: object, name: str, least: int = 1) -> int:
     """`value`, which must be an integer of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
@@ -53,24 +62,17 @@ def one_of(value: Value, name: str, choices: Sequence[object]) -> Value:
     return value
 
 
-def proportion(value: Any, name: str) -> float:
+def proportion(value: object, name: str) -> float:
     """`value`, which must lie strictly between 0 and 1."""
     if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
         raise ValueError(f"{name} must lie between 0 and 1, not {value!r}.")
     return float(value)
 
 
-def seed_of(rng: Any) -> int:
+def seed_of(rng: Seed) -> int:
     """An integer seed from a seed, a generator (which it advances), or None for a fresh one."""
     if isinstance(rng, numbers.Integral):
         return whole_number(rng, "rng", 0)
     if isinstance(rng, np.random.RandomState):
         return int(rng.randint(2**31))
     return int(np.random.default_rng(rng).integers(2**63))
-
-
-def suggestion(wanted: Any, known: Iterable[Any], what: str) -> str:
-    """A sentence that points from a name that was not found to those that exist."""
-    names = [str(name) for name in known]
-    close = get_close_matches(str(wanted), names, 1)
-    return (f"Did you mean {close[0]!r}? " if close else "") + f"The {what} are: {listing(names)}."

@@ -3,25 +3,26 @@
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 from threadpoolctl import threadpool_limits
 
 Result = TypeVar("Result")
-_LOCAL = "joblib._parallel_backends"
+_LOCAL_BACKENDS = "joblib._parallel_backends"  # the module of joblib's threads and processes
+_QUIET_SECONDS = 2  # a shorter run is over before a progress bar could be read
 
 
 def run(
     function: Callable[..., Result],
-    tasks: Sequence[tuple[Any, ...]],
+    tasks: Sequence[tuple[object, ...]],
     n_jobs: int | None,
     label: str | None = None,
 ) -> list[Result]:
     """`function(*task)` for each task, in order. With a `label`, a long run shows progress."""
     # A lone task is worth sending to a cluster, but not worth starting local processes for.
-    if len(tasks) == 1 and (n_jobs == 1 or get_active_backend()[0].__module__.startswith(_LOCAL)):
+    if len(tasks) == 1 and (n_jobs == 1 or _backend_is_local()):
         return [function(*tasks[0])]
     calls = (delayed(function)(*task) for task in tasks)
     # Worker processes are limited by their backend; worker threads share this process's BLAS.
@@ -34,7 +35,14 @@ def run(
             pool = Parallel(n_jobs, return_as="generator")
         except ValueError:  # a backend that cannot stream its results
             return list(Parallel(n_jobs)(calls))
-        return list(tqdm(pool(calls), desc=label, total=len(tasks), delay=2, leave=False))
+        results = pool(calls)
+        return list(tqdm(results, desc=label, total=len(tasks), delay=_QUIET_SECONDS, leave=False))
+
+
+def _backend_is_local() -> bool:
+    """Whether joblib would run tasks on this machine."""
+    backend, _ = get_active_backend()
+    return backend.__module__.startswith(_LOCAL_BACKENDS)
 
 
 def _watched() -> bool:

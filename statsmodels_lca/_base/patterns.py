@@ -8,6 +8,8 @@ import numpy as np
 from .arrays import Array, distinct
 
 MISSING = -1
+_ROUNDING = 1e-9  # how far orthonormalizing may move a column of ones
+_LEAST_TOTAL = 1e-300  # an item that nobody answered gets shares of 0, not NaN
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Patterns:
     @cached_property
     def has_constant(self) -> bool:
         """Whether the membership design's first column is all ones."""
-        return bool(np.abs(self.membership[:, 0] - 1).max() < 1e-9)
+        return bool(np.abs(self.membership[:, 0] - 1).max() < _ROUNDING)
 
     @cached_property
     def profile_weights(self) -> Array:
@@ -67,7 +69,7 @@ class Patterns:
         )
 
     def compress(self) -> tuple["Patterns", Array]:
-        """The distinct rows with their summed weights, and each row's place among them."""
+        """The distinct rows with their summed weights, and each row's place (n,) among them."""
         first, group = distinct([self.profile, *self.codes])
         merged = replace(
             self,
@@ -80,7 +82,7 @@ class Patterns:
     def strata(self) -> tuple["Patterns", Array]:
         """What the model conditions on: each profile with its set of missing answers.
 
-        Answers that are present have code 0. Also returns each row's stratum.
+        Answers that are present have code 0. Also returns each row's stratum (n,).
         """
         return replace(self, codes=np.minimum(self.codes, 0)).compress()
 
@@ -95,4 +97,4 @@ class Patterns:
         counts = np.column_stack(
             [np.einsum("jn,n->j", self.codes == k, self.weights) for k in range(n_levels.max())]
         )
-        return counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
+        return counts / np.maximum(counts.sum(axis=1, keepdims=True), _LEAST_TOTAL)
