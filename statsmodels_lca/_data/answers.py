@@ -3,13 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._base import limits
+from .._base.argument_types import Level
 from .._base.arrays import Array
 from .._base.notes import Note, listing
 from .._base.patterns import MISSING
@@ -18,10 +18,15 @@ from .._specification.items import Item, builtin_level, level_key
 _MISSING_NUMBERS = {-9999, -999, -99, -98, -88, -77, -9, -8, -7, 7, 8, 9, 77, 88, 97, 98, 99}
 _MISSING_NUMBERS |= {777, 888, 997, 998, 999, 9998, 9999}
 _MISSING_WORDS = {"na", "n/a", "#n/a", "nan", "<na>", "null", "."}
-_MANY_LEVELS = 20
+_MANY_LEVELS = 20  # more earn a warning: few rating scales are longer
+_FEW_LEVELS = 12  # so few are taken as categories, even if fractional or in a tiny sample
+_MAX_SPELLINGS = 20 * limits.MAX_LEVELS  # merging and dropping rows will not make more an item
+_EXACT_WHOLE = 2**20  # whole numbers of this size are exact even in single precision
+_PROBE_ROWS = 128  # enough to tell nearly any two items apart
+_BEYOND_CHANCE = 25  # answers outside the commonest level, on which only copies would all agree
 
 
-def _factorize(answers: pd.Series, label: Hashable) -> tuple[Array, list[Any]]:
+def _factorize(answers: pd.Series, label: Hashable) -> tuple[Array, list[Level]]:
     """Codes (rows,) into a list of plain values, some of which may not occur."""
     if isinstance(answers.dtype, pd.CategoricalDtype):
         return answers.cat.codes.to_numpy(), [builtin_level(v) for v in answers.cat.categories]
@@ -30,7 +35,7 @@ def _factorize(answers: pd.Series, label: Hashable) -> tuple[Array, list[Any]]:
         if values.dtype.kind == "b":
             return values.view(np.int8), [False, True]
         low, high = np.fmin.reduce(values).item(), np.fmax.reduce(values).item()
-        if high - low < limits.MAX_LEVELS and abs(low) < 2**20 and low == int(low):
+        if high - low < limits.MAX_LEVELS and abs(low) < _EXACT_WHOLE and low == int(low):
             shifted = values - values.dtype.type(low) if low else values
             if values.dtype.kind == "f":
                 shifted = np.where(np.isnan(shifted), MISSING, shifted)
@@ -43,7 +48,7 @@ def _factorize(answers: pd.Series, label: Hashable) -> tuple[Array, list[Any]]:
         raise ValueError(
             f"Item {label!r} holds lists or other containers. Give each answer a single value."
         ) from None
-    if len(uniques) > 20 * limits.MAX_LEVELS:
+    if len(uniques) > _MAX_SPELLINGS:
         raise _not_categorical(label, len(uniques))
     return codes, [builtin_level(value) for value in uniques]
 
@@ -68,41 +73,38 @@ class Answers:
             self._codes = np.where(np.array([*blank, True])[self._codes], MISSING, self._codes)
 
     def missing(self) -> Array | None:
-        """Which rows have no answer; None if all have one."""
+        """Which rows have no answer, shape (rows,); None if all have one."""
         return self._codes < 0 if self._codes.min(initial=0) < 0 else None
 
     def finish(self, kept: Array | slice, counts: Array) -> tuple[Item, Array, list[Note]]:
-        """The item and its codes in the rows `kept`, whose frequencies are `counts`."""
+        """The item and its codes (n,) in the n rows `kept`, whose frequencies are `counts` (n,)."""
         codes, values, notes = self._codes[kept], self._values, []
         if len(values) == 2 and isinstance(kept, slice) and self._is_surely_binary(codes):
             return Item(self.label, self.name, tuple(values), False), codes, []
         totals = np.bincount(codes + 1, counts, len(values) + 1)[1:]
-        spellings = defaultdict(list)
-        for number in np.flatnonzero(totals):
+        spellings: dict[Level | None, list[int]] = defaultdict(list)
+        for number in np.flatnonzero(totals).tolist():
             spellings[number if self.declared else level_key(values[number])].append(number)
         if self.declared:
-            unused = [
-                v for v, n in zip(values, totals, strict=True) if not n and level_key(v) is not None
-            ]
+            empty = [value for value, total in zip(values, totals, strict=True) if not total]
+            unused = [value for value in empty if level_key(value) is not None]
             if unused:
-                notes.append(
-                    Note(
-                        f"Item {self.label!r}: unused levels dropped: {listing(map(repr, unused))}."
-                    )
-                )
+                dropped = listing(map(repr, unused))
+                notes.append(Note(f"Item {self.label!r}: unused levels dropped: {dropped}."))
         keys = sorted(spellings, key=lambda key: (isinstance(key, str), key))
         levels, place = [], np.full(len(values) + 1, MISSING, np.int8)
         self._check_count(keys, len(codes), counts.sum())
         for position, key in enumerate(keys):
-            own = sorted(
+            # The level is named by a number before a text, then by the commonest spelling.
+            merged = sorted(
                 spellings[key],
                 key=lambda n: (isinstance(values[n], str), -totals[n], repr(values[n])),
             )
-            place[own] = position
-            level = values[own[0]]
+            place[merged] = position
+            level = values[merged[0]]
             levels.append(level.strip() if isinstance(level, str) and not self.declared else level)
-            if len(own) > 1:
-                notes.append(self._merge_note([values[n] for n in own], levels[-1]))
+            if len(merged) > 1:
+                notes.append(self._merge_note([values[n] for n in merged], levels[-1]))
         if len(levels) < 2:
             fault = f"constant: every answer is {levels[0]!r}" if levels else "wholly missing"
             raise ValueError(
@@ -119,16 +121,16 @@ class Answers:
         simple = isinstance(first, int) and isinstance(second, int) and second == first + 1
         return simple and not self.declared and codes.max() == 1 and not codes.all()
 
-    def _check_count(self, keys: list[Any], n_rows: int, total: float) -> None:
-        n = len(keys)
+    def _check_count(self, keys: list[Level | None], n_rows: int, total: float) -> None:
+        n_levels = len(keys)
         if any(isinstance(key, float) and math.isinf(key) for key in keys):
             raise ValueError(f"Item {self.label!r} has infinite values. Recode them as missing.")
         fractional = any(isinstance(key, float) and not key.is_integer() for key in keys)
-        suspect = n > 12 and (fractional or n > max(n_rows, total) / 2)
-        if n > limits.MAX_LEVELS or (suspect and not self.declared):
-            raise _not_categorical(self.label, n)
+        suspect = n_levels > _FEW_LEVELS and (fractional or n_levels > max(n_rows, total) / 2)
+        if n_levels > limits.MAX_LEVELS or (suspect and not self.declared):
+            raise _not_categorical(self.label, n_levels)
 
-    def _merge_note(self, spellings: list[Any], level: Any) -> Note:
+    def _merge_note(self, spellings: list[Level], level: Level) -> Note:
         text = (
             f"Item {self.label!r}: {listing(map(repr, spellings))} were merged into the level "
             f"{level!r}. To keep them apart, make the column a categorical."
@@ -136,8 +138,9 @@ class Answers:
         # 1 and "1" are one answer beyond doubt; "Yes" and "yes" only probably.
         return Note(text, ValueWarning if isinstance(level, str) else None)
 
-    def _suspicions(self, keys: list[Any], levels: list[Any]) -> list[Note]:
-        numeric = [key for key in keys if not isinstance(key, str)]
+    def _suspicions(self, keys: list[Level | None], levels: list[Level]) -> list[Note]:
+        """Warn of missing-value codes, of text among numbers, and of very many levels."""
+        numeric = [key for key in keys if isinstance(key, int | float)]
         usual = [key for key in numeric if key not in _MISSING_NUMBERS]
         suspects = [level for level in levels if level_key(level) in _MISSING_WORDS]
         if len(usual) >= 2:
@@ -158,7 +161,8 @@ class Answers:
                 + remedy
             )
             notes.append(Note(text, ValueWarning))
-        strays = [own for own in levels if isinstance(level_key(own), str) and own not in suspects]
+        words = [level for level in levels if isinstance(level_key(level), str)]
+        strays = [word for word in words if word not in suspects]
         if strays and len(numeric) >= max(2, len(strays)):
             text = (
                 f"Item {self.label!r} has the text {listing(map(repr, strays))} among numbers, and "
@@ -180,17 +184,17 @@ def duplicate_notes(items: Sequence[Item], codes: Array, counts: Array) -> list[
     `codes` is (items, n) and `counts` (n,). A copy may have other labels.
     """
 
-    def shape_of(answers: Array) -> bytes:
+    def partition_of(answers: Array) -> bytes:
         return pd.factorize(answers)[0].astype(np.int8).tobytes() + (answers < 0).tobytes()
 
     # Copies change value between the same rows; a few rows rule out nearly every pair.
-    probe = codes[:, :: max(1, codes.shape[1] // 128)]
+    probe = codes[:, :: max(1, codes.shape[1] // _PROBE_ROWS)]
     alike = defaultdict(list)
     for number, changes in enumerate(probe[:, 1:] != probe[:, :-1]):
         alike[changes.tobytes()].append(number)
     copies = defaultdict(list)
     for number in (n for group in alike.values() if len(group) > 1 for n in group):
-        copies[shape_of(codes[number])].append(number)
+        copies[partition_of(codes[number])].append(number)
     notes = []
     for group in (group for group in copies.values() if len(group) > 1):
         text = (
@@ -198,14 +202,14 @@ def duplicate_notes(items: Sequence[Item], codes: Array, counts: Array) -> list[
             "in every row, and the classes would only reproduce them. Keep one of them."
         )
         totals = np.bincount(codes[group[0]] + 1, counts)[1:]
-        if totals.sum() - totals.max() >= 25:
+        if totals.sum() - totals.max() >= _BEYOND_CHANCE:
             raise ValueError(text)
         notes.append(Note(text, ValueWarning))
     return notes
 
 
 def encode_answers(item: Item, answers: pd.Series) -> Array:
-    """Level numbers for new `answers`."""
+    """Level numbers (rows,) for new `answers`."""
     codes, values = _factorize(answers, item.label)
     positions = item.positions(values)
     seen = np.bincount(codes + 1, minlength=len(values) + 1)[1:] > 0
@@ -218,8 +222,8 @@ def encode_answers(item: Item, answers: pd.Series) -> Array:
     return np.array([MISSING if p is None else p for p in [*positions, None]], np.int8)[codes]
 
 
-def decode_answers(item: Item, codes: Array) -> Any:
-    """A column of labels for complete `codes`."""
+def decode_answers(item: Item, codes: Array) -> pd.Categorical | Array:
+    """A column of labels for complete `codes` (rows,)."""
     if item.declared:
         return pd.Categorical.from_codes(codes, list(item.levels))
     return pd.Series(list(item.levels)).to_numpy()[codes]

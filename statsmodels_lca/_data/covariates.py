@@ -6,6 +6,10 @@ from .._base.arrays import Array
 from .._base.notes import listing
 from .._specification.covariates import Covariate, Covariates
 
+_COLLINEAR = 1e-10  # what earlier columns leave of a column is rounding below this share of it
+_CONTRIBUTES = 1e-8  # a column that gives less of a collinear one is not named as the cause
+_CONSTANT_RANGE = 1e-12  # a sum of columns that varies less is constant, but for rounding
+
 
 def describe(design: Array, weights: Array, names: list[str], terms: list[Covariate]) -> Covariates:
     """Check the distinct rows `design` (profiles, k), whose `weights` are (profiles,)."""
@@ -21,9 +25,9 @@ def describe(design: Array, weights: Array, names: list[str], terms: list[Covari
     triangle = np.zeros((k, k))
     triangle[: len(design)] = np.linalg.qr(weighted, mode="r")
     lengths = np.linalg.norm(weighted, axis=0)
-    for place in np.flatnonzero(np.abs(np.diag(triangle)) <= 1e-10 * lengths)[:1]:
+    for place in np.flatnonzero(np.abs(np.diag(triangle)) <= _COLLINEAR * lengths)[:1]:
         parts = np.linalg.solve(triangle[:place, :place], triangle[:place, place]) * lengths[:place]
-        others = [names[c] for c in order[:place][np.abs(parts) > 1e-8 * lengths[place]]]
+        others = [names[c] for c in order[:place][np.abs(parts) > _CONTRIBUTES * lengths[place]]]
         fault = f"collinear with {listing(others)}" if others else "zero in every row"
         raise ValueError(
             f"The covariate {names[order[place]]!r} is {fault}, in the rows that are used, so its "
@@ -36,7 +40,8 @@ def describe(design: Array, weights: Array, names: list[str], terms: list[Covari
     usable = []
     for term in terms:
         columns = term.columns
-        if np.ptp(design[:, columns].sum(axis=1)) < 1e-12:  # a full set of dummies, or a constant
+        # A full set of dummies, or a constant, would repeat an item's intercept.
+        if np.ptp(design[:, columns].sum(axis=1)) < _CONSTANT_RANGE:
             columns = columns[1:]
         if columns:
             usable.append(Covariate(term.name, term.factors, columns))

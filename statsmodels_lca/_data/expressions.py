@@ -18,6 +18,7 @@ from .._base.notes import Note, listing, suggestion
 from .._specification.formula import FormulaError, quoted, syntax_tree
 from .tables import column, is_blank
 
+_VECTORS = (list, np.ndarray, pd.Series)
 _HANDLES_MISSING = re.compile(r"\b(isna|isnull|isnan|notna|notnull|fillna|nan_to_num)\b")
 
 
@@ -81,9 +82,9 @@ class Inputs:
         labels: dict[Hashable, bool] = {}
         for code in codes:
             for name in names_in(code):
-                outside: Any = None if name in frame.columns else env.namespace.get(name)
-                is_vector = isinstance(outside, list | np.ndarray | pd.Series)
-                if is_vector and np.shape(outside) == (len(frame),):
+                outside = None if name in frame.columns else env.namespace.get(name)
+                shape = np.shape(outside) if isinstance(outside, _VECTORS) else None
+                if shape == (len(frame),):
                     frame = frame.assign(**{str(name): getattr(outside, "array", outside)})
                 if name in frame.columns:
                     labels[name] = labels.get(name, False) or not _HANDLES_MISSING.search(code)
@@ -125,7 +126,7 @@ class Expression:
     """An item that is computed from columns; it is missing where they are."""
 
     factor: EvalFactor
-    state: dict[str, Any]
+    state: dict[str, Any]  # patsy's: the namespace, and what the transforms have learnt
     inputs: Inputs
 
     @classmethod
@@ -134,7 +135,7 @@ class Expression:
     ) -> tuple["Expression", pd.Series]:
         """The expression with what its stateful transforms learn from `frame`, and its values."""
         inputs, frame = Inputs.find([factor.code], frame, env)
-        state: dict[str, Any] = {}
+        state: dict[str, object] = {}
         data = inputs.read(frame, _present(inputs.missing(frame, "item"), len(frame)), "item")
         with explained(frame):
             for number in range(factor.memorize_passes_needed(state, env)):
@@ -165,7 +166,7 @@ class Design:
 
     info: patsy.DesignInfo
     inputs: Inputs
-    categories: dict[Hashable, list[Any]]  # of the categorical columns, as they were fitted
+    categories: dict[Hashable, list[Hashable]]  # of the categorical columns, as they were fitted
 
     @staticmethod
     def inputs_of(

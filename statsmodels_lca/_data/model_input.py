@@ -1,11 +1,12 @@
 """From the constructor's arguments and data to a checked specification."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping
 
-from patsy import EvalEnvironment
+from numpy.typing import ArrayLike
+from patsy import EvalEnvironment, Origin
 
 from .._base import limits
+from .._base.argument_types import Table
 from .._base.notes import listing, one_of, whole_number
 from .._specification import formula as formulas
 from .._specification.arguments import Arguments, latents_of
@@ -16,7 +17,10 @@ from .reader import Reading, read_arrays, read_formula
 from .rows import Rows
 
 
-def _indicators(given: Any, vocabulary: Vocabulary) -> tuple[tuple[int, ...], ...]:
+def _indicators(
+    given: Mapping[str, Iterable[Hashable]] | None, vocabulary: Vocabulary
+) -> tuple[tuple[int, ...], ...]:
+    """For each item, the numbers of the latent variables that it measures."""
     names = [latent.name for latent in vocabulary.latents]
     if given is None and len(names) == 1:
         return ((0,),) * len(vocabulary.items)
@@ -27,22 +31,25 @@ def _indicators(given: Any, vocabulary: Vocabulary) -> tuple[tuple[int, ...], ..
         )
     measured: list[set[int]] = [set() for _ in vocabulary.items]
     for number, name in enumerate(names):
-        own = [given[name]] if isinstance(given[name], str) else list(given[name])
-        if not own:
+        listed = given[name]
+        labels: list[Hashable] = [listed] if isinstance(listed, str) else list(listed)
+        if not labels:
             raise ValueError(f"The latent variable {name!r} has no indicators. List at least one.")
-        for item in own:
-            measured[vocabulary.item(item)].add(number)
-    idle = [item.label for item, own in zip(vocabulary.items, measured, strict=True) if not own]
+        for label in labels:
+            measured[vocabulary.item(label)].add(number)
+    idle = [item.label for number, item in enumerate(vocabulary.items) if not measured[number]]
     if idle:
         raise ValueError(
             f"The item {listing(map(repr, idle))} measures no latent variable. List it in "
             "indicators, or leave it out."
         )
-    return tuple(tuple(sorted(own)) for own in measured)
+    return tuple(tuple(sorted(latents)) for latents in measured)
 
 
 def _base_spec(reading: Reading, arguments: Arguments) -> Spec:
-    latents, n_quad = latents_of(arguments.k_classes), whole_number(arguments.n_quad, "n_quad", 2)
+    """The model without dependencies or direct effects."""
+    latents = latents_of(arguments.k_classes)
+    n_quad = whole_number(arguments.n_quad, "n_quad", 2)
     limits.check(n_quad, limits.MAX_NODES, "Quadrature nodes (n_quad)", "Use fewer.")
     if one_of(arguments.random_effect, "random_effect", (None, *RANDOM_EFFECTS)):
         wide = [item.label for item in reading.items if len(item.levels) > 2]
@@ -52,10 +59,9 @@ def _base_spec(reading: Reading, arguments: Arguments) -> Spec:
                 "levels. Recode it, or model the dependence with terms such as 'y1:y3'."
             )
     vocabulary = Vocabulary(reading.items, reading.covariates.terms, latents)
+    item_names = {item.name for item in reading.items}
     for covariate in reading.covariates.terms:
-        if covariate.factors & {item.name for item in reading.items} or latent_part(
-            covariate.name, latents
-        ):
+        if covariate.factors & item_names or latent_part(covariate.name, latents):
             raise ValueError(
                 f"The covariate {covariate.name!r} has the name of an item or a latent variable. "
                 'Rename it; in a formula, Q("latent") also sets it apart from the classes.'
@@ -72,6 +78,7 @@ def _base_spec(reading: Reading, arguments: Arguments) -> Spec:
 
 
 def _with_terms(spec: Spec, terms: list[Term], arguments: Arguments) -> Spec:
+    """`spec` with a formula's `terms`, and then those of the keyword `dependencies`."""
     listed = spec.vocabulary.terms(() if arguments.dependencies is None else arguments.dependencies)
     for term in listed:
         if term == Term(term.items[:1]):
@@ -82,14 +89,14 @@ def _with_terms(spec: Spec, terms: list[Term], arguments: Arguments) -> Spec:
     return spec.with_terms(terms + listed)
 
 
-def from_arrays(endog: Any, exog: Any, arguments: Arguments) -> tuple[Spec, Reading]:
+def from_arrays(endog: Table, exog: Table | None, arguments: Arguments) -> tuple[Spec, Reading]:
     """The model of the items `endog` and the membership design `exog`."""
-    reading = read_arrays(endog, exog, **arguments.reading)
+    reading = read_arrays(endog, exog, arguments)
     return _with_terms(_base_spec(reading, arguments), [], arguments), reading
 
 
 def from_formula(
-    formula: str, data: Any, subset: Any, env: EvalEnvironment, arguments: Arguments
+    formula: str, data: Table, subset: ArrayLike | None, env: EvalEnvironment, arguments: Arguments
 ) -> tuple[Spec, Reading]:
     """The model that `formula` describes."""
     left, right = formulas.split(formula)
@@ -105,7 +112,7 @@ def from_formula(
         raise FormulaError(
             f"No item stands alone in the formula {formula!r}. List each: 'y1 + y3 + y1:y3'."
         )
-    reading = read_formula(formula, items, right, rows, env, **arguments.reading)
+    reading = read_formula(formula, items, right, rows, env, arguments)
     spec, terms = _base_spec(reading, arguments), []
     for factors in (term for term in left if len(term) > 1):
         codes = [f.text if f.text in rows.frame.columns else f.code for f in factors]
@@ -120,5 +127,5 @@ def from_formula(
             terms.append(spec.vocabulary.term(codes, code=True))
         except ValueError as error:
             origins = [factor.origin for factor in factors]
-            raise FormulaError(str(error), type(origins[0]).combine(origins)) from None
+            raise FormulaError(str(error), Origin.combine(origins)) from None
     return _with_terms(spec, terms, arguments), reading

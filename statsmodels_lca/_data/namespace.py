@@ -2,12 +2,13 @@
 
 import sys
 from collections.abc import Mapping
-from typing import Any
 
 from patsy import EvalEnvironment
 
+from .._base.argument_types import Namespace
 
-def environment(eval_env: Any) -> EvalEnvironment:
+
+def environment(eval_env: Namespace) -> EvalEnvironment:
     """The namespace that `eval_env` means to whoever called the function that calls this."""
     if isinstance(eval_env, EvalEnvironment):
         return eval_env

@@ -10,8 +10,10 @@ import patsy
 import patsy.builtins
 from patsy import EvalEnvironment, EvalFactor
 
+from .._base.argument_types import Table
 from .._base.arrays import Array
 from .._base.notes import Note, one_of, suggestion
+from .._specification.arguments import Arguments
 from .._specification.covariates import Covariate, Covariates
 from .._specification.formula import Factor, FormulaError, canonical, quoted, spell, syntax_tree
 from .._specification.items import Item
@@ -35,11 +37,11 @@ class Reader:
     complete_rows: bool = False  # whether a row with a missing answer is left out
     unavailable: str = ""  # why a loaded formula cannot be evaluated, if it cannot
 
-    def _check(self) -> None:
+    def _check_available(self) -> None:
         if self.unavailable:
             raise ValueError(self.unavailable)
 
-    def frame_of(self, data: Any, items: Sequence[Item]) -> pd.DataFrame:
+    def frame_of(self, data: Table, items: Sequence[Item]) -> pd.DataFrame:
         """New `data` as a DataFrame; an array's columns are the items, in order."""
         frame = as_frame(data, "data")
         if isinstance(data, np.ndarray | list) and self.formula is None:
@@ -50,7 +52,7 @@ class Reader:
 
     def codes(self, frame: pd.DataFrame, items: Sequence[Item]) -> Array:
         """The answers in `frame`, shape (items, rows)."""
-        self._check()
+        self._check_available()
         codes = np.empty((len(items), len(frame)), np.int8)
         for number, item in enumerate(items):
             expression = self.expressions.get(number)
@@ -61,7 +63,7 @@ class Reader:
                 codes[number] = encode_answers(item, expression.evaluate(frame))
         return codes
 
-    def matrix(self, frame: pd.DataFrame, exog: Any, covariates: Covariates) -> Array:
+    def matrix(self, frame: pd.DataFrame, exog: Table | None, covariates: Covariates) -> Array:
         """The membership design (rows, k) of `frame`, or `exog` if given; NaN where missing."""
         k = len(covariates.names)
         if exog is not None:
@@ -71,7 +73,7 @@ class Reader:
             if table.shape != (len(frame), k):
                 raise ValueError(f"exog must have shape {(len(frame), k)}, not {table.shape}.")
             return finite(_numeric(table), covariates.names)
-        self._check()
+        self._check_available()
         if self.design is not None:
             return finite(self.design.matrix(frame, np.ones(len(frame), bool)), covariates.names)
         result = np.ones((len(frame), k))
@@ -97,6 +99,7 @@ class Reading:
 
 
 def _numeric(table: pd.DataFrame) -> Array:
+    """`table` as floats (rows, columns), with NaN where a value is missing."""
     result = np.empty(table.shape)
     for number, label in enumerate(table.columns):
         try:
@@ -112,14 +115,13 @@ def _numeric(table: pd.DataFrame) -> Array:
 class _Source:
     """The steps that formulas and arrays share."""
 
-    def __init__(self, rows: Rows, freq_weights: Any, sample_weights: Any, missing: str) -> None:
+    def __init__(self, rows: Rows, arguments: Arguments) -> None:
         self.rows = rows
-        self.selection = Selection(
-            len(rows.frame), one_of(missing, "missing", ("fiml", "drop", "raise"))
-        )
-        self.frequencies = rows.weights(freq_weights, "freq_weights")
-        self.weights = rows.weights(sample_weights, "sample_weights")
-        for weights in (self.frequencies, self.weights):
+        policy = one_of(arguments.missing, "missing", ("fiml", "drop", "raise"))
+        self.selection = Selection(len(rows.frame), policy)
+        self.frequencies = rows.weights(arguments.freq_weights, "freq_weights")
+        self.sample_weights = rows.weights(arguments.sample_weights, "sample_weights")
+        for weights in (self.frequencies, self.sample_weights):
             if weights is not None:
                 self.selection.drop(weights == 0, "of weight zero")
 
@@ -133,6 +135,10 @@ class _Source:
         notes: list[Note],
         sources: dict[Hashable, pd.Series] | None = None,
     ) -> Reading:
+        """Encode and compress the rows that are kept.
+
+        `design` is (rows, k), or None for an intercept alone; `sources` are the columns behind it.
+        """
         if design is not None:
             self.selection.drop_uncovered(dict(zip(names, np.isnan(design).T, strict=True)))
             design = finite(design[self.selection.kept], names)
@@ -141,8 +147,9 @@ class _Source:
         items, codes, item_notes = samples.encode(answers, kept, frequencies)
         weights = np.ones(codes.shape[1]) if frequencies is None else frequencies
         sample_weights = None
-        if self.weights is not None:
-            sample_weights = self.weights[kept] / np.average(self.weights[kept], weights=weights)
+        if self.sample_weights is not None:
+            unscaled = self.sample_weights[kept]
+            sample_weights = unscaled / np.average(unscaled, weights=weights)
             weights = weights * sample_weights
         profiles, first, profile = samples.distinct_profiles(design, len(weights))
         covariates = describe(profiles, np.bincount(profile, weights), names, terms)
@@ -164,22 +171,22 @@ class _Source:
             self.rows,
         )
         reader = replace(reader, complete_rows=self.selection.policy == "drop")
-        return Reading(
-            items, covariates, sample, reader, self.selection.notes() + item_notes + notes
-        )
+        all_notes = self.selection.notes() + item_notes + notes
+        return Reading(items, covariates, sample, reader, all_notes)
 
 
-def _plain_label(label: Any) -> Hashable:
+def _plain_label(label: Hashable) -> Hashable:
     return label.item() if isinstance(label, np.generic) else label
 
 
-def read_arrays(endog: Any, exog: Any, reserved: Collection[str], **options: Any) -> Reading:
+def read_arrays(endog: Table, exog: Table | None, arguments: Arguments) -> Reading:
     """Read the items `endog` and the design `exog`."""
+    reserved = arguments.reserved
     rows = Rows(endog, "endog", named=False)
     frame = rows.frame
     if not frame.shape[1]:
         raise ValueError("The data are empty: endog has no columns, so there are no items.")
-    source = _Source(rows, **options)
+    source = _Source(rows, arguments)
     labels = [_plain_label(label) for label in frame.columns]
     answers = [Answers(c, spell(c, reserved), column(frame, c, "item")) for c in labels]
     source.selection.drop_unanswered(answers)
@@ -198,9 +205,8 @@ def read_arrays(endog: Any, exog: Any, reserved: Collection[str], **options: Any
     sources = {label: column(table, label, "covariate") for label in exog_labels}
     names = [spell(label, reserved) for label in exog_labels]
     terms = [Covariate(name, frozenset([canonical(name)]), (n,)) for n, name in enumerate(names)]
-    return source.finish(
-        answers, design, names, terms, Reader(None, {}, None, exog_labels), [], sources
-    )
+    reader = Reader(None, {}, None, exog_labels)
+    return source.finish(answers, design, names, terms, reader, [], sources)
 
 
 def _label_of(factor: Factor, frame: pd.DataFrame) -> Hashable | None:
@@ -227,27 +233,27 @@ def read_formula(
     right: str,
     rows: Rows,
     env: EvalEnvironment,
-    reserved: Collection[str],
-    **options: Any,
+    arguments: Arguments,
 ) -> Reading:
     """Read the items `factors` and the right side `right` from `rows`."""
-    frame, source = rows.frame, _Source(rows, **options)
+    reserved = arguments.reserved
+    frame, source = rows.frame, _Source(rows, arguments)
     answers: list[Answers] = []
     expressions, seen = {}, set()
     for factor in factors:
         label = _label_of(factor, frame)
         if label is None:
-            learnt = Expression.learn(EvalFactor(factor.code, factor.origin), frame, env)
-            expressions[len(answers)] = learnt[0]
-            answers.append(Answers(factor.code, factor.code, learnt[1]))
+            computed = EvalFactor(factor.code, factor.origin)
+            expression, values = Expression.learn(computed, frame, env)
+            expressions[len(answers)] = expression
+            answers.append(Answers(factor.code, factor.code, values))
         elif label not in seen:
             seen.add(label)
             answers.append(Answers(label, spell(label, reserved), column(frame, label, "item")))
     source.selection.drop_unanswered(answers)
     if right.strip() == "1":
-        return source.finish(
-            answers, None, ["Intercept"], [], Reader(formula, expressions, None), []
-        )
+        reader = Reader(formula, expressions, None)
+        return source.finish(answers, None, ["Intercept"], [], reader, [])
     inputs, frame = Design.inputs_of(right, frame, env)
     _check_sides(inputs, seen)
     source.selection.drop_uncovered(inputs.missing(frame, "covariate"))
@@ -276,24 +282,24 @@ def _check_sides(inputs: Inputs, item_labels: Collection[Hashable]) -> None:
             )
 
 
-def with_fallback(reader: Reader, env: patsy.EvalEnvironment) -> Reader:
+def with_fallback(reader: Reader, env: EvalEnvironment) -> Reader:
     """`reader`, looking in `env` for the functions that could not be saved with it."""
 
-    def extended(state: dict[str, Any]) -> dict[str, Any]:
+    def extended(state: dict[str, Any]) -> dict[str, object]:
         return state | {"eval_env": state["eval_env"].with_outer_namespace(env.namespace)}
 
     expressions = {
-        item: replace(own, state=extended(own.state)) for item, own in reader.expressions.items()
+        item: replace(expression, state=extended(expression.state))
+        for item, expression in reader.expressions.items()
     }
     design = reader.design
     if design is not None:
         infos = {
             factor: patsy.FactorInfo(
-                factor, own.type, extended(own.state), own.num_columns, own.categories
+                factor, info.type, extended(info.state), info.num_columns, info.categories
             )
-            for factor, own in design.info.factor_infos.items()
+            for factor, info in design.info.factor_infos.items()
         }
-        design = replace(
-            design, info=patsy.DesignInfo(design.info.column_names, infos, design.info.term_codings)
-        )
+        design_info = patsy.DesignInfo(design.info.column_names, infos, design.info.term_codings)
+        design = replace(design, info=design_info)
     return replace(reader, expressions=expressions, design=design)

@@ -1,4 +1,4 @@
-"""From the user's rows to patterns: which rows are used, and how new data are read."""
+"""From the user's rows to patterns: which rows are used, their codes, and their profiles."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
@@ -34,12 +34,12 @@ class Sample:
 
     @property
     def row_frequencies(self) -> Array:
-        """How many respondents each used row stands for."""
+        """How many respondents each used row stands for, shape (used rows,)."""
         return np.ones(len(self.pattern)) if self.frequencies is None else self.frequencies
 
     @property
     def row_weights(self) -> Array:
-        """Each used row's weight in the likelihood."""
+        """Each used row's weight in the likelihood, shape (used rows,)."""
         return self.row_frequencies * (1 if self.sample_weights is None else self.sample_weights)
 
     def spread(self, values: Array) -> Array:
@@ -70,7 +70,8 @@ class Selection:
                 "columns" + (', or use missing="fiml".' if self.policy == "drop" else ".")
             )
 
-    def _faulty(self, missing: dict[Hashable, Array], role: str) -> list[Hashable]:
+    def _incomplete(self, missing: dict[Hashable, Array], role: str) -> list[Hashable]:
+        """The columns with a missing value in a kept row, unless the policy refuses them."""
         labels = [label for label, rows in missing.items() if (rows & self.kept).any()]
         if labels and self.policy == "raise":
             raise MissingDataError(
@@ -85,7 +86,7 @@ class Selection:
         for label, rows in missing.items():
             if rows.all():
                 raise ValueError(f"Item {label!r} is wholly missing. Leave it out.")
-        if self._faulty(missing, "item"):
+        if self._incomplete(missing, "item"):
             if len(missing) == len(answers):
                 self.drop(np.logical_and.reduce(list(missing.values())), "with no answers")
             if self.policy == "drop":
@@ -93,7 +94,7 @@ class Selection:
 
     def drop_uncovered(self, missing: dict[Hashable, Array]) -> None:
         """Leave out the rows with a missing covariate."""
-        labels = self._faulty(missing, "covariate")
+        labels = self._incomplete(missing, "covariate")
         if labels:
             rows = np.logical_or.reduce([missing[label] for label in labels])
             self.drop(rows, f"with a missing covariate ({listing(labels)})")
@@ -116,9 +117,9 @@ def encode(
     codes = np.empty((len(answers), len(counts)), np.int8)
     items, notes = [], []
     for number, column in enumerate(answers):
-        item, codes[number], own_notes = column.finish(rows, counts)
+        item, codes[number], item_notes = column.finish(rows, counts)
         items.append(item)
-        notes += own_notes
+        notes += item_notes
     return tuple(items), codes, notes + duplicate_notes(items, codes, counts)
 
 

@@ -1,16 +1,26 @@
 """Tables in the forms that people pass them, as DataFrames."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
+from .._base.argument_types import Table
 from .._base.arrays import Array
 from .._base.notes import suggestion
 
 
-def as_frame(data: Any, what: str, prefix: str = "y") -> pd.DataFrame:
+class _PolarsSeries(Protocol):
+    """What is used of a column of polars, which need not be installed."""
+
+    dtype: object
+
+    def to_list(self) -> list[object]: ...
+    def to_numpy(self) -> Array: ...
+
+
+def as_frame(data: Table, what: str, prefix: str = "y") -> pd.DataFrame:
     """`data` as a DataFrame, without copying; an array's columns are named `prefix`1, 2, ..."""
     if isinstance(data, pd.DataFrame):
         return data
@@ -33,7 +43,7 @@ def as_frame(data: Any, what: str, prefix: str = "y") -> pd.DataFrame:
     return pd.DataFrame(values, columns=[f"{prefix}{j + 1}" for j in range(values.shape[1])])
 
 
-def _from_polars(column: Any) -> Any:
+def _from_polars(column: _PolarsSeries) -> pd.Categorical | Array:
     categories = getattr(column.dtype, "categories", None)
     if type(column.dtype).__name__ == "Enum" and categories is not None:
         return pd.Categorical(column.to_list(), list(categories))
@@ -47,17 +57,17 @@ def column(frame: pd.DataFrame, label: Hashable, role: str) -> pd.Series:
             f"The {role} {label!r} is not a column of the data. "
             + suggestion(label, frame.columns, "columns")
         )
-    found = frame[label]
-    if found.ndim > 1:
+    selected = frame[label]
+    if selected.ndim > 1:
         raise ValueError(
-            f"The {role} {label!r} is duplicated: {found.shape[1]} columns have that name. "
+            f"The {role} {label!r} is duplicated: {selected.shape[1]} columns have that name. "
             "Drop or rename all but one."
         )
-    return found
+    return selected
 
 
 def is_blank(values: pd.Series) -> Array:
-    """Which values are missing: NaN, None, NA, or a string of nothing but spaces."""
+    """Which values are missing, shape (rows,): NaN, None, NA, or a string of nothing but spaces."""
     if values.dtype.kind in "biufcmM":
         missing = values.isna().to_numpy(bool)
         # An Arrow or masked float column can hold NaN besides NA.

@@ -5,12 +5,13 @@ import numbers
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from patsy import PatsyError
 from patsy.constraint import linear_constraint
 
+from .._base.argument_types import Hypotheses
 from .._base.arrays import Array
 from .._base.effects import CONSTANT
 from .._base.notes import listing
@@ -19,6 +20,11 @@ from .spec import Spec
 
 # The logit that stands for a probability of exactly 0 or 1. Its odds are below 1e-217.
 CERTAIN = 500.0
+
+_SUM_TOLERANCE = 1e-9  # typed probabilities may miss a sum of 1 by rounding
+_NOTHING_LEFT = 1e-12  # a smaller remainder of probability is the rounding of a sum of 1
+_RANK_TOLERANCE = 1e-10  # a rule is implied if others give its coefficients to this share
+_TARGET_TOLERANCE = 1e-8  # and agrees if they give its target, whose error least squares magnifies
 
 
 class Rule(NamedTuple):
@@ -49,52 +55,58 @@ class FixedProbability(NamedTuple):
     value: float
 
 
-def linear_system(given: Any, spec: Spec) -> tuple[Array, Array]:
+def _reversed_names(spec: Spec) -> dict[str, int]:
+    """`y3:y1` for each parameter `y1:y3`, with that parameter's number."""
+    aliases = {}
+    for number, parameter in enumerate(spec.parameters):
+        term = parameter.term
+        if term is not None and len(term.items) == 2 and spec.size_of(term) == 1:
+            first, second = (spec.items[item].name for item in term.items)
+            if parameter.name.startswith(f"{first}:{second}"):
+                suffix = parameter.name.removeprefix(f"{first}:{second}")
+                aliases[f"{second}:{first}{suffix}"] = number
+    return aliases
+
+
+def linear_system(given: Hypotheses, spec: Spec) -> tuple[Array, Array]:
     """Coefficients (r, params) and targets (r,) from any form that patsy accepts."""
     names = spec.names
-    aliases = {}
-    if isinstance(given, str | Mapping) or (
-        isinstance(given, list) and all(isinstance(g, str) for g in given)
-    ):
-        for number, parameter in enumerate(spec.parameters):  # y3:y1 is y1:y3
-            term = parameter.term
-            if term is not None and len(term.items) == 2 and spec.size_of(term) == 1:
-                first, second = (spec.items[item].name for item in term.items)
-                if parameter.name.startswith(f"{first}:{second}"):
-                    aliases[f"{second}:{first}" + parameter.name[len(first + second) + 1 :]] = (
-                        number
-                    )
+    is_text_list = isinstance(given, list) and all(isinstance(entry, str) for entry in given)
+    aliases = _reversed_names(spec) if is_text_list or isinstance(given, str | Mapping) else {}
     try:
-        found = linear_constraint(given, [*names, *aliases])
+        parsed = linear_constraint(given, [*names, *aliases])
     except PatsyError as error:
         raise FormulaError(
             f"{error.message}. The parameters are: {listing(names, 20)}", error.origin
         ) from None
-    coefficients = found.coefs[:, : len(names)].copy()
+    coefficients = parsed.coefs[:, : len(names)].copy()
     for place, number in enumerate(aliases.values()):
-        coefficients[:, number] += found.coefs[:, len(names) + place]
-    if not (np.isfinite(coefficients).all() and np.isfinite(found.constants).all()):
+        coefficients[:, number] += parsed.coefs[:, len(names) + place]
+    if not (np.isfinite(coefficients).all() and np.isfinite(parsed.constants).all()):
         raise ValueError(
             "A restriction must be finite. For a probability of 0 or 1, use fixed_probs."
         )
-    return coefficients, found.constants[:, 0]
+    return coefficients, parsed.constants[:, 0]
 
 
-def joint_classes(spec: Spec, given: Any) -> list[int]:
+def joint_classes(spec: Spec, given: object) -> list[int]:
     """The joint classes meant by a class's number, a tuple of them, or {variable: class}."""
     names = [latent.name for latent in spec.latents]
-    if not isinstance(given, Mapping):
+    if isinstance(given, Mapping):
+        wanted = given
+    else:
         values = given if isinstance(given, tuple) else (given,)
-        given = dict(zip(names, values, strict=True)) if len(values) == len(names) else {"": 0}
-    found = [
+        # No variable is called "", so a tuple of the wrong length matches no class.
+        wanted = dict(zip(names, values, strict=True)) if len(values) == len(names) else {"": 0}
+    matching = [
         number
         for number, joint in enumerate(spec.classes)
-        if all(name in names and joint[names.index(name)] == c for name, c in given.items())
+        if all(name in names and joint[names.index(name)] == c for name, c in wanted.items())
     ]
-    if not found:
+    if not matching:
         known = spec.classes if len(names) > 1 else range(spec.shape[0])
         raise ValueError(f"There is no such class. The classes are numbered {listing(known)}.")
-    return found
+    return matching
 
 
 @dataclass(frozen=True)
@@ -107,7 +119,7 @@ class Constraints:
     def __bool__(self) -> bool:
         return bool(self.rules or self.probabilities)
 
-    def with_rules(self, given: Any, spec: Spec) -> "Constraints":
+    def with_rules(self, given: Hypotheses, spec: Spec) -> "Constraints":
         """With the restrictions `given`, in patsy's syntax."""
         coefficients, targets = linear_system(given, spec)
         rules = [
@@ -116,7 +128,7 @@ class Constraints:
         ]
         return replace(self, rules=(*self.rules, *rules))
 
-    def with_probabilities(self, given: Any, spec: Spec) -> "Constraints":
+    def with_probabilities(self, given: object, spec: Spec) -> "Constraints":
         """With the fixed probabilities `given`, as {(item, level, class): probability}."""
         if not isinstance(given, Mapping) or not all(
             isinstance(k, tuple) and len(k) == 3 for k in given
@@ -125,7 +137,7 @@ class Constraints:
                 "fixed_probs must map (item, level, class) to a probability, as in "
                 f"{{('y1', 1, 0): 0.0}}, not {given!r}."
             )
-        fixed = {own[:3]: own for own in self.probabilities}
+        fixed = {earlier[:3]: earlier for earlier in self.probabilities}
         for (name, level, chosen), value in given.items():
             if not isinstance(value, numbers.Real) or not 0 <= float(value) <= 1:
                 raise ValueError(
@@ -133,33 +145,30 @@ class Constraints:
                 )
             item = spec.vocabulary.item(name)
             for joint in joint_classes(spec, chosen):
-                own = FixedProbability(
-                    item, spec.items[item].level_number(level), joint, float(value)
-                )
-                fixed[own[:3]] = own
+                number = spec.items[item].level_number(level)
+                fixed[item, number, joint] = FixedProbability(item, number, joint, float(value))
         return replace(self, probabilities=tuple(fixed.values()))
 
     def lifted(self, names: Collection[str]) -> "Constraints":
         """Without the rules that mention any of `names`."""
-        return replace(
-            self, rules=tuple(r for r in self.rules if r.coefficients.keys().isdisjoint(names))
-        )
+        kept = tuple(rule for rule in self.rules if rule.coefficients.keys().isdisjoint(names))
+        return replace(self, rules=kept)
 
     def distributions(self, spec: Spec) -> dict[tuple[int, int], dict[int, float]]:
         """For each (item, class), the fixed probabilities by level, with those that they imply."""
         stated: dict[tuple[int, int], dict[int, float]] = defaultdict(dict)
-        for own in self.probabilities:
-            stated[own.item, own.joint][own.level] = own.value
+        for fixed in self.probabilities:
+            stated[fixed.item, fixed.joint][fixed.level] = fixed.value
         for (item, joint), values in stated.items():
-            rest = [level for level in range(spec.n_levels[item]) if level not in values]
-            left = 1 - sum(values.values())
-            if left < -1e-9 or (not rest and left > 1e-9):
+            free = [level for level in range(spec.n_levels[item]) if level not in values]
+            remainder = 1 - sum(values.values())
+            if remainder < -_SUM_TOLERANCE or (not free and remainder > _SUM_TOLERANCE):
                 raise ValueError(
                     f"The fixed probabilities of item {spec.items[item].label!r} in class {joint} "
-                    f"sum to {1 - left:g}. Make them sum to 1."
+                    f"sum to {1 - remainder:g}. Make them sum to 1."
                 )
-            if left < 1e-12 or len(rest) == 1:
-                values.update(dict.fromkeys(rest, left if left >= 1e-12 else 0.0))
+            if remainder < _NOTHING_LEFT or len(free) == 1:
+                values.update(dict.fromkeys(free, remainder if remainder >= _NOTHING_LEFT else 0.0))
         return stated
 
     def system(self, spec: Spec) -> tuple[Array, Array, list[Rule]]:
@@ -172,11 +181,13 @@ class Constraints:
         for rule in rules:
             row = np.zeros(len(spec.names))
             row[[place[name] for name in rule.coefficients]] = list(rule.coefficients.values())
-            mix = np.linalg.lstsq(rows.T, row, rcond=None)[0]
-            if np.abs(mix @ rows - row).max() > 1e-10 * np.abs(row).max():
+            combination = np.linalg.lstsq(rows.T, row, rcond=None)[0]
+            if np.abs(combination @ rows - row).max() > _RANK_TOLERANCE * np.abs(row).max():
                 rows, targets = np.vstack([rows, row]), np.append(targets, rule.target)
                 kept.append(rule)
-            elif abs(mix @ targets - rule.target) > 1e-8 * (1 + abs(rule.target)):
+            elif abs(combination @ targets - rule.target) > _TARGET_TOLERANCE * (
+                1 + abs(rule.target)
+            ):
                 raise ValueError(
                     f"The constraint on {rule.left} contradicts the others. Remove one of them."
                 )
@@ -185,30 +196,28 @@ class Constraints:
 
 def _probability_rules(spec: Spec, item: int, joint: int, values: dict[int, float]) -> list[Rule]:
     """A class's fixed probabilities for one item, as restrictions on its logits."""
-    own = spec.items[item]
+    indicator = spec.items[item]
     interior = [level for level, value in values.items() if 0 < value < 1]
     entangled = spec.random_effect is not None or any(
         item in term.items and (len(term.items) > 1 or term.covariate is not None)
         for term in spec.terms
     )
-    if interior and (entangled or len(values) < len(own.levels)):
-        cause = (
-            "it has dependencies, direct effects or a random effect"
-            if entangled
-            else "other levels are left free"
-        )
-        remedy = (
-            "Fix its parameters with a constraint" if entangled else "Give all its probabilities"
-        )
+    if interior and (entangled or len(values) < len(indicator.levels)):
+        if entangled:
+            cause = "it has dependencies, direct effects or a random effect"
+            remedy = "Fix its parameters with a constraint"
+        else:
+            cause = "other levels are left free"
+            remedy = "Give all its probabilities"
         raise ValueError(
-            f"A probability of item {own.label!r} can only be fixed at 0 or 1, because {cause}. "
-            f"{remedy} instead."
+            f"A probability of item {indicator.label!r} can only be fixed at 0 or 1, because "
+            f"{cause}. {remedy} instead."
         )
     crossed = any(term.key == ((item,), None) for term in spec.terms)
     if 0 in values.values() and (crossed or len(spec.indicators[item]) > 1):
         raise ValueError(
-            f"Item {own.label!r} measures several latent variables, so a probability of 0 or 1 in "
-            "one class would move the others. Fix its parameters with a constraint instead."
+            f"Item {indicator.label!r} measures several latent variables, so a probability of 0 "
+            "or 1 in one class would move the others. Fix its parameters with a constraint instead."
         )
     logits: dict[int, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for parameter in spec.parameters:
@@ -217,7 +226,7 @@ def _probability_rules(spec: Spec, item: int, joint: int, values: dict[int, floa
                 logits[event[0][1]][parameter.name] += coefficient * parameter.effect.classes[joint]
     # A zero is measured from the first level or, if that is a zero too, from the mean of the
     # possible ones. Either way the restriction leaves the odds among those alone.
-    possible = [level for level in range(len(own.levels)) if values.get(level, 1) > 0]
+    possible = [level for level in range(len(indicator.levels)) if values.get(level, 1) > 0]
     rules = []
     for level, value in values.items():
         if level == possible[0]:
@@ -228,6 +237,6 @@ def _probability_rules(spec: Spec, item: int, joint: int, values: dict[int, floa
             for name, coefficient in logits[anchor].items():
                 contrast[name] -= coefficient / len(anchors)
         target = math.log(value / values[possible[0]]) if value else -CERTAIN
-        label = f"logit P({own.name} = {own.levels[level]} | class {joint})"
+        label = f"logit P({indicator.name} = {indicator.levels[level]} | class {joint})"
         rules.append(Rule({name: c for name, c in contrast.items() if c}, target, label))
     return rules

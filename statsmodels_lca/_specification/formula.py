@@ -7,13 +7,17 @@ import re
 from collections import Counter
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
-from typing import Any
 
-from patsy import EvalFactor, PatsyError
+from patsy import EvalFactor, Origin, PatsyError, Term
 from patsy.desc import Evaluator
+from patsy.infix_parser import ParseNode
 from patsy.parse_formula import parse_formula
 
 from .._base import limits
+
+# Products are counted before patsy merges the repeats, so there may be more than parameters.
+_MAX_PRODUCTS = 5 * limits.MAX_PARAMETERS
+_MAX_EXPONENT = 20  # 2**20 is past that limit already, so a higher power need not be computed
 
 
 class FormulaError(PatsyError, ValueError):
@@ -25,7 +29,7 @@ class Factor:
     """One name or expression on the left side."""
 
     code: str
-    origin: Any = None
+    origin: Origin | None = None
 
     @property
     def text(self) -> str:
@@ -51,7 +55,7 @@ def syntax_tree(code: str) -> ast.expr | None:
         return None
 
 
-def quoted(node: ast.AST | None) -> Any:
+def quoted(node: ast.AST | None) -> Hashable | None:
     """The name in `Q("name")` or `Q(3)`; None for any other expression."""
     match node:
         case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=name)]):
@@ -95,17 +99,17 @@ def split(formula: str) -> tuple[list[tuple[Factor, ...]], str]:
     return terms, right
 
 
-def _terms(node: Any) -> list[tuple[Factor, ...]]:
+def _terms(node: ParseNode) -> list[tuple[Factor, ...]]:
+    """The terms that the left side `node` expands to, each once."""
     # patsy would recurse once for each "+", past Python's limit; walk that chain in a loop.
     operands = []
     while node.type in ("+", "-") and len(node.args) == 2:
         operands.append((node.type, node.args[1]))
         node = node.args[0]
     operands.append(("+", node))
-    _check_listed_once(
-        [own.token.extra for sign, own in operands if sign == "+" and own.type == "PYTHON_EXPR"]
-    )
-    terms: dict[Any, tuple[Factor, ...]] = {}
+    added = [operand for sign, operand in operands if sign == "+"]
+    _check_listed_once([operand.token.extra for operand in added if operand.type == "PYTHON_EXPR"])
+    terms: dict[Term | str, tuple[Factor, ...]] = {}
     for sign, operand in reversed(operands):
         _check_expansion(operand)
         if operand.type == ":" and not any(side.args for side in operand.args):
@@ -139,7 +143,7 @@ def _check_listed_once(names: list[str]) -> None:
             raise FormulaError(f"The item {name!r} is duplicated in the formula. List it once.")
 
 
-def _check_expansion(operand: Any) -> None:
+def _check_expansion(operand: ParseNode) -> None:
     """Refuse a power or a product that would expand beyond any model, before it does."""
     if not operand.args:
         return
@@ -147,18 +151,18 @@ def _check_expansion(operand: Any) -> None:
     while stack:
         order.append(stack.pop())
         stack.extend(order[-1].args)
-    count: dict[int, int] = {}
+    n_products: dict[int, int] = {}
     for node in reversed(order):
-        sizes = [count[id(arg)] for arg in node.args]
+        sizes = [n_products[id(arg)] for arg in node.args]
         size = sum(sizes) or 1
         if node.type == "**" and str(getattr(node.args[1].token, "extra", "")).isdigit():
-            size = sizes[0] ** min(int(node.args[1].token.extra), sizes[0], 20)
+            size = sizes[0] ** min(int(node.args[1].token.extra), sizes[0], _MAX_EXPONENT)
         elif node.type in (":", "*"):
             size = sizes[0] * sizes[1] + (size if node.type == "*" else 0)
-        count[id(node)] = size
+        n_products[id(node)] = size
     limits.check(
-        count[id(operand)],
-        5 * limits.MAX_PARAMETERS,
+        n_products[id(operand)],
+        _MAX_PRODUCTS,
         f"Products to expand in {operand.origin.relevant_code()[:60]!r}, a block too dense to fit",
         "Fit the items alone, and let epc_table() show which dependencies are needed.",
     )

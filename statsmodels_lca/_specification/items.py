@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.argument_types import Level
 from .._base.notes import listing
 from .._base.patterns import MISSING
 
@@ -19,20 +20,20 @@ class Item:
 
     label: Hashable  # as in the user's data and in tables
     name: str  # as in terms
-    levels: tuple[Any, ...]
+    levels: tuple[Any, ...]  # each a `Level`
     declared: bool  # a categorical, whose levels are never merged or sorted
 
-    def level_number(self, level: Any) -> int:
+    def level_number(self, level: object) -> int:
         """The position of `level`, however it is typed."""
-        found = self.positions([level])[0]
-        if found is None or found == MISSING:
+        number = self.positions([level])[0]
+        if number is None or number == MISSING:
             raise ValueError(
                 f"Item {self.label!r} has no level {level!r}. Its levels are "
                 f"{listing(map(repr, self.levels))}."
             )
-        return found
+        return number
 
-    def positions(self, values: Sequence[Any]) -> list[int | None]:
+    def positions(self, values: Sequence[object]) -> list[int | None]:
         """Each value's level number; MISSING for a blank and None for a stranger."""
         exact = {level: number for number, level in enumerate(self.levels)}
         loose = {level_key(level): number for number, level in enumerate(self.levels)}
@@ -45,7 +46,7 @@ class Item:
         ]
 
 
-def builtin_level(value: Any) -> Any:
+def builtin_level(value: object) -> Level:
     """A built-in bool, int, float or str. Whole floats are integers that sat beside a NaN."""
     if isinstance(value, bool | np.bool_):
         return bool(value)
@@ -54,7 +55,7 @@ def builtin_level(value: Any) -> Any:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-def level_key(value: Any) -> Any:
+def level_key(value: Level) -> Level | None:
     """What equivalent spellings of a plain value share; None if it is missing."""
     if not isinstance(value, str):
         return None if math.isnan(value) else value

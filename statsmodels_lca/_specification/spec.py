@@ -13,7 +13,7 @@ import numpy as np
 from .._base.effects import CONSTANT, NODE, Effect, Event, Part
 from .covariates import Covariates
 from .items import Item
-from .terms import Latent, Term, Vocabulary
+from .terms import Latent, Term, TermKey, Vocabulary
 
 RANDOM_EFFECTS = ("common", "class", "item", "item_class")
 LOADING = "loading"
@@ -73,7 +73,7 @@ class Spec:
         ]
 
     @cached_property
-    def _by_key(self) -> dict[tuple[tuple[int, ...], int | None], list[Term]]:
+    def _by_key(self) -> dict[TermKey, list[Term]]:
         present = defaultdict(list)
         for term in (*self._measurement, *self.terms):
             present[term.key].append(term)
@@ -90,39 +90,43 @@ class Spec:
             # Class 0 comes last, so that it is the reference if a common term is present.
             k = self.shape[term.latent]
             wanted = [term._replace(level=level % k) for level in range(1, k + 1)]
-        present = self._by_key.get(term.key, []) + [own for own in also if own.key == term.key]
+        pending = [version for version in also if version.key == term.key]
+        present = self._by_key.get(term.key, []) + pending
         added: list[Term] = []
-        for one in wanted:
-            spanned = [self._class_weights(own, "dummy") for own in (*present, *added, one)]
-            if not present or np.linalg.matrix_rank(np.array(spanned)) == len(spanned):
-                added.append(one)
-        return sorted(added, key=lambda one: one.level or 0)
+        for candidate in wanted:
+            versions = (*present, *added, candidate)
+            contrasts = [self._class_weights(version, "dummy") for version in versions]
+            if not present or np.linalg.matrix_rank(np.array(contrasts)) == len(contrasts):
+                added.append(candidate)
+        return sorted(added, key=lambda version: version.level or 0)
 
     def present(self, term: Term) -> list[Term]:
         """The model's terms that `term` refers to; `y1:y3:latent` refers to those of each class."""
         versions = self._by_key.get(term.key, [])
         if term.latent is None or term.level is not None:
-            return [own for own in versions if own == term]
-        return [own for own in versions if own.latent == term.latent]
+            return [version for version in versions if version == term]
+        return [version for version in versions if version.latent == term.latent]
 
     def with_terms(self, terms: Iterable[Term]) -> "Spec":
         """The model with `terms` added, as far as it does not have them."""
         terms = list(terms)
         first = {term.key: place for place, term in reversed(list(enumerate(terms)))}
-        added: dict[object, list[Term]] = defaultdict(list)
-        for term in sorted(
-            terms, key=lambda t: (first[t.key], t.latent is not None, t.level is None)
-        ):
+
+        def common_first(term: Term) -> tuple[int, bool, bool]:
+            return first[term.key], term.latent is not None, term.level is None
+
+        added: dict[TermKey, list[Term]] = defaultdict(list)
+        for term in sorted(terms, key=common_first):
             added[term.key] += self.absent(term, added[term.key])
-        new = [term for own in added.values() for term in own]
+        new = [term for versions in added.values() for term in versions]
         return replace(self, terms=(*self.terms, *new)) if new else self
 
     def size_of(self, term: Term) -> int:
         """The parameters of a term that is common to all classes or belongs to one."""
-        columns = (
-            1 if term.covariate is None else len(self.covariates.terms[term.covariate].columns)
-        )
-        return columns * math.prod(self.n_levels[item] - 1 for item in term.items)
+        size = math.prod(self.n_levels[item] - 1 for item in term.items)
+        if term.covariate is None:
+            return size
+        return size * len(self.covariates.terms[term.covariate].columns)
 
     @cached_property
     def n_params(self) -> int:
@@ -134,25 +138,27 @@ class Spec:
             "item": n_items,
             "item_class": n_classes * n_items,
         }
-        measured = zip(self.n_levels, self.indicators, strict=True)
-        return (
-            (n_classes - 1) * len(self.covariates.names)
-            + sum((n - 1) * (1 + sum(self.shape[v] - 1 for v in own)) for n, own in measured)
-            + sum(self.size_of(term) for term in self.terms)
-            + loadings.get(self.random_effect or "", 0)
-        )
+        n_membership = (n_classes - 1) * len(self.covariates.names)
+        n_measurement = 0
+        for n_levels, measured in zip(self.n_levels, self.indicators, strict=True):
+            n_differences = sum(self.shape[latent] - 1 for latent in measured)
+            n_measurement += (n_levels - 1) * (1 + n_differences)
+        n_further = sum(self.size_of(term) for term in self.terms)
+        n_loadings = loadings.get(self.random_effect or "", 0)
+        return n_membership + n_measurement + n_further + n_loadings
 
     def _contrast(self, latent: int | None, level: int | None, coding: str) -> tuple[float, ...]:
         """The weights of the joint classes for one class of one latent variable."""
         key = latent, level, coding
         if key not in self._contrasts:
-            own = [0 if latent is None else joint[latent] for joint in self.classes]
+            classes = [0 if latent is None else joint[latent] for joint in self.classes]
             against = 0 if coding == "effect" and level else None
-            self._contrasts[key] = tuple(float((c == (level or 0)) - (c == against)) for c in own)
+            weights = (float((c == (level or 0)) - (c == against)) for c in classes)
+            self._contrasts[key] = tuple(weights)
         return self._contrasts[key]
 
     @cached_property
-    def _contrasts(self) -> dict[object, tuple[float, ...]]:
+    def _contrasts(self) -> dict[tuple[int | None, int | None, str], tuple[float, ...]]:
         return {}
 
     def _class_weights(self, term: Term, coding: str) -> tuple[float, ...]:
@@ -165,24 +171,21 @@ class Spec:
         if self.coding == "dummy":
             return [(tuple(zip(items, levels, strict=True)), 1.0)]
         # 1[y = l] - 1[y = 0] is 1[y = l] - 1 + the sum of all dummies.
-        sums = [
-            [((), -1.0)]
-            + [
-                (((item, other),), 1.0 + (other == level))
-                for other in range(1, self.n_levels[item])
-            ]
-            for item, level in zip(items, levels, strict=True)
-        ]
-        expanded = [
-            (tuple(a for event, _ in picks for a in event), math.prod(c for _, c in picks))
-            for picks in product(*sums)
-        ]
+        sums: list[list[tuple[Event, float]]] = []
+        for item, level in zip(items, levels, strict=True):
+            others = range(1, self.n_levels[item])
+            dummies = [(((item, other),), 1.0 + (other == level)) for other in others]
+            sums.append([((), -1.0), *dummies])
+        expanded = []
+        for summands in product(*sums):
+            joint_event = tuple(answer for event, _ in summands for answer in event)
+            expanded.append((joint_event, math.prod(coefficient for _, coefficient in summands)))
         return [(event, coefficient) for event, coefficient in expanded if event]
 
     def level_name(self, item: int, level: int) -> str:
         """An item's dummy, as it stands in a parameter's name."""
-        own = self.items[item]
-        return own.name if len(own.levels) == 2 else f"{own.name}[T.{own.levels[level]}]"
+        name, levels = self.items[item].name, self.items[item].levels
+        return name if len(levels) == 2 else f"{name}[T.{levels[level]}]"
 
     def parameters_of(self, term: Term) -> list[Parameter]:
         """The parameters of a term that is common to all classes or belongs to one."""
@@ -190,21 +193,23 @@ class Spec:
         suffix = self.vocabulary.class_suffix(term)
         columns = [("", [(CONSTANT, 1.0)])]
         if term.covariate is not None:
-            columns = [
-                (
-                    f":{covariates.names[c]}",
-                    [(1 + c, covariates.scale[c]), (CONSTANT, covariates.mean[c])],
-                )
-                for c in covariates.terms[term.covariate].columns
-            ]
-        result = []
+            columns = []
+            for c in covariates.terms[term.covariate].columns:
+                # The user's covariate is its mean + its scale x the standardized one.
+                modifiers = [(1 + c, covariates.scale[c]), (CONSTANT, covariates.mean[c])]
+                columns.append((f":{covariates.names[c]}", modifiers))
+        parameters = []
         for levels in product(*(range(1, self.n_levels[item]) for item in term.items)):
             name = ":".join(map(self.level_name, term.items, levels))
             coded = self._coded(term.items, levels)
             for column, modifiers in columns:
-                parts = tuple(Part(e, m, a * b) for e, a in coded for m, b in modifiers)
-                result.append(Parameter(name + column + suffix, Effect(parts, classes), term))
-        return result
+                parts = tuple(
+                    Part(event, modifier, coefficient * multiplier)
+                    for event, coefficient in coded
+                    for modifier, multiplier in modifiers
+                )
+                parameters.append(Parameter(name + column + suffix, Effect(parts, classes), term))
+        return parameters
 
     def names_of(self, terms: Iterable[Term]) -> list[str]:
         """The names of the parameters of `terms`, each common to all classes or in one."""
@@ -212,43 +217,40 @@ class Spec:
 
     def _membership(self) -> list[Parameter]:
         """A saturated model for the joint classes, each of its terms by every covariate."""
-        result, covariates = [], self.covariates
+        parameters, covariates = [], self.covariates
         for size in range(1, len(self.latents) + 1):
             for chosen in combinations(range(len(self.latents)), size):
                 for levels in product(*(range(1, self.shape[v]) for v in chosen)):
                     pairs = list(zip(chosen, levels, strict=True))
                     name = ":".join(f"{self.latents[v].name}[{level}]" for v, level in pairs)
-                    weights = np.prod(
-                        [self._contrast(*pair, self.coding) for pair in pairs], axis=0
-                    )
+                    contrasts = [self._contrast(*pair, self.coding) for pair in pairs]
+                    weights = np.prod(contrasts, axis=0)  # (joint classes,)
                     classes = tuple((weights - weights[0]).tolist())
                     for c, column in enumerate(covariates.triangle.T.tolist()):
                         parts = tuple(Part((), k, value) for k, value in enumerate(column) if value)
-                        own = name if c == covariates.intercept else f"{name}:{covariates.names[c]}"
-                        result.append(Parameter(own, Effect(parts, classes)))
-        return result
+                        suffix = "" if c == covariates.intercept else f":{covariates.names[c]}"
+                        parameters.append(Parameter(name + suffix, Effect(parts, classes)))
+        return parameters
 
     def _loadings(self) -> list[Parameter]:
+        """The random effect's loadings, each shared by a set of items in a set of classes."""
         if self.random_effect is None:
             return []
-        every = list(range(len(self.items)))
-        item_sets = [(f"{self.items[j].name}:", [j]) for j in every]
-        class_sets = [
-            (
-                "".join(f":{v.name}[{c}]" for v, c in zip(self.latents, joint, strict=True)),
-                tuple(float(other == joint) for other in self.classes),
-            )
-            for joint in self.classes
-        ]
+        all_items = list(range(len(self.items)))
+        item_sets = [(f"{self.items[j].name}:", [j]) for j in all_items]
+        class_sets = []
+        for joint in self.classes:
+            suffix = "".join(f":{v.name}[{c}]" for v, c in zip(self.latents, joint, strict=True))
+            class_sets.append((suffix, tuple(float(other == joint) for other in self.classes)))
         if "item" not in self.random_effect:
-            item_sets = [("", every)]
+            item_sets = [("", all_items)]
         if "class" not in self.random_effect:
             class_sets = [("", (1.0,) * len(self.classes))]
-        result = []
+        parameters = []
         for (prefix, items), (suffix, classes) in product(item_sets, class_sets):
             parts = tuple(Part(e, NODE, c) for j in items for e, c in self._coded([j], [1]))
-            result.append(Parameter(prefix + LOADING + suffix, Effect(parts, classes)))
-        return result
+            parameters.append(Parameter(prefix + LOADING + suffix, Effect(parts, classes)))
+        return parameters
 
     @cached_property
     def parameters(self) -> list[Parameter]:
@@ -275,8 +277,7 @@ class Spec:
             elif parameter.effect.parts[0].event:
                 names.append(LOADING)
             else:
-                own = number % k
-                names.append(
-                    prefix if own == covariates.intercept else f"{prefix}:{of_column[own]}"
-                )
+                column = number % k
+                suffix = "" if column == covariates.intercept else f":{of_column[column]}"
+                names.append(prefix + suffix)
         return names

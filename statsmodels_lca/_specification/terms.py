@@ -1,13 +1,25 @@
 """Terms, and how their spellings are looked up among a model's names. Nothing is evaluated."""
 
 import re
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Literal, NamedTuple, NoReturn, TypeAlias
 
+from .._base.argument_types import TermSpellings
 from .._base.notes import suggestion
 from .covariates import Covariate
 from .formula import canonical, quoted, syntax_tree
 from .items import Item
+
+TermKey: TypeAlias = tuple[tuple[int, ...], int | None]  # a term's items and its covariate
+
+# What one piece of a term, between colons, stands for.
+_Meaning: TypeAlias = (
+    tuple[Literal["item"], int]  # its number
+    | tuple[Literal["covariate"], str]  # a factor's canonical spelling
+    | tuple[Literal["latent"], tuple[int, int | None]]  # the variable, and perhaps one class
+)
+
+_MAX_NAME_PARTS = 12  # between the colons of one name; each longer reading costs a parse
 
 
 class Term(NamedTuple):
@@ -19,7 +31,7 @@ class Term(NamedTuple):
     level: int | None = None  # one class of it; None for each of them
 
     @property
-    def key(self) -> tuple[tuple[int, ...], int | None]:
+    def key(self) -> TermKey:
         """What its versions for different classes share."""
         return self.items, self.covariate
 
@@ -33,10 +45,10 @@ class Latent(NamedTuple):
 
 def latent_part(text: str, latents: Sequence[Latent]) -> tuple[int, int | None] | None:
     """The variable and class in `latent` or `latent[1]`; None if `text` is neither."""
-    found = re.fullmatch(r"\s*(\w+)\s*(?:\[\s*(-?\d+)\s*\])?\s*", text)
+    match = re.fullmatch(r"\s*(\w+)\s*(?:\[\s*(-?\d+)\s*\])?\s*", text)
     for number, latent in enumerate(latents):
-        if found and found[1] == latent.name:
-            level = None if found[2] is None else int(found[2])
+        if match and match[1] == latent.name:
+            level = None if match[2] is None else int(match[2])
             if level is not None and not 0 <= level < latent.k:
                 raise ValueError(
                     f"There is no class {text.strip()}: classes are numbered 0 to {latent.k - 1}."
@@ -69,19 +81,19 @@ class Vocabulary:
         """The part of a name that says in which classes the term acts."""
         if term.latent is None:
             return ""
-        return f":{self.latents[term.latent].name}" + (
-            "" if term.level is None else f"[{term.level}]"
-        )
+        name = self.latents[term.latent].name
+        return f":{name}" if term.level is None else f":{name}[{term.level}]"
 
-    def item(self, name: Any) -> int:
+    def item(self, name: Hashable) -> int:
         """The number of the item with this label or spelling."""
-        found = self._piece(name, label_first=True)
-        if found is None or found[0] != "item":
+        meaning = self._meaning(name, label_first=True)
+        if meaning is None or meaning[0] != "item":
             known = suggestion(name, [item.label for item in self.items], "items")
             raise ValueError(f"{name!r} is not an item of the model. {known}")
-        return int(found[1])
+        return meaning[1]
 
-    def _piece(self, piece: Any, label_first: bool) -> tuple[str, Any] | None:
+    def _meaning(self, piece: Hashable, label_first: bool) -> _Meaning | None:
+        """What `piece` names, if anything. With `label_first`, a column wins over the classes."""
         if label_first and piece in self._by_label:
             return "item", self._by_label[piece]
         text = str(piece)
@@ -101,17 +113,17 @@ class Vocabulary:
                 return "covariate", spelling
         return None
 
-    def _split(self, text: str) -> list[Any]:
+    def _split(self, text: str) -> list[str]:
         """Cut at colons, except those inside a name; the shortest known name wins."""
         parts, pieces = text.split(":"), []
         while parts:
-            ends = range(1, min(len(parts), 12) + 1)
-            end = next((n for n in ends if self._piece(":".join(parts[:n]), False)), 1)
+            ends = range(1, min(len(parts), _MAX_NAME_PARTS) + 1)
+            end = next((n for n in ends if self._meaning(":".join(parts[:n]), False)), 1)
             pieces.append(":".join(parts[:end]))
             parts = parts[end:]
         return pieces
 
-    def term(self, spelling: Any, code: bool = False) -> Term:
+    def term(self, spelling: object, code: bool = False) -> Term:
         """The term for a string, or a tuple of column names (of formula `code`, if so marked)."""
         if not isinstance(spelling, str | tuple | list):
             raise TypeError(
@@ -119,49 +131,56 @@ class Vocabulary:
             )
         is_text = isinstance(spelling, str)
         pieces = self._split(spelling) if isinstance(spelling, str) else list(spelling)
-        shown = spelling if is_text else ":".join(map(str, pieces))
-        found: dict[str, list[Any]] = {"item": [], "covariate": [], "latent": []}
+        shown = spelling if isinstance(spelling, str) else ":".join(map(str, pieces))
+        meanings: list[_Meaning] = []
         for piece in pieces:
-            kind, value = self._piece(piece, not (is_text or code)) or self._unknown(piece, shown)
-            if value in found[kind]:
+            meaning = self._meaning(piece, not (is_text or code))
+            if meaning is None:
+                self._refuse_unknown(piece, shown)
+            if meaning in meanings:
                 raise ValueError(
                     f"The term {shown!r} names {piece!r} twice: nothing depends on itself. Name "
                     "different items."
                 )
-            found[kind].append(value)
-        if not found["item"] or len(found["latent"]) > 1:
+            meanings.append(meaning)
+        items = [meaning[1] for meaning in meanings if meaning[0] == "item"]
+        factors = [meaning[1] for meaning in meanings if meaning[0] == "covariate"]
+        latents = [meaning[1] for meaning in meanings if meaning[0] == "latent"]
+        if not items or len(latents) > 1:
             raise ValueError(
                 f"The term {shown!r} needs at least one item, and at most one latent variable; "
                 "for example 'y1:y3', 'y1:y3:latent' or 'y1:age'."
             )
         covariate = None
-        if found["covariate"]:
-            factor_sets = [own.factors for own in self.covariates]
-            if frozenset(found["covariate"]) not in factor_sets:
+        if factors:
+            factor_sets = [term.factors for term in self.covariates]
+            if frozenset(factors) not in factor_sets:
                 raise ValueError(
-                    f"In the term {shown!r}, {':'.join(found['covariate'])!r} is not a term of the "
+                    f"In the term {shown!r}, {':'.join(factors)!r} is not a term of the "
                     "right side. Add it there too."
                 )
-            covariate = factor_sets.index(frozenset(found["covariate"]))
-        latent, level = found["latent"][0] if found["latent"] else (None, None)
-        return Term(tuple(sorted(found["item"])), covariate, latent, level)
+            covariate = factor_sets.index(frozenset(factors))
+        latent, level = latents[0] if latents else (None, None)
+        return Term(tuple(sorted(items)), covariate, latent, level)
 
-    def _unknown(self, piece: Any, shown: Any) -> tuple[str, Any]:
-        names = [item.name for item in self.items] + [own.name for own in self.covariates]
+    def _refuse_unknown(self, piece: Hashable, shown: str) -> NoReturn:
+        names = [item.name for item in self.items] + [term.name for term in self.covariates]
         names += [latent.name for latent in self.latents]
         raise ValueError(
             f"Unknown name {piece!r} in the term {shown!r}. An item must also stand alone on the "
             f"left side, and a covariate on the right side. {suggestion(piece, names, 'names')}"
         )
 
-    def terms(self, spellings: Any) -> list[Term]:
+    def terms(self, spellings: TermSpellings) -> list[Term]:
         """The terms in one spelling or a list of them. A tuple of single names is one term."""
-        if isinstance(spellings, tuple) and spellings:
-            single = all(
-                not isinstance(s, tuple | list) and (self._piece(s, True) or ":" not in str(s))
-                for s in spellings
-            )
-            spellings = [spellings] if single else spellings
+        if isinstance(spellings, tuple) and spellings and all(map(self._is_name, spellings)):
+            return [self.term(spellings)]
         if isinstance(spellings, str) or not isinstance(spellings, Iterable):
-            spellings = [spellings]
+            return [self.term(spellings)]
         return [self.term(spelling) for spelling in spellings]
+
+    def _is_name(self, piece: Hashable) -> bool:
+        """Whether `piece` is a single name, known or not, rather than a whole term."""
+        if isinstance(piece, tuple | list):
+            return False
+        return self._meaning(piece, True) is not None or ":" not in str(piece)
