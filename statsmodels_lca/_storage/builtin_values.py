@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 _SCALARS = (type(None), bool, int, float, str, bytes)
+_DATES = (datetime.date, datetime.datetime, pd.Timestamp)  # not their subclasses, such as NaT
+_MAX_SETTING_SIZE = 200  # a longer sequence is more likely respondents' data than knots or levels
 
 
-def pack(value: Any) -> Any:
+def pack(value: object) -> Any:
     """`value` in built-in types alone. Arrays become bytes: NumPy's pickles vary by version."""
     if isinstance(value, np.generic):
         return float(value) if isinstance(value, np.floating) else value.item()
@@ -19,18 +21,18 @@ def pack(value: Any) -> Any:
         return {"@array": (array.dtype.str, array.shape, array.tobytes())}
     if isinstance(value, pd.Interval):
         return {"@interval": pack((value.left, value.right, value.closed))}
-    if type(value) in (datetime.date, datetime.datetime, pd.Timestamp):
+    if isinstance(value, datetime.date) and type(value) in _DATES:
         return {"@date" if type(value) is datetime.date else "@time": value.isoformat()}
     if isinstance(value, dict):
-        return {pack(key): pack(own) for key, own in value.items()}
+        return {pack(key): pack(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
-        return (list if isinstance(value, list) else tuple)(pack(own) for own in value)
+        return (list if isinstance(value, list) else tuple)(pack(entry) for entry in value)
     if type(value) in _SCALARS:
         return value
     raise TypeError(f"a {type(value).__name__} cannot be saved")
 
 
-def unpack(value: Any) -> Any:
+def unpack(value: object) -> Any:
     """The inverse of `pack`."""
     match value:
         case {"@array": (dtype, shape, content)}:
@@ -42,13 +44,13 @@ def unpack(value: Any) -> Any:
         case {"@time": text}:
             return pd.Timestamp(text)
         case dict():
-            return {key: unpack(own) for key, own in value.items()}
+            return {key: unpack(entry) for key, entry in value.items()}
         case list() | tuple():
-            return type(value)(unpack(own) for own in value)
+            return type(value)(unpack(entry) for entry in value)
     return value
 
 
-def is_simple(value: Any) -> bool:
+def is_simple(value: object) -> bool:
     """Whether `value` is a setting, such as a cut-off or a few knots, and not a table of data."""
     parts = [value]
     if isinstance(value, dict):
@@ -57,10 +59,13 @@ def is_simple(value: Any) -> bool:
         isinstance(value, np.ndarray) and value.dtype.kind in "biuf"
     ):
         parts = list(np.ravel(value) if isinstance(value, np.ndarray) else value)
-    return len(parts) <= 200 and all(isinstance(part, (*_SCALARS, np.number)) for part in parts)
+    return len(parts) <= _MAX_SETTING_SIZE and all(
+        isinstance(part, (*_SCALARS, np.number)) for part in parts
+    )
 
 
-def _packable(value: Any) -> Any:
+def _packable(value: object) -> object:
+    """`value` if it can be packed; otherwise its text, or None if it is missing."""
     try:
         pack(value)
     except TypeError:
@@ -68,19 +73,19 @@ def _packable(value: Any) -> Any:
     return value
 
 
-def dump_index(values: pd.Index | pd.Series) -> dict[str, Any]:
+def dump_index(values: pd.Index | pd.Series) -> dict[str, object]:
     """An index or a column. A label of a type that cannot be packed becomes its text."""
     if isinstance(values, pd.MultiIndex):
         return {"levels": [dump_index(values.get_level_values(n)) for n in range(values.nlevels)]}
-    state: dict[str, Any] = {"name": _packable(values.name)}
+    state: dict[str, object] = {"name": _packable(values.name)}
     if isinstance(values, pd.RangeIndex):
         return state | {"range": (values.start, values.stop, values.step)}
     if isinstance(values.dtype, pd.CategoricalDtype):
-        own = values.array
+        categorical = values.array
         return state | {
-            "codes": own.codes,
-            "categories": dump_index(own.categories),
-            "ordered": own.ordered,
+            "codes": categorical.codes,
+            "categories": dump_index(categorical.categories),
+            "ordered": categorical.ordered,
         }
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf":
         return state | {"values": values.to_numpy(), "dtype": values.dtype.name}

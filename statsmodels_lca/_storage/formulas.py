@@ -4,53 +4,57 @@ import importlib
 import sys
 import types
 from collections import OrderedDict
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import patsy
 import patsy.builtins
 
+from .._base.arrays import Array
 from .._data.expressions import Design, Expression, Inputs, names_in
 from .._data.reader import Reader
 from .builtin_values import is_simple, pack
 
+# One block of a term's columns: its factors' code, the contrast matrix (levels, columns) and the
+# column suffixes of each categorical factor, and its number of columns.
+_SavedSubterm: TypeAlias = tuple[list[str], Mapping[str, tuple[Array, list[str]]], int]
 
-def _import_path(value: Any) -> tuple[str, str] | None:
+
+def _import_path(value: object) -> tuple[str, str] | None:
     """The module and the attribute of it that `value` is, if it can be found there again."""
     if isinstance(value, types.ModuleType):
         return value.__name__, ""
     module = "numpy" if isinstance(value, np.ufunc) else getattr(value, "__module__", None)
     name = getattr(value, "__name__", "")
-    return (
-        (module, name) if module and getattr(sys.modules.get(module), name, None) is value else None
-    )
+    if module and getattr(sys.modules.get(module), name, None) is value:
+        return module, name
+    return None
 
 
 def _imported(module: str, name: str) -> Any:
-    found = importlib.import_module(module)
-    return getattr(found, name) if name else found
+    """The inverse of `_import_path`."""
+    imported = importlib.import_module(module)
+    return getattr(imported, name) if name else imported
 
 
-def _dump_state(code: str, state: dict[str, Any], inputs: Inputs) -> dict[str, Any]:
+def _dump_state(code: str, state: dict[str, Any], inputs: Inputs) -> dict[str, object]:
     """What patsy needs to evaluate a factor. Names that cannot be saved are left to the caller."""
     values, imports, namespace = {}, {}, state["eval_env"].namespace
     for name in names_in(code):
         value = namespace.get(name)
-        if (
-            name in inputs.labels
-            or value is None
-            or value is getattr(patsy.builtins, str(name), None)
-        ):
+        is_builtin = value is getattr(patsy.builtins, str(name), None)
+        if name in inputs.labels or value is None or is_builtin:
             continue
         if is_simple(value):
             values[name] = value
         elif path := _import_path(value):
             imports[name] = path
     transforms = {
-        name: (type(own).__module__, type(own).__name__, vars(own))
-        for name, own in state["transforms"].items()
+        name: (type(transform).__module__, type(transform).__name__, vars(transform))
+        for name, transform in state["transforms"].items()
     }
     return {
         "code": code,
@@ -61,7 +65,8 @@ def _dump_state(code: str, state: dict[str, Any], inputs: Inputs) -> dict[str, A
     }
 
 
-def _load_state(saved: dict[str, Any]) -> tuple[patsy.EvalFactor, dict[str, Any]]:
+def _load_state(saved: dict[str, Any]) -> tuple[patsy.EvalFactor, dict[str, object]]:
+    """A factor and its state: the inverse of `_dump_state`."""
     namespace = dict(saved["values"])
     for name, path in saved["imports"].items():
         with suppress(ImportError, AttributeError):
@@ -71,41 +76,37 @@ def _load_state(saved: dict[str, Any]) -> tuple[patsy.EvalFactor, dict[str, Any]
         transforms[name] = _imported(module, kind)()
         vars(transforms[name]).update(attributes)
     env = patsy.EvalEnvironment([namespace, vars(patsy.builtins)])
-    return patsy.EvalFactor(saved["code"]), {
-        "eval_code": saved["eval_code"],
-        "transforms": transforms,
-        "eval_env": env,
+    state = {"eval_code": saved["eval_code"], "transforms": transforms, "eval_env": env}
+    return patsy.EvalFactor(saved["code"]), state
+
+
+def _dump_subterm(subterm: patsy.SubtermInfo) -> _SavedSubterm:
+    contrasts = {
+        factor.code: (contrast.matrix, contrast.column_suffixes)
+        for factor, contrast in subterm.contrast_matrices.items()
     }
+    return [factor.code for factor in subterm.factors], contrasts, subterm.num_columns
 
 
-def _dump_design(design: Design) -> dict[str, Any]:
+def _load_subterm(saved: _SavedSubterm) -> patsy.SubtermInfo:
+    codes, contrasts, n_columns = saved
+    matrices = {
+        patsy.EvalFactor(code): patsy.ContrastMatrix(matrix, suffixes)
+        for code, (matrix, suffixes) in contrasts.items()
+    }
+    return patsy.SubtermInfo([patsy.EvalFactor(code) for code in codes], matrices, n_columns)
+
+
+def _dump_design(design: Design) -> dict[str, object]:
     info = design.info
-    factors = [
-        (
-            _dump_state(factor.code, own.state, design.inputs),
-            own.type,
-            own.num_columns,
-            own.categories,
-        )
-        for factor, own in info.factor_infos.items()
-    ]
-    terms = [
-        (
-            [factor.code for factor in term.factors],
-            [
-                (
-                    [factor.code for factor in part.factors],
-                    {
-                        f.code: (c.matrix, c.column_suffixes)
-                        for f, c in part.contrast_matrices.items()
-                    },
-                    part.num_columns,
-                )
-                for part in parts
-            ],
-        )
-        for term, parts in info.term_codings.items()
-    ]
+    factors = []
+    for factor, learnt in info.factor_infos.items():
+        state = _dump_state(factor.code, learnt.state, design.inputs)
+        factors.append((state, learnt.type, learnt.num_columns, learnt.categories))
+    terms = []
+    for term, subterms in info.term_codings.items():
+        codes = [factor.code for factor in term.factors]
+        terms.append((codes, [_dump_subterm(subterm) for subterm in subterms]))
     inputs = design.inputs.labels, design.inputs.required
     return {
         "columns": info.column_names,
@@ -119,52 +120,14 @@ def _dump_design(design: Design) -> dict[str, Any]:
 def _load_design(state: dict[str, Any]) -> Design:
     infos = {}
     for saved, kind, n_columns, categories in state["factors"]:
-        factor, own = _load_state(saved)
-        infos[factor] = patsy.FactorInfo(factor, kind, own, n_columns, categories)
-    factor_of = patsy.EvalFactor
-    codings = OrderedDict(
-        (
-            patsy.Term(map(factor_of, codes)),
-            [
-                patsy.SubtermInfo(
-                    [factor_of(code) for code in own_codes],
-                    {
-                        factor_of(code): patsy.ContrastMatrix(*own)
-                        for code, own in contrasts.items()
-                    },
-                    n_columns,
-                )
-                for own_codes, contrasts, n_columns in parts
-            ],
-        )
-        for codes, parts in state["terms"]
-    )
-    return Design(
-        patsy.DesignInfo(state["columns"], infos, codings),
-        Inputs(*state["inputs"]),
-        state["categories"],
-    )
-
-
-def dump_reader(reader: Reader) -> dict[str, Any]:
-    """`reader`, ready for `pack`."""
-    state: dict[str, Any] = vars(reader) | {"expressions": {}, "design": None}
-    learnt = {
-        "expressions": {
-            item: (
-                _dump_state(own.factor.code, own.state, own.inputs),
-                own.inputs.labels,
-                own.inputs.required,
-            )
-            for item, own in reader.expressions.items()
-        },
-        "design": reader.design and _dump_design(reader.design),
-    }
-    try:
-        pack(learnt)
-    except TypeError as error:
-        return state | {"unavailable": _unavailable(error)}
-    return state | learnt
+        factor, factor_state = _load_state(saved)
+        infos[factor] = patsy.FactorInfo(factor, kind, factor_state, n_columns, categories)
+    codings = OrderedDict()  # patsy accepts no plain dict
+    for codes, subterms in state["terms"]:
+        term = patsy.Term(map(patsy.EvalFactor, codes))
+        codings[term] = [_load_subterm(subterm) for subterm in subterms]
+    info = patsy.DesignInfo(state["columns"], infos, codings)
+    return Design(info, Inputs(*state["inputs"]), state["categories"])
 
 
 def _unavailable(error: Exception) -> str:
@@ -172,6 +135,22 @@ def _unavailable(error: Exception) -> str:
         f"The saved formula cannot be evaluated on new data ({error}). Compute its variables as "
         "columns before fitting, or fit again."
     )
+
+
+def dump_reader(reader: Reader) -> dict[str, object]:
+    """`reader`, ready for `pack`."""
+    state: dict[str, object] = vars(reader) | {"expressions": {}, "design": None}
+    expressions = {}
+    for item, expression in reader.expressions.items():
+        inputs = expression.inputs
+        saved = _dump_state(expression.factor.code, expression.state, inputs)
+        expressions[item] = saved, inputs.labels, inputs.required
+    learnt = {"expressions": expressions, "design": reader.design and _dump_design(reader.design)}
+    try:
+        pack(learnt)
+    except TypeError as error:
+        return state | {"unavailable": _unavailable(error)}
+    return state | learnt
 
 
 def load_reader(state: dict[str, Any]) -> Reader:

@@ -1,8 +1,7 @@
 """The methods that save, load and copy."""
 
 import copy
-import os
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import pandas as pd
 
@@ -16,10 +15,10 @@ Stored = TypeVar("Stored", bound="StorageMethods")
 class ModelStorageMethods(ModelCore):
     """Pickling a model."""
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return storage.dump_model(self._bound)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         self._bound = storage.load_model(state)
 
 
@@ -31,12 +30,12 @@ def released_model() -> type[ModelCore]:
 class StorageMethods(ResultsCore):
     """Saving results, with or without their data."""
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         path = self.selection_path
         extras = {"use_t": self.use_t, "path": None if path is None else path.to_dict("list")}
         return storage.dump_results(self._bound, self._options, self._estimates, extras)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         bound, options, estimates, extras = storage.load_results(state)
         self._adopt(released_model()._of(bound), options, estimates)
         self.use_t = extras["use_t"]
@@ -44,19 +43,19 @@ class StorageMethods(ResultsCore):
             self.selection_path = pd.DataFrame(extras["path"]).rename_axis("step")
 
     def __copy__(self: Stored) -> Stored:
-        other = type(self).__new__(type(self))
-        other._adopt(self.model, self._options, self._estimates, self._known_fit)
-        other.selection_path, other.use_t = self.selection_path, self.use_t
-        return other
+        duplicate = type(self).__new__(type(self))
+        duplicate._adopt(self.model, self._options, self._estimates, self._known_fit)
+        duplicate.selection_path, duplicate.use_t = self.selection_path, self.use_t
+        return duplicate
 
     def __deepcopy__(self: Stored, memo: dict[int, object]) -> Stored:
-        other = type(self).__new__(type(self))
-        other.__setstate__(self.__getstate__())
+        duplicate = type(self).__new__(type(self))
+        duplicate.__setstate__(self.__getstate__())
         # Unlike a file, a copy can keep the formula's own functions.
-        other.model = self.model._of(storage.with_reader(other._bound, self._bound))
-        return other
+        duplicate.model = self.model._of(storage.with_reader(duplicate._bound, self._bound))
+        return duplicate
 
-    def save(self, fname: str | os.PathLike[str] | Any, remove_data: bool = False) -> None:
+    def save(self, fname: files.File, remove_data: bool = False) -> None:
         """Save to a path or a binary file, in a format that every later version opens.
 
         A path is replaced only once the new file is whole. With `remove_data` the file holds no
@@ -68,7 +67,7 @@ class StorageMethods(ResultsCore):
         files.write(results, fname)
 
     @classmethod
-    def load(cls: type[Stored], fname: str | os.PathLike[str] | Any) -> Stored:
+    def load(cls: type[Stored], fname: files.File) -> Stored:
         """Open what `save` wrote. Its formula is code, so load only files that you trust."""
         return files.read(cls, fname)
 

@@ -4,8 +4,9 @@ Nothing here may refer to a class of the package or to the layout of the natural
 are rebuilt on loading, so that they are free to change.
 """
 
+from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from statsmodels.tools import sm_exceptions
 
@@ -24,26 +25,32 @@ from .._specification.terms import Latent, Term
 from . import builtin_values
 from .formulas import dump_reader, load_reader
 
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
 FORMAT = 1
 
 
-def _fields(value: Any, *without: str) -> dict[str, Any]:
+def _fields(value: "DataclassInstance", *without: str) -> dict[str, object]:
+    """The fields of `value` by name, which makes those names part of the format."""
     return {f.name: getattr(value, f.name) for f in fields(value) if f.name not in without}
 
 
-def _dump_notes(notes: Any) -> list[tuple[str, str | None]]:
-    return [(note.text, note.category and note.category.__name__) for note in notes]
+def _dump_notes(notes: Iterable[Note]) -> list[tuple[str, str | None]]:
+    return [(note.text, note.category.__name__ if note.category else None) for note in notes]
 
 
 def _load_notes(notes: list[tuple[str, str | None]]) -> list[Note]:
     return [Note(text, getattr(sm_exceptions, name) if name else None) for text, name in notes]
 
 
-def _dump_sample(sample: Sample) -> dict[str, Any]:
+def _dump_sample(sample: Sample) -> dict[str, object]:
     return _fields(sample, "patterns", "index", "columns", "rows") | {
         "patterns": _fields(sample.patterns, "membership", "modifiers"),
         "index": builtin_values.dump_index(sample.index),
-        "columns": {label: builtin_values.dump_index(own) for label, own in sample.columns.items()},
+        "columns": {
+            label: builtin_values.dump_index(column) for label, column in sample.columns.items()
+        },
     }
 
 
@@ -53,22 +60,22 @@ def _load_sample(state: dict[str, Any], covariates: Covariates) -> Sample:
         "patterns": Patterns(**state["patterns"], membership=membership, modifiers=modifiers),
         "index": builtin_values.load_index(state["index"]),
         "columns": {
-            label: builtin_values.load_index(own).to_series().reset_index(drop=True)
-            for label, own in state["columns"].items()
+            label: builtin_values.load_index(column).to_series().reset_index(drop=True)
+            for label, column in state["columns"].items()
         },
     }
     return Sample(**state | restored)
 
 
-def _dump_model(bound: BoundModel) -> dict[str, Any]:
+def _dump_model(bound: BoundModel) -> dict[str, object]:
     spec, sample = bound.spec, bound.stored_sample
     terms = [(term.name, sorted(term.factors), term.columns) for term in spec.covariates.terms]
+    nested = {
+        "items": [_fields(item) for item in spec.items],
+        "covariates": _fields(spec.covariates) | {"terms": terms},
+    }
     return {
-        "spec": _fields(spec)
-        | {
-            "items": [_fields(item) for item in spec.items],
-            "covariates": _fields(spec.covariates) | {"terms": terms},
-        },
+        "spec": _fields(spec) | nested,
         "names": spec.names,
         "reader": dump_reader(bound.reader),
         "sample": None if sample is None else _dump_sample(sample),
@@ -78,19 +85,19 @@ def _dump_model(bound: BoundModel) -> dict[str, Any]:
 
 
 def _load_model(state: dict[str, Any]) -> BoundModel:
-    own = state["spec"]
+    saved_spec = state["spec"]
     terms = tuple(
         Covariate(name, frozenset(factors), columns)
-        for name, factors, columns in own["covariates"]["terms"]
+        for name, factors, columns in saved_spec["covariates"]["terms"]
     )
-    covariates = Covariates(**own["covariates"] | {"terms": terms})
+    covariates = Covariates(**saved_spec["covariates"] | {"terms": terms})
     restored = {
-        "items": tuple(Item(**item) for item in own["items"]),
+        "items": tuple(Item(**item) for item in saved_spec["items"]),
         "covariates": covariates,
-        "latents": tuple(Latent(*latent) for latent in own["latents"]),
-        "terms": tuple(Term(*term) for term in own["terms"]),
+        "latents": tuple(Latent(*latent) for latent in saved_spec["latents"]),
+        "terms": tuple(Term(*term) for term in saved_spec["terms"]),
     }
-    spec = Spec(**own | restored)
+    spec = Spec(**saved_spec | restored)
     if spec.names != state["names"]:
         raise ValueError("The saved parameters do not match the saved model: the file is damaged.")
     constraints = Constraints(
@@ -106,7 +113,8 @@ def _load_model(state: dict[str, Any]) -> BoundModel:
     )
 
 
-def _opened(state: Any) -> dict[str, Any]:
+def _opened(state: object) -> dict[str, Any]:
+    """`state` unpacked, if it is in a format that this release reads."""
     version = state.get("format") if isinstance(state, dict) else None
     if not isinstance(version, int):
         raise ValueError("This was not saved by statsmodels-lca: it has no format version.")
@@ -118,19 +126,19 @@ def _opened(state: Any) -> dict[str, Any]:
     return dict(builtin_values.unpack(state))
 
 
-def dump_model(bound: BoundModel) -> dict[str, Any]:
+def dump_model(bound: BoundModel) -> dict[str, object]:
     """A model as plain data."""
     return dict(builtin_values.pack({"format": FORMAT, "setup": _dump_model(bound)}))
 
 
-def load_model(state: Any) -> BoundModel:
+def load_model(state: object) -> BoundModel:
     """The model that `dump_model` gave."""
     return _load_model(_opened(state)["setup"])
 
 
 def dump_results(
-    bound: BoundModel, options: Options, estimates: Estimates, extras: dict[str, Any]
-) -> dict[str, Any]:
+    bound: BoundModel, options: Options, estimates: Estimates, extras: Mapping[str, object]
+) -> dict[str, object]:
     """A fit as plain data. `extras` must be plain already."""
     optimizer = {
         key: value for key, value in options.optimizer.items() if builtin_values.is_simple(value)
@@ -143,13 +151,12 @@ def dump_results(
     return dump_model(bound) | builtin_values.pack(state)
 
 
-def load_results(state: Any) -> tuple[BoundModel, Options, Estimates, dict[str, Any]]:
+def load_results(state: object) -> tuple[BoundModel, Options, Estimates, dict[str, Any]]:
     """What `dump_results` was given."""
-    state = _opened(state)
-    estimates = StoredEstimates(
-        **state["figures"] | {"notes": _load_notes(state["figures"]["notes"])}
-    )
-    return _load_model(state["setup"]), Options(**state["options"]), estimates, state["extras"]
+    saved = _opened(state)
+    notes = _load_notes(saved["figures"]["notes"])
+    estimates = StoredEstimates(**saved["figures"] | {"notes": notes})
+    return _load_model(saved["setup"]), Options(**saved["options"]), estimates, saved["extras"]
 
 
 def without_data(bound: BoundModel, options: Options) -> tuple[BoundModel, Options]:
