@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._base import limits
+from .._base.argument_types import TermSpellings
 from .._base.arrays import Array
 from .._fit.bound_model import BoundModel
 from .._fit.fit import Fit
@@ -49,7 +50,9 @@ class Change:
             "Parameters in one score test",
             "Test fewer terms at once, or merge levels.",
         )
-        effects = (p.effect for term in self.added for p in spec.parameters_of(term))
+        effects = (
+            parameter.effect for term in self.added for parameter in spec.parameters_of(term)
+        )
         return Candidate(tuple(effects), self.rules)
 
     def names(self, bound: BoundModel) -> list[str]:
@@ -58,25 +61,21 @@ class Change:
         return new + [bound.rules[number].left for number in self.rules]
 
     def made(self, bound: BoundModel, refit: Fit) -> Array:
-        """The changes that `refit` found; NaN for one that is infinite."""
+        """The changes (size,) that `refit` found; NaN for one that is infinite."""
         infinite = touches(refit.bound.space.to_params, refit.curvature.boundary)
-        values = dict(
-            zip(refit.bound.spec.names, np.where(infinite, np.nan, refit.params), strict=True)
-        )
-        new = [values[name] for name in bound.spec.names_of(self.added)]
-        rules = [bound.rules[number] for number in self.rules]
-        return np.array(
-            new
-            + [
-                sum(c * values[name] for name, c in r.coefficients.items()) - r.target
-                for r in rules
-            ]
-        )
+        finite_params = np.where(infinite, np.nan, refit.params)
+        estimates = dict(zip(refit.bound.spec.names, finite_params, strict=True))
+        shifts = [estimates[name] for name in bound.spec.names_of(self.added)]
+        for number in self.rules:
+            rule = bound.rules[number]
+            left = sum(weight * estimates[name] for name, weight in rule.coefficients.items())
+            shifts.append(left - rule.target)
+        return np.array(shifts)
 
 
 def _present_names(spec: Spec, terms: Iterable[Term]) -> set[str]:
     """The model's parameters that `terms` refer to."""
-    return set(spec.names_of(own for term in terms for own in spec.present(term)))
+    return set(spec.names_of(version for term in terms for version in spec.present(term)))
 
 
 def change_for(bound: BoundModel, terms: Sequence[Term]) -> Change:
@@ -91,8 +90,8 @@ def change_for(bound: BoundModel, terms: Sequence[Term]) -> Change:
     if bound.rules:
         names = _present_names(spec, terms)
         rules = tuple(
-            n
-            for n, rule in enumerate(bound.rules)
+            number
+            for number, rule in enumerate(bound.rules)
             if names & rule.coefficients.keys() and not rule.label
         )
     return Change(tuple(added), rules)
@@ -103,7 +102,7 @@ def is_free(bound: BoundModel, term: Term) -> bool:
     return bound.spec.has_any_version(term) and not change_for(bound, [term])
 
 
-def unfree_terms(bound: BoundModel, spellings: Any) -> list[Term]:
+def unfree_terms(bound: BoundModel, spellings: TermSpellings) -> list[Term]:
     """The distinct terms in `spellings`, none of which may be free already."""
     terms = list(dict.fromkeys(bound.spec.vocabulary.terms(spellings)))
     for term in terms:
@@ -143,7 +142,7 @@ def family(bound: BoundModel, name: str, free_too: bool = False) -> list[Term]:
     return [term for term in terms if not is_free(bound, term)]
 
 
-def requested(bound: BoundModel, terms: Any) -> list[Term]:
+def requested(bound: BoundModel, terms: TermSpellings | None) -> list[Term]:
     """The terms of a family's name (default: all pairs), or of a list."""
     if terms is None or (isinstance(terms, str) and terms in FAMILIES):
         return family(bound, terms or "pairs")
@@ -154,7 +153,9 @@ def requested(bound: BoundModel, terms: Any) -> list[Term]:
     return unfree_terms(bound, terms)
 
 
-def hypotheses(bound: BoundModel, spellings: Any, separate: bool) -> dict[str, Change]:
+def hypotheses(
+    bound: BoundModel, spellings: TermSpellings | None, separate: bool
+) -> dict[str, Change]:
     """What `score_test` tests, by name: terms or, without any, the model's constraints."""
     if spellings is None:
         if not bound.rules:
@@ -163,8 +164,8 @@ def hypotheses(bound: BoundModel, spellings: Any, separate: bool) -> dict[str, C
                 "see epc_table()."
             )
         numbers = tuple(range(len(bound.rules)))
-        each = {bound.rules[number].left: Change((), (number,)) for number in numbers}
-        return each if separate else {"joint": Change((), numbers)}
+        one_by_one = {bound.rules[number].left: Change((), (number,)) for number in numbers}
+        return one_by_one if separate else {"joint": Change((), numbers)}
     terms = requested(bound, spellings)
     if not terms:
         raise ValueError("There is no term to test. Name one, as in score_test('y1:y3').")
@@ -180,7 +181,7 @@ def freed(bound: BoundModel, terms: Sequence[Term]) -> BoundModel:
     return bound.variant(spec.with_terms(terms), bound.constraints.lifted(names))
 
 
-def fixed(bound: BoundModel, terms: Sequence[Term], value: Any) -> BoundModel:
+def fixed(bound: BoundModel, terms: Sequence[Term], value: ArrayLike) -> BoundModel:
     """The model with `terms` fixed at `value`; at zero they leave the model."""
     values = np.asarray(value, float)
     if not np.isfinite(values).all():
@@ -188,14 +189,14 @@ def fixed(bound: BoundModel, terms: Sequence[Term], value: Any) -> BoundModel:
     spec = bound.spec.with_terms(terms) if values.any() else bound.spec
     present = []
     for term in terms:
-        own = [one for one in spec.present(term) if one in spec.terms]
-        if not own:
-            others = [spec.vocabulary.name(one) for one in spec.terms]
+        versions = [version for version in spec.present(term) if version in spec.terms]
+        if not versions:
+            others = [spec.vocabulary.name(other) for other in spec.terms]
             raise ValueError(
                 f"The term {spec.vocabulary.name(term)!r} is not a dependence of this model, so it "
                 f"cannot be fixed. The model has: {', '.join(others) or 'none'}."
             )
-        present += [one for one in own if one not in present]
+        present += [version for version in versions if version not in present]
     names = spec.names_of(present)
     if values.shape not in ((), (len(names),)):
         raise ValueError(f"value must be one number, or one for each of {', '.join(names)}.")

@@ -1,13 +1,13 @@
-"""The table of expected parameter changes."""
+"""The tables of expected parameter changes and their score tests."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.stats.multitest import multipletests
 
 from .._base import limits
+from .._base.argument_types import Kind
 from .._base.arrays import Array
 from .._fit.fit import Fit
 from .._specification.terms import Term
@@ -20,6 +20,7 @@ from .score_tests import chi2_pvalues
 
 
 def _adjusted(pvalues: Array, method: str) -> Array:
+    """`pvalues` (m,) adjusted for multiple testing; a NaN does not count as a test."""
     result, known = pvalues.copy(), ~np.isnan(pvalues)
     try:
         adjusted = multipletests(pvalues[known] if known.any() else [1.0], method=method)[1]
@@ -45,14 +46,14 @@ def epc_table(fit: Fit, terms: Sequence[Term], request: Request) -> pd.DataFrame
         if request.adjust is not None:
             columns[f"p_adj_{kind}"] = _adjusted(columns[f"p_{kind}"], request.adjust)
     columns["bvr"] = score_tests.bvr(fit, terms)
-    attrs: dict[str, Any] = {}
+    attrs: dict[str, float] = {}
     if request.refit:
         columns["estimate"], ratios = refit_columns(fit, terms, tests, notes, request.n_jobs)
         columns["lr"] = ratios * (np.nan if withheld(fit, "L") else 1)
         columns["p_lr"] = chi2_pvalues(columns["lr"], tests.df)
     if request.bootstrap and terms:
-        more, n_failed = bootstrap_columns(fit, terms, tests, request)
-        columns |= more
+        bootstrap_pvalues, n_failed = bootstrap_columns(fit, terms, tests, request)
+        columns |= bootstrap_pvalues
         attrs |= {"bootstrap": request.bootstrap, "bootstrap_failed": n_failed}
         if n_failed:
             notes = np.array(
@@ -70,16 +71,15 @@ def epc_table(fit: Fit, terms: Sequence[Term], request: Request) -> pd.DataFrame
             len(row), limits.MAX_EPC_ROWS, "Rows of the detailed table", "Pass a list of terms."
         )
         columns = {
-            name: own[row] if own.ndim == 1 else own[row, place] for name, own in columns.items()
+            name: column[row] if column.ndim == 1 else column[row, place]
+            for name, column in columns.items()
         }
-        index = pd.Index(
-            [name for term in terms for name in changes.change_for(bound, [term]).names(bound)],
-            name="parameter",
-        )
+        names = [name for term in terms for name in changes.change_for(bound, [term]).names(bound)]
+        index = pd.Index(names, name="parameter")
     else:
         columns = {
-            name: own if own.ndim == 1 else score_tests.largest(own)
-            for name, own in columns.items()
+            name: column if column.ndim == 1 else score_tests.largest(column)
+            for name, column in columns.items()
         }
         index = pd.Index(list(map(bound.spec.vocabulary.name, terms)), name="term")
     table = pd.DataFrame(columns, index)
@@ -88,19 +88,17 @@ def epc_table(fit: Fit, terms: Sequence[Term], request: Request) -> pd.DataFrame
 
 
 def separate_tests(
-    fit: Fit, tested: dict[str, changes.Change], kind: str
+    fit: Fit, tested: dict[str, changes.Change], kind: Kind
 ) -> tuple[pd.DataFrame, pd.Series]:
     """A row for each named change, and the EPCs of all their parameters."""
-    own = list(tested.values())
-    tests = score_tests.of_changes(fit, fit.tester(), own, (kind,))
+    hypotheses = list(tested.values())
+    tests = score_tests.of_changes(fit, fit.tester(), hypotheses, (kind,))
     statistic = tests.statistic[kind]
     columns = {"statistic": statistic, "pvalue": chi2_pvalues(statistic, tests.df), "df": tests.df}
-    single = [change.added[0] for change in own if change.added]
-    notes = notes_on(
-        fit, tests, single if len(single) == sum(len(c.added) for c in own) == len(own) else ()
-    )
-    values = [tests.epc[kind][number, :size] for number, size in enumerate(tests.size)]
-    names = [name for change in own for name in change.names(fit.bound)]
-    return pd.DataFrame(columns | {"note": notes}, list(tested)), pd.Series(
-        np.concatenate(values), names, name="epc"
-    )
+    # Notes about a term apply only where each test is of exactly one new term.
+    one_term_each = all(len(change.added) == 1 for change in hypotheses)
+    terms = [change.added[0] for change in hypotheses] if one_term_each else []
+    table = pd.DataFrame(columns | {"note": notes_on(fit, tests, terms)}, list(tested))
+    epcs = [tests.epc[kind][number, :size] for number, size in enumerate(tests.size)]
+    names = [name for change in hypotheses for name in change.names(fit.bound)]
+    return table, pd.Series(np.concatenate(epcs), names, name="epc")

@@ -28,10 +28,10 @@ class Identification:
 
     def __init__(self, bound: BoundModel, seed: int) -> None:
         self._bound, self._seed = bound, seed
-        found = information_rank(bound.space, bound.patterns, np.random.default_rng(seed))
-        self.rank, self.n_params = found.rank, bound.space.n_free
+        information = information_rank(bound.space, bound.patterns, np.random.default_rng(seed))
+        self.rank, self.n_params = information.rank, bound.space.n_free
         self.identified = self.rank == self.n_params
-        self.parameters = bound.moved_by(found.flat)
+        self.parameters = bound.moved_by(information.flat)
 
     @cached_property
     def n_more_pairs(self) -> float:
@@ -42,6 +42,7 @@ class Identification:
         bound = self._bound
         if not self.identified:
             return 0
+        # So many items have too many pairs, which is known without listing them.
         if len(bound.spec.items) ** 2 > 4 * _MOST_COLUMNS:
             return np.nan
         pairs = [changes.change_for(bound, [term]) for term in changes.family(bound, "pairs")]
@@ -57,9 +58,6 @@ class Identification:
         rank = f"the information has rank {self.rank} for {self.n_params} parameters"
         if not self.identified:
             return f"Not identified: {rank}.\nInvolved: {listing(self.parameters, 20)}."
-        more = (
-            "not counted, there are too many pairs"
-            if np.isnan(self.n_more_pairs)
-            else self.n_more_pairs
-        )
+        room = self.n_more_pairs
+        more = "not counted, there are too many pairs" if np.isnan(room) else room
         return f"Locally identified: {rank}.\nRoom for further pairwise dependencies: {more}."

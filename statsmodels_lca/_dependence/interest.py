@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._base import limits
+from .._base.argument_types import Kind
 from .._fit.fit import Fit
 from .._inference.interest import expected_changes
 from .._inference.score import Tester
@@ -13,8 +14,10 @@ from .._reporting.labels import class_names, multi_index
 from .._specification.terms import Term
 from . import changes
 
+_CELLS_PER_ROW = 25  # about the width of a full EPC table, whose limit on rows this table shares
 
-def interest_table(fit: Fit, tester: Tester, terms: Sequence[Term], kind: str) -> pd.DataFrame:
+
+def interest_table(fit: Fit, tester: Tester, terms: Sequence[Term], kind: Kind) -> pd.DataFrame:
     """A row for each term and a column for each reported quantity."""
     bound, spec = fit.bound, fit.bound.spec
     classes = class_names(spec)
@@ -29,19 +32,14 @@ def interest_table(fit: Fit, tester: Tester, terms: Sequence[Term], kind: str) -
     columns += [("membership", name) for name in spec.names[:n_membership]]
     limits.check(
         len(terms) * len(columns),
-        25 * limits.MAX_EPC_ROWS,
+        _CELLS_PER_ROW * limits.MAX_EPC_ROWS,
         "Cells of the table",
         "Pass a list of terms.",
     )
     candidates = [changes.change_for(bound, [term]).candidate(spec) for term in terms]
     sizes, probabilities, natural = expected_changes(tester, candidates, kind)
     membership = (bound.space.to_params[:n_membership] @ natural.T).T
-    values = np.hstack(
-        [
-            sizes,
-            probabilities.reshape(len(terms), len(columns) - len(classes) - n_membership),
-            membership,
-        ]
-    )
+    n_probabilities = len(columns) - len(classes) - n_membership
+    values = np.hstack([sizes, probabilities.reshape(len(terms), n_probabilities), membership])
     index = pd.Index(list(map(spec.vocabulary.name, terms)), name="term")
     return pd.DataFrame(values, index, multi_index(columns, ["quantity", "name"]))

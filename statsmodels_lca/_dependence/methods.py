@@ -1,13 +1,15 @@
-"""The results' methods that find, test, free and show dependencies."""
+"""The public methods that find, test, free and show dependencies, and check identification."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import stats
 from statsmodels.tools.sm_exceptions import IterationLimitWarning
 
+from .._base.argument_types import Kind, Seed, TermSpelling, TermSpellings
 from .._base.notes import Note, listing, one_of, proportion, seed_of, warn, whole_number
 from .._fit import fitting
 from .._fit.public_core import ModelCore, Results, ResultsCore
@@ -19,26 +21,34 @@ from .plots import heat_map
 from .power import noncentrality
 from .request import Request
 from .results import ScoreTest
-from .search import path_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Lists are invariant, so a list of strings must be named apart.
+TermOrList: TypeAlias = TermSpelling | list[str] | list[TermSpelling] | pd.Index
+
+_LEAST_NONCENTRALITY = 1e-300  # keeps scipy's noncentral chi-square off its edge case at zero
 
 
 class DependenceMethods(ResultsCore):
     """Expected parameter changes, score tests, and the models that they lead to."""
 
-    bse: Any
+    bse: pd.Series
 
     def epc_table(
         self,
-        terms: Any = None,
+        terms: TermSpellings | None = None,
         *,
-        kinds: Sequence[str] | str = ("L", "GS"),
+        kinds: Sequence[Kind] | Kind = ("L", "GS"),
         detail: bool = False,
         adjust: str | None = None,
         sort: str | None = None,
         refit: bool = False,
         bootstrap: int = 0,
         n_draws: int | None = None,
-        rng: Any = None,
+        rng: Seed = None,
         n_jobs: int | None = 1,
     ) -> pd.DataFrame:
         """The expected parameter change and score test of each term that is not free.
@@ -77,23 +87,19 @@ class DependenceMethods(ResultsCore):
             ``bvr``; and a ``note`` that gives the reason for any NaN and the precision of any
             simulated figure.
         """
-        chosen = tuple(
-            dict.fromkeys(
-                one_of(kind, "kinds", KINDS)
-                for kind in ([kinds] if isinstance(kinds, str) else kinds)
-            )
-        )
+        listed = [kinds] if isinstance(kinds, str) else kinds
+        chosen = tuple(dict.fromkeys(one_of(kind, "kinds", KINDS) for kind in listed))
         if not chosen:
             raise ValueError(f"kinds must hold at least one of {listing(KINDS)}.")
         request = Request(
-            chosen,
-            detail,
-            adjust,
-            refit,
-            whole_number(bootstrap, "bootstrap", 0),
-            None if n_draws is None else whole_number(n_draws, "n_draws", 0),
-            self._options.seed if rng is None else seed_of(rng),
-            n_jobs,
+            kinds=chosen,
+            detail=detail,
+            adjust=adjust,
+            refit=refit,
+            bootstrap=whole_number(bootstrap, "bootstrap", 0),
+            n_draws=None if n_draws is None else whole_number(n_draws, "n_draws", 0),
+            seed=self._options.seed if rng is None else seed_of(rng),
+            n_jobs=n_jobs,
         )
         if refit or bootstrap:
             self._require_testable("epc_table(refit=..., bootstrap=...)")
@@ -104,7 +110,11 @@ class DependenceMethods(ResultsCore):
         return table.sort_values(sort, ascending=sort.startswith("p_"), key=np.abs, kind="stable")
 
     def score_test(
-        self, terms: Any = None, *, kind: str | None = None, hypothesis: str = "joint"
+        self,
+        terms: TermSpellings | None = None,
+        *,
+        kind: Kind | None = None,
+        hypothesis: Literal["joint", "separate"] = "joint",
     ) -> ScoreTest:
         """The score test for freeing terms.
 
@@ -128,27 +138,24 @@ class DependenceMethods(ResultsCore):
         if kind != "GS":
             self._options.require_independent_rows(f"The {kind} test", 'Use kind="GS".')
         tested = changes.hypotheses(bound, terms, separate)
-        table, values = epc.separate_tests(fit, tested, kind)
-        null = ", ".join(own for change in tested.values() for own in change.null(bound))
+        table, epcs = epc.separate_tests(fit, tested, kind)
+        null = ", ".join(text for change in tested.values() for text in change.null(bound))
         if separate:
-            note = "; ".join(f"{name}: {own}" for name, own in table["note"].items() if own)
-            return ScoreTest(
-                null, kind, table["statistic"], table["pvalue"], table["df"], values, note
-            )
-        row = table.iloc[0]
-        return ScoreTest(
-            null,
-            kind,
-            float(row["statistic"]),
-            float(row["pvalue"]),
-            int(row["df"]),
-            values,
-            row["note"],
-        )
+            statistic, pvalue, df = table["statistic"], table["pvalue"], table["df"]
+            note = "; ".join(f"{name}: {text}" for name, text in table["note"].items() if text)
+        else:
+            row = table.iloc[0]
+            statistic, pvalue, df = float(row["statistic"]), float(row["pvalue"]), int(row["df"])
+            note = row["note"]
+        return ScoreTest(null, kind, statistic, pvalue, df, epcs, note)
 
     def score_test_power(
-        self, term: Any, effect: Any, nobs: Any = None, alpha: float = 0.05
-    ) -> Any:
+        self,
+        term: TermSpellings,
+        effect: ArrayLike,
+        nobs: ArrayLike | None = None,
+        alpha: float = 0.05,
+    ) -> float | pd.Series:
         """The power of the L test to detect a dependence, taking this fit as the population.
 
         Parameters
@@ -171,16 +178,19 @@ class DependenceMethods(ResultsCore):
         sizes = np.asarray(self._bound.patterns.total if nobs is None else nobs, float)
         if not (np.isfinite(sizes) & (sizes > 0)).all():
             raise ValueError(f"nobs must be positive, not {nobs!r}.")
-        each, df = noncentrality(self._fit, changes.unfree_terms(self._bound, term), effect)
+        terms = changes.unfree_terms(self._bound, term)
+        per_observation, df = noncentrality(self._fit, terms, effect)
         critical = stats.chi2.isf(proportion(alpha, "alpha"), df)
-        power = stats.ncx2.sf(critical, df, np.maximum(each * sizes, 1e-300))
-        return (
-            float(power)
-            if sizes.ndim == 0
-            else pd.Series(power, pd.Index(nobs, name="nobs"), name="power")
+        power = stats.ncx2.sf(
+            critical, df, np.maximum(per_observation * sizes, _LEAST_NONCENTRALITY)
         )
+        if sizes.ndim == 0:
+            return float(power)
+        return pd.Series(power, pd.Index(nobs, name="nobs"), name="power")
 
-    def epc_interest(self, terms: Any = None, *, kind: str | None = None) -> pd.DataFrame:
+    def epc_interest(
+        self, terms: TermSpellings | None = None, *, kind: Kind | None = None
+    ) -> pd.DataFrame:
         """The expected change in what is reported, were each term freed; without refitting.
 
         Parameters
@@ -200,7 +210,7 @@ class DependenceMethods(ResultsCore):
         chosen = changes.requested(self._bound, terms)
         return interest_table(self._fit, self._fit.tester(), chosen, self._kind(kind))
 
-    def free_dependency(self: Results, *terms: Any) -> Results:
+    def free_dependency(self: Results, *terms: TermOrList) -> Results:
         """Fit the model with `terms` freed, from these estimates and from fresh starts.
 
         These results are unchanged. The data, constraints on other terms, fit options and class
@@ -209,7 +219,7 @@ class DependenceMethods(ResultsCore):
         chosen = changes.unfree_terms(self._bound, _listed(terms))
         return self._derived(fitting.refit(self._fit, changes.freed(self._bound, chosen)))
 
-    def fix_dependency(self: Results, *terms: Any, value: Any = 0) -> Results:
+    def fix_dependency(self: Results, *terms: TermOrList, value: ArrayLike = 0) -> Results:
         """Fit the model with `terms` fixed at `value`: one number, or one for each parameter.
 
         At zero the terms leave the model. At any other value they stay in `params` with a standard
@@ -220,11 +230,11 @@ class DependenceMethods(ResultsCore):
 
     def select_dependencies(
         self: Results,
-        criterion: str = "bic",
+        criterion: search.Criterion = "bic",
         *,
-        terms: Any = None,
+        terms: TermSpellings | None = None,
         min_epc: float = 0.0,
-        kind: str | None = None,
+        kind: Kind | None = None,
         alpha: float = 0.01,
         max_steps: int = 100,
         n_jobs: int | None = 1,
@@ -265,7 +275,7 @@ class DependenceMethods(ResultsCore):
             text = f"The search was still improving after max_steps={max_steps}. Raise it."
             warn([Note(text, IterationLimitWarning)])
         results = self._derived(steps[-1].fit)
-        results.selection_path = path_table(rules, steps)
+        results.selection_path = search.path_table(rules, steps)
         return results
 
     def dependence_table(self) -> pd.DataFrame:
@@ -285,7 +295,9 @@ class DependenceMethods(ResultsCore):
         """
         return tables.residual_table(self._fit)
 
-    def plot_epc(self, kind: str | None = None, *, alpha: float = 0.05, ax: Any = None) -> Any:
+    def plot_epc(
+        self, kind: Kind | None = None, *, alpha: float = 0.05, ax: "Axes | None" = None
+    ) -> "Figure":
         """Plot each pair's EPC as a signed heat map, on `ax` or a new figure; return the figure.
 
         Pairs that are significant at `alpha` after Holm's adjustment are marked.
@@ -293,13 +305,17 @@ class DependenceMethods(ResultsCore):
         kind, pairs = self._kind(kind), changes.family(self._bound, "pairs")
         table = self.epc_table(kinds=kind, adjust="holm")
         values = tables.by_item(self._bound.spec, pairs, table[f"epc_{kind}"])
-        marked = tables.by_item(self._bound.spec, pairs, table[f"p_adj_{kind}"]) < proportion(
-            alpha, "alpha"
-        )
+        pvalues = tables.by_item(self._bound.spec, pairs, table[f"p_adj_{kind}"])
+        marked = pvalues < proportion(alpha, "alpha")
         caption = f"Marked: p < {alpha:g} (Holm). Grey: in the model, or no EPC."
         return heat_map(values, marked, f"Expected parameter change ({kind})", caption, ax)
 
-    def plot_residuals(self, measure: str = "correlation", *, ax: Any = None) -> Any:
+    def plot_residuals(
+        self,
+        measure: Literal["correlation", "log_odds_ratio", "bvr"] = "correlation",
+        *,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
         """Plot a column of `bivariate_residuals` as a heat map; return the figure."""
         labels = {
             "correlation": "Residual correlation",
@@ -307,28 +323,16 @@ class DependenceMethods(ResultsCore):
             "bvr": "Bivariate residual",
         }
         column = self.bivariate_residuals()[one_of(measure, "measure", list(labels))]
-        values = tables.by_item(
-            self._bound.spec, changes.family(self._bound, "pairs", free_too=True), column
-        )
-        return heat_map(
-            values, None, labels[measure], "Observed against expected two-way tables.", ax
-        )
-
-
-def _listed(terms: tuple[Any, ...]) -> list[Any]:
-    """The arguments `*terms`, any of which may be a list."""
-    found = [
-        own for term in terms for own in (term if isinstance(term, list | pd.Index) else [term])
-    ]
-    if not found:
-        raise ValueError("Name at least one term, such as 'y1:y3'.")
-    return found
+        pairs = changes.family(self._bound, "pairs", free_too=True)
+        values = tables.by_item(self._bound.spec, pairs, column)
+        caption = "Observed against expected two-way tables."
+        return heat_map(values, None, labels[measure], caption, ax)
 
 
 class ModelDependenceMethods(ModelCore):
     """What can be known of a model's room for dependence before any fit."""
 
-    def identification(self, rng: Any = 0) -> Identification:
+    def identification(self, rng: Seed = 0) -> Identification:
         """Check local identification, before any fit.
 
         The rank of the information is computed at random parameter values, for the data's
@@ -341,3 +345,15 @@ class ModelDependenceMethods(ModelCore):
             identified) and ``n_more_pairs`` (how many pairwise dependencies can be added).
         """
         return Identification(self._bound, seed_of(rng))
+
+
+def _listed(terms: tuple[TermOrList, ...]) -> list[TermSpelling]:
+    """The arguments `*terms`, any of which may be a list."""
+    spellings = [
+        spelling
+        for term in terms
+        for spelling in (term if isinstance(term, list | pd.Index) else [term])
+    ]
+    if not spellings:
+        raise ValueError("Name at least one term, such as 'y1:y3'.")
+    return spellings

@@ -1,7 +1,6 @@
 """What the reader of a score test must know."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -26,7 +25,7 @@ def notes_on(fit: Fit, tests: Tests, terms: Sequence[Term] = ()) -> Array:
     """For each test, what the reader must know: shape (m,), of text."""
     notes = np.full(len(tests.df), "", object)
 
-    def add(rows: Any, text: Any) -> None:
+    def add(rows: Array | slice | list[int], text: str | Array) -> None:
         notes[rows] = np.where(notes[rows] == "", "", notes[rows] + "; ") + np.asarray(text, object)
 
     if not can_be_tested(fit):
@@ -44,18 +43,17 @@ def notes_on(fit: Fit, tests: Tests, terms: Sequence[Term] = ()) -> Array:
             add(slice(None), f"{kind}: no test under this sampling design")
     first, second = score_tests.pair_items(terms).T
     if (first >= 0).any():
-        add(
-            (first >= 0) & fit.two_way.has_empty_cell[first, second],
-            "empty cells in the pair's table",
-        )
+        has_empty_cell = (first >= 0) & fit.two_way.has_empty_cell[first, second]
+        add(has_empty_cell, "empty cells in the pair's table")
     simulated = ~np.isnan(tests.error) & ~unidentified
-    values, which = np.unique(
-        np.maximum(np.ceil(tests.error[simulated] * 1e4), 1), return_inverse=True
-    )
-    add(simulated, np.array([f"L simulated, error {v / 100:.2f}%" for v in values], object)[which])
+    # Errors are rounded up to hundredths of a percent, so that few texts need formatting.
+    basis_points = np.maximum(np.ceil(tests.error[simulated] * 1e4), 1)
+    errors, which = np.unique(basis_points, return_inverse=True)
+    texts = np.array([f"L simulated, error {error / 100:.2f}%" for error in errors], object)
+    add(simulated, texts[which])
     if fit.bound.rules:
-        add(
-            [n for n, term in enumerate(terms) if changes.change_for(fit.bound, [term]).rules],
-            "change from a constrained value",
-        )
+        constrained = [
+            row for row, term in enumerate(terms) if changes.change_for(fit.bound, [term]).rules
+        ]
+        add(constrained, "change from a constrained value")
     return notes

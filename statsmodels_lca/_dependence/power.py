@@ -1,9 +1,9 @@
 """The noncentrality of the L test under a small dependence."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._base.notes import listing
 from .._fit.fit import Fit
@@ -12,7 +12,7 @@ from .._specification.terms import Term
 from .changes import change_for
 
 
-def noncentrality(fit: Fit, terms: Sequence[Term], effect: Any) -> tuple[float, int]:
+def noncentrality(fit: Fit, terms: Sequence[Term], effect: ArrayLike) -> tuple[float, int]:
     """For each observation, effect' V effect; and the test's degrees of freedom."""
     change, tester = change_for(fit.bound, terms), fit.tester()
     names, values = change.names(fit.bound), np.asarray(effect, float)

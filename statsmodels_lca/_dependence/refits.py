@@ -24,17 +24,16 @@ def refit_columns(
             variants[number] = changes.freed(fit.bound, [terms[number]])
         except limits.TooLargeError:
             notes[number] = f"{notes[number]}; too large to refit".lstrip("; ")
-    estimates, ratios = (
-        np.full((len(terms), tests.size.max(initial=1)), np.nan),
-        np.full(len(terms), np.nan),
-    )
-    for number, own in zip(variants, refit_each(fit, list(variants.values()), n_jobs), strict=True):
-        if not can_be_tested(own):
+    estimates = np.full((len(terms), tests.size.max(initial=1)), np.nan)
+    ratios = np.full(len(terms), np.nan)
+    refits = refit_each(fit, list(variants.values()), n_jobs)
+    for number, refit in zip(variants, refits, strict=True):
+        if not can_be_tested(refit):
             notes[number] = f"{notes[number]}; the refit has no single maximum".lstrip("; ")
             continue
-        values = changes.change_for(fit.bound, [terms[number]]).made(fit.bound, own)
-        if np.isnan(values).any():
+        shifts = changes.change_for(fit.bound, [terms[number]]).made(fit.bound, refit)
+        if np.isnan(shifts).any():
             notes[number] = f"{notes[number]}; the refit is on a boundary".lstrip("; ")
-        estimates[number, : len(values)] = values
-        ratios[number] = max(2 * (own.point.objective - fit.point.objective), 0)
+        estimates[number, : len(shifts)] = shifts
+        ratios[number] = max(2 * (refit.point.objective - fit.point.objective), 0)
     return estimates, ratios

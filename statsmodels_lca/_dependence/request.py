@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 
+from .._base.argument_types import Kind
+
 
 @dataclass(frozen=True)
 class Request:
     """The optional parts of an EPC table."""
 
-    kinds: tuple[str, ...]
+    kinds: tuple[Kind, ...]
     detail: bool
     adjust: str | None
     refit: bool

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias, overload
 
 import pandas as pd
+
+PerTest: TypeAlias = float | pd.Series  # a number for a joint test, a Series for separate ones
 
 
 @dataclass(frozen=True, repr=False)
@@ -15,21 +17,27 @@ class ScoreTest:
     """The null hypothesis."""
     kind: str
     """The information that was used: "L", "GS" or "OBS"."""
-    statistic: Any
-    pvalue: Any
-    df: Any
+    statistic: PerTest
+    pvalue: PerTest
+    df: int | pd.Series
     epc: pd.Series
     """The expected change in each parameter."""
     note: str
     """Why a figure is NaN, or what else to know."""
 
-    def __iter__(self) -> Iterator[float]:
+    def __iter__(self) -> Iterator[PerTest]:
         return iter((self.statistic, self.pvalue))
 
     def __len__(self) -> int:
         return 2
 
-    def __getitem__(self, position: Any) -> Any:
+    @overload
+    def __getitem__(self, position: int) -> PerTest: ...
+
+    @overload
+    def __getitem__(self, position: slice) -> tuple[PerTest, ...]: ...
+
+    def __getitem__(self, position: int | slice) -> PerTest | tuple[PerTest, ...]:
         return tuple(self)[position]
 
     def __repr__(self) -> str:
@@ -47,4 +55,6 @@ class ScoreTest:
             "Expected parameter change:",
             self.epc.to_string(float_format="{:.4f}".format),
         ]
-        return "\n".join(lines + [f"Note: {self.note}"] * bool(self.note))
+        if self.note:
+            lines.append(f"Note: {self.note}")
+        return "\n".join(lines)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from .._base.argument_types import Kind
 from .._base.arrays import Array
 from .._fit.fit import Fit, can_be_tested
 from .._inference.pairs import eligible_items
@@ -15,20 +16,22 @@ from .changes import Change, change_for
 
 def pair_items(terms: Sequence[Term]) -> Array:
     """The two items (terms, 2) of each plain pair, and -1 for any other term."""
-    return np.array(
-        [t.items if len(t.items) == 2 and t.covariate is None else (-1, -1) for t in terms], int
-    ).reshape(-1, 2)
+    pairs = [
+        term.items if len(term.items) == 2 and term.covariate is None else (-1, -1)
+        for term in terms
+    ]
+    return np.array(pairs, int).reshape(-1, 2)
 
 
-def of_changes(fit: Fit, tester: Tester, changes: Sequence[Change], kinds: Sequence[str]) -> Tests:
+def of_changes(fit: Fit, tester: Tester, changes: Sequence[Change], kinds: Sequence[Kind]) -> Tests:
     """One test for each change."""
     candidates = [change.candidate(fit.bound.spec) for change in changes]
     if not can_be_tested(fit):
-        return Tests.empty(np.array([c.size for c in candidates], int), kinds)
+        return Tests.empty(np.array([candidate.size for candidate in candidates], int), kinds)
     return tester.test(candidates, kinds)
 
 
-def of_terms(fit: Fit, tester: Tester, terms: Sequence[Term], kinds: Sequence[str]) -> Tests:
+def of_terms(fit: Fit, tester: Tester, terms: Sequence[Term], kinds: Sequence[Kind]) -> Tests:
     """One test for each term."""
     bound = fit.bound
     first, second = pair_items(terms).T
@@ -38,12 +41,13 @@ def of_terms(fit: Fit, tester: Tester, terms: Sequence[Term], kinds: Sequence[st
     fast &= (block[first] != block[second]).any(axis=1)
     fast &= np.array([term.latent is None for term in terms], bool)
     slow = np.flatnonzero(~fast).tolist()
-    general = of_changes(fit, tester, [change_for(bound, [terms[n]]) for n in slow], kinds)
+    general = of_changes(fit, tester, [change_for(bound, [terms[row]]) for row in slow], kinds)
     size = np.ones(len(terms), int)
     size[slow] = general.size
     tests = Tests.empty(size, kinds)
     tests.put(slow, general)
     if fast.any() and can_be_tested(fit):
+        # An effect-coded dependence of two binary items is a quarter of their log odds ratio.
         scale = 4.0 if bound.spec.coding == "effect" else 1.0
         tests.put(np.flatnonzero(fast), tester.test_pairs(first[fast], second[fast], scale, kinds))
     return tests
@@ -55,7 +59,7 @@ def largest(values: Array) -> Array:
 
 
 def bvr(fit: Fit, terms: Sequence[Term]) -> Array:
-    """The bivariate residual of each term that joins two items, and NaN for the others."""
+    """The bivariate residual (terms,) of each term that joins two items; NaN for the others."""
     first, second = pair_items(terms).T
     if not (first >= 0).any():
         return np.full(len(terms), np.nan)
@@ -63,9 +67,9 @@ def bvr(fit: Fit, terms: Sequence[Term]) -> Array:
 
 
 def chi2_pvalues(statistic: Array, df: Array) -> Array:
-    """Upper tail probabilities, NaN where there is no statistic."""
+    """Upper tail probabilities (m,), NaN where there is no statistic."""
     statistic = np.maximum(statistic, 0)
     # With one df the tail is an error function, which is a hundred times quicker.
-    return (
-        special.erfc(np.sqrt(statistic / 2)) if (df == 1).all() else special.chdtrc(df, statistic)
-    )
+    if (df == 1).all():
+        return special.erfc(np.sqrt(statistic / 2))
+    return special.chdtrc(df, statistic)

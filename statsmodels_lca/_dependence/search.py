@@ -1,12 +1,14 @@
 """A stepwise search for dependencies: score tests propose, refits decide."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from itertools import product
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from .._base.argument_types import Kind, TermSpellings
 from .._base.arrays import Array
 from .._base.limits import TooLargeError
 from .._fit.bound_model import BoundModel
@@ -16,14 +18,20 @@ from .._fit.fitting import refit_each
 from .._specification.terms import Term
 from . import changes, score_tests
 
+Criterion: TypeAlias = Literal["bic", "aic", "sabic", "caic", "pvalue"]
+_Action: TypeAlias = Literal["start", "free", "fix", "swap"]
+
 CRITERIA = ("bic", "aic", "sabic", "caic", "pvalue")
 _TRIED = 4  # refits in each direction, at each step
+_SWAPPED = 2  # of those, the best that are paired as swaps: again four refits
+_LEAST_GAIN = 1e-6  # in the criterion; less is the rounding between two fits of one maximum
+_UNDEFINED = 1e-4  # a parameter with this much of a flat or boundary direction has no Wald test
 
 
 class Step(NamedTuple):
     """A model on the path, and the move that reached it."""
 
-    action: str
+    action: _Action
     terms: tuple[Term, ...]
     fit: Fit
     epc: float = np.nan
@@ -31,6 +39,8 @@ class Step(NamedTuple):
 
 
 class _Move(NamedTuple):
+    """A term to add or remove, with the test that proposes it."""
+
     term: Term
     statistic: float
     df: int
@@ -41,7 +51,11 @@ class _Move(NamedTuple):
         return float(stats.chi2.sf(self.statistic, self.df))
 
 
-def pool_of(bound: BoundModel, terms: Any) -> list[Term]:
+_Proposal: TypeAlias = tuple[_Move | None, _Move | None]  # an addition, a removal, or both
+_Seen: TypeAlias = set[frozenset[Term]]  # the terms of each model on the path
+
+
+def pool_of(bound: BoundModel, terms: TermSpellings | None) -> list[Term]:
     """The terms that the search may add or remove. Constrained terms stay as they are."""
     if terms is None or (isinstance(terms, str) and terms in changes.FAMILIES):
         pool = changes.family(bound, terms or "pairs", free_too=True)
@@ -51,12 +65,13 @@ def pool_of(bound: BoundModel, terms: Any) -> list[Term]:
 
 
 def _wald(fit: Fit, term: Term, covariance: tuple[Array, Array]) -> _Move:
+    """The removal of `term`, with its Wald statistic b' inverse(V) b."""
     spec = fit.bound.spec
-    own = set(spec.present(term))
-    rows = [number for number, parameter in enumerate(spec.parameters) if parameter.term in own]
+    versions = set(spec.present(term))
+    rows = [row for row, parameter in enumerate(spec.parameters) if parameter.term in versions]
     finite, undefined = covariance
     statistic = np.nan
-    if np.abs(undefined[rows]).max(initial=0) < 1e-4:
+    if np.abs(undefined[rows]).max(initial=0) < _UNDEFINED:
         estimate = fit.params[rows]
         statistic = float(estimate @ np.linalg.pinv(finite[np.ix_(rows, rows)]) @ estimate)
     return _Move(term, statistic, len(rows))
@@ -67,13 +82,13 @@ class Search:
     """The rules of a search among the terms `pool`."""
 
     pool: list[Term]
-    criterion: str
-    kind: str
+    criterion: Criterion
+    kind: Kind
     min_epc: float
     alpha: float
     n_jobs: int | None
 
-    def value(self, fit: Fit) -> float:
+    def criterion_of(self, fit: Fit) -> float:
         """The information criterion of `fit`."""
         nobs, n_free = fit.bound.patterns.total, fit.bound.space.n_free
         return criteria(fit.point.loglike, n_free, nobs, fit.options.survey)[self.criterion]
@@ -85,7 +100,8 @@ class Search:
         usable = np.flatnonzero(~np.isnan(statistic) & ~(np.abs(epc) < self.min_epc))
         # By p-value, and by statistic where that underflows.
         order = np.lexsort((-statistic[usable], stats.chi2.sf(statistic[usable], tests.df[usable])))
-        return [_Move(terms[n], statistic[n], tests.df[n], epc[n]) for n in usable[order[:_TRIED]]]
+        strongest = usable[order[:_TRIED]]
+        return [_Move(terms[row], statistic[row], tests.df[row], epc[row]) for row in strongest]
 
     def _removals(self, fit: Fit) -> list[_Move]:
         spec, covariance = fit.bound.spec, in_params(fit, fit.covariance)
@@ -97,66 +113,66 @@ class Search:
         moves = [_wald(fit, term, covariance) for term in present]
         return sorted(moves, key=lambda move: -np.nan_to_num(move.pvalue, nan=1))[:_TRIED]
 
-    def _try(
-        self, fit: Fit, moves: list[tuple[_Move | None, _Move | None]], seen: set[Any]
-    ) -> list[Step]:
-        """Refit each (addition, removal) that leads somewhere new; keep the sound fits."""
-        planned = []
-        for added, removed in moves:
+    def _refitted(self, fit: Fit, proposals: list[_Proposal], seen: _Seen) -> list[Step]:
+        """Refit each proposal that leads somewhere new; keep the sound fits."""
+        variants, planned = [], []
+        for added, removed in proposals:
+            bound = fit.bound
             try:
-                bound = (
-                    fit.bound if removed is None else changes.fixed(fit.bound, [removed.term], 0)
-                )
-                bound = bound if added is None else changes.freed(bound, [added.term])
+                if removed is not None:
+                    bound = changes.fixed(bound, [removed.term], 0)
+                if added is not None:
+                    bound = changes.freed(bound, [added.term])
             except TooLargeError:
                 continue
             if frozenset(bound.spec.terms) not in seen:
-                planned.append((bound, added, removed))
+                variants.append(bound)
+                planned.append((added, removed))
+        refits = refit_each(fit, variants, self.n_jobs)
         steps = []
-        for own, (_, added, removed) in zip(
-            refit_each(fit, [p[0] for p in planned], self.n_jobs), planned, strict=True
-        ):
-            made = [move for move in (added, removed) if move is not None]
-            action = "swap" if len(made) == 2 else "free" if added else "fix"
-            if can_be_tested(own):
-                steps.append(
-                    Step(action, tuple(m.term for m in made), own, made[0].epc, made[0].pvalue)
-                )
+        for refit, (added, removed) in zip(refits, planned, strict=True):
+            if can_be_tested(refit):
+                moves = [move for move in (added, removed) if move is not None]
+                action: _Action = "swap" if len(moves) == 2 else "free" if added else "fix"
+                terms = tuple(move.term for move in moves)
+                steps.append(Step(action, terms, refit, moves[0].epc, moves[0].pvalue))
         return steps
 
-    def _next(self, fit: Fit, seen: set[Any]) -> Step | None:
+    def _next_by_pvalue(self, fit: Fit, seen: _Seen) -> Step | None:
+        """Remove a term that is not significant, or else add one that stays so once it is free."""
         additions, removals = self._additions(fit), self._removals(fit)
-        if self.criterion == "pvalue":
-            for move in (move for move in removals if move.pvalue > self.alpha):
-                for step in self._try(fit, [(None, move)], seen):
+        for move in (move for move in removals if move.pvalue > self.alpha):
+            for step in self._refitted(fit, [(None, move)], seen):
+                return step
+        for move in (move for move in additions if move.pvalue < self.alpha):
+            for step in self._refitted(fit, [(move, None)], seen):
+                covariance = in_params(step.fit, step.fit.covariance)
+                if _wald(step.fit, move.term, covariance).pvalue < self.alpha:
                     return step
-            for move in (move for move in additions if move.pvalue < self.alpha):
-                for step in self._try(fit, [(move, None)], seen):
-                    if (
-                        _wald(step.fit, move.term, in_params(step.fit, step.fit.covariance)).pvalue
-                        < self.alpha
-                    ):
-                        return step
-            return None
-        single: list[tuple[_Move | None, _Move | None]] = [(move, None) for move in additions]
-        single += [(None, move) for move in removals]
-        swaps: list[tuple[_Move | None, _Move | None]] = [
-            (a, r) for a in additions[:2] for r in removals[:2]
-        ]
-        for moves in (single, swaps):
-            best = min(
-                self._try(fit, moves, seen), key=lambda step: self.value(step.fit), default=None
-            )
-            if best is not None and self.value(best.fit) < self.value(fit) - 1e-6:
+        return None
+
+    def _next_by_criterion(self, fit: Fit, seen: _Seen) -> Step | None:
+        """The single move that most lowers the criterion, or else the swap that does."""
+        additions, removals = self._additions(fit), self._removals(fit)
+        singles: list[_Proposal] = [(move, None) for move in additions]
+        singles += [(None, move) for move in removals]
+        swaps: list[_Proposal] = list(product(additions[:_SWAPPED], removals[:_SWAPPED]))
+        to_beat = self.criterion_of(fit) - _LEAST_GAIN
+        for proposals in (singles, swaps):
+            steps = self._refitted(fit, proposals, seen)
+            best = min(steps, key=lambda step: self.criterion_of(step.fit), default=None)
+            if best is not None and self.criterion_of(best.fit) < to_beat:
                 return best
         return None
 
     def path(self, fit: Fit, max_steps: int) -> tuple[list[Step], bool]:
         """The steps from `fit`, and whether the search ended by itself."""
-        steps, seen = [Step("start", (), fit)], set()
+        next_step = self._next_by_pvalue if self.criterion == "pvalue" else self._next_by_criterion
+        steps = [Step("start", (), fit)]
+        seen: _Seen = set()
         while True:
             seen.add(frozenset(steps[-1].fit.bound.spec.terms))
-            step = self._next(steps[-1].fit, seen)
+            step = next_step(steps[-1].fit, seen)
             if step is None or len(steps) > max_steps:
                 return steps, step is None
             steps.append(step)
@@ -168,20 +184,17 @@ def path_table(search: Search, steps: list[Step]) -> pd.DataFrame:
     for step in steps:
         fit = step.fit
         llf, n_free = fit.point.loglike, fit.bound.space.n_free
-        values = criteria(llf, n_free, fit.bound.patterns.total, fit.options.survey)
-        rows.append(
-            {
-                "action": step.action,
-                "term": " for ".join(map(fit.bound.spec.vocabulary.name, step.terms)),
-                "epc": step.epc,
-                "pvalue": step.pvalue,
-                "llf": llf,
-                "n_params": n_free,
-            }
-            | {
-                name: values[name]
-                for name in dict.fromkeys(["bic", search.criterion])
-                if name in values
-            }
-        )
+        scores = criteria(llf, n_free, fit.bound.patterns.total, fit.options.survey)
+        row = {
+            "action": step.action,
+            "term": " for ".join(map(fit.bound.spec.vocabulary.name, step.terms)),
+            "epc": step.epc,
+            "pvalue": step.pvalue,
+            "llf": llf,
+            "n_params": n_free,
+            "bic": scores["bic"],
+        }
+        if search.criterion in scores:
+            row[search.criterion] = scores[search.criterion]
+        rows.append(row)
     return pd.DataFrame(rows).rename_axis("step")

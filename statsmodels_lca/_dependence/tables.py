@@ -13,6 +13,9 @@ from .._specification.spec import Spec
 from .._specification.terms import Term
 from .score_tests import chi2_pvalues, pair_items
 
+_ZERO_CELL = 1e-9  # a probability on the boundary, which leaves an odds ratio undefined
+_DECIMALS = 12  # so that independent items have a log odds ratio of exactly 0
+
 
 def dependence_table(fit: Fit, params: pd.Series, errors: pd.Series) -> pd.DataFrame:
     """A row for each parameter that a pair could have, then the model's other dependencies."""
@@ -23,20 +26,27 @@ def dependence_table(fit: Fit, params: pd.Series, errors: pd.Series) -> pd.DataF
     )
     starts = level_starts(n_levels).tolist()
     dummies = [
-        [(spec.level_name(item, level), starts[item] + level) for level in range(1, n)]
-        for item, n in enumerate(spec.n_levels)
+        [(spec.level_name(item, level), starts[item] + level) for level in range(1, size)]
+        for item, size in enumerate(spec.n_levels)
     ]
     cells = [pair for both in combinations(dummies, 2) for pair in product(*both)]
     names = [f"{first[0]}:{second[0]}" for first, second in cells]
     rows, cols = np.array([(first[1], second[1]) for first, second in cells], int).reshape(-1, 2).T
-    own = [p.name for p in spec.parameters if p.term is not None and len(p.term.items) > 1]
-    index = pd.Index(list(dict.fromkeys(names + own)), name="term")
-    table = pd.DataFrame({"psi": params[own], "std_err": errors[own]}, dtype=float).reindex(index)
+    in_model = [
+        parameter.name
+        for parameter in spec.parameters
+        if parameter.term is not None and len(parameter.term.items) > 1
+    ]
+    index = pd.Index(list(dict.fromkeys(names + in_model)), name="term")
+    estimates = {"psi": params[in_model], "std_err": errors[in_model]}
+    table = pd.DataFrame(estimates, dtype=float).reindex(index)
     table["wald"] = (table["psi"] / table["std_err"].where(table["std_err"] > 0)) ** 2
     table["pvalue"] = chi2_pvalues(table["wald"].to_numpy(), np.ones(len(table)))
-    for t, joint in enumerate(spec.classes):
-        ratios = log_odds_ratios(class_two_way(fit.point, t), n_levels, floor=1e-9)[rows, cols]
-        table[f"log_or[{','.join(map(str, joint))}]"] = pd.Series(ratios.round(12) + 0.0, names)
+    for number, joint in enumerate(spec.classes):
+        two_way = class_two_way(fit.point, number)
+        ratios = log_odds_ratios(two_way, n_levels, floor=_ZERO_CELL)[rows, cols]
+        rounded = ratios.round(_DECIMALS) + 0.0  # adding zero turns -0.0 into 0.0
+        table[f"log_or[{','.join(map(str, joint))}]"] = pd.Series(rounded, names)
     undefined = table.iloc[: len(names), 4:].isna().any(axis=1).reindex(index, fill_value=False)
     conditions = [table["std_err"] == 0, table["psi"].notna() & table["std_err"].isna(), undefined]
     texts = ["fixed", "on a boundary or not identified", "a cell has probability 0"]

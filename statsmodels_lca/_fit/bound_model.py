@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
+from .._base.argument_types import Params
 from .._base.arrays import Array, Matrix
 from .._base.notes import Note, listing
 from .._base.patterns import Patterns
@@ -25,16 +26,17 @@ from .parametrization import Parametrization
 
 @dataclass(frozen=True)
 class BoundModel:
-    """What is to be fitted."""
+    """A parametrization with the data that it is to be fitted to."""
 
     parametrization: Parametrization
     reader: Reader
     stored_sample: Sample | None  # None once the data are removed
     notes: tuple[Note, ...] = ()  # about the data
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["BoundModel"], tuple[Parametrization, Reader, Sample]]:
         # Workers get neither the caches nor the user's namespace, which may not be picklable.
-        reader, sample = Reader(None, {}, None), replace(self.sample, rows=None, columns={})
+        reader = Reader(None, {}, None)
+        sample = replace(self.sample, rows=None, columns={})
         return BoundModel, (self.parametrization, reader, sample)
 
     @property
@@ -84,13 +86,13 @@ class BoundModel:
 
     def with_patterns(self, patterns: Patterns) -> "BoundModel":
         """The same model on other distinct patterns, each a row of its own."""
-        n = len(patterns)
+        n_rows = len(patterns)
         sample = Sample(
             patterns,
             self.sample.design,
-            pd.RangeIndex(n),
-            np.ones(n, bool),
-            np.arange(n),
+            pd.RangeIndex(n_rows),
+            np.ones(n_rows, bool),
+            np.arange(n_rows),
             patterns.weights,
             None,
         )
@@ -101,18 +103,19 @@ class BoundModel:
         kept = self.constraints if constraints is None else constraints
         return replace(self, parametrization=Parametrization(spec, kept))
 
-    def natural(self, params: Any, what: str = "params") -> Array:
-        """The natural parameters of `params`: an array, or a Series or dict matched by name."""
+    def natural(self, params: Params, what: str = "params") -> Array:
+        """The natural parameters (natural,) of an array, or of a Series or dict matched by name."""
         names = self.spec.names
         if isinstance(params, Mapping) or (
             isinstance(params, pd.Series) and params.index.inferred_type == "string"
         ):
             given = dict(params.items())
             if given.keys() != set(names):
-                lacking, extra = [n for n in names if n not in given], given.keys() - set(names)
+                lacking = [name for name in names if name not in given]
+                unknown = given.keys() - set(names)
                 raise ValueError(
                     f"{what} must name exactly the model's parameters. Lacking: "
-                    f"{listing(lacking) or 'none'}. Unknown: {listing(extra) or 'none'}."
+                    f"{listing(lacking) or 'none'}. Unknown: {listing(unknown) or 'none'}."
                 )
             params = [given[name] for name in names]
         values = np.asarray(params, float)
@@ -121,18 +124,16 @@ class BoundModel:
                 f"{what} must have {len(names)} values ({listing(names)}), not {values.shape}."
             )
         if not np.isfinite(values).all():
-            faulty = listing(
-                name for name, v in zip(names, values, strict=True) if not np.isfinite(v)
-            )
+            faulty = listing(compress(names, ~np.isfinite(values)))
             raise ValueError(f"{what} must be finite, and is not for {faulty}.")
         return self.space.from_params @ values
 
     def moved_by(self, directions: Matrix) -> list[str]:
         """The parameters that change along `directions` (natural, k)."""
         moved = touches(self.space.to_params, directions)
-        return [name for name, own in zip(self.spec.names, moved, strict=True) if own]
+        return list(compress(self.spec.names, moved))
 
-    def point(self, params: Any) -> Point:
+    def point(self, params: Params) -> Point:
         """The likelihood at the user's `params`."""
         return Point(self.mixture, self.natural(params))
 
@@ -140,21 +141,20 @@ class BoundModel:
         """Refuse probabilities of zero that make some row impossible in every class."""
         zeros = [
             (item, joint, level)
-            for (item, joint), values in self.constraints.distributions(self.spec).items()
-            for level, value in values.items()
-            if value == 0
+            for (item, joint), distribution in self.constraints.distributions(self.spec).items()
+            for level, probability in distribution.items()
+            if probability == 0
         ]
         if not zeros:
             return
         excluded = np.zeros((self.structure.n_classes, len(self.patterns)), bool)
         for item, joint, level in zeros:
             excluded[joint] |= self.patterns.codes[item] == level
-        if excluded.all(axis=0).any():
-            names = listing(
-                dict.fromkeys(repr(self.spec.items[item].label) for item, _, _ in zeros)
-            )
+        impossible = excluded.all(axis=0)
+        if impossible.any():
+            labels = dict.fromkeys(repr(self.spec.items[item].label) for item, _, _ in zeros)
             raise ValueError(
-                f"The probabilities fixed for {names} make "
-                f"{self.patterns.weights[excluded.all(axis=0)].sum():g} observations impossible in "
+                f"The probabilities fixed for {listing(labels)} make "
+                f"{self.patterns.weights[impossible].sum():g} observations impossible in "
                 "every class. Fix fewer of them at 0 or 1."
             )

@@ -19,10 +19,32 @@ from .._inference.expected import table_rows
 from .._likelihood.point import Point
 from .fit import Fit
 
-_QUADRATURE_TOLERANCE = 0.01  # in the log-likelihood
+_QUADRATURE_TOLERANCE = 0.01  # in the log-likelihood: too little to sway a comparison of models
+_FULL_TOLERANCE_NOBS = 100  # a smaller total shrinks the log-likelihood, and the tolerance with it
+_LEAST_COUNT = 20  # smaller totals may be proportions, which have no observations to count
+_EMPTY_COUNT = 0.5  # observations: a class with fewer rounds to none
+_EMPTY_SHARE = 1e-6  # the size of a class that is empty whatever the total
+_SAME_PROBABILITY = 1e-3  # classes this close in every item are alike to three decimals
+_VANISHED_SHARE = 1e-8  # a class's probability at covariates that rule it out
+_RUNAWAY_LOGIT = 15  # odds of three million to one, for a standard deviation of a covariate
+_CULPRIT_RATIO = 10  # a covariate this many times weaker than the strongest is only dragged along
 
 
-def _search(fit: Fit) -> list[Note]:
+def diagnose(fit: Fit) -> list[Note]:
+    """Every note on `fit`, the gravest first."""
+    checks = (
+        _convergence,
+        _identification,
+        _redundant_classes,
+        _separation,
+        _quadrature,
+        _boundary,
+        _covariance,
+    )
+    return [note for check in checks for note in check(fit)]
+
+
+def _convergence(fit: Fit) -> list[Note]:
     if not fit.converged:
         text = (
             "The fit did not converge, so its figures are not those of a maximum. Raise maxiter, "
@@ -51,19 +73,23 @@ def _identification(fit: Fit) -> list[Note]:
     return [Note(text, EstimationWarning)]
 
 
-def _classes(fit: Fit) -> list[Note]:
-    spec, total, notes = fit.bound.spec, fit.bound.patterns.total, []
+def _redundant_classes(fit: Fit) -> list[Note]:
+    spec, total = fit.bound.spec, fit.bound.patterns.total
+    least_size = _EMPTY_COUNT / total if total >= _LEAST_COUNT else _EMPTY_SHARE
+    notes = []
     for axis, latent in enumerate(spec.latents):
         sizes, probabilities = by_variable(fit.profile, spec.shape, axis)
-        of = "" if len(spec.latents) == 1 else f" of {latent.name}"
-        # Proportions, which sum to one, have no observations to count.
-        empty = sizes < (0.5 / total if total >= 20 else 1e-6)
+        of_latent = "" if len(spec.latents) == 1 else f" of {latent.name}"
+        empty = sizes < least_size
         if empty.any():
-            text = f"Class {listing(np.flatnonzero(empty))}{of} is empty. Fit fewer classes."
+            text = f"Class {listing(np.flatnonzero(empty))}{of_latent} is empty. Fit fewer classes."
             notes.append(Note(text, EstimationWarning))
-        for a, b in combinations(np.flatnonzero(~empty), 2):
-            if np.abs(probabilities[:, a] - probabilities[:, b]).max() < 1e-3:
-                text = f"Class {b}{of} repeats class {a} in every item. Fit fewer classes."
+        for first, second in combinations(np.flatnonzero(~empty), 2):
+            if np.abs(probabilities[:, first] - probabilities[:, second]).max() < _SAME_PROBABILITY:
+                text = (
+                    f"Class {second}{of_latent} repeats class {first} in every item. "
+                    "Fit fewer classes."
+                )
                 notes.append(Note(text, EstimationWarning))
                 break
     return notes
@@ -71,26 +97,27 @@ def _classes(fit: Fit) -> list[Note]:
 
 def _separation(fit: Fit) -> list[Note]:
     spec, covariates = fit.bound.spec, fit.bound.spec.covariates
-    k, occupied = len(covariates.names), fit.profile[0] > 1e-6
-    if k == 1 or fit.point.class_shares[occupied].min() > 1e-8:
+    n_columns = len(covariates.names)
+    occupied = fit.profile[0] > _EMPTY_SHARE
+    if n_columns == 1 or fit.point.class_shares[occupied].min() > _VANISHED_SHARE:
         return []
-    n_membership = (len(spec.classes) - 1) * k
-    strength = np.abs(fit.params[:n_membership]).reshape(-1, k).max(axis=0) * covariates.scale
+    n_membership = (len(spec.classes) - 1) * n_columns
+    coefficients = fit.params[:n_membership].reshape(-1, n_columns)  # (classes - 1, columns)
+    strength = np.abs(coefficients).max(axis=0) * covariates.scale
     runaway = touches(fit.bound.space.to_params[:n_membership], fit.curvature.boundary)
-    suspect = runaway.reshape(-1, k).sum(axis=0) > 0
+    suspect = runaway.reshape(-1, n_columns).sum(axis=0) > 0
     # A continuous covariate's coefficient may still be on its way; these are on the scale of one
     # standard deviation of an orthonormal design.
-    if not fit.options.prior and np.abs(fit.point.batch[occupied, :k]).max() > 15:
-        suspect |= strength > 15
+    if not fit.options.prior:
+        standardized = fit.point.batch[occupied, :n_columns]
+        if np.abs(standardized).max() > _RUNAWAY_LOGIT:
+            suspect |= strength > _RUNAWAY_LOGIT
     if covariates.intercept is not None:
         suspect[covariates.intercept] = False
     if not suspect.any():
         return []
-    names = [
-        covariates.names[c]
-        for c in np.argsort(-strength)
-        if suspect[c] and strength[c] > strength[suspect].max() / 10
-    ]
+    culprit = suspect & (strength > strength[suspect].max() / _CULPRIT_RATIO)
+    names = [covariates.names[column] for column in np.argsort(-strength) if culprit[column]]
     text = (
         f"The covariate {listing(map(repr, names))} separates the classes: at some of its values a "
         "class has probability 0, and its coefficient has no finite estimate. Merge its levels, "
@@ -105,7 +132,9 @@ def _quadrature(fit: Fit) -> list[Note]:
         return []
     finer = fit.bound.variant(replace(spec, n_quad=2 * spec.n_quad + 1))
     change = Point(finer.mixture, fit.natural).loglike - fit.point.loglike
-    if abs(change) <= _QUADRATURE_TOLERANCE * min(1, fit.bound.patterns.total / 100):
+    if abs(change) <= _QUADRATURE_TOLERANCE * min(
+        1, fit.bound.patterns.total / _FULL_TOLERANCE_NOBS
+    ):
         return []
     text = (
         f"More quadrature nodes would change the answer: with {finer.spec.n_quad} instead of "
@@ -130,13 +159,13 @@ def _boundary(fit: Fit) -> list[Note]:
 def _covariance(fit: Fit) -> list[Note]:
     options, notes = fit.options, []
     if options.cov_type == "eim" and table_rows(fit.point) > limits.EXACT_ROWS:
-        error = fit.tester().expected.relative_error(fit.curvature)
-        notes.append(
-            Note(
-                f"The expected information is simulated from {fit.tester().expected.n_draws:,} "
-                f"draws; standard errors are precise to about {error:.1%}."
-            )
+        expected = fit.tester().expected
+        error = expected.relative_error(fit.curvature)
+        text = (
+            f"The expected information is simulated from {expected.n_draws:,} draws; standard "
+            f"errors are precise to about {error:.1%}."
         )
+        notes.append(Note(text))
     if options.cov_type in ("eim", "opg") and fit.identified and fit.covariance.flat.shape[1]:
         text = (
             f"The {options.cov_type} information is singular in "
@@ -152,16 +181,9 @@ def _covariance(fit: Fit) -> list[Note]:
         )
         notes.append(Note(text, EstimationWarning))
     if options.prior:
-        notes.append(
-            Note(
-                f"The estimates are penalized by a prior worth {options.prior:g} observations; the "
-                "log-likelihood is not."
-            )
+        text = (
+            f"The estimates are penalized by a prior worth {options.prior:g} observations; the "
+            "log-likelihood is not."
         )
+        notes.append(Note(text))
     return notes
-
-
-def diagnose(fit: Fit) -> list[Note]:
-    """Every note on `fit`, the gravest first."""
-    checks = (_search, _identification, _classes, _separation, _quadrature, _boundary, _covariance)
-    return [note for check in checks for note in check(fit)]

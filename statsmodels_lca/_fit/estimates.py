@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 from scipy import stats
@@ -14,26 +14,45 @@ from .._inference import goodness
 from .._inference.covariance import Covariance, unit_columns
 from .._likelihood.margins import profile_jacobians
 from .doubts import diagnose
-from .fit import Fit
+from .fit import Fit, Starts
 
 _ROUNDS_TO_ZERO = 1e-9  # a probability on the boundary
+_EXACT_INTEGERS = 2**53  # a float cannot hold more degrees of freedom exactly
+_LEAST_EXPECTED_COUNT = 5  # in the average cell: the usual rule for a chi-square approximation
 
 
 def snapped(probabilities: Array) -> Array:
     """`probabilities` with those on the boundary at exactly 0 or 1."""
-    return np.where(
-        np.minimum(probabilities, 1 - probabilities) < _ROUNDS_TO_ZERO,
-        probabilities.round(),
-        probabilities,
-    )
+    on_boundary = np.minimum(probabilities, 1 - probabilities) < _ROUNDS_TO_ZERO
+    return np.where(on_boundary, probabilities.round(), probabilities)
 
 
 def in_params(fit: Fit, covariance: Covariance) -> tuple[Array, Array]:
-    """`covariance` for the user's parameters, and the directions (params, k) where it fails."""
+    """`covariance` as (params, params), and the directions (params, k) where it fails."""
     to_params = fit.bound.space.to_params
     finite = congruence(to_params.T, covariance.natural)
     directions = np.hstack([covariance.flat, dense(fit.curvature.boundary)])
     return (finite + finite.T) / 2, to_params @ unit_columns(directions)
+
+
+def criteria(llf: float, n_free: int, nobs: float, survey: bool) -> dict[str, float]:
+    """The information criteria, -2 llf + penalty * n_free; NaN for a pseudo-likelihood."""
+    log_n = math.log(nobs)
+    penalties = {"aic": 2.0, "bic": log_n, "sabic": math.log((nobs + 2) / 24), "caic": log_n + 1}
+    if survey:
+        return dict.fromkeys(penalties, np.nan)
+    return {name: -2 * llf + penalty * n_free for name, penalty in penalties.items()}
+
+
+class GoodnessOfFit(TypedDict):
+    """The fit against the table of patterns."""
+
+    deviance: float
+    pearson: float
+    df: float  # a whole number, or NaN
+    pvalue: float  # of the deviance
+    bic: float  # deviance - df log(nobs)
+    reason: str  # why a figure is NaN or rough
 
 
 @dataclass(frozen=True)
@@ -42,7 +61,7 @@ class StoredEstimates:
 
     params: Array
     converged: bool
-    starts: dict[str, Any]
+    starts: Starts
     llf: float
     nobs: float
     notes: list[Note]
@@ -51,7 +70,7 @@ class StoredEstimates:
     profile_errors: tuple[Array, Array]
     design_df: int | None
     entropy: float
-    table: dict[str, Any]
+    table: GoodnessOfFit
 
     def stored(self) -> "StoredEstimates":
         """These estimates."""
@@ -64,7 +83,8 @@ class FitEstimates:
     def __init__(self, fit: Fit) -> None:
         self._fit = fit
         self.params, self.converged, self.starts = fit.params, fit.converged, fit.starts
-        self.llf, self.nobs = fit.point.loglike, float(fit.bound.sample.row_frequencies.sum())
+        self.llf = fit.point.loglike
+        self.nobs = float(fit.bound.sample.row_frequencies.sum())
 
     def stored(self) -> StoredEstimates:
         """All of them, in a form that holds no data."""
@@ -77,7 +97,7 @@ class FitEstimates:
 
     @cached_property
     def covariance(self) -> tuple[Array, Array]:
-        """As `in_params` gives it."""
+        """The covariance (params, params), and the directions (params, k) where it fails."""
         return in_params(self._fit, self._fit.covariance)
 
     @cached_property
@@ -88,12 +108,13 @@ class FitEstimates:
 
     @cached_property
     def profile_errors(self) -> tuple[Array, Array]:
-        """Their standard errors, by the delta method."""
-        of_sizes, of_items = profile_jacobians(self._fit.point)
-        errors = self._fit.covariance.errors
-        return errors(of_sizes), errors(of_items.reshape(-1, of_items.shape[2])).reshape(
-            of_items.shape[:2]
-        )
+        """The standard errors of `profile`, in its shapes, by the delta method."""
+        size_jacobian, item_jacobian = profile_jacobians(self._fit.point)
+        n_levels, n_classes, n_natural = item_jacobian.shape
+        covariance = self._fit.covariance
+        size_errors = covariance.errors(size_jacobian)
+        item_errors = covariance.errors(item_jacobian.reshape(-1, n_natural))
+        return size_errors, item_errors.reshape(n_levels, n_classes)
 
     @cached_property
     def design_df(self) -> int | None:
@@ -110,55 +131,48 @@ class FitEstimates:
         return goodness.relative_entropy(self._fit.point)
 
     @cached_property
-    def table(self) -> dict[str, Any]:
+    def table(self) -> GoodnessOfFit:
         """The fit against the table of patterns, and the `reason` for any NaN in it."""
         fit, patterns = self._fit, self._fit.bound.patterns
-        result: dict[str, Any] = dict.fromkeys(
-            ("deviance", "pearson", "df", "pvalue", "bic"), np.nan
+        table = GoodnessOfFit(
+            deviance=np.nan, pearson=np.nan, df=np.nan, pvalue=np.nan, bic=np.nan, reason=""
         )
         if fit.options.survey:
-            reason = (
+            table["reason"] = (
                 "AIC, BIC and the deviance are withheld: a pseudo-likelihood does not support them."
             )
-            return result | {"reason": reason}
+            return table
         if not patterns.complete:
-            reason = 'With missing answers there is no deviance; missing="drop" gives one.'
-            return result | {"reason": reason}
+            table["reason"] = 'With missing answers there is no deviance; missing="drop" gives one.'
+            return table
         deviance, pearson = goodness.table_statistics(
             patterns, patterns.weights[None], fit.point.row_loglike[None]
         )
         cells = goodness.table_cells(fit.point)
         df = cells - len(patterns.membership) - fit.bound.space.n_free
-        result.update(deviance=float(deviance[0]), df=df, reason="")
-        result["pearson"] = float(pearson[0]) if np.isfinite(pearson[0]) else np.nan
-        if cells < 2**53:
-            result["bic"] = result["deviance"] - df * math.log(self.nobs)
+        table["deviance"], table["df"] = float(deviance[0]), df
+        table["pearson"] = float(pearson[0]) if np.isfinite(pearson[0]) else np.nan
+        if cells < _EXACT_INTEGERS:
+            table["bic"] = table["deviance"] - df * math.log(self.nobs)
         if df <= 0:
-            result["reason"] = "The deviance has no degrees of freedom, and so no p-value."
+            table["reason"] = "The deviance has no degrees of freedom, and so no p-value."
         elif not fit.options.independent_rows:
-            result["reason"] = (
+            table["reason"] = (
                 "Rows are clustered, so the deviance has no p-value; AIC and BIC treat them as "
                 "independent."
             )
         elif cells > self.nobs:
-            result["reason"] = (
+            table["reason"] = (
                 "The table has more cells than observations, so the deviance is not chi-square "
                 "and has no p-value; see bootstrap_gof()."
             )
         else:
-            result["pvalue"] = float(stats.chi2.sf(result["deviance"], df))
-            if 5 * cells > self.nobs:
-                result["reason"] = (
+            table["pvalue"] = float(stats.chi2.sf(table["deviance"], df))
+            if _LEAST_EXPECTED_COUNT * cells > self.nobs:
+                table["reason"] = (
                     "The table is sparse, so the deviance's p-value is rough; see bootstrap_gof()."
                 )
-        return result
+        return table
 
 
 Estimates = FitEstimates | StoredEstimates
-
-
-def criteria(llf: float, n_free: int, nobs: float, survey: bool) -> dict[str, float]:
-    """The information criteria; NaN for a pseudo-likelihood."""
-    log_n = math.log(nobs)
-    penalties = {"aic": 2.0, "bic": log_n, "sabic": math.log((nobs + 2) / 24), "caic": log_n + 1}
-    return {name: np.nan if survey else -2 * llf + own * n_free for name, own in penalties.items()}

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -21,6 +21,17 @@ from .bound_model import BoundModel
 from .options import Options
 
 _RANK_CHECK = 400  # parameters; larger models have items enough to be identified
+_FLAT_ROUNDING = 1e-6  # a smaller entry of a flat direction is rounding error
+_DRAWN_IN = 0.8  # of a boundary's logits: the rest keeps the probability small, but free to move
+
+
+class Starts(TypedDict, total=False):
+    """How each start ended, as columns (starts,). Empty for a fit that made no search."""
+
+    llf: Array
+    status: list[str]
+    iterations: Array
+    best: Array  # whether it reached the best maximum
 
 
 @dataclass(frozen=True)
@@ -29,16 +40,16 @@ class Fit:
 
     bound: BoundModel
     options: Options
-    natural: Array
+    natural: Array  # (natural,)
     converged: bool
-    starts: dict[str, Any]  # columns with a value for each start
+    starts: Starts
     # The search's last curvature, which then need not be computed again.
     known_curvature: Curvature | None = field(default=None, repr=False)
     _testers: dict[tuple[int | None, int], Tester] = field(
         default_factory=dict, init=False, repr=False
     )
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Fit"], tuple[BoundModel, Options, Array, bool, Starts]]:
         # Workers rebuild the caches.
         return Fit, (self.bound, self.options, self.natural, self.converged, self.starts)
 
@@ -56,7 +67,7 @@ class Fit:
 
     @cached_property
     def params(self) -> Array:
-        """The estimates, in the user's coding."""
+        """The estimates (params,), in the user's coding."""
         return self.bound.space.params(self.natural)
 
     @cached_property
@@ -67,7 +78,7 @@ class Fit:
     def inside(self) -> Array:
         """The estimate drawn in from any boundary, where a fit to other data could not leave it."""
         boundary = self.curvature.boundary
-        return self.natural - 0.8 * (boundary @ (boundary.T @ self.natural))
+        return self.natural - _DRAWN_IN * (boundary @ (boundary.T @ self.natural))
 
     @cached_property
     def two_way(self) -> TwoWay:
@@ -75,7 +86,7 @@ class Fit:
         return TwoWay(self.point)
 
     def units_of(self, pattern: Array, n_patterns: int) -> Units:
-        """The sampling units, for used rows that fall in `pattern`."""
+        """The sampling units, for used rows that fall in `pattern` (used rows,)."""
         sample, options = self.bound.sample, self.options
         strata = options.strata
         if options.survey and strata is None:
@@ -94,23 +105,23 @@ class Fit:
 
     def tester(self, n_draws: int | None = None, seed: int | None = None) -> Tester:
         """The score tests at this fit; expected information is computed once for each setting."""
-        key = n_draws, self.options.seed if seed is None else seed
+        seed = self.options.seed if seed is None else seed
+        key = n_draws, seed
         if key not in self._testers:
             self._testers.clear()
-            expected = partial(
-                expected_data, self.point, n_draws, np.random.default_rng([key[1], 1])
-            )
+            rng = np.random.default_rng([seed, 1])
+            expected = partial(expected_data, self.point, n_draws, rng)
             self._testers[key] = Tester(self.curvature, self.units, expected)
         return self._testers[key]
 
     @cached_property
     def _hidden_flat(self) -> Array:
-        """Directions that are not identified, though a boundary or the prior pins them."""
+        """Unidentified directions (natural, k) that a boundary or the prior hides."""
         space, size = self.bound.space, self.bound.structure.size
         if not (self.curvature.has_boundary or self.options.prior) or space.n_free > _RANK_CHECK:
             return np.zeros((size, 0))
         flat = information_rank(space, self.bound.patterns, np.random.default_rng(0)).flat
-        return np.eye(size)[:, np.abs(flat).max(axis=1, initial=0) > 1e-6]
+        return np.eye(size)[:, np.abs(flat).max(axis=1, initial=0) > _FLAT_ROUNDING]
 
     @property
     def identified(self) -> bool:
@@ -128,8 +139,9 @@ class Fit:
         elif cov_type != "nonrobust":
             correction = 1.0
             if options.clusters is not None and options.use_correction and not options.survey:
-                n, groups = self.bound.patterns.total, options.clusters.max() + 1
-                correction = groups / (groups - 1) * (n - 1) / max(n - self.bound.space.n_free, 1)
+                nobs, n_clusters = self.bound.patterns.total, options.clusters.max() + 1
+                df_resid = max(nobs - self.bound.space.n_free, 1)
+                correction = n_clusters / (n_clusters - 1) * (nobs - 1) / df_resid
             units = self.units or Units(self.bound.patterns.weights)
             inverse = covariances.sandwich(curvature, units, correction)
         unidentified = np.hstack([self._hidden_flat, curvature.unwhiten(curvature.inverse.flat)])
@@ -142,6 +154,7 @@ class Fit:
 
 
 def penalized_mixture(bound: BoundModel, options: Options) -> Mixture:
+    """The objective to maximize: the likelihood, with the prior if there is one."""
     if options.prior:
         return Mixture(bound.structure, bound.patterns, options.prior)
     return bound.mixture

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -16,12 +15,14 @@ from .._estimation.newton import Maximum, newton
 from .._estimation.optimizers import optimize
 from .._estimation.starts import random_starts
 from .bound_model import BoundModel
-from .fit import Fit, penalized_mixture
+from .fit import Fit, Starts, penalized_mixture
 from .options import Options
 
+_POLISH_STEPS = 200  # Newton steps: generous, for a start that is already near its maximum
 
-def _at(
-    bound: BoundModel, options: Options, maximum: Maximum | Estimate, starts: dict[str, Any]
+
+def _fit_at(
+    bound: BoundModel, options: Options, maximum: Maximum | Estimate, starts: Starts
 ) -> Fit:
     """The fit at `maximum`."""
     curvature = maximum.curvature
@@ -37,11 +38,10 @@ def fit(
     """Maximize from the natural parameters `start`, if given, and from random starts."""
     bound.check_fixed_probabilities()
     problem = Problem(penalized_mixture(bound, options), bound.space, bound.spec.shape, reference)
-    given = (
-        np.zeros((bound.structure.size, 0))
-        if start is None
-        else bound.space.project(start[:, None])
-    )
+    if start is None:
+        given = np.zeros((bound.structure.size, 0))  # (natural, starts)
+    else:
+        given = bound.space.project(start[:, None])
     n_starts = options.n_starts
     if bound.structure.n_components == 1:  # one class: the likelihood is concave
         n_starts = 1
@@ -61,19 +61,19 @@ def fit(
     estimate = maximize(
         problem, np.hstack([given, fresh]), given.shape[1], em_steps, options.n_jobs, finisher
     )
-    starts = {
+    starts: Starts = {
         "llf": estimate.loglikes,
         "status": estimate.status,
         "iterations": estimate.steps,
         "best": estimate.found_best,
     }
-    return _at(bound, options, estimate, starts)
+    return _fit_at(bound, options, estimate, starts)
 
 
 def refit(parent: Fit, bound: BoundModel) -> Fit:
     """Fit a variant of `parent`'s model from its estimates and fresh starts, with its labels."""
-    known = dict(zip(parent.bound.spec.names, parent.params, strict=True))
-    start = bound.natural([known.get(name, 0.0) for name in bound.spec.names])
+    estimates = dict(zip(parent.bound.spec.names, parent.params, strict=True))
+    start = bound.natural([estimates.get(name, 0.0) for name in bound.spec.names])
     return fit(bound, parent.options, start, parent.profile)
 
 
@@ -81,17 +81,20 @@ def refit_each(parent: Fit, variants: Sequence[BoundModel], n_jobs: int | None) 
     """`refit` for each of `variants`."""
     serial = replace(parent, options=replace(parent.options, n_jobs=1))
     fits = parallel.run(refit, [(serial, bound) for bound in variants], n_jobs, "refits")
-    return [rejoined(own, bound, parent.options) for own, bound in zip(fits, variants, strict=True)]
+    return [
+        rejoined(fitted, bound, parent.options)
+        for fitted, bound in zip(fits, variants, strict=True)
+    ]
 
 
-def rejoined(own: Fit, bound: BoundModel, options: Options) -> Fit:
+def rejoined(fitted: Fit, bound: BoundModel, options: Options) -> Fit:
     """A fit that may have come from a worker, with the `bound` that was sent there."""
-    curvature = own.known_curvature if own.bound is bound else None
-    return replace(own, bound=bound, options=options, known_curvature=curvature)
+    curvature = fitted.known_curvature if fitted.bound is bound else None
+    return replace(fitted, bound=bound, options=options, known_curvature=curvature)
 
 
 def polished(parent: Fit, patterns: Patterns, natural: Array) -> Fit:
     """`parent`'s model on other `patterns`, finished by Newton steps from `natural`."""
     bound = parent.bound.with_patterns(patterns)
-    maximum = newton(penalized_mixture(bound, parent.options), bound.space, natural, 200)
-    return _at(bound, parent.options, maximum, {})
+    maximum = newton(penalized_mixture(bound, parent.options), bound.space, natural, _POLISH_STEPS)
+    return _fit_at(bound, parent.options, maximum, {})

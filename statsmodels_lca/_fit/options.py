@@ -1,12 +1,14 @@
 """The arguments of `fit`, checked, in the form that refits carry over."""
 
 import numbers
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from .._base.argument_types import RowValues, Seed
 from .._base.arrays import Array, distinct
 from .._base.notes import listing, one_of, seed_of, whole_number
 from .._data.rows import Rows
@@ -15,6 +17,10 @@ from .._data.tables import is_blank
 from .._estimation.optimizers import METHODS
 
 COV_TYPES = ("nonrobust", "eim", "opg", "HC0", "cluster")
+# statsmodels' switches for skipping output that these results always have.
+_IGNORED_SWITCHES = ("full_output", "skip_hessian")
+
+CovKeywords: TypeAlias = Mapping[str, RowValues | bool | None]
 
 
 @dataclass(frozen=True)
@@ -30,9 +36,9 @@ class Options:
     cov_type: str = "nonrobust"
     survey: bool = False  # design-based: sample weights or strata
     clusters: Array | None = None  # (used rows,) numbered from 0
-    strata: Array | None = None
+    strata: Array | None = None  # (used rows,) numbered from 0
     use_correction: bool = True
-    optimizer: dict[str, Any] = field(default_factory=dict)
+    optimizer: dict[str, object] = field(default_factory=dict)  # keywords for statsmodels' methods
 
     @property
     def robust(self) -> bool:
@@ -53,14 +59,12 @@ class Options:
             )
 
 
-def _numbered(sample: Sample, given: Any, name: str) -> tuple[Array, Any]:
-    """Group numbers for the used rows, and the groups' labels."""
+def _group_numbers(sample: Sample, given: RowValues, name: str) -> tuple[Array, pd.Index]:
+    """Group numbers (used rows,), and the groups' labels."""
     called = f"cov_kwds[{name!r}]"
-    if (
-        np.ndim(given) == 1
-        and len(given) == len(sample.pattern) != len(sample.kept)
-        and not isinstance(given, pd.Series)
-    ):
+    n_used, n_rows = len(sample.pattern), len(sample.kept)
+    covers_used_rows_only = np.shape(given) == (n_used,) and n_used != n_rows
+    if covers_used_rows_only and not isinstance(given, pd.Series):
         values = pd.Series(np.asarray(given))
     else:
         rows = sample.rows or Rows(pd.DataFrame(index=sample.index), "data", named=False)
@@ -71,8 +75,9 @@ def _numbered(sample: Sample, given: Any, name: str) -> tuple[Array, Any]:
 
 
 def _check_design(
-    sample: Sample, clusters: Array | None, strata: Array | None, labels: Any
+    sample: Sample, clusters: Array | None, strata: Array | None, labels: pd.Index
 ) -> None:
+    """Refuse a stratum with a single sampling unit. `labels` are those of the strata."""
     stratum = np.zeros(len(sample.pattern), int) if strata is None else strata
     if clusters is None:
         sizes = np.bincount(stratum, sample.row_frequencies)
@@ -92,20 +97,17 @@ def checked_options(
     sample: Sample,
     method: str,
     n_starts: int,
-    rng: Any,
+    rng: Seed,
     maxiter: int,
     prior: float,
     n_jobs: int | None,
     cov_type: str,
-    cov_kwds: dict[str, Any] | None,
-    optimizer: dict[str, Any],
+    cov_kwds: CovKeywords | None,
+    optimizer: Mapping[str, object],
 ) -> Options:
     """The options of a call to `fit`."""
     one_of(method, "method", ("em", *METHODS))
-    # statsmodels' switches for skipping output that these results always have.
-    optimizer = {
-        key: own for key, own in optimizer.items() if key not in ("full_output", "skip_hessian")
-    }
+    optimizer = {key: value for key, value in optimizer.items() if key not in _IGNORED_SWITCHES}
     if method == "em" and optimizer:
         raise TypeError(
             f"fit() got unexpected arguments for method='em': {listing(optimizer)}. The settings "
@@ -113,16 +115,16 @@ def checked_options(
         )
     if not isinstance(prior, numbers.Real) or not 0 <= prior < np.inf:
         raise ValueError(f"prior is a number of pseudo-observations, at least 0, not {prior!r}.")
-    known = {name.lower(): name for name in COV_TYPES}
-    cov_type = one_of(known.get(str(cov_type).lower(), cov_type), "cov_type", COV_TYPES)
+    spellings = {name.lower(): name for name in COV_TYPES}
+    cov_type = one_of(spellings.get(str(cov_type).lower(), cov_type), "cov_type", COV_TYPES)
     keywords = dict(cov_kwds or {})
     for key in keywords:
         one_of(key, "A key of cov_kwds", ("groups", "strata", "use_correction"))
     clusters = strata = labels = None
     if keywords.get("groups") is not None:
-        clusters, _ = _numbered(sample, keywords["groups"], "groups")
+        clusters, _ = _group_numbers(sample, keywords["groups"], "groups")
     if keywords.get("strata") is not None:
-        strata, labels = _numbered(sample, keywords["strata"], "strata")
+        strata, labels = _group_numbers(sample, keywords["strata"], "strata")
     survey = sample.sample_weights is not None or strata is not None
     if survey:
         if cov_type in ("eim", "opg"):
@@ -130,11 +132,9 @@ def checked_options(
                 f"cov_type={cov_type!r} does not hold with sample weights or strata. Leave "
                 "cov_type unset for design-based standard errors."
             )
-        cov_type = (
-            "HC0"
-            if clusters is None and (cov_type != "cluster" or strata is not None)
-            else "cluster"
-        )
+        # A request for clusters that names no groups or strata is kept, to be refused below.
+        clustered = clusters is not None or (cov_type == "cluster" and strata is None)
+        cov_type = "cluster" if clustered else "HC0"
     if (cov_type == "cluster") != (clusters is not None):
         raise ValueError(
             "Clustered standard errors need both cov_type='cluster' and cov_kwds={'groups': ...}."
@@ -142,16 +142,16 @@ def checked_options(
     if survey or clusters is not None:
         _check_design(sample, clusters, strata, labels)
     return Options(
-        method,
-        whole_number(n_starts, "n_starts"),
-        seed_of(rng),
-        whole_number(maxiter, "maxiter", 0),
-        float(prior),
-        n_jobs,
-        cov_type,
-        survey,
-        clusters,
-        strata,
-        bool(keywords.get("use_correction", True)),
-        optimizer,
+        method=method,
+        n_starts=whole_number(n_starts, "n_starts"),
+        seed=seed_of(rng),
+        maxiter=whole_number(maxiter, "maxiter", 0),
+        prior=float(prior),
+        n_jobs=n_jobs,
+        cov_type=cov_type,
+        survey=survey,
+        clusters=clusters,
+        strata=strata,
+        use_correction=bool(keywords.get("use_correction", True)),
+        optimizer=optimizer,
     )

@@ -53,7 +53,9 @@ class Parametrization:
     @cached_property
     def space(self) -> Space:
         """The natural parameters that the model can reach."""
-        return Space(self.structure, [p.effect for p in self.spec.parameters], *self._system[:2])
+        effects = [parameter.effect for parameter in self.spec.parameters]
+        coefficients, targets, _ = self._system
+        return Space(self.structure, effects, coefficients, targets)
 
 
 def check_size(spec: Spec) -> None:
@@ -67,7 +69,7 @@ def check_size(spec: Spec) -> None:
             f"it needs a table above the limit of {limits.MAX_TABLE_CELLS:,} cells. Free fewer "
             "dependencies among them, or use a random effect."
         ) from None
-    sizes = np.zeros(len(spec.items), int)
+    sizes = np.zeros(len(spec.items), int)  # each term's parameters, counted at its first item
     for term in {term.key: term for term in spec.terms}.values():
         sizes[term.items[0]] += spec.size_of(term)
     for block in (block for block in blocks if spec.terms and sizes[block].any()):

@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
+from .._base.argument_types import Kind
 from .._base.notes import one_of, warn
 from .._inference.score import KINDS
 from .bound_model import BoundModel
@@ -44,7 +45,7 @@ class ResultsCore:
 
     selection_path: pd.DataFrame | None = None
     """After `select_dependencies`, a row for each step of the search."""
-    use_t: Any
+    use_t: bool | None
     model: ModelCore
 
     def __init__(self, model: ModelCore, fit: Fit) -> None:
@@ -72,7 +73,8 @@ class ResultsCore:
             estimates.starts,
         )
 
-    def _kind(self, kind: str | None) -> str:
+    def _kind(self, kind: Kind | None) -> Kind:
+        """`kind`, checked; by default the test that suits the fit's covariance."""
         if kind is None:
             return "GS" if self._options.robust else "L"
         return one_of(kind, "kind", KINDS)
@@ -82,10 +84,12 @@ class ResultsCore:
             raise ValueError(f"{what} needs a fit that converged and is identified; see summary().")
 
     def _warned(self: Results) -> Results:
+        """These results, once their doubts have been raised as warnings."""
         warn(self._estimates.notes)
         return self
 
     def _derived(self: Results, fit: Fit) -> Results:
+        """The results of `fit`, a refit of a variant of this model."""
         results = type(self)(self.model._of(fit.bound), fit)
         results.use_t = self.use_t
         return results._warned()
@@ -104,9 +108,8 @@ class ResultsCore:
         to catch up), "merged" (it met another start on a sample of the data, and shares that one's
         end), "failed", or "other class labels" (it fits another model than the one meant).
         """
-        return pd.DataFrame(
-            {name: np.array(own) for name, own in self._estimates.starts.items()}
-        ).rename_axis("start")
+        columns = {name: np.array(column) for name, column in self._estimates.starts.items()}
+        return pd.DataFrame(columns).rename_axis("start")
 
     @cached_property
     def _names(self) -> pd.Index:

@@ -6,12 +6,12 @@ Replicates come in blocks of a fixed size with a seed each, so `n_jobs` cannot c
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._base import parallel
+from .._base.argument_types import Seed
 from .._base.arrays import Array, distinct, sum_by
 from .._base.notes import Note, seed_of, warn, whole_number
 from .._base.patterns import Patterns
@@ -24,8 +24,17 @@ from .._likelihood.mixture import Mixture
 from . import fitting
 from .fit import Fit
 
-_SHARED_TABLE = 2**12
-_BLOCK_ELEMENTS = 2**18
+_SHARED_TABLE = 2**12  # patterns; past this, most of a shared table would be empty in any sample
+_BLOCK_ELEMENTS = 2**18  # in a block's posterior (samples, components, patterns), to bound memory
+SMALLEST_BLOCK = 8  # replicates; fewer would not repay the cost of a task
+# A joint EM run waits for its slowest sample, so it stops early and Newton finishes the rest.
+_EM_STEPS = 100
+_EM_TOLERANCE = 1e-8
+_NEWTON_STEPS = 500
+_SINGULAR = 1e-10  # an eigenvalue of the design's mean square that is zero but for rounding
+_COUNT_ROUNDING = 1e-6  # a weight this near an integer is one, but for rounding error
+_TIE = 1e-7  # relative: a replicate that equals the observed statistic but for rounding counts
+_FAILURES_TO_WARN = 20  # more than one failure in this many could move a 5% tail
 
 
 @dataclass(frozen=True)
@@ -33,15 +42,33 @@ class Replicates:
     """Samples over the same `patterns`."""
 
     patterns: Patterns
-    counts: Array  # (samples, n)
+    counts: Array  # (samples, patterns)
 
-    def one(self, number: int) -> Patterns:
-        """One sample's own patterns."""
+    def patterns_of(self, number: int) -> Patterns:
+        """The patterns that occur in sample `number`, weighted by their counts."""
         seen = np.flatnonzero(self.counts[number])
         return replace(self.patterns.take(seen), weights=self.counts[number, seen])
 
 
 Sampler = Callable[[Fit, int, np.random.Generator], Iterator[Replicates]]
+Statistic = Callable[[Replicates, np.random.Generator], Array]  # gives (samples, values)
+
+
+def checked_settings(
+    nrep: int, n_starts: int, rng: Seed, n_jobs: int | None
+) -> tuple[int, int, int, int | None]:
+    """The arguments that the public bootstraps share, with `rng` as an integer seed."""
+    return whole_number(nrep, "nrep"), whole_number(n_starts, "n_starts"), seed_of(rng), n_jobs
+
+
+def whole_counts(weights: Array, what: str) -> Array:
+    """`weights` as integers, which `what` needs."""
+    counts = np.round(weights).astype(np.int64)
+    if np.abs(counts - weights).max() > _COUNT_ROUNDING:
+        raise ValueError(
+            f"{what} needs whole numbers of respondents, and freq_weights has fractions."
+        )
+    return counts
 
 
 def parametric(fit: Fit, n: int, rng: np.random.Generator) -> Iterator[Replicates]:
@@ -52,13 +79,13 @@ def parametric(fit: Fit, n: int, rng: np.random.Generator) -> Iterator[Replicate
         table, stratum = sampling.whole_table(structure, fit.natural, strata)
         counts = np.empty((n, len(table)))
         for number, size in enumerate(sizes):
-            own = table.weights[stratum == number]
-            counts[:, stratum == number] = rng.multinomial(size, own / own.sum(), n)
+            cells = stratum == number
+            expected = table.weights[cells]
+            counts[:, cells] = rng.multinomial(size, expected / expected.sum(), n)
         yield Replicates(table, counts)
         return
-    rows = replace(
-        strata.take(np.repeat(np.arange(len(strata)), sizes)), weights=np.ones(sizes.sum())
-    )
+    row_stratum = np.repeat(np.arange(len(strata)), sizes)
+    rows = replace(strata.take(row_stratum), weights=np.ones(sizes.sum()))
     for _ in range(n):
         patterns, _ = sampling.draw(structure, fit.natural, rows, rng)[0].compress()
         yield Replicates(patterns, patterns.weights[None])
@@ -69,9 +96,8 @@ def resampled(fit: Fit, n: int, rng: np.random.Generator) -> Iterator[Replicates
     sample, options, patterns = fit.bound.sample, fit.options, fit.bound.patterns
     if options.independent_rows:
         size = whole_counts(patterns.weights, "The bootstrap").sum()
-        yield Replicates(
-            patterns, rng.multinomial(size, patterns.weights / patterns.total, n).astype(float)
-        )
+        drawn = rng.multinomial(size, patterns.weights / patterns.total, n)
+        yield Replicates(patterns, drawn.astype(float))
         return
     stratum = np.zeros(len(sample.pattern), np.intp) if options.strata is None else options.strata
     if options.clusters is None:
@@ -80,16 +106,17 @@ def resampled(fit: Fit, n: int, rng: np.random.Generator) -> Iterator[Replicates
     else:
         first, unit = distinct([stratum, options.clusters])
         unit_stratum, members = stratum[first], np.ones(len(first), np.int64)
-    groups = np.split(
-        np.argsort(unit_stratum, kind="stable"), np.cumsum(np.bincount(unit_stratum))[:-1]
-    )
-    counts, times = np.empty((n, len(patterns))), np.empty(len(members))
+    stratum_ends = np.cumsum(np.bincount(unit_stratum))[:-1]
+    units_by_stratum = np.split(np.argsort(unit_stratum, kind="stable"), stratum_ends)
+    counts = np.empty((n, len(patterns)))
+    multiplier = np.empty(len(members))  # (units,) of each one's weight
     for row in counts:
-        for own in groups:
-            size = members[own].sum()
-            taken = size - options.survey
-            times[own] = rng.multinomial(taken, members[own] / size) * size / taken / members[own]
-        row[:] = np.bincount(sample.pattern, sample.row_weights * times[unit], len(patterns))
+        for units in units_by_stratum:
+            size = members[units].sum()
+            n_taken = size - options.survey
+            drawn = rng.multinomial(n_taken, members[units] / size)
+            multiplier[units] = drawn * size / n_taken / members[units]
+        row[:] = np.bincount(sample.pattern, sample.row_weights * multiplier[unit], len(patterns))
     yield Replicates(patterns, counts)
 
 
@@ -107,33 +134,29 @@ def solve(
         options = replace(
             fit.options, method="em", n_starts=n_starts, n_jobs=1, seed=int(rng.integers(2**63))
         )
-        own = fitting.fit(bound.with_patterns(samples.one(0)), options, fit.inside())
-        return mixture, own.natural[:, None], np.array([own.converged])
+        refit = fitting.fit(bound.with_patterns(samples.patterns_of(0)), options, fit.inside())
+        return mixture, refit.natural[:, None], np.array([refit.converged])
     fresh = random_starts(mixture, bound.space, n * (n_starts - 1), rng)
     starts = np.hstack([np.repeat(fit.inside()[:, None], n, axis=1), fresh])
     weights = np.tile(samples.counts, (n_starts, 1))
-    runs = accelerated_em(mixture, bound.space, starts, 100, 1e-8, weights=weights)
+    runs = accelerated_em(mixture, bound.space, starts, _EM_STEPS, _EM_TOLERANCE, weights=weights)
     best = runs.objective.reshape(n_starts, n).argmax(axis=0) * n + np.arange(n)
     natural = runs.natural[:, best]
     converged = np.array([runs.status[start] == Status.CONVERGED for start in best])
     for number in np.flatnonzero(~converged & np.isfinite(runs.objective[best])).tolist():
-        own_mixture = Mixture(bound.structure, samples.one(number), prior)
-        maximum = newton(own_mixture, bound.space, natural[:, number], 500)
+        sample_mixture = Mixture(bound.structure, samples.patterns_of(number), prior)
+        maximum = newton(sample_mixture, bound.space, natural[:, number], _NEWTON_STEPS)
         natural[:, number], converged[number] = maximum.curvature.point.natural, maximum.converged
     return mixture, np.nan_to_num(natural), converged
 
 
 def has_every_covariate(samples: Replicates) -> Array:
-    """Whether each sample's membership design still has full rank."""
+    """Whether each sample's membership design still has full rank: shape (samples,)."""
     design = samples.patterns.membership
     weights = sum_by(samples.patterns.profile, len(design), samples.counts.T)
-    squares = np.einsum(
-        "us,uk,ul->skl", weights / weights.sum(axis=0), design, design, optimize=True
-    )
-    return np.linalg.eigvalsh(squares)[:, 0] > 1e-10
-
-
-Statistic = Callable[[Replicates, np.random.Generator], Array]
+    shares = weights / weights.sum(axis=0)  # (design rows, samples)
+    mean_squares = np.einsum("us,uk,ul->skl", shares, design, design, optimize=True)
+    return np.linalg.eigvalsh(mean_squares)[:, 0] > _SINGULAR
 
 
 def _block(
@@ -150,39 +173,24 @@ def replicate(
     nrep: int,
     seed: int,
     n_jobs: int | None,
-    most: int = 500,
+    largest_block: int = 500,
 ) -> Array:
-    """`statistic` for `nrep` samples, in blocks of at `most`: shape (nrep, values)."""
-    rows = table_rows(fit.point) if sampler is parametric else len(fit.bound.patterns)
-    size = int(np.clip(_BLOCK_ELEMENTS // (rows * fit.bound.structure.n_components), 8, most))
-    # A spawned seed shares no numbers with data that the user simulated from the same seed.
-    tasks = [
-        (
-            fit,
-            sampler,
-            statistic,
-            min(size, nrep - start),
-            np.random.SeedSequence(seed, spawn_key=(start,)),
-        )
-        for start in range(0, nrep, size)
-    ]
+    """`statistic` for `nrep` samples: shape (nrep, values)."""
+    n_patterns = table_rows(fit.point) if sampler is parametric else len(fit.bound.patterns)
+    affordable = _BLOCK_ELEMENTS // (n_patterns * fit.bound.structure.n_components)
+    block_size = int(np.clip(affordable, SMALLEST_BLOCK, largest_block))
+    tasks = []
+    for start in range(0, nrep, block_size):
+        # A spawned seed shares no numbers with data that the user simulated from the same seed.
+        block_seed = np.random.SeedSequence(seed, spawn_key=(start,))
+        tasks.append((fit, sampler, statistic, min(block_size, nrep - start), block_seed))
     return np.vstack(parallel.run(_block, tasks, n_jobs, "bootstrap"))
-
-
-def whole_counts(weights: Array, what: str) -> Array:
-    """`weights` as integers, which `what` needs."""
-    counts = np.round(weights).astype(np.int64)
-    if np.abs(counts - weights).max() > 1e-6:
-        raise ValueError(
-            f"{what} needs whole numbers of respondents, and freq_weights has fractions."
-        )
-    return counts
 
 
 def pvalues(observed: Array, replicates: Array) -> Array:
     """The share of `replicates` (nrep, ...) at least as large, counting the observed value."""
     usable = ~np.isnan(replicates)
-    larger = (replicates >= observed - 1e-7 * (1 + np.abs(observed))).sum(axis=0)
+    larger = (replicates >= observed - _TIE * (1 + np.abs(observed))).sum(axis=0)
     share = (1 + larger) / (1 + usable.sum(axis=0))
     return np.where(np.isnan(observed) | ~usable.any(axis=0), np.nan, share)
 
@@ -195,17 +203,11 @@ def failure_notes(n_failed: int, nrep: int) -> list[Note]:
         f"{n_failed:,} of {nrep:,} bootstrap replicates failed (no convergence, no identified "
         "maximum, or classes that could not be matched) and were left out."
     )
-    return [Note(text, ConvergenceWarning if n_failed > nrep / 20 else None)]
-
-
-def checked_settings(
-    nrep: int, n_starts: int, rng: Any, n_jobs: int | None
-) -> tuple[int, int, int, int | None]:
-    return whole_number(nrep, "nrep"), whole_number(n_starts, "n_starts"), seed_of(rng), n_jobs
+    return [Note(text, ConvergenceWarning if n_failed > nrep / _FAILURES_TO_WARN else None)]
 
 
 def failed_replicates(values: Array) -> Array:
-    """Which replicates (rows) failed; it warns if many did."""
+    """Which of the replicates `values` (nrep, ...) failed; it warns if many did."""
     failed = np.isnan(values.reshape(len(values), -1)[:, 0])
     warn(failure_notes(int(failed.sum()), len(failed)))
     return failed
