@@ -1,24 +1,24 @@
 """The results' methods that bootstrap one fit."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from .._base.argument_types import Seed
 from .._fit.public_core import ResultsCore
 from .._fit.replicates import checked_settings, failed_replicates, pvalues
 from .._reporting.labels import profile_index
 from . import statistics
 from .results import Bootstrap
 
-_INFINITE_LOGIT = 13.0
+_INFINITE_LOGIT = 13.0  # a probability of two in a million: EM on its way to the boundary
+_ROUNDING = 1e-9  # a parameter with less weight on a natural one does not depend on it
 
 
 class BootstrapMethods(ResultsCore):
     """Every bootstrap is seeded, gives the same answer for any `n_jobs`, and counts failures."""
 
     def bootstrap(
-        self, nrep: int = 500, *, n_starts: int = 1, rng: Any = 0, n_jobs: int | None = 1
+        self, nrep: int = 500, *, n_starts: int = 1, rng: Seed = 0, n_jobs: int | None = 1
     ) -> Bootstrap:
         """Standard errors and intervals by resampling respondents, or clusters within strata.
 
@@ -37,27 +37,28 @@ class BootstrapMethods(ResultsCore):
         """
         self._require_testable("bootstrap")
         fit, space = self._fit, self._bound.space
-        natural, profiles = statistics.estimates(
-            fit, *checked_settings(nrep, n_starts, rng, n_jobs)
-        )
+        settings = checked_settings(nrep, n_starts, rng, n_jobs)
+        natural, profiles = statistics.estimates(fit, *settings)
         failed = failed_replicates(natural)
-        if (~failed).sum() < 2:
+        n_succeeded = (~failed).sum()
+        if n_succeeded < 2:
             raise ValueError(
-                f"Only {(~failed).sum()} of {nrep} replicates succeeded; that gives no spread."
+                f"Only {n_succeeded} of {nrep} replicates succeeded; that gives no spread."
             )
         natural = natural[~failed]
         replicates = pd.DataFrame(map(space.params, natural), columns=self.params.index)
         extreme = (np.abs(natural - space.offset) > _INFINITE_LOGIT).any(axis=0)
-        errors = replicates.std().mask((abs(space.to_params) @ extreme > 1e-9) & ~space.is_fixed())
-        estimate = pd.Series(
+        infinite = (abs(space.to_params) @ extreme > _ROUNDING) & ~space.is_fixed()
+        errors = replicates.std().mask(infinite)
+        profile = pd.Series(
             np.vstack(self._estimates.profile).ravel(), profile_index(self._bound.spec)
         )
         return Bootstrap(
-            self.params, replicates, errors, int(failed.sum()), estimate, profiles[~failed]
+            self.params, replicates, errors, int(failed.sum()), profile, profiles[~failed]
         )
 
     def bootstrap_gof(
-        self, nrep: int = 999, *, n_starts: int = 1, rng: Any = 0, n_jobs: int | None = 1
+        self, nrep: int = 999, *, n_starts: int = 1, rng: Seed = 0, n_jobs: int | None = 1
     ) -> pd.DataFrame:
         """Parametric bootstrap p-values of the deviance and Pearson's statistic.
 
@@ -76,14 +77,13 @@ class BootstrapMethods(ResultsCore):
             raise ValueError(
                 f"bootstrap_gof needs a converged fit with a deviance. {table['reason']}"
             )
-        values = statistics.goodness_of_fit(
-            self._fit, *checked_settings(nrep, n_starts, rng, n_jobs)
-        )
+        settings = checked_settings(nrep, n_starts, rng, n_jobs)
+        replicates = statistics.goodness_of_fit(self._fit, *settings)
         observed = np.array([table["deviance"], table["pearson"]])
         columns = {
             "statistic": observed,
-            "pvalue": pvalues(observed, values),
+            "pvalue": pvalues(observed, replicates),
             "nrep": nrep,
-            "n_failed": failed_replicates(values).sum(),
+            "n_failed": failed_replicates(replicates).sum(),
         }
         return pd.DataFrame(columns, ["deviance", "pearson_chi2"])

@@ -21,7 +21,7 @@ class Bootstrap:
     """Their standard deviations; NaN for a logit that is infinite in some replicate."""
     n_failed: int
     _profile: pd.Series = field(repr=False)
-    _profiles: Array = field(repr=False)
+    _profiles: Array = field(repr=False)  # (replicates, entries of `_profile`)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Percentile intervals of the parameters."""
@@ -43,6 +43,7 @@ class Bootstrap:
         return "\n".join(lines)
 
 
-def _percentiles(values: Array, alpha: float) -> Array:
-    half = proportion(alpha, "alpha") / 2
-    return np.quantile(values, [half, 1 - half], axis=0)
+def _percentiles(replicates: Array, alpha: float) -> Array:
+    """The lower and upper limits (2, k) of `replicates` (nrep, k)."""
+    tail = proportion(alpha, "alpha") / 2
+    return np.quantile(replicates, [tail, 1 - tail], axis=0)

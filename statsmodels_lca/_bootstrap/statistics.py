@@ -8,6 +8,7 @@ from .._base.arrays import Array, sum_by
 from .._estimation.labels import arrange
 from .._fit.fit import Fit
 from .._fit.replicates import (
+    SMALLEST_BLOCK,
     Replicates,
     has_every_covariate,
     parametric,
@@ -18,8 +19,14 @@ from .._fit.replicates import (
 from .._inference.goodness import table_statistics
 from .._likelihood.margins import profiles
 
+# The most EM runs (replicates times starts) in a block, so that workers have blocks to share.
+# Blocks carry the seeds: another size gives other replicates.
+_GOODNESS_RUNS = 500
+_ESTIMATE_RUNS = 250
 
-def _goodness(fit: Fit, n_starts: int, samples: Replicates, rng: np.random.Generator) -> Array:
+
+def _goodness_in(fit: Fit, n_starts: int, samples: Replicates, rng: np.random.Generator) -> Array:
+    """Each sample's deviance and Pearson's statistic, shape (samples, 2)."""
     mixture, natural, converged = solve(fit, samples, n_starts, rng)
     row_loglike = mixture.row_loglikes(mixture.structure.shaped(natural))
     values = np.column_stack(table_statistics(samples.patterns, samples.counts, row_loglike))
@@ -28,26 +35,22 @@ def _goodness(fit: Fit, n_starts: int, samples: Replicates, rng: np.random.Gener
 
 def goodness_of_fit(fit: Fit, nrep: int, n_starts: int, seed: int, n_jobs: int | None) -> Array:
     """The deviance and Pearson's statistic under the model, shape (nrep, 2)."""
-    return replicate(
-        fit,
-        parametric,
-        partial(_goodness, fit, n_starts),
-        nrep,
-        seed,
-        n_jobs,
-        max(8, 500 // n_starts),
-    )
+    statistic = partial(_goodness_in, fit, n_starts)
+    largest_block = max(SMALLEST_BLOCK, _GOODNESS_RUNS // n_starts)
+    return replicate(fit, parametric, statistic, nrep, seed, n_jobs, largest_block)
 
 
-def _estimates(fit: Fit, n_starts: int, samples: Replicates, rng: np.random.Generator) -> Array:
+def _estimates_in(fit: Fit, n_starts: int, samples: Replicates, rng: np.random.Generator) -> Array:
+    """A row for each sample: natural parameters, sizes and probabilities, with `fit`'s labels."""
     space, shape = fit.bound.space, fit.bound.spec.shape
     mixture, natural, converged = solve(fit, samples, n_starts, rng)
     patterns = samples.patterns
     weights = sum_by(patterns.profile, len(patterns.membership), samples.counts.T)
     sizes, probabilities = profiles(mixture, mixture.structure.shaped(natural), weights)
-    for n in np.flatnonzero(converged):
-        own = sizes[:, n], probabilities[:, :, n]
-        natural[:, n], converged[n] = arrange(space, shape, natural[:, n], own, fit.profile)
+    for number in np.flatnonzero(converged):
+        profile = sizes[:, number], probabilities[:, :, number]
+        relabelled, matched = arrange(space, shape, natural[:, number], profile, fit.profile)
+        natural[:, number], converged[number] = relabelled, matched
     sizes, probabilities = profiles(mixture, mixture.structure.shaped(natural), weights)
     values = np.vstack([natural, sizes, probabilities.reshape(-1, len(converged))]).T
     return np.where((converged & has_every_covariate(samples))[:, None], values, np.nan)
@@ -57,13 +60,7 @@ def estimates(
     fit: Fit, nrep: int, n_starts: int, seed: int, n_jobs: int | None
 ) -> tuple[Array, Array]:
     """Resampled natural parameters (nrep, natural), and class sizes then item probabilities."""
-    values = replicate(
-        fit,
-        resampled,
-        partial(_estimates, fit, n_starts),
-        nrep,
-        seed,
-        n_jobs,
-        max(8, 250 // n_starts),
-    )
+    statistic = partial(_estimates_in, fit, n_starts)
+    largest_block = max(SMALLEST_BLOCK, _ESTIMATE_RUNS // n_starts)
+    values = replicate(fit, resampled, statistic, nrep, seed, n_jobs, largest_block)
     return values[:, : len(fit.natural)], values[:, len(fit.natural) :]

@@ -1,13 +1,13 @@
 """The same model with each number of classes, and their table."""
 
 from dataclasses import replace
-from typing import Any, ClassVar, Generic
+from typing import TYPE_CHECKING, ClassVar, Generic
 
 import numpy as np
 import pandas as pd
 
 from .._base import parallel
-from .._base.notes import listing
+from .._base.notes import Note, listing
 from .._fit import fitting
 from .._fit.bound_model import BoundModel
 from .._fit.estimates import criteria
@@ -17,6 +17,10 @@ from .._fit.public_core import FitResults, ResultsCore
 from .._specification.arguments import latents_of
 from .._specification.terms import Term
 from .plots import plot_criteria
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class ClassComparison(pd.DataFrame, Generic[FitResults]):
@@ -38,15 +42,20 @@ class ClassComparison(pd.DataFrame, Generic[FitResults]):
             return self.fits[k]
         raise ValueError("No fit is recommended; the column `note` says why.")
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Plot the information criteria on `ax`, or a new figure, and return the figure."""
         return plot_criteria(self, ax)
 
 
-def _row(results: ResultsCore) -> dict[str, object]:
+def _headline(note: Note) -> str:
+    """The first clause of `note`."""
+    return note.text.split(". ")[0].split(":")[0]
+
+
+def _table_row(results: ResultsCore) -> dict[str, object]:
     fit, estimates = results._fit, results._estimates
     n_free = fit.bound.space.n_free
-    doubts = [note.text.split(". ")[0].split(":")[0] for note in estimates.notes if note.category]
+    doubts = [_headline(note) for note in estimates.notes if note.category]
     if fit.options.survey:
         doubts.append("criteria withheld under survey weights: compare without them")
     return {
@@ -66,14 +75,14 @@ def _row(results: ResultsCore) -> dict[str, object]:
 
 def class_comparison(fits: dict[int, FitResults], criterion: str) -> ClassComparison[FitResults]:
     """Tabulate `fits`, results by number of classes."""
-    rows = {k: _row(results) for k, results in fits.items()}
+    rows = {k: _table_row(results) for k, results in fits.items()}
     sound = [row["converged"] and row["identified"] for row in rows.values()]
     table: ClassComparison[FitResults] = ClassComparison(
         list(rows.values()), pd.Index(list(rows), name="k_classes")
     )
-    values = table.loc[sound, criterion].dropna()
-    if len(values):
-        table.loc[values.idxmin(), "recommended"] = True
+    scores = table.loc[sound, criterion].dropna()
+    if len(scores):
+        table.loc[scores.idxmin(), "recommended"] = True
     table.fits = fits
     return table
 
@@ -88,9 +97,13 @@ def with_classes(bound: BoundModel, k: int) -> BoundModel:
         )
     terms: list[Term] = []
     for term in spec.terms:
-        each = term._replace(level=None)
-        terms.append(each if term.latent is not None and not spec.absent(each) else term)
-    lost = [spec.vocabulary.name(t) for t in terms if t.level is not None and t.level >= k]
+        # A term that every class has now is one that the new classes get too.
+        in_every_class = term._replace(level=None)
+        generalizes = term.latent is not None and not spec.absent(in_every_class)
+        terms.append(in_every_class if generalizes else term)
+    lost = [
+        spec.vocabulary.name(term) for term in terms if term.level is not None and term.level >= k
+    ]
     if lost:
         raise ValueError(
             f"With {k} classes there is no {listing(lost)}. Compare more classes only."
@@ -102,9 +115,8 @@ def with_classes(bound: BoundModel, k: int) -> BoundModel:
 def fit_each(variants: list[BoundModel], options: Options) -> list[Fit]:
     """Fit every one of `variants`."""
     serial = replace(options, n_jobs=1)
-    fits = parallel.run(
-        fitting.fit, [(bound, serial) for bound in variants], options.n_jobs, "classes"
-    )
+    tasks = [(bound, serial) for bound in variants]
+    fits = parallel.run(fitting.fit, tasks, options.n_jobs, "classes")
     return [
         fitting.rejoined(fit, bound, options) for fit, bound in zip(fits, variants, strict=True)
     ]

@@ -4,8 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._base.arrays import Array
+from .._base.patterns import Patterns
+from .._data.sample import Sample
 from .._fit.bound_model import BoundModel
 from .._fit.fit import Fit
+
+_SAME_WEIGHT = 1e-9  # relative: weights summed in another order differ by rounding
+_IN_SPAN = 1e-6  # a smaller residual of one design on another is rounding error
+_RATIO_ROUNDING = 1e-6  # two fits of one maximum can give a statistic this far below zero
+
+
+def _answer_table(bound: BoundModel) -> tuple[list[object], Patterns]:
+    """The items' labels and levels in order of name, and their patterns without covariates."""
+    items, patterns = bound.spec.items, bound.patterns
+    order = sorted(range(len(items)), key=lambda number: items[number].name)
+    pooled = replace(patterns, codes=patterns.codes[order], profile=patterns.profile * 0)
+    return [(items[number].label, items[number].levels) for number in order], pooled.compress()[0]
 
 
 def check_comparable(larger: Fit, smaller: Fit, what: str) -> None:
@@ -16,17 +31,10 @@ def check_comparable(larger: Fit, smaller: Fit, what: str) -> None:
             raise ValueError(f"{what} needs fits that converged. Refit with a larger maxiter.")
         if fit.options.prior:
             raise ValueError(f"{what} needs maximum likelihood fits. Refit with prior=0.")
-    tables = []
-    for fit in (larger, smaller):
-        items, patterns = fit.bound.spec.items, fit.bound.patterns
-        order = sorted(range(len(items)), key=lambda number: items[number].name)
-        answers = replace(
-            patterns, codes=patterns.codes[order], profile=patterns.profile * 0
-        ).compress()[0]
-        tables.append(([(items[n].label, items[n].levels) for n in order], answers))
-    (first_items, first), (second_items, second) = tables
+    first_items, first = _answer_table(larger.bound)
+    second_items, second = _answer_table(smaller.bound)
     same = first_items == second_items and np.array_equal(first.codes, second.codes)
-    if not same or not np.allclose(first.weights, second.weights, rtol=1e-9, atol=0):
+    if not same or not np.allclose(first.weights, second.weights, rtol=_SAME_WEIGHT, atol=0):
         raise ValueError(
             f"{what} needs fits to the same items and rows, and these differ (nobs "
             f"{first.total:g} and {second.total:g}). Missing covariates drop rows: fit both "
@@ -42,9 +50,9 @@ def check_comparable(larger: Fit, smaller: Fit, what: str) -> None:
 def check_same_layout(larger: Fit, smaller: Fit) -> None:
     """Refuse fits that cannot both be made to one simulated sample."""
     first, second = larger.bound, smaller.bound
-    same_items = [item.label for item in first.spec.items] == [
-        item.label for item in second.spec.items
-    ]
+    first_labels = [item.label for item in first.spec.items]
+    second_labels = [item.label for item in second.spec.items]
+    same_items = first_labels == second_labels
     if not same_items or not np.array_equal(first.sample.design, second.sample.design):
         raise ValueError(
             "bootstrap_lr_test needs fits with the same items, in the same order, and the same "
@@ -52,17 +60,23 @@ def check_same_layout(larger: Fit, smaller: Fit) -> None:
         )
 
 
-def _relations(bound: BoundModel) -> set[object]:
+def _relations(bound: BoundModel) -> set[tuple[frozenset[str], frozenset[str] | None]]:
+    """The items and covariate of each dependence or direct effect, by name and not by position."""
     spec = bound.spec
-    covariates = [None, *(own.factors for own in spec.covariates.terms)]
-    return {
-        (
-            frozenset(spec.items[i].name for i in term.items),
-            covariates[0 if term.covariate is None else term.covariate + 1],
-        )
-        for term in spec.terms
-        if len(term.items) > 1 or term.covariate is not None
-    }
+    relations = set()
+    for term in spec.terms:
+        if len(term.items) > 1 or term.covariate is not None:
+            items = frozenset(spec.items[item].name for item in term.items)
+            factors = (
+                None if term.covariate is None else spec.covariates.terms[term.covariate].factors
+            )
+            relations.add((items, factors))
+    return relations
+
+
+def _membership_design(sample: Sample) -> Array:
+    """The membership design, shape (used rows, columns)."""
+    return sample.patterns.membership[sample.patterns.profile[sample.pattern]]
 
 
 def _lacks_covariates(larger: BoundModel, smaller: BoundModel) -> bool:
@@ -70,16 +84,16 @@ def _lacks_covariates(larger: BoundModel, smaller: BoundModel) -> bool:
     first, second = larger.sample, smaller.sample
     if not first.index[first.kept].equals(second.index[second.kept]):
         return False  # the same answers in another form, such as a table and its rows
-    own, other = (s.patterns.membership[s.patterns.profile[s.pattern]] for s in (first, second))
-    return bool(np.abs(own @ np.linalg.lstsq(own, other, rcond=None)[0] - other).max() > 1e-6)
+    full, restricted = _membership_design(first), _membership_design(second)
+    projected = full @ np.linalg.lstsq(full, restricted, rcond=None)[0]
+    return bool(np.abs(projected - restricted).max() > _IN_SPAN)
 
 
 def likelihood_ratio(larger: Fit, smaller: Fit) -> tuple[float, int]:
     """The statistic and its degrees of freedom, where it is chi-square."""
     first, second = larger.bound.spec, smaller.bound.spec
-    if first.shape != second.shape or (first.random_effect is None) != (
-        second.random_effect is None
-    ):
+    same_random_effect = (first.random_effect is None) == (second.random_effect is None)
+    if first.shape != second.shape or not same_random_effect:
         raise ValueError(
             "The fits differ in their number of classes or in having a random effect, where the "
             "likelihood ratio is not chi-square distributed. Use bootstrap_lr_test()."
@@ -89,12 +103,12 @@ def likelihood_ratio(larger: Fit, smaller: Fit) -> tuple[float, int]:
         raise ValueError("compare_lr_test needs identified models; see model.identification().")
     statistic = 2 * (larger.point.loglike - smaller.point.loglike)
     # A term that constraints hold at zero is as good as absent.
-    foreign = not smaller.bound.constraints and (
+    not_nested = not smaller.bound.constraints and (
         _relations(smaller.bound) - _relations(larger.bound)
         or _lacks_covariates(larger.bound, smaller.bound)
     )
-    if foreign or statistic < -1e-6:
-        fault = "has terms that this one lacks" if foreign else "fits better than this one"
+    if not_nested or statistic < -_RATIO_ROUNDING:
+        fault = "has terms that this one lacks" if not_nested else "fits better than this one"
         raise ValueError(
             f"The restricted model {fault}, so the two are not nested, or this fit is a local "
             "maximum. Compare their bic, or raise n_starts."

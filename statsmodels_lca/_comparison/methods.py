@@ -1,11 +1,12 @@
 """The methods that compare fits."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy import stats
 
+from .._base.argument_types import Seed
 from .._base.notes import one_of, whole_number
 from .._fit.public_core import FitResults, ModelCore, ResultsCore
 from .._fit.replicates import checked_settings, failed_replicates, pvalues
@@ -36,7 +37,7 @@ class ComparisonMethods(ResultsCore):
         nrep: int = 199,
         *,
         n_starts: int = 10,
-        rng: Any = 0,
+        rng: Seed = 0,
         n_jobs: int | None = 1,
     ) -> BootstrapTest:
         """The bootstrap likelihood ratio test against a `smaller` fit, as of fewer classes.
@@ -53,18 +54,23 @@ class ComparisonMethods(ResultsCore):
         likelihood_ratio.check_comparable(larger, null, "bootstrap_lr_test")
         likelihood_ratio.check_same_layout(larger, null)
         statistic = 2 * (self._estimates.llf - smaller._estimates.llf)
-        values = replicated_ratios(larger, null, *checked_settings(nrep, n_starts, rng, n_jobs))
+        ratios = replicated_ratios(larger, null, *checked_settings(nrep, n_starts, rng, n_jobs))
         classes = " x ".join(map(str, null.bound.spec.shape))
         text = f"the smaller model ({classes} classes, {null.bound.space.n_free} parameters) holds"
-        pvalue = float(pvalues(np.array(statistic), values))
-        return BootstrapTest(text, statistic, pvalue, values, int(failed_replicates(values).sum()))
+        pvalue = float(pvalues(np.array(statistic), ratios))
+        n_failed = int(failed_replicates(ratios).sum())
+        return BootstrapTest(text, statistic, pvalue, ratios, n_failed)
 
 
 class ModelComparisonMethods(ModelCore[FitResults]):
     """The choice of the number of classes."""
 
     def compare_classes(
-        self, k_classes: Iterable[int] | int, *, criterion: str = "bic", **fit_kwds: Any
+        self,
+        k_classes: Iterable[int] | int,
+        *,
+        criterion: Literal["bic", "aic", "sabic", "caic"] = "bic",
+        **fit_kwds: Any,
     ) -> ClassComparison[FitResults]:
         """Fit the model with each number of classes.
 
@@ -91,7 +97,7 @@ class ModelComparisonMethods(ModelCore[FitResults]):
             raise ValueError("k_classes is empty. Pass, for example, range(1, 7).")
         variants = [with_classes(self._bound, k) for k in numbers]
         fits = fit_each(variants, self._options(**fit_kwds))
-        results = [self._results_of(fit) for fit in fits]
-        for own in results:
-            own.use_t = fit_kwds.get("use_t")
-        return class_comparison(dict(zip(numbers, results, strict=True)), criterion)
+        by_number = {k: self._results_of(fit) for k, fit in zip(numbers, fits, strict=True)}
+        for results in by_number.values():
+            results.use_t = fit_kwds.get("use_t")
+        return class_comparison(by_number, criterion)

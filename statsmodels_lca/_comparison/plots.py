@@ -1,14 +1,23 @@
 """The picture of information criteria by number of classes."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from .._reporting.plots import COLOURS, MARKERS, axes_or_new
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-def plot_criteria(table: pd.DataFrame, ax: Any) -> Any:
+# One class is often so far off that it would flatten the rest. It is left off the scale if it lies
+# this many times their range above them, and there are enough of them to show a curve.
+_FAR_OFF = 3
+_CURVE_POINTS = 3
+
+
+def plot_criteria(table: pd.DataFrame, ax: "Axes | None") -> "Figure":
     """Information criteria by number of classes; a fit that is not sound has hollow markers."""
     ax = axes_or_new(ax, 6.4, 4.2)
     sound = (table["converged"] & table["identified"]).to_numpy()
@@ -19,10 +28,12 @@ def plot_criteria(table: pd.DataFrame, ax: Any) -> Any:
         ax.plot(table.index[~sound], table[name][~sound], marker, color=colour, mfc="white")
     for k in table.index[table["recommended"]]:
         ax.axvline(k, color="0.5", ls=":", label="recommended", zorder=0)
-    if names and len(table) > 3:  # one class is often so far off that it would flatten the rest
-        low, high = np.nanmin(table[names].to_numpy()), np.nanmax(table[names].to_numpy()[1:])
-        if table[names].iloc[0].min() > high + 3 * (high - low):
-            ax.set_ylim(low - (high - low) / 10, high + (high - low) / 2)
+    if names and len(table) > _CURVE_POINTS:
+        criteria = table[names].to_numpy()
+        low, high = np.nanmin(criteria), np.nanmax(criteria[1:])
+        spread = high - low
+        if table[names].iloc[0].min() > high + _FAR_OFF * spread:
+            ax.set_ylim(low - spread / 10, high + spread / 2)
     ax.set_xticks(table.index)
     ax.set_xlabel("Classes" + ("" if sound.all() else " (hollow: not converged or not identified)"))
     ax.set_ylabel("Information criterion (lower is better)" if names else "Pseudo-log-likelihood")
