@@ -1,8 +1,23 @@
 """The model, as statsmodels users know one."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
+from numpy.typing import ArrayLike
+
+from ._base.argument_types import (
+    Coding,
+    Hypotheses,
+    Level,
+    MissingPolicy,
+    Namespace,
+    Params,
+    RandomEffect,
+    RowValues,
+    Seed,
+    Table,
+    TermSpellings,
+)
 from ._base.notes import warn
 from ._classes.methods import ModelClassMethods
 from ._comparison.methods import ModelComparisonMethods
@@ -13,7 +28,7 @@ from ._dependence.methods import ModelDependenceMethods
 from ._fit import fitting
 from ._fit.bound_model import BoundModel
 from ._fit.fit import Fit
-from ._fit.options import Options, checked_options
+from ._fit.options import CovKeywords, Options, checked_options
 from ._fit.parametrization import Parametrization
 from ._specification.arguments import Arguments
 from ._specification.spec import Spec
@@ -73,17 +88,17 @@ class LatentClassLL(
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
+        endog: Table,
+        exog: Table | None = None,
         k_classes: int | Mapping[str, int] = 2,
-        dependencies: Any = (),
+        dependencies: TermSpellings | None = (),
         *,
-        freq_weights: Any = None,
-        sample_weights: Any = None,
-        coding: str = "dummy",
-        missing: str = "fiml",
-        indicators: Mapping[str, Any] | None = None,
-        random_effect: str | None = None,
+        freq_weights: RowValues | None = None,
+        sample_weights: RowValues | None = None,
+        coding: Coding = "dummy",
+        missing: MissingPolicy = "fiml",
+        indicators: Mapping[str, Iterable[Hashable]] | None = None,
+        random_effect: RandomEffect | None = None,
         n_quad: int = 61,
     ) -> None:
         # The base class is not initialized: it would take `endog` for one numeric column.
@@ -98,11 +113,18 @@ class LatentClassLL(
             random_effect,
             n_quad,
         )
-        self._bound = _checked(*model_input.from_arrays(endog, exog, arguments))
+        spec, reading = model_input.from_arrays(endog, exog, arguments)
+        self._bound = _bind(spec, reading)
 
     @classmethod
     def from_formula(
-        cls, formula: str, data: Any, subset: Any = None, *, eval_env: Any = None, **kwargs: Any
+        cls,
+        formula: str,
+        data: Table,
+        subset: ArrayLike | None = None,
+        *,
+        eval_env: Namespace = None,
+        **kwargs: Any,
     ) -> "LatentClassLL":
         """Create a model from a patsy formula.
 
@@ -122,25 +144,19 @@ class LatentClassLL(
             The constructor's keywords. A weight may be a column's name.
         """
         arguments = Arguments.checked(kwargs)
-        return cls._of(
-            _checked(
-                *model_input.from_formula(formula, data, subset, environment(eval_env), arguments)
-            )
-        )
-
-    def _results_of(self, fit: Fit) -> LatentClassResults:
-        model = self if fit.bound is self._bound else self._of(fit.bound)
-        return LatentClassResults(model, fit)
+        namespace = environment(eval_env)
+        spec, reading = model_input.from_formula(formula, data, subset, namespace, arguments)
+        return cls._of(_bind(spec, reading))
 
     def fit(
         self,
-        start_params: Any = None,
+        start_params: Params | None = None,
         method: str = "em",
         *,
         n_starts: int = 20,
-        rng: Any = 0,
+        rng: Seed = 0,
         cov_type: str = "nonrobust",
-        cov_kwds: dict[str, Any] | None = None,
+        cov_kwds: CovKeywords | None = None,
         prior: float = 0,
         n_jobs: int | None = 1,
         disp: bool = False,
@@ -188,19 +204,19 @@ class LatentClassLL(
         results = self._results_of(fitting.fit(bound, options, start))._warned()
         results.use_t = use_t
         if disp:
-            found = results.starts["best"]
+            at_best = results.starts["best"]
             print(
                 f"{'Converged' if results.converged else 'Did not converge'}: log-likelihood "
-                f"{results.llf:.4f}, reached by {found.sum()} of {len(found)} starts."
+                f"{results.llf:.4f}, reached by {at_best.sum()} of {len(at_best)} starts."
             )
         return results
 
     def fit_constrained(
         self,
-        constraints: Any = None,
-        start_params: Any = None,
+        constraints: Hypotheses | None = None,
+        start_params: Params | None = None,
         *,
-        fixed_probs: Any = None,
+        fixed_probs: Mapping[tuple[Hashable, Level, int | tuple[int, ...]], float] | None = None,
         **fit_kwds: Any,
     ) -> LatentClassResults:
         """Fit with parameters fixed or equated.
@@ -224,23 +240,28 @@ class LatentClassLL(
         A restriction that mentions a class gives that class its label: the classes are then not
         ordered by size.
         """
-        bound, own = self._bound, self._bound.constraints
+        bound, combined = self._bound, self._bound.constraints
         if constraints is None and fixed_probs is None:
             raise ValueError("fit_constrained needs constraints or fixed_probs; otherwise use fit.")
         if constraints is not None:
-            own = own.with_rules(constraints, bound.spec)
+            combined = combined.with_rules(constraints, bound.spec)
         if fixed_probs is not None:
-            own = own.with_probabilities(fixed_probs, bound.spec)
-        return self._of(bound.variant(bound.spec, own)).fit(start_params, **fit_kwds)
+            combined = combined.with_probabilities(fixed_probs, bound.spec)
+        return self._of(bound.variant(bound.spec, combined)).fit(start_params, **fit_kwds)
 
-    def _options(self, **given: Any) -> Options:
-        known = {"method": "em"} | dict(type(self).fit.__kwdefaults__ or {})
-        own = {name: given.pop(name, default) for name, default in known.items()}
-        del own["disp"], own["use_t"]
-        return checked_options(self._bound.sample, **own, optimizer=given)
+    def _results_of(self, fit: Fit) -> LatentClassResults:
+        model = self if fit.bound is self._bound else self._of(fit.bound)
+        return LatentClassResults(model, fit)
+
+    def _options(self, **fit_kwds: Any) -> Options:
+        defaults = {"method": "em"} | dict(type(self).fit.__kwdefaults__ or {})
+        settings = {name: fit_kwds.pop(name, default) for name, default in defaults.items()}
+        del settings["disp"], settings["use_t"]  # they affect only how a fit is presented
+        return checked_options(self._bound.sample, **settings, optimizer=fit_kwds)
 
 
-def _checked(spec: Spec, reading: Reading) -> BoundModel:
+def _bind(spec: Spec, reading: Reading) -> BoundModel:
+    """`spec` bound to the data that were read, after warning of what is doubtful in them."""
     bound = BoundModel(Parametrization(spec), reading.reader, reading.sample, tuple(reading.notes))
     warn(bound.notes)
     return bound
