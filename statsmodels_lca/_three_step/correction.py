@@ -5,6 +5,10 @@ maximizes sum log sum_t D[t, w] f_t, and the BCH method sum_t D^-1[w, t] log f_t
 density of the row's outcome, or of its class given its covariates.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import logsumexp
@@ -16,8 +20,75 @@ from .._inference.design import Variance
 from .._inference.goodness import assignment_counts
 from .densities import Density
 
+Method: TypeAlias = Literal["ml", "bch"]
 
-def _error_matrix(fit: Fit) -> tuple[Array, Array]:
+_WORST_CONDITION = 1e6  # of D; past it the assignments do not tell the classes apart
+_DIFFERENCE_STEP = 1e-5  # about the cube root of rounding error, as suits central differences
+_SEARCH_TOLERANCES = {"ftol": 1e-14, "gtol": 1e-8}  # tight, to leave Newton little to do
+_NEWTON_STEPS = 10  # a finite maximum needs far fewer after that search
+_SETTLED_STEP = 1e-8  # negligible, since the design is orthonormal
+_LEAST_CURVATURE = 1e-9  # flatter than this, the estimates are on their way to infinity
+
+
+@dataclass(frozen=True)
+class _Criterion:
+    """The mean over rows that a method maximizes, given the parameters and D."""
+
+    density: Density
+    method: Method
+    assigned: Array  # (rows,)
+    shares: Array  # (rows,): weights that sum to one
+
+    def evaluate(self, params: Array, error_matrix: Array) -> tuple[float, Array]:
+        """The criterion, and each row's scores (rows, params)."""
+        log_density = self.density.log(params)
+        if self.method == "bch":
+            weights = np.linalg.inv(error_matrix)[self.assigned]
+            by_row = (weights * log_density).sum(axis=1)
+        else:
+            assignment_probs = error_matrix.T[self.assigned]  # (rows, classes)
+            by_row = logsumexp(log_density, axis=1, b=assignment_probs)
+            weights = assignment_probs * np.exp(log_density - by_row[:, None])
+        return float(self.shares @ by_row), self.density.scores(params, weights)
+
+    def gradient(self, params: Array, error_matrix: Array) -> Array:
+        """Shape (params,)."""
+        _, scores = self.evaluate(params, error_matrix)
+        return self.shares @ scores
+
+
+def estimate(
+    fit: Fit, density: Density, used: Array, method: Method, start: Array
+) -> tuple[Array, Array, bool]:
+    """The parameters of `density`, their covariance, and whether they converged.
+
+    `used` marks which of the fit's own rows the density describes.
+    """
+    sample = fit.bound.sample
+    error_matrix, error_influence = _misclassification(fit)
+    if np.linalg.cond(error_matrix) > _WORST_CONDITION:
+        raise ValueError(
+            "Some class is hardly ever a row's likeliest, so misclassification cannot be "
+            "corrected. See classification_table(), and fit fewer classes."
+        )
+    assigned = fit.point.class_posterior.argmax(axis=0)[sample.pattern[used]]
+    weights = sample.row_weights[used]
+    criterion = _Criterion(density, method, assigned, weights / weights.sum())
+
+    maximum = _maximize(criterion, error_matrix, start)
+    if maximum is None:
+        return np.full(density.size, np.nan), np.full((density.size, density.size), np.nan), False
+    params, hessian = maximum
+    influence = _influence_on_gradient(fit, used, criterion, params, error_matrix, error_influence)
+    return params, _sandwich(fit, hessian, influence), True
+
+
+def jacobian(function: Callable[[Array], Array], at: Array) -> Array:
+    """The derivatives (outputs, inputs) of `function`, by central differences."""
+    return approx_fprime(at, function, _DIFFERENCE_STEP, centered=True).reshape(-1, len(at))
+
+
+def _misclassification(fit: Fit) -> tuple[Array, Array]:
     """D (classes, classes), and each pattern's influence on it, (classes^2, patterns).
 
     The influence is direct, and through the first step's estimates. That the assignments move with
@@ -26,78 +97,77 @@ def _error_matrix(fit: Fit) -> tuple[Array, Array]:
     point, patterns = fit.point, fit.bound.patterns
     posterior, counts = point.class_posterior, assignment_counts(point)
     k, sizes = len(counts), counts.sum(axis=1)
-    errors = counts / sizes[:, None]
-    assigned = np.arange(k)[:, None] == posterior.argmax(axis=0)
-    gaps = (assigned - errors[:, :, None]) / sizes[:, None, None]  # (true, assigned, patterns)
+    error_matrix = counts / sizes[:, None]
+    is_assigned = np.arange(k)[:, None] == posterior.argmax(axis=0)  # (classes, patterns)
+    # (true, assigned, patterns)
+    gaps = (is_assigned - error_matrix[:, :, None]) / sizes[:, None, None]
     direct = (gaps * posterior[:, None]).reshape(k * k, -1)
+    # The derivatives of D[true, assigned] in each class's natural parameters.
     slope = np.zeros((k, k, k, point.structure.width))
     for rows in point.row_chunks():
-        mean = point.posterior_mean(point.complete_scores(rows), rows) * patterns.weights[rows]
-        slope[np.arange(k), :, np.arange(k)] += gaps[:, :, rows] @ mean.transpose(0, 2, 1)
-        slope -= (direct[:, rows] @ mean.reshape(-1, mean.shape[2]).T).reshape(slope.shape)
-    through = slope.reshape(k * k, -1) @ fit.tester().observed_inverse
-    return errors, direct + np.hstack([through @ point.scores(rows) for rows in point.row_chunks()])
+        # (classes, width, patterns)
+        scores = point.posterior_mean(point.complete_scores(rows), rows) * patterns.weights[rows]
+        slope[np.arange(k), :, np.arange(k)] += gaps[:, :, rows] @ scores.transpose(0, 2, 1)
+        slope -= (direct[:, rows] @ scores.reshape(-1, scores.shape[2]).T).reshape(slope.shape)
+    by_score = slope.reshape(k * k, -1) @ fit.tester().observed_inverse
+    indirect = np.hstack([by_score @ point.scores(rows) for rows in point.row_chunks()])
+    return error_matrix, direct + indirect
 
 
-def estimate(
-    fit: Fit, density: Density, used: Array, method: str, start: Array
-) -> tuple[Array, Array, bool]:
-    """The parameters of `density`, their covariance, and whether they converged.
+def _maximize(
+    criterion: _Criterion, error_matrix: Array, start: Array
+) -> tuple[Array, Array] | None:
+    """The estimates and the Hessian (params, params); None if there is no finite maximum.
 
-    `used` marks which of the fit's own rows the density describes.
+    Newton steps finish the search, because it also stops on a slope that flattens without end.
     """
-    sample = fit.bound.sample
-    errors, influence = _error_matrix(fit)
-    if np.linalg.cond(errors) > 1e6:
-        raise ValueError(
-            "Some class is hardly ever a row's likeliest, so misclassification cannot be "
-            "corrected. See classification_table(), and fit fewer classes."
-        )
-    assigned = fit.point.class_posterior.argmax(axis=0)[sample.pattern[used]]
-    shares = sample.row_weights[used] / sample.row_weights[used].sum()
 
-    def evaluate(params: Array, matrix: Array) -> tuple[float, Array]:
-        logs = density.log(params)
-        if method == "bch":
-            weights = np.linalg.inv(matrix)[assigned]
-            value = (weights * logs).sum(axis=1)
-        else:
-            value = logsumexp(logs, axis=1, b=matrix.T[assigned])
-            weights = matrix.T[assigned] * np.exp(logs - value[:, None])
-        return float(shares @ value), density.scores(params, weights)
+    def loss(params: Array) -> tuple[float, Array]:
+        value, scores = criterion.evaluate(params, error_matrix)
+        return -value, -(criterion.shares @ scores)
 
-    def total(params: Array, matrix: Array = errors) -> Array:
-        return shares @ evaluate(params, matrix)[1]
+    def gradient(params: Array) -> Array:
+        return criterion.gradient(params, error_matrix)
 
-    def jacobian(function: object, at: Array) -> Array:
-        return approx_fprime(at, function, 1e-5, centered=True).reshape(density.size, len(at))
-
-    def objective(params: Array) -> tuple[float, Array]:
-        value, scores = evaluate(params, errors)
-        return -value, -(shares @ scores)
-
-    failed = np.full(density.size, np.nan), np.full((density.size,) * 2, np.nan), False
     with np.errstate(all="ignore"):
-        params = minimize(
-            objective, start, jac=True, method="L-BFGS-B", options={"ftol": 1e-14, "gtol": 1e-8}
-        ).x
-        for _ in range(10):
-            hessian = jacobian(total, params)
-            if (
-                not np.isfinite(hessian).all()
-                or np.linalg.eigvalsh(hessian + hessian.T).max() > -1e-9
-            ):
-                return failed
-            step = np.linalg.solve(hessian, total(params))
+        params = minimize(loss, start, jac=True, method="L-BFGS-B", options=_SEARCH_TOLERANCES).x
+        for _ in range(_NEWTON_STEPS):
+            hessian = jacobian(gradient, params)
+            if not np.isfinite(hessian).all():
+                return None
+            if np.linalg.eigvalsh(hessian + hessian.T).max() > -_LEAST_CURVATURE:
+                return None
+            step = np.linalg.solve(hessian, gradient(params))
             params = params - step
-            if np.abs(step).max() < 1e-8:
-                break
-        else:
-            return failed
-    by_errors = jacobian(lambda flat: total(params, flat.reshape(errors.shape)), errors.ravel())
-    rows = (by_errors @ influence)[:, sample.pattern]
-    rows[:, used] += evaluate(params, errors)[1].T / sample.row_weights[used].sum()
-    n = len(sample.pattern)
-    variance = Variance(fit.units_of(np.arange(n), n), 1, density.size)
-    variance.add(slice(0, n), np.linalg.solve(hessian, rows)[None])
-    return params, variance.result()[0], True
+            if np.abs(step).max() < _SETTLED_STEP:
+                return params, hessian
+    return None
+
+
+def _influence_on_gradient(
+    fit: Fit,
+    used: Array,
+    criterion: _Criterion,
+    params: Array,
+    error_matrix: Array,
+    error_influence: Array,
+) -> Array:
+    """Shape (params, the fit's rows). Every row acts through D, and a `used` one by its score."""
+    sample = fit.bound.sample
+
+    def gradient(flat_errors: Array) -> Array:
+        return criterion.gradient(params, flat_errors.reshape(error_matrix.shape))
+
+    by_errors = jacobian(gradient, error_matrix.ravel())  # (params, classes^2)
+    influence = (by_errors @ error_influence)[:, sample.pattern]
+    _, scores = criterion.evaluate(params, error_matrix)
+    influence[:, used] += scores.T / sample.row_weights[used].sum()
+    return influence
+
+
+def _sandwich(fit: Fit, hessian: Array, influence: Array) -> Array:
+    """The variance, under the fit's sampling design, of the total of inverse(H) `influence`."""
+    n_params, n_rows = influence.shape
+    variance = Variance(fit.units_of(np.arange(n_rows), n_rows), 1, n_params)
+    variance.add(slice(0, n_rows), np.linalg.solve(hessian, influence)[None])
+    return variance.result()[0]

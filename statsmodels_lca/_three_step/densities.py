@@ -25,7 +25,7 @@ class Density(Protocol):
 
 @dataclass(frozen=True)
 class Logit:
-    """A multinomial logit of `outcome` (n or 1, classes) on `design` (n, classes, k)."""
+    """A multinomial logit of `outcome` (n or 1, classes) on `design` (n, classes, columns)."""
 
     design: Array
     outcome: Array
@@ -38,8 +38,9 @@ class Logit:
 
     def log_shares(self, params: Array) -> Array:
         """Shape (n, classes, levels)."""
-        k = self.design.shape[2]
-        return log_softmax(self.design @ np.vstack([np.zeros(k), params.reshape(-1, k)]).T, axis=2)
+        n_columns = self.design.shape[2]
+        coefficients = np.vstack([np.zeros(n_columns), params.reshape(-1, n_columns)])
+        return log_softmax(self.design @ coefficients.T, axis=2)
 
     def log(self, params: Array) -> Array:
         """See `Density`."""
@@ -47,16 +48,15 @@ class Logit:
 
     def scores(self, params: Array, weights: Array) -> Array:
         """See `Density`."""
-        residuals = (self.outcome[:, :, None] == np.arange(self.n_levels)) - np.exp(
-            self.log_shares(params)
-        )
+        observed = self.outcome[:, :, None] == np.arange(self.n_levels)
+        residuals = observed - np.exp(self.log_shares(params))
         weighted = (residuals[:, :, 1:] * weights[:, :, None]).transpose(0, 2, 1)
         return (weighted @ self.design).reshape(len(weights), -1)
 
 
 @dataclass(frozen=True)
 class Normal:
-    """A regression of `outcome` (n,) on `design` (n, classes, k), with `n_scales` log scales."""
+    """A regression of `outcome` (n,) on `design` (n, classes, columns), with log scales."""
 
     design: Array
     outcome: Array
@@ -68,9 +68,11 @@ class Normal:
         return self.design.shape[2] + self.n_scales
 
     def _standardized(self, params: Array) -> tuple[Array, Array]:
-        k = self.design.shape[2]
-        log_scale = params[k:] if self.n_scales else np.zeros(1)
-        return (self.outcome[:, None] - self.design @ params[:k]) * np.exp(-log_scale), log_scale
+        """The standardized residuals (n, classes), and the log scales (classes or 1,)."""
+        n_columns = self.design.shape[2]
+        log_scale = params[n_columns:] if self.n_scales else np.zeros(1)
+        residuals = self.outcome[:, None] - self.design @ params[:n_columns]
+        return residuals * np.exp(-log_scale), log_scale
 
     def log(self, params: Array) -> Array:
         """See `Density`."""
@@ -81,7 +83,8 @@ class Normal:
         """See `Density`."""
         residuals, log_scale = self._standardized(params)
         slopes = np.einsum("nt,ntk->nk", weights * residuals * np.exp(-log_scale), self.design)
-        return np.hstack([slopes, (weights * (residuals**2 - 1))[:, : self.n_scales]])
+        scales = (weights * (residuals**2 - 1))[:, : self.n_scales]
+        return np.hstack([slopes, scales])
 
 
 @dataclass(frozen=True)
@@ -98,23 +101,18 @@ class Product:
 
     def log(self, params: Array) -> Array:
         """See `Density`."""
-        return self.first.log(params[: self.first.size]) + self.second.log(
-            params[self.first.size :]
-        )
+        split = self.first.size
+        return self.first.log(params[:split]) + self.second.log(params[split:])
 
     def scores(self, params: Array, weights: Array) -> Array:
         """See `Density`."""
         split = self.first.size
-        return np.hstack(
-            [
-                self.first.scores(params[:split], weights),
-                self.second.scores(params[split:], weights),
-            ]
-        )
+        first_scores = self.first.scores(params[:split], weights)
+        second_scores = self.second.scores(params[split:], weights)
+        return np.hstack([first_scores, second_scores])
 
 
 def class_logit(design: Array, k: int) -> Logit:
     """Class membership given `design` (n, columns)."""
-    return Logit(
-        np.broadcast_to(design[:, None], (len(design), k, design.shape[1])), np.arange(k)[None], k
-    )
+    in_each_class = np.broadcast_to(design[:, None], (len(design), k, design.shape[1]))
+    return Logit(in_each_class, np.arange(k)[None], k)

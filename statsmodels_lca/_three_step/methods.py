@@ -1,10 +1,10 @@
 """The results' method that takes the third step."""
 
-from typing import Any
-
+from .._base.argument_types import Namespace, Table
 from .._base.notes import one_of, warn
 from .._data.namespace import environment
 from .._fit.public_core import ResultsCore
+from .correction import Method
 from .estimation import three_step
 from .results import ThreeStepResults
 
@@ -13,7 +13,7 @@ class ThreeStepMethods(ResultsCore):
     """The third step, after a fit that served as the first."""
 
     def three_step(
-        self, formula: str, data: Any, method: str | None = None, *, eval_env: Any = None
+        self, formula: str, data: Table, method: Method | None = None, *, eval_env: Namespace = None
     ) -> ThreeStepResults:
         """Relate the classes to covariates or to an outcome, corrected for misclassification.
 
@@ -35,12 +35,7 @@ class ThreeStepMethods(ResultsCore):
         ThreeStepResults
             Its standard errors include the first step's uncertainty and follow the fit's design.
         """
-        step = three_step(
-            self._fit,
-            formula,
-            data,
-            one_of(method, "method", (None, "ml", "bch")),
-            environment(eval_env),
-        )
+        method = one_of(method, "method", (None, "ml", "bch"))
+        step = three_step(self._fit, formula, data, method, environment(eval_env))
         warn(step.notes)
         return ThreeStepResults(step)

@@ -1,11 +1,10 @@
 """The results of `LatentClassResults.three_step`."""
 
-from typing import Any
-
 import pandas as pd
 from patsy.constraint import linear_constraint
 from scipy import special
 
+from .._base.argument_types import Hypotheses
 from .._base.arrays import Array
 from .._base.notes import proportion
 from .._reporting import summary as summaries
@@ -36,9 +35,13 @@ class ThreeStepResults(Wald):
         covariance = self._step.covariance
         return covariance.copy() if contrasts is None else contrasts @ covariance @ contrasts.T
 
-    def _linear_system(self, hypotheses: Any) -> tuple[Array, Array]:
-        found = linear_constraint(hypotheses, self._step.names)
-        return found.coefs, found.constants[:, 0]
+    def _linear_system(self, hypotheses: Hypotheses) -> tuple[Array, Array]:
+        constraint = linear_constraint(hypotheses, self._step.names)
+        return constraint.coefs, constraint.constants[:, 0]
+
+    @property
+    def _df_inference(self) -> float:
+        return self.df_resid
 
     def class_means(self, alpha: float = 0.05) -> pd.DataFrame:
         """The outcome's mean, or its levels' probabilities, in each class.
@@ -48,19 +51,17 @@ class ThreeStepResults(Wald):
         if self._step.by_class is None:
             raise ValueError("Class means need an outcome: a formula such as 'income ~ latent'.")
         levels, means, errors = self._step.by_class
-        index = multi_index(
-            [(level, t) for level in levels for t in range(means.shape[1])], ["outcome", "class"]
-        )
-        means, errors, alpha = means.ravel(), errors.ravel(), proportion(alpha, "alpha")
+        keys = [(level, t) for level in levels for t in range(means.shape[1])]
+        index = multi_index(keys, ["outcome", "class"])
+        means, errors = means.ravel(), errors.ravel()
+        alpha = proportion(alpha, "alpha")
         if len(levels) > 1:
-            return pd.DataFrame(probability_intervals(means, errors, alpha), index).drop(
-                columns="note"
-            )
-        half = special.ndtri(1 - alpha / 2) * errors
-        return pd.DataFrame(
-            {"estimate": means, "std_err": errors, "lower": means - half, "upper": means + half},
-            index,
-        )
+            table = pd.DataFrame(probability_intervals(means, errors, alpha), index)
+            return table.drop(columns="note")
+        half_width = special.ndtri(1 - alpha / 2) * errors
+        lower, upper = means - half_width, means + half_width
+        columns = {"estimate": means, "std_err": errors, "lower": lower, "upper": upper}
+        return pd.DataFrame(columns, index)
 
     def summary(self, alpha: float = 0.05) -> SafeSummary:
         """The estimates, and for an outcome its class means."""
