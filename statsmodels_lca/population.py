@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ._base import limits
+from ._base.argument_types import Level, Seed
 from ._base.arrays import Array
 from ._base.notes import seed_of, whole_number
 from ._classes import population, profile, simulation
+from ._classes.population import Dependencies, ItemProbs
 from ._estimation.labels import profile_of
 from ._fit.bound_model import BoundModel
 from ._fit.estimates import snapped
@@ -46,24 +48,24 @@ class Population:
     def __init__(
         self,
         class_sizes: Sequence[float] | pd.Series,
-        item_probs: Mapping[Hashable, Any] | pd.DataFrame,
-        dependencies: Mapping[Any, Any] | None = None,
+        item_probs: ItemProbs,
+        dependencies: Dependencies | None = None,
     ) -> None:
         sizes = np.asarray(class_sizes, float)
         if sizes.ndim != 1 or not (sizes > 0).all() or not np.isclose(sizes.sum(), 1):
             raise ValueError(f"class_sizes must be positive and sum to 1, not {class_sizes!r}.")
-        by_level = population.probabilities_by_level(item_probs, len(sizes))
-        arguments = Arguments(len(sizes), list(dependencies or {}))
-        bound = population.skeleton({item: list(own) for item, own in by_level.items()}, arguments)
-        values = population.values_by_name(bound.spec, dependencies or {})
-        probabilities = np.array([p for own in by_level.values() for p in own.values()])
-        self._adopt(bound, population.matching(bound, sizes, probabilities, values))
+        by_item = population.probabilities_by_level(item_probs, len(sizes))
+        levels = {item: list(by_level) for item, by_level in by_item.items()}
+        bound = population.skeleton(levels, Arguments(len(sizes), list(dependencies or {})))
+        params = population.values_by_name(bound.spec, dependencies or {})
+        probabilities = np.array([p for by_level in by_item.values() for p in by_level.values()])
+        self._adopt(bound, population.matching(bound, sizes, probabilities, params))
 
     @classmethod
     def from_params(
         cls,
-        items: Sequence[Hashable] | Mapping[Hashable, Sequence[Any]],
-        params: Mapping[str, float],
+        items: Sequence[Hashable] | Mapping[Hashable, Sequence[Level]],
+        params: Mapping[str, float] | pd.Series,
         **model: Any,
     ) -> "Population":
         """A population stated by its log-linear parameters.
@@ -80,9 +82,10 @@ class Population:
         """
         levels = items if isinstance(items, Mapping) else dict.fromkeys(items, (0, 1))
         bound = population.skeleton(levels, Arguments.checked(model))
-        result = cls.__new__(cls)
-        result._adopt(bound, bound.natural(dict.fromkeys(bound.spec.names, 0.0) | dict(params)))
-        return result
+        all_params = dict.fromkeys(bound.spec.names, 0.0) | dict(params)
+        instance = cls.__new__(cls)
+        instance._adopt(bound, bound.natural(all_params))
+        return instance
 
     def _adopt(self, bound: BoundModel, natural: Array) -> None:
         self._bound, self._natural = bound, natural
@@ -91,12 +94,11 @@ class Population:
         self.class_sizes = profile.class_sizes(bound.spec, sizes)
         self.item_probs = profile.item_probs(bound.spec, snapped(probabilities))
 
-    def simulate(self, nobs: int, rng: Any = None, *, classes: bool = False) -> pd.DataFrame:
+    def simulate(self, nobs: int, rng: Seed = None, *, classes: bool = False) -> pd.DataFrame:
         """Draw `nobs` rows; with `classes`, a column holds each row's true class."""
         generator = np.random.default_rng(seed_of(rng))
-        return simulation.simulate(
-            self._bound, self._natural, whole_number(nobs, "nobs"), generator, classes
-        )
+        size = whole_number(nobs, "nobs")
+        return simulation.simulate(self._bound, self._natural, size, generator, classes)
 
     def table(self, nobs: float = 1.0) -> pd.DataFrame:
         """Every pattern with its expected ``count`` among `nobs`, to fit with ``freq_weights``."""

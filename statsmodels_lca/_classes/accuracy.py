@@ -1,12 +1,13 @@
 """Prevalence, sensitivity, specificity and predictive values."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
+from .._base.argument_types import Level
 from .._base.arrays import Array
 from .._base.notes import Note, listing, warn
 from .._fit.estimates import snapped
@@ -15,6 +16,14 @@ from .._likelihood.margins import level_starts, profile_jacobians
 from .._reporting.labels import multi_index, probability_intervals
 from .._specification.constraints import joint_classes
 from .._specification.items import Item
+from .._specification.spec import Spec
+
+# A class's number; with several latent variables, one for each or {variable: class}.
+ClassSpelling: TypeAlias = int | tuple[int, ...] | Mapping[str, int]
+PositiveClass: TypeAlias = ClassSpelling | list[ClassSpelling]
+Levels: TypeAlias = Level | list[Level] | tuple[Level, ...] | set[Level]
+# The same for all items, or by item.
+PositiveLevel: TypeAlias = Levels | Mapping[str, Levels] | Mapping[Hashable, Levels]
 
 _POSITIVE_WORDS = {
     "+",
@@ -27,22 +36,76 @@ _POSITIVE_WORDS = {
     "true",
     "yes",
 }
-_FEW_PROFILES = 12
+_FEW_PROFILES = 12  # with more, covariate values are no longer groups worth a row each
+_SMALLEST_TOTAL = 1e-150  # a denominator whose square does not underflow
+_TEST_MEASURES = ("sensitivity", "specificity", "ppv", "npv")
 
-Estimate = tuple[Any, Array]  # a value, and its gradient in the natural parameters
+
+class _Estimate(NamedTuple):
+    """A probability, with what the delta method needs."""
+
+    value: float
+    gradient: Array  # (natural parameters,)
 
 
-def _positive_levels(item: Item, given: Any) -> list[int]:
+_Measures: TypeAlias = dict[str, dict[Hashable, _Estimate]]  # by measure, then by test
+
+
+def accuracy_table(
+    fit: Fit,
+    positive_class: PositiveClass | None,
+    positive_level: PositiveLevel | None,
+    alpha: float,
+) -> pd.DataFrame:
+    """A row for each measure and test."""
+    spec = fit.bound.spec
+    sizes, probabilities = fit.profile
+    levels = _positive_levels(spec, positive_level)
+    starts = level_starts(np.array(spec.n_levels))
+    positive_rows = [
+        start + np.array(numbers) for start, numbers in zip(starts, levels, strict=True)
+    ]
+    rates = np.array([probabilities[rows].sum(axis=0) for rows in positive_rows])
+    if positive_class is None:
+        positive_class = _default_positive_class(rates)
+    is_positive = _class_mask(spec, positive_class)
+
+    size_gradients, level_gradients = profile_jacobians(fit.point)
+    rate_gradients = (level_gradients[rows].sum(axis=0) for rows in positive_rows)
+    measures: _Measures = {name: {} for name in _TEST_MEASURES}
+    for item, rate, rate_gradient in zip(spec.items, rates, rate_gradients, strict=True):
+        of_test = _test_measures(sizes, size_gradients, rate, rate_gradient, is_positive)
+        for name, estimate in of_test.items():
+            measures[name][item.label] = estimate
+    overall = _Estimate(sizes[is_positive].sum(), size_gradients[is_positive].sum(axis=0))
+    prevalences = {"all": overall, **_prevalence_by_profile(fit, is_positive)}
+
+    table = _interval_table(fit, {"prevalence": prevalences, **measures}, alpha)
+    level_labels = [""] * len(prevalences) + _level_labels(spec, levels) * len(measures)
+    table.insert(4, "positive_class", [positive_class] * len(table))
+    table.insert(5, "positive_level", level_labels)
+    warn(_backward_test_notes(measures))
+    return table
+
+
+# What counts as positive
+
+
+def _positive_levels(spec: Spec, given: PositiveLevel | None) -> list[list[int]]:
+    """The numbers of each item's positive levels."""
+    if not isinstance(given, Mapping):
+        return [_positive_levels_of(item, given) for item in spec.items]
+    by_item = {spec.vocabulary.item(name): levels for name, levels in given.items()}
+    return [_positive_levels_of(item, by_item.get(n)) for n, item in enumerate(spec.items)]
+
+
+def _positive_levels_of(item: Item, given: Levels | None) -> list[int]:
     if given is not None:
-        chosen = sorted(
-            {
-                item.level_number(v)
-                for v in (given if isinstance(given, list | tuple | set) else [given])
-            }
-        )
-        if not 0 < len(chosen) < len(item.levels):
+        levels = given if isinstance(given, list | tuple | set) else [given]
+        numbers = sorted({item.level_number(level) for level in levels})
+        if not 0 < len(numbers) < len(item.levels):
             raise ValueError(f"Some levels of item {item.label!r} must be positive, and some not.")
-        return chosen
+        return numbers
     if len(item.levels) > 2:
         raise ValueError(
             f"Item {item.label!r} has the levels {listing(map(repr, item.levels))}. Say which are "
@@ -51,105 +114,113 @@ def _positive_levels(item: Item, given: Any) -> list[int]:
     return [0] if str(item.levels[0]).casefold() in _POSITIVE_WORDS else [1]
 
 
-def _ratio(part: Estimate, rest: Estimate) -> Estimate:
-    """part / (part + rest)."""
-    total = max(part[0] + rest[0], 1e-150)
-    return part[0] / total, (part[1] * rest[0] - rest[1] * part[0]) / total**2
+def _default_positive_class(rates: Array) -> int:
+    """Of two classes, the one whose `rates` (items, classes) of positive answers are higher."""
+    n_classes = rates.shape[1]
+    if n_classes != 2:
+        raise ValueError(
+            f"The model has {n_classes} classes. Say which are positive: positive_class=[...]."
+        )
+    return int(rates.mean(axis=0).argmax())
 
 
-def _prevalence_by_profile(fit: Fit, positive: Array) -> dict[tuple[str, Any], Estimate]:
-    """The prevalence in each of a few groups, such as Hui and Walter's populations."""
-    sample, structure, shares = fit.bound.sample, fit.bound.structure, fit.point.class_shares
-    result: dict[tuple[str, Any], Estimate] = {}
-    if 1 < shares.shape[1] <= _FEW_PROFILES:
-        for number, design in enumerate(sample.patterns.membership):
-            value = shares[positive, number].sum()
-            gradient = np.zeros((structure.n_classes, structure.width))
-            gradient[:, : len(design)] = np.outer(shares[:, number] * (positive - value), design)
-            varying = {label: own for label, own in sample.columns.items() if own.nunique() > 1}
-            name = ", ".join(f"{label}={own.iloc[number]}" for label, own in varying.items())
-            result["prevalence", name] = value, gradient.ravel()
-    return result
-
-
-def accuracy_table(
-    fit: Fit, positive_class: Any, positive_level: Any, alpha: float
-) -> pd.DataFrame:
-    """A row for each measure and test."""
-    spec, (sizes, probabilities) = fit.bound.spec, fit.profile
-    by_item = dict.fromkeys(range(len(spec.items)), positive_level)
-    if isinstance(positive_level, Mapping):
-        by_item = {spec.vocabulary.item(name): level for name, level in positive_level.items()}
-    levels = [_positive_levels(item, by_item.get(number)) for number, item in enumerate(spec.items)]
-    rows = [
-        start + np.array(own)
-        for start, own in zip(level_starts(np.array(spec.n_levels)), levels, strict=True)
-    ]
-    rates = np.array([probabilities[own].sum(axis=0) for own in rows])  # (items, classes)
-    if positive_class is None:
-        if len(sizes) != 2:
-            raise ValueError(
-                f"The model has {len(sizes)} classes. Say which are positive: positive_class=[...]."
-            )
-        positive_class = int(rates.mean(axis=0).argmax())
-    chosen = positive_class if isinstance(positive_class, list) else [positive_class]
-    positive = np.isin(
-        np.arange(len(sizes)), [t for own in chosen for t in joint_classes(spec, own)]
-    )
-    if positive.all() or not positive.any():
+def _class_mask(spec: Spec, given: PositiveClass) -> Array:
+    """Which classes are positive, (classes,)."""
+    spellings = given if isinstance(given, list) else [given]
+    numbers = [t for spelling in spellings for t in joint_classes(spec, spelling)]
+    is_positive = np.isin(np.arange(len(spec.classes)), numbers)
+    if is_positive.all() or not is_positive.any():
         raise ValueError("Some classes must be positive, and some not.")
-    of_sizes, of_items = profile_jacobians(fit.point)
+    return is_positive
 
-    def cell(classes: Array, rate: Array, slope: Array) -> Estimate:
-        """The probability of being in `classes` and giving an answer of probability `rate`."""
-        return sizes[classes] @ rate[classes], rate[classes] @ of_sizes[classes] + sizes[
-            classes
-        ] @ slope[classes]
 
-    measures: dict[str, dict[Any, Estimate]] = {
-        name: {} for name in ("sensitivity", "specificity", "ppv", "npv")
+# The measures
+
+
+def _test_measures(
+    sizes: Array, size_gradients: Array, rate: Array, rate_gradient: Array, is_positive: Array
+) -> dict[str, _Estimate]:
+    """The measures of a test that is positive with probability `rate` in each class.
+
+    The gradients are (classes, natural parameters), and the other arrays (classes,).
+    """
+
+    def cell(classes: Array, chance: Array, gradient: Array) -> _Estimate:
+        """The probability of being in `classes` and giving an answer of probability `chance`."""
+        through_sizes = chance[classes] @ size_gradients[classes]
+        through_answer = sizes[classes] @ gradient[classes]
+        return _Estimate(sizes[classes] @ chance[classes], through_sizes + through_answer)
+
+    true_positive = cell(is_positive, rate, rate_gradient)
+    false_negative = cell(is_positive, 1 - rate, -rate_gradient)
+    false_positive = cell(~is_positive, rate, rate_gradient)
+    true_negative = cell(~is_positive, 1 - rate, -rate_gradient)
+    return {
+        "sensitivity": _share(true_positive, false_negative),
+        "specificity": _share(true_negative, false_positive),
+        "ppv": _share(true_positive, false_positive),
+        "npv": _share(true_negative, false_negative),
     }
-    for item, own, rate in zip(spec.items, rows, rates, strict=True):
-        slope = of_items[own].sum(axis=0)
-        true_positive, false_negative = (
-            cell(positive, rate, slope),
-            cell(positive, 1 - rate, -slope),
-        )
-        false_positive, true_negative = (
-            cell(~positive, rate, slope),
-            cell(~positive, 1 - rate, -slope),
-        )
-        measures["sensitivity"][item.label] = _ratio(true_positive, false_negative)
-        measures["specificity"][item.label] = _ratio(true_negative, false_positive)
-        measures["ppv"][item.label] = _ratio(true_positive, false_positive)
-        measures["npv"][item.label] = _ratio(true_negative, false_negative)
-    found: dict[tuple[str, Any], Estimate] = {
-        ("prevalence", "all"): (sizes[positive].sum(), of_sizes[positive].sum(axis=0))
-    }
-    found |= _prevalence_by_profile(fit, positive)
-    n_prevalences = len(found)
-    found |= {
-        (name, label): own for name, by_test in measures.items() for label, own in by_test.items()
-    }
-    estimate = snapped(np.array([value for value, _ in found.values()]))
-    errors = fit.covariance.errors(np.array([gradient for _, gradient in found.values()]))
-    table = pd.DataFrame(
-        probability_intervals(estimate, errors, alpha),
-        multi_index(list(found), ["measure", "test"]),
-    )
-    shown = [[item.levels[n] for n in own] for item, own in zip(spec.items, levels, strict=True)]
-    labels = [""] * n_prevalences + [own[0] if len(own) == 1 else tuple(own) for own in shown] * 4
-    table.insert(4, "positive_class", [positive_class] * len(table))
-    table.insert(5, "positive_level", labels)
+
+
+def _share(part: _Estimate, rest: _Estimate) -> _Estimate:
+    """part / (part + rest)."""
+    total = max(part.value + rest.value, _SMALLEST_TOTAL)
+    gradient = (part.gradient * rest.value - rest.gradient * part.value) / total**2
+    return _Estimate(part.value / total, gradient)
+
+
+def _prevalence_by_profile(fit: Fit, is_positive: Array) -> dict[Hashable, _Estimate]:
+    """The prevalence in each of a few groups, such as Hui and Walter's populations."""
+    sample, structure = fit.bound.sample, fit.bound.structure
+    shares = fit.point.class_shares  # (classes, profiles)
+    if not 1 < shares.shape[1] <= _FEW_PROFILES:
+        return {}
+    varying = {label: column for label, column in sample.columns.items() if column.nunique() > 1}
+    prevalences: dict[Hashable, _Estimate] = {}
+    for profile, design in enumerate(sample.patterns.membership):
+        prevalence = shares[is_positive, profile].sum()
+        by_logit = shares[:, profile] * (is_positive - prevalence)
+        gradient = np.zeros((structure.n_classes, structure.width))
+        gradient[:, : len(design)] = np.outer(by_logit, design)
+        name = ", ".join(f"{label}={column.iloc[profile]}" for label, column in varying.items())
+        prevalences[name] = _Estimate(prevalence, gradient.ravel())
+    return prevalences
+
+
+# The table
+
+
+def _interval_table(fit: Fit, measures: _Measures, alpha: float) -> pd.DataFrame:
+    """The estimates with their standard errors and intervals, by (measure, test)."""
+    keys = [(name, test) for name, by_test in measures.items() for test in by_test]
+    estimates = [estimate for by_test in measures.values() for estimate in by_test.values()]
+    values = snapped(np.array([estimate.value for estimate in estimates]))
+    errors = fit.covariance.errors(np.array([estimate.gradient for estimate in estimates]))
+    index = multi_index(keys, ["measure", "test"])
+    return pd.DataFrame(probability_intervals(values, errors, alpha), index)
+
+
+def _level_labels(spec: Spec, levels: list[list[int]]) -> list[Level | tuple[Level, ...]]:
+    """Each item's positive level, or a tuple of them, from their numbers."""
+    labels: list[Level | tuple[Level, ...]] = []
+    for item, numbers in zip(spec.items, levels, strict=True):
+        positive = tuple(item.levels[number] for number in numbers)
+        labels.append(positive[0] if len(positive) == 1 else positive)
+    return labels
+
+
+def _backward_test_notes(measures: _Measures) -> list[Note]:
+    """A warning if some test does worse than chance, which suggests a mistaken label."""
     backward = [
-        label
-        for label, own in measures["sensitivity"].items()
-        if own[0] + measures["specificity"][label][0] < 1
+        test
+        for test, sensitivity in measures["sensitivity"].items()
+        if sensitivity.value + measures["specificity"][test].value < 1
     ]
-    if backward:
-        text = (
-            f"The test {listing(map(repr, backward))} is positive less often in the positive class "
-            "than outside it. Check positive_class and positive_level."
-        )
-        warn([Note(text, SpecificationWarning)])
-    return table
+    if not backward:
+        return []
+    text = (
+        f"The test {listing(map(repr, backward))} is positive less often in the positive class "
+        "than outside it. Check positive_class and positive_level."
+    )
+    return [Note(text, SpecificationWarning)]

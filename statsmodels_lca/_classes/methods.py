@@ -1,19 +1,24 @@
 """The methods that describe the classes, assign rows to them and draw from them."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from .._base.argument_types import Params, Seed, Table
 from .._base.notes import proportion, seed_of, whole_number
 from .._data.namespace import environment
 from .._fit.bound_model import BoundModel
 from .._fit.public_core import ModelCore, ResultsCore
 from .._reporting.labels import class_names
 from . import profile, simulation
-from .accuracy import accuracy_table
+from .accuracy import PositiveClass, PositiveLevel, accuracy_table
 from .plots import plot_profiles
-from .prediction import predicted
+from .prediction import Prediction, predicted
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class ClassMethods(ResultsCore):
@@ -22,7 +27,8 @@ class ClassMethods(ResultsCore):
     @property
     def class_sizes(self) -> pd.Series:
         """The share of each class, averaged over any covariates."""
-        return profile.class_sizes(self._bound.spec, self._estimates.profile[0])
+        sizes, _ = self._estimates.profile
+        return profile.class_sizes(self._bound.spec, sizes)
 
     @property
     def item_probs(self) -> pd.DataFrame:
@@ -30,7 +36,8 @@ class ClassMethods(ResultsCore):
 
         It is marginal over the other items, any random effect, and the class's covariates.
         """
-        return profile.item_probs(self._bound.spec, self._estimates.profile[1])
+        _, probabilities = self._estimates.profile
+        return profile.item_probs(self._bound.spec, probabilities)
 
     def profile_table(self, alpha: float = 0.05) -> pd.DataFrame:
         """Class sizes and item probabilities, with standard errors and intervals inside [0, 1].
@@ -41,11 +48,17 @@ class ClassMethods(ResultsCore):
         """
         return profile.profile_table(self._bound, self._estimates, proportion(alpha, "alpha"))
 
-    def plot_profiles(self, alpha: float = 0.05, *, ax: Any = None) -> Any:
+    def plot_profiles(self, alpha: float = 0.05, *, ax: "Axes | None" = None) -> "Figure":
         """Plot the item probabilities with intervals, on `ax` if given; return the figure."""
         return plot_profiles(self.profile_table(alpha), class_names(self._bound.spec), alpha, ax)
 
-    def predict(self, data: Any = None, which: str = "posterior", *, exog: Any = None) -> Any:
+    def predict(
+        self,
+        data: Table | None = None,
+        which: Prediction = "posterior",
+        *,
+        exog: Table | None = None,
+    ) -> pd.DataFrame | pd.Series:
         """Each row's class probabilities or its likeliest class, on the data's own index.
 
         Parameters
@@ -69,7 +82,10 @@ class ClassMethods(ResultsCore):
         return profile.classification_table(self._fit, normalize)
 
     def diagnostic_accuracy(
-        self, positive_class: Any = None, positive_level: Any = None, alpha: float = 0.05
+        self,
+        positive_class: PositiveClass | None = None,
+        positive_level: PositiveLevel | None = None,
+        alpha: float = 0.05,
     ) -> pd.DataFrame:
         """Prevalence, and each test's sensitivity, specificity and predictive values.
 
@@ -92,7 +108,7 @@ class ClassMethods(ResultsCore):
         return accuracy_table(self._fit, positive_class, positive_level, proportion(alpha, "alpha"))
 
     def simulate(
-        self, nobs: int | None = None, rng: Any = None, *, classes: bool = False
+        self, nobs: int | None = None, rng: Seed = None, *, classes: bool = False
     ) -> pd.DataFrame:
         """Draw from the fitted model; see `LatentClassLL.simulate`."""
         return _simulated(self._bound, self._estimates.params, nobs, rng, classes)
@@ -102,7 +118,7 @@ class ModelClassMethods(ModelCore):
     """Draws and predictions at given parameter values."""
 
     def simulate(
-        self, params: Any, nobs: int | None = None, rng: Any = None, *, classes: bool = False
+        self, params: Params, nobs: int | None = None, rng: Seed = None, *, classes: bool = False
     ) -> pd.DataFrame:
         """Draw complete answers from the model at `params`, in the data's own labels.
 
@@ -119,16 +135,20 @@ class ModelClassMethods(ModelCore):
         return _simulated(self._bound, params, nobs, rng, classes)
 
     def predict(
-        self, params: Any, data: Any = None, which: str = "posterior", *, exog: Any = None
-    ) -> Any:
+        self,
+        params: Params,
+        data: Table | None = None,
+        which: Prediction = "posterior",
+        *,
+        exog: Table | None = None,
+    ) -> pd.DataFrame | pd.Series:
         """As `LatentClassResults.predict`, at `params`."""
-        return predicted(
-            self._bound, self._bound.natural(params), data, which, exog, environment(None)
-        )
+        natural = self._bound.natural(params)
+        return predicted(self._bound, natural, data, which, exog, environment(None))
 
 
 def _simulated(
-    bound: BoundModel, params: Any, nobs: int | None, rng: Any, classes: bool
+    bound: BoundModel, params: Params, nobs: int | None, rng: Seed, classes: bool
 ) -> pd.DataFrame:
     size = None if nobs is None else whole_number(nobs, "nobs")
     generator = np.random.default_rng(seed_of(rng))

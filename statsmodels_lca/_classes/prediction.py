@@ -1,11 +1,12 @@
 """Each row's class probabilities, and its likeliest class."""
 
-from typing import Any
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 from patsy import EvalEnvironment
 
+from .._base.argument_types import Table
 from .._base.arrays import Array
 from .._base.notes import one_of
 from .._base.patterns import MISSING, Patterns
@@ -16,19 +17,27 @@ from .._fit.bound_model import BoundModel
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
 from .._reporting.labels import class_index
+from .._specification.spec import Spec
+
+Prediction: TypeAlias = Literal["posterior", "class", "prior"]
 
 
 def class_probabilities(
-    bound: BoundModel, reader: Reader, natural: Array, data: Any, exog: Any, prior: bool
+    bound: BoundModel,
+    reader: Reader,
+    natural: Array,
+    data: Table | None,
+    exog: Table | None,
+    prior: bool,
 ) -> tuple[Array, pd.Index]:
     """Posterior or `prior` probabilities (rows, classes) of `data`, or of the model's own rows."""
 
-    def of(patterns: Patterns) -> Array:
+    def of_patterns(patterns: Patterns) -> Array:
         point = Point(Mixture(bound.structure, patterns), natural)
         return (point.class_shares[:, patterns.profile] if prior else point.class_posterior).T
 
     if data is None and exog is None:
-        return bound.sample.spread(of(bound.patterns)), bound.sample.index
+        return bound.sample.spread(of_patterns(bound.patterns)), bound.sample.index
     spec = bound.spec
     if data is None and not prior:
         raise ValueError("Posterior probabilities need the answers: pass data as well as exog.")
@@ -40,27 +49,37 @@ def class_probabilities(
         codes = reader.codes(frame, spec.items)
         answered = codes != MISSING
         kept &= answered.all(axis=0) if reader.complete_rows else answered.any(axis=0)
-    result = np.full((len(frame), len(spec.classes)), np.nan)
+    probabilities = np.full((len(frame), len(spec.classes)), np.nan)
     if kept.any():
         profiles, _, profile = samples.distinct_profiles(design[kept], int(kept.sum()))
         weights = np.ones(len(profile))
-        patterns, place = samples.compress(
-            codes[:, kept], profiles, profile, weights, spec.covariates
-        )
-        result[kept] = of(patterns)[place]
-    return result, frame.index
+        codes = codes[:, kept]
+        patterns, pattern = samples.compress(codes, profiles, profile, weights, spec.covariates)
+        probabilities[kept] = of_patterns(patterns)[pattern]
+    return probabilities, frame.index
 
 
 def predicted(
-    bound: BoundModel, natural: Array, data: Any, which: str, exog: Any, env: EvalEnvironment
+    bound: BoundModel,
+    natural: Array,
+    data: Table | None,
+    which: Prediction,
+    exog: Table | None,
+    env: EvalEnvironment,
 ) -> pd.DataFrame | pd.Series:
     """Each row's class probabilities, or its likeliest class. `env` is the caller's namespace."""
-    spec, prior = bound.spec, one_of(which, "which", ("posterior", "class", "prior")) == "prior"
+    prior = one_of(which, "which", ("posterior", "class", "prior")) == "prior"
     reader = with_fallback(bound.reader, env)
     probabilities, index = class_probabilities(bound, reader, natural, data, exog, prior)
     if which != "class":
-        return pd.DataFrame(probabilities, index, class_index(spec))
-    unknown, joint = np.isnan(probabilities[:, 0]), probabilities.reshape(-1, *spec.shape)
+        return pd.DataFrame(probabilities, index, class_index(bound.spec))
+    return _likeliest(bound.spec, probabilities, index)
+
+
+def _likeliest(spec: Spec, probabilities: Array, index: pd.Index) -> pd.DataFrame | pd.Series:
+    """Each latent variable's likeliest class, from `probabilities` (rows, joint classes)."""
+    unknown = np.isnan(probabilities[:, 0])
+    joint = probabilities.reshape(-1, *spec.shape)
     columns = {}
     for axis, latent in enumerate(spec.latents):
         others = tuple(1 + a for a in range(len(spec.shape)) if a != axis)

@@ -18,6 +18,8 @@ from .._reporting.labels import (
 )
 from .._specification.spec import Spec
 
+_SMALLEST_COUNT = 1e-300  # so that an empty class gets a row of zeros, not of NaN
+
 
 def class_sizes(spec: Spec, sizes: Array) -> pd.Series:
     """`sizes` (classes,) by class."""
@@ -30,29 +32,36 @@ def item_probs(spec: Spec, probabilities: Array) -> pd.DataFrame:
     return pd.DataFrame(probabilities, index, class_index(spec), copy=True)
 
 
-def profile_table(bound: BoundModel, estimates: Estimates, alpha: float) -> pd.DataFrame:
-    """Class sizes and item probabilities, with standard errors and intervals."""
+def _is_fixed(bound: BoundModel) -> Array:
+    """Which class sizes and item probabilities are not estimated, (1 + levels, classes)."""
     spec = bound.spec
-    estimate, errors = (
-        np.vstack(both).ravel() for both in (estimates.profile, estimates.profile_errors)
-    )
-    columns = probability_intervals(estimate, errors, alpha)
     fixed = np.zeros((1 + sum(spec.n_levels), len(spec.classes)), bool)
     fixed[0] = len(spec.classes) == 1
     starts = level_starts(np.array(spec.n_levels))
-    for (item, joint), values in bound.constraints.distributions(spec).items():
-        fixed[1 + starts[item] + np.array(list(values)), joint] = True
-    rows = fixed.ravel()
-    columns["lower"][rows] = columns["upper"][rows] = estimate[rows]
-    columns["std_err"][rows], columns["note"][rows] = 0, "fixed"
-    return pd.DataFrame(columns, profile_index(spec))
+    for (item, joint), by_level in bound.constraints.distributions(spec).items():
+        fixed[1 + starts[item] + np.array(list(by_level)), joint] = True
+    return fixed
+
+
+def profile_table(bound: BoundModel, estimates: Estimates, alpha: float) -> pd.DataFrame:
+    """Class sizes and item probabilities, with standard errors and intervals."""
+    estimate = np.vstack(estimates.profile).ravel()
+    errors = np.vstack(estimates.profile_errors).ravel()
+    columns = probability_intervals(estimate, errors, alpha)
+    fixed = _is_fixed(bound).ravel()
+    columns["lower"][fixed] = columns["upper"][fixed] = estimate[fixed]
+    columns["std_err"][fixed] = 0
+    columns["note"][fixed] = "fixed"
+    return pd.DataFrame(columns, profile_index(bound.spec))
 
 
 def classification_table(fit: Fit, normalize: bool) -> pd.DataFrame:
     """The true class (rows) by the assigned one (columns)."""
     counts, index = assignment_counts(fit.point), class_index(fit.bound.spec)
-    values = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300) if normalize else counts
+    cells = counts
+    if normalize:
+        cells = counts / np.maximum(counts.sum(axis=1, keepdims=True), _SMALLEST_COUNT)
     assigned = index.set_names([f"assigned {name}" for name in index.names])
-    table = pd.DataFrame(values, index, assigned)
+    table = pd.DataFrame(cells, index, assigned)
     table.attrs["error_rate"] = float(1 - np.trace(counts) / counts.sum())
     return table

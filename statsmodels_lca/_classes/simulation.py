@@ -1,10 +1,11 @@
 """Data drawn from a model, in the user's own labels."""
 
+from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from .._base.arrays import Array
 from .._base.patterns import Patterns
@@ -14,15 +15,16 @@ from .._fit.replicates import whole_counts
 from .._likelihood import sampling
 
 
-def labelled(bound: BoundModel, rows: Patterns) -> dict[Any, Any]:
+def labelled(bound: BoundModel, rows: Patterns) -> dict[Hashable, Array | ExtensionArray]:
     """The columns of complete `rows`: items, then covariates."""
-    columns = {
-        item.label: decode_answers(item, own)
-        for item, own in zip(bound.spec.items, rows.codes, strict=True)
+    answers = {
+        item.label: decode_answers(item, codes)
+        for item, codes in zip(bound.spec.items, rows.codes, strict=True)
     }
-    return columns | {
-        label: own.array.take(rows.profile) for label, own in bound.sample.columns.items()
+    covariates = {
+        label: column.array.take(rows.profile) for label, column in bound.sample.columns.items()
     }
+    return answers | covariates
 
 
 def simulate(
@@ -34,18 +36,19 @@ def simulate(
         counts = whole_counts(sample.row_frequencies, "simulate() without nobs")
         profile = np.repeat(patterns.profile[sample.pattern], counts)
     else:
-        profile = rng.choice(
-            len(patterns.membership), nobs, p=patterns.profile_weights / patterns.total
-        )
+        shares = patterns.profile_weights / patterns.total
+        profile = rng.choice(len(patterns.membership), nobs, p=shares)
+    # Nothing is missing, so every answer is drawn.
     codes = np.broadcast_to(np.int8(0), (len(spec.items), len(profile)))
     rows = replace(patterns, codes=codes, profile=profile, weights=np.ones(len(profile)))
     drawn, joint = sampling.draw(bound.structure, natural, rows, rng)
     columns = labelled(bound, drawn)
     if classes:
-        for latent, own in zip(spec.latents, np.unravel_index(joint, spec.shape), strict=True):
+        by_latent = np.unravel_index(joint, spec.shape)
+        for latent, true_class in zip(spec.latents, by_latent, strict=True):
             if latent.name in columns:
                 raise ValueError(
                     f"The data have a column called {latent.name!r}; use classes=False."
                 )
-            columns[latent.name] = own
+            columns[latent.name] = true_class
     return pd.DataFrame(columns)
