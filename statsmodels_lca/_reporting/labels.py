@@ -1,21 +1,23 @@
-"""The indices that the tables share."""
+"""The indices that the tables share, and their columns of intervals for probabilities."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from .._base.argument_types import Level
 from .._base.arrays import Array
 from .._specification.spec import Spec
 
+CLASS_SIZE = "class size"
 
-def multi_index(rows: Sequence[tuple[Any, ...]], names: Sequence[str]) -> pd.MultiIndex:
+
+def multi_index(rows: Sequence[tuple[Hashable, ...]], names: Sequence[str]) -> pd.MultiIndex:
     """A MultiIndex whose levels are in order of appearance, so that it counts as sorted."""
     levels, codes = [], []
     for values in zip(*rows, strict=True) if rows else [()] * len(names):
-        places: dict[Any, int] = {}
+        places: dict[Hashable, int] = {}
         codes.append([places.setdefault(value, len(places)) for value in values])
         levels.append(pd.Index(list(places), tupleize_cols=False))
     return pd.MultiIndex(levels, codes, names=list(names))
@@ -36,39 +38,35 @@ def class_names(spec: Spec) -> list[str]:
     ]
 
 
-def item_levels(spec: Spec) -> list[tuple[Any, Any]]:
+def item_levels(spec: Spec) -> list[tuple[Hashable, Level]]:
     """Every (item, level)."""
     return [(item.label, level) for item in spec.items for level in item.levels]
 
 
-def probability_intervals(estimate: Array, errors: Array, alpha: float) -> dict[str, Any]:
-    """Columns for probabilities, with Wald intervals on the logit scale.
+def profile_index(spec: Spec) -> pd.MultiIndex:
+    """The class sizes, then every item probability, each by class."""
+    quantities = [(CLASS_SIZE, ""), *item_levels(spec)]
+    rows = [(item, level, *joint) for item, level in quantities for joint in spec.classes]
+    return multi_index(rows, ["item", "level", *(latent.name for latent in spec.latents)])
+
+
+def probability_intervals(estimate: Array, errors: Array, alpha: float) -> dict[str, Array]:
+    """Columns for the probabilities `estimate` (n,), with Wald intervals on the logit scale.
 
     In a mixture a standard error does not shrink as its probability nears 0 or 1, so there the
     logit's interval would span nearly everything. The linear one, cut at 0 and 1, stands in.
     """
     boundary = (estimate == 0) | (estimate == 1)
     inside = np.where(boundary, np.nan, estimate)
-    half = np.array([[-1], [1]]) * special.ndtri(1 - alpha / 2) * errors
-    near = errors > np.minimum(inside, 1 - inside)
-    by_logit = special.expit(special.logit(inside) + half / (inside * (1 - inside)))
-    lower, upper = np.where(near, np.clip(inside + half, 0, 1), by_logit)
-    texts = ["on the boundary", "not identified", "near the boundary: linear interval"]
+    margins = np.array([[-1], [1]]) * special.ndtri(1 - alpha / 2) * errors  # (2, n)
+    near_boundary = errors > np.minimum(inside, 1 - inside)
+    by_logit = special.expit(special.logit(inside) + margins / (inside * (1 - inside)))
+    lower, upper = np.where(near_boundary, np.clip(inside + margins, 0, 1), by_logit)
+    notes = ["on the boundary", "not identified", "near the boundary: linear interval"]
     return {
         "estimate": estimate,
         "std_err": np.where(boundary, np.nan, errors),
         "lower": lower,
         "upper": upper,
-        "note": np.select([boundary, np.isnan(errors), near], texts, "").astype(object),
+        "note": np.select([boundary, np.isnan(errors), near_boundary], notes, "").astype(object),
     }
-
-
-CLASS_SIZE = "class size"
-
-
-def profile_index(spec: Spec) -> pd.MultiIndex:
-    """The class sizes, then every item probability, each by class."""
-    rows = [
-        (*own, *joint) for own in [(CLASS_SIZE, ""), *item_levels(spec)] for joint in spec.classes
-    ]
-    return multi_index(rows, ["item", "level", *(latent.name for latent in spec.latents)])

@@ -1,16 +1,28 @@
 """What the plots share. Colour never carries meaning alone, and labels stay text."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 # Okabe and Ito's palette, for readers with any common colour vision deficiency.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "osD^vPX*"
 
+_LONGEST_TICK = 36  # characters; longer labels would squeeze the plot itself
+_POINTS_PER_INCH = 72
+_TICK_SPACING = 6.5  # points: the least in which a label of the smallest font stays legible
+_FONT_SIZES = (5.5, 10)  # points: the smallest and the largest
+_FONT_TO_SPACING = 0.85  # leaves a gap between neighbouring labels
+_CHARACTER_WIDTH = 0.7  # of the font size, at a generous guess
 
-def axes_or_new(ax: Any, width: float, height: float) -> Any:
+
+def axes_or_new(ax: "Axes | None", width: float, height: float) -> "Axes":
+    """`ax`, or else the axes of a new figure of this size in inches."""
     if ax is not None:
         return ax
     try:
@@ -22,19 +34,27 @@ def axes_or_new(ax: Any, width: float, height: float) -> Any:
     return plt.subplots(figsize=(width, height), layout="constrained")[1]
 
 
-def tick_text(label: Any) -> str:
-    text = " ".join(str(label).split())
-    return (text if len(text) <= 36 else text[:35] + "…").replace("$", r"\$")
-
-
-def label_ticks(axis: Any, labels: Sequence[Any], inches: float, upright: bool = False) -> None:
-    """Label every position, or as many as fit in `inches`."""
-    step = int(np.ceil(len(labels) * 6.5 / (72 * inches)))
-    size = float(np.clip(0.85 * 72 * inches * step / len(labels), 5.5, 10))
-    texts = [tick_text(label) for label in labels[::step]]
-    crowded = not upright and max(map(len, texts)) * len(texts) * size * 0.7 > 72 * inches
-    axis.set_ticks(np.arange(len(labels))[::step], texts, fontsize=size, rotation=90 * crowded)
-
-
-def size_in_inches(ax: Any) -> tuple[float, float]:
+def size_in_inches(ax: "Axes") -> tuple[float, float]:
+    """The width and height of `ax`."""
     return ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
+
+
+def tick_text(label: Hashable) -> str:
+    """`label` on one short line, which matplotlib will not read as mathematics."""
+    text = " ".join(str(label).split())
+    if len(text) > _LONGEST_TICK:
+        text = text[: _LONGEST_TICK - 1] + "…"
+    return text.replace("$", r"\$")
+
+
+def label_ticks(
+    axis: "Axis", labels: Sequence[Hashable], inches: float, upright: bool = False
+) -> None:
+    """Label every position, or as many as fit in `inches`."""
+    points = _POINTS_PER_INCH * inches
+    step = int(np.ceil(len(labels) * _TICK_SPACING / points))
+    fitting_size = _FONT_TO_SPACING * _POINTS_PER_INCH * inches * step / len(labels)
+    size = float(np.clip(fitting_size, *_FONT_SIZES))
+    texts = [tick_text(label) for label in labels[::step]]
+    crowded = not upright and max(map(len, texts)) * len(texts) * size * _CHARACTER_WIDTH > points
+    axis.set_ticks(np.arange(len(labels))[::step], texts, fontsize=size, rotation=90 * crowded)

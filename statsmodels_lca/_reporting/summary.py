@@ -2,42 +2,57 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from itertools import zip_longest
-from typing import Any
+from typing import TypeAlias
 
 import pandas as pd
 
 from .tables import WIDTH, SafeSummary, SafeSummary2, Table
+from .wald import Wald
 
-_CLASSES_ACROSS = 4
+Facts: TypeAlias = Mapping[str, object]  # figures and words, by their labels
+
+_CLASSES_ACROSS = 4  # as many as fit in the summary's width
 _BOTH_LEVELS = 12  # items; with more, a binary item shows its second level alone
+# Past these sizes, a figure's digits would overflow its column or show little but zeros.
+_HUGE_INTEGER = 10**12
+_HUGE_FLOAT = 1e9
+_TINY_FLOAT = 1e-3
 
 
-def number(value: Any, digits: int = 3) -> str:
+def number(value: object, digits: int = 3) -> str:
     """A figure for a table."""
     if isinstance(value, int) and not isinstance(value, bool):
-        return str(value) if abs(value) < 10**12 else f"about 10^{math.log10(abs(value)):.0f}"
+        if abs(value) < _HUGE_INTEGER:
+            return str(value)
+        return f"about 10^{math.log10(abs(value)):.0f}"
     if not isinstance(value, float):
         return str(value)
-    if value and (abs(value) >= 1e9 or (digits > 3 and abs(value) < 1e-3)):
+    if value and (abs(value) >= _HUGE_FLOAT or (digits > 3 and abs(value) < _TINY_FLOAT)):
         return f"{value:.3e}"
     return f"{value:.{digits}f}"
 
 
-def facts_table(left: dict[str, Any], right: dict[str, Any], title: str) -> Table:
+def _one_line(label: Hashable) -> str:
+    return " ".join(str(label).split())
+
+
+def facts_table(left: Facts, right: Facts, title: str) -> Table:
     """Two columns of labelled facts."""
-    rows = [
-        [a and f"{a}:", number(b), c and f" {c}:", number(d)]
-        for (a, b), (c, d) in zip_longest(left.items(), right.items(), fillvalue=("", ""))
-    ]
+    lines = zip_longest(left.items(), right.items(), fillvalue=("", ""))
+    rows = []
+    for (left_label, left_value), (right_label, right_value) in lines:
+        left_cells = [left_label and f"{left_label}:", number(left_value)]
+        right_cells = [right_label and f" {right_label}:", number(right_value)]
+        rows.append(left_cells + right_cells)
     return Table(rows, None, title, "rlr")
 
 
 def coefficient_frame(
-    results: Any, alpha: float, names: Sequence[str] | None = None
+    results: Wald, alpha: float, names: Sequence[str] | None = None
 ) -> pd.DataFrame:
-    """The usual six columns, of anything with statsmodels' result attributes."""
+    """The usual six columns, with `names` in place of the parameters' names if given."""
     letter = "t" if results.use_t else "z"
     headers = ["coef", "std err", letter, f"P>|{letter}|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
     columns = [
@@ -53,10 +68,6 @@ def coefficient_frame(
     return frame if names is None else frame.set_axis(list(names))
 
 
-def _one_line(label: Any) -> str:
-    return " ".join(str(label).split())
-
-
 def coefficient_table(frame: pd.DataFrame, title: str = "Coefficients") -> Table:
     """A table of `coefficient_frame`."""
     rows = [
@@ -69,28 +80,27 @@ def coefficient_table(frame: pd.DataFrame, title: str = "Coefficients") -> Table
 def probability_tables(profile: pd.DataFrame, classes: Sequence[str]) -> list[Table]:
     """Class sizes and item probabilities with their standard errors, a few classes across."""
     k = len(classes)
-    keys = [key[:2] for key in profile.index[::k]]
-    n_levels = pd.Series([item for item, _ in keys[1:]], dtype=object).value_counts().to_dict()
     words = {"on the boundary": "bound.", "fixed": "fixed"}
+    figures = profile[["estimate", "std_err", "note"]].itertuples(index=False)
     cells = [
         f"{estimate:.4f} ({words.get(note, f'{error:.4f}'):>6})"
-        for estimate, error, note in profile[["estimate", "std_err", "note"]].itertuples(
-            index=False
-        )
+        for estimate, error, note in figures
     ]
-    rows = [["class size", *cells[:k]]]
+    keys = [key[:2] for key in profile.index[::k]]  # the class size, then each (item, level)
+    n_levels = pd.Series([item for item, _ in keys[1:]], dtype=object).value_counts().to_dict()
+    many_items = len(n_levels) > _BOTH_LEVELS
+    rows = [("class size", cells[:k])]
     for n, (item, level) in enumerate(keys[1:], 1):
-        is_first = n == 1 or keys[n - 1][0] != item
-        if not (is_first and n_levels[item] == 2 and len(n_levels) > _BOTH_LEVELS):
-            rows.append([_one_line(f"{item} = {level}"), *cells[n * k : (n + 1) * k]])
-    return [
-        Table(
-            [[row[0], *row[1 + start : 1 + start + _CLASSES_ACROSS]] for row in rows],
-            classes[start : start + _CLASSES_ACROSS],
-            "Class sizes and item probabilities (standard errors)",
-        )
-        for start in range(0, k, _CLASSES_ACROSS)
-    ]
+        is_first_level = n == 1 or keys[n - 1][0] != item
+        if not (many_items and is_first_level and n_levels[item] == 2):
+            rows.append((_one_line(f"{item} = {level}"), cells[n * k : (n + 1) * k]))
+    title = "Class sizes and item probabilities (standard errors)"
+    tables = []
+    for start in range(0, k, _CLASSES_ACROSS):
+        across = slice(start, start + _CLASSES_ACROSS)
+        body = [[stub, *by_class[across]] for stub, by_class in rows]
+        tables.append(Table(body, classes[across], title))
+    return tables
 
 
 def assemble(tables: Sequence[Table], notes: Sequence[str]) -> SafeSummary:
@@ -109,16 +119,15 @@ def assemble(tables: Sequence[Table], notes: Sequence[str]) -> SafeSummary:
 
 
 def assemble2(
-    facts: tuple[dict[str, Any], dict[str, Any]],
+    facts: tuple[Facts, Facts],
     coefficients: pd.DataFrame,
     notes: Sequence[str],
     title: str,
     float_format: str,
 ) -> SafeSummary2:
     """The same in statsmodels' second style, whose tables are DataFrames."""
-    summary = SafeSummary2(
-        [facts_table(*facts, title), coefficient_table(coefficients)], list(notes)
-    )
+    tables = [facts_table(*facts, title), coefficient_table(coefficients)]
+    summary = SafeSummary2(tables, list(notes))
     summary.add_title(title)
     summary.add_dict({f"{key}:": number(value) for side in facts for key, value in side.items()})
     summary.add_df(

@@ -5,13 +5,14 @@ import html
 import io
 import re
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from statsmodels.iolib import summary2
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-WIDTH = 78
+WIDTH = 78  # characters, as in statsmodels' summaries
+_COLUMN_GAP = "  "
+_MOST_PADDING = 4  # under headers, so that a row's figures stay together
 
 _LATEX = {character: "\\" + character for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
@@ -28,16 +29,31 @@ def _latex(text: str) -> str:
     return "{}" + escaped if escaped[:1] in ("[", "*") else escaped  # not an argument of \\
 
 
-def _csv(rows: Sequence[Sequence[str]]) -> str:
-    def inert(text: str) -> str:
-        is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not re.fullmatch(
-            r"[-+.\de]+", text
-        )
-        return "'" + text if is_formula else text
+def _inert(text: str) -> str:
+    """`text`, quoted if a spreadsheet would take it for a formula."""
+    starts_formula = text.lstrip().startswith(("=", "+", "-", "@"))
+    if starts_formula and not re.fullmatch(r"[-+.\de]+", text):
+        return "'" + text
+    return text
 
+
+def _csv(rows: Sequence[Sequence[str]]) -> str:
     output = io.StringIO()
-    csv.writer(output, lineterminator="\n").writerows([inert(cell) for cell in row] for row in rows)
+    csv.writer(output, lineterminator="\n").writerows(map(_inert, row) for row in rows)
     return output.getvalue().rstrip("\n")
+
+
+def _column_widths(rows: Sequence[Sequence[str]], headers: Sequence[str] | None) -> list[int]:
+    """Widths that fill `WIDTH`. The stubs take what the other columns leave."""
+    cells = [*rows, ["", *headers]] if headers else rows
+    widths = [max(len(row[n]) for row in cells) for n in range(len(rows[0]))]
+    n_gaps = len(widths) - 1
+    spare = max(WIDTH - sum(widths) - len(_COLUMN_GAP) * n_gaps, 0)
+    padding = spare // len(widths)
+    if headers:
+        padding = min(padding, _MOST_PADDING)
+    stub_width = widths[0] + spare - padding * n_gaps
+    return [stub_width, *(width + padding for width in widths[1:])]
 
 
 class Table(SimpleTable):
@@ -51,17 +67,10 @@ class Table(SimpleTable):
         aligns: str = "r",
     ) -> None:
         self._parts = rows, headers, title, aligns
-        cells = [*rows, ["", *headers]] if headers else rows
-        widths = [max(len(row[n]) for row in cells) for n in range(len(rows[0]))]
-        spare = max(WIDTH - sum(widths) - 2 * (len(widths) - 1), 0)
-        each = min(spare // len(widths), 4) if headers else spare // len(widths)
-        widths = [
-            widths[0] + spare - each * (len(widths) - 1),
-            *(width + each for width in widths[1:]),
-        ]
+        widths = _column_widths(rows, headers)
         layout = {
             "colwidths": widths,
-            "colsep": "  ",
+            "colsep": _COLUMN_GAP,
             "data_aligns": aligns * (len(widths) if len(aligns) == 1 else 1),
             "header_align": "r",
         }
@@ -73,7 +82,7 @@ class Table(SimpleTable):
             txt_fmt=layout,
         )
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Table"], tuple[object, ...]]:
         return Table, self._parts
 
     def _escaped(self, escape: Callable[[str], str]) -> SimpleTable:
@@ -86,26 +95,29 @@ class Table(SimpleTable):
             ltx_fmt={"replacements": {}},
         )
 
-    def as_html(self, **options: Any) -> str:
+    def as_html(self, **options: object) -> str:
         """The table in HTML."""
         return str(self._escaped(html.escape).as_html(**options))
 
-    def as_latex_tabular(self, center: bool = True, **options: Any) -> str:
+    def as_latex_tabular(self, center: bool = True, **options: object) -> str:
         """The table in LaTeX, under its title."""
-        title = rf"\textbf{{{_latex(self._parts[2])}}}" + "\n\n" if self._parts[2] else ""
-        body = title + self._escaped(_latex).as_latex_tabular(center=False, **options)
+        _, _, title, _ = self._parts
+        heading = rf"\textbf{{{_latex(title)}}}" + "\n\n" if title else ""
+        body = heading + self._escaped(_latex).as_latex_tabular(center=False, **options)
         return "\\begin{center}\n" + body + "\n\\end{center}" if center else body
 
-    def as_csv(self, **options: Any) -> str:
+    def as_csv(self, **options: object) -> str:
         """The table as CSV, with no cell that a spreadsheet would evaluate."""
         rows, headers, title, _ = self._parts
-        return _csv([[title]] * bool(title) + ([["", *headers]] if headers else []) + list(rows))
+        title_rows = [[title]] if title else []
+        header_rows = [["", *headers]] if headers else []
+        return _csv([*title_rows, *header_rows, *rows])
 
 
 class _Escaping:
     """The formats of a summary that has `_sheets` (tables) and `_remarks` (lines of text)."""
 
-    _sheets: list[Any]
+    _sheets: list[Table]
     _remarks: list[str]
 
     def as_html(self) -> str:
@@ -120,9 +132,9 @@ class _Escaping:
 
     def as_csv(self) -> str:
         """The summary as CSV."""
-        return "\n".join(
-            [*(table.as_csv() for table in self._sheets), _csv([[line] for line in self._remarks])]
-        )
+        tables = [table.as_csv() for table in self._sheets]
+        remarks = _csv([[line] for line in self._remarks])
+        return "\n".join([*tables, remarks])
 
 
 class SafeSummary(_Escaping, Summary):
@@ -132,7 +144,7 @@ class SafeSummary(_Escaping, Summary):
         self.tables, self.extra_txt = list(tables), extra_txt
 
     @property
-    def _sheets(self) -> list[Any]:  # type: ignore[override]
+    def _sheets(self) -> list[Table]:  # type: ignore[override]
         return self.tables
 
     @property

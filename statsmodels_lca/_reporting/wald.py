@@ -1,71 +1,83 @@
 """Wald tests and intervals for named estimates whose covariance may be undefined in part."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from types import SimpleNamespace
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import stats
 from statsmodels.base.model import LikelihoodModelResults
+from statsmodels.stats.contrast import ContrastResults
 
+from .._base.argument_types import Hypotheses
 from .._base.arrays import Array
 from .._base.notes import proportion
 
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
+
+Positions: TypeAlias = int | Sequence[int] | Array  # of parameters
+
 
 class Wald:
-    """statsmodels' tests, given `params`, `_covariance_of` and `_linear_system`."""
+    """statsmodels' tests, given `params`, `use_t` and the three members left unimplemented."""
 
-    params: Any
-    df_resid: Any
-    use_t: Any
+    params: pd.Series
+    use_t: bool
 
     def _covariance_of(self, contrasts: Array | None) -> Array:
-        """The covariance of `contrasts` @ params (None: of params); NaN where undefined."""
+        """The covariance of `contrasts` (r, params) @ params, or of params; NaN where undefined."""
         raise NotImplementedError
 
-    def _linear_system(self, hypotheses: Any) -> tuple[Array, Array]:
+    def _linear_system(self, hypotheses: Hypotheses) -> tuple[Array, Array]:
+        """The contrasts (r, params) and their targets (r,)."""
         raise NotImplementedError
-
-    @property
-    def _distribution(self) -> Any:
-        return stats.t(self._df_inference) if self.use_t else stats.norm
 
     @property
     def _df_inference(self) -> float:
-        return self.df_resid
+        """The degrees of freedom of t and F tests."""
+        raise NotImplementedError
+
+    @property
+    def _distribution(self) -> "stats.rv_continuous | rv_frozen":
+        return stats.t(self._df_inference) if self.use_t else stats.norm
 
     def cov_params(
         self,
-        r_matrix: Any = None,
-        column: Any = None,
-        scale: Any = None,
-        cov_p: Any = None,
-        other: Any = None,
-    ) -> Any:
+        r_matrix: ArrayLike | None = None,
+        column: Positions | None = None,
+        scale: float | None = None,
+        cov_p: ArrayLike | None = None,
+        other: ArrayLike | None = None,
+    ) -> Any:  # a DataFrame, an array or a number, as the arguments decide
         """The covariance of the estimates, of some `column`, or of ``r_matrix @ params``.
 
         It is NaN for what lies on a boundary or is not identified. A contrast that is well
         defined has its variance even where its parameters have none.
         """
-        if (column is not None and r_matrix is not None) or (
-            other is not None and r_matrix is None
-        ):
+        selects_twice = column is not None and r_matrix is not None
+        if selects_twice or (other is not None and r_matrix is None):
             raise ValueError("Give either column or r_matrix, and other only with r_matrix.")
         factor = 1 if scale is None or cov_p is not None else scale
         if r_matrix is None:
-            whole = factor * (self._covariance_of(None) if cov_p is None else np.asarray(cov_p))
+            covariance = factor * (
+                self._covariance_of(None) if cov_p is None else np.asarray(cov_p)
+            )
             if column is None:
-                return pd.DataFrame(whole, self.params.index, self.params.index)
-            return whole[column, column] if np.ndim(column) == 0 else whole[np.ix_(column, column)]
-        left, right = (
-            np.asarray(r_matrix, float),
-            np.asarray(r_matrix if other is None else other, float),
-        )
+                return pd.DataFrame(covariance, self.params.index, self.params.index)
+            if np.ndim(column) == 0:
+                return covariance[column, column]
+            positions = np.asarray(column).tolist()
+            return covariance[np.ix_(positions, positions)]
+        left = np.asarray(r_matrix, float)
+        right = np.asarray(r_matrix if other is None else other, float)
         if cov_p is not None:
             return left @ np.asarray(cov_p) @ right.T
-        n = len(np.atleast_2d(left))
-        block = factor * self._covariance_of(np.vstack([left, right]))[:n, n:]
+        n_left = len(np.atleast_2d(left))
+        block = factor * self._covariance_of(np.vstack([left, right]))[:n_left, n_left:]
         return block.reshape(left.shape[:-1] + right.shape[:-1])[()]
 
     @cached_property
@@ -87,13 +99,15 @@ class Wald:
         """Two-sided p-values of `tvalues`."""
         return pd.Series(2 * self._distribution.sf(np.abs(self.tvalues)), self.params.index)
 
-    def conf_int(self, alpha: float = 0.05, cols: Any = None) -> pd.DataFrame:
+    def conf_int(self, alpha: float = 0.05, cols: Positions | None = None) -> pd.DataFrame:
         """Wald intervals, of all parameters or those at the positions `cols`."""
-        half = self._distribution.isf(proportion(alpha, "alpha") / 2) * self._errors
-        table = pd.DataFrame({0: self.params - half, 1: self.params + half})
+        half_width = self._distribution.isf(proportion(alpha, "alpha") / 2) * self._errors
+        table = pd.DataFrame({0: self.params - half_width, 1: self.params + half_width})
         return table if cols is None else table.iloc[np.atleast_1d(cols)]
 
-    def _on_contrasts(self, hypotheses: Any, cov_p: Any) -> tuple[Any, tuple[Array, Array]]:
+    def _on_contrasts(
+        self, hypotheses: Hypotheses, cov_p: ArrayLike | None
+    ) -> tuple[LikelihoodModelResults, tuple[Array, Array]]:
         """Plain statsmodels results whose parameters are the contrasts, and their hypothesis."""
         contrasts, targets = self._linear_system(hypotheses)
         covariance = self.cov_params(contrasts, cov_p=cov_p)
@@ -106,20 +120,22 @@ class Wald:
         results.df_resid = self._df_inference
         return results, (np.eye(len(targets)), targets)
 
-    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
+    def t_test(
+        self, r_matrix: Hypotheses, cov_p: ArrayLike | None = None, use_t: bool | None = None
+    ) -> ContrastResults:
         """Test each linear hypothesis, as in statsmodels: ``"y1:y3 = y2:y5"``."""
         results, hypothesis = self._on_contrasts(r_matrix, cov_p)
         return results.t_test(hypothesis, use_t=use_t)
 
     def wald_test(
         self,
-        r_matrix: Any,
-        cov_p: Any = None,
-        invcov: Any = None,
+        r_matrix: Hypotheses,
+        cov_p: ArrayLike | None = None,
+        invcov: ArrayLike | None = None,
         use_f: bool | None = None,
         df_constraints: int | None = None,
         scalar: bool = True,
-    ) -> Any:
+    ) -> ContrastResults:
         """Test linear hypotheses jointly, as in statsmodels."""
         results, hypothesis = self._on_contrasts(r_matrix, cov_p)
         if invcov is None and np.isnan(results.normalized_cov_params).any():
@@ -131,6 +147,8 @@ class Wald:
             hypothesis, invcov=invcov, use_f=use_f, df_constraints=df_constraints, scalar=scalar
         )
 
-    def f_test(self, r_matrix: Any, cov_p: Any = None, invcov: Any = None) -> Any:
+    def f_test(
+        self, r_matrix: Hypotheses, cov_p: ArrayLike | None = None, invcov: ArrayLike | None = None
+    ) -> ContrastResults:
         """`wald_test`, with the F distribution."""
         return self.wald_test(r_matrix, cov_p, invcov, use_f=True)

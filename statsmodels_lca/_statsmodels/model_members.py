@@ -1,7 +1,8 @@
 """The members that every statsmodels model has, made right for a latent class model."""
 
+from collections.abc import Hashable
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,15 @@ from statsmodels.base.data import PandasData
 from statsmodels.base.model import GenericLikelihoodModel
 from statsmodels.tools.sm_exceptions import PrecisionWarning
 
+from .._base.argument_types import Params
 from .._base.arrays import Array, congruence
 from .._base.notes import Note, warn
 from .._fit.public_core import ModelCore
 from .._inference.expected import expected_data
+
+_FULL_LENGTH = (
+    "Parameter vectors always have their full length here; fix some with fit_constrained()."
+)
 
 
 class ModelMembers(ModelCore, GenericLikelihoodModel):
@@ -53,12 +59,12 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
         return self._bound.spec.coding
 
     @property
-    def indicators(self) -> dict[str, list[Any]]:
+    def indicators(self) -> dict[str, list[Hashable]]:
         """The items that each latent variable was given; cross-loadings are in `dependencies`."""
         spec = self._bound.spec
         measured = list(zip(spec.items, spec.indicators, strict=True))
         return {
-            latent.name: [item.label for item, own in measured if number in own]
+            latent.name: [item.label for item, latents in measured if number in latents]
             for number, latent in enumerate(spec.latents)
         }
 
@@ -73,7 +79,7 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
         return self._bound.spec.n_quad
 
     @property
-    def endog_names(self) -> list[Any]:
+    def endog_names(self) -> list[Hashable]:
         """The items' labels."""
         return [item.label for item in self._bound.spec.items]
 
@@ -127,11 +133,9 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
     def sample_weights(self) -> Array | None:
         """The used rows' survey weights, scaled to a mean of one, if given."""
         sample = self._bound.stored_sample
-        return (
-            None
-            if sample is None or sample.sample_weights is None
-            else sample.sample_weights.copy()
-        )
+        if sample is None or sample.sample_weights is None:
+            return None
+        return sample.sample_weights.copy()
 
     @cached_property
     def data(self) -> PandasData:
@@ -139,42 +143,38 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
         sample, spec = self._bound.stored_sample, self._bound.spec
         index = [] if sample is None else sample.index[sample.kept]
         endog = pd.DataFrame(self.endog, index, self.endog_names, dtype=float)
-        data = PandasData(
-            endog,
-            pd.DataFrame(self.exog, index, spec.covariates.names, dtype=float),
-            hasconst=False,
-        )
+        exog = pd.DataFrame(self.exog, index, spec.covariates.names, dtype=float)
+        data = PandasData(endog, exog, hasconst=False)
         data.xnames = self.exog_names
         return data
 
     # The likelihood
 
-    def loglike(self, params: Any) -> float:
+    def loglike(self, params: Params) -> float:
         """The log-likelihood at `params`: an array, or a Series or dict by name."""
         return self._bound.point(params).loglike
 
-    def loglikeobs(self, params: Any) -> Array:
+    def loglikeobs(self, params: Params) -> Array:
         """Each used row's log-likelihood times its weight, so that they sum to `loglike`."""
         sample = self._bound.sample
         return self._bound.point(params).row_loglike[sample.pattern] * sample.row_weights
 
-    def score(self, params: Any) -> Array:
+    def score(self, params: Params) -> Array:
         """The gradient of `loglike`."""
         return self._bound.space.from_params.T @ self._bound.point(params).score
 
-    def score_obs(self, params: Any) -> Array:
+    def score_obs(self, params: Params) -> Array:
         """The gradient of `loglikeobs`, shape (used rows, parameters)."""
         bound, point = self._bound, self._bound.point(params)
-        scores = np.hstack(
-            [bound.space.from_params.T @ point.scores(rows) for rows in point.row_chunks()]
-        )
+        jacobian = bound.space.from_params.T
+        scores = np.hstack([jacobian @ point.scores(rows) for rows in point.row_chunks()])
         return scores.T[bound.sample.pattern] * bound.sample.row_weights[:, None]
 
-    def hessian(self, params: Any) -> Array:
+    def hessian(self, params: Params) -> Array:
         """The second derivatives of `loglike`: minus the observed information."""
         return -congruence(self._bound.space.from_params, self._bound.point(params).information)
 
-    def information(self, params: Any) -> Array:
+    def information(self, params: Params) -> Array:
         """The expected information, given the covariates and which answers are missing.
 
         Past 262,144 possible patterns, the part that is lost to not knowing the class is
@@ -194,21 +194,18 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
     def initialize(self) -> None:
         """Does nothing: a model is never changed once it is made."""
 
-    def expandparams(self, params: Any) -> NoReturn:
+    def expandparams(self, params: Params) -> NoReturn:
         """Not available: parameter vectors always have their full length."""
         raise NotImplementedError(_FULL_LENGTH)
 
-    def reduceparams(self, params: Any) -> NoReturn:
+    def reduceparams(self, params: Params) -> NoReturn:
         """Not available: parameter vectors always have their full length."""
         raise NotImplementedError(_FULL_LENGTH)
 
-    def hessian_factor(self, params: Any, scale: Any = None, observed: bool = True) -> NoReturn:
+    def hessian_factor(
+        self, params: Params, scale: float | None = None, observed: bool = True
+    ) -> NoReturn:
         """Not available: the model has no single linear predictor."""
         raise NotImplementedError(
             "A latent class model has no single linear predictor; use hessian()."
         )
-
-
-_FULL_LENGTH = (
-    "Parameter vectors always have their full length here; fix some with fit_constrained()."
-)

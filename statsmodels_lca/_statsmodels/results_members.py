@@ -1,13 +1,15 @@
 """The members that every statsmodels result has, made right for a latent class model."""
 
 from collections import defaultdict
-from typing import Any, NoReturn
+from collections.abc import Callable, Iterable
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModelResults
 from statsmodels.stats.contrast import WaldTestResults
 
+from .._base.argument_types import Hypotheses, Params
 from .._base.arrays import Array
 from .._fit.estimates import criteria, in_params
 from .._fit.public_core import ResultsCore
@@ -16,9 +18,11 @@ from .._reporting.wald import Wald
 from .._specification.constraints import linear_system
 from .model_members import ModelMembers
 
+_ROUNDING_ERROR = 1e-9  # in a sum of frequencies that is meant to be whole
 
-def _whole(value: float) -> float:
-    return round(value) if abs(value - round(value)) < 1e-9 else value
+
+def _int_if_whole(value: float) -> float:
+    return round(value) if abs(value - round(value)) < _ROUNDING_ERROR else value
 
 
 class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
@@ -38,7 +42,7 @@ class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
     @property
     def nobs(self) -> float:
         """The sum of the frequencies."""
-        return _whole(self._estimates.nobs)
+        return _int_if_whole(self._estimates.nobs)
 
     @property
     def df_modelwc(self) -> int:
@@ -122,19 +126,19 @@ class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
         return self._options.cov_type
 
     @property
-    def cov_kwds(self) -> dict[str, Any]:
+    def cov_kwds(self) -> dict[str, Array]:
         """The used rows' clusters and strata, numbered from 0."""
         given = {"groups": self._options.clusters, "strata": self._options.strata}
-        return {name: own.copy() for name, own in given.items() if own is not None}
+        return {name: codes.copy() for name, codes in given.items() if codes is not None}
 
     @property
-    def mle_retvals(self) -> dict[str, Any]:
+    def mle_retvals(self) -> dict[str, bool | int]:
         """Whether the best start converged, and its iterations."""
         best = self.starts.query("best").sort_values("llf").iloc[-1]
         return {"converged": self.converged, "iterations": int(best["iterations"])}
 
     @property
-    def mle_settings(self) -> dict[str, Any]:
+    def mle_settings(self) -> dict[str, str | float | None]:
         """The settings of the search."""
         options = self._options
         return {
@@ -147,22 +151,27 @@ class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
     # Covariances
 
     def _masked(self, covariance: tuple[Array, Array], contrasts: Array | None) -> Array:
+        """The covariance of `contrasts` (r, params) or of params: 0 if fixed, NaN if undefined.
+
+        `covariance` is its finite part (params, params), and the directions (params, k) where it
+        fails.
+        """
         finite, directions = covariance
         space = self._bound.space
         jacobian = space.to_params
         if contrasts is not None:
             finite, directions = contrasts @ finite @ contrasts.T, contrasts @ directions
             jacobian = contrasts @ jacobian
-        result, fixed = finite.copy(), space.is_fixed(contrasts)
-        result[fixed] = result[:, fixed] = 0
+        masked, fixed = finite.copy(), space.is_fixed(contrasts)
+        masked[fixed] = masked[:, fixed] = 0
         undefined = covariances.is_moved(jacobian, directions)
-        result[undefined] = result[:, undefined] = np.nan
-        return result
+        masked[undefined] = masked[:, undefined] = np.nan
+        return masked
 
     def _covariance_of(self, contrasts: Array | None) -> Array:
         return self._masked(self._estimates.covariance, contrasts)
 
-    def _linear_system(self, hypotheses: Any) -> tuple[Array, Array]:
+    def _linear_system(self, hypotheses: Hypotheses) -> tuple[Array, Array]:
         return linear_system(hypotheses, self._bound.spec)
 
     @property
@@ -196,8 +205,8 @@ class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
     def wald_test_terms(
         self,
         skip_single: bool = False,
-        extra_constraints: Any = None,
-        combine_terms: Any = None,
+        extra_constraints: Iterable[tuple[str, Hypotheses]] | None = None,
+        combine_terms: Iterable[str] | None = None,
         scalar: bool = True,
     ) -> WaldTestResults:
         """A joint Wald test of each term's parameters; NaN if one of them has no standard error.
@@ -205,64 +214,65 @@ class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
         As in statsmodels, `extra_constraints` is a list of (name, hypothesis), and each name in
         `combine_terms` tests all terms that have it as a factor.
         """
-        members = defaultdict(list)
-        for number, name in enumerate(self._bound.spec.term_names()):
-            members[name].append(number)
-        tested = [(name, own) for name, own in members.items() if len(own) > 1 or not skip_single]
-        for factor in combine_terms or ():
-            tested.append(
-                (
-                    factor,
-                    [
-                        n
-                        for name, own in members.items()
-                        if f":{factor}:" in f":{name}:"
-                        for n in own
-                    ],
-                )
-            )
-        rows, identity = {}, np.eye(len(self._names))
-        for name, hypothesis in [(name, identity[own]) for name, own in tested] + list(
-            extra_constraints or ()
-        ):
-            contrasts, targets = self._linear_system(hypothesis)
-            rows[name] = [np.nan, np.nan, len(targets)]
-            if (np.diag(self._covariance_of(contrasts)) > 0).all():
-                test = self.wald_test((contrasts, targets))
-                rows[name] = [
-                    float(test.statistic),
-                    float(test.pvalue),
-                    int(test.df_num if self.use_t else test.df_denom),
-                ]
-        table = pd.DataFrame.from_dict(
-            rows, "index", columns=["statistic", "pvalue", "df_constraint"]
-        )
+        hypotheses = self._term_hypotheses(skip_single, combine_terms or ())
+        hypotheses.extend(extra_constraints or ())
+        rows = {name: self._wald_row(hypothesis) for name, hypothesis in hypotheses}
+        columns = ["statistic", "pvalue", "df_constraint"]
+        table = pd.DataFrame.from_dict(rows, "index", columns=columns)
         if self.use_t:
             table["df_denom"] = self._df_inference
         return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)
 
+    def _term_hypotheses(
+        self, skip_single: bool, factors: Iterable[str]
+    ) -> list[tuple[str, Hypotheses]]:
+        """That each term is zero, and that all the terms with each of `factors` are."""
+        by_term = defaultdict(list)
+        for position, term in enumerate(self._bound.spec.term_names()):
+            by_term[term].append(position)
+        identity = np.eye(len(self._names))
+        hypotheses: list[tuple[str, Hypotheses]] = []
+        for term, positions in by_term.items():
+            if len(positions) > 1 or not skip_single:
+                hypotheses.append((term, identity[positions]))
+        for factor in factors:
+            terms = [term for term in by_term if f":{factor}:" in f":{term}:"]
+            positions = [position for term in terms for position in by_term[term]]
+            hypotheses.append((factor, identity[positions]))
+        return hypotheses
+
+    def _wald_row(self, hypothesis: Hypotheses) -> list[float]:
+        """The statistic, its p-value and its degrees of freedom."""
+        contrasts, targets = self._linear_system(hypothesis)
+        if not (np.diag(self._covariance_of(contrasts)) > 0).all():
+            return [np.nan, np.nan, len(targets)]
+        test = self.wald_test((contrasts, targets))
+        # statsmodels keeps a chi-square test's degrees of freedom in `df_denom`.
+        df = test.df_num if self.use_t else test.df_denom
+        return [float(test.statistic), float(test.pvalue), int(df)]
+
     # Inherited members that do not apply
 
-    def initialize(self, model: Any, params: Any, **kwargs: Any) -> NoReturn:
+    def initialize(self, model: ModelMembers, params: Params, **kwargs: object) -> NoReturn:
         """Not available: results are never changed once they are made."""
         raise NotImplementedError(
             "Results cannot be given other parameters; use fit(start_params=...)."
         )
 
-    def get_prediction(self, *args: Any, **kwargs: Any) -> NoReturn:
+    def get_prediction(self, *args: object, **kwargs: object) -> NoReturn:
         """Not available: there is no single outcome to predict."""
         raise NotImplementedError(
             "A latent class model has no single outcome. Use predict() for class probabilities and "
             "profile_table() for intervals."
         )
 
-    def get_nlfun(self, fun: Any) -> NoReturn:
+    def get_nlfun(self, fun: Callable[..., object]) -> NoReturn:
         """Not available, as in statsmodels itself."""
         raise NotImplementedError(
             "statsmodels does not implement this; bootstrap() gives replicates of params."
         )
 
-    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> NoReturn:
+    def t_test_pairwise(self, *args: object, **kwargs: object) -> NoReturn:
         """Not available: a covariate has effects in several classes."""
         raise NotImplementedError(
             "A covariate has a set of effects for each class. State the comparison with t_test()."

@@ -1,7 +1,5 @@
 """The summaries of a fit."""
 
-from typing import Any
-
 import pandas as pd
 
 from .._base.notes import proportion
@@ -11,21 +9,24 @@ from .._reporting.labels import class_names
 from .._reporting.tables import SafeSummary, SafeSummary2
 from .results_members import ResultsMembers
 
+_LISTED_LOGITS = 40  # with more, the summary shows items as probabilities alone
+_LONGEST_ITEM_LIST = 20  # characters that fit among the facts; past it the items are counted
+
 
 class SummaryMethods(ClassMethods, ResultsMembers):
     """A fit in statsmodels' two styles of summary."""
 
-    def _facts(self, yname: str | None) -> tuple[dict[str, Any], dict[str, Any]]:
-        spec, found = self._bound.spec, self.starts["best"]
+    def _facts(self, yname: str | None) -> tuple[summaries.Facts, summaries.Facts]:
+        spec, at_maximum = self._bound.spec, self.starts["best"]
         items = ", ".join(str(item.label) for item in spec.items)
+        can_list_items = len(items) <= _LONGEST_ITEM_LIST and items.isprintable()
         left = {
-            "Items": yname
-            or (items if len(items) <= 20 and items.isprintable() else len(spec.items)),
+            "Items": yname or (items if can_list_items else len(spec.items)),
             "Classes": " x ".join(map(str, spec.shape)),
             "No. Observations": self.nobs,
             "Free Parameters": self.df_modelwc,
             "Converged": self.converged,
-            "Starts at Maximum": f"{found.sum()} of {len(found)}",
+            "Starts at Maximum": f"{at_maximum.sum()} of {len(at_maximum)}",
             "Covariance Type": "survey design" if self._options.survey else self.cov_type,
             "Entropy": self.entropy,
         }
@@ -50,15 +51,17 @@ class SummaryMethods(ClassMethods, ResultsMembers):
         if bound.rules:
             fixed = [f"{rule.left} = {rule.target:g}" for rule in bound.rules]
             remarks.append(f"Constraints: {'; '.join(fixed)}.")
-        if any(own.value in (0, 1) for own in bound.constraints.probabilities):
+        if any(stated.value in (0, 1) for stated in bound.constraints.probabilities):
             remarks.append("A logit of 500 in size stands for a probability fixed at 0 or 1.")
-        firsts = {item.levels[0] for item in spec.items}
-        first = f"its first level ({firsts.pop()})" if len(firsts) == 1 else "its first level"
+        first_levels = {item.levels[0] for item in spec.items}
+        reference = "its first level"
+        if len(first_levels) == 1:
+            reference += f" ({first_levels.pop()})"
         remarks.append(
-            f"An item's logits are of its other levels against {first}, and those of a class are "
-            "differences from class 0."
+            f"An item's logits are of its other levels against {reference}, and those of a class "
+            "are differences from class 0."
             if spec.coding == "dummy"
-            else f"Effect coding: class 0 is coded -1, and so for each item is {first}."
+            else f"Effect coding: class 0 is coded -1, and so for each item is {reference}."
         )
         return [remark for remark in remarks if remark]
 
@@ -113,6 +116,3 @@ class SummaryMethods(ClassMethods, ResultsMembers):
         return summaries.assemble2(
             self._facts(yname), coefficients, self._remarks(), title, float_format
         )
-
-
-_LISTED_LOGITS = 40  # with more, the summary shows items as probabilities alone
