@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,8 +13,14 @@ from . import membership
 from .blocks import Blocks, Contexts
 from .structure import Structure
 
+Precision: TypeAlias = type[np.float32] | type[np.float64]
+
 _CACHE_ELEMENTS = 2**17  # a chunk of posteriors this size stays in the processor's cache
+_MOST_ROW_COST = 512  # elements charged to a row; more would leave chunks too thin for BLAS
 _KEPT_DESIGN = 2**26  # a larger design is converted to floating point chunk by chunk
+_BATCH_ELEMENTS = 2**23  # bounds the memory of one E step; a larger batch is taken in parts
+_EXP_COST = 30  # an exponential and its normalizing, in multiplications
+_LEAST_LOG_JOINT = -50  # in single precision; subnormal numbers would slow every later product
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,22 @@ class Expectations:
     counts: list[Array]  # for each group, the expected counts of its contexts, (K, X)
     class_totals: Array  # (classes, k, batch) of the membership design, with the prior's share
     profile_weights: Array  # (profiles, 1 or batch), with the prior's share
+
+
+def _log_sum_exp(joint: Array) -> tuple[Array, Array]:
+    """log sum exp(a) = max(a) + log sum exp(a - max(a)), over the components.
+
+    Overwrites the logs in `joint` (components, batch, n) with exp(a - max(a)). Returns the sum of
+    those, and the log of the whole sum, both (batch, n).
+    """
+    log_total = joint.max(axis=0)
+    joint -= log_total
+    if joint.dtype == np.float32:
+        np.maximum(joint, _LEAST_LOG_JOINT, out=joint)
+    np.exp(joint, out=joint)
+    total = joint.sum(axis=0)
+    log_total += np.log(total)
+    return total, log_total
 
 
 class Mixture:
@@ -50,9 +72,9 @@ class Mixture:
                 size = (len(contexts.evidence) - 1) * len(contexts.index)
                 self._design_rows[number] = slice(self._depth, self._depth + size)
                 self._depth += size
-        self._designs: dict[Any, Array] = {}
+        self._designs: dict[Precision, Array] = {}
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Mixture"], tuple[Structure, Patterns, float]]:
         # Workers rebuild the caches, which are larger than the data.
         return Mixture, (self.structure, self.patterns, self.prior)
 
@@ -68,7 +90,7 @@ class Mixture:
     @cached_property
     def cost(self) -> int:
         """Roughly, the operations in one E step for one set of parameters."""
-        return len(self.patterns) * self.structure.n_components * (self._depth + 30)
+        return len(self.patterns) * self.structure.n_components * (self._depth + _EXP_COST)
 
     @cached_property
     def footprint(self) -> int:
@@ -80,14 +102,19 @@ class Mixture:
         )
         return per_context * self.structure.n_components + self.structure.packing.length
 
-    def _design(self, rows: slice, dtype: Any) -> Array:
+    def batch_parts(self, batch: int) -> Iterator[slice]:
+        """Slices of a batch of parameters, each small enough for one E step."""
+        return chunks(batch, self.footprint, _BATCH_ELEMENTS)
+
+    def _design(self, rows: slice, dtype: Precision) -> Array:
+        """The design of the patterns `rows`, shape (depth, n)."""
         if self._depth * len(self.patterns) > _KEPT_DESIGN:
             return self._build_design(rows, dtype)
         if dtype not in self._designs:
             self._designs[dtype] = self._build_design(slice(0, len(self.patterns)), dtype)
         return self._designs[dtype][:, rows]
 
-    def _build_design(self, rows: slice, dtype: Any) -> Array:
+    def _build_design(self, rows: slice, dtype: Precision) -> Array:
         design = np.empty((self._depth, rows.stop - rows.start), dtype)
         design[0] = 1
         if not self._one_profile:
@@ -95,34 +122,34 @@ class Mixture:
         for number, place in self._design_rows.items():
             contexts = self.contexts[number]
             later = np.arange(1, len(contexts.evidence), dtype=contexts.index.dtype)
-            design[place] = (contexts.index[:, rows] == later[:, None, None]).reshape(
-                -1, design.shape[1]
-            )
+            indicators = contexts.index[:, rows] == later[:, None, None]
+            design[place] = indicators.reshape(-1, design.shape[1])
         return design
 
     def blocks_at(self, natural: Array) -> list[Blocks]:
         """Each group of blocks at `natural` (classes, width, batch)."""
         return [Blocks(contexts, natural) for contexts in self.contexts]
 
-    def sweep(
-        self, natural: Array, blocks: list[Blocks], dtype: Any = np.float64
-    ) -> Iterator[tuple[slice, Array, Array, Array, Array]]:
-        """Visit the patterns in chunks.
+    def _log_joint_coefficients(
+        self, natural: Array, blocks: list[Blocks], dtype: Precision
+    ) -> tuple[Array, list[tuple[Array, Array]]]:
+        """The terms of log P(y, component | x), short of the membership normalizer.
 
-        Yields the rows; their design; the joint probabilities (components, batch, n), scaled so
-        that the largest is one; their sums (batch, n); and the rows' log-likelihoods (batch, n),
-        short of the membership normalizer.
+            log joint = coefficients @ design + sum over other blocks of table[:, context]
+
+        Returns the coefficients (components x batch, depth) and, for each block outside the
+        design, its table (components x batch, K) with each pattern's context (n,).
         """
         structure, batch = self.structure, natural.shape[2]
         size = structure.n_components * batch
         coefficients = np.empty((self._depth, size))
         linear = natural[:, : structure.k_membership].transpose(1, 0, 2)[:, :, None]
-        first = coefficients[: self._fixed_rows].reshape(-1, len(natural), structure.n_nodes, batch)
-        first[0] = self._log_node_weights
+        fixed = coefficients[: self._fixed_rows].reshape(-1, len(natural), structure.n_nodes, batch)
+        fixed[0] = self._log_node_weights
         if self._one_profile:
-            first[0] += linear[0] * self.patterns.membership[0, 0]
+            fixed[0] += linear[0] * self.patterns.membership[0, 0]
         else:
-            first[1:] = linear
+            fixed[1:] = linear
         looked_up = []
         for number, block in enumerate(blocks):
             log_probability = block.log_probability()
@@ -132,23 +159,27 @@ class Mixture:
                 coefficients[self._design_rows[number]] = contrasts.reshape(-1, size)
             else:
                 looked_up.append((log_probability.T.astype(dtype), block.contexts.index[0]))
-        left = coefficients.T.astype(dtype)
-        for rows in chunks(
-            len(self.patterns), min(max(size, self._depth // 2), 512), _CACHE_ELEMENTS
-        ):
+        return coefficients.T.astype(dtype), looked_up
+
+    def sweep(
+        self, natural: Array, blocks: list[Blocks], dtype: Precision = np.float64
+    ) -> Iterator[tuple[slice, Array, Array, Array, Array]]:
+        """P(y | x) = sum over components of P(component | x) P(y | component, x), chunk by chunk.
+
+        Yields the rows; their design (depth, n); the joint probabilities (components, batch, n),
+        scaled so that the largest is one; their sums (batch, n); and the rows' log-likelihoods
+        (batch, n), short of the membership normalizer.
+        """
+        coefficients, looked_up = self._log_joint_coefficients(natural, blocks, dtype)
+        row_cost = min(max(len(coefficients), self._depth // 2), _MOST_ROW_COST)
+        for rows in chunks(len(self.patterns), row_cost, _CACHE_ELEMENTS):
             design = self._design(rows, dtype)
-            joint = left @ design
-            for table, index in looked_up:
-                joint += table.take(index[rows], axis=1)
-            joint = joint.reshape(structure.n_components, batch, -1)
-            top = joint.max(axis=0)
-            joint -= top
-            if dtype == np.float32:  # subnormal numbers would slow every later product
-                np.maximum(joint, -50, out=joint)
-            np.exp(joint, out=joint)
-            total = joint.sum(axis=0)
-            top += np.log(total)
-            yield rows, design, joint, total, top
+            joint = coefficients @ design
+            for table, context in looked_up:
+                joint += table.take(context[rows], axis=1)
+            joint = joint.reshape(self.structure.n_components, natural.shape[2], -1)
+            total, row_loglike = _log_sum_exp(joint)
+            yield rows, design, joint, total, row_loglike
 
     def row_loglikes(self, natural: Array) -> Array:
         """Each pattern's log probability, shape (batch, n)."""
@@ -162,7 +193,7 @@ class Mixture:
         self,
         natural: Array,
         weights: Array | None = None,
-        dtype: Any = np.float64,
+        dtype: Precision = np.float64,
         counts_too: bool = True,
         blocks: list[Blocks] | None = None,
     ) -> Expectations:
@@ -172,60 +203,117 @@ class Mixture:
         `counts_too`, only the log-likelihood and the penalty are meaningful. A caller that has
         `blocks_at(natural)` passes them as `blocks`.
         """
-        structure, patterns, batch = self.structure, self.patterns, natural.shape[2]
         blocks = blocks or self.blocks_at(natural)
-        size = structure.n_components * batch
-        totals, loglike = np.zeros((size, self._depth)), np.zeros(batch)
-        counts = {
+        loglike, design_totals, looked_up = self._posterior_sums(
+            natural, blocks, weights, dtype, counts_too
+        )
+        counts = [
+            looked_up[number] if number in looked_up else self._listed_counts(number, design_totals)
+            for number in range(len(blocks))
+        ]
+        class_totals = self._class_totals(design_totals)
+        profile_weights = self._profile_weights(weights)
+        coefficients = natural[:, : self.structure.k_membership]
+        loglike -= membership.log_normalizer(
+            self.patterns.membership, coefficients, profile_weights
+        )
+        penalty = np.zeros(natural.shape[2])
+        if self.prior:
+            pseudo_weights, pseudo_totals = self._pseudo_membership
+            class_totals = class_totals + pseudo_totals
+            profile_weights = profile_weights + pseudo_weights
+            penalty = self._log_prior(coefficients, blocks)
+        return Expectations(
+            natural, loglike, penalty, blocks, counts, class_totals, profile_weights
+        )
+
+    def _posterior_sums(
+        self,
+        natural: Array,
+        blocks: list[Blocks],
+        weights: Array | None,
+        dtype: Precision,
+        counts_too: bool,
+    ) -> tuple[Array, Array, dict[int, Array]]:
+        """Sums over the patterns, with their weights w and posteriors h_t = P(y, t | x) / P(y | x).
+
+        Returns the sum of w log P(y | x), short of the membership normalizer, (batch,); the sum of
+        w h_t times the design, (depth, components x batch); and, by the number of each group
+        outside the design, the sum of w h_t in each context, (K, components x batch).
+        """
+        batch = natural.shape[2]
+        size = self.structure.n_components * batch
+        loglike, design_totals = np.zeros(batch), np.zeros((size, self._depth))
+        looked_up = {
             number: np.zeros((len(contexts.evidence), size))
             for number, contexts in enumerate(self.contexts)
             if number not in self._design_rows
         }
         for rows, design, joint, total, row_loglike in self.sweep(natural, blocks, dtype):
             if weights is None:
-                own = patterns.weights[rows]
-                loglike += np.einsum("sn,n->s", row_loglike, own)
+                row_weights = self.patterns.weights[rows]
+                loglike += np.einsum("sn,n->s", row_loglike, row_weights)
             else:
-                own = weights[:, rows]
-                loglike += np.einsum("sn,sn->s", row_loglike, own)
+                row_weights = weights[:, rows]
+                loglike += np.einsum("sn,sn->s", row_loglike, row_weights)
             if not counts_too:
                 continue
-            joint *= np.divide(own.astype(dtype, copy=False), total, out=total)
-            posterior = joint.reshape(size, -1)
-            totals += posterior @ design.T
-            for number, count in counts.items():
+            joint *= np.divide(row_weights.astype(dtype, copy=False), total, out=total)
+            weighted_posterior = joint.reshape(size, -1)
+            design_totals += weighted_posterior @ design.T
+            for number, counts in looked_up.items():
                 seen, place = np.unique(self.contexts[number].index[0, rows], return_inverse=True)
-                count[seen] += sum_by(place, len(seen), posterior.T)
-        totals = totals.T
-        for number, own_rows in self._design_rows.items():
-            n_later = len(self.contexts[number].evidence) - 1
-            count = np.empty((n_later + 1, len(self.contexts[number].index), size))
-            count[1:] = totals[own_rows].reshape(n_later, -1, size)
-            count[0] = np.maximum(totals[0] - count[1:].sum(axis=0), 0)
-            counts[number] = count.reshape(n_later + 1, -1)
-        linear = totals[: self._fixed_rows].reshape(-1, len(natural), structure.n_nodes, batch)
-        linear = linear.sum(axis=2).transpose(1, 0, 2)
-        class_totals = linear * patterns.membership[0, 0] if self._one_profile else linear[:, 1:]
-        profile_weights = patterns.profile_weights[:, None]
-        if weights is not None:
-            profile_weights = sum_by(patterns.profile, len(patterns.membership), weights.T)
-        coefficients = natural[:, : structure.k_membership]
-        loglike -= membership.log_normalizer(patterns.membership, coefficients, profile_weights)
-        penalty = np.zeros(batch)
-        if self.prior:
-            pseudo = self.prior * patterns.profile_weights[:, None] / patterns.total
-            pseudo_totals = patterns.membership.T @ pseudo / structure.n_classes
-            class_totals, profile_weights = class_totals + pseudo_totals, profile_weights + pseudo
-            penalty += (coefficients * pseudo_totals).sum(axis=(0, 1))
-            penalty -= membership.log_normalizer(patterns.membership, coefficients, pseudo)
-            for block in blocks:
-                mass, means = self.pseudo_data(block)
-                value = mass * ((block.eta * means).sum(axis=0) - block.log_norm)
-                penalty += value.reshape(-1, batch).sum(axis=0)
-        ordered = [counts[number] for number in range(len(blocks))]
-        return Expectations(
-            natural, loglike, penalty, blocks, ordered, class_totals, profile_weights
-        )
+                counts[seen] += sum_by(place, len(seen), weighted_posterior.T)
+        return loglike, design_totals.T, looked_up
+
+    def _listed_counts(self, number: int, design_totals: Array) -> Array:
+        """The expected counts (K, X) of the contexts of the enumerated group `number`.
+
+        The first context has no row in the design: its count is the component's less the others'.
+        """
+        contexts, size = self.contexts[number], design_totals.shape[1]
+        n_contexts = len(contexts.evidence)
+        counts = np.empty((n_contexts, len(contexts.index), size))
+        counts[1:] = design_totals[self._design_rows[number]].reshape(n_contexts - 1, -1, size)
+        counts[0] = np.maximum(design_totals[0] - counts[1:].sum(axis=0), 0)
+        return counts.reshape(n_contexts, -1)
+
+    def _class_totals(self, design_totals: Array) -> Array:
+        """The sum of w h_t x, for the membership design x: shape (classes, k, batch)."""
+        structure = self.structure
+        shape = (self._fixed_rows, structure.n_classes, structure.n_nodes, -1)
+        totals = design_totals[: self._fixed_rows].reshape(shape).sum(axis=2).transpose(1, 0, 2)
+        return totals * self.patterns.membership[0, 0] if self._one_profile else totals[:, 1:]
+
+    def _profile_weights(self, weights: Array | None) -> Array:
+        """`weights` (batch, n), or else the patterns', by profile: (profiles, batch or 1)."""
+        patterns = self.patterns
+        if weights is None:
+            return patterns.profile_weights[:, None]
+        return sum_by(patterns.profile, len(patterns.membership), weights.T)
+
+    @cached_property
+    def _pseudo_membership(self) -> tuple[Array, Array]:
+        """The prior's weights (profiles, 1), and its totals (k, 1) of the design in any class."""
+        patterns = self.patterns
+        weights = self.prior * patterns.profile_weights[:, None] / patterns.total
+        return weights, patterns.membership.T @ weights / self.structure.n_classes
+
+    def _log_prior(self, coefficients: Array, blocks: list[Blocks]) -> Array:
+        """The pseudo-observations' sum of log P(t | x) + eta_t(y, x) - log Z_t(x): shape (batch,).
+
+        `coefficients` (classes, k, batch) are those of class membership.
+        """
+        batch = coefficients.shape[2]
+        weights, totals = self._pseudo_membership
+        log_prior = np.zeros(batch)
+        log_prior += (coefficients * totals).sum(axis=(0, 1))
+        log_prior -= membership.log_normalizer(self.patterns.membership, coefficients, weights)
+        for block in blocks:
+            mass, means = self.pseudo_data(block)
+            loglike = mass * ((block.eta * means).sum(axis=0) - block.log_norm)
+            log_prior += loglike.reshape(-1, batch).sum(axis=0)
+        return log_prior
 
     def pseudo_data(self, block: Blocks) -> tuple[Array, Array]:
         """The prior's mass (strata, X) and its statistics' means (monomials, 1, X) for a group."""
@@ -238,17 +326,20 @@ class Mixture:
         repeats = block.eta.shape[2] // means.shape[1]
         return mass.reshape(len(mass), -1), np.repeat(means, repeats, axis=1)[:, None]
 
-    def derivatives(self, found: Expectations) -> tuple[Array, Array]:
-        """The score (natural, batch) and the packed complete-data information, with the prior's."""
-        structure, natural = self.structure, found.natural
+    def derivatives(self, expectations: Expectations) -> tuple[Array, Array]:
+        """The score (natural, batch) and the packed complete-data information, with the prior's.
+
+        The score is the weighted sum over patterns of S = sum h_t g_t.
+        """
+        structure, natural = self.structure, expectations.natural
         score = np.empty_like(natural)
         k = structure.k_membership
         expected, information = membership.moments(
-            self.patterns.membership, natural[:, :k], found.profile_weights
+            self.patterns.membership, natural[:, :k], expectations.profile_weights
         )
-        score[:, :k] = found.class_totals - expected
+        score[:, :k] = expectations.class_totals - expected
         packed = [information]
-        for block, counts in zip(found.blocks, found.counts, strict=True):
+        for block, counts in zip(expectations.blocks, expectations.counts, strict=True):
             totals, mass = block.residual_totals(counts), block.mass(counts)
             if self.prior:
                 pseudo_mass, means = self.pseudo_data(block)
