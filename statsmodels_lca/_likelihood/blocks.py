@@ -40,9 +40,8 @@ class Contexts:
         representative = np.zeros(1, np.intp)
         self.row_stratum = np.zeros(len(patterns), np.intp)
         if covariates:
-            first, self.row_stratum = distinct_values(
-                patterns.modifiers[patterns.profile][:, covariates].T
-            )
+            values = patterns.modifiers[patterns.profile][:, covariates].T
+            first, self.row_stratum = distinct_values(values)
             representative = patterns.profile[first]
         self.n_strata = len(representative)
         self.modifiers = modifier_values(group.modifiers, patterns.modifiers[representative], nodes)
@@ -90,20 +89,21 @@ class Blocks:
 
     @cached_property
     def _partial(self) -> tuple[Array, Array]:
+        """`Graph.infer` for the contexts that have missing answers."""
         part = slice(self.contexts.n_complete, None)
         return self.graph.infer(self.by_context(self.eta, part), self.contexts.evidence[part])
 
     def log_probability(self) -> Array:
-        """The log probability of each context's answers, shape (K, X)."""
+        """log P(y | t, x) = eta_t(y, x) - log Z_t(x) for each context's answers: shape (K, X)."""
         contexts = self.contexts
         if contexts.n_strata == 1:
-            result = contexts.statistics.T @ self.eta[:, 0]
+            log_numerator = contexts.statistics.T @ self.eta[:, 0]
         else:
             eta = self.by_context(self.eta, slice(contexts.n_complete))
-            result = np.einsum("mk,mkx->kx", contexts.statistics, eta)
+            log_numerator = np.einsum("mk,mkx->kx", contexts.statistics, eta)
         if contexts.has_partial:
-            result = np.concatenate([result, self._partial[0]])
-        return result - self.by_context(self.log_norm)
+            log_numerator = np.concatenate([log_numerator, self._partial[0]])
+        return log_numerator - self.by_context(self.log_norm)
 
     def residuals(self) -> Array:
         """The statistics' means given each context, less their means: (monomials, K, X)."""
@@ -148,7 +148,8 @@ class Blocks:
     def _covariance_sum(
         self, eta: Array, evidence: Array, modifiers: Array, weights: Array
     ) -> Array:
-        m, d, _ = self.contexts.group.shape
+        """The statistics' covariances given `evidence`, summed with `weights` (K, X), packed."""
+        m, d, _ = self.contexts.group.shape  # monomials, modifiers
         total = np.zeros((m, d, m, d, *self.axes[:2], self.axes[3]))
         for part in chunks(len(weights), m * m * eta.shape[2]):
             covariance = self.graph.covariance(

@@ -20,6 +20,9 @@ from .._base.effects import Event
 from .._base.patterns import MISSING
 
 _ONE_TABLE = 64  # cells; below this, splitting a table costs more than it saves
+_SMALL_TABLE = 2 * _ONE_TABLE  # cells; up to this, summing over all beats conditioning on events
+_FEW_ITEMS = 16  # more items than this never fit in one table, so their cells are not counted
+_FEW_CELLS = 8  # up to this, comparing a draw with each cumulative probability beats a search
 
 
 class TooDenseError(ValueError):
@@ -48,7 +51,8 @@ def elimination_order(
         item = min(size, key=size.__getitem__)
         if size[item] > limits.MAX_TABLE_CELLS:
             raise TooDenseError(sorted(n_levels))
-        if len(size) <= 16 and math.prod(n_levels[i] for i in size) <= max(size[item], _ONE_TABLE):
+        affordable = max(size[item], _ONE_TABLE)
+        if len(size) <= _FEW_ITEMS and math.prod(n_levels[i] for i in size) <= affordable:
             return [*steps, (sorted(size), [])]
         rest = neighbours.pop(item) - {item}
         del size[item]
@@ -61,28 +65,30 @@ def elimination_order(
 
 def holds(events: Array, answers: Array) -> Array:
     """Whether each event (E, items) holds in each set of answers (K, items): shape (E, K)."""
-    result = np.ones((len(events), len(answers)), bool)
+    satisfied = np.ones((len(events), len(answers)), bool)
     for item in range(events.shape[1]):
         asked = np.flatnonzero(events[:, item] != MISSING)
-        result[asked] &= events[asked, item, None] == answers[:, item]
-    return result
+        satisfied[asked] &= events[asked, item, None] == answers[:, item]
+    return satisfied
 
 
 def event_array(events: Sequence[Event], n_items: int) -> Array:
     """Events as rows of levels, MISSING for an item that is not part of one."""
-    result = np.full((len(events), n_items), MISSING, np.int8)
+    levels = np.full((len(events), n_items), MISSING, np.int8)
     for row, event in enumerate(events):
         for item, level in event:
-            result[row, item] = level
-    return result
+            levels[row, item] = level
+    return levels
 
 
 @dataclass
 class _Table:
-    own: list[int]  # the items summed out here
+    """One step of the elimination."""
+
+    summed: list[int]  # the items summed out here
     passed: list[int]  # the items of the message that this table passes on
-    own_cells: Array  # (own, own cells)
-    cells: Array  # (cells, own + passed), passed fastest
+    summed_cells: Array  # (summed, summed cells)
+    cells: Array  # (cells, summed + passed), passed fastest
     monomials: Array  # those that this table carries
     design: Array  # (cells, its monomials)
     # Each table that passes a message here, with that message's cell for each of these cells.
@@ -98,18 +104,18 @@ class Graph:
         self.no_evidence = np.full((1, len(n_levels)), MISSING, np.int8)
         scopes = [tuple(item for item, _ in event) for event in monomials]
         steps = elimination_order(dict(enumerate(n_levels)), list(set(scopes)))
-        step_of = {item: step for step, (own, _) in enumerate(steps) for item in own}
+        step_of = {item: step for step, (summed, _) in enumerate(steps) for item in summed}
         home = np.array([min(step_of[item] for item in scope) for scope in scopes])
         self.tables = []
-        for step, (own, passed) in enumerate(steps):
-            cells = all_cells([n_levels[i] for i in own + passed]).T
+        for step, (summed, passed) in enumerate(steps):
+            cells = all_cells([n_levels[i] for i in summed + passed]).T
             carried = np.flatnonzero(home == step)
-            design = holds(self.monomials[carried][:, own + passed], cells).T.astype(float)
-            own_cells = all_cells([n_levels[i] for i in own])
-            self.tables.append(_Table(own, passed, own_cells, cells, carried, design))
+            design = holds(self.monomials[carried][:, summed + passed], cells).T.astype(float)
+            summed_cells = all_cells([n_levels[i] for i in summed])
+            self.tables.append(_Table(summed, passed, summed_cells, cells, carried, design))
         for step, table in enumerate(self.tables[:-1]):
             parent = self.tables[min((step_of[i] for i in table.passed), default=-1)]
-            where = [(parent.own + parent.passed).index(item) for item in table.passed]
+            where = [(parent.summed + parent.passed).index(item) for item in table.passed]
             parent.children.append((step, self._cell(table.passed, parent.cells[:, where].T)))
         self.n_cells = sum(len(table.cells) for table in self.tables)
 
@@ -123,8 +129,8 @@ class Graph:
     def _collect(self, eta: Array, evidence: Array) -> tuple[Array, list[Array]]:
         """Sum the items out in turn.
 
-        Returns the log normalizer (K, X) and, for each table, the distribution of its own items
-        given those it passes on, (own cells, passed cells, K, X).
+        Returns the log normalizer (K, X) and, for each table, the distribution of the items that
+        it sums out given those it passes on, (summed cells, passed cells, K, X).
         """
         messages: list[Array] = []
         conditionals = []
@@ -133,9 +139,9 @@ class Graph:
             logits = logits.reshape(-1, *eta.shape[1:])
             for child, cell in table.children:
                 logits = logits + messages[child][cell]
-            logits = logits.reshape(table.own_cells.shape[1], -1, *logits.shape[1:])
+            logits = logits.reshape(table.summed_cells.shape[1], -1, *logits.shape[1:])
             if evidence is not self.no_evidence:
-                allowed = holds(evidence[:, table.own], table.own_cells.T).T
+                allowed = holds(evidence[:, table.summed], table.summed_cells.T).T
                 logits = logits + np.where(allowed, 0.0, -np.inf)[:, None, :, None]
             messages.append(normalize(logits))
             conditionals.append(logits)
@@ -160,16 +166,17 @@ class Graph:
     def infer(self, eta: Array, evidence: Array) -> tuple[Array, Array]:
         """The log normalizer (K, X) and the monomials' means (monomials, K, X) given `evidence`."""
         n_sets = max(eta.shape[1], len(evidence))
-        results = []
+        log_norms, means = [], []
         for part in chunks(n_sets, self.n_cells * eta.shape[2]):
             log_norm, conditionals = self._collect(
                 eta[:, part] if eta.shape[1] > 1 else eta,
                 evidence[part] if len(evidence) > 1 else evidence,
             )
-            results.append((log_norm, self._distribute(conditionals)))
-        if len(results) == 1:
-            return results[0]
-        return np.concatenate([r[0] for r in results]), np.hstack([r[1] for r in results])
+            log_norms.append(log_norm)
+            means.append(self._distribute(conditionals))
+        if len(means) == 1:
+            return log_norms[0], means[0]
+        return np.concatenate(log_norms), np.hstack(means)
 
     def _given(
         self, eta: Array, evidence: Array, events: Array
@@ -201,10 +208,12 @@ class Graph:
         """The probability of each event (E, items) given each set of evidence: (E, K, X)."""
         if self._is_small:
             return np.tensordot(holds(events, self.tables[0].cells), self._joint(eta, evidence), 1)
-        result = np.repeat(holds(events, evidence)[:, :, None].astype(float), eta.shape[2], axis=2)
+        probabilities = np.repeat(
+            holds(events, evidence)[:, :, None].astype(float), eta.shape[2], axis=2
+        )
         event, source, probability, _ = self._given(eta, evidence, events)
-        result[event, source] = probability
-        return result
+        probabilities[event, source] = probability
+        return probabilities
 
     def covariance(self, eta: Array, evidence: Array, events: Array) -> Array:
         """Each event's covariance with each monomial, given the evidence: (E, monomials, K, X)."""
@@ -217,13 +226,13 @@ class Graph:
             return both.reshape(len(left), len(right), *joint.shape[1:])
         evidence = np.broadcast_to(evidence, (max(eta.shape[1], len(evidence)), evidence.shape[1]))
         event, source, probability, shift = self._given(eta, evidence, events)
-        result = np.zeros((len(events), len(eta), len(evidence), eta.shape[2]))
-        result[event, :, source] = (probability * shift).transpose(1, 0, 2)
-        return result
+        covariances = np.zeros((len(events), len(eta), len(evidence), eta.shape[2]))
+        covariances[event, :, source] = (probability * shift).transpose(1, 0, 2)
+        return covariances
 
     @cached_property
     def _is_small(self) -> bool:
-        return len(self.tables) == 1 and self.n_cells <= 2 * _ONE_TABLE
+        return len(self.tables) == 1 and self.n_cells <= _SMALL_TABLE
 
     def _joint(self, eta: Array, evidence: Array) -> Array:
         """The distribution over the cells of a block that is one table: (cells, K, X)."""
@@ -234,19 +243,19 @@ class Graph:
         _, conditionals = self._collect(eta[:, None], self.no_evidence)
         levels = np.empty((len(self.n_levels), len(model)), np.int8)
         for table, conditional in zip(self.tables[::-1], conditionals[::-1], strict=True):
-            n_own = len(conditional)
-            edges = np.cumsum(conditional.reshape(n_own, -1), axis=0)
+            n_summed_cells = len(conditional)
+            edges = np.cumsum(conditional.reshape(n_summed_cells, -1), axis=0)
             column = model
             if table.passed:
                 column = self._cell(table.passed, levels[table.passed]) * eta.shape[1] + model
             uniform = rng.random(len(model))
-            if n_own <= 8:
+            if n_summed_cells <= _FEW_CELLS:
                 cell = np.zeros(len(model), np.uint8)
                 for edge in edges[:-1]:
                     cell += uniform > edge[column]
-            else:  # one search for all columns, each shifted into a range of its own
+            else:  # one search for all columns, each shifted into a range of its summed
                 shifted = (edges + 2 * np.arange(edges.shape[1])).T.ravel()
-                found = np.searchsorted(shifted, uniform + 2 * column) - column * n_own
-                cell = np.minimum(found, n_own - 1)
-            levels[table.own] = table.own_cells.take(cell, axis=1)
+                position = np.searchsorted(shifted, uniform + 2 * column) - column * n_summed_cells
+                cell = np.minimum(position, n_summed_cells - 1)
+            levels[table.summed] = table.summed_cells.take(cell, axis=1)
         return levels

@@ -29,30 +29,33 @@ class Events:
             for item, level in event:
                 group, block, position = structure.place[item]
                 split[group, block].append((position, level))
-            slots.append(
-                [pieces.setdefault((*at, tuple(own)), len(pieces)) for at, own in split.items()]
-            )
+            keys = [(group, block, tuple(piece)) for (group, block), piece in split.items()]
+            slots.append([pieces.setdefault(key, len(pieces)) for key in keys])
         self.n_pieces = len(pieces)
         # (events, most pieces); the number after the last piece stands for "always".
         self.slots = np.full((len(events), max(map(len, slots), default=1)), self.n_pieces)
-        for row, own_slots in zip(self.slots, slots, strict=True):
-            row[: len(own_slots)] = own_slots
+        for row, event_slots in zip(self.slots, slots, strict=True):
+            row[: len(event_slots)] = event_slots
         local: dict[int, dict[Event, int]] = defaultdict(dict)
-        found = [(g, b, local[g].setdefault(e, len(local[g]))) for g, b, e in pieces]
-        self.group, self.block, self.local = np.array([*found, (-1, 0, 0)]).T
+        places = [
+            (group, block, local[group].setdefault(piece, len(local[group])))
+            for group, block, piece in pieces
+        ]
+        # Each (pieces + 1,): a piece's group, its block, and its row of the group's `local_events`.
+        self.group, self.block, self.local = np.array([*places, (-1, 0, 0)]).T
         self.local_events = {
-            g: event_array(list(own), structure.groups[g].items.shape[1])
-            for g, own in local.items()
+            group: event_array(list(group_pieces), structure.groups[group].items.shape[1])
+            for group, group_pieces in local.items()
         }
 
     def cost(self, with_covariances: bool) -> int:
         """Roughly, the elements that one row of a `Given` takes."""
         size = len(self.slots) + self.n_pieces
-        for number, own in self.local_events.items():
+        for number, local_events in self.local_events.items():
             group = self.structure.groups[number]
             if with_covariances:
                 touching = (self.group[self.slots] == number).sum() // len(group.items)
-                size += max(len(own), touching) * group.shape[0]
+                size += max(len(local_events), touching) * group.shape[0]
         return size * self.structure.n_components
 
 
@@ -73,19 +76,19 @@ class Given:
             table = block.graph.probability(
                 block.by_context(block.eta), contexts.evidence, events.local_events[number]
             )
-            own = np.flatnonzero(events.group == number)
-            blocks = events.block[own]
-            place = events.local[own, None] * len(contexts.evidence) + contexts.index[blocks]
+            in_group = np.flatnonzero(events.group == number)
+            blocks = events.block[in_group]
+            place = events.local[in_group, None] * len(contexts.evidence) + contexts.index[blocks]
             place = place * len(contexts.index) + blocks[:, None]
-            self.pieces[:, own] = table.reshape(-1, n_components).T.take(place, axis=1)
+            self.pieces[:, in_group] = table.reshape(-1, n_components).T.take(place, axis=1)
 
     def probability(self, which: Array | slice) -> Array:
         """The probabilities of the events `which`, shape (components, events, n)."""
         slots = self.events.slots[which]
-        result = self.pieces.take(slots[:, 0], axis=1)
+        probability = self.pieces.take(slots[:, 0], axis=1)
         for slot in slots.T[1:]:
-            result *= self.pieces.take(slot, axis=1)
-        return result
+            probability *= self.pieces.take(slot, axis=1)
+        return probability
 
     def cross_covariance(self, which: Array, weights: Array, factors: Array) -> Array:
         """The covariances of the events `which` with the model's own statistics.
@@ -94,7 +97,7 @@ class Given:
         `factors` (components, events, 1 or n), giving shape (events, classes, width).
         """
         events, structure = self.events, self.events.structure
-        result = np.zeros((len(which), structure.n_classes, structure.width))
+        covariances = np.zeros((len(which), structure.n_classes, structure.width))
         slots = events.slots[which]
         for number, block in self.blocks.items():
             contexts, group = block.contexts, block.contexts.group
@@ -112,22 +115,20 @@ class Given:
             piece, others = slots[event, slot], slots[event]
             others[np.arange(len(event)), slot] = events.n_pieces
             others = np.sort(others, axis=1)[:, : max(1, others.shape[1] - 1)]
-            own_block, local = events.block[piece], events.local[piece]
+            piece_block, local = events.block[piece], events.local[piece]
             columns = np.arange(structure.width)[group.columns].reshape(-1, len(group.items)).T
-            for chosen, context, rest in self._rests(
-                contexts, own_block, others, weights, factors, event
-            ):
+            rests = self._rests(contexts, piece_block, others, weights, factors, event)
+            for chosen, context, rest in rests:
+                of_pieces = table[local[chosen], :, :, piece_block[chosen]]
                 totals = np.einsum(
                     "tqek,emktq,dkq->emdt",
                     rest.reshape(structure.n_classes, structure.n_nodes, *rest.shape[1:]),
-                    table[local[chosen], :, :, own_block[chosen]][
-                        :, :, context - contexts.n_complete
-                    ],
+                    of_pieces[:, :, context - contexts.n_complete],
                     contexts.modifiers[:, contexts.stratum[context]],
                 )
-                place = event[chosen, None], slice(None), columns[own_block[chosen]]
-                result[place] = totals.reshape(len(totals), columns.shape[1], -1)
-        return result
+                place = event[chosen, None], slice(None), columns[piece_block[chosen]]
+                covariances[place] = totals.reshape(len(totals), columns.shape[1], -1)
+        return covariances
 
     def _rests(
         self,
@@ -153,8 +154,8 @@ class Given:
         for b in np.unique(blocks):
             rows = np.flatnonzero(contexts.index[b] >= contexts.n_complete)
             chosen = np.flatnonzero(blocks == b)
-            own = factors if factors.shape[2] == 1 else factors.take(rows, axis=2)
-            rest = own[:, event[chosen]] * weights[:, None, rows]
+            row_factors = factors if factors.shape[2] == 1 else factors.take(rows, axis=2)
+            rest = row_factors[:, event[chosen]] * weights[:, None, rows]
             pieces = self.pieces.take(rows, axis=2)
             for other in others[chosen].T:
                 rest *= pieces.take(other, axis=1)

@@ -14,6 +14,11 @@ from .mixture import Mixture
 from .point import Point
 from .structure import Structure
 
+_LEAST_SHARE = 1e-290  # keeps the averages within an empty class defined
+_EXACT_IN_SINGLE = 2**24  # single precision is exact for whole counts below this, and twice as fast
+_CHUNK_ELEMENTS = 2**18  # a chunk of indicators this size stays in the processor's cache
+_LEAST_ROWS = 512  # in a chunk; a thinner product is slow
+
 
 def level_starts(n_levels: Array) -> Array:
     """Where each item begins in a list of all items' levels."""
@@ -47,25 +52,24 @@ def profiles(
     shares, _ = membership.class_probabilities(
         patterns.membership, natural[:, : structure.k_membership]
     )
-    shares = np.maximum(shares, 1e-290)
+    shares = np.maximum(shares, _LEAST_SHARE)
     sizes = (shares * weights).sum(axis=1)
     means = np.zeros((structure.width, *sizes.shape))
     for contexts in mixture.contexts:
         block = Blocks(contexts, natural)
         mass = _stratum_mass(mixture, block, shares, weights) / sizes
         split = block.mean.reshape(*block.mean.shape[:2], *block.axes)
-        own = means[contexts.group.columns].reshape(*contexts.group.shape, *sizes.shape)
-        own[:, 0] = np.einsum("mkbtqs,kts,q->mbts", split, mass, structure.node_weights)
-    return sizes, np.clip(
-        _with_first_levels(structure.n_levels, means[structure.dummies[2]], 1), 0, 1
-    )
+        group_means = means[contexts.group.columns].reshape(*contexts.group.shape, *sizes.shape)
+        group_means[:, 0] = np.einsum("mkbtqs,kts,q->mbts", split, mass, structure.node_weights)
+    probabilities = _with_first_levels(structure.n_levels, means[structure.dummies[2]], 1)
+    return sizes, np.clip(probabilities, 0, 1)
 
 
 def profile_jacobians(point: Point) -> tuple[Array, Array]:
     """The derivatives of `profiles`: (classes, natural) and (levels, classes, natural)."""
     structure, patterns = point.structure, point.patterns
     n_classes, k = structure.n_classes, structure.k_membership
-    shares = np.maximum(point.class_shares, 1e-290)
+    shares = np.maximum(point.class_shares, _LEAST_SHARE)
     mass = shares * patterns.profile_weights / patterns.total  # (classes, profiles)
     sizes = mass.sum(axis=1)
 
@@ -78,31 +82,30 @@ def profile_jacobians(point: Point) -> tuple[Array, Array]:
     for t in range(n_classes):
         of_sizes[t, :, :k] = through_membership(t, np.ones(mass.shape[1]))
     item, level, _ = structure.dummies
-    events = Events(
-        structure, [((j, v),) for j, v in zip(item.tolist(), level.tolist(), strict=True)]
-    )
+    singles = [((j, v),) for j, v in zip(item.tolist(), level.tolist(), strict=True)]
+    events = Events(structure, singles)
     every = np.arange(len(item))
     blank = patterns.blank(structure.has_direct_effects)
     weights = class_weights(point, len(blank))
-    result = np.zeros((len(item), n_classes, n_classes, structure.width))
-    own, means = np.arange(n_classes), []
+    of_dummies = np.zeros((len(item), n_classes, n_classes, structure.width))
+    classes, means = np.arange(n_classes), []
     for rows in chunks(len(blank), events.cost(True)):
         given = Given(events, point.batch, blank.take(rows))
         ones = np.ones((structure.n_components, len(item), 1))
-        result[:, own, own] += given.cross_covariance(every, weights[:, rows], ones)
+        of_dummies[:, classes, classes] += given.cross_covariance(every, weights[:, rows], ones)
         by_node = given.probability(every).reshape(n_classes, structure.n_nodes, len(item), -1)
         means.append(np.einsum("tqen,q->ten", by_node, structure.node_weights))
     if structure.has_direct_effects:  # membership decides which covariate values a class holds
         for t, mean in enumerate(np.concatenate(means, axis=2)):
             centred = mean - (mean @ mass[t] / sizes[t])[:, None]
-            result[:, t, :, :k] += through_membership(t, centred) / sizes[t]
-    flat = result.reshape(len(item), n_classes, -1)
+            of_dummies[:, t, :, :k] += through_membership(t, centred) / sizes[t]
+    flat = of_dummies.reshape(len(item), n_classes, -1)
     return of_sizes.reshape(n_classes, -1), _with_first_levels(structure.n_levels, flat, 0)
 
 
 def class_weights(point: Point, n_rows: int) -> Array:
     """Weights (components, n_rows) that average within classes over `Patterns.blank`'s rows."""
-    mass = np.maximum(point.component_shares, 1e-290) * point.patterns.profile_weights
+    mass = np.maximum(point.component_shares, _LEAST_SHARE) * point.patterns.profile_weights
     if n_rows == 1:
         mass = mass.sum(axis=1, keepdims=True)
     by_class = mass.reshape(point.structure.n_classes, -1)
@@ -171,9 +174,9 @@ def _whole_counts(patterns: Patterns) -> bool:
 def indicator_products(patterns: Patterns, items: Array, levels: Array) -> Array:
     """How often each two of the answers (`items`, `levels`) occur together."""
     counts = np.zeros((len(items), len(items)))
-    # Single precision is exact for whole counts of this size, and twice as fast.
-    dtype = np.float32 if _whole_counts(patterns) and patterns.total < 2**24 else np.float64
-    for rows in chunks(len(patterns), len(items), max(2**18, 512 * len(items))):
+    single = _whole_counts(patterns) and patterns.total < _EXACT_IN_SINGLE
+    dtype = np.float32 if single else np.float64
+    for rows in chunks(len(patterns), len(items), max(_CHUNK_ELEMENTS, _LEAST_ROWS * len(items))):
         indicators = (patterns.codes[:, rows][items] == levels[:, None]).astype(dtype)
         weights = patterns.weights[rows].astype(dtype)
         counts += (indicators if (weights == 1).all() else indicators * weights) @ indicators.T

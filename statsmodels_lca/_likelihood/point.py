@@ -14,6 +14,18 @@ from .mixture import Expectations, Mixture
 
 _CERTAIN = 1e-13  # a pattern whose class is this sure adds no missing information
 
+# Chunks of patterns are sized to stay in the processor's cache, by what is computed on them.
+_SCORE_ELEMENTS = 2**18
+_COVARIANCE_ELEMENTS = 2**17
+_PRODUCT_ELEMENTS = 2**16
+_LEAST_ROWS = 512  # in a chunk, even past those sizes: a thinner product is slow
+_MOST_ELEMENTS = 2**22  # bounds the memory that so many rows of scores may take
+
+
+def _score_chunks(n_rows: int, cost: int, elements: int) -> Iterator[slice]:
+    """Chunks of about `elements`, for rows of `cost` elements each."""
+    return chunks(n_rows, cost, max(elements, min(_LEAST_ROWS * cost, _MOST_ELEMENTS)))
+
 
 class Point:
     """`mixture` at the natural parameters `natural`, of shape (classes x width,).
@@ -110,11 +122,13 @@ class Point:
 
     @cached_property
     def _derivatives(self) -> tuple[Array, Array]:
-        found = self.expectations
+        expectations = self.expectations
         if self._uses_shares:
             weighted = (self.component_shares[:, self.patterns.profile] * self.patterns.weights).T
             counts = []
-            for block in found.blocks:  # only their sums by stratum matter to the information
+            for (
+                block
+            ) in expectations.blocks:  # only their sums by stratum matter to the information
                 contexts = block.contexts
                 if contexts.group.enumerated:
                     count = np.zeros((len(contexts.evidence), block.eta.shape[2]))
@@ -122,8 +136,8 @@ class Point:
                 else:
                     count = sum_by(contexts.index[0], len(contexts.evidence), weighted)
                 counts.append(count)
-            found = replace(found, counts=counts)
-        score, packed = self.mixture.derivatives(found)
+            expectations = replace(expectations, counts=counts)
+        score, packed = self.mixture.derivatives(expectations)
         return score[:, 0], packed[:, 0]
 
     @property
@@ -183,10 +197,10 @@ class Point:
     def row_chunks(self, extra: int = 0) -> Iterator[slice]:
         """Chunks of patterns whose scores, with `extra` more elements each, fit in memory."""
         cost = self.structure.n_components * self.structure.width + extra
-        return chunks(len(self.patterns), cost, max(2**18, min(512 * cost, 2**22)))
+        return _score_chunks(len(self.patterns), cost, _SCORE_ELEMENTS)
 
     def scores(self, rows: Array | slice) -> Array:
-        """Each pattern's score, shape (natural, n)."""
+        """Each pattern's score S = sum h_t g_t, shape (natural, n)."""
         scores = self.posterior_mean(self.complete_scores(rows), rows)
         profile = self.patterns.profile[rows]
         centre = self.class_shares[:, None, profile] * self.patterns.membership[profile].T
@@ -196,29 +210,31 @@ class Point:
     @cached_property
     def has_plain_scores(self) -> bool:
         """Whether every class's complete-data score is `statistics` less its row of `centres`."""
-        return self.structure.n_nodes == 1 and all(own is None for own in self._context_scores)
+        return self.structure.n_nodes == 1 and all(table is None for table in self._context_scores)
 
     def statistics(self, rows: Array | slice) -> Array:
         """The membership design and the monomials of complete patterns, shape (width, n)."""
         profile = self.patterns.profile[rows]
-        result = np.empty((self.structure.width, len(profile)))
-        result[: self.structure.k_membership] = self.patterns.membership[profile].T
+        statistics = np.empty((self.structure.width, len(profile)))
+        statistics[: self.structure.k_membership] = self.patterns.membership[profile].T
         for contexts in self.mixture.contexts:
-            index = (
-                contexts.index[:, rows] if isinstance(rows, slice) else contexts.index.take(rows, 1)
-            )
+            if isinstance(rows, slice):
+                index = contexts.index[:, rows]
+            else:
+                index = contexts.index.take(rows, axis=1)
+            # A lone binary item's context number is its dummy already.
             if contexts.group.graph.n_levels != (2,) or not contexts.group.enumerated:
                 index = contexts.statistics.take(index, axis=1).reshape(-1, len(profile))
-            result[contexts.group.columns] = index
-        return result
+            statistics[contexts.group.columns] = index
+        return statistics
 
     @cached_property
     def centres(self) -> Array:
         """Each class's means of the monomials, zero for the design: shape (classes, width)."""
-        result = np.zeros(self.batch.shape[:2])
+        means = np.zeros(self.batch.shape[:2])
         for block in self.blocks:
-            result[:, block.contexts.group.columns] = block.mean.reshape(-1, len(result)).T
-        return result
+            means[:, block.contexts.group.columns] = block.mean.reshape(-1, len(means)).T
+        return means
 
     def centred_products(
         self, shares: Array, t: int, s: int, negligible: float = _CERTAIN
@@ -230,7 +246,7 @@ class Point:
         width = self.structure.width
         square, total, mass = np.zeros((width, width)), np.zeros(width), 0.0
         relevant = np.flatnonzero(shares > negligible)
-        for part in chunks(len(relevant), width, max(2**16, 512 * width)):
+        for part in chunks(len(relevant), width, max(_PRODUCT_ELEMENTS, _LEAST_ROWS * width)):
             rows = relevant[part]
             root = np.sqrt(shares[rows] * self.patterns.weights[rows])
             scaled = self.statistics(rows)
@@ -248,9 +264,8 @@ class Point:
         n_classes, width = self.batch.shape[:2]
         lost = np.zeros((n_classes, width, n_classes, width))
         for t, s in combinations(range(n_classes), 2):
-            first, mixed, second = self.centred_products(
-                self.posterior[t] * self.posterior[s], t, s
-            )
+            shares = self.posterior[t] * self.posterior[s]
+            first, mixed, second = self.centred_products(shares, t, s)
             lost[t, :, t] += first
             lost[s, :, s] += second
             lost[t, :, s], lost[s, :, t] = -mixed, -mixed.T
@@ -258,34 +273,40 @@ class Point:
 
     @cached_property
     def class_information(self) -> Array:
-        """The information lost by not knowing the component, shape (natural, natural)."""
+        """The information lost by not knowing the component, shape (natural, natural).
+
+        It is the posterior covariance of g: the weighted sum of (sum h_t g_t g_t') - S S'.
+        """
         structure = self.structure
         n_classes, width = structure.n_classes, structure.width
         if self.has_plain_scores:
             return self._class_information_by_pairs()
         lost = np.zeros((structure.size, structure.size))
-        own = np.zeros((n_classes, width, width))
+        squares = np.zeros((n_classes, width, width))
         uncertain = np.flatnonzero(self.posterior.max(axis=0) < 1 - _CERTAIN)
         cost = structure.n_components * width
-        for part in chunks(len(uncertain), cost, max(2**17, min(512 * cost, 2**22))):
+        for part in _score_chunks(len(uncertain), cost, _COVARIANCE_ELEMENTS):
             rows = uncertain[part]
             scaled = self.complete_scores(rows)
             root = np.sqrt(self.posterior[:, rows]).reshape(n_classes, -1, 1, len(rows))
             scaled *= root * np.sqrt(self.patterns.weights[rows])
             for t in range(n_classes):
                 flat = scaled[t].transpose(1, 0, 2).reshape(width, -1)
-                own[t] += flat @ flat.T
+                squares[t] += flat @ flat.T
             scaled *= root
             mean = scaled.sum(axis=1) if structure.n_nodes > 1 else scaled
             mean = mean.reshape(structure.size, -1)
             lost -= mean @ mean.T
         classes = np.arange(n_classes)
-        lost.reshape(n_classes, width, n_classes, width)[classes, :, classes] += own
+        lost.reshape(n_classes, width, n_classes, width)[classes, :, classes] += squares
         return lost
 
     @cached_property
     def information(self) -> Array:
-        """Minus the Hessian of the objective, by Louis's identity: shape (natural, natural)."""
+        """Minus the Hessian of the objective, by Louis's identity: shape (natural, natural).
+
+        observed = complete-data information - lost to missing answers - lost to the unknown class
+        """
         packed = self.complete_information.copy()
         start = (self.structure.n_classes * self.structure.k_membership) ** 2
         for block, counts in zip(self.blocks, self.expectations.counts, strict=True):

@@ -13,6 +13,10 @@ from .mixture import Mixture
 from .point import Point
 from .structure import Structure
 
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples, modulo one, spread most evenly
+_CHUNK_DRAWS = 2**17  # this many at once stay in the processor's cache
+_MOST_LOG_CELLS = 42  # about 10^18: past every limit, and far from overflow
+
 
 def draw(
     structure: Structure,
@@ -29,8 +33,7 @@ def draw(
     batch = structure.shaped(natural)
     shares, _ = membership.class_probabilities(rows.membership, batch[:, : structure.k_membership])
     n = len(rows)
-    golden = (math.sqrt(5) - 1) / 2
-    uniform = (rng.random() + golden * np.arange(n)) % 1 if balanced else rng.random(n)
+    uniform = (rng.random() + _GOLDEN * np.arange(n)) % 1 if balanced else rng.random(n)
     component = np.zeros(n, np.intp)
     for edge in np.cumsum(shares[:-1, :, 0], axis=0):
         component += uniform > edge[rows.profile]
@@ -44,7 +47,7 @@ def draw(
         eta = Blocks(contexts, batch).eta
         # Columns of eta run over (strata, blocks, components).
         model = contexts.row_stratum * len(group.items) * structure.n_components + component
-        for part in chunks(len(group.items), n, 2**17):
+        for part in chunks(len(group.items), n, _CHUNK_DRAWS):
             models = np.arange(part.start, part.stop)[:, None] * structure.n_components + model
             levels = group.graph.sample(eta.reshape(len(eta), -1), models.ravel(), rng)
             codes[group.items[part].T] = levels.reshape(len(levels), -1, n)
@@ -56,22 +59,22 @@ def draw(
 def table_size(strata: Patterns, n_levels: Array) -> float:
     """The number of patterns that are possible in `strata`, in all; capped at about 10^18."""
     log_cells = np.einsum("j,jn->n", np.log(n_levels), strata.codes != MISSING)
-    return float(np.round(np.exp(np.minimum(log_cells, 42))).sum())
+    return float(np.round(np.exp(np.minimum(log_cells, _MOST_LOG_CELLS))).sum())
 
 
 def whole_table(structure: Structure, natural: Array, strata: Patterns) -> tuple[Patterns, Array]:
     """Every possible pattern in `strata`, weighted by its expected count; and each's stratum."""
     first, mask = distinct(strata.codes)
     members = np.split(np.argsort(mask, kind="stable"), np.cumsum(np.bincount(mask))[:-1])
-    codes, owners = [], []
-    for row, own in zip(first, members, strict=True):
+    codes, row_strata = [], []
+    for row, alike in zip(first, members, strict=True):
         answered = strata.codes[:, row] != MISSING
         cells = all_cells(structure.n_levels[answered])
         table = np.full((len(answered), cells.shape[1]), MISSING, np.int8)
         table[answered] = cells
-        codes.append(np.tile(table, len(own)))
-        owners.append(np.repeat(own, cells.shape[1]))
-    stratum = np.concatenate(owners)
+        codes.append(np.tile(table, len(alike)))
+        row_strata.append(np.repeat(alike, cells.shape[1]))
+    stratum = np.concatenate(row_strata)
     rows = replace(
         strata,
         codes=np.hstack(codes),

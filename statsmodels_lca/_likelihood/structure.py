@@ -20,6 +20,7 @@ from .._base.effects import CONSTANT, Effect, Event
 from .elimination import Graph, elimination_order
 
 _FEW_CONTEXTS = 101  # enough for one item with the most levels, or its missing answer
+_LEAST_NODE_WEIGHT = 1e-16  # lighter nodes, two fifths of 61, cannot affect a sum
 
 _graph = lru_cache(maxsize=32)(Graph)
 
@@ -62,8 +63,9 @@ def blocks_of(n_levels: Sequence[int], scopes: Sequence[tuple[int, ...]]) -> lis
     inside = defaultdict(list)
     for scope in joined:
         inside[sets[scope[0]]].append(scope)
-    for root, own in inside.items():
-        elimination_order({item: n_levels[item] for item in sorted(sets.subset(root))}, own)
+    for root, block_scopes in inside.items():
+        block_levels = {item: n_levels[item] for item in sorted(sets.subset(root))}
+        elimination_order(block_levels, block_scopes)
     return sorted(sorted(block) for block in sets.subsets())
 
 
@@ -84,7 +86,7 @@ class Structure:
         self.nodes, self.node_weights = np.zeros(1), np.ones(1)
         if n_nodes > 1:
             nodes, weights = roots_hermitenorm(n_nodes)
-            kept = weights > 1e-16  # the rest, two fifths of 61 nodes, cannot affect a sum
+            kept = weights > _LEAST_NODE_WEIGHT
             self.nodes, self.node_weights = nodes[kept], weights[kept] / weights.sum()
         self.n_nodes = len(self.nodes)
         self.n_components = n_classes * self.n_nodes
@@ -94,7 +96,7 @@ class Structure:
         self.width = k_membership
         self._add_groups(list(n_levels), effects)
         self.size = n_classes * self.width
-        self.has_direct_effects = any(m > 0 for g in self.groups for m in g.modifiers)
+        self.has_direct_effects = any(m > CONSTANT for g in self.groups for m in g.modifiers)
 
     def _add_groups(self, n_levels: list[int], effects: Sequence[Effect]) -> None:
         used = {part[:2] for effect in effects for part in effect.parts if part.event}
@@ -104,10 +106,10 @@ class Structure:
         alike = defaultdict(list)
         for block in blocks_of(n_levels, [tuple(i for i, _ in event) for event, _ in used]):
             local = {item: position for position, item in enumerate(block)}
-            own = [entry for item in block for entry in by_item[item]]
-            events = {tuple((local[i], level) for i, level in event) for event, _ in own}
+            terms = [entry for item in block for entry in by_item[item]]
+            events = {tuple((local[i], level) for i, level in event) for event, _ in terms}
             monomials = tuple(sorted(events, key=lambda event: (len(event), event)))
-            modifiers = (CONSTANT, *sorted({modifier for _, modifier in own} - {CONSTANT}))
+            modifiers = (CONSTANT, *sorted({modifier for _, modifier in terms} - {CONSTANT}))
             levels = tuple(n_levels[item] for item in block)
             few = math.prod(n + 1 for n in levels) <= _FEW_CONTEXTS and max(modifiers) == CONSTANT
             alike[levels, monomials, modifiers, -1 if few else block[0]].append(block)
@@ -130,13 +132,12 @@ class Structure:
 
     def entries(self, effects: Sequence[Effect]) -> tuple[Array, Array, Array]:
         """Rows, columns and values of the matrix that takes parameters to natural parameters."""
-        number, column, coefficient = np.array(
-            [
-                (number, self.column[part.event, part.modifier], part.coefficient)
-                for number, effect in enumerate(effects)
-                for part in effect.parts
-            ]
-        ).T
+        parts = [
+            (number, self.column[part.event, part.modifier], part.coefficient)
+            for number, effect in enumerate(effects)
+            for part in effect.parts
+        ]
+        number, column, coefficient = np.array(parts).T
         number = number.astype(np.intp)
         values = np.array([effect.classes for effect in effects])[number] * coefficient[:, None]
         part, t = np.nonzero(values)
@@ -145,12 +146,12 @@ class Structure:
     @cached_property
     def dummies(self) -> tuple[Array, Array, Array]:
         """The item, level and column of each dummy (every level but an item's first)."""
-        found = [
+        dummies = [
             (item, level, self.column[((item, level),), CONSTANT])
             for item, n in enumerate(self.n_levels.tolist())
             for level in range(1, n)
         ]
-        item, level, column = np.array(found).T
+        item, level, column = np.array(dummies).T
         return item, level, column
 
     @cached_property
@@ -195,10 +196,10 @@ class Packing:
         """Row, column and packed position of each stored entry."""
         order = np.argsort(self.cell, kind="stable")
         sizes = np.bincount(self.cell)
-        own_size, own_start = sizes[self.cell], (np.cumsum(sizes) - sizes)[self.cell]
-        rows = np.repeat(np.arange(len(self.cell)), own_size)
-        within = np.arange(len(rows)) - np.repeat(np.cumsum(own_size) - own_size, own_size)
-        cols = order[own_start[rows] + within]
+        cell_size, cell_start = sizes[self.cell], (np.cumsum(sizes) - sizes)[self.cell]
+        rows = np.repeat(np.arange(len(self.cell)), cell_size)
+        within = np.arange(len(rows)) - np.repeat(np.cumsum(cell_size) - cell_size, cell_size)
+        cols = order[cell_start[rows] + within]
         return rows, cols, self._row[rows] + self._col[cols]
 
     def add_to(self, square: Array, packed: Array) -> Array:
