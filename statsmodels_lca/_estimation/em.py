@@ -2,17 +2,34 @@
 
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array, chunks
-from .._likelihood.mixture import Expectations, Mixture
+from .._base.arrays import Array
+from .._likelihood.mixture import Mixture, Precision
+from .em_map import Stepper
 from .space import Space
 
-_FLOOR = 1e-7  # EM keeps probabilities above this; Newton steps finish the way to a boundary
-_LONGEST_STEP = 2.0  # logits, for an M step that has no closed form
+STEPS_PER_CYCLE = 3  # two to extrapolate from, and one to steady the extrapolation
+
+_ROUNDING = 8  # machine epsilons; a relative fall in the objective this small is no fall
+_LEAST_BEND = 1e-300  # keeps the step length defined where EM stands still
 _LONGEST_LEAP = 3.0  # logits, for an extrapolation
+
+# The limit on SQUAREM's step length starts low, and follows how the extrapolations fare.
+_FIRST_LENGTH_LIMIT = 2.0
+_LENGTH_GROWTH = 4  # after a success at the limit
+_LENGTH_CUT = 0.5  # after a failure
+
+# An M step that has no closed form can overshoot, so it too has a limit: its reach.
+_LONGEST_REACH = 2.0  # logits
+_REACH_GROWTH = 1.5
+_REACH_CUT = 0.25  # after an overshoot
+
+LEAD = 10  # of log-likelihood, allowed for a start that is only pausing near a saddle
+_CYCLES_AHEAD = 100  # a trailing start is credited with this many more cycles at its present pace
+_GRACE_CYCLES = 2  # the first cycles say little about where a start will end
 
 
 class Status(Enum):
@@ -37,90 +54,78 @@ class Runs:
     leader: Array  # (batch,) the start that each merged with, or itself
 
 
-class Stepper:
-    """The EM map. Independent items have a closed form; the rest take one Newton step."""
+class _Cycle(NamedTuple):
+    """One cycle of SQUAREM. All but `natural` have shape (batch,)."""
 
-    def __init__(self, mixture: Mixture, space: Space, dtype: Any) -> None:
-        self.mixture, self.space, self.dtype = mixture, space, dtype
-        structure = mixture.structure
-        self.floor = min(_FLOOR, 1e-4 / mixture.patterns.total)
-        closed = np.zeros((structure.n_classes, structure.width), bool)
-        closed[:, : structure.k_membership] = len(mixture.patterns.membership) == 1
-        for group in structure.groups:
-            closed[:, group.columns] = group.is_plain
-        self.iterated = []
-        for bundle in space.bundles:
-            needed = ~(closed.ravel()[bundle.rows].all(axis=1) & bundle.unrestricted)
-            if needed.any():
-                self.iterated.append(
-                    (bundle.rows[needed], bundle.basis[needed], bundle.packed[needed])
-                )
-        self.exact = not self.iterated and not len(space.restrictions)
+    natural: Array  # (natural, batch) where it ended
+    objective: Array  # as of its last E step
+    gain: Array  # of its first step
+    slack: Array  # the rounding error of the objective
+    length_limit: Array  # for the next cycle
+    reach: Array  # for the next cycle
 
-    def __call__(
-        self, natural: Array, weights: Array | None, reach: Array
-    ) -> tuple[Array, Array, Array]:
-        """One step from `natural` (natural, batch), of at most `reach` (batch,) where iterated.
 
-        Returns the new values, the objective at the old ones, and the diagonal of the
-        complete-data information.
-        """
-        parts = list(chunks(natural.shape[1], self.mixture.footprint, 2**23))
-        if len(parts) > 1:
-            steps = [
-                self(natural[:, p], None if weights is None else weights[p], reach[p])
-                for p in parts
-            ]
-            new, objective, curvature = (
-                np.concatenate(s, axis=-1) for s in zip(*steps, strict=True)
-            )
-            return new, objective, curvature
-        structure = self.mixture.structure
-        found = self.mixture.e_step(structure.shaped(natural), weights, self.dtype)
-        new, curvature = self._closed_form(found)
-        if self.iterated:
-            score, packed = self.mixture.derivatives(found)
-            curvature = packed[structure.packing.diagonal]
-            ridge = self.floor * self.mixture.patterns.total
-            for rows, basis, places in self.iterated:
-                turned = basis.transpose(0, 2, 1)
-                information = turned @ np.moveaxis(packed[places], -1, 0) @ basis
-                information += ridge * np.eye(basis.shape[2])
-                gradient = turned @ np.moveaxis(score[rows], -1, 0)[..., None]
-                step = (basis @ np.linalg.solve(information, gradient))[..., 0]  # (batch, B, r)
-                longest = np.abs(step).max(axis=2, keepdims=True)
-                step *= reach[:, None, None] / np.maximum(longest, reach[:, None, None])
-                new[rows] = natural[rows] + np.moveaxis(step, 0, -1)
-        if len(self.space.restrictions):
-            new = self.space.project(new)
-        return new, found.loglike + found.penalty, curvature
+def _squared_norm(vectors: Array, information: Array) -> Array:
+    """v' diag(information) v for each column: a logit that drifts to a boundary counts little."""
+    return np.einsum("pb,pb,pb->b", information, vectors, vectors)
 
-    def _closed_form(self, found: Expectations) -> tuple[Array, Array]:
-        mixture, structure = self.mixture, self.mixture.structure
-        new, curvature = found.natural.copy(), np.zeros_like(found.natural)
-        if len(mixture.patterns.membership) == 1:
-            scale = mixture.patterns.membership[0, 0]
-            sizes = np.maximum(
-                found.class_totals[:, 0] / scale, self.floor * mixture.patterns.total
-            )
-            new[:, 0], curvature[:, 0] = np.log(sizes / sizes[0]) / scale, sizes
-        for block, counts in zip(found.blocks, found.counts, strict=True):
-            group = block.contexts.group
-            if not group.is_plain:
-                continue
-            n_levels = group.graph.n_levels[0]
-            counts = counts[:n_levels].reshape(n_levels, *block.axes)
-            counts = counts.sum(axis=3) if structure.n_nodes > 1 else counts[:, :, :, 0]
-            if mixture.prior:
-                margins = mixture.margins[group.items[:, 0], :n_levels].T[:, :, None, None]
-                counts = counts + mixture.prior / structure.n_classes * margins
-            total = counts.sum(axis=0) + 1e-200
-            counts = np.maximum(counts, self.floor * total)
-            shape = (-1, structure.n_classes, new.shape[2])
-            new[:, group.columns] = np.log(counts[1:] / counts[0]).reshape(shape).transpose(1, 0, 2)
-            variance = counts[1:] * (1 + self.floor - counts[1:] / total)
-            curvature[:, group.columns] = variance.reshape(shape).transpose(1, 0, 2)
-        return new.reshape(structure.size, -1), curvature.reshape(structure.size, -1)
+
+def _step_length(squared_change: Array, squared_bend: Array, limit: Array) -> Array:
+    """SQUAREM's a = |r| / |v|, kept between 1, which is plain EM, and `limit`: shape (batch,)."""
+    length = np.sqrt(squared_change / (squared_bend + _LEAST_BEND))
+    return np.minimum(np.maximum(length, 1), limit)
+
+
+def _extrapolate(start: Array, second: Array, change: Array, bend: Array, length: Array) -> Array:
+    """SQUAREM's x0 + 2 a r + a^2 v, kept near the `second` step x2: shape (natural, batch)."""
+    leap = start + 2 * length * change + length**2 * bend - second
+    return second + np.minimum(np.maximum(leap, -_LONGEST_LEAP), _LONGEST_LEAP)
+
+
+def _next_length_limit(limit: Array, length: Array, accepted: Array) -> Array:
+    """`limit` (batch,), raised where it held back a good leap, and lowered after a bad one."""
+    grown = np.where(length == limit, _LENGTH_GROWTH * length, limit)
+    return np.where(accepted, grown, np.maximum(_LENGTH_CUT * length, 1))
+
+
+def _squarem_cycle(
+    step: Stepper, start: Array, weights: Array | None, length_limit: Array, reach: Array
+) -> _Cycle:
+    """Two steps of EM from `start` (natural, batch), an extrapolation, and a step from there.
+
+    With the steps x0 -> x1 -> x2, the change is r = x1 - x0 and the bend v = x2 - 2 x1 + x0. An
+    extrapolation that is worse than x1 is dropped for x2.
+    """
+    first, at_start, information = step(start, weights, reach)
+    second, at_first, _ = step(first, weights, reach)
+    change, bend = first - start, second - 2 * first + start
+    gain = _squared_norm(change, information)
+    length = _step_length(gain, _squared_norm(bend, information), length_limit)
+    leap = _extrapolate(start, second, change, bend, length)
+    if not step.exact:
+        leap = step.space.project(leap)
+    third, at_leap, _ = step(np.nan_to_num(leap, copy=False), weights, reach)
+
+    slack = _ROUNDING * np.finfo(step.dtype).eps * np.abs(at_start)
+    accepted = at_leap >= at_first - slack
+    natural = np.where(accepted, third, second)
+    objective = np.where(accepted, at_leap, at_first)
+    if not step.exact:
+        overshot = (at_first < at_start - slack) & (objective < at_start)
+        natural = np.where(overshot, start, natural)
+        objective = np.where(overshot, at_start, objective)
+        reach = np.minimum(reach * np.where(overshot, _REACH_CUT, _REACH_GROWTH), _LONGEST_REACH)
+    length_limit = _next_length_limit(length_limit, length, accepted)
+    return _Cycle(natural, objective, gain, slack, length_limit, reach)
+
+
+def _trails(cycle: _Cycle, previous: Array, best: float, lead: float) -> Array:
+    """Whether each start trails `best` by far more than it is still gaining: shape (batch,).
+
+    `previous` (batch,) is the objective after the cycle before.
+    """
+    pace = np.maximum(cycle.objective - previous, STEPS_PER_CYCLE * cycle.gain)
+    return best - cycle.objective > lead + _CYCLES_AHEAD * pace + cycle.slack
 
 
 def accelerated_em(
@@ -131,11 +136,11 @@ def accelerated_em(
     tolerance: float,
     *,
     weights: Array | None = None,
-    dtype: Any = np.float64,
+    dtype: Precision = np.float64,
     racing: Array | None = None,
-    lead: float = 10,
+    lead: float = LEAD,
 ) -> Runs:
-    """Run EM from each column of `starts`, three steps to a cycle.
+    """Run EM from each column of `starts` (natural, batch), three steps to a cycle.
 
     A start has converged when a step gains less than `tolerance`. The starts marked in `racing`
     (batch,) are stopped once they trail the leader by `lead` more than they can be expected to
@@ -145,8 +150,7 @@ def accelerated_em(
     batch = starts.shape[1]
     natural, objective = starts.copy(), np.full(batch, -np.inf)
     status, steps = [Status.LIMIT] * batch, np.zeros(batch, int)
-    longest, reach = np.full(batch, 2.0), np.full(batch, _LONGEST_STEP)
-    noise = 8 * np.finfo(dtype).eps
+    length_limit, reach = np.full(batch, _FIRST_LENGTH_LIMIT), np.full(batch, _LONGEST_REACH)
     live = np.arange(batch)
 
     def retire(ended: Array, how: Status) -> None:
@@ -154,47 +158,26 @@ def accelerated_em(
             status[start] = how
 
     with np.errstate(all="ignore"):  # a start that overflows is dropped below
-        for cycle in range(max_cycles):
-            own = None if weights is None else weights[live]
-            zero = natural[:, live]
-            one, at_zero, curvature = step(zero, own, reach[live])
-            two, at_one, _ = step(one, own, reach[live])
-            slack = noise * np.abs(at_zero)
-            change, bend = one - zero, two - 2 * one + zero
-            # Lengths are weighted by information: a logit that drifts to a boundary counts little.
-            gain = np.einsum("pb,pb,pb->b", curvature, change, change)
-            length = np.sqrt(gain / (np.einsum("pb,pb,pb->b", curvature, bend, bend) + 1e-300))
-            length = np.minimum(np.maximum(length, 1), longest[live])
-            leap = zero + 2 * length * change + length**2 * bend - two
-            leap = two + np.minimum(np.maximum(leap, -_LONGEST_LEAP), _LONGEST_LEAP)
-            if not step.exact:
-                leap = space.project(leap)
-            three, at_leap, _ = step(np.nan_to_num(leap, copy=False), own, reach[live])
-            accepted = at_leap >= at_one - slack
-            reached = np.where(accepted, at_leap, at_one)
-            ahead = np.where(accepted, three, two)
-            if not step.exact:  # a Newton M step can overshoot
-                overshot = (at_one < at_zero - slack) & (reached < at_zero)
-                ahead, reached = (
-                    np.where(overshot, zero, ahead),
-                    np.where(overshot, at_zero, reached),
-                )
-                reach[live] = np.minimum(reach[live] * np.where(overshot, 0.25, 1.5), _LONGEST_STEP)
-            grown = np.where(length == longest[live], 4 * length, longest[live])
-            longest[live] = np.where(accepted, grown, np.maximum(length / 2, 1))
-            progress = np.maximum(reached - objective[live], 3 * gain)
-            natural[:, live], objective[live] = ahead, reached
-            steps[live] += 3
-            failed = ~np.isfinite(reached + ahead.sum(axis=0))
+        for n_cycles in range(max_cycles):
+            live_weights = None if weights is None else weights[live]
+            cycle = _squarem_cycle(
+                step, natural[:, live], live_weights, length_limit[live], reach[live]
+            )
+            previous = objective[live]
+            natural[:, live], objective[live] = cycle.natural, cycle.objective
+            length_limit[live], reach[live] = cycle.length_limit, cycle.reach
+            steps[live] += STEPS_PER_CYCLE
+
+            failed = ~np.isfinite(cycle.objective + cycle.natural.sum(axis=0))
             objective[live[failed]] = -np.inf
-            done = gain < tolerance
+            converged = cycle.gain < tolerance
             behind = np.zeros(len(live), bool)
-            if racing is not None and cycle >= 2:
-                behind = racing[live] & (objective.max() - reached > lead + 100 * progress + slack)
-            ended = failed | done | behind
+            if racing is not None and n_cycles >= _GRACE_CYCLES:
+                behind = racing[live] & _trails(cycle, previous, objective.max(), lead)
+            ended = failed | converged | behind
             if ended.any():
                 retire(behind, Status.BEHIND)
-                retire(done, Status.CONVERGED)
+                retire(converged, Status.CONVERGED)
                 retire(failed, Status.FAILED)
                 live = live[~ended]
                 if not len(live):

@@ -11,68 +11,120 @@ import numpy as np
 from .._base.arrays import Array
 from .._likelihood.margins import profiles
 from .._likelihood.mixture import Mixture
-from .em import Runs, Status, Stepper, accelerated_em
+from .em import LEAD, STEPS_PER_CYCLE, Runs, Status, accelerated_em
+from .em_map import Stepper
 from .space import Space
 
 SINGLE_PRECISION = 100_000  # the cost of an E step above which early steps use float32
+_FEWEST_STARTS = 3  # fewer repay neither a second copy of the design nor a run on a sample
+
+# EM only has to rank the starts, since Newton steps finish them. It stops at these gains.
+_SINGLE_TOLERANCE = 1e-10  # for each observation
+_DOUBLE_TOLERANCE = 1e-9  # for each observation
+_LOOSEST_TOLERANCE = 1e-5  # in all, in double precision
+_EXACT_CYCLES = 300  # where the M step has a closed form, and so cycles are cheap
+_ITERATED_CYCLES = 25  # elsewhere
+
 _PILOT_ROWS = 600  # for each class
-_PILOT_CYCLES = 20
+_PILOT_LEAST_CLASSES = 4  # a model with fewer gets a sample as large as for this many
+_PILOT_SAVING = 4  # the data must be this many times the sample for it to save time
+_PILOT_CYCLES = 20  # a solution that is clear shows within this many
+_PILOT_LEAD = 50  # wider than on the full data, where the starts may rank otherwise
 _PILOT_CLASS = 100  # rows that the smallest class must have for the sample to be trusted
+
+# Two starts have met if they differ by less than EM leaves unfinished.
+_SAME_OBJECTIVE = 0.1
+_SAME_PROBABILITY = 1e-3
+# A solution is clear if it draws this share of the starts, and too many to be a coincidence.
+_QUORUM_SHARE = 0.25
+_QUORUM = 3
 
 
 def _run(
-    mixture: Mixture, space: Space, starts: Array, racing: Array, cycles: int, lead: float = 10
+    mixture: Mixture, space: Space, starts: Array, racing: Array, cycles: int, lead: float = LEAD
 ) -> Runs:
+    """`accelerated_em`, in the precision that suits the size of the problem."""
     total = mixture.patterns.total
-    single = mixture.cost > SINGLE_PRECISION and starts.shape[1] > 2
-    tolerance = 1e-10 * total if single else min(1e-9 * total, 1e-5)
+    single = mixture.cost > SINGLE_PRECISION and starts.shape[1] >= _FEWEST_STARTS
+    if single:
+        tolerance = _SINGLE_TOLERANCE * total
+    else:
+        tolerance = min(_DOUBLE_TOLERANCE * total, _LOOSEST_TOLERANCE)
     dtype = np.float32 if single else np.float64
     return accelerated_em(
         mixture, space, starts, cycles, tolerance, dtype=dtype, racing=racing, lead=lead
     )
 
 
-def _pilot(mixture: Mixture, space: Space, starts: Array, cycles: int) -> Runs | None:
-    """The starts' runs on a sample, with those that met marked; None if it is not conclusive."""
-    n_classes, batch = mixture.structure.n_classes, starts.shape[1]
-    n_rows = _PILOT_ROWS * max(n_classes, 4)
-    if len(mixture.patterns) < 4 * n_rows or batch < 3 or cycles < _PILOT_CYCLES:
-        return None
-    sample = Mixture(mixture.structure, mixture.patterns.thinned(n_rows), mixture.prior)
-    runs = _run(sample, space, starts, np.ones(batch, bool), _PILOT_CYCLES, lead=50)
-    order = np.argsort(-runs.objective, kind="stable")
-    sizes, probabilities = profiles(sample, mixture.structure.shaped(np.nan_to_num(runs.natural)))
-    signature = np.vstack([np.sort(sizes, axis=0), *np.sort(probabilities, axis=1)])
-    status, leader = list(runs.status), np.arange(batch)
-    settled = [start for start in order if status[start] == Status.CONVERGED]
-    for place, start in enumerate(settled):
-        for other in (other for other in settled[:place] if leader[other] == other):
-            level = abs(runs.objective[start] - runs.objective[other]) < 0.1
-            if level and np.abs(signature[:, start] - signature[:, other]).max() < 1e-3:
+def _signatures(sizes: Array, probabilities: Array) -> Array:
+    """The starts' `profiles`, sorted so that class labels do not matter: (values, batch)."""
+    return np.vstack([np.sort(sizes, axis=0), *np.sort(probabilities, axis=1)])
+
+
+def _have_met(objective: Array, signatures: Array, start: int, other: int) -> bool:
+    """Whether two starts are at one solution, up to the labels of its classes."""
+    return (
+        abs(objective[start] - objective[other]) < _SAME_OBJECTIVE
+        and np.abs(signatures[:, start] - signatures[:, other]).max() < _SAME_PROBABILITY
+    )
+
+
+def _merge(runs: Runs, ranking: Array, signatures: Array) -> Runs:
+    """`runs`, with each converged start merged into the first in `ranking` that it has met."""
+    status, leader = list(runs.status), runs.leader.copy()
+    unmerged: list[int] = []
+    for start in ranking:
+        if status[start] != Status.CONVERGED:
+            continue
+        for other in unmerged:
+            if _have_met(runs.objective, signatures, start, other):
                 status[start], leader[start] = Status.MERGED, other
                 break
-    agreed = (leader == order[0]).sum() >= max(3, batch // 4)
-    if not agreed or sizes[:, order[0]].min() * n_rows < _PILOT_CLASS:
-        return None
+        else:
+            unmerged.append(start)
     return replace(runs, status=status, leader=leader)
+
+
+def _is_conclusive(leader: Array, best: int, class_rows: Array) -> bool:
+    """Whether enough starts met at `best`, and each of its `class_rows` (classes,) is enough."""
+    quorum = max(_QUORUM, int(_QUORUM_SHARE * len(leader)))
+    too_small = class_rows.min() < _PILOT_CLASS
+    return (leader == best).sum() >= quorum and not too_small
+
+
+def _pilot(mixture: Mixture, space: Space, starts: Array, cycles: int) -> Runs | None:
+    """The starts' runs on a sample, with those that met marked; None if it is not conclusive."""
+    structure, batch = mixture.structure, starts.shape[1]
+    n_rows = _PILOT_ROWS * max(structure.n_classes, _PILOT_LEAST_CLASSES)
+    large_data = len(mixture.patterns) >= _PILOT_SAVING * n_rows
+    if not large_data or batch < _FEWEST_STARTS or cycles < _PILOT_CYCLES:
+        return None
+    sample = Mixture(structure, mixture.patterns.thinned(n_rows), mixture.prior)
+    runs = _run(sample, space, starts, np.ones(batch, bool), _PILOT_CYCLES, _PILOT_LEAD)
+    ranking = np.argsort(-runs.objective, kind="stable")
+    sizes, probabilities = profiles(sample, structure.shaped(np.nan_to_num(runs.natural)))
+    runs = _merge(runs, ranking, _signatures(sizes, probabilities))
+    best = ranking[0]
+    return runs if _is_conclusive(runs.leader, best, sizes[:, best] * n_rows) else None
 
 
 def explore(mixture: Mixture, space: Space, starts: Array, racing: Array, maxiter: int) -> Runs:
     """Run `starts` (natural, batch); those marked in `racing` may be stopped early or merged."""
-    cycles = min(maxiter // 3, 300 if Stepper(mixture, space, float).exact else 25)
+    most_cycles = _EXACT_CYCLES if Stepper(mixture, space).exact else _ITERATED_CYCLES
+    cycles = min(maxiter // STEPS_PER_CYCLE, most_cycles)
     pilot = _pilot(mixture, space, starts[:, racing], cycles)
     if pilot is None:
         return _run(mixture, space, starts, racing, cycles)
-    random, batch = np.flatnonzero(racing), len(racing)
+
+    piloted, batch = np.flatnonzero(racing), len(racing)
     natural, steps, leader = starts.copy(), np.zeros(batch, int), np.arange(batch)
-    natural[:, random], steps[random], leader[random] = (
-        pilot.natural,
-        pilot.steps,
-        random[pilot.leader],
-    )
     status = np.array([Status.LIMIT] * batch, object)
-    status[random] = pilot.status
-    live = np.array([own in (Status.CONVERGED, Status.LIMIT) for own in status])
+    natural[:, piloted] = pilot.natural
+    steps[piloted] = pilot.steps
+    leader[piloted] = piloted[pilot.leader]
+    status[piloted] = pilot.status
+
+    live = np.array([ending in (Status.CONVERGED, Status.LIMIT) for ending in status])
     runs = _run(mixture, space, natural[:, live], racing[live], cycles)
     objective = np.full(batch, np.nan)
     natural[:, live], objective[live], status[live] = runs.natural, runs.objective, runs.status

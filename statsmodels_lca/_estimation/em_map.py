@@ -1,0 +1,148 @@
+"""One step of EM, for a batch of starts: the E step, then an M step for each set of parameters."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._likelihood.blocks import Blocks
+from .._likelihood.mixture import Expectations, Mixture, Precision
+from .._likelihood.structure import Structure
+from .space import Bundle, Space
+
+_FLOOR = 1e-7  # EM keeps probabilities above this; Newton steps finish the way to a boundary
+_FLOOR_COUNT = 1e-4  # observations; on large data the floor is lowered to be worth no more
+_LEAST_COUNT = 1e-200  # keeps the shares within an empty class defined
+
+
+class Step(NamedTuple):
+    """The result of one step of EM."""
+
+    natural: Array  # (natural, batch) after the step
+    objective: Array  # (batch,) before it
+    information: Array  # (natural, batch) the diagonal of the complete-data information
+
+
+def _has_closed_form(structure: Structure, n_profiles: int) -> Array:
+    """Whether the M step of each natural parameter is a ratio of counts: shape (natural,)."""
+    closed = np.zeros((structure.n_classes, structure.width), bool)
+    closed[:, : structure.k_membership] = n_profiles == 1
+    for group in structure.groups:
+        closed[:, group.columns] = group.is_plain
+    return closed.ravel()
+
+
+def _iterated_bundles(space: Space, closed: Array) -> list[Bundle]:
+    """The sets of parameters that are restricted, or not all marked in `closed` (natural,)."""
+    iterated = []
+    for bundle in space.bundles:
+        needed = ~(closed[bundle.rows].all(axis=1) & bundle.unrestricted)
+        if needed.any():
+            rows, basis, packed = bundle.rows[needed], bundle.basis[needed], bundle.packed[needed]
+            iterated.append(Bundle(rows, basis, packed, bundle.unrestricted))
+    return iterated
+
+
+def _newton_m_step(
+    bundle: Bundle, score: Array, packed: Array, ridge: float, reach: Array
+) -> Array:
+    """Q inverse(Q' I Q + ridge) Q' s for the bundle's basis Q, shortened to `reach` (batch,).
+
+    s is `score` (natural, batch) and I the complete-data information, `packed` (packed, batch).
+    Returns the change in the bundle's rows, shape (B, r, batch).
+    """
+    basis, transposed = bundle.basis, bundle.basis.transpose(0, 2, 1)
+    information = transposed @ np.moveaxis(packed[bundle.packed], -1, 0) @ basis
+    information += ridge * np.eye(basis.shape[2])
+    gradient = transposed @ np.moveaxis(score[bundle.rows], -1, 0)[..., None]
+    change = (basis @ np.linalg.solve(information, gradient))[..., 0]  # (batch, B, r)
+    longest = np.abs(change).max(axis=2, keepdims=True)
+    change *= reach[:, None, None] / np.maximum(longest, reach[:, None, None])
+    return np.moveaxis(change, 0, -1)
+
+
+class Stepper:
+    """The EM map. Independent items have a closed form; the rest take one Newton step."""
+
+    def __init__(self, mixture: Mixture, space: Space, dtype: Precision = np.float64) -> None:
+        self.mixture, self.space, self.dtype = mixture, space, dtype
+        self.floor = min(_FLOOR, _FLOOR_COUNT / mixture.patterns.total)
+        closed = _has_closed_form(mixture.structure, len(mixture.patterns.membership))
+        self.iterated = _iterated_bundles(space, closed)
+        self.exact = not self.iterated and not len(space.restrictions)
+
+    def __call__(self, natural: Array, weights: Array | None, reach: Array) -> Step:
+        """One step from `natural` (natural, batch), of at most `reach` (batch,) where iterated.
+
+        `weights` (batch, n) gives each start its own counts.
+        """
+        parts = list(self.mixture.batch_parts(natural.shape[1]))
+        if len(parts) <= 1:
+            return self._em_step(natural, weights, reach)
+        steps = [
+            self._em_step(natural[:, part], None if weights is None else weights[part], reach[part])
+            for part in parts
+        ]
+        return Step(*(np.concatenate(field, axis=-1) for field in zip(*steps, strict=True)))
+
+    def _em_step(self, natural: Array, weights: Array | None, reach: Array) -> Step:
+        """`__call__`, for a batch that fits in memory."""
+        mixture, structure = self.mixture, self.mixture.structure
+        expectations = mixture.e_step(structure.shaped(natural), weights, self.dtype)
+        updated, information = self._closed_form_m_step(expectations)
+        if self.iterated:
+            score, packed = mixture.derivatives(expectations)
+            information = packed[structure.packing.diagonal]
+            ridge = self.floor * mixture.patterns.total
+            for bundle in self.iterated:
+                change = _newton_m_step(bundle, score, packed, ridge, reach)
+                updated[bundle.rows] = natural[bundle.rows] + change
+        if len(self.space.restrictions):
+            updated = self.space.project(updated)
+        return Step(updated, expectations.loglike + expectations.penalty, information)
+
+    def _closed_form_m_step(self, expectations: Expectations) -> tuple[Array, Array]:
+        """The parameters that are ratios of counts, and their information: both (natural, batch).
+
+        The others keep their values, and get no information.
+        """
+        updated, information = expectations.natural.copy(), np.zeros_like(expectations.natural)
+        if len(self.mixture.patterns.membership) == 1:
+            updated[:, 0], information[:, 0] = self._class_logits(expectations.class_totals)
+        for block, counts in zip(expectations.blocks, expectations.counts, strict=True):
+            group = block.contexts.group
+            if group.is_plain:
+                logits, variance = self._item_logits(self._level_counts(block, counts))
+                updated[:, group.columns], information[:, group.columns] = logits, variance
+        size = self.mixture.structure.size
+        return updated.reshape(size, -1), information.reshape(size, -1)
+
+    def _class_logits(self, class_totals: Array) -> tuple[Array, Array]:
+        """log(n_t / n_0) without covariates, and the class sizes n_t: both (classes, batch)."""
+        patterns = self.mixture.patterns
+        constant = patterns.membership[0, 0]
+        sizes = np.maximum(class_totals[:, 0] / constant, self.floor * patterns.total)
+        return np.log(sizes / sizes[0]) / constant, sizes
+
+    def _level_counts(self, block: Blocks, counts: Array) -> Array:
+        """A plain group's `counts` (K, X), with the prior's, as (levels, items, classes, batch)."""
+        mixture, structure, group = self.mixture, self.mixture.structure, block.contexts.group
+        n_levels = group.graph.n_levels[0]
+        counts = counts[:n_levels].reshape(n_levels, *block.axes)
+        counts = counts.sum(axis=3) if structure.n_nodes > 1 else counts[:, :, :, 0]
+        if mixture.prior:
+            margins = mixture.margins[group.items[:, 0], :n_levels].T[:, :, None, None]
+            counts = counts + mixture.prior / structure.n_classes * margins
+        return counts
+
+    def _item_logits(self, counts: Array) -> tuple[Array, Array]:
+        """log(n_l / n_0) and its information n_l (1 - n_l / n), from the `_level_counts` n_l.
+
+        Both have shape (classes, group's columns, batch).
+        """
+        total = counts.sum(axis=0) + _LEAST_COUNT
+        counts = np.maximum(counts, self.floor * total)
+        logits = np.log(counts[1:] / counts[0])
+        variance = counts[1:] * (1 + self.floor - counts[1:] / total)
+        shape = (-1, *counts.shape[2:])
+        return logits.reshape(shape).transpose(1, 0, 2), variance.reshape(shape).transpose(1, 0, 2)
