@@ -11,10 +11,32 @@ from .curvature import BOUNDARY, FLAT, Curvature
 from .space import Space
 
 _DECREMENT = 1e-18  # twice the gain per observation that is left at convergence
-# On a ridge, or beside a boundary that is held fixed, rounding keeps the decrement above that.
-_STALLED, _STALLED_STEPS = 1e-12, 5
-_NEAR_BOUNDARY = 1e-4
-_LONGEST = 8.0  # logits
+_LAST_STEP = 0.01  # logits; a longer step that gains so little is still heading for a boundary
+# On a ridge, or beside a boundary that is held fixed, rounding keeps the decrement above
+# `_DECREMENT`. So it also suffices to be below `_STALLED` more than `_STALLED_STEPS` times running.
+_STALLED = 1e-12
+_STALLED_STEPS = 5
+_ROUNDING = 1e-13  # the relative error of the objective; a fall this small is no fall
+
+# Damping is added to the whitened information, whose eigenvalues are at most one.
+_DAMPING_FACTOR = 10  # by which it rises after a failed step, and falls after a good one
+_FIRST_DAMPING = 1e-6  # the least that is tried after a failed step
+_NEGLIGIBLE_DAMPING = 1e-8  # dropped, so that the last steps converge quadratically
+_MOST_DAMPING = 1e8  # if so short a step still fails, none will do
+_RIDGE = FLAT / 100  # keeps the step finite in a direction with no information
+_LONGEST = 8.0  # logits; the quadratic model is trusted this far, plus half a logit's present size
+
+# A weak direction in which the step is about one logit is heading for a boundary.
+_NEAR_BOUNDARY = 1e-4  # complete-data information per observation
+_ABOUT_ONE_LOGIT = (0.3, 2)
+_PAST_BOUNDARY = 100  # aim for information this many times below `BOUNDARY`, to be clear of it
+_MOST_STRETCH = 8  # so that a misjudged direction is not sent far
+
+_SADDLE_TRIALS = (0.5, -0.5, 0.05, -0.05)  # logits; both ways, since the score gives no sign
+_BOUNDARY_TRIALS = (8, 12, 16)  # logits; far enough for a vanished probability to count again
+_INWARD_GROWTH = 1.5  # a logit away from a boundary multiplies the information by about e
+_LEAST_STRENGTH = 1e-15  # information per observation below this is rounding error
+_ESCAPE_GAIN = 100  # rounding errors that an escape must gain, lest it be one itself
 
 
 @dataclass(frozen=True)
@@ -37,9 +59,10 @@ class _Steps:
             self.spectrum = np.linalg.eigh(curvature.information)
 
     def __call__(self, damping: float) -> Array:
+        """inverse(I + damping) s, for the observed information I and score s: shape (interior,)."""
         if self.spectrum is not None:  # climb where the surface curves upward, too
             values, vectors = self.spectrum
-            return vectors @ (self.gradient @ vectors / (np.abs(values) + damping + FLAT / 100))
+            return vectors @ (self.gradient @ vectors / (np.abs(values) + damping + _RIDGE))
         if not damping:
             return self.curvature.inverse.inner @ self.gradient
         information = self.curvature.information
@@ -50,66 +73,109 @@ def _moved(point: Point, step: Array) -> Point:
     return Point(point.mixture, point.natural + step)
 
 
-def _hastened(curvature: Curvature, step: Array) -> Array | None:
-    """`step` stretched where it heads for a boundary, which it nears by one logit only."""
+def _is_stationary(curvature: Curvature, step: Array, decrement: float) -> bool:
+    """Whether the undamped `step` (interior,) would neither gain nor move."""
+    return decrement < _DECREMENT and np.abs(curvature.unwhiten(step)).max(initial=0) < _LAST_STEP
+
+
+def _damped_ascent(
+    steps: _Steps, damping: float, noise: float
+) -> tuple[Point, Array, float] | None:
+    """Raise `damping` until the step is short enough to trust, and loses no more than `noise`.
+
+    Returns the new point, the whitened step (interior,) and its damping; None if no step will do.
+    """
+    point = steps.curvature.point
+    while damping < _MOST_DAMPING:
+        step = steps(damping)
+        change = steps.curvature.unwhiten(step)
+        if (np.abs(change) <= _LONGEST + np.abs(point.natural) / 2).all():
+            trial = _moved(point, change)
+            if trial.objective >= point.objective - noise:
+                return trial, step, damping
+        damping = max(_DAMPING_FACTOR * damping, _FIRST_DAMPING)
+    return None
+
+
+def _hastened(curvature: Curvature, step: Array, reached: Point, noise: float) -> Point:
+    """The end of `step` stretched towards boundaries, or `reached`, its plain end, if better.
+
+    Newton's method nears a boundary by one logit a step, and each divides the information by e.
+    So log(information / its target) steps are left to go.
+    """
     strength, length = curvature.strength[curvature.interior], np.abs(step) / curvature.root
-    heading = (strength < _NEAR_BOUNDARY) & (length > 0.3) & (length < 2)
+    shortest, longest = _ABOUT_ONE_LOGIT
+    heading = (strength < _NEAR_BOUNDARY) & (length > shortest) & (length < longest)
     if not heading.any():
-        return None
-    return step * np.where(heading, np.minimum(np.log(100 * strength / BOUNDARY), 8), 1)
+        return reached
+    stretch = np.minimum(np.log(_PAST_BOUNDARY * strength / BOUNDARY), _MOST_STRETCH)
+    further = _moved(curvature.point, curvature.unwhiten(step * np.where(heading, stretch, 1)))
+    return further if further.objective >= reached.objective - noise else reached
 
 
-def _escape(curvature: Curvature, steps: _Steps, noise: float) -> Point | None:
-    """A better point beside a stationary one that is a saddle, or on a boundary it should leave."""
-    point, trials = curvature.point, []
-    if steps.spectrum is not None and steps.spectrum[0][0] < -FLAT:
-        direction = curvature.unwhiten(steps.spectrum[1][:, 0])
+def _off_saddle(steps: _Steps) -> list[Array]:
+    """Changes (natural,) along the direction that curves upward most, if any does."""
+    if steps.spectrum is None:
+        return []
+    values, vectors = steps.spectrum
+    if values[0] < -FLAT:
+        direction = steps.curvature.unwhiten(vectors[:, 0])
         direction /= np.abs(direction).max()
-        trials += [direction * size for size in (0.5, -0.5, 0.05, -0.05)]
-    if curvature.has_boundary:
-        uphill = np.sign(curvature.directions.T @ point.score) * ~curvature.interior
-        grown = curvature.strength_at(_moved(point, curvature.directions @ uphill))
-        inward = (grown > 1.5 * curvature.strength) & (curvature.strength > 1e-15)
-        if (inward & ~curvature.interior).any():
-            trials += [curvature.directions @ (uphill * inward) * size for size in (8, 12, 16)]
-    best = max((_moved(point, trial) for trial in trials), key=lambda p: p.objective, default=None)
-    return best if best is not None and best.objective > point.objective + 100 * noise else None
+        return [direction * size for size in _SADDLE_TRIALS]
+    return []
+
+
+def _off_boundary(curvature: Curvature) -> list[Array]:
+    """Changes (natural,) that leave each boundary at which the score points inward."""
+    if not curvature.has_boundary:
+        return []
+    point, strength = curvature.point, curvature.strength
+    uphill = np.sign(curvature.directions.T @ point.score) * ~curvature.interior
+    grown = curvature.strength_at(_moved(point, curvature.directions @ uphill))
+    inward = (grown > _INWARD_GROWTH * strength) & (strength > _LEAST_STRENGTH)
+    if not (inward & ~curvature.interior).any():
+        return []
+    direction = curvature.directions @ (uphill * inward)
+    return [direction * size for size in _BOUNDARY_TRIALS]
+
+
+def _escape(steps: _Steps, noise: float) -> Point | None:
+    """A better point beside a stationary one that is a saddle, or on a boundary it should leave."""
+    point = steps.curvature.point
+    changes = _off_saddle(steps) + _off_boundary(steps.curvature)
+    trials = (_moved(point, change) for change in changes)
+    best = max(trials, key=lambda trial: trial.objective, default=None)
+    if best is not None and best.objective > point.objective + _ESCAPE_GAIN * noise:
+        return best
+    return None
 
 
 def newton(mixture: Mixture, space: Space, natural: Array, max_steps: int) -> Maximum:
-    """Climb from `natural` until the score vanishes in every direction that is not a boundary."""
-    point, damping, total = Point(mixture, natural), 0.0, mixture.patterns.total
-    stalled = 0
+    """Climb from `natural` until the score vanishes in every direction that is not a boundary.
+
+    What is left to gain is measured by the decrement s' inverse(I) s, for each observation.
+    """
+    point, total = Point(mixture, natural), mixture.patterns.total
+    damping, stalled = 0.0, 0
     for taken in range(max_steps + 1):
         curvature = Curvature(point, space)
         steps = _Steps(curvature)
-        noise = 1e-13 * (abs(point.objective) + total)
-        step = steps(0)
-        length = np.abs(curvature.unwhiten(step)).max(initial=0)
-        decrement = steps.gradient @ step / total
+        noise = _ROUNDING * (abs(point.objective) + total)
+        undamped = steps(0)
+        decrement = steps.gradient @ undamped / total
         stalled = stalled + 1 if decrement < _STALLED else 0
-        if (decrement < _DECREMENT and length < 0.01) or stalled > _STALLED_STEPS:
-            better = _escape(curvature, steps, noise)
+        if _is_stationary(curvature, undamped, decrement) or stalled > _STALLED_STEPS:
+            better = _escape(steps, noise)
             if better is None:
                 return Maximum(curvature, True, taken)
             point, stalled = better, 0
             continue
         if taken == max_steps:
             break
-        damping = damping / 10 if damping > 1e-8 else 0.0
-        while damping < 1e8:
-            step = steps(damping)
-            change = curvature.unwhiten(step)
-            if (np.abs(change) <= _LONGEST + np.abs(point.natural) / 2).all():
-                trial = _moved(point, change)
-                if trial.objective >= point.objective - noise:
-                    break
-            damping = max(10 * damping, 1e-6)
-        else:
+        damping = damping / _DAMPING_FACTOR if damping > _NEGLIGIBLE_DAMPING else 0.0
+        ascent = _damped_ascent(steps, damping, noise)
+        if ascent is None:
             break
-        hastened = _hastened(curvature, step)
-        if hastened is not None:
-            further = _moved(point, curvature.unwhiten(hastened))
-            trial = further if further.objective >= trial.objective - noise else trial
-        point = trial
+        point, step, damping = ascent
+        point = _hastened(curvature, step, point, noise)
     return Maximum(curvature, False, taken)
