@@ -13,6 +13,8 @@ from .space import Space
 
 Profile = tuple[Array, Array]  # class sizes (classes,), item probabilities (levels, classes)
 
+_TIE_BREAK = 1e-7  # so small that the first item's probability orders only classes of equal size
+
 
 def profile_of(mixture: Mixture, natural: Array) -> Profile:
     """The class sizes and item probabilities at `natural`, of shape (natural,)."""
@@ -24,17 +26,20 @@ def by_variable(profile: Profile, shape: tuple[int, ...], axis: int) -> Profile:
     """The profile of one latent variable, over the others."""
     sizes, probabilities = profile[0].reshape(shape), profile[1].reshape(-1, *shape)
     others = tuple(a for a in range(len(shape)) if a != axis)
-    own = sizes.sum(axis=others)
-    return own, (probabilities * sizes).sum(axis=tuple(a + 1 for a in others)) / own
+    marginal_sizes = sizes.sum(axis=others)
+    joint = (probabilities * sizes).sum(axis=tuple(a + 1 for a in others))
+    return marginal_sizes, joint / marginal_sizes
 
 
 def _permuted(
     space: Space, natural: Array, shape: tuple[int, ...], axis: int, order: Array
 ) -> Array:
+    """`natural` with one latent variable's classes in `order`, and the new class 0 as baseline."""
     k = space.structure.k_membership
-    result = natural.reshape(*shape, -1).take(order, axis=axis).reshape(-1, space.structure.width)
-    result[:, :k] -= result[0, :k]
-    return result.ravel()
+    permuted = natural.reshape(*shape, -1).take(order, axis=axis)
+    permuted = permuted.reshape(-1, space.structure.width)
+    permuted[:, :k] -= permuted[0, :k]
+    return permuted.ravel()
 
 
 def arrange(
@@ -53,7 +58,7 @@ def arrange(
     for axis, k in enumerate(shape):
         sizes, probabilities = by_variable(profile, shape, axis)
         if reference is None:  # cost[label, class]; equal sizes go by their first levels
-            cost = np.outer(np.arange(k), sizes + 1e-7 * probabilities[0])
+            cost = np.outer(np.arange(k), sizes + _TIE_BREAK * probabilities[0])
         else:
             wanted_sizes, wanted = by_variable(reference, shape, axis)
             cost = ((wanted[:, :, None] - probabilities[:, None]) ** 2).sum(axis=0)

@@ -12,6 +12,8 @@ from .newton import Maximum
 
 METHODS = ("newton", "nm", "bfgs", "lbfgs", "powell", "cg", "ncg", "basinhopping", "minimize")
 
+_SMALL_GRADIENT = 1e-5  # for each observation; the default tolerance of the gradient methods
+
 
 def optimize(
     problem: Problem, natural: Array, method: str, maxiter: int, options: dict[str, Any]
@@ -40,7 +42,8 @@ def optimize(
     if not np.isfinite(free).all():
         raise np.linalg.LinAlgError(f"method={method!r} diverged")
     # A gradient method that starts at the maximum reports lost precision, which is no failure.
-    arrived = outcome["converged"] or ("gopt" in outcome and np.abs(outcome["gopt"]).max() < 1e-5)
+    stationary = "gopt" in outcome and np.abs(outcome["gopt"]).max() < _SMALL_GRADIENT
+    arrived = outcome["converged"] or stationary
     maximum = finish(problem, at(free).natural, maxiter if arrived else 0)
     steps = maximum.steps + int(outcome.get("iterations", 0))
     return Maximum(maximum.curvature, maximum.converged, steps)

@@ -17,6 +17,12 @@ from .._base.arrays import Array, Matrix, matrix
 from .._base.effects import Effect
 from .._likelihood.structure import Structure
 
+# What rounding may leave of a quantity that is exactly zero.
+_SPAN_ROUNDING = 1e-10  # the part of a vector that lies outside a span
+_FIXED_ROUNDING = 1e-12  # the share of a parameter that the restrictions leave free
+_OUTSIDE_ROUNDING = 1e-7  # logits between a point and its projection
+_FIXED_DECIMALS = 13  # of a fixed value; later ones are rounding, and 0.5 should read 0.5
+
 
 @dataclass(frozen=True)
 class Bundle:
@@ -33,15 +39,15 @@ def stack_columns(pieces: Sequence[tuple[Array, Array]], size: int) -> Matrix:
     entries, start = [(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))], 0
     for rows, blocks in pieces:
         block, row, col = np.nonzero(blocks)
-        entries.append(
-            (rows[block, row], start + block * blocks.shape[2] + col, blocks[block, row, col])
-        )
+        columns = start + block * blocks.shape[2] + col
+        entries.append((rows[block, row], columns, blocks[block, row, col]))
         start += len(blocks) * blocks.shape[2]
     all_rows, all_cols, values = map(np.concatenate, zip(*entries, strict=True))
     return matrix(all_rows, all_cols, values, (size, start))
 
 
 def _members(labels: Array, n: int) -> list[Array]:
+    """The positions in `labels` of each of the `n` labels."""
     order, ends = np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels, minlength=n))
     return [order[start:end] for start, end in zip([0, *ends[:-1]], ends, strict=True)]
 
@@ -68,28 +74,27 @@ class Space:
         self.offset = np.zeros(structure.size)
         self.bundles: list[Bundle] = []
         inverses, order = [], []
-        for own_rows, own_cols, own_rules, blocks in self._components(rows, cols, values):
+        for natural_rows, params, rules, blocks in self._components(rows, cols, values):
             if blocks.shape[1] == blocks.shape[2]:
                 basis = np.broadcast_to(np.eye(blocks.shape[1]), blocks.shape)
                 inverse = np.linalg.inv(blocks)
             else:
                 basis, triangle = np.linalg.qr(blocks)
                 inverse = np.linalg.solve(triangle, basis.transpose(0, 2, 1))
-            inverses.append((own_rows, inverse.transpose(0, 2, 1)))
-            order.append(own_cols.ravel())
-            if len(own_rules):
-                rules = self.restrictions[np.ix_(own_rules, own_cols[0])]
-                rules = rules @ inverse[0] @ basis[0]  # in the orthonormal coordinates
-                q, triangle = np.linalg.qr(rules.T, mode="complete")
-                n = len(own_rules)
-                solution = q[:, :n] @ np.linalg.solve(triangle[:n].T, self.targets[own_rules])
-                self.offset[own_rows[0]] = basis[0] @ solution
+            inverses.append((natural_rows, inverse.transpose(0, 2, 1)))
+            order.append(params.ravel())
+            if len(rules):
+                rule_matrix = self.restrictions[np.ix_(rules, params[0])]
+                rule_matrix = rule_matrix @ inverse[0] @ basis[0]  # in the orthonormal coordinates
+                q, triangle = np.linalg.qr(rule_matrix.T, mode="complete")
+                n = len(rules)
+                solution = q[:, :n] @ np.linalg.solve(triangle[:n].T, self.targets[rules])
+                self.offset[natural_rows[0]] = basis[0] @ solution
                 basis = basis @ q[:, n:]
             if basis.shape[2]:
-                packed = structure.packing.locate(own_rows[:, :, None], own_rows[:, None])
-                self.bundles.append(
-                    Bundle(own_rows, basis, packed, len(basis[0]) == basis.shape[2])
-                )
+                packed = structure.packing.locate(natural_rows[:, :, None], natural_rows[:, None])
+                unrestricted = basis.shape[1] == basis.shape[2]
+                self.bundles.append(Bundle(natural_rows, basis, packed, unrestricted))
         self._inverses, self._order = inverses, np.concatenate(order)
 
     def _components(
@@ -108,28 +113,27 @@ class Space:
         links = sparse.csr_matrix((np.ones(len(ends[0])), ends), shape=(size, size))
         n, label = connected_components(links, directed=False)
         used = np.unique(rows)
-        own_rows = [used[m] for m in _members(label[p + packing.cell[used]], n)]
-        own_cols, own_rules = _members(label[:p], n), _members(label[first_rule:], n)
+        rows_of = [used[m] for m in _members(label[p + packing.cell[used]], n)]
+        params_of, rules_of = _members(label[:p], n), _members(label[first_rule:], n)
         alike = defaultdict(list)
         for c in range(n):
-            if len(own_cols[c]):
-                alike[len(own_rows[c]), len(own_cols[c]), c if len(own_rules[c]) else -1].append(c)
-        result = []
+            if len(params_of[c]):
+                alike[len(rows_of[c]), len(params_of[c]), c if len(rules_of[c]) else -1].append(c)
+        components = []
         row_place, col_place = np.zeros(self.structure.size, np.intp), np.zeros(p, np.intp)
         for (height, width, _), members in alike.items():
-            these_rows = np.array([own_rows[c] for c in members])
-            these_cols = np.array([own_cols[c] for c in members])
-            row_place[these_rows], col_place[these_cols] = np.arange(height), np.arange(width)
+            stacked_rows = np.array([rows_of[c] for c in members])
+            stacked_params = np.array([params_of[c] for c in members])
+            row_place[stacked_rows], col_place[stacked_params] = np.arange(height), np.arange(width)
             number = np.full(n, -1)
             number[members] = np.arange(len(members))
             block = number[label[cols]]
             here = block >= 0
             blocks = np.zeros((len(members), height, width))
-            np.add.at(
-                blocks, (block[here], row_place[rows[here]], col_place[cols[here]]), values[here]
-            )
-            result.append((these_rows, these_cols, own_rules[members[0]], blocks))
-        return result
+            places = block[here], row_place[rows[here]], col_place[cols[here]]
+            np.add.at(blocks, places, values[here])
+            components.append((stacked_rows, stacked_params, rules_of[members[0]], blocks))
+        return components
 
     @cached_property
     def to_params(self) -> Matrix:
@@ -146,7 +150,7 @@ class Space:
         """Whether each column of the natural parameters is unrestricted in every class."""
         free = np.zeros(self.structure.size, bool)
         for bundle in self.bundles:
-            free[bundle.rows] = (bundle.basis**2).sum(axis=2) > 1 - 1e-10
+            free[bundle.rows] = (bundle.basis**2).sum(axis=2) > 1 - _SPAN_ROUNDING
         return free.reshape(self.structure.n_classes, -1).min(axis=0)
 
     @cached_property
@@ -158,9 +162,9 @@ class Space:
         if not len(self.restrictions):
             return np.zeros(self.n_params if contrasts is None else len(contrasts), bool)
         if contrasts is None:
-            return (self._release * self.restrictions.T).sum(axis=1) > 1 - 1e-12
+            return (self._release * self.restrictions.T).sum(axis=1) > 1 - _FIXED_ROUNDING
         left = contrasts - contrasts @ self._release @ self.restrictions
-        return np.abs(left).max(axis=1) <= 1e-10 * np.abs(contrasts).max(axis=1)
+        return np.abs(left).max(axis=1) <= _SPAN_ROUNDING * np.abs(contrasts).max(axis=1)
 
     def released(self, rules: Sequence[int]) -> Array:
         """Directions (natural, rules) that each move one restriction by one, and keep the rest."""
@@ -169,9 +173,9 @@ class Space:
     def params(self, natural: Array) -> Array:
         """The user's parameters at `natural`, of shape (natural,)."""
         params = self.to_params @ natural
-        if len(self.restrictions):  # remove the rounding, so that a fixed 0.5 reads 0.5
+        if len(self.restrictions):
             fixed = self.is_fixed()
-            params[fixed] = np.round((self._release @ self.targets)[fixed], 13) + 0.0
+            params[fixed] = np.round((self._release @ self.targets)[fixed], _FIXED_DECIMALS) + 0.0
         return params
 
     def project(self, natural: Array) -> Array:
@@ -180,4 +184,5 @@ class Space:
 
     def contains(self, natural: Array) -> bool:
         """Whether `natural`, of shape (natural,), lies in the space."""
-        return bool(np.abs(self.project(natural[:, None])[:, 0] - natural).max() < 1e-7)
+        nearest = self.project(natural[:, None])[:, 0]
+        return bool(np.abs(nearest - natural).max() < _OUTSIDE_ROUNDING)

@@ -7,22 +7,30 @@ from .._base.effects import NODE
 from .._likelihood.mixture import Mixture
 from .space import Space
 
+_LEAST_MARGIN = 1e-3  # added to each share, so that an unseen level has a finite logit
+_SHRINKAGE = 0.5  # of the sample's logits, so that no start lies near a boundary
+_SCATTER = 0.7  # the standard deviation, in logits, that tells the classes apart
+_LEAST_LOADING = 0.3  # loadings of zero are a stationary point, which EM would not leave
+_WEAK_LOADINGS = 0.25  # their factor, in every fourth start
+_FAR_APART = 1.5  # logits by which the outer classes are shifted, in another fourth
+
 
 def random_starts(mixture: Mixture, space: Space, n: int, rng: np.random.Generator) -> Array:
     """Equal classes with independent items, scattered about the sample's margins: (natural, n)."""
     structure = mixture.structure
     natural = np.zeros((n, structure.n_classes, structure.width))
     item, level, column = structure.dummies
-    logs = np.log(mixture.margins + 1e-3)
+    log_margins = np.log(mixture.margins + _LEAST_MARGIN)
     # One draw for each start in turn, so that more starts extend the list and change none.
-    noise = rng.standard_normal((n, structure.n_classes, *logs.shape))
-    logits = logs / 2 + noise * 0.7
+    noise = rng.standard_normal((n, structure.n_classes, *log_margins.shape))
+    logits = log_margins * _SHRINKAGE + noise * _SCATTER
     natural[:, :, column] = logits[:, :, item, level] - logits[:, :, item, 0]
     if structure.n_nodes > 1:
         # Classes and the random effect compete for the same association, and each division of it
         # is a local maximum. So some starts have weak loadings, and some have classes far apart.
-        loadings = [structure.column[((j, 1),), NODE] for j in range(len(logs))]
-        natural[:, :, loadings] = 0.3 + np.abs(noise.sum(axis=3)) / 2
-        natural[1::4, :, loadings] /= 4
-        natural[3::4, :, column] += np.linspace(-1.5, 1.5, structure.n_classes)[:, None]
+        loadings = [structure.column[((j, 1),), NODE] for j in range(len(log_margins))]
+        natural[:, :, loadings] = _LEAST_LOADING + np.abs(noise.sum(axis=3)) / 2
+        natural[1::4, :, loadings] *= _WEAK_LOADINGS
+        shifts = np.linspace(-_FAR_APART, _FAR_APART, structure.n_classes)
+        natural[3::4, :, column] += shifts[:, None]
     return space.project(natural.reshape(n, structure.size).T)
