@@ -52,7 +52,7 @@ def plot_profiles(
     ax.set(
         xlim=(-0.6, len(shown) - 0.4),
         ylim=(-0.03, 1.03),
-        ylabel=f"Probability, with {1 - alpha:.0%} interval",
+        ylabel=f"Probability, with {100 - 100 * alpha:.12g}% interval",
     )
     ax.legend(
         loc="lower center",

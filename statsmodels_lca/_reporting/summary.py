@@ -126,8 +126,7 @@ def assemble2(
     float_format: str,
 ) -> SafeSummary2:
     """The same in statsmodels' second style, whose tables are DataFrames."""
-    tables = [facts_table(*facts, title), coefficient_table(coefficients)]
-    summary = SafeSummary2(tables, list(notes))
+    summary = SafeSummary2()
     summary.add_title(title)
     summary.add_dict({f"{key}:": number(value) for side in facts for key, value in side.items()})
     summary.add_df(

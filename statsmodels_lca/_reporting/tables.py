@@ -126,8 +126,12 @@ class _Escaping:
         return "\n".join(table.as_html() for table in self._sheets) + remarks
 
     def as_latex(self, label: str = "") -> str:
-        """The summary in LaTeX, for the package booktabs."""
+        """The summary in LaTeX, for the package booktabs; with a `label`, as a floating table."""
         parts = [table.as_latex_tabular() for table in self._sheets]
+        if label:
+            caption = _latex(str(self._sheets[0].title or ""))
+            opening = f"\\begin{{table}}\n\\caption{{{caption}}}\n\\label{{{label}}}"
+            parts = [opening, *parts, "\\end{table}"]
         return "\n\n".join(parts + [_latex(line) for line in self._remarks])
 
     def as_csv(self) -> str:
@@ -158,8 +162,30 @@ class SafeSummary(_Escaping, Summary):
 
 
 class SafeSummary2(_Escaping, summary2.Summary):
-    """A `summary2.Summary`, whose other formats are those of `sheets` and `remarks`."""
+    """A `summary2.Summary`. Its other formats show whatever has been added to it."""
 
-    def __init__(self, sheets: Sequence[Table], remarks: list[str]) -> None:
-        super().__init__()
-        self._sheets, self._remarks = list(sheets), remarks
+    @property
+    def _sheets(self) -> list[Table]:  # type: ignore[override]
+        sheets: list[Table] = []
+        for frame, settings in zip(self.tables, self.settings, strict=True):
+            rows = [
+                [_cell(value, settings["float_format"]) for value in row]
+                for row in frame.to_numpy(object)
+            ]
+            if settings["index"] or frame.shape[1] == 1:
+                stubs = map(str, frame.index) if settings["index"] else [""] * len(frame)
+                rows = [[stub, *row] for stub, row in zip(stubs, rows, strict=True)]
+            headers = [str(name) for name in frame.columns] if settings["header"] else None
+            if headers and rows and len(headers) == len(rows[0]):
+                rows = [["", *row] for row in rows]
+            if rows:
+                sheets.append(Table(rows, headers, "" if sheets else self.title or ""))
+        return sheets
+
+    @property
+    def _remarks(self) -> list[str]:  # type: ignore[override]
+        return [line for text in self.extra_txt for line in str(text).splitlines()]
+
+
+def _cell(value: object, float_format: str) -> str:
+    return float_format % value if isinstance(value, float) else " ".join(str(value).split())
