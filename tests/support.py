@@ -121,3 +121,14 @@ def fit_rows(data, formula=FIVE, **options):
 
 def summary_text(results):
     return " ".join(str(results.summary()).split())
+
+
+def study(n=600, seed=0):
+    """Five items, covariates x and g, an outcome z, weights w, and 12 clusters in 3 strata."""
+    rng = np.random.default_rng(seed)
+    x, g = rng.normal(size=n), rng.choice(["a", "b", "c"], n)
+    member = rng.logistic(size=n) < 1.1 * x + 0.5 * (g == "c") - 0.7
+    answers = rng.random((n, 5)) < np.where(member, 0.83, 0.17)[:, None]
+    data = pd.DataFrame(answers.astype(int), columns=ITEMS)
+    data = data.assign(x=x, g=g, z=1.5 * member + rng.normal(size=n), w=rng.uniform(1, 3, n))
+    return data.assign(psu=np.arange(n) * 12 // n, region=np.arange(n) * 3 // n)

@@ -4,14 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base.arrays import Array
 from .._base.patterns import Patterns
-from .._data.sample import Sample
 from .._fit.bound_model import BoundModel
 from .._fit.fit import Fit
+from .nesting import is_nested
 
 _SAME_WEIGHT = 1e-9  # relative: weights summed in another order differ by rounding
-_IN_SPAN = 1e-6  # a smaller residual of one design on another is rounding error
 _RATIO_ROUNDING = 1e-6  # two fits of one maximum can give a statistic this far below zero
 
 
@@ -60,35 +58,6 @@ def check_same_layout(larger: Fit, smaller: Fit) -> None:
         )
 
 
-def _relations(bound: BoundModel) -> set[tuple[frozenset[str], frozenset[str] | None]]:
-    """The items and covariate of each dependence or direct effect, by name and not by position."""
-    spec = bound.spec
-    relations = set()
-    for term in spec.terms:
-        if len(term.items) > 1 or term.covariate is not None:
-            items = frozenset(spec.items[item].name for item in term.items)
-            factors = (
-                None if term.covariate is None else spec.covariates.terms[term.covariate].factors
-            )
-            relations.add((items, factors))
-    return relations
-
-
-def _membership_design(sample: Sample) -> Array:
-    """The membership design, shape (used rows, columns)."""
-    return sample.patterns.membership[sample.patterns.profile[sample.pattern]]
-
-
-def _lacks_covariates(larger: BoundModel, smaller: BoundModel) -> bool:
-    """Whether `smaller` has a membership design that `larger`'s does not span, row by row."""
-    first, second = larger.sample, smaller.sample
-    if not first.index[first.kept].equals(second.index[second.kept]):
-        return False  # the same answers in another form, such as a table and its rows
-    full, restricted = _membership_design(first), _membership_design(second)
-    projected = full @ np.linalg.lstsq(full, restricted, rcond=None)[0]
-    return bool(np.abs(projected - restricted).max() > _IN_SPAN)
-
-
 def likelihood_ratio(larger: Fit, smaller: Fit) -> tuple[float, int]:
     """The statistic and its degrees of freedom, where it is chi-square."""
     first, second = larger.bound.spec, smaller.bound.spec
@@ -102,13 +71,13 @@ def likelihood_ratio(larger: Fit, smaller: Fit) -> tuple[float, int]:
     if not (larger.identified and smaller.identified):
         raise ValueError("compare_lr_test needs identified models; see model.identification().")
     statistic = 2 * (larger.point.loglike - smaller.point.loglike)
-    # A term that constraints hold at zero is as good as absent.
-    not_nested = not smaller.bound.constraints and (
-        _relations(smaller.bound) - _relations(larger.bound)
-        or _lacks_covariates(larger.bound, smaller.bound)
-    )
+    not_nested = not is_nested(smaller, larger)
     if not_nested or statistic < -_RATIO_ROUNDING:
-        fault = "has terms that this one lacks" if not_nested else "fits better than this one"
+        fault = (
+            "has terms that this one lacks or constrains"
+            if not_nested
+            else "fits better than this one"
+        )
         raise ValueError(
             f"The restricted model {fault}, so the two are not nested, or this fit is a local "
             "maximum. Compare their bic, or raise n_starts."

@@ -1,0 +1,115 @@
+"""Whether one model is a special case of another, whatever their coding and constraints.
+
+Both are affine spaces of log-linear coefficients. So one lies in the other if a random point of it
+does, under some numbering of the classes.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import permutations, product
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from .._base.arrays import Array, distinct
+from .._base.effects import NODE, Event
+from .._fit.bound_model import BoundModel
+from .._fit.fit import Fit
+
+_IN_SPAN = 1e-6  # a smaller residual of one design on another is rounding error
+_ALL_ORDERS = 6  # classes; with more, only their own order and the likeliest match are tried
+
+
+def is_nested(smaller: Fit, larger: Fit) -> bool:
+    """Whether every distribution of `smaller`'s model is one of `larger`'s."""
+    rng, space = np.random.default_rng(0), smaller.bound.space
+    point = space.project(rng.normal(size=(space.structure.size, 1)))[:, 0]
+    natural = _translated(point, smaller.bound, larger.bound, rng)
+    if natural is None:
+        return False
+    k = larger.bound.structure.k_membership
+    for order in _class_orders(smaller, larger):
+        renumbered = natural[order]
+        renumbered[:, :k] -= renumbered[0, :k]
+        if larger.bound.space.contains(renumbered.ravel()):
+            return True
+    return False
+
+
+def _item_numbers(smaller: BoundModel, larger: BoundModel) -> list[int]:
+    """The number in `larger` of each item of `smaller`."""
+    number = {item.label: position for position, item in enumerate(larger.spec.items)}
+    return [number[item.label] for item in smaller.spec.items]
+
+
+def _paired_designs(
+    smaller: BoundModel, larger: BoundModel, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Both membership designs, as the user gave them, on the same distinct rows."""
+    ours, theirs = smaller.sample, larger.sample
+    our_rows, their_rows = ours.index[ours.kept], theirs.index[theirs.kept]
+    positions = np.arange(len(our_rows))
+    if not our_rows.equals(their_rows) and our_rows.is_unique:
+        positions = our_rows.get_indexer(their_rows)
+    if len(positions) == len(their_rows) and (positions >= 0).all():
+        pattern = ours.pattern[positions]
+        their_codes = theirs.patterns.codes[_item_numbers(smaller, larger)][:, theirs.pattern]
+        if np.array_equal(ours.patterns.codes[:, pattern], their_codes):
+            profiles = [ours.patterns.profile[pattern], theirs.patterns.profile[theirs.pattern]]
+            first, _ = distinct(profiles)
+            return ours.design[profiles[0][first]], theirs.design[profiles[1][first]]
+    # The same answers in another form, such as a table and its rows: only names can tell.
+    design = np.repeat(theirs.design, 2, axis=0)
+    by_name = dict(zip(larger.spec.covariates.names, design.T, strict=True))
+    columns = [
+        by_name.get(name, rng.normal(size=len(design))) for name in smaller.spec.covariates.names
+    ]
+    if smaller.spec.covariates.intercept is not None:
+        columns[smaller.spec.covariates.intercept] = np.ones(len(design))
+    return np.column_stack(columns), design
+
+
+def _translated(
+    point: Array, smaller: BoundModel, larger: BoundModel, rng: np.random.Generator
+) -> Array | None:
+    """`smaller`'s `point` as `larger`'s natural parameters (classes, width), if it has any."""
+    ours, theirs = _paired_designs(smaller, larger, rng)
+    our_values = smaller.spec.covariates.transform(ours)
+    their_values = larger.spec.covariates.transform(theirs)
+    item = _item_numbers(smaller, larger)
+    point = point.reshape(smaller.structure.n_classes, -1)
+    result = np.zeros((len(point), larger.structure.width))
+    # Each event's coefficient as a function of the covariates, (rows, classes).
+    functions: dict[Event, Array] = defaultdict(lambda: np.zeros((len(ours), len(point))))
+    for (event, modifier), column in smaller.structure.column.items():
+        renamed = tuple(sorted((item[j], level) for j, level in event))
+        if modifier != NODE:
+            functions[renamed] += np.outer(our_values[bool(event)][:, modifier], point[:, column])
+        elif (renamed, NODE) in larger.structure.column:
+            result[:, larger.structure.column[renamed, NODE]] = point[:, column]
+    columns: dict[Event, dict[int, int]] = defaultdict(dict)
+    for (event, modifier), column in larger.structure.column.items():
+        if modifier != NODE:
+            columns[event][modifier] = column
+    for event, function in functions.items():
+        basis = their_values[bool(event)][:, list(columns[event])]
+        coefficients = np.linalg.lstsq(basis, function, rcond=None)[0]
+        if np.abs(basis @ coefficients - function).max() > _IN_SPAN:
+            return None
+        result[:, list(columns[event].values())] = coefficients.T
+    return result
+
+
+def _class_orders(smaller: Fit, larger: Fit) -> Iterator[Array]:
+    """Numberings of the joint classes, the likeliest first."""
+    shape = smaller.bound.spec.shape
+    joint = np.arange(np.prod(shape)).reshape(shape)
+    yield joint.ravel()
+    starts = np.cumsum([0, *larger.bound.spec.n_levels])
+    items = _item_numbers(smaller.bound, larger.bound)
+    levels = np.concatenate([np.arange(starts[j], starts[j + 1]) for j in items])
+    gaps = larger.profile[1][levels][:, :, None] - smaller.profile[1][:, None]
+    yield linear_sum_assignment((gaps**2).sum(axis=0))[1]
+    if joint.size <= _ALL_ORDERS:
+        for orders in product(*(permutations(range(k)) for k in shape)):
+            yield joint[np.ix_(*orders)].ravel()
