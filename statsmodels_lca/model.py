@@ -18,12 +18,13 @@ from ._base.argument_types import (
     Table,
     TermSpellings,
 )
+from ._base.keywords import with_keyword_hints
 from ._base.notes import warn
 from ._classes.methods import ModelClassMethods
 from ._comparison.methods import ModelComparisonMethods
 from ._data import model_input
 from ._data.namespace import environment
-from ._data.reader import Reading
+from ._data.reading import Reading
 from ._dependence.methods import ModelDependenceMethods
 from ._fit import fitting
 from ._fit.bound_model import BoundModel
@@ -86,6 +87,7 @@ class LatentClassLL(
     assessment in binary data latent class models.
     """
 
+    @with_keyword_hints
     def __init__(
         self,
         endog: Table,

@@ -10,6 +10,7 @@ import pandas as pd
 from ._base import limits
 from ._base.argument_types import Level, Seed
 from ._base.arrays import Array
+from ._base.keywords import with_keyword_hints
 from ._base.notes import seed_of, whole_number
 from ._classes import population, profile, simulation
 from ._classes.population import Dependencies, ItemProbs
@@ -94,6 +95,7 @@ class Population:
         self.class_sizes = profile.class_sizes(bound.spec, sizes)
         self.item_probs = profile.item_probs(bound.spec, snapped(probabilities))
 
+    @with_keyword_hints
     def simulate(self, nobs: int, rng: Seed = None, *, classes: bool = False) -> pd.DataFrame:
         """Draw `nobs` rows; with `classes`, a column holds each row's true class."""
         generator = np.random.default_rng(seed_of(rng))

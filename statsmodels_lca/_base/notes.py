@@ -4,7 +4,7 @@ import numbers
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from difflib import get_close_matches
 from typing import NamedTuple, TypeVar
 
@@ -13,6 +13,7 @@ import numpy as np
 from .argument_types import Seed
 
 Value = TypeVar("Value")
+Result = TypeVar("Result")
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
@@ -76,3 +77,19 @@ def seed_of(rng: Seed) -> int:
     if isinstance(rng, np.random.RandomState):
         return int(rng.randint(2**31))
     return int(np.random.default_rng(rng).integers(2**63))
+
+
+def map_or_refuse_all(function: Callable[[Value], Result], values: Iterable[Value]) -> list[Result]:
+    """`function` of each of `values`. If it refuses some, one error gives every reason."""
+    results, errors = [], []
+    for value in values:
+        try:
+            results.append(function(value))
+        except ValueError as error:
+            errors.append(error)
+    if len(errors) > 1:
+        reasons = dict.fromkeys(str(error) for error in errors)
+        raise type(errors[0])("\n".join(reasons)) from None
+    if errors:
+        raise errors[0]
+    return results

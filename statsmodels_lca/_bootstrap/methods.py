@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.argument_types import Seed
+from .._base.keywords import with_keyword_hints
 from .._fit.public_core import ResultsCore
 from .._fit.replicates import checked_settings, failed_replicates, pvalues
 from .._reporting.labels import profile_index
@@ -17,6 +18,7 @@ _ROUNDING = 1e-9  # a parameter with less weight on a natural one does not depen
 class BootstrapMethods(ResultsCore):
     """Every bootstrap is seeded, gives the same answer for any `n_jobs`, and counts failures."""
 
+    @with_keyword_hints
     def bootstrap(
         self, nrep: int = 500, *, n_starts: int = 1, rng: Seed = 0, n_jobs: int | None = 1
     ) -> Bootstrap:
@@ -57,6 +59,7 @@ class BootstrapMethods(ResultsCore):
             self.params, replicates, errors, int(failed.sum()), profile, profiles[~failed]
         )
 
+    @with_keyword_hints
     def bootstrap_gof(
         self, nrep: int = 999, *, n_starts: int = 1, rng: Seed = 0, n_jobs: int | None = 1
     ) -> pd.DataFrame:

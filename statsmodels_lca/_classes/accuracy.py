@@ -111,7 +111,8 @@ def _positive_levels_of(item: Item, given: Levels | None) -> list[int]:
             f"Item {item.label!r} has the levels {listing(map(repr, item.levels))}. Say which are "
             f"positive: positive_level={{{item.label!r}: [...]}}."
         )
-    return [0] if str(item.levels[0]).casefold() in _POSITIVE_WORDS else [1]
+    first_is_positive = item.levels == (1, 0) or str(item.levels[0]).casefold() in _POSITIVE_WORDS
+    return [0] if first_is_positive else [1]
 
 
 def _default_positive_class(rates: Array) -> int:
@@ -170,13 +171,24 @@ def _share(part: _Estimate, rest: _Estimate) -> _Estimate:
     return _Estimate(part.value / total, gradient)
 
 
+def _describing_columns(fit: Fit) -> dict[Hashable, pd.Series]:
+    """What tells the profiles apart, by profile: the user's columns, or else the design's."""
+    sample = fit.bound.sample
+    profile = sample.patterns.profile[sample.pattern]
+    grouped = {label: column.groupby(profile) for label, column in sample.columns.items()}
+    columns = {label: groups.first() for label, groups in grouped.items()}
+    if any(groups.nunique().max() > 1 for groups in grouped.values()):  # as for I(age > 50)
+        columns = dict(pd.DataFrame(sample.design, columns=fit.bound.spec.covariates.names).items())
+    return {label: column for label, column in columns.items() if column.nunique() > 1}
+
+
 def _prevalence_by_profile(fit: Fit, is_positive: Array) -> dict[Hashable, _Estimate]:
     """The prevalence in each of a few groups, such as Hui and Walter's populations."""
     sample, structure = fit.bound.sample, fit.bound.structure
     shares = fit.point.class_shares  # (classes, profiles)
     if not 1 < shares.shape[1] <= _FEW_PROFILES:
         return {}
-    varying = {label: column for label, column in sample.columns.items() if column.nunique() > 1}
+    varying = _describing_columns(fit)
     prevalences: dict[Hashable, _Estimate] = {}
     for profile, design in enumerate(sample.patterns.membership):
         prevalence = shares[is_positive, profile].sum()

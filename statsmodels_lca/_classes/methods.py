@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.argument_types import Params, Seed, Table
+from .._base.keywords import with_keyword_hints
 from .._base.notes import proportion, seed_of, whole_number
 from .._data.namespace import environment
 from .._fit.bound_model import BoundModel
@@ -107,6 +108,7 @@ class ClassMethods(ResultsCore):
         """
         return accuracy_table(self._fit, positive_class, positive_level, proportion(alpha, "alpha"))
 
+    @with_keyword_hints
     def simulate(
         self, nobs: int | None = None, rng: Seed = None, *, classes: bool = False
     ) -> pd.DataFrame:
@@ -117,6 +119,7 @@ class ClassMethods(ResultsCore):
 class ModelClassMethods(ModelCore):
     """Draws and predictions at given parameter values."""
 
+    @with_keyword_hints
     def simulate(
         self, params: Params, nobs: int | None = None, rng: Seed = None, *, classes: bool = False
     ) -> pd.DataFrame:

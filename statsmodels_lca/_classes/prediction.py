@@ -8,11 +8,13 @@ from patsy import EvalEnvironment
 
 from .._base.argument_types import Table
 from .._base.arrays import Array
-from .._base.notes import one_of
+from .._base.notes import one_of, warn
 from .._base.patterns import MISSING, Patterns
 from .._data import sample as samples
 from .._data.reader import Reader, with_fallback
-from .._data.tables import as_frame
+from .._data.rows import Rows
+from .._data.sample import Sample
+from .._data.tables import has_index
 from .._fit.bound_model import BoundModel
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
@@ -41,12 +43,14 @@ def class_probabilities(
     spec = bound.spec
     if data is None and not prior:
         raise ValueError("Posterior probabilities need the answers: pass data as well as exog.")
-    frame = as_frame(exog, "exog", "x")[[]] if data is None else reader.frame_of(data, spec.items)
-    design = reader.matrix(frame, exog, spec.covariates)
+    if data is not None:
+        rows = reader.rows_of(data, spec.items)
+    elif exog is not None:
+        rows = Rows(reader.exog_table(exog, spec.covariates).index, has_index(exog))
+    frame = rows.frame
+    design, codes = _read(bound, reader, rows, exog, prior)
     kept = ~np.isnan(design).any(axis=1)
-    codes = np.zeros((len(spec.items), len(frame)), np.int8)
     if not prior:
-        codes = reader.codes(frame, spec.items)
         answered = codes != MISSING
         kept &= answered.all(axis=0) if reader.complete_rows else answered.any(axis=0)
     probabilities = np.full((len(frame), len(spec.classes)), np.nan)
@@ -57,6 +61,39 @@ def class_probabilities(
         patterns, pattern = samples.compress(codes, profiles, profile, weights, spec.covariates)
         probabilities[kept] = of_patterns(patterns)[pattern]
     return probabilities, frame.index
+
+
+def _read(
+    bound: BoundModel, reader: Reader, rows: Rows, exog: Table | None, prior: bool
+) -> tuple[Array, Array]:
+    """The design (rows, k) and the answers (items, rows), which are all 0 for the `prior`."""
+    spec, frame = bound.spec, rows.frame
+    notes = reader.row_notes(frame, None if prior else spec.items, design=exog is None)
+    try:
+        if exog is None:
+            design = reader.matrix(frame, spec.covariates)
+        else:
+            design = reader.matrix_from_exog(exog, rows, spec.covariates)
+        codes = np.zeros((len(spec.items), len(frame)), np.int8)
+        if not prior:
+            codes = reader.codes(frame, spec.items)
+    except ValueError as error:
+        if notes:  # cut again, a column has levels that the fit never saw
+            raise ValueError(f"{error} {notes[0].text}") from error
+        raise
+    if notes and not _are_fitted_rows(bound.stored_sample, design, None if prior else codes):
+        warn(notes)
+    return design, codes
+
+
+def _are_fitted_rows(sample: Sample | None, design: Array, codes: Array | None) -> bool:
+    if sample is None or len(design) != len(sample.kept):
+        return False
+    patterns, kept = sample.patterns, sample.kept
+    same_design = np.allclose(design[kept], sample.design[patterns.profile[sample.pattern]])
+    return same_design and (
+        codes is None or np.array_equal(codes[:, kept], patterns.codes[:, sample.pattern])
+    )
 
 
 def predicted(

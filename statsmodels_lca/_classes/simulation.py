@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
+from .._base import limits
 from .._base.arrays import Array
 from .._base.patterns import Patterns
 from .._data.answers import decode_answers
@@ -16,15 +17,9 @@ from .._likelihood import sampling
 
 
 def labelled(bound: BoundModel, rows: Patterns) -> dict[Hashable, Array | ExtensionArray]:
-    """The columns of complete `rows`: items, then covariates."""
-    answers = {
-        item.label: decode_answers(item, codes)
-        for item, codes in zip(bound.spec.items, rows.codes, strict=True)
-    }
-    covariates = {
-        label: column.array.take(rows.profile) for label, column in bound.sample.columns.items()
-    }
-    return answers | covariates
+    """The items' columns for complete `rows`."""
+    items = zip(bound.spec.items, rows.codes, strict=True)
+    return {item.label: decode_answers(item, codes) for item, codes in items}
 
 
 def simulate(
@@ -32,17 +27,26 @@ def simulate(
 ) -> pd.DataFrame:
     """`nobs` rows with covariates drawn from the sample's; if None, one for each respondent."""
     sample, patterns, spec = bound.sample, bound.patterns, bound.spec
+    size = sample.row_frequencies.sum() if nobs is None else nobs
+    limits.check(
+        int(size) * (len(spec.items) + len(sample.columns)),
+        limits.MAX_SIMULATED_VALUES,
+        "Values to simulate (nobs times the columns)",
+        "Draw fewer rows at a time, with nobs.",
+    )
     if nobs is None:
         counts = whole_counts(sample.row_frequencies, "simulate() without nobs")
-        profile = np.repeat(patterns.profile[sample.pattern], counts)
+        respondents = np.repeat(np.arange(len(counts)), counts)
     else:
-        shares = patterns.profile_weights / patterns.total
-        profile = rng.choice(len(patterns.membership), nobs, p=shares)
+        shares = sample.row_weights / sample.row_weights.sum()
+        respondents = rng.choice(len(shares), nobs, p=shares)
+    profile = patterns.profile[sample.pattern[respondents]]
     # Nothing is missing, so every answer is drawn.
     codes = np.broadcast_to(np.int8(0), (len(spec.items), len(profile)))
     rows = replace(patterns, codes=codes, profile=profile, weights=np.ones(len(profile)))
     drawn, joint = sampling.draw(bound.structure, natural, rows, rng)
     columns = labelled(bound, drawn)
+    columns |= {label: values.array.take(respondents) for label, values in sample.columns.items()}
     if classes:
         by_latent = np.unravel_index(joint, spec.shape)
         for latent, true_class in zip(spec.latents, by_latent, strict=True):

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 from .._base.argument_types import Seed
+from .._base.keywords import with_keyword_hints
 from .._base.notes import one_of, whole_number
 from .._fit.public_core import FitResults, ModelCore, ResultsCore
 from .._fit.replicates import checked_settings, failed_replicates, pvalues
@@ -31,6 +32,7 @@ class ComparisonMethods(ResultsCore):
         statistic, df = likelihood_ratio.likelihood_ratio(self._fit, restricted._fit)
         return statistic, float(stats.chi2.sf(statistic, df)), df
 
+    @with_keyword_hints
     def bootstrap_lr_test(
         self,
         smaller: ResultsCore,

@@ -14,10 +14,8 @@ from .._base.arrays import Array
 from .._base.notes import Note, listing
 from .._base.patterns import MISSING
 from .._specification.items import Item, builtin_level, level_key
+from .missing_codes import is_code_number, is_spreadsheet_error, suspect_numbers, suspect_words
 
-_MISSING_NUMBERS = {-9999, -999, -99, -98, -88, -77, -9, -8, -7, 7, 8, 9, 77, 88, 97, 98, 99}
-_MISSING_NUMBERS |= {777, 888, 997, 998, 999, 9998, 9999}
-_MISSING_WORDS = {"na", "n/a", "#n/a", "nan", "<na>", "null", "."}
 _MANY_LEVELS = 20  # more earn a warning: few rating scales are longer
 _FEW_LEVELS = 12  # so few are taken as categories, even if fractional or in a tiny sample
 _MAX_SPELLINGS = 20 * limits.MAX_LEVELS  # merging and dropping rows will not make more an item
@@ -67,7 +65,11 @@ class Answers:
     def __init__(self, label: Hashable, name: str, answers: pd.Series) -> None:
         self.label, self.name = label, name
         self.declared = isinstance(answers.dtype, pd.CategoricalDtype)
-        self._codes, self._values = _factorize(answers, label)
+        self.fault: ValueError | None = None  # kept, so that all columns' are reported at once
+        try:
+            self._codes, self._values = _factorize(answers, label)
+        except ValueError as error:
+            self._codes, self._values, self.fault = np.zeros(len(answers), np.int8), [], error
         blank = [level_key(value) is None for value in self._values]
         if any(blank):
             self._codes = np.where(np.array([*blank, True])[self._codes], MISSING, self._codes)
@@ -78,6 +80,8 @@ class Answers:
 
     def finish(self, kept: Array | slice, counts: Array) -> tuple[Item, Array, list[Note]]:
         """The item and its codes (n,) in the n rows `kept`, whose frequencies are `counts` (n,)."""
+        if self.fault is not None:
+            raise self.fault
         codes, values, notes = self._codes[kept], self._values, []
         if len(values) == 2 and isinstance(kept, slice) and self._is_surely_binary(codes):
             return Item(self.label, self.name, tuple(values), False), codes, []
@@ -106,14 +110,19 @@ class Answers:
             if len(merged) > 1:
                 notes.append(self._merge_note([values[n] for n in merged], levels[-1]))
         if len(levels) < 2:
-            fault = f"constant: every answer is {levels[0]!r}" if levels else "wholly missing"
-            raise ValueError(
-                f"Item {self.label!r} is {fault}, in the rows that are used. It says nothing about "
-                "the classes: leave it out."
-            )
-        if not self.declared:
-            notes += self._suspicions(keys, levels)
+            raise self._uninformative(levels)
+        notes += self._declared_notes(levels) if self.declared else self._suspicions(keys, levels)
         return Item(self.label, self.name, tuple(levels), self.declared), place[codes], notes
+
+    def _uninformative(self, levels: list[Level]) -> ValueError:
+        fault = f"constant: every answer is {levels[0]!r}" if levels else "wholly missing"
+        text = (
+            f"Item {self.label!r} is {fault}, in the rows that are used. It says nothing about the "
+            "classes: leave it out."
+        )
+        if levels and self.missing() is not None:
+            text += " If it is a tick box, whose blanks mean no, fill them in first: fillna(0)."
+        return ValueError(text)
 
     def _is_surely_binary(self, codes: Array) -> bool:
         """Whether both of two ascending integers occur, so that `codes` are final."""
@@ -138,20 +147,22 @@ class Answers:
         # 1 and "1" are one answer beyond doubt; "Yes" and "yes" only probably.
         return Note(text, ValueWarning if isinstance(level, str) else None)
 
+    def _declared_notes(self, levels: list[Level]) -> list[Note]:
+        """A categorical is meant as it stands, but files from SPSS and Stata arrive as such."""
+        suspects = listing(map(repr, suspect_words(levels)))
+        text = f"Item {self.label!r}: the level {suspects} is fitted as an answer, not as missing."
+        return [Note(text)] if suspects else []
+
     def _suspicions(self, keys: list[Level | None], levels: list[Level]) -> list[Note]:
         """Warn of missing-value codes, of text among numbers, and of very many levels."""
         numeric = [key for key in keys if isinstance(key, int | float)]
-        usual = [key for key in numeric if key not in _MISSING_NUMBERS]
-        suspects = [level for level in levels if level_key(level) in _MISSING_WORDS]
-        if len(usual) >= 2:
-            step = max(2, float(np.diff(usual).max()))
-            for key in sorted(set(numeric) - set(usual), key=abs):
-                if min(abs(key - other) for other in usual) > step:
-                    suspects.append(builtin_level(key))
-                else:
-                    usual.append(key)
-        elif len(keys) - len(numeric) >= 2:
-            suspects += [builtin_level(key) for key in numeric if key in _MISSING_NUMBERS]
+        suspects = suspect_words(levels)
+        if len(numeric) >= 2:  # a spreadsheet's error is then reported as text among numbers
+            suspects = [word for word in suspects if not is_spreadsheet_error(word)]
+        codes = suspect_numbers(numeric)
+        if len(keys) - len(numeric) >= 2 and all(map(is_code_number, numeric)):
+            codes = numeric
+        suspects += [builtin_level(code) for code in codes]
         remedy = "if it is meant as it stands, make the column a categorical."
         notes = []
         if suspects:

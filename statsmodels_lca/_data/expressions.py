@@ -1,37 +1,31 @@
-"""patsy expressions on data: items such as `I(score > 3)`, and the right side's design."""
+"""One patsy expression, evaluated on the table as it was given. Rows are dropped afterwards."""
 
-import ast
 import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
 from patsy import EvalEnvironment, EvalFactor, PatsyError
 
-from .._base import limits
 from .._base.arrays import Array
-from .._base.notes import Note, listing, suggestion
-from .._specification.formula import FormulaError, quoted, syntax_tree
+from .._base.notes import suggestion
+from .._specification.formula import FormulaError, syntax_tree
+from . import syntax
+from .evaluated import Evaluated, simplified
+from .outside import OutsideVariables
+from .rows import Rows
 from .tables import column, is_blank
 
-_VECTORS = (list, np.ndarray, pd.Series)
-_HANDLES_MISSING = re.compile(r"\b(isna|isnull|isnan|notna|notnull|fillna|nan_to_num)\b")
+_PROBES = 6  # rows evaluated alone, to see whether their values depend on the other rows
 
-
-def names_in(code: str) -> list[Hashable]:
-    """The variables that `code` may refer to."""
-    tree = syntax_tree(code)
-    nodes = [] if tree is None else list(ast.walk(tree))
-    names = [node.id if isinstance(node, ast.Name) else quoted(node) for node in nodes]
-    return list(dict.fromkeys(name for name in names if name is not None))
+Inputs = dict[Hashable, pd.Series | pd.DataFrame]
 
 
 @contextmanager
-def explained(frame: pd.DataFrame) -> Iterator[None]:
+def explained(columns: Iterable[Hashable]) -> Iterator[None]:
     """Turn patsy's errors into ours, with a remedy."""
     try:
         yield
@@ -40,194 +34,170 @@ def explained(frame: pd.DataFrame) -> Iterator[None]:
             f"{error.text!r} is neither a column nor a valid expression. Write a name with spaces "
             'or symbols as Q("my item").'
         ) from None
+    except FormulaError:
+        raise
     except PatsyError as error:
         unknown = re.search(r"name '(.+)' is not defined|no data named (.+) found", error.message)
-        remedy = ""
-        if unknown:
-            remedy = ". " + suggestion(unknown[1] or unknown[2], frame.columns, "columns")
-        elif "expected levels" in error.message:
-            remedy = ". The fit never saw this level: recode it, or set it to missing"
+        remedy = ". " + suggestion(unknown[1] or unknown[2], columns, "columns") if unknown else ""
         raise FormulaError(error.message + remedy, error.origin) from error
 
 
-def _simplified(values: pd.Series) -> pd.Series:
-    """`values` in a type that patsy and NumPy understand, with NaN for every kind of missing."""
-    values = values.reset_index(drop=True)
-    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biufmM":
-        return values.astype(np.int64) if values.dtype.kind in "iu" else values
-    blank = is_blank(values)
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        return values.mask(blank)
-    objects = np.array(values.to_numpy(object))
-    objects[blank] = np.nan
-    result = pd.Series(objects, dtype=object)
-    kind = pd.api.types.infer_dtype(objects, skipna=True)
-    if kind in ("integer", "floating", "mixed-integer-float", "decimal"):
-        return result.astype(np.int64 if kind == "integer" and not blank.any() else float)
-    return result.astype(bool) if kind == "boolean" and not blank.any() else result
-
-
 @dataclass(frozen=True)
-class Inputs:
-    """The columns that some expressions read."""
+class Scope:
+    """The columns that expressions can read: a table's, and others paired with its rows."""
 
-    labels: tuple[Hashable, ...]
-    required: tuple[Hashable, ...]  # a missing value in one of these makes the result missing
+    frame: pd.DataFrame
+    extra: Inputs = field(default_factory=dict)
 
-    @classmethod
-    def find(
-        cls, codes: Iterable[str], frame: pd.DataFrame, env: EvalEnvironment
-    ) -> tuple["Inputs", pd.DataFrame]:
-        """Also returns `frame` with any variable of `env` that has a value for each row."""
-        labels: dict[Hashable, bool] = {}
-        for code in codes:
-            for name in names_in(code):
-                outside = None if name in frame.columns else env.namespace.get(name)
-                shape = np.shape(outside) if isinstance(outside, _VECTORS) else None
-                if shape == (len(frame),):
-                    frame = frame.assign(**{str(name): getattr(outside, "array", outside)})
-                if name in frame.columns:
-                    labels[name] = labels.get(name, False) or not _HANDLES_MISSING.search(code)
-        return cls(tuple(labels), tuple(name for name in labels if labels[name])), frame
+    def __contains__(self, label: Hashable) -> bool:
+        return label in self.extra or label in self.frame.columns
 
-    def missing(self, frame: pd.DataFrame, role: str) -> dict[Hashable, Array]:
-        """Which rows are missing, for each required column."""
-        return {label: is_blank(column(frame, label, role)) for label in self.required}
+    def column(self, label: Hashable, role: str) -> pd.Series | pd.DataFrame:
+        """The values of `label`, in the order of the table's rows."""
+        return self.extra[label] if label in self.extra else column(self.frame, label, role)
 
-    def read(self, frame: pd.DataFrame, rows: Array, role: str) -> dict[Hashable, pd.Series]:
-        """The columns in `rows`, a mask."""
-        return {label: _simplified(column(frame, label, role)[rows]) for label in self.labels}
+    def missing(self, labels: Iterable[Hashable], role: str) -> dict[Hashable, Array]:
+        """Which rows are missing, for each of `labels`."""
+        return {label: _missing_rows(self.column(label, role)) for label in labels}
 
 
-def _check_categories(text: str, data: Mapping[Hashable, pd.Series]) -> None:
-    """Refuse a column that patsy would turn into a dummy for nearly every row."""
-    for term in patsy.ModelDesc.from_formula(text).rhs_termlist:
-        for factor in term.factors:
-            node, declared = syntax_tree(factor.code), False
-            match node:
-                case ast.Call(func=ast.Name(id="C"), args=[inner, *_]):
-                    node, declared = inner, True
-            label = node.id if isinstance(node, ast.Name) else quoted(node)
-            if label in data and (declared or data[label].dtype.kind not in "biuf"):
-                limits.check(
-                    data[label].nunique(),
-                    limits.MAX_CATEGORIES,
-                    f"Categories of the covariate {label!r}",
-                    "Convert numbers or dates to a numeric column, and leave out an identifier.",
-                )
+def _missing_rows(values: pd.Series | pd.DataFrame) -> Array:
+    return is_blank(values) if values.ndim == 1 else values.isna().any(axis=1).to_numpy()
 
 
-def _present(missing: Mapping[Hashable, Array], n: int) -> Array:
-    return ~np.logical_or.reduce([np.zeros(n, bool), *missing.values()])
+def _any(masks: Iterable[Array], n_rows: int) -> Array:
+    return np.logical_or.reduce([np.zeros(n_rows, bool), *masks])
 
 
 @dataclass(frozen=True)
 class Expression:
-    """An item that is computed from columns; it is missing where they are."""
+    """An item, an outcome or a factor of the right side, computed from columns."""
 
-    factor: EvalFactor
-    state: dict[str, Any]  # patsy's: the namespace, and what the transforms have learnt
-    inputs: Inputs
+    factor: EvalFactor  # as the user wrote it
+    state: dict[str, Any]  # patsy's: the code to run, its namespace, what transforms have learnt
+    labels: tuple[Hashable, ...]  # the columns that it reads
+    row_wise: bool = True  # whether a row's value is the same whatever the other rows are
+    # Of the categorical columns among them, as they were fitted.
+    categories: Mapping[Hashable, Sequence[Hashable]] = field(default_factory=dict)
 
     @classmethod
-    def learn(
-        cls, factor: EvalFactor, frame: pd.DataFrame, env: EvalEnvironment
-    ) -> tuple["Expression", pd.Series]:
-        """The expression with what its stateful transforms learn from `frame`, and its values."""
-        inputs, frame = Inputs.find([factor.code], frame, env)
-        state: dict[str, object] = {}
-        data = inputs.read(frame, _present(inputs.missing(frame, "item"), len(frame)), "item")
-        with explained(frame):
-            for number in range(factor.memorize_passes_needed(state, env)):
-                factor.memorize_chunk(state, number, data)
-                factor.memorize_finish(state, number)
-        expression = cls(factor, state, inputs)
-        return expression, expression.evaluate(frame)
+    def parse(
+        cls, factor: EvalFactor, rows: Rows, scope: Scope, env: EvalEnvironment
+    ) -> "Expression":
+        """The expression, yet to `learn`. Its outside variables are added to `scope`."""
+        outside = OutsideVariables(rows, scope.frame, env)
+        state: dict[str, Any] = {}
+        with explained(scope.frame.columns):
+            runnable = EvalFactor(outside.rewritten(factor.code), factor.origin)
+            state["passes"] = runnable.memorize_passes_needed(state, env)
+        scope.extra.update(outside.columns)
+        labels = [name for name in syntax.variables_in(syntax_tree(runnable.code)) if name in scope]
+        return cls(factor, state, tuple(labels))
 
-    def evaluate(self, frame: pd.DataFrame) -> pd.Series:
+    @property
+    def required(self) -> list[Hashable]:
+        """The columns in which a missing value makes its own row missing."""
+        return syntax.missing_sources(self.state["eval_code"], self.labels)[0]
+
+    def learn(self, scope: Scope, in_use: Array, role: str) -> tuple["Expression", Evaluated]:
+        """The expression with what it learns from the table, and its values there.
+
+        `center` and the like learn from every row. Where a missing value would leave patsy with
+        nothing but NaN, they learn from the rows in the mask `in_use`.
+        """
+        columns = {label: scope.column(label, role) for label in self.labels}
+        categories = {
+            label: values.cat.categories.tolist()
+            for label, values in columns.items()
+            if values.ndim == 1 and isinstance(values.dtype, pd.CategoricalDtype)
+        }
+        if self.state["passes"]:
+            self._memorize(scope, in_use, role)
+        learnt = replace(self, categories=categories)
+        values = learnt.evaluate(scope, role)
+        return replace(learnt, row_wise=learnt._is_row_wise(scope, values, role)), values
+
+    def _memorize(self, scope: Scope, in_use: Array, role: str) -> None:
+        read = {
+            label
+            for code in self.state["memorize_code"].values()
+            for label in syntax.missing_sources(code, self.labels)[0]
+        }
+        gaps = _any(scope.missing(read, role).values(), len(scope.frame))
+        inputs = self._inputs(scope, in_use & ~gaps if gaps.any() else slice(None), role)
+        with explained(scope.frame.columns), np.errstate(all="ignore"):
+            for number in range(self.state["passes"]):
+                self.factor.memorize_chunk(self.state, number, inputs)
+                self.factor.memorize_finish(self.state, number)
+
+    def _is_row_wise(self, scope: Scope, values: Evaluated, role: str) -> bool:
+        code = self.state["eval_code"]
+        if syntax.is_arithmetic(code) or not self.labels:
+            return True
+        if not syntax.looks_row_wise(code, self.labels):
+            return False
+        for row in values.varied_rows(_PROBES):
+            alone = np.arange(len(scope.frame)) == row
+            try:
+                if not self._on_rows(scope, alone, role).agrees_with(values, row):
+                    return False
+            except FormulaError:
+                return False
+        return True
+
+    def evaluate(self, scope: Scope, role: str) -> Evaluated:
         """Its value in each row."""
-        rows = _present(self.inputs.missing(frame, "item"), len(frame))
-        with explained(frame):
-            value = self.factor.eval(self.state, self.inputs.read(frame, rows, "item"))
-        if hasattr(value, "contrast"):  # patsy's C()
-            value = pd.Categorical(value.data, value.levels)
-        if np.ndim(value) != 1 or len(value) != rows.sum():
-            raise FormulaError(
-                f"The item {self.factor.code} must give one value for each row; its shape is "
-                f"{np.shape(value)}",
-                self.factor.origin,
-            )
-        return pd.Series(value).set_axis(np.flatnonzero(rows)).reindex(np.arange(len(frame)))
+        n_rows = len(scope.frame)
+        present = ~_any(scope.missing(self.required, role).values(), n_rows)
+        if syntax.is_arithmetic(self.state["eval_code"]) or not present.any():
+            return self._on_rows(scope, present, role)
+        complete = ~_any(scope.missing(self.labels, role).values(), n_rows)
+        everything = np.ones(n_rows, bool)
+        if complete.all() or not complete.any():
+            return self._on_rows(scope, everything, role).masked(~present)
+        # Some functions fail on a missing value, and some then give NaN or False in every row.
+        try:
+            values = self._on_rows(scope, everything, role).masked(~present)
+        except FormulaError:
+            return self._on_rows(scope, complete, role)
+        by_name_only = len(self.required) == len(self.labels)
+        if values.missing.all() or (by_name_only and len(values.varied_rows(2)) < 2):
+            return self._on_rows(scope, complete, role) if by_name_only else values
+        return values
+
+    def _inputs(self, scope: Scope, rows: Array | slice, role: str) -> Inputs:
+        """The columns in `rows`, with the table's own index where that names each row."""
+        index = scope.frame.index
+        index = (index if index.is_unique else pd.RangeIndex(len(index)))[rows]
+        inputs = {}
+        for label in self.labels:
+            values = scope.column(label, role).iloc[rows]
+            if values.ndim == 1:
+                values = simplified(values, self.categories.get(label))
+            inputs[label] = values.set_axis(index)
+        return inputs
+
+    def _run(self, code: str, inputs: Inputs, scope: Scope) -> Any:
+        with explained(scope.frame.columns), np.errstate(all="ignore"):
+            return self.factor.eval(self.state | {"eval_code": code}, inputs)
+
+    def _on_rows(self, scope: Scope, rows: Array, role: str) -> Evaluated:
+        """Its values from the mask `rows` alone; missing in the others."""
+        n_rows, code = int(rows.sum()), self.state["eval_code"]
+        inputs = self._inputs(scope, slice(None) if rows.all() else rows, role)
+        if not n_rows:
+            return Evaluated(pd.Series(np.nan, range(len(rows))), np.ones(len(rows), bool))
+        index = next(iter(inputs.values())).index if inputs else pd.RangeIndex(n_rows)
+        by_position = syntax.looks_up(code, self.labels) or not inputs
+        values = Evaluated.of(self._run(code, inputs, scope), index, self.factor, by_position)
+        for part in syntax.missing_sources(code, self.labels)[1]:
+            source = self._run(part, inputs, scope)
+            if np.ndim(source) == 0 and pd.isna(source):
+                raise FormulaError(f"{part} is NaN: leave out missing values", self.factor.origin)
+            if np.shape(source) == (n_rows,) and _is_in_order(source, index):
+                values = values.masked(np.asarray(pd.isna(source)))
+        return values.spread(rows)
 
 
-@dataclass(frozen=True)
-class Design:
-    """The right side of a formula."""
-
-    info: patsy.DesignInfo
-    inputs: Inputs
-    categories: dict[Hashable, list[Hashable]]  # of the categorical columns, as they were fitted
-
-    @staticmethod
-    def inputs_of(
-        text: str, frame: pd.DataFrame, env: EvalEnvironment
-    ) -> tuple[Inputs, pd.DataFrame]:
-        """The columns that the right side `text` reads."""
-        with explained(frame):
-            terms = patsy.ModelDesc.from_formula(text).rhs_termlist
-        return Inputs.find([factor.code for term in terms for factor in term.factors], frame, env)
-
-    @classmethod
-    def learn(
-        cls, text: str, inputs: Inputs, frame: pd.DataFrame, rows: Array, env: EvalEnvironment
-    ) -> tuple["Design", list[Note]]:
-        """The design of `text`, with levels and transforms learnt from `rows`, a mask."""
-        data, categories, notes = inputs.read(frame, rows, "covariate"), {}, []
-        _check_categories(text, data)
-        for label, values in data.items():
-            if values.dtype.kind == "f":
-                finite(values.to_numpy()[:, None], [label])
-            if isinstance(values.dtype, pd.CategoricalDtype):
-                data[label] = values.cat.remove_unused_categories()
-                categories[label] = data[label].cat.categories.tolist()
-                unused = [c for c in values.cat.categories if c not in categories[label]]
-                if unused:
-                    dropped = listing(map(repr, unused))
-                    notes.append(Note(f"Covariate {label!r}: unused levels dropped: {dropped}."))
-        with explained(frame), np.errstate(all="ignore"):
-            info = patsy.incr_dbuilder(text, lambda: iter([data]), env)
-        return cls(info, inputs, categories), notes
-
-    def matrix(self, frame: pd.DataFrame, rows: Array) -> Array:
-        """The design (rows of `frame`, k); NaN outside the mask `rows` and where undefined."""
-        result = np.full((len(frame), len(self.info.column_names)), np.nan)
-        rows = rows & _present(self.inputs.missing(frame, "covariate"), len(frame))
-        if not self.info.factor_infos:
-            result[rows] = 1
-        elif rows.any():
-            data = self.inputs.read(frame, rows, "covariate")
-            for label, categories in self.categories.items():
-                strangers = set(data[label].dropna()) - set(categories)
-                if strangers:
-                    raise ValueError(
-                        f"The covariate {label!r} has the level {listing(map(repr, strangers))}, "
-                        "which the fit never saw. Recode it, or set it to missing."
-                    )
-                ordered = bool(getattr(data[label].dtype, "ordered", False))
-                values = data[label].astype(object)
-                data[label] = pd.Series(pd.Categorical(values, categories, ordered=ordered))
-            with explained(frame), np.errstate(all="ignore"):
-                (built,) = patsy.build_design_matrices([self.info], data, return_type="dataframe")
-            result[np.flatnonzero(rows)[built.index]] = built.to_numpy()
-        return result
-
-
-def finite(design: Array, names: Sequence[Hashable]) -> Array:
-    """`design` (..., k), whose columns are `names`, if none has an infinite value."""
-    infinite = np.isinf(design).sum(axis=tuple(range(design.ndim - 1)))
-    for number in np.flatnonzero(infinite).tolist():
-        raise ValueError(
-            f"The column {names[number]!r} has infinite values. Set them to missing, drop those "
-            "rows, or use a transform that stays finite."
-        )
-    return design
+def _is_in_order(values: object, index: pd.Index) -> bool:
+    return not isinstance(values, pd.Series) or values.index.equals(index)

@@ -13,7 +13,7 @@ from .._specification.arguments import Arguments, latents_of
 from .._specification.formula import FormulaError
 from .._specification.spec import RANDOM_EFFECTS, Spec
 from .._specification.terms import Term, Vocabulary, latent_part
-from .reader import Reading, read_arrays, read_formula
+from .reading import Reading, read_arrays, read_formula
 from .rows import Rows
 
 
@@ -100,24 +100,25 @@ def from_formula(
 ) -> tuple[Spec, Reading]:
     """The model that `formula` describes."""
     left, right = formulas.split(formula)
-    rows, latents = Rows(data, "data", subset), latents_of(arguments.k_classes)
+    rows, latents = Rows.of(data, "data", subset), latents_of(arguments.k_classes)
+    columns = rows.frame.columns
     # `y1*y3*latent` expands to a bare `latent` too, which every model has already.
     items = [
         term[0]
         for term in left
-        if len(term) == 1
-        and (term[0].code in rows.frame.columns or not latent_part(term[0].code, latents))
+        if len(term) == 1 and (term[0].code in columns or not latent_part(term[0].code, latents))
     ]
     if not items:
         raise FormulaError(
             f"No item stands alone in the formula {formula!r}. List each: 'y1 + y3 + y1:y3'."
         )
     reading = read_formula(formula, items, right, rows, env, arguments)
+    reading.notes.extend(formulas.idle_subtractions(formula))
     spec, terms = _base_spec(reading, arguments), []
     for factors in (term for term in left if len(term) > 1):
-        codes = [f.text if f.text in rows.frame.columns else f.code for f in factors]
+        codes = [f.text if f.text in columns else f.code for f in factors]
         for code in codes:
-            if code in rows.frame.columns and latent_part(code, latents) and len(codes) == 2:
+            if code in columns and latent_part(code, latents) and len(codes) == 2:
                 raise FormulaError(
                     f'In {":".join(codes)}, {code} means the classes. Write Q("{code}") for the '
                     "column of that name",

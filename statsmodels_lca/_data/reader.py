@@ -1,29 +1,25 @@
-"""Reading data: the first time, when items and covariates are learnt, and again to predict."""
+"""Finding a fitted model's items and covariates in other data."""
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
-import patsy.builtins
-from patsy import EvalEnvironment, EvalFactor
+from patsy import EvalEnvironment
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._base.argument_types import Table
 from .._base.arrays import Array
-from .._base.notes import Note, one_of, suggestion
-from .._specification.arguments import Arguments
-from .._specification.covariates import Covariate, Covariates
-from .._specification.formula import Factor, FormulaError, canonical, quoted, spell, syntax_tree
+from .._base.notes import Note, listing, map_or_refuse_all
+from .._specification.covariates import Covariates
 from .._specification.items import Item
-from . import sample as samples
-from .answers import Answers, encode_answers
-from .covariates import describe
-from .expressions import Design, Expression, Inputs, finite
+from .answers import encode_answers
+from .design import Design, finite
+from .expressions import Expression, Scope
 from .rows import Rows
-from .sample import Sample, Selection
-from .tables import as_frame, column
+from .tables import as_frame, column, has_index, named_columns, without_stata_codes
+
+_INTERCEPTS = ("Intercept", "const")  # patsy's name, and that of statsmodels' add_constant
 
 
 @dataclass(frozen=True)
@@ -41,265 +37,151 @@ class Reader:
         if self.unavailable:
             raise ValueError(self.unavailable)
 
-    def frame_of(self, data: Table, items: Sequence[Item]) -> pd.DataFrame:
-        """New `data` as a DataFrame; an array's columns are the items, in order."""
-        frame = as_frame(data, "data")
-        if isinstance(data, np.ndarray | list) and self.formula is None:
-            if frame.shape[1] != len(items):
-                raise ValueError(f"data has {frame.shape[1]} columns, for {len(items)} items.")
-            return frame.set_axis([item.label for item in items], axis=1)
-        return frame
+    def rows_of(self, data: Table, items: Sequence[Item]) -> Rows:
+        """New `data`, or one respondent; an array's columns are the items, in order."""
+        data = _as_table(data)
+        if self.formula is None and named_columns(data, "data") is None:
+            values = as_frame(np.atleast_2d(np.asarray(data, object)), "data").infer_objects()
+            if values.shape[1] != len(items):
+                raise ValueError(f"data has {values.shape[1]} columns, for {len(items)} items.")
+            data = {item.label: values.iloc[:, n].to_numpy() for n, item in enumerate(items)}
+        return Rows.of(data, "data")
+
+    def answers(self, frame: pd.DataFrame, number: int, item: Item) -> pd.Series:
+        """The column of the item `number` in `frame`."""
+        # Simulated data hold an expression's values under its own name.
+        if number not in self.expressions or item.label in frame.columns:
+            return column(frame, item.label, "item")
+        values = self.expressions[number].evaluate(Scope(frame), "item")
+        # The fit's levels decide the coding now, whichever of them these rows have.
+        return replace(values, declared=False).as_answers(self.expressions[number].factor)
 
     def codes(self, frame: pd.DataFrame, items: Sequence[Item]) -> Array:
         """The answers in `frame`, shape (items, rows)."""
         self._check_available()
-        codes = np.empty((len(items), len(frame)), np.int8)
-        for number, item in enumerate(items):
-            expression = self.expressions.get(number)
-            # Simulated data hold an expression's values under its own name.
-            if expression is None or item.label in frame.columns:
-                codes[number] = encode_answers(item, column(frame, item.label, "item"))
-            else:
-                codes[number] = encode_answers(item, expression.evaluate(frame))
-        return codes
 
-    def matrix(self, frame: pd.DataFrame, exog: Table | None, covariates: Covariates) -> Array:
-        """The membership design (rows, k) of `frame`, or `exog` if given; NaN where missing."""
-        k = len(covariates.names)
-        if exog is not None:
-            table = as_frame(exog, "exog", "x")
-            if all(label in table.columns for label in self.exog_labels or [None]):
-                table = table[list(self.exog_labels)]
-            if table.shape != (len(frame), k):
-                raise ValueError(f"exog must have shape {(len(frame), k)}, not {table.shape}.")
-            return finite(_numeric(table), covariates.names)
+        def encoded(number: int) -> Array:
+            return encode_answers(items[number], self.answers(frame, number, items[number]))
+
+        return np.array(map_or_refuse_all(encoded, range(len(items))), np.int8)
+
+    def matrix(self, frame: pd.DataFrame, covariates: Covariates) -> Array:
+        """The membership design (rows, k) of `frame`; NaN where a covariate is missing."""
         self._check_available()
         if self.design is not None:
-            return finite(self.design.matrix(frame, np.ones(len(frame), bool)), covariates.names)
-        result = np.ones((len(frame), k))
-        for number, label in enumerate(self.exog_labels):
-            if number != covariates.intercept:
-                if label not in frame.columns:
-                    raise ValueError(
-                        f"The covariate {label!r} is not in the data. Add it, or pass exog."
-                    )
-                result[:, [number]] = _numeric(column(frame, label, "covariate").to_frame())
+            values = self.design.evaluate(Scope(frame))
+            return finite(self.design.matrix(values, np.ones(len(frame), bool)), covariates.names)
+        varying = [n for n in range(len(self.exog_labels)) if n != covariates.intercept]
+        labels = [self.exog_labels[n] for n in varying]
+        absent = [repr(label) for label in labels if label not in frame.columns]
+        if absent:
+            raise ValueError(
+                f"The covariate {listing(absent)} is not in the data. Add it, or pass exog."
+            )
+        result = np.ones((len(frame), len(covariates.names)))
+        for number, label in zip(varying, labels, strict=True):
+            result[:, [number]] = numeric(column(frame, label, "covariate").to_frame())
         return finite(result, covariates.names)
 
+    def exog_table(self, exog: Table, covariates: Covariates) -> pd.DataFrame:
+        """`exog` with the design's columns in order: by name if it has them, else by position."""
+        names = list(self.exog_labels or covariates.names)
+        if not isinstance(exog, pd.Series) or exog.index.isin(names).all():
+            exog = _as_table(exog)
+        table = as_frame(exog, "exog", "x")
+        if named_columns(exog, "exog") is not None:
+            table = _by_name(table, names, covariates.intercept)
+        elif table.shape == (len(names), 1) and np.ndim(exog) == 1:  # type: ignore[arg-type]
+            table = table.T.reset_index(drop=True)
+        if table.shape[1] != len(names):
+            raise ValueError(
+                f"exog must have the {len(names)} columns {listing(names)}; its shape is "
+                f"{table.shape}."
+            )
+        return table
 
-@dataclass(frozen=True)
-class Reading:
-    """Everything that the data decide."""
+    def matrix_from_exog(self, exog: Table, rows: Rows, covariates: Covariates) -> Array:
+        """The membership design (rows, k) that `exog` gives for `rows`."""
+        table = self.exog_table(exog, covariates)
+        positions = rows.aligned(table, has_index(exog) and len(table) > 1, "exog").positions
+        return finite(numeric(table)[positions], covariates.names)
 
-    items: tuple[Item, ...]
-    covariates: Covariates
-    sample: Sample
-    reader: Reader
-    notes: list[Note]
+    def row_notes(
+        self, frame: pd.DataFrame, items: Sequence[Item] | None, design: bool
+    ) -> list[Note]:
+        """A warning for the expressions, of `items` or the `design`, that read other rows."""
+        used = [
+            expression
+            for number, expression in self.expressions.items()
+            if items is not None and items[number].label not in frame.columns
+        ]
+        if design and self.design is not None:
+            used += self.design.expressions.values()
+        codes = [expression.factor.code for expression in used if not expression.row_wise]
+        text = (
+            f"{listing(codes)} is not computed row by row, so on these rows it may not mean what "
+            "it meant in the fit. Write the fit's own cut-offs or means into the formula, or "
+            "compute the column before fitting."
+        )
+        return [Note(text, ValueWarning)] if codes else []
 
 
-def _numeric(table: pd.DataFrame) -> Array:
+def _as_table(data: Table) -> Table:
+    """`data`; a Series or a dict of single values is one respondent."""
+    if isinstance(data, pd.Series):
+        label = 0 if data.name is None else data.name
+        row = pd.DataFrame([data.tolist()], columns=data.index)
+        return row.set_axis(pd.Index([label]))
+    if isinstance(data, Mapping) and not any(map(pd.api.types.is_list_like, data.values())):
+        return pd.DataFrame([data])
+    return data
+
+
+def _by_name(table: pd.DataFrame, names: list[Hashable], intercept: int | None) -> pd.DataFrame:
+    """The columns `names` of `table`, or the table as it is if it has names of its own."""
+    others = [name for number, name in enumerate(names) if number != intercept]
+    absent = [name for name in others if name not in table.columns]
+    if not absent:
+        if intercept is not None and names[intercept] not in table.columns:
+            given = [name for name in _INTERCEPTS if name in table.columns]
+            table = table.copy(deep=False)
+            table[names[intercept]] = table[given[0]] if given else 1.0
+        return table[names]
+    if any(name in names and names.index(name) != n for n, name in enumerate(table.columns)):
+        raise ValueError(
+            f"exog lacks the column {listing(map(repr, absent))}, and has others of the design in "
+            f"another order. Name its columns {listing(names)}."
+        )
+    return table
+
+
+def numeric(table: pd.DataFrame) -> Array:
     """`table` as floats (rows, columns), with NaN where a value is missing."""
-    result = np.empty(table.shape)
+    result, faulty = np.empty(table.shape), []
     for number, label in enumerate(table.columns):
         try:
-            result[:, number] = table.iloc[:, number].to_numpy(float, na_value=np.nan)
+            values = without_stata_codes(table.iloc[:, number])
+            result[:, number] = values.to_numpy(float, na_value=np.nan)
         except (TypeError, ValueError):
-            raise ValueError(
-                f"The column {label!r} of exog is not numeric. Use from_formula, which codes "
-                "categories, or pass dummies."
-            ) from None
+            faulty.append(repr(label))
+    if faulty:
+        raise ValueError(
+            f"The column {listing(faulty, len(faulty))} of exog is not numeric. Use from_formula, "
+            "which codes categories, or pass dummies."
+        )
     return result
-
-
-class _Source:
-    """The steps that formulas and arrays share."""
-
-    def __init__(self, rows: Rows, arguments: Arguments) -> None:
-        self.rows = rows
-        policy = one_of(arguments.missing, "missing", ("fiml", "drop", "raise"))
-        self.selection = Selection(len(rows.frame), policy)
-        self.frequencies = rows.weights(arguments.freq_weights, "freq_weights")
-        self.sample_weights = rows.weights(arguments.sample_weights, "sample_weights")
-        for weights in (self.frequencies, self.sample_weights):
-            if weights is not None:
-                self.selection.drop(weights == 0, "of weight zero")
-
-    def finish(
-        self,
-        answers: list[Answers],
-        design: Array | None,
-        names: list[str],
-        terms: list[Covariate],
-        reader: Reader,
-        notes: list[Note],
-        sources: dict[Hashable, pd.Series] | None = None,
-    ) -> Reading:
-        """Encode and compress the rows that are kept.
-
-        `design` is (rows, k), or None for an intercept alone; `sources` are the columns behind it.
-        """
-        if design is not None:
-            self.selection.drop_uncovered(dict(zip(names, np.isnan(design).T, strict=True)))
-            design = finite(design[self.selection.kept], names)
-        kept = self.selection.kept
-        frequencies = None if self.frequencies is None else self.frequencies[kept]
-        items, codes, item_notes = samples.encode(answers, kept, frequencies)
-        weights = np.ones(codes.shape[1]) if frequencies is None else frequencies
-        sample_weights = None
-        if self.sample_weights is not None:
-            unscaled = self.sample_weights[kept]
-            sample_weights = unscaled / np.average(unscaled, weights=weights)
-            weights = weights * sample_weights
-        profiles, first, profile = samples.distinct_profiles(design, len(weights))
-        covariates = describe(profiles, np.bincount(profile, weights), names, terms)
-        patterns, pattern = samples.compress(codes, profiles, profile, weights, covariates)
-        index = self.rows.frame.index
-        columns = {
-            label: values[kept].iloc[first].reset_index(drop=True)
-            for label, values in (sources or {}).items()
-        }
-        sample = Sample(
-            patterns,
-            profiles,
-            index,
-            kept,
-            pattern,
-            frequencies,
-            sample_weights,
-            columns,
-            self.rows,
-        )
-        reader = replace(reader, complete_rows=self.selection.policy == "drop")
-        all_notes = self.selection.notes() + item_notes + notes
-        return Reading(items, covariates, sample, reader, all_notes)
-
-
-def _plain_label(label: Hashable) -> Hashable:
-    return label.item() if isinstance(label, np.generic) else label
-
-
-def read_arrays(endog: Table, exog: Table | None, arguments: Arguments) -> Reading:
-    """Read the items `endog` and the design `exog`."""
-    reserved = arguments.reserved
-    rows = Rows(endog, "endog", named=False)
-    frame = rows.frame
-    if not frame.shape[1]:
-        raise ValueError("The data are empty: endog has no columns, so there are no items.")
-    source = _Source(rows, arguments)
-    labels = [_plain_label(label) for label in frame.columns]
-    answers = [Answers(c, spell(c, reserved), column(frame, c, "item")) for c in labels]
-    source.selection.drop_unanswered(answers)
-    if exog is None:
-        return source.finish(answers, None, ["Intercept"], [], Reader(None, {}, None), [])
-    table = as_frame(exog, "exog", "x")
-    if len(table) != len(frame):
-        raise ValueError(f"exog has {len(table)} rows and endog has {len(frame)}; they must match.")
-    labelled = isinstance(exog, pd.DataFrame | pd.Series)
-    if labelled and isinstance(endog, pd.DataFrame) and not table.index.equals(frame.index):
-        raise ValueError("The indices of endog and exog differ. Align them, or reset both.")
-    design = _numeric(table)
-    if not labelled and (design[:, :1] == 1).all():  # statsmodels' names: const, x1, x2, ...
-        table = table.set_axis(["const", *table.columns[:-1]][: table.shape[1]], axis=1)
-    exog_labels = tuple(_plain_label(label) for label in table.columns)
-    sources = {label: column(table, label, "covariate") for label in exog_labels}
-    names = [spell(label, reserved) for label in exog_labels]
-    terms = [Covariate(name, frozenset([canonical(name)]), (n,)) for n, name in enumerate(names)]
-    reader = Reader(None, {}, None, exog_labels)
-    return source.finish(answers, design, names, terms, reader, [], sources)
-
-
-def _label_of(factor: Factor, frame: pd.DataFrame) -> Hashable | None:
-    """The column that `factor` names, or None if it is an expression."""
-    for text in (factor.code, factor.text):
-        if text in frame.columns:
-            return text
-    label = factor.code if factor.code.isidentifier() else quoted(syntax_tree(factor.code))
-    if label is None or label in frame.columns:
-        return label
-    for other in frame.columns:  # Q("3") for the integer name 3
-        if str(other) == label:
-            return _plain_label(other)
-    raise FormulaError(
-        f"The item {label!r} is not a column of the data. "
-        + suggestion(label, frame.columns, "columns"),
-        factor.origin,
-    )
-
-
-def read_formula(
-    formula: str,
-    factors: Sequence[Factor],
-    right: str,
-    rows: Rows,
-    env: EvalEnvironment,
-    arguments: Arguments,
-) -> Reading:
-    """Read the items `factors` and the right side `right` from `rows`."""
-    reserved = arguments.reserved
-    frame, source = rows.frame, _Source(rows, arguments)
-    answers: list[Answers] = []
-    expressions, seen = {}, set()
-    for factor in factors:
-        label = _label_of(factor, frame)
-        if label is None:
-            computed = EvalFactor(factor.code, factor.origin)
-            expression, values = Expression.learn(computed, frame, env)
-            expressions[len(answers)] = expression
-            answers.append(Answers(factor.code, factor.code, values))
-        elif label not in seen:
-            seen.add(label)
-            answers.append(Answers(label, spell(label, reserved), column(frame, label, "item")))
-    source.selection.drop_unanswered(answers)
-    if right.strip() == "1":
-        reader = Reader(formula, expressions, None)
-        return source.finish(answers, None, ["Intercept"], [], reader, [])
-    inputs, frame = Design.inputs_of(right, frame, env)
-    _check_sides(inputs, seen)
-    source.selection.drop_uncovered(inputs.missing(frame, "covariate"))
-    design, notes = Design.learn(right, inputs, frame, source.selection.kept, env)
-    terms = [
-        Covariate(
-            term.name(),
-            frozenset(canonical(factor.code) for factor in term.factors),
-            tuple(range(where.start, where.stop)),
-        )
-        for term, where in design.info.term_slices.items()
-        if term.factors
-    ]
-    matrix = design.matrix(frame, source.selection.kept)
-    reader = Reader(formula, expressions, design)
-    sources = {label: frame[label] for label in inputs.labels}
-    return source.finish(answers, matrix, design.info.column_names, terms, reader, notes, sources)
-
-
-def _check_sides(inputs: Inputs, item_labels: Collection[Hashable]) -> None:
-    for label in inputs.labels:
-        if label in item_labels:
-            raise FormulaError(
-                f"{label!r} is both an item and a covariate. Keep it on one side; a direct effect "
-                f"is written with a colon (y1:{spell(label)}), not with a star."
-            )
 
 
 def with_fallback(reader: Reader, env: EvalEnvironment) -> Reader:
     """`reader`, looking in `env` for the functions that could not be saved with it."""
 
-    def extended(state: dict[str, Any]) -> dict[str, object]:
-        return state | {"eval_env": state["eval_env"].with_outer_namespace(env.namespace)}
+    def extended(expression: Expression) -> Expression:
+        wider = expression.state["eval_env"].with_outer_namespace(env.namespace)
+        return replace(expression, state=expression.state | {"eval_env": wider})
 
-    expressions = {
-        item: replace(expression, state=extended(expression.state))
-        for item, expression in reader.expressions.items()
-    }
     design = reader.design
     if design is not None:
-        infos = {
-            factor: patsy.FactorInfo(
-                factor, info.type, extended(info.state), info.num_columns, info.categories
-            )
-            for factor, info in design.info.factor_infos.items()
-        }
-        design_info = patsy.DesignInfo(design.info.column_names, infos, design.info.term_codings)
-        design = replace(design, info=design_info)
+        factors = {code: extended(each) for code, each in design.expressions.items()}
+        design = replace(design, expressions=factors)
+    expressions = {item: extended(each) for item, each in reader.expressions.items()}
     return replace(reader, expressions=expressions, design=design)

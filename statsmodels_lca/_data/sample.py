@@ -9,7 +9,7 @@ from statsmodels.tools.sm_exceptions import MissingDataError
 
 from .._base import limits
 from .._base.arrays import Array, distinct_values
-from .._base.notes import Note, listing
+from .._base.notes import Note, listing, map_or_refuse_all
 from .._base.patterns import Patterns
 from .._specification.covariates import Covariates
 from .._specification.items import Item
@@ -23,14 +23,21 @@ class Sample:
 
     patterns: Patterns
     design: Array  # (profiles, k) the membership design as the user gave it
-    index: pd.Index  # of every row, used or not
+    rows: Rows  # every row, used or not
     kept: Array  # (rows,) whether each is used
     pattern: Array  # (used rows,)
     frequencies: Array | None  # (used rows,)
     sample_weights: Array | None  # (used rows,) with a mean of one
-    # The columns behind each profile's design, for simulated data.
+    # The columns behind the design, (used rows,) each, for simulated data.
     columns: dict[Hashable, pd.Series] = field(default_factory=dict)
-    rows: Rows | None = field(default=None, repr=False)  # to look up clusters; never saved
+    # The frequencies of the rows that are not used, and then of those beyond the subset; None if
+    # each is one respondent. A sampling design still counts them.
+    unused_frequencies: Array | None = None
+
+    @property
+    def index(self) -> pd.Index:
+        """The labels of every row, used or not."""
+        return self.rows.index
 
     @property
     def row_frequencies(self) -> Array:
@@ -83,9 +90,8 @@ class Selection:
     def drop_unanswered(self, answers: Sequence[Answers]) -> None:
         """Apply the policy for missing answers."""
         missing = {a.label: rows for a in answers if (rows := a.missing()) is not None}
-        for label, rows in missing.items():
-            if rows.all():
-                raise ValueError(f"Item {label!r} is wholly missing. Leave it out.")
+        if any(rows.all() for rows in missing.values()):
+            encode(answers, self.kept, None)  # which refuses it, and whatever else is at fault
         if self._incomplete(missing, "item"):
             if len(missing) == len(answers):
                 self.drop(np.logical_and.reduce(list(missing.values())), "with no answers")
@@ -116,8 +122,9 @@ def encode(
     counts = np.ones(int(kept.sum())) if frequencies is None else frequencies
     codes = np.empty((len(answers), len(counts)), np.int8)
     items, notes = [], []
-    for number, column in enumerate(answers):
-        item, codes[number], item_notes = column.finish(rows, counts)
+    finished = map_or_refuse_all(lambda column: column.finish(rows, counts), answers)
+    for number, (item, item_codes, item_notes) in enumerate(finished):
+        codes[number] = item_codes
         items.append(item)
         notes += item_notes
     return tuple(items), codes, notes + duplicate_notes(items, codes, counts)

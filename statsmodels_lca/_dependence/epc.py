@@ -95,6 +95,8 @@ def separate_tests(
     tests = score_tests.of_changes(fit, fit.tester(), hypotheses, (kind,))
     statistic = tests.statistic[kind]
     columns = {"statistic": statistic, "pvalue": chi2_pvalues(statistic, tests.df), "df": tests.df}
+    direction = np.sign(score_tests.largest(tests.epc[kind]))
+    columns["z"] = np.where(tests.df == 1, direction * np.sqrt(statistic), np.nan)
     # Notes about a term apply only where each test is of exactly one new term.
     one_term_each = all(len(change.added) == 1 for change in hypotheses)
     terms = [change.added[0] for change in hypotheses] if one_term_each else []

@@ -9,9 +9,12 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from statsmodels.tools.sm_exceptions import IterationLimitWarning
 
+from .._base import limits
 from .._base.argument_types import Kind, Seed, TermSpelling, TermSpellings
+from .._base.keywords import with_keyword_hints
 from .._base.notes import Note, listing, one_of, proportion, seed_of, warn, whole_number
 from .._fit import fitting
+from .._fit.options import checked_count
 from .._fit.public_core import ModelCore, Results, ResultsCore
 from .._inference.score import KINDS
 from . import changes, epc, search, tables
@@ -37,6 +40,7 @@ class DependenceMethods(ResultsCore):
 
     bse: pd.Series
 
+    @with_keyword_hints
     def epc_table(
         self,
         terms: TermSpellings | None = None,
@@ -96,7 +100,7 @@ class DependenceMethods(ResultsCore):
             detail=detail,
             adjust=adjust,
             refit=refit,
-            bootstrap=whole_number(bootstrap, "bootstrap", 0),
+            bootstrap=checked_count(bootstrap, "bootstrap", limits.MAX_REPLICATES, 0),
             n_draws=None if n_draws is None else whole_number(n_draws, "n_draws", 0),
             seed=self._options.seed if rng is None else seed_of(rng),
             n_jobs=n_jobs,
@@ -130,8 +134,9 @@ class DependenceMethods(ResultsCore):
         Returns
         -------
         ScoreTest
-            With ``statistic``, ``pvalue``, ``df``, ``epc`` and ``note``; it unpacks as
-            ``statistic, pvalue``. For separate tests, the first three are Series by term.
+            With ``statistic`` (a chi-square), ``pvalue``, ``df``, the signed ``z``,
+            ``k_constraint``, ``epc`` and ``note``; it unpacks as ``statistic, pvalue``. For
+            separate tests, the first four are Series by term.
         """
         fit, bound, kind = self._fit, self._bound, self._kind(kind)
         separate = one_of(hypothesis, "hypothesis", ("joint", "separate")) == "separate"
@@ -142,12 +147,13 @@ class DependenceMethods(ResultsCore):
         null = ", ".join(text for change in tested.values() for text in change.null(bound))
         if separate:
             statistic, pvalue, df = table["statistic"], table["pvalue"], table["df"]
+            z = table["z"]
             note = "; ".join(f"{name}: {text}" for name, text in table["note"].items() if text)
         else:
             row = table.iloc[0]
             statistic, pvalue, df = float(row["statistic"]), float(row["pvalue"]), int(row["df"])
-            note = row["note"]
-        return ScoreTest(null, kind, statistic, pvalue, df, epcs, note)
+            note, z = row["note"], float(row["z"])
+        return ScoreTest(null, kind, statistic, pvalue, df, epcs, note, z)
 
     def score_test_power(
         self,
@@ -332,6 +338,7 @@ class DependenceMethods(ResultsCore):
 class ModelDependenceMethods(ModelCore):
     """What can be known of a model's room for dependence before any fit."""
 
+    @with_keyword_hints
     def identification(self, rng: Seed = 0) -> Identification:
         """Check local identification, before any fit.
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TypeAlias, overload
 
+import numpy as np
 import pandas as pd
 
 PerTest: TypeAlias = float | pd.Series  # a number for a joint test, a Series for separate ones
@@ -24,6 +25,13 @@ class ScoreTest:
     """The expected change in each parameter."""
     note: str
     """Why a figure is NaN, or what else to know."""
+    z: PerTest
+    """The statistic's root with the sign of the EPC, as statsmodels gives; NaN unless df is 1."""
+
+    @property
+    def k_constraint(self) -> int:
+        """The number of restrictions that are tested, in all."""
+        return int(np.sum(self.df))
 
     def __iter__(self) -> Iterator[PerTest]:
         return iter((self.statistic, self.pvalue))
@@ -42,7 +50,12 @@ class ScoreTest:
 
     def __repr__(self) -> str:
         if isinstance(self.statistic, pd.Series):
-            columns = {"statistic": self.statistic, "df": self.df, "p-value": self.pvalue}
+            columns = {
+                "statistic": self.statistic,
+                "z": self.z,
+                "df": self.df,
+                "p-value": self.pvalue,
+            }
             figures = pd.DataFrame(columns).to_string(float_format="{:.4g}".format)
         else:
             figures = (

@@ -13,6 +13,7 @@ from .._base.arrays import Array, Matrix
 from .._base.notes import Note, listing
 from .._base.patterns import Patterns
 from .._data.reader import Reader
+from .._data.rows import Rows
 from .._data.sample import Sample
 from .._estimation.space import Space
 from .._inference.covariance import touches
@@ -36,7 +37,9 @@ class BoundModel:
     def __reduce__(self) -> tuple[type["BoundModel"], tuple[Parametrization, Reader, Sample]]:
         # Workers get neither the caches nor the user's namespace, which may not be picklable.
         reader = Reader(None, {}, None)
-        sample = replace(self.sample, rows=None, columns={})
+        sample = replace(
+            self.sample, rows=replace(self.sample.rows, table=None, live_table=None), columns={}
+        )
         return BoundModel, (self.parametrization, reader, sample)
 
     @property
@@ -90,7 +93,7 @@ class BoundModel:
         sample = Sample(
             patterns,
             self.sample.design,
-            pd.RangeIndex(n_rows),
+            Rows(pd.RangeIndex(n_rows), indexed=False),
             np.ones(n_rows, bool),
             np.arange(n_rows),
             patterns.weights,

@@ -8,13 +8,14 @@ from typing import TypedDict
 import numpy as np
 from scipy import stats
 
-from .._base.arrays import Array, congruence, dense, distinct
+from .._base.arrays import Array, congruence, dense
 from .._base.notes import Note
 from .._inference import goodness
 from .._inference.covariance import Covariance, unit_columns
 from .._likelihood.margins import profile_jacobians
 from .doubts import diagnose
 from .fit import Fit, Starts
+from .sampling_design import design_df
 
 _ROUNDS_TO_ZERO = 1e-9  # a probability on the boundary
 _EXACT_INTEGERS = 2**53  # a float cannot hold more degrees of freedom exactly
@@ -68,7 +69,7 @@ class StoredEstimates:
     covariance: tuple[Array, Array]
     profile: tuple[Array, Array]
     profile_errors: tuple[Array, Array]
-    design_df: int | None
+    design_df: float | None
     entropy: float
     table: GoodnessOfFit
 
@@ -117,13 +118,12 @@ class FitEstimates:
         return size_errors, item_errors.reshape(n_levels, n_classes)
 
     @cached_property
-    def design_df(self) -> int | None:
-        """The clusters less the strata, for t tests; None without clusters."""
-        clusters, strata = self._fit.options.clusters, self._fit.options.strata
-        if clusters is None:
+    def design_df(self) -> float | None:
+        """The units less the strata, for t tests; None for independent rows."""
+        options, frequencies = self._fit.options, self._fit.bound.sample.row_frequencies
+        if options.independent_rows:
             return None
-        strata = np.zeros_like(clusters) if strata is None else strata
-        return len(distinct([strata, clusters])[0]) - int(strata.max()) - 1
+        return design_df(options.clusters, options.strata, frequencies)
 
     @cached_property
     def entropy(self) -> float:

@@ -93,7 +93,13 @@ class Fit:
             strata = np.zeros(len(pattern), np.intp)
         weights = np.ones(len(pattern)) if sample.sample_weights is None else sample.sample_weights
         return sampling_units(
-            pattern, n_patterns, sample.row_frequencies, weights, options.clusters, strata
+            pattern,
+            n_patterns,
+            sample.row_frequencies,
+            weights,
+            options.clusters,
+            strata,
+            options.stratum_sizes,
         )
 
     @cached_property

@@ -6,19 +6,21 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 
+from .._base import limits
 from .._base.argument_types import RowValues, Seed
-from .._base.arrays import Array, distinct
+from .._base.arrays import Array
+from .._base.keywords import keyword_hint
 from .._base.notes import listing, one_of, seed_of, whole_number
-from .._data.rows import Rows
 from .._data.sample import Sample
-from .._data.tables import is_blank
 from .._estimation.optimizers import METHODS
+from .sampling_design import read_design
 
 COV_TYPES = ("nonrobust", "eim", "opg", "HC0", "cluster")
 # statsmodels' switches for skipping output that these results always have.
 _IGNORED_SWITCHES = ("full_output", "skip_hessian")
+
+_IN_OTHER_COORDINATES = ("bounds", "constraints", "loglike_and_score", "hess", "hessp")
 
 CovKeywords: TypeAlias = Mapping[str, RowValues | bool | None]
 
@@ -37,6 +39,8 @@ class Options:
     survey: bool = False  # design-based: sample weights or strata
     clusters: Array | None = None  # (used rows,) numbered from 0
     strata: Array | None = None  # (used rows,) numbered from 0
+    # (strata,) the units of a survey's design, if some of them have no used row.
+    stratum_sizes: Array | None = None
     use_correction: bool = True
     optimizer: dict[str, object] = field(default_factory=dict)  # keywords for statsmodels' methods
 
@@ -59,38 +63,33 @@ class Options:
             )
 
 
-def _group_numbers(sample: Sample, given: RowValues, name: str) -> tuple[Array, pd.Index]:
-    """Group numbers (used rows,), and the groups' labels."""
-    called = f"cov_kwds[{name!r}]"
-    n_used, n_rows = len(sample.pattern), len(sample.kept)
-    covers_used_rows_only = np.shape(given) == (n_used,) and n_used != n_rows
-    if covers_used_rows_only and not isinstance(given, pd.Series):
-        values = pd.Series(np.asarray(given))
-    else:
-        rows = sample.rows or Rows(pd.DataFrame(index=sample.index), "data", named=False)
-        values = rows.values(given, called)[sample.kept]
-    if is_blank(values).any():
-        raise ValueError(f"{called} has missing values. Fill them in, or drop those rows.")
-    return pd.factorize(values)
+def checked_count(value: int, name: str, limit: int, least: int = 1) -> int:
+    """`value`, a number of starts or replicates."""
+    limits.check(whole_number(value, name, least), limit, name, "Use fewer.")
+    return int(value)
 
 
-def _check_design(
-    sample: Sample, clusters: Array | None, strata: Array | None, labels: pd.Index
-) -> None:
-    """Refuse a stratum with a single sampling unit. `labels` are those of the strata."""
-    stratum = np.zeros(len(sample.pattern), int) if strata is None else strata
-    if clusters is None:
-        sizes = np.bincount(stratum, sample.row_frequencies)
-    else:
-        sizes = np.bincount(stratum[distinct([stratum, clusters])[0]])
-    if (sizes < 2).any():
-        unit = "observation" if clusters is None else "cluster"
-        if strata is None:
-            raise ValueError(f"There is only one {unit}, so no variance can be estimated.")
-        raise ValueError(
-            f"The stratum {listing(map(repr, labels[sizes < 2].tolist()))} has only one {unit}, so "
-            "its variance cannot be estimated. Merge it with a similar stratum."
+def _optimizer_settings(method: str, given: Mapping[str, object]) -> dict[str, object]:
+    """The further keywords of `fit`, which are for statsmodels' optimizers."""
+    settings = {key: value for key, value in given.items() if key not in _IGNORED_SWITCHES}
+    its_seed = ["seed"] if method == "basinhopping" else []
+    for key in settings.keys() - its_seed:
+        if hint := keyword_hint(key, ["rng"]):
+            raise TypeError(f"fit() has no keyword {key!r}. {hint}")
+    if method == "em" and settings:
+        raise TypeError(
+            f"fit() got unexpected arguments for method='em': {listing(settings)}. The settings "
+            "of statsmodels' optimizers need their method, such as method='bfgs'."
         )
+    minimizer = settings.get("minimizer")
+    nested = settings | (dict(minimizer) if isinstance(minimizer, Mapping) else {})
+    for key in (key for key in _IN_OTHER_COORDINATES if nested.get(key) is not None):
+        raise ValueError(
+            f"{key}= cannot be honoured: the optimizer works on the model's own likelihood, in "
+            "coordinates other than params. Fix or equate parameters with fit_constrained(), or "
+            "keep them finite with prior=1."
+        )
+    return settings
 
 
 def checked_options(
@@ -107,24 +106,15 @@ def checked_options(
 ) -> Options:
     """The options of a call to `fit`."""
     one_of(method, "method", ("em", *METHODS))
-    optimizer = {key: value for key, value in optimizer.items() if key not in _IGNORED_SWITCHES}
-    if method == "em" and optimizer:
-        raise TypeError(
-            f"fit() got unexpected arguments for method='em': {listing(optimizer)}. The settings "
-            "of statsmodels' optimizers need their method, such as method='bfgs'."
-        )
+    optimizer = _optimizer_settings(method, optimizer)
     if not isinstance(prior, numbers.Real) or not 0 <= prior < np.inf:
         raise ValueError(f"prior is a number of pseudo-observations, at least 0, not {prior!r}.")
     spellings = {name.lower(): name for name in COV_TYPES}
     cov_type = one_of(spellings.get(str(cov_type).lower(), cov_type), "cov_type", COV_TYPES)
     keywords = dict(cov_kwds or {})
     for key in keywords:
-        one_of(key, "A key of cov_kwds", ("groups", "strata", "use_correction"))
-    clusters = strata = labels = None
-    if keywords.get("groups") is not None:
-        clusters, _ = _group_numbers(sample, keywords["groups"], "groups")
-    if keywords.get("strata") is not None:
-        strata, labels = _group_numbers(sample, keywords["strata"], "strata")
+        one_of(key, "A key of cov_kwds", ("groups", "strata", "use_correction", "stratum_sizes"))
+    clusters, strata, stratum_sizes = read_design(sample, keywords)
     survey = sample.sample_weights is not None or strata is not None
     if survey:
         if cov_type in ("eim", "opg"):
@@ -139,11 +129,9 @@ def checked_options(
         raise ValueError(
             "Clustered standard errors need both cov_type='cluster' and cov_kwds={'groups': ...}."
         )
-    if survey or clusters is not None:
-        _check_design(sample, clusters, strata, labels)
     return Options(
         method=method,
-        n_starts=whole_number(n_starts, "n_starts"),
+        n_starts=checked_count(n_starts, "n_starts", limits.MAX_STARTS),
         seed=seed_of(rng),
         maxiter=whole_number(maxiter, "maxiter", 0),
         prior=float(prior),
@@ -152,6 +140,7 @@ def checked_options(
         survey=survey,
         clusters=clusters,
         strata=strata,
+        stratum_sizes=stratum_sizes,
         use_correction=bool(keywords.get("use_correction", True)),
         optimizer=optimizer,
     )

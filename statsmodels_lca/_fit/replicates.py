@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from .._base import parallel
+from .._base import limits, parallel
 from .._base.argument_types import Seed
 from .._base.arrays import Array, distinct, sum_by
-from .._base.notes import Note, seed_of, warn, whole_number
+from .._base.notes import Note, seed_of, warn
 from .._base.patterns import Patterns
 from .._estimation.em import Status, accelerated_em
 from .._estimation.newton import newton
@@ -23,6 +23,7 @@ from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
 from . import fitting
 from .fit import Fit
+from .options import checked_count
 
 _SHARED_TABLE = 2**12  # patterns; past this, most of a shared table would be empty in any sample
 _BLOCK_ELEMENTS = 2**18  # in a block's posterior (samples, components, patterns), to bound memory
@@ -58,7 +59,8 @@ def checked_settings(
     nrep: int, n_starts: int, rng: Seed, n_jobs: int | None
 ) -> tuple[int, int, int, int | None]:
     """The arguments that the public bootstraps share, with `rng` as an integer seed."""
-    return whole_number(nrep, "nrep"), whole_number(n_starts, "n_starts"), seed_of(rng), n_jobs
+    nrep = checked_count(nrep, "nrep", limits.MAX_REPLICATES)
+    return nrep, checked_count(n_starts, "n_starts", limits.MAX_STARTS), seed_of(rng), n_jobs
 
 
 def whole_counts(weights: Array, what: str) -> Array:
@@ -106,6 +108,11 @@ def resampled(fit: Fit, n: int, rng: np.random.Generator) -> Iterator[Replicates
     else:
         first, unit = distinct([stratum, options.clusters])
         unit_stratum, members = stratum[first], np.ones(len(first), np.int64)
+    if options.stratum_sizes is not None:  # units without a used row are drawn too
+        empty = whole_counts(options.stratum_sizes, "The bootstrap")
+        empty = empty - np.bincount(unit_stratum, members).astype(np.int64)
+        unit_stratum = np.append(unit_stratum, np.flatnonzero(empty))
+        members = np.append(members, empty[empty > 0])
     stratum_ends = np.cumsum(np.bincount(unit_stratum))[:-1]
     units_by_stratum = np.split(np.argsort(unit_stratum, kind="stable"), stratum_ends)
     counts = np.empty((n, len(patterns)))

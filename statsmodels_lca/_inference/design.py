@@ -24,11 +24,13 @@ def sampling_units(
     weights: Array,
     clusters: Array | None,
     strata: Array | None,
+    stratum_sizes: Array | None = None,
 ) -> Units:
-    """The units of rows that fall in `pattern`; all arguments but the second have shape (rows,).
+    """The units of rows that fall in `pattern`; the other arrays have shape (rows,) too.
 
     With `strata`, units are centred within each and corrected by n / (n - 1), which is the usual
-    with-replacement estimator of survey sampling.
+    with-replacement estimator of survey sampling. `stratum_sizes` (strata,) gives n where some
+    units have no rows here: their totals are zero.
     """
 
     def adder(unit: Array) -> sparse.csc_matrix:
@@ -40,11 +42,11 @@ def sampling_units(
             return Units(np.bincount(pattern, frequencies * weights**2, n_patterns))
         return Units(None, adder(clusters), np.ones(int(clusters.max()) + 1))
     if clusters is None:
-        sizes = np.bincount(strata, frequencies)
+        sizes = np.bincount(strata, frequencies) if stratum_sizes is None else stratum_sizes
         scaled = frequencies * weights**2 * (sizes / (sizes - 1))[strata]
         return Units(np.bincount(pattern, scaled, n_patterns), adder(strata), -1 / (sizes - 1))
     first, nested = distinct([strata, clusters])
-    sizes = np.bincount(strata[first])
+    sizes = np.bincount(strata[first]) if stratum_sizes is None else stratum_sizes
     factors = np.concatenate([(sizes / (sizes - 1))[strata[first]], -1 / (sizes - 1)])
     return Units(None, sparse.vstack([adder(nested), adder(strata)], format="csc"), factors)
 

@@ -7,7 +7,8 @@ from typing import Any
 
 from .._base import limits
 from .._base.argument_types import RowValues, TermSpellings
-from .._base.notes import suggestion, whole_number
+from .._base.keywords import check_keywords
+from .._base.notes import whole_number
 from .spec import LOADING
 from .terms import Latent
 
@@ -29,9 +30,7 @@ class Arguments:
     @classmethod
     def checked(cls, keywords: dict[str, Any]) -> "Arguments":
         """From keywords, any of which may be misspelt."""
-        known = [field.name for field in fields(cls)]
-        for name in keywords.keys() - set(known):
-            raise TypeError(f"Unknown keyword {name!r}. {suggestion(name, known, 'keywords')}")
+        check_keywords(keywords, [field.name for field in fields(cls)])
         return cls(**keywords)
 
     @property

@@ -12,8 +12,10 @@ from patsy import EvalFactor, Origin, PatsyError, Term
 from patsy.desc import Evaluator
 from patsy.infix_parser import ParseNode
 from patsy.parse_formula import parse_formula
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._base import limits
+from .._base.notes import Note
 
 # Products are counted before patsy merges the repeats, so there may be more than parameters.
 _MAX_PRODUCTS = 5 * limits.MAX_PARAMETERS
@@ -99,14 +101,43 @@ def split(formula: str) -> tuple[list[tuple[Factor, ...]], str]:
     return terms, right
 
 
-def _terms(node: ParseNode) -> list[tuple[Factor, ...]]:
-    """The terms that the left side `node` expands to, each once."""
+def _operands(node: ParseNode) -> list[tuple[str, ParseNode]]:
+    """What a chain of + and - joins, each with its sign, the last first."""
     # patsy would recurse once for each "+", past Python's limit; walk that chain in a loop.
     operands = []
     while node.type in ("+", "-") and len(node.args) == 2:
         operands.append((node.type, node.args[1]))
         node = node.args[0]
-    operands.append(("+", node))
+    return [*operands, ("+", node)]
+
+
+def idle_subtractions(formula: str) -> list[Note]:
+    """A warning for each term that a valid `formula` subtracts without having it."""
+    if "-" not in formula:
+        return []
+    notes, pending = [], list(parse_formula(formula).args)
+    for node in pending:
+        operands = _operands(node)[::-1]
+        pending += [part for _, operand in operands for part in operand.args]
+        if all(sign == "+" for sign, _ in operands):
+            continue
+        present: set[Term] = set()
+        for sign, operand in operands:
+            terms = set(Evaluator().eval(operand).terms)
+            if sign == "-" and terms and present.isdisjoint(terms):
+                text = (
+                    f"The formula subtracts {operand.origin.relevant_code()}, which is not among "
+                    "the terms before it, so that does nothing. A minus is not a range, as it is "
+                    "in Mplus and Stata: list each variable, as in 'y1 + y2 + y3'."
+                )
+                notes.append(Note(text, ValueWarning))
+            present = present | terms if sign == "+" else present - terms
+    return notes
+
+
+def _terms(node: ParseNode) -> list[tuple[Factor, ...]]:
+    """The terms that the left side `node` expands to, each once."""
+    operands = _operands(node)
     added = [operand for sign, operand in operands if sign == "+"]
     _check_listed_once([operand.token.extra for operand in added if operand.type == "PYTHON_EXPR"])
     terms: dict[Term | str, tuple[Factor, ...]] = {}

@@ -268,7 +268,13 @@ class Spec:
         """For each parameter, the name of the term that it belongs to, over all classes."""
         covariates = self.covariates
         of_column = dict(enumerate(covariates.names))
-        of_column |= {c: term.name for term in covariates.terms for c in term.columns}
+        listed = {c: term.name for term in covariates.terms for c in term.columns}
+        for term in covariates.terms:
+            # A full set of dummies is listed without its first, which no direct effect needs.
+            before = term.columns[0] - 1
+            if before >= 0 and before not in listed and covariates.names[before].endswith("]"):
+                of_column[before] = term.name
+        of_column |= listed
         prefix, k = ":".join(latent.name for latent in self.latents), len(covariates.names)
         names = []
         for number, parameter in enumerate(self.parameters):

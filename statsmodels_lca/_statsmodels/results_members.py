@@ -1,5 +1,7 @@
 """The members that every statsmodels result has, made right for a latent class model."""
 
+import copy
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import NoReturn
@@ -11,18 +13,30 @@ from statsmodels.stats.contrast import WaldTestResults
 
 from .._base.argument_types import Hypotheses, Params
 from .._base.arrays import Array
+from .._base.notes import suggestion
 from .._fit.estimates import criteria, in_params
 from .._fit.public_core import ResultsCore
 from .._inference import covariance as covariances
 from .._reporting.wald import Wald
 from .._specification.constraints import linear_system
 from .model_members import ModelMembers
+from .sandwich import SandwichModel
 
 _ROUNDING_ERROR = 1e-9  # in a sum of frequencies that is meant to be whole
 
 
 def _int_if_whole(value: float) -> float:
     return round(value) if abs(value - round(value)) < _ROUNDING_ERROR else value
+
+
+def _terms_with(name: str, terms: list[str]) -> list[str]:
+    """The terms that hold `name`: as a whole word if any does, so that y1 is not y10."""
+    as_word = re.compile(rf"(?<![\w.]){re.escape(name)}(?!\w)")
+    matching = [term for term in terms if as_word.search(term)]
+    matching = matching or [term for term in terms if name in term]
+    if not matching:
+        raise ValueError(f"combine_terms: no term has {name!r}. {suggestion(name, terms, 'terms')}")
+    return matching
 
 
 class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
@@ -61,7 +75,8 @@ class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
 
     @property
     def _df_inference(self) -> float:
-        return self._estimates.design_df or self.df_resid
+        design_df = self._estimates.design_df
+        return self.df_resid if design_df is None else design_df
 
     @property
     def _criteria(self) -> dict[str, float]:
@@ -126,10 +141,21 @@ class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
         return self._options.cov_type
 
     @property
-    def cov_kwds(self) -> dict[str, Array]:
-        """The used rows' clusters and strata, numbered from 0."""
-        given = {"groups": self._options.clusters, "strata": self._options.strata}
-        return {name: codes.copy() for name, codes in given.items() if codes is not None}
+    def cov_kwds(self) -> dict[str, Array | bool]:
+        """The design, in a form that `fit` takes: the used rows' clusters and strata, from 0.
+
+        ``stratum_sizes`` counts each stratum's units, if some of them have no used row.
+        """
+        options = self._options
+        given = {
+            "groups": options.clusters,
+            "strata": options.strata,
+            "stratum_sizes": options.stratum_sizes,
+        }
+        keywords: dict[str, Array | bool] = {
+            name: values.copy() for name, values in given.items() if values is not None
+        }
+        return keywords if options.use_correction else keywords | {"use_correction": False}
 
     @property
     def mle_retvals(self) -> dict[str, bool | int]:
@@ -212,7 +238,7 @@ class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
         """A joint Wald test of each term's parameters; NaN if one of them has no standard error.
 
         As in statsmodels, `extra_constraints` is a list of (name, hypothesis), and each name in
-        `combine_terms` tests all terms that have it as a factor.
+        `combine_terms` tests all terms that have it as a factor or a variable.
         """
         hypotheses = self._term_hypotheses(skip_single, combine_terms or ())
         hypotheses.extend(extra_constraints or ())
@@ -236,7 +262,7 @@ class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
             if len(positions) > 1 or not skip_single:
                 hypotheses.append((term, identity[positions]))
         for factor in factors:
-            terms = [term for term in by_term if f":{factor}:" in f":{term}:"]
+            terms = _terms_with(factor, list(by_term))
             positions = [position for term in terms for position in by_term[term]]
             hypotheses.append((factor, identity[positions]))
         return hypotheses
@@ -251,7 +277,22 @@ class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
         df = test.df_num if self.use_t else test.df_denom
         return [float(test.statistic), float(test.pvalue), int(df)]
 
+    @property
+    def _results(self) -> "ResultsMembers":
+        """What statsmodels' sandwich helpers unwrap results to, before they read the model."""
+        unwrapped = copy.copy(self)
+        unwrapped.model = SandwichModel(self.model, self._fit)  # type: ignore[assignment]
+        return unwrapped
+
     # Inherited members that do not apply
+
+    @property
+    def resid(self) -> NoReturn:
+        """Not available: there is no single outcome."""
+        raise AttributeError(
+            "A latent class model has no residuals, which cov_hc0 to cov_hc3 need. Use "
+            'fit(cov_type="HC0") or cov_white_simple; for misfit, see bivariate_residuals().'
+        )
 
     def initialize(self, model: ModelMembers, params: Params, **kwargs: object) -> NoReturn:
         """Not available: results are never changed once they are made."""

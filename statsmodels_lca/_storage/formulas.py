@@ -14,8 +14,10 @@ import patsy
 import patsy.builtins
 
 from .._base.arrays import Array
-from .._data.expressions import Design, Expression, Inputs, names_in
+from .._data.design import Design
+from .._data.expressions import Expression
 from .._data.reader import Reader
+from .._data.syntax import names_in
 from .builtin_values import is_simple, pack
 
 # One block of a term's columns: its factors' code, the contrast matrix (levels, columns) and the
@@ -40,13 +42,14 @@ def _imported(module: str, name: str) -> Any:
     return getattr(imported, name) if name else imported
 
 
-def _dump_state(code: str, state: dict[str, Any], inputs: Inputs) -> dict[str, object]:
+def _dump_expression(expression: Expression) -> dict[str, object]:
     """What patsy needs to evaluate a factor. Names that cannot be saved are left to the caller."""
+    state = expression.state
     values, imports, namespace = {}, {}, state["eval_env"].namespace
-    for name in names_in(code):
+    for name in names_in(state["eval_code"]):
         value = namespace.get(name)
         is_builtin = value is getattr(patsy.builtins, str(name), None)
-        if name in inputs.labels or value is None or is_builtin:
+        if name in expression.labels or value is None or is_builtin:
             continue
         if is_simple(value):
             values[name] = value
@@ -57,7 +60,10 @@ def _dump_state(code: str, state: dict[str, Any], inputs: Inputs) -> dict[str, o
         for name, transform in state["transforms"].items()
     }
     return {
-        "code": code,
+        "code": expression.factor.code,
+        "labels": expression.labels,
+        "row_wise": expression.row_wise,
+        "categories": expression.categories,
         "eval_code": state["eval_code"],
         "transforms": transforms,
         "values": values,
@@ -65,8 +71,8 @@ def _dump_state(code: str, state: dict[str, Any], inputs: Inputs) -> dict[str, o
     }
 
 
-def _load_state(saved: dict[str, Any]) -> tuple[patsy.EvalFactor, dict[str, object]]:
-    """A factor and its state: the inverse of `_dump_state`."""
+def _load_expression(saved: dict[str, Any]) -> Expression:
+    """The inverse of `_dump_expression`."""
     namespace = dict(saved["values"])
     for name, path in saved["imports"].items():
         with suppress(ImportError, AttributeError):
@@ -77,57 +83,52 @@ def _load_state(saved: dict[str, Any]) -> tuple[patsy.EvalFactor, dict[str, obje
         vars(transforms[name]).update(attributes)
     env = patsy.EvalEnvironment([namespace, vars(patsy.builtins)])
     state = {"eval_code": saved["eval_code"], "transforms": transforms, "eval_env": env}
-    return patsy.EvalFactor(saved["code"]), state
+    factor = patsy.EvalFactor(saved["code"])
+    return Expression(factor, state, saved["labels"], saved["row_wise"], saved["categories"])
 
 
 def _dump_subterm(subterm: patsy.SubtermInfo) -> _SavedSubterm:
     contrasts = {
-        factor.code: (contrast.matrix, contrast.column_suffixes)
+        factor.name(): (contrast.matrix, contrast.column_suffixes)
         for factor, contrast in subterm.contrast_matrices.items()
     }
-    return [factor.code for factor in subterm.factors], contrasts, subterm.num_columns
+    return [factor.name() for factor in subterm.factors], contrasts, subterm.num_columns
 
 
 def _load_subterm(saved: _SavedSubterm) -> patsy.SubtermInfo:
     codes, contrasts, n_columns = saved
     matrices = {
-        patsy.EvalFactor(code): patsy.ContrastMatrix(matrix, suffixes)
+        patsy.LookupFactor(code): patsy.ContrastMatrix(matrix, suffixes)
         for code, (matrix, suffixes) in contrasts.items()
     }
-    return patsy.SubtermInfo([patsy.EvalFactor(code) for code in codes], matrices, n_columns)
+    return patsy.SubtermInfo([patsy.LookupFactor(code) for code in codes], matrices, n_columns)
 
 
 def _dump_design(design: Design) -> dict[str, object]:
     info = design.info
     factors = []
     for factor, learnt in info.factor_infos.items():
-        state = _dump_state(factor.code, learnt.state, design.inputs)
+        state = _dump_expression(design.expressions[factor.name()])
         factors.append((state, learnt.type, learnt.num_columns, learnt.categories))
     terms = []
     for term, subterms in info.term_codings.items():
-        codes = [factor.code for factor in term.factors]
+        codes = [factor.name() for factor in term.factors]
         terms.append((codes, [_dump_subterm(subterm) for subterm in subterms]))
-    inputs = design.inputs.labels, design.inputs.required
-    return {
-        "columns": info.column_names,
-        "factors": factors,
-        "terms": terms,
-        "inputs": inputs,
-        "categories": design.categories,
-    }
+    return {"columns": info.column_names, "factors": factors, "terms": terms}
 
 
 def _load_design(state: dict[str, Any]) -> Design:
-    infos = {}
+    infos, expressions = {}, {}
     for saved, kind, n_columns, categories in state["factors"]:
-        factor, factor_state = _load_state(saved)
-        infos[factor] = patsy.FactorInfo(factor, kind, factor_state, n_columns, categories)
+        factor = patsy.LookupFactor(saved["code"])
+        infos[factor] = patsy.FactorInfo(factor, kind, {}, n_columns, categories)
+        expressions[saved["code"]] = _load_expression(saved)
     codings = OrderedDict()  # patsy accepts no plain dict
     for codes, subterms in state["terms"]:
-        term = patsy.Term(map(patsy.EvalFactor, codes))
+        term = patsy.Term(map(patsy.LookupFactor, codes))
         codings[term] = [_load_subterm(subterm) for subterm in subterms]
     info = patsy.DesignInfo(state["columns"], infos, codings)
-    return Design(info, Inputs(*state["inputs"]), state["categories"])
+    return Design(info, expressions)
 
 
 def _unavailable(error: Exception) -> str:
@@ -140,11 +141,7 @@ def _unavailable(error: Exception) -> str:
 def dump_reader(reader: Reader) -> dict[str, object]:
     """`reader`, ready for `pack`."""
     state: dict[str, object] = vars(reader) | {"expressions": {}, "design": None}
-    expressions = {}
-    for item, expression in reader.expressions.items():
-        inputs = expression.inputs
-        saved = _dump_state(expression.factor.code, expression.state, inputs)
-        expressions[item] = saved, inputs.labels, inputs.required
+    expressions = {item: _dump_expression(each) for item, each in reader.expressions.items()}
     learnt = {"expressions": expressions, "design": reader.design and _dump_design(reader.design)}
     try:
         pack(learnt)
@@ -157,10 +154,7 @@ def load_reader(state: dict[str, Any]) -> Reader:
     """The inverse of `dump_reader`."""
     bare = replace(Reader(**state), expressions={}, design=None)
     try:
-        expressions = {
-            item: Expression(*_load_state(saved), Inputs(labels, required))
-            for item, (saved, labels, required) in state["expressions"].items()
-        }
+        expressions = {item: _load_expression(each) for item, each in state["expressions"].items()}
         design = state["design"] and _load_design(state["design"])
     except (ImportError, AttributeError) as error:  # a stateful transform of the user's own
         return replace(bare, unavailable=_unavailable(error))

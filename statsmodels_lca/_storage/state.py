@@ -1,4 +1,4 @@
-"""Models and fits as plain data: format 1, described in `docs/saving.md`.
+"""Models and fits as plain data, in the format described in `docs/saving.md`.
 
 Nothing here may refer to a class of the package or to the layout of the natural parameters. Those
 are rebuilt on loading, so that they are free to change.
@@ -12,6 +12,7 @@ from statsmodels.tools import sm_exceptions
 
 from .._base.notes import Note
 from .._base.patterns import Patterns
+from .._data.rows import Rows
 from .._data.sample import Sample
 from .._fit.bound_model import BoundModel
 from .._fit.estimates import Estimates, StoredEstimates
@@ -24,11 +25,12 @@ from .._specification.spec import Spec
 from .._specification.terms import Latent, Term
 from . import builtin_values
 from .formulas import dump_reader, load_reader
+from .migrations import migrated
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
-FORMAT = 1
+FORMAT = 2
 
 
 def _fields(value: "DataclassInstance", *without: str) -> dict[str, object]:
@@ -45,9 +47,13 @@ def _load_notes(notes: list[tuple[str, str | None]]) -> list[Note]:
 
 
 def _dump_sample(sample: Sample) -> dict[str, object]:
-    return _fields(sample, "patterns", "index", "columns", "rows") | {
+    return _fields(sample, "patterns", "rows", "columns") | {
         "patterns": _fields(sample.patterns, "membership", "modifiers"),
-        "index": builtin_values.dump_index(sample.index),
+        "rows": {
+            "index": builtin_values.dump_index(sample.rows.table_index),
+            "indexed": sample.rows.indexed,
+            "selected": sample.rows.selected,
+        },
         "columns": {
             label: builtin_values.dump_index(column) for label, column in sample.columns.items()
         },
@@ -56,9 +62,10 @@ def _dump_sample(sample: Sample) -> dict[str, object]:
 
 def _load_sample(state: dict[str, Any], covariates: Covariates) -> Sample:
     membership, modifiers = covariates.transform(state["design"])
-    restored = {
+    rows = state["rows"]
+    restored: dict[str, Any] = {
         "patterns": Patterns(**state["patterns"], membership=membership, modifiers=modifiers),
-        "index": builtin_values.load_index(state["index"]),
+        "rows": Rows(builtin_values.load_index(rows["index"]), rows["indexed"], rows["selected"]),
         "columns": {
             label: builtin_values.load_index(column).to_series().reset_index(drop=True)
             for label, column in state["columns"].items()
@@ -123,7 +130,7 @@ def _opened(state: object) -> dict[str, Any]:
             f"This was saved in format {version} by a newer statsmodels-lca; this one reads "
             f"formats up to {FORMAT}. Upgrade the package."
         )
-    return dict(builtin_values.unpack(state))
+    return migrated(dict(builtin_values.unpack(state)))
 
 
 def dump_model(bound: BoundModel) -> dict[str, object]:
@@ -162,7 +169,7 @@ def load_results(state: object) -> tuple[BoundModel, Options, Estimates, dict[st
 def without_data(bound: BoundModel, options: Options) -> tuple[BoundModel, Options]:
     """Both, with nothing left of any respondent: also not in the formula's namespace."""
     reader = load_reader(dump_reader(bound.reader))
-    bare = replace(options, clusters=None, strata=None, optimizer={})
+    bare = replace(options, clusters=None, strata=None, stratum_sizes=None, optimizer={})
     return replace(bound.variant(bound.spec), reader=reader, stored_sample=None), bare
 
 

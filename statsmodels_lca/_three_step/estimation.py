@@ -10,8 +10,9 @@ from .._base.argument_types import Level, Table
 from .._base.arrays import Array
 from .._base.notes import Note
 from .._data.answers import Answers
-from .._data.expressions import finite
+from .._data.design import finite
 from .._fit.fit import Fit, can_be_tested
+from .._fit.sampling_design import design_df
 from .correction import Method, estimate, jacobian
 from .densities import Density, Logit, Normal, Product, class_logit
 from .variables import Variables
@@ -28,6 +29,7 @@ class ThreeStep:
     params: Array
     covariance: Array
     nobs: float
+    design_df: float | None  # the sampling units less the strata; None for independent rows
     converged: bool
     notes: list[Note]
     # For an outcome: its levels (or its name), and its means and their errors (levels, classes).
@@ -76,10 +78,21 @@ def three_step(
         params=to_params @ params,
         covariance=to_params @ covariance @ to_params.T,
         nobs=float(fit.bound.sample.row_frequencies[variables.used].sum()),
+        design_df=_design_df(fit, variables.used),
         converged=converged,
         notes=notes,
         by_class=by_class,
     )
+
+
+def _design_df(fit: Fit, used: Array) -> float | None:
+    options = fit.options
+    if options.independent_rows:
+        return None
+    clusters, strata = (
+        None if each is None else each[used] for each in (options.clusters, options.strata)
+    )
+    return design_df(clusters, strata, fit.bound.sample.row_frequencies[used])
 
 
 def _check_first_step(fit: Fit) -> None:
@@ -123,6 +136,7 @@ def _outcome_logit(variables: Variables) -> _Regression:
     name = variables.outcome_name
     answers = Answers(name, name, variables.outcome)
     item, codes, notes = answers.finish(variables.used, variables.weights)
+    notes = [note for note in notes if "missing-value code" not in note.text]  # said already
     levels = list(item.levels)
     density = Logit(variables.design, codes.astype(np.intp)[:, None], len(levels))
     equations = [""] if len(levels) == 2 else [f"{name}[T.{level}]" for level in levels[1:]]

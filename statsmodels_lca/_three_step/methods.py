@@ -23,7 +23,8 @@ class ThreeStepMethods(ResultsCore):
             ``"latent ~ age + sex"``, or ``"income ~ latent"`` with any further covariates. An
             outcome with two values, or one that is not numeric or is in ``C()``, gets a logit.
         data : DataFrame
-            With the index of the data that were fitted.
+            The rows that were fitted: matched by index if both have one, else by position. If it
+            holds the items, they must be the fitted answers.
         method : {"ml", "bch"}, optional
             By default "ml" for covariates and "bch" for an outcome: "ml" assumes that a numeric
             outcome is normal within each class, and "bch" does not.
@@ -38,4 +39,4 @@ class ThreeStepMethods(ResultsCore):
         method = one_of(method, "method", (None, "ml", "bch"))
         step = three_step(self._fit, formula, data, method, environment(eval_env))
         warn(step.notes)
-        return ThreeStepResults(step)
+        return ThreeStepResults(step, bool(self.use_t))

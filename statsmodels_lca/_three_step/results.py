@@ -25,11 +25,11 @@ class ThreeStepResults(Wald):
     converged : bool
     """
 
-    def __init__(self, step: ThreeStep) -> None:
+    def __init__(self, step: ThreeStep, use_t: bool) -> None:
         self._step = step
         self.params = pd.Series(step.params, step.names)
         self.nobs, self.method, self.converged = step.nobs, step.method, step.converged
-        self.df_resid, self.use_t = step.nobs - len(step.names), False
+        self.df_resid, self.use_t = step.nobs - len(step.names), use_t
 
     def _covariance_of(self, contrasts: Array | None) -> Array:
         covariance = self._step.covariance
@@ -41,7 +41,7 @@ class ThreeStepResults(Wald):
 
     @property
     def _df_inference(self) -> float:
-        return self.df_resid
+        return self.df_resid if self._step.design_df is None else self._step.design_df
 
     def class_means(self, alpha: float = 0.05) -> pd.DataFrame:
         """The outcome's mean, or its levels' probabilities, in each class.
@@ -55,10 +55,12 @@ class ThreeStepResults(Wald):
         index = multi_index(keys, ["outcome", "class"])
         means, errors = means.ravel(), errors.ravel()
         alpha = proportion(alpha, "alpha")
+        critical = self._distribution.isf(alpha / 2)
         if len(levels) > 1:
+            alpha = 2 * special.ndtr(-critical)  # the normal level with the same critical value
             table = pd.DataFrame(probability_intervals(means, errors, alpha), index)
             return table.drop(columns="note")
-        half_width = special.ndtri(1 - alpha / 2) * errors
+        half_width = critical * errors
         lower, upper = means - half_width, means + half_width
         columns = {"estimate": means, "std_err": errors, "lower": lower, "upper": upper}
         return pd.DataFrame(columns, index)

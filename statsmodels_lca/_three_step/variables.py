@@ -1,35 +1,30 @@
 """A third step's outcome and design, read from its formula and data."""
 
+from collections.abc import Hashable
+
 import numpy as np
 import pandas as pd
-from patsy import EvalEnvironment, EvalFactor
+from patsy import EvalEnvironment, EvalFactor, Term
 
 from .._base.argument_types import Table
 from .._base.arrays import Array
+from .._base.notes import Note
+from .._data import suspicions
 from .._data.covariates import describe
-from .._data.expressions import Design, Expression, finite
+from .._data.design import Design, factors_of, finite, right_side_terms
+from .._data.evaluated import Evaluated
+from .._data.expressions import Expression, Scope
+from .._data.reading import check_finite_inputs
+from .._data.rows import Rows
 from .._data.sample import Selection
-from .._data.tables import as_frame, is_blank
+from .._data.tables import is_blank
 from .._fit.fit import Fit
 from .._specification import formula as formulas
 from .._specification.formula import FormulaError
 from .densities import Logit, class_logit
+from .matching import fitted_rows
 
 _RANK_TOLERANCE = 1e-10  # a smaller singular value of unit columns is rounding error
-
-
-def _matched_rows(fit: Fit, data: Table) -> pd.DataFrame:
-    """The rows of `data` that the first step used."""
-    frame, sample = as_frame(data, "data"), fit.bound.sample
-    if frame.index.equals(sample.index):
-        return frame[sample.kept]
-    wanted = sample.index[sample.kept]
-    if not (frame.index.is_unique and wanted.is_unique and wanted.isin(frame.index).all()):
-        raise ValueError(
-            "The index of data does not match the rows that were fitted. Pass the same table, or "
-            "one with a unique index that holds all of those rows."
-        )
-    return frame.loc[wanted]
 
 
 def _orthonormal(design: Array, weights: Array, names: list[str]) -> tuple[Array, Array]:
@@ -50,53 +45,92 @@ class Variables:
     def __init__(self, fit: Fit, formula: str, data: Table, env: EvalEnvironment) -> None:
         self.latent, self.n_classes = fit.bound.spec.latents[0]
         left, right = formulas.split(formula)
-        frame = _matched_rows(fit, data).reset_index(drop=True)
-        response = left[0][0]
-        self.has_outcome = response.code != self.latent
-        placeholder = pd.Categorical(np.zeros(len(frame), int), range(self.n_classes))
-        frame = frame.assign(**{self.latent: placeholder})
-        inputs, frame = Design.inputs_of(right, frame, env)
+        response = EvalFactor(left[0][0].code, left[0][0].origin)
+        self.outcome_name, self.has_outcome = response.code, response.code != self.latent
+        self._rows = Rows.of(data, "data")
+        self._positions = fitted_rows(fit.bound, self._rows, env)
+        self._scope = self._scope_in_class(Scope(self._rows.frame), 0)
+        terms = right_side_terms(right)
+        parsed = [Expression.parse(f, self._rows, self._scope, env) for f in factors_of(terms)]
+        labels = {label for expression in parsed for label in expression.labels}
         has_one_response = "~" in formula and len(left) == 1 and len(left[0]) == 1
-        latent_on_one_side = self.has_outcome == (self.latent in inputs.labels)
-        if not (has_one_response and latent_on_one_side):
+        if not has_one_response or self.has_outcome != (self.latent in labels):
             raise FormulaError(
                 f"The formula must be '{self.latent} ~ covariates' or 'outcome ~ {self.latent}', "
                 f"not {formula!r}."
             )
         item_labels = {item.label for item in fit.bound.spec.items}
-        selection = Selection(len(frame), "drop")
-        self.outcome_name = response.code
-        self.outcome = pd.Series(dtype=float)
+        self._selection = Selection(len(self._positions), "drop")
+        self.outcome, outcome = pd.Series(dtype=float), None
         if self.has_outcome:
-            factor = EvalFactor(response.code, response.origin)
-            expression, self.outcome = Expression.learn(factor, frame, env)
-            if set(expression.inputs.labels) & item_labels:
-                raise FormulaError(
-                    f"The outcome {self.outcome_name} is an item of the first step; see item_probs."
-                )
-            selection.drop(is_blank(self.outcome), f"with a missing outcome ({self.outcome_name})")
-        if set(inputs.labels) & item_labels:
+            outcome = self._read_outcome(response, env, item_labels)
+        if labels & item_labels:
             raise FormulaError(f"An item of the first step cannot be a covariate in {formula!r}.")
-        selection.drop_uncovered(inputs.missing(frame, "covariate"))
-        copies = self.n_classes if self.has_outcome else 1  # one of each row for each class
-        stacked = frame[list(inputs.labels)].iloc[np.repeat(np.arange(len(frame)), copies)]
-        if self.has_outcome:
-            classes = pd.Categorical(np.tile(np.arange(copies), len(frame)))
-            stacked = stacked.assign(**{self.latent: classes})
-        rows = np.repeat(selection.kept, copies)
-        design, notes = Design.learn(right, inputs, stacked, rows, env)
-        self.columns = [
-            name.replace(f"{self.latent}[T.", f"{self.latent}[")
-            for name in design.info.column_names
-        ]
-        matrix = design.matrix(stacked, rows).reshape(len(frame), copies, -1)
-        is_missing = np.isnan(matrix).sum(axis=1).T > 0  # (columns, rows)
-        selection.drop_uncovered(dict(zip(self.columns, is_missing, strict=True)))
-        self.used, self.notes = selection.kept, selection.notes() + notes
+        matrix, notes = self._read_design(terms, parsed)
+        self.used = self._selection.kept
+        notes += suspicions.input_notes(parsed, self._scope, self._in_use(), "covariate")
+        if outcome is not None:
+            notes += suspicions.input_notes([outcome], self._scope, self._in_use(), "outcome")
+        self.notes = self._selection.notes() + notes + formulas.idle_subtractions(formula)
         self.weights = fit.bound.sample.row_weights[self.used]
         self.shares = self.weights / self.weights.sum()
         self.raw_design = finite(matrix[self.used], self.columns)
         self.design, self.to_params = _orthonormal(self.raw_design, self.weights, self.columns)
+
+    def _scope_in_class(self, scope: Scope, t: int) -> Scope:
+        """`scope` with every row in class `t`."""
+        classes = pd.Categorical.from_codes(np.full(len(scope.frame), t), range(self.n_classes))
+        frame = scope.frame.copy(deep=False)
+        frame[self.latent] = classes
+        return Scope(frame, scope.extra)
+
+    def _in_use(self) -> Array:
+        """The mask of the table's rows that are still in use."""
+        in_use = np.zeros(len(self._scope.frame), bool)
+        in_use[self._positions[self._selection.kept]] = True
+        return in_use
+
+    def _read_outcome(
+        self, response: EvalFactor, env: EvalEnvironment, item_labels: set[Hashable]
+    ) -> Expression:
+        parsed = Expression.parse(response, self._rows, self._scope, env)
+        if set(parsed.labels) & item_labels:
+            raise FormulaError(
+                f"The outcome {self.outcome_name} is an item of the first step; see item_probs."
+            )
+        expression, values = parsed.learn(self._scope, self._in_use(), "outcome")
+        self.outcome = values.take(self._positions).as_answers(response)
+        reason = f"with a missing outcome ({self.outcome_name})"
+        self._selection.drop(is_blank(self.outcome), reason)
+        return expression
+
+    def _read_design(self, terms: list[Term], parsed: list[Expression]) -> tuple[Array, list[Note]]:
+        """The design (fitted rows, classes, columns), as if each row were in each class."""
+        selection, positions = self._selection, self._positions
+        required = list(dict.fromkeys(label for each in parsed for label in each.required))
+        missing = self._scope.missing(required, "covariate")
+        selection.drop_uncovered({label: rows[positions] for label, rows in missing.items()})
+        check_finite_inputs(self._scope, required, self._in_use())
+        copies = self.n_classes if self.has_outcome else 1
+        expressions, values = {}, {}
+        for each in parsed:
+            expression, first = each.learn(self._scope, self._in_use(), "covariate")
+            by_class = [first] * copies
+            if self.latent in expression.labels:
+                scopes = [self._scope_in_class(self._scope, t) for t in range(copies)]
+                by_class = [expression.evaluate(scope, "covariate") for scope in scopes]
+            code = expression.factor.code
+            expressions[code] = expression
+            values[code] = Evaluated.stack([part.take(positions) for part in by_class])
+        selection.drop_uncovered(
+            {code: each.missing.reshape(copies, -1).max(axis=0) for code, each in values.items()}
+        )
+        rows = np.tile(selection.kept, copies)
+        design, notes = Design.learn(terms, expressions, values, rows)
+        names = design.info.column_names
+        self.columns = [name.replace(f"{self.latent}[T.", f"{self.latent}[") for name in names]
+        matrix = design.matrix(values, rows).reshape(copies, len(positions), -1)
+        return matrix.transpose(1, 0, 2), notes
 
     def membership(self) -> Logit:
         """Class sizes, given those of an outcome's covariates that do not involve the class."""

@@ -1,0 +1,258 @@
+"""Reading data for the first time, when the items and covariates are learnt."""
+
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from patsy import EvalEnvironment, EvalFactor
+
+from .._base.argument_types import Table
+from .._base.arrays import Array
+from .._base.notes import Note, map_or_refuse_all, one_of, suggestion
+from .._specification.arguments import Arguments
+from .._specification.covariates import Covariate, Covariates
+from .._specification.formula import Factor, FormulaError, canonical, quoted, spell, syntax_tree
+from .._specification.items import Item
+from . import sample as samples
+from . import suspicions
+from .answers import Answers
+from .covariates import describe
+from .design import Design, factors_of, finite, right_side_terms
+from .expressions import Expression, Scope
+from .reader import Reader, numeric
+from .rows import Rows
+from .sample import Sample, Selection
+from .tables import as_frame, column, has_index, named_columns
+from .weights import read_weights
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Everything that the data decide."""
+
+    items: tuple[Item, ...]
+    covariates: Covariates
+    sample: Sample
+    reader: Reader
+    notes: list[Note]
+
+
+@dataclass(frozen=True)
+class _Membership:
+    """The membership design of every row; by default an intercept alone."""
+
+    matrix: Array | None = None  # (rows, k)
+    names: list[str] = field(default_factory=lambda: ["Intercept"])
+    terms: list[Covariate] = field(default_factory=list)
+    sources: dict[Hashable, pd.Series] = field(default_factory=dict)  # the columns behind it
+    notes: list[Note] = field(default_factory=list)
+
+
+class _Source:
+    """The steps that formulas and arrays share."""
+
+    def __init__(self, rows: Rows, arguments: Arguments) -> None:
+        self.rows = rows
+        policy = one_of(arguments.missing, "missing", ("fiml", "drop", "raise"))
+        self.selection = Selection(len(rows.index), policy)
+        self.frequencies, self._beyond = read_weights(rows, arguments.freq_weights, "freq_weights")
+        self.sample_weights, _ = read_weights(rows, arguments.sample_weights, "sample_weights")
+        for weights in (self.frequencies, self.sample_weights):
+            if weights is not None:
+                self.selection.drop(weights == 0, "of weight zero")
+
+    def finish(self, answers: list[Answers], membership: _Membership, reader: Reader) -> Reading:
+        """Encode and compress the rows that are kept."""
+        kept, design = self.selection.kept, membership.matrix
+        if design is not None:
+            design = finite(design[kept], membership.names)
+        frequencies = None if self.frequencies is None else self.frequencies[kept]
+        items, codes, notes = samples.encode(answers, kept, frequencies)
+        counts = np.ones(codes.shape[1]) if frequencies is None else frequencies
+        weights, sample_weights = counts, None
+        if self.sample_weights is not None:
+            unscaled = self.sample_weights[kept]
+            sample_weights = unscaled / np.average(unscaled, weights=counts)
+            weights = counts * sample_weights
+        profiles, _, profile = samples.distinct_profiles(design, len(weights))
+        shares = np.bincount(profile, weights)
+        covariates = describe(profiles, shares, membership.names, membership.terms)
+        patterns, pattern = samples.compress(codes, profiles, profile, weights, covariates)
+        notes += suspicions.header_notes(items, codes, counts, self.rows.index, kept)
+        notes += suspicions.dummy_notes(items, patterns.codes, patterns.weights)
+        unused = None
+        if self.frequencies is not None:
+            notes += suspicions.weight_notes(items, codes, counts)
+            unused = np.append(self.frequencies[~kept], self._beyond)
+        columns = {
+            label: values[kept].reset_index(drop=True)
+            for label, values in membership.sources.items()
+        }
+        sample = Sample(
+            patterns,
+            profiles,
+            self.rows,
+            kept,
+            pattern,
+            frequencies,
+            sample_weights,
+            columns,
+            unused,
+        )
+        reader = replace(reader, complete_rows=self.selection.policy == "drop")
+        all_notes = self.selection.notes() + notes + membership.notes
+        return Reading(items, covariates, sample, reader, all_notes)
+
+
+def _plain_label(label: Hashable) -> Hashable:
+    return label.item() if isinstance(label, np.generic) else label
+
+
+def read_arrays(endog: Table, exog: Table | None, arguments: Arguments) -> Reading:
+    """Read the items `endog` and the design `exog`."""
+    reserved, rows = arguments.reserved, Rows.of(endog, "endog")
+    frame = rows.frame
+    if not frame.shape[1]:
+        raise ValueError("The data are empty: endog has no columns, so there are no items.")
+    # Every column is an item, so no name can mean a column of weights or clusters.
+    source = _Source(replace(rows, live_table=None), arguments)
+
+    def answers_of(label: Hashable) -> Answers:
+        return Answers(label, spell(label, reserved), column(frame, label, "item"))
+
+    answers = map_or_refuse_all(answers_of, map(_plain_label, frame.columns))
+    source.selection.drop_unanswered(answers)
+    if exog is None:
+        return source.finish(answers, _Membership(), Reader(None, {}, None))
+    membership = _read_exog(exog, source, reserved)
+    return source.finish(answers, membership, Reader(None, {}, None, tuple(membership.sources)))
+
+
+def _read_exog(exog: Table, source: _Source, reserved: Collection[str]) -> _Membership:
+    table = as_frame(exog, "exog", "x")
+    table = table.iloc[source.rows.aligned(table, has_index(exog), "exog").positions]
+    matrix = numeric(table)
+    is_named = isinstance(exog, pd.Series) or named_columns(exog, "exog") is not None
+    if not is_named and (matrix[:, :1] == 1).all():  # statsmodels' names: const, x1, x2, ...
+        table = table.set_axis(["const", *table.columns[:-1]][: table.shape[1]], axis=1)
+    sources = {label: column(table, label, "covariate") for label in map(_plain_label, table)}
+    names = [spell(label, reserved) for label in sources]
+    terms = [Covariate(name, frozenset([canonical(name)]), (n,)) for n, name in enumerate(names)]
+    source.selection.drop_uncovered(dict(zip(names, np.isnan(matrix).T, strict=True)))
+    notes = [
+        note
+        for label, values in zip(sources, matrix[source.selection.kept].T, strict=True)
+        for note in suspicions.column_notes(label, pd.Series(values), "covariate")
+    ]
+    return _Membership(matrix, names, terms, sources, notes)
+
+
+def _label_of(factor: Factor, frame: pd.DataFrame) -> Hashable | None:
+    """The column that `factor` names, or None if it is an expression."""
+    for text in (factor.code, factor.text):
+        if text in frame.columns:
+            return text
+    label = factor.code if factor.code.isidentifier() else quoted(syntax_tree(factor.code))
+    if label is None or label in frame.columns:
+        return label
+    for other in frame.columns:  # Q("3") for the integer name 3
+        if str(other) == label:
+            return _plain_label(other)
+    raise FormulaError(
+        f"The item {label!r} is not a column of the data. "
+        + suggestion(label, frame.columns, "columns"),
+        factor.origin,
+    )
+
+
+def read_formula(
+    formula: str,
+    factors: Sequence[Factor],
+    right: str,
+    rows: Rows,
+    env: EvalEnvironment,
+    arguments: Arguments,
+) -> Reading:
+    """Read the items `factors` and the right side `right` from `rows`."""
+    reserved, scope, source = arguments.reserved, Scope(rows.frame), _Source(rows, arguments)
+    answers: list[Answers] = []
+    expressions: dict[int, Expression] = {}
+    item_labels = set()
+
+    def read_item(factor: Factor) -> None:
+        label = _label_of(factor, scope.frame)
+        if label is None:
+            parsed = Expression.parse(EvalFactor(factor.code, factor.origin), rows, scope, env)
+            expression, values = parsed.learn(scope, np.ones(len(scope.frame), bool), "item")
+            expressions[len(answers)] = expression
+            answers.append(Answers(factor.code, factor.code, values.as_answers(parsed.factor)))
+        elif label not in item_labels:
+            item_labels.add(label)
+            answers.append(Answers(label, spell(label, reserved), scope.column(label, "item")))
+
+    map_or_refuse_all(read_item, factors)
+    source.selection.drop_unanswered(answers)
+    design, membership = None, _Membership()
+    if right.strip() != "1":
+        design, membership = _read_right_side(right, source, scope, env, item_labels)
+    for number, expression in expressions.items():
+        blank = answers[number].missing()
+        answered = source.selection.kept & (True if blank is None else ~blank)
+        membership.notes.extend(suspicions.input_notes([expression], scope, answered, "column"))
+    return source.finish(answers, membership, Reader(formula, expressions, design))
+
+
+def _read_right_side(
+    right: str, source: _Source, scope: Scope, env: EvalEnvironment, item_labels: set[Hashable]
+) -> tuple[Design, _Membership]:
+    terms, selection = right_side_terms(right), source.selection
+    parsed = map_or_refuse_all(
+        lambda factor: Expression.parse(factor, source.rows, scope, env), factors_of(terms)
+    )
+    labels = list(dict.fromkeys(label for expression in parsed for label in expression.labels))
+    _check_sides(labels, item_labels)
+    required = dict.fromkeys(label for expression in parsed for label in expression.required)
+    selection.drop_uncovered(scope.missing(required, "covariate"))
+    check_finite_inputs(scope, list(required), selection.kept)
+    learnt = map_or_refuse_all(lambda each: each.learn(scope, selection.kept, "covariate"), parsed)
+    expressions = {expression.factor.code: expression for expression, _ in learnt}
+    values = {expression.factor.code: evaluated for expression, evaluated in learnt}
+    selection.drop_uncovered({code: evaluated.missing for code, evaluated in values.items()})
+    design, notes = Design.learn(terms, expressions, values, selection.kept)
+    notes += suspicions.input_notes(expressions.values(), scope, selection.kept, "covariate")
+    covariates = [
+        Covariate(
+            term.name(),
+            frozenset(canonical(factor.name()) for factor in term.factors),
+            tuple(range(where.start, where.stop)),
+        )
+        for term, where in design.info.term_slices.items()
+        if term.factors
+    ]
+    columns = {label: scope.column(label, "covariate") for label in labels}
+    sources = {label: values for label, values in columns.items() if values.ndim == 1}
+    matrix = design.matrix(values, selection.kept)
+    return design, _Membership(matrix, design.info.column_names, covariates, sources, notes)
+
+
+def check_finite_inputs(scope: Scope, labels: list[Hashable], rows: Array) -> None:
+    """Refuse infinite values, by their column's name, before a transform spreads them."""
+    columns = {label: scope.column(label, "covariate") for label in labels}
+    floats = {
+        label: values[rows].to_numpy(float, na_value=np.nan)
+        for label, values in columns.items()
+        if values.ndim == 1 and values.dtype.kind == "f"
+    }
+    finite(np.array(list(floats.values())).T, list(floats))
+
+
+def _check_sides(labels: Sequence[Hashable], item_labels: Collection[Hashable]) -> None:
+    def check(label: Hashable) -> None:
+        if label in item_labels:
+            raise FormulaError(
+                f"{label!r} is both an item and a covariate. Keep it on one side; a direct effect "
+                f"is written with a colon (y1:{spell(label)}), not with a star."
+            )
+
+    map_or_refuse_all(check, labels)

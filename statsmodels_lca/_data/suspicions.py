@@ -1,0 +1,243 @@
+"""Data that can be fitted, but are probably not what the user takes them for."""
+
+import ast
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from .._base.argument_types import Level
+from .._base.arrays import Array, distinct
+from .._base.notes import Note, listing
+from .._specification.formula import syntax_tree
+from .._specification.items import Item, builtin_level, level_key
+from .evaluated import simplified
+from .expressions import Expression, Scope
+from .missing_codes import is_code_number, suspect_numbers, suspect_words
+from .syntax import called, variable_name
+from .tables import is_blank
+
+_FEW_CATEGORIES = 10  # numbers that code groups seldom run to more
+_MANY_TEXTS = 1_000  # more are an identifier, which is refused elsewhere
+_ENOUGH_ROWS = 30  # in fewer, an answer that occurs once or a pair that never does is no surprise
+_EXPECTED_TOGETHER = 5  # two answers that should meet this often, and never do, exclude each other
+_PROBE_ROWS = 256
+_TABLE_REPEATS = 3  # a table that was collapsed or masked repeats its patterns in so few ways
+_TABLE_RANGE = 1e3  # the cells of a table span a wider ratio than survey weights do
+_LEAST_EXPANSION = 10  # whole weights are suspect only if no row is a handful of respondents
+
+
+# Columns that expressions read
+
+
+def input_notes(
+    expressions: Iterable[Expression], scope: Scope, rows: Array, role: str
+) -> list[Note]:
+    """What is suspect in the columns that `expressions` read, in the mask `rows`."""
+    notes = []
+    for expression in expressions:
+        tree = syntax_tree(expression.state["eval_code"])
+        if tree is None or _vouches(tree):
+            continue
+        handled = _constants(tree)
+        for label in expression.labels:
+            values = scope.column(label, role)
+            if values.ndim == 1:
+                is_bare = variable_name(tree) == label
+                notes += column_notes(label, values[rows], role, handled, is_bare)
+    return list(dict.fromkeys(notes))
+
+
+def _vouches(tree: ast.expr) -> bool:
+    """Whether the expression is `I(x)` or has `levels=`, which say that x is meant as it stands."""
+    if not isinstance(tree, ast.Call):
+        return False
+    is_marked = called(tree) == "I" and len(tree.args) == 1 and variable_name(tree.args[0])
+    return bool(is_marked) or any(keyword.arg == "levels" for keyword in tree.keywords)
+
+
+def _constants(tree: ast.expr) -> set[object]:
+    """The values that an expression names, and so presumably deals with."""
+    named = {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}
+    return named | {-value for value in named if isinstance(value, int | float)}
+
+
+def column_notes(
+    label: Hashable,
+    values: pd.Series,
+    role: str,
+    handled: Iterable[object] = (),
+    is_bare: bool = False,
+) -> list[Note]:
+    """Codes for "no answer" in a covariate, an outcome or the input of an item.
+
+    A column that `is_bare` in the formula is coded by its type, which may be an accident.
+    """
+    values = simplified(values[~is_blank(values)])
+    is_categorical = isinstance(values.dtype, pd.CategoricalDtype)
+    if values.dtype.kind in "bmM":
+        return []
+    notes, suspects = [], []
+    if values.dtype.kind in "iuf":
+        suspects = _numeric_codes(values.to_numpy())
+        remedy = f"write I({label}) in a formula"
+    else:
+        levels = [builtin_level(level) for level in _distinct(values)]
+        if is_bare:
+            notes += _numbers_as_categories(label, levels, role)
+        suspects = suspect_words(levels)
+        remedy = "make the column a categorical"
+    suspects = [value for value in suspects if value not in set(handled)]
+    if suspects:
+        text = (
+            f"The {role} {label!r} has the value {listing(map(repr, suspects))}, which looks like "
+            "a missing-value code but is used as it stands. Replace it with NaN"
+        )
+        if is_categorical:
+            notes.append(Note(f"{text}, unless it is meant so."))
+        else:
+            notes.append(Note(f"{text}; if it is meant so, {remedy}.", ValueWarning))
+    return notes
+
+
+def _distinct(values: pd.Series) -> list[object]:
+    try:
+        return values.drop_duplicates()[:_MANY_TEXTS].tolist()
+    except TypeError:  # lists or other containers
+        return []
+
+
+def _numeric_codes(values: Array) -> list[Level]:
+    if not len(values) or not (is_code_number(values.min()) or is_code_number(values.max())):
+        return []
+    distinct_values, counts = np.unique(values, return_counts=True)
+    suspects = suspect_numbers(distinct_values.tolist(), counts.tolist())
+    return [builtin_level(value) for value in suspects]
+
+
+def _numbers_as_categories(label: Hashable, levels: Sequence[Level], role: str) -> list[Note]:
+    keys = [level_key(level) for level in levels]
+    # A decimal comma keeps a number from being read as one.
+    keys = [level_key(key.replace(",", ".")) if isinstance(key, str) else key for key in keys]
+    n_numbers = sum(isinstance(key, int | float) for key in keys)
+    if n_numbers <= max(_FEW_CATEGORIES, len(levels) / 2):
+        return []
+    text = (
+        f"The {role} {label!r} holds numbers but is a categorical or text, so each of its "
+        f"{len(levels)} values is a level of its own. Convert it with pd.to_numeric; if it is "
+        f"meant so, write C({label})."
+    )
+    return [Note(text, ValueWarning)]
+
+
+# The items together
+
+
+def header_notes(
+    items: Sequence[Item], codes: Array, counts: Array, index: pd.Index, kept: Array
+) -> list[Note]:
+    """Rows that hold the questions' wording or names.
+
+    `codes` (items, n) and `counts` (n,) are those of the rows of `index` that are `kept`.
+    """
+    oddities, labels = np.zeros(codes.shape[1], int), []
+    for item, answers in zip(items, codes, strict=True):
+        texts = [n for n, level in enumerate(item.levels) if isinstance(level_key(level), str)]
+        if not texts or len(item.levels) < 3 or counts.sum() < _ENOUGH_ROWS:
+            continue
+        totals = np.bincount(answers + 1, counts, len(item.levels) + 1)[1:]
+        odd = [n for n in texts if totals[n] == 1 or item.levels[n] == str(item.label)]
+        oddities += np.isin(answers, odd)
+        labels += [item.label] * bool(odd)
+    headers = oddities > max(1, len(items) / 2)
+    if not headers.any():
+        return []
+    text = (
+        f"Row {listing(index[kept][headers])} looks like a header: in the items "
+        f"{listing(map(repr, labels))} it has text that no respondent gave, and it is fitted as "
+        "answers. Drop it, for example with skiprows= in pd.read_csv."
+    )
+    return [Note(text, ValueWarning)]
+
+
+def dummy_notes(items: Sequence[Item], codes: Array, counts: Array) -> list[Note]:
+    """Sets of 0/1 items that exclude one another. `codes` is (items, n), `counts` (n,)."""
+    binary = [number for number, item in enumerate(items) if item.levels == (0, 1)]
+    if len(binary) < 2 or counts.sum() < _ENOUGH_ROWS:
+        return []
+    by_prefix = defaultdict(list)
+    for number in binary:
+        label = str(items[number].label)
+        for end in (place for place, character in enumerate(label) if character in "_[="):
+            by_prefix[label[:end]].append(number)
+    groups = [group for group in by_prefix.values() if _exclude_each_other(codes, counts, group)]
+    groups += _partitions(codes, binary)
+    notes, seen = [], set[int]()
+    for group in sorted(groups, key=len, reverse=True):
+        if seen.isdisjoint(group):
+            seen.update(group)
+            text = (
+                f"The items {listing(repr(items[n].label) for n in group)} are never 1 together, "
+                "like the dummies of one question, and the classes would only reproduce that. Pass "
+                "the question as one column with its levels (pd.from_dummies)."
+            )
+            notes.append(Note(text, ValueWarning))
+    return notes
+
+
+def _exclude_each_other(codes: Array, counts: Array, group: list[int]) -> bool:
+    """Whether no two of `group` are 1 together, though by chance some would be."""
+    if len(group) < 2 or ((codes[group, -_PROBE_ROWS:] == 1).sum(axis=0) > 1).any():
+        return False
+    ones = codes[group] == 1
+    if (ones.sum(axis=0) > 1).any():
+        return False
+    answered = (codes[group] >= 0).all(axis=0)
+    totals = ones[:, answered] @ counts[answered]
+    pairs_by_chance = (totals.sum() ** 2 - totals @ totals) / 2
+    return bool(pairs_by_chance > _EXPECTED_TOGETHER * counts[answered].sum())
+
+
+def _partitions(codes: Array, binary: list[int]) -> list[list[int]]:
+    """Runs of three or more neighbouring items, of which exactly one is 1 in every row."""
+    probe = np.maximum(codes[binary, :: max(1, codes.shape[1] // _PROBE_ROWS)], 0)
+    running = np.vstack([np.zeros(probe.shape[1], int), np.cumsum(probe, axis=0)])
+    totals, groups = running.sum(axis=1), []
+    for start in range(len(binary)):
+        # The longest run that has no more ones than rows: only that can be a partition.
+        end = int(np.searchsorted(totals, totals[start] + probe.shape[1], side="right")) - 1
+        for last in range(end, start + 2, -1):
+            if (running[last] - running[start]).max() > 1:
+                continue
+            answers = codes[binary[start:last]]
+            sums = answers.sum(axis=0)[(answers >= 0).all(axis=0)]
+            if len(sums) and (sums == 1).all():
+                groups.append(binary[start:last])
+            if totals[last] - totals[start] < probe.shape[1] / 2:
+                break
+    return groups
+
+
+def weight_notes(items: Sequence[Item], codes: Array, frequencies: Array) -> list[Note]:
+    """Frequencies (n,) that look like survey weights, on the rows `codes` (items, n)."""
+    are_whole = bool((frequencies % 1 == 0).all())
+    are_counts = are_whole and frequencies.min() < _LEAST_EXPANSION
+    if are_counts or len(frequencies) < _ENOUGH_ROWS or np.ptp(frequencies) == 0:
+        return []
+    # A table lists its patterns equally often, and respondents give the likely ones more often.
+    repeats = np.bincount(distinct(codes)[1])
+    cells_of_row = np.log([len(item.levels) for item in items]) @ (codes >= 0)
+    share_listed = float((np.exp(-cells_of_row)).sum())
+    is_regular = len(np.unique(repeats)) <= _TABLE_REPEATS
+    spans_widely = frequencies.max() > _TABLE_RANGE * frequencies.min()
+    if is_regular and (share_listed >= 0.5 or spans_widely):
+        return []
+    text = (
+        f"freq_weights looks like survey weights: the {len(frequencies):,} rows look like "
+        f"respondents, yet they count as {frequencies.sum():,.0f}, and standard errors, tests and "
+        "the BIC take that for the sample size. Pass survey weights as sample_weights; if they are "
+        "counts, sum them so that each pattern has one row."
+    )
+    return [Note(text, ValueWarning)]

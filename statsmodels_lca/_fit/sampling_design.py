@@ -1,0 +1,107 @@
+"""The clusters and strata that `cov_kwds` describes."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._base.argument_types import RowValues
+from .._base.arrays import Array, distinct
+from .._base.notes import listing
+from .._data.rows import ABSENT
+from .._data.sample import Sample
+from .._data.tables import is_blank
+
+
+class _Groups(NamedTuple):
+    """Group numbers. Those that have a used row come first; an unknown group is ABSENT."""
+
+    used: Array  # (used rows,)
+    unused: Array  # (rows that are not used, then those beyond the subset)
+    labels: pd.Index
+
+
+class SamplingDesign(NamedTuple):
+    """As in `Options`."""
+
+    clusters: Array | None
+    strata: Array | None
+    stratum_sizes: Array | None
+
+
+def _groups(sample: Sample, given: RowValues, name: str) -> _Groups:
+    called = f"cov_kwds[{name!r}]"
+    values, pairing = sample.rows.located(given, called, sample.kept)
+    used = pairing.positions[sample.kept]
+    unused = np.append(pairing.positions[~sample.kept], pairing.beyond)
+    blank = is_blank(values)
+    if blank[used].any():
+        raise ValueError(f"{called} has missing values. Fill them in, or drop those rows.")
+    numbers, labels = pd.factorize(values.iloc[np.append(used, unused)])
+    is_known = (unused != ABSENT) & ~blank[unused]
+    return _Groups(numbers[: len(used)], np.where(is_known, numbers[len(used) :], ABSENT), labels)
+
+
+def count_units(clusters: Array | None, stratum: Array, frequencies: Array) -> Array:
+    """Each stratum's clusters, or its respondents without clusters. Arguments are (rows,)."""
+    if clusters is None:
+        return np.bincount(stratum, frequencies)
+    return np.bincount(stratum[distinct([stratum, clusters])[0]]).astype(float)
+
+
+def design_df(clusters: Array | None, strata: Array | None, frequencies: Array) -> float:
+    """The units less the strata, among the rows that are used, as R's survey counts them."""
+    stratum = np.zeros(len(frequencies), np.intp) if strata is None else strata
+    sizes = count_units(clusters, stratum, frequencies)
+    df = float(sizes.sum() - np.count_nonzero(sizes))
+    return int(df) if df.is_integer() else df
+
+
+def _units_in_design(sample: Sample, clusters: _Groups | None, strata: _Groups | None) -> Array:
+    """Each stratum's units, with those that have no used row: shape (strata in use,)."""
+    n_used = len(sample.pattern)
+    n_unused = len(sample.kept) - n_used + len(sample.rows.unselected)
+    unused = np.ones(n_unused) if sample.unused_frequencies is None else sample.unused_frequencies
+    frequencies = np.append(sample.row_frequencies, unused)
+    stratum = np.zeros(len(frequencies), np.intp) if strata is None else np.append(*strata[:2])
+    cluster = None if clusters is None else np.append(*clusters[:2])
+    known = (stratum != ABSENT) if cluster is None else (stratum != ABSENT) & (cluster != ABSENT)
+    sizes = count_units(
+        None if cluster is None else cluster[known], stratum[known], frequencies[known]
+    )
+    return sizes[: stratum[:n_used].max() + 1]
+
+
+def read_design(sample: Sample, keywords: Mapping[str, RowValues | None]) -> SamplingDesign:
+    """The design in `keywords`. A survey keeps its units whichever rows are left out."""
+    clusters, strata = (
+        None if (given := keywords.get(name)) is None else _groups(sample, given, name)
+        for name in ("groups", "strata")
+    )
+    is_survey = sample.sample_weights is not None or strata is not None
+    if clusters is None and not is_survey:
+        return SamplingDesign(None, None, None)
+    cluster = None if clusters is None else clusters.used
+    stratum = np.zeros(len(sample.pattern), np.intp) if strata is None else strata.used
+    in_use = sizes = count_units(cluster, stratum, sample.row_frequencies)
+    if is_survey:
+        sizes = _units_in_design(sample, clusters, strata)
+    if keywords.get("stratum_sizes") is not None:
+        sizes = np.asarray(keywords["stratum_sizes"], float)
+        if not is_survey or sizes.shape != in_use.shape or not (sizes >= in_use).all():
+            raise ValueError(
+                "cov_kwds['stratum_sizes'] needs a survey design, and for each stratum, in order "
+                "of appearance, at least the number of units that have rows in use."
+            )
+    unit = "observation" if clusters is None else "cluster"
+    if strata is None and sizes[0] < 2:
+        raise ValueError(f"There is only one {unit}, so no variance can be estimated.")
+    if strata is not None and (sizes < 2).any():
+        lonely = strata.labels[np.flatnonzero(sizes < 2)].tolist()
+        raise ValueError(
+            f"The stratum {listing(map(repr, lonely))} has only one {unit}, so its variance cannot "
+            "be estimated. Merge it with a similar stratum."
+        )
+    kept_sizes = None if np.allclose(sizes, in_use, rtol=1e-12) else sizes
+    return SamplingDesign(cluster, None if strata is None else stratum, kept_sizes)

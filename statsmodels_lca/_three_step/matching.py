@@ -1,0 +1,95 @@
+"""Which rows of the third step's table are the rows that were fitted."""
+
+import numpy as np
+import pandas as pd
+from patsy import EvalEnvironment
+
+from .._base.arrays import Array
+from .._data.agreement import Evidence, compare_columns, is_recoding
+from .._data.reader import with_fallback
+from .._data.rows import Rows, settle
+from .._data.tables import is_blank, without_stata_codes
+from .._fit.bound_model import BoundModel
+
+
+def fitted_rows(bound: BoundModel, given: Rows, env: EvalEnvironment) -> Array:
+    """The position in `given` of each row that was fitted, checked against the fitted answers."""
+    sample = bound.sample
+    pairing = sample.rows.pair(given.index, bool(given.indexed), "data", sample.kept)
+    positions, frame = pairing.positions[sample.kept], given.frame
+    fitted = sample.patterns.codes[:, sample.pattern]
+    labels = [item.label for item in bound.spec.items]
+    from_array = not sample.rows.indexed and labels == [f"y{n + 1}" for n in range(len(labels))]
+    evidence: dict[object, Evidence] = {}
+    reader = with_fallback(bound.reader, env)
+    for number, item in enumerate(bound.spec.items):
+        try:
+            answers = _codes(reader.answers(frame, number, item))[positions]
+        except (ValueError, TypeError):  # the table need not hold the items
+            continue
+        found = is_recoding(fitted[number], answers)
+        if found is Evidence.CONTRADICTS:
+            # An array's names are made up, and a median split may be cut again in a larger table.
+            is_recut = number in reader.expressions and not reader.expressions[number].row_wise
+            is_another = from_array and _is_any_item(fitted, answers)
+            is_unrelated = from_array and not _same_counts(fitted[number], answers)
+            if (is_recut and len(frame) != len(sample.kept)) or is_another or is_unrelated:
+                found = Evidence.NONE
+        evidence[item.label] = found
+    if from_array and not evidence:
+        evidence = _by_counts(fitted, frame, positions, bound)
+    if not evidence:
+        evidence = _by_other_columns(sample.rows, sample.kept, frame, positions)
+    settle(pairing, evidence, "data")
+    return positions
+
+
+def _codes(values: pd.Series) -> Array:
+    """A number for each distinct value, and -1 for a missing one."""
+    return np.where(is_blank(values), -1, pd.factorize(values)[0])
+
+
+def _same_counts(first: Array, second: Array) -> bool:
+    """Whether two columns of codes could be the same answers in another order."""
+    counts = [np.sort(np.unique(codes, return_counts=True)[1]) for codes in (first, second)]
+    return np.array_equal(counts[0], counts[1])
+
+
+def _is_any_item(fitted: Array, answers: Array) -> bool:
+    return any(is_recoding(codes, answers) is Evidence.CONFIRMS for codes in fitted)
+
+
+def _by_counts(
+    fitted: Array, frame: pd.DataFrame, positions: Array, bound: BoundModel
+) -> dict[object, Evidence]:
+    """For items without names: the columns that have their counts, if each item has one."""
+    columns = {}
+    for number, label in enumerate(frame.columns):
+        values = without_stata_codes(frame.iloc[:, number])
+        try:
+            codes = _codes(values)[positions]
+        except TypeError:  # lists or other containers
+            continue
+        if codes.max() < max(bound.spec.n_levels):
+            columns[label] = codes
+    evidence: dict[object, Evidence] = {}
+    for answers in fitted:
+        alike = [label for label, codes in columns.items() if _same_counts(answers, codes)]
+        if not alike:
+            return {}
+        agrees = any(is_recoding(answers, columns[x]) is not Evidence.CONTRADICTS for x in alike)
+        evidence[alike[0]] = Evidence.CONFIRMS if agrees else Evidence.CONTRADICTS
+    return evidence
+
+
+def _by_other_columns(
+    rows: Rows, kept: Array, frame: pd.DataFrame, positions: Array
+) -> dict[object, Evidence]:
+    """What the columns that both tables have, such as an identifier, say of the pairing."""
+    ours = rows.frame
+    shared = [label for label in frame.columns if label in ours.columns]
+    return {
+        label: compare_columns(ours[label][kept], frame[label], positions)
+        for label in shared
+        if ours[label].ndim == frame[label].ndim == 1
+    }
