@@ -1,9 +1,11 @@
 """The model, as statsmodels users know one."""
 
+import inspect
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
+from patsy import EvalEnvironment
 
 from ._base.argument_types import (
     Coding,
@@ -34,6 +36,7 @@ from ._fit.parametrization import Parametrization
 from ._specification.arguments import Arguments
 from ._specification.spec import Spec
 from ._statsmodels.model_members import ModelMembers
+from ._statsmodels.overrides import check_overrides
 from ._storage.methods import ModelStorageMethods
 from .results import LatentClassResults
 
@@ -87,6 +90,8 @@ class LatentClassLL(
     assessment in binary data latent class models.
     """
 
+    _pending_formula: tuple[str, ArrayLike | None, EvalEnvironment] | None = None
+
     @with_keyword_hints
     def __init__(
         self,
@@ -115,7 +120,15 @@ class LatentClassLL(
             random_effect,
             n_quad,
         )
-        spec, reading = model_input.from_arrays(endog, exog, arguments)
+        pending = self._pending_formula
+        if pending is None:
+            spec, reading = model_input.from_arrays(endog, exog, arguments)
+        elif exog is None:
+            del self._pending_formula
+            formula, subset, namespace = pending
+            spec, reading = model_input.from_formula(formula, endog, subset, namespace, arguments)
+        else:
+            raise ValueError("A model from a formula takes no exog; put it right of the ~.")
         self._bound = _bind(spec, reading)
 
     @classmethod
@@ -136,7 +149,7 @@ class LatentClassLL(
             Items and dependencies left of ``~``, and what predicts class membership right of it:
             ``"y1 + y2 + y3 + y4 + y1:y3 ~ age"``. Without ``~``, all of it is the left side.
         data : DataFrame
-            From pandas or polars.
+            From pandas, polars, pyarrow or any library with Arrow's stream interface.
         subset : array_like, optional
             A mask or index labels: the rows to use.
         eval_env : int, dict or patsy.EvalEnvironment, optional
@@ -145,10 +158,16 @@ class LatentClassLL(
         **kwargs
             The constructor's keywords. A weight may be a column's name.
         """
-        arguments = Arguments.checked(kwargs)
-        namespace = environment(eval_env)
-        spec, reading = model_input.from_formula(formula, data, subset, namespace, arguments)
-        return cls._of(_bind(spec, reading))
+        # As in statsmodels, a subclass's constructor runs. It gets the whole table as `endog`.
+        model = cls.__new__(cls)
+        model._pending_formula = formula, subset, environment(eval_env)
+        constructor = cls.__init__
+        try:
+            inspect.signature(constructor).bind(model, data, None, **kwargs)
+        except TypeError:  # it has arguments of its own kind
+            constructor = LatentClassLL.__init__
+        constructor(model, data, None, **kwargs)
+        return model
 
     def fit(
         self,
@@ -198,6 +217,7 @@ class LatentClassLL(
         **kwargs
             Passed to statsmodels' optimizer.
         """
+        check_overrides(self)
         bound = self._bound
         options = checked_options(
             bound.sample, method, n_starts, rng, maxiter, prior, n_jobs, cov_type, cov_kwds, kwargs
@@ -256,7 +276,8 @@ class LatentClassLL(
         return LatentClassResults(model, fit)
 
     def _options(self, **fit_kwds: Any) -> Options:
-        defaults = {"method": "em"} | dict(type(self).fit.__kwdefaults__ or {})
+        check_overrides(self)
+        defaults = {"method": "em"} | dict(LatentClassLL.fit.__kwdefaults__ or {})
         settings = {name: fit_kwds.pop(name, default) for name, default in defaults.items()}
         del settings["disp"], settings["use_t"]  # they affect only how a fit is presented
         return checked_options(self._bound.sample, **settings, optimizer=fit_kwds)

@@ -24,12 +24,17 @@ class ModelCore(Generic[FitResults]):
 
     _bound: BoundModel
 
-    @classmethod
-    def _of(cls: type[Model], bound: BoundModel) -> Model:
-        """The public face of `bound`."""
-        model = cls.__new__(cls)
+    def _of(self: Model, bound: BoundModel) -> Model:
+        """A model of this class for `bound`, with whatever a subclass has added to this one."""
+        model = type(self).__new__(type(self))
+        vars(model).update(self._added_attributes)
         model._bound = bound
         return model
+
+    @property
+    def _added_attributes(self) -> dict[str, object]:
+        """The attributes that a subclass or the user has set."""
+        return {name: value for name, value in vars(self).items() if name not in ("_bound", "data")}
 
     def _results_of(self, fit: Fit) -> FitResults:
         """The results of a fit of this model, or of a variant of it."""

@@ -5,8 +5,8 @@ from typing import TypeVar
 
 import pandas as pd
 
-from .._fit.public_core import ModelCore, ResultsCore
-from . import files
+from .._fit.public_core import Model, ModelCore, ResultsCore
+from . import files, subclasses
 from . import state as storage
 
 Stored = TypeVar("Stored", bound="StorageMethods")
@@ -16,15 +16,19 @@ class ModelStorageMethods(ModelCore):
     """Pickling a model."""
 
     def __getstate__(self) -> dict[str, object]:
-        return storage.dump_model(self._bound)
+        return storage.dump_model(self._bound) | {"model": subclasses.describe(self)}
 
     def __setstate__(self, state: dict[str, object]) -> None:
         self._bound = storage.load_model(state)
+        subclasses.restore_attributes(self, state.get("model"))
 
+    def __copy__(self: Model) -> Model:
+        return self._of(self._bound)
 
-def released_model() -> type[ModelCore]:
-    """`LatentClassLL`, which is assembled from this module and so cannot be imported by it."""
-    return ModelStorageMethods.__subclasses__()[0]
+    def __deepcopy__(self: Model, memo: dict[int, object]) -> Model:
+        duplicate = self._of(self._bound)  # which is never changed
+        vars(duplicate).update(copy.deepcopy(self._added_attributes, memo))
+        return duplicate
 
 
 class StorageMethods(ResultsCore):
@@ -33,11 +37,12 @@ class StorageMethods(ResultsCore):
     def __getstate__(self) -> dict[str, object]:
         path = self.selection_path
         extras = {"use_t": self.use_t, "path": None if path is None else path.to_dict("list")}
-        return storage.dump_results(self._bound, self._options, self._estimates, extras)
+        state = storage.dump_results(self._bound, self._options, self._estimates, extras)
+        return state | {"model": subclasses.describe(self.model)}
 
     def __setstate__(self, state: dict[str, object]) -> None:
         bound, options, estimates, extras = storage.load_results(state)
-        self._adopt(released_model()._of(bound), options, estimates)
+        self._adopt(subclasses.model_of(bound, state.get("model")), options, estimates)
         self.use_t = extras["use_t"]
         if extras["path"] is not None:
             self.selection_path = pd.DataFrame(extras["path"]).rename_axis("step")
@@ -50,9 +55,8 @@ class StorageMethods(ResultsCore):
 
     def __deepcopy__(self: Stored, memo: dict[int, object]) -> Stored:
         duplicate = type(self).__new__(type(self))
-        duplicate.__setstate__(self.__getstate__())
-        # Unlike a file, a copy can keep the formula's own functions.
-        duplicate.model = self.model._of(storage.with_reader(duplicate._bound, self._bound))
+        duplicate._adopt(copy.deepcopy(self.model, memo), self._options, self._estimates)
+        duplicate.selection_path, duplicate.use_t = copy.deepcopy(self.selection_path), self.use_t
         return duplicate
 
     def save(self, fname: files.File, remove_data: bool = False) -> None:
@@ -78,5 +82,5 @@ class StorageMethods(ResultsCore):
         """
         estimates, path, use_t = self._estimates.stored(), self.selection_path, self.use_t
         bound, options = storage.without_data(self._bound, self._options)
-        self._adopt(self.model._of(bound), options, estimates)
+        self._adopt(subclasses.with_settings_alone(self.model._of(bound)), options, estimates)
         self.selection_path, self.use_t = path, use_t

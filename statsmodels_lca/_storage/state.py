@@ -171,8 +171,3 @@ def without_data(bound: BoundModel, options: Options) -> tuple[BoundModel, Optio
     reader = load_reader(dump_reader(bound.reader))
     bare = replace(options, clusters=None, strata=None, stratum_sizes=None, optimizer={})
     return replace(bound.variant(bound.spec), reader=reader, stored_sample=None), bare
-
-
-def with_reader(bound: BoundModel, source: BoundModel) -> BoundModel:
-    """`bound`, reading new data as `source` does."""
-    return replace(bound, reader=source.reader)

@@ -181,10 +181,12 @@ def test_newer_and_foreign_files_are_refused(monkeypatch):
             LatentClassResults.load(io.BytesIO(content))
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("number", range(len(KINDS)))
-def test_files_of_format_1_open_whole(number):
-    """The files hold `KINDS` as format 1 wrote them. They are never regenerated."""
-    old, new = LatentClassResults.load(FIXTURES / f"format1_{number}.pickle"), KINDS[number]
+def test_files_of_each_format_open_whole(number, version):
+    """The files hold `KINDS` as that format wrote them. They are never regenerated."""
+    old = LatentClassResults.load(FIXTURES / f"format{version}_{number}.pickle")
+    new = KINDS[number]
     assert old.llf == pytest.approx(new.llf)
     assert old.model.loglike(old.params) == pytest.approx(new.llf)
     assert list(old.params.index) == list(new.params.index)
@@ -201,7 +203,20 @@ def test_files_of_format_1_open_whole(number):
         assert old.free_dependency("y4:y5").llf == pytest.approx(new.free_dependency("y4:y5").llf)
 
 
-def test_a_file_of_format_1_without_data_opens():
-    old = LatentClassResults.load(FIXTURES / "format1_without_data.pickle")
+def test_format_1_gains_what_format_2_added():
+    old = LatentClassResults.load(FIXTURES / "format1_1.pickle")
+    assert_frame_equal(old.simulate(rng=0), KINDS[1].simulate(rng=0), check_dtype=False)
+    again = LatentClassResults.load(FIXTURES / "format1_3.pickle").model.fit(
+        cov_kwds={"groups": DATA["psu"][::-1]}
+    )
+    assert_allclose(again.bse, KINDS[3].bse, rtol=1e-5)
+    unsure = LatentClassResults.load(FIXTURES / "format1_0.pickle").model
+    with pytest.raises(ValueError, match="does not say"):
+        unsure.fit(cov_type="cluster", cov_kwds={"groups": pd.Series(range(32))[::-1]})
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_file_without_data_opens(version):
+    old = LatentClassResults.load(FIXTURES / f"format{version}_without_data.pickle")
     assert old.endog is None
     assert_allclose(old.predict(DATA), KINDS[1].predict(), atol=1e-5)

@@ -1,0 +1,73 @@
+"""The class of a saved model, and the attributes that a subclass gave it.
+
+A file names no class but that of the results, so the model's is saved as text. It is looked for
+among the classes that are defined already; nothing is imported for it.
+"""
+
+from contextlib import suppress
+from typing import Any
+
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from .._base.notes import Note, listing, warn
+from .._fit.bound_model import BoundModel
+from .._fit.public_core import Model, ModelCore
+from .builtin_values import is_simple, pack, unpack
+
+_OWN_CLASS = "statsmodels_lca.model.LatentClassLL"
+
+
+def _name(cls: type) -> str:
+    return f"{cls.__module__}.{cls.__qualname__}"
+
+
+def _defined() -> dict[str, type[ModelCore]]:
+    """Every class of model by name; of several with one name, the last to be defined."""
+    classes: list[type] = [ModelCore]
+    for cls in classes:
+        classes += cls.__subclasses__()
+    return {_name(cls): cls for cls in classes}
+
+
+def describe(model: ModelCore) -> dict[str, object]:
+    """The class and the added attributes of `model`, as built-in values."""
+    attributes, added = {}, model._added_attributes
+    for name, value in added.items():
+        with suppress(TypeError):
+            attributes[name] = pack(value)
+    lost = [name for name in added if name not in attributes]
+    return {"class": _name(type(model)), "attributes": attributes, "lost": lost}
+
+
+def restore_attributes(model: ModelCore, description: Any) -> None:
+    """Give `model` the attributes that `describe` found; format 1 has no `description`."""
+    if description is None:
+        return
+    vars(model).update(unpack(description["attributes"]))
+    if description["lost"]:
+        text = (
+            f"The model's attribute {listing(description['lost'])} could not be saved, since a "
+            "file holds only built-in values and arrays. Set it again."
+        )
+        warn([Note(text, ValueWarning)])
+
+
+def model_of(bound: BoundModel, description: Any) -> ModelCore:
+    """The model that `describe` described, for `bound`."""
+    classes, name = _defined(), _OWN_CLASS if description is None else description["class"]
+    if name not in classes:
+        text = f"The model was a {name}, which is not defined; it opens as a LatentClassLL."
+        warn([Note(f"{text} Import that class before loading.", ValueWarning)])
+    cls = classes.get(name, classes[_OWN_CLASS])
+    model = cls.__new__(cls)
+    model._bound = bound
+    restore_attributes(model, description)
+    return model
+
+
+def with_settings_alone(model: Model) -> Model:
+    """`model`, less the added attributes that may hold respondents' data."""
+    for name, value in model._added_attributes.items():
+        if not is_simple(value):
+            delattr(model, name)
+    return model
