@@ -9,6 +9,7 @@ from pandas.api.extensions import ExtensionArray
 
 from .._base import limits
 from .._base.arrays import Array
+from .._base.notes import warn
 from .._base.patterns import Patterns
 from .._data.answers import decode_answers
 from .._fit.bound_model import BoundModel
@@ -40,6 +41,8 @@ def simulate(
     else:
         shares = sample.row_weights / sample.row_weights.sum()
         respondents = rng.choice(len(shares), nobs, p=shares)
+    if nobs is not None or len(respondents) != len(sample.kept):
+        warn(bound.reader.row_notes(pd.DataFrame(), None, design=True))
     profile = patterns.profile[sample.pattern[respondents]]
     # Nothing is missing, so every answer is drawn.
     codes = np.broadcast_to(np.int8(0), (len(spec.items), len(profile)))

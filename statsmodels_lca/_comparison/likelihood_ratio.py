@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._base.notes import listing
 from .._base.patterns import Patterns
 from .._fit.bound_model import BoundModel
 from .._fit.fit import Fit
@@ -31,7 +32,17 @@ def check_comparable(larger: Fit, smaller: Fit, what: str) -> None:
             raise ValueError(f"{what} needs maximum likelihood fits. Refit with prior=0.")
     first_items, first = _answer_table(larger.bound)
     second_items, second = _answer_table(smaller.bound)
-    same = first_items == second_items and np.array_equal(first.codes, second.codes)
+    if first_items != second_items:
+        unlike = [
+            item
+            for item in first_items + second_items
+            if (item in first_items) != (item in second_items)
+        ]
+        raise ValueError(
+            f"{what} needs fits to the same items, with the same levels in the same order, and "
+            f"these differ: {listing(unlike)}. Write the items alike in both."
+        )
+    same = np.array_equal(first.codes, second.codes)
     if not same or not np.allclose(first.weights, second.weights, rtol=_SAME_WEIGHT, atol=0):
         raise ValueError(
             f"{what} needs fits to the same items and rows, and these differ (nobs "

@@ -65,8 +65,33 @@ def _missing_rows(values: pd.Series | pd.DataFrame) -> Array:
     return is_blank(values) if values.ndim == 1 else values.isna().any(axis=1).to_numpy()
 
 
+def _is_nullable(values: pd.Series | pd.DataFrame) -> bool:
+    """Whether `values` are whole numbers or booleans beside missing values."""
+    kind = pd.api.types.infer_dtype(values, skipna=True) if values.ndim == 1 else ""
+    return kind in ("integer", "boolean") and bool(values.isna().any())
+
+
 def _any(masks: Iterable[Array], n_rows: int) -> Array:
     return np.logical_or.reduce([np.zeros(n_rows, bool), *masks])
+
+
+@dataclass(frozen=True)
+class _WithoutGaps:
+    """A stateful transform that, where its input has gaps, learns from the rows `in_use`."""
+
+    inner: Any
+    in_use: Array  # (rows,)
+
+    def memorize_chunk(self, *args: Any, **kwargs: Any) -> None:
+        shape = self.in_use.shape
+        by_row = [n for n, value in enumerate(args) if np.shape(value)[:1] == shape]
+        gaps = _any((_missing_rows(pd.DataFrame(np.asarray(args[n]))) for n in by_row), shape[0])
+        kept = self.in_use & ~gaps
+        given = [a[kept] if n in by_row and gaps.any() else a for n, a in enumerate(args)]
+        self.inner.memorize_chunk(*given, **kwargs)
+
+    def transform(self, *args: Any, **kwargs: Any) -> object:
+        return self.inner.transform(*args, **kwargs)
 
 
 @dataclass(frozen=True)
@@ -118,16 +143,14 @@ class Expression:
         return replace(learnt, row_wise=learnt._is_row_wise(scope, values, role)), values
 
     def _memorize(self, scope: Scope, in_use: Array, role: str) -> None:
-        read = {
-            label
-            for code in self.state["memorize_code"].values()
-            for label in syntax.missing_sources(code, self.labels)[0]
+        inputs = self._inputs(scope, slice(None), role)
+        guarded = {
+            name: _WithoutGaps(transform, in_use)
+            for name, transform in self.state["transforms"].items()
         }
-        gaps = _any(scope.missing(read, role).values(), len(scope.frame))
-        inputs = self._inputs(scope, in_use & ~gaps if gaps.any() else slice(None), role)
         with explained(scope.frame.columns), np.errstate(all="ignore"):
             for number in range(self.state["passes"]):
-                self.factor.memorize_chunk(self.state, number, inputs)
+                self.factor.memorize_chunk(self.state | {"transforms": guarded}, number, inputs)
                 self.factor.memorize_finish(self.state, number)
 
     def _is_row_wise(self, scope: Scope, values: Evaluated, role: str) -> bool:
@@ -147,23 +170,25 @@ class Expression:
 
     def evaluate(self, scope: Scope, role: str) -> Evaluated:
         """Its value in each row."""
-        n_rows = len(scope.frame)
+        n_rows, code = len(scope.frame), self.state["eval_code"]
         present = ~_any(scope.missing(self.required, role).values(), n_rows)
-        if syntax.is_arithmetic(self.state["eval_code"]) or not present.any():
+        if syntax.is_arithmetic(code) or not present.any():
             return self._on_rows(scope, present, role)
         complete = ~_any(scope.missing(self.labels, role).values(), n_rows)
         everything = np.ones(n_rows, bool)
-        if complete.all() or not complete.any():
+        if complete.all() or not complete.any() or syntax.moves_rows(code):
             return self._on_rows(scope, everything, role).masked(~present)
-        # Some functions fail on a missing value, and some then give NaN or False in every row.
+        # A missing value turns integers into floats, makes some functions fail, and makes others
+        # give NaN or False in every row. Then the rows without one are evaluated alone.
+        needs_every_input = len(self.required) == len(self.labels)
+        if needs_every_input and any(_is_nullable(scope.column(x, role)) for x in self.labels):
+            return self._on_rows(scope, complete, role)
         try:
             values = self._on_rows(scope, everything, role).masked(~present)
         except FormulaError:
             return self._on_rows(scope, complete, role)
-        by_name_only = len(self.required) == len(self.labels)
-        if values.missing.all() or (by_name_only and len(values.varied_rows(2)) < 2):
-            return self._on_rows(scope, complete, role) if by_name_only else values
-        return values
+        is_spoilt = needs_every_input and len(values.varied_rows(2)) < 2
+        return self._on_rows(scope, complete, role) if is_spoilt else values
 
     def _inputs(self, scope: Scope, rows: Array | slice, role: str) -> Inputs:
         """The columns in `rows`, with the table's own index where that names each row."""
@@ -193,9 +218,16 @@ class Expression:
         for part in syntax.missing_sources(code, self.labels)[1]:
             source = self._run(part, inputs, scope)
             if np.ndim(source) == 0 and pd.isna(source):
-                raise FormulaError(f"{part} is NaN: leave out missing values", self.factor.origin)
+                raise FormulaError(
+                    f"{part} is NaN, because of missing values. Use a form that skips them, such "
+                    "as x.median()",
+                    self.factor.origin,
+                )
             if np.shape(source) == (n_rows,) and _is_in_order(source, index):
                 values = values.masked(np.asarray(pd.isna(source)))
+        if role == "covariate" and values.data.ndim == 1 and values.data.dtype.kind == "O":
+            # patsy takes the text that str() makes of NaN for a missing category.
+            values = values.masked(values.data.isin(["nan", "NaN"]).to_numpy())
         return values.spread(rows)
 
 

@@ -15,6 +15,8 @@ from .syntax import called, changes_its_index, reads_other_rows, variables_in
 from .tables import is_foreign_column
 
 _LOOKUPS = ("map", "replace", "isin")  # their arguments are keyed by value, and not by row
+# Functions whose arguments at these positions are a reference sample, whatever their length.
+_REFERENCES = {"searchsorted": (0,), "percentileofscore": (0,), "digitize": (1,), "interp": (1, 2)}
 _SETTINGS = ("levels", "knots", "bins", "labels", "categories")
 _VECTORS = (list, np.ndarray, pd.Index, pd.api.extensions.ExtensionArray)
 _FAILED = object()
@@ -63,7 +65,11 @@ class OutsideVariables(ast.NodeTransformer):
         if not isinstance(node.func, ast.Name):
             node.func = self._visit_argument(node.func, False)
         if called(node) not in _LOOKUPS:
-            node.args = [self._visit_argument(part, n > 0) for n, part in enumerate(node.args)]
+            references = _REFERENCES.get(called(node), ())
+            node.args = [
+                part if n in references else self._visit_argument(part, n > 0)
+                for n, part in enumerate(node.args)
+            ]
             for keyword in node.keywords:
                 if keyword.arg not in _SETTINGS:
                     keyword.value = self._visit_argument(keyword.value, True)
@@ -98,7 +104,9 @@ class OutsideVariables(ast.NodeTransformer):
         elif isinstance(value, pd.Series):
             if self._may_be_setting and len(value) < len(self.frame):  # such as cut points
                 return node
-            self.columns[name] = self.rows.values(value, name)
+            # A lag keeps the name of its column, but not the values.
+            named = value.rename(None) if isinstance(node, ast.Call) else value
+            self.columns[name] = self.rows.values(named, name)
         elif isinstance(value, _VECTORS) or is_foreign_column(value):
             if np.asarray(value, object).shape not in [(n,) for n in lengths]:
                 return node

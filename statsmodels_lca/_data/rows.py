@@ -77,7 +77,11 @@ class Rows:
             return self._select(subset(self.frame))
         if isinstance(subset, slice | pd.MultiIndex) or _holds_tuples(subset):
             return positions.loc[subset].to_numpy()
-        given = as_series(subset, "subset")
+        given = (
+            self.values(subset, "subset")
+            if isinstance(subset, str)
+            else as_series(subset, "subset")
+        )
         if pd.api.types.infer_dtype(given, skipna=True) == "boolean":
             mask = self.values(subset, "subset").to_numpy(bool, na_value=False)
             return np.flatnonzero(mask)

@@ -6,7 +6,17 @@ from collections.abc import Collection, Hashable, Iterator
 from .._specification.formula import quoted, syntax_tree
 
 _TESTS_FOR_MISSING = {"isna", "isnull", "isnan", "notna", "notnull", "isfinite"}
-_FILLS = {"fillna", "nan_to_num", "combine_first"}
+_FILLS = {
+    "fillna",
+    "nan_to_num",
+    "combine_first",
+    "replace",
+    "nanmean",
+    "nansum",
+    "nanmax",
+    "nanmin",
+}
+_CHOICES = {"where", "mask"}
 # Methods that give a row a value from other rows.
 _MOVES = {"shift", "diff", "pct_change", "ffill", "bfill", "interpolate", "transform", "roll"}
 _MOVES |= {"cumsum", "cumprod", "cummax", "cummin", "cumcount", "rank", "ngroup", "qcut"}
@@ -98,8 +108,8 @@ def missing_sources(code: str, labels: Collection[Hashable]) -> tuple[list[Hasha
     """The columns, and the parts of `code`, whose missing values make the result missing.
 
     `x > 3` would turn a missing x into False, so missing values are followed by name. They stop at
-    a call that fills them or moves them to other rows, whose own result counts instead. Whatever
-    the expression tests with `isna` and the like, it handles itself.
+    a call that fills them or moves them to other rows, whose own result counts instead. Any call may
+    add some. Whatever the expression tests with `isna` and the like, it handles itself.
     """
     tree = syntax_tree(code)
     if tree is None:
@@ -112,15 +122,34 @@ def missing_sources(code: str, labels: Collection[Hashable]) -> tuple[list[Hasha
     columns, parts = [], []
     pending: list[ast.AST] = [tree]
     for part in pending:
-        if ast.dump(part) in tested or not set(variables_in(part)) & set(labels):
+        read = [name for name in variables_in(part) if name in labels]
+        if ast.dump(part) in tested or not read:
             continue
         if variable_name(part) in labels:
             columns.append(variable_name(part))
-        elif called(part) in _FILLS or reads_other_rows(part):
+            continue
+        stops = called(part) in _FILLS or reads_other_rows(part)
+        is_handled = all(ast.dump(ast.Name(str(name), ast.Load())) in tested for name in read)
+        if stops or (isinstance(part, ast.Call) and part is not tree and not is_handled):
             parts.append(ast.unparse(part))
-        else:
+        if called(part) in _CHOICES:  # a column counts only in the rows where it is chosen
+            pending.extend(_conditions(part))
+        elif not stops:
             pending.extend(_operands(part))
     return list(dict.fromkeys(columns)), parts
+
+
+def _conditions(choice: ast.AST) -> list[ast.AST]:
+    """The parts of `np.where(c, a, b)` or `a.where(c, b)` that cannot hold NaN themselves."""
+    assert isinstance(choice, ast.Call)
+    values = [getattr(choice.func, "value", choice.func), *choice.args[1:]]
+    return [*choice.args[:1], *(value for value in values if variable_name(value) is None)]
+
+
+def moves_rows(code: str) -> bool:
+    """Whether `code` has a lag or the like, which needs the table's rows as they stand."""
+    tree = syntax_tree(code)
+    return tree is not None and any(called(node) in _MOVES for node in ast.walk(tree))
 
 
 def looks_up(code: str, labels: Collection[Hashable]) -> bool:

@@ -1,5 +1,7 @@
 """Which rows of the third step's table are the rows that were fitted."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from patsy import EvalEnvironment
@@ -7,16 +9,37 @@ from patsy import EvalEnvironment
 from .._base.arrays import Array
 from .._data.agreement import Evidence, compare_columns, is_recoding
 from .._data.reader import with_fallback
-from .._data.rows import Rows, settle
+from .._data.rows import ABSENT, Rows, settle
 from .._data.tables import is_blank, without_stata_codes
 from .._fit.bound_model import BoundModel
 
 
-def fitted_rows(bound: BoundModel, given: Rows, env: EvalEnvironment) -> Array:
-    """The position in `given` of each row that was fitted, checked against the fitted answers."""
+def fitted_rows(bound: BoundModel, given: Rows, env: EvalEnvironment) -> tuple[Rows, Array]:
+    """`given` within the fit's `subset`, and the position there of each row that was fitted."""
+    rows, kept = bound.sample.rows, bound.sample.kept
+    pairings = [rows.pair(given.index, bool(given.indexed), "data", kept)]
+    order = given.index.argsort() if given.index.dtype.kind in "iu" else np.zeros(0, np.intp)
+    is_shuffled = given.indexed and not given.index.is_monotonic_increasing
+    if rows.indexed is False and is_shuffled and given.index[order].equals(rows.table_index):
+        # The fit had no index. It may have seen these rows in this order, or before a shuffle.
+        doubt = "the fit had no index, and that of data is shuffled. Add the items to it"
+        pairings.append(replace(rows, indexed=True).pair(given.index, True, "data", kept))
+        pairings = [pairing._replace(doubt=doubt) for pairing in pairings]
+    evidence = [_evidence(bound, given.frame, each.positions[kept], env) for each in pairings]
+    best = int(np.argmin([Evidence.CONTRADICTS in found.values() for found in evidence]))
+    settle(pairings[best], evidence[best], "data")
+    positions = pairings[best].positions
+    if rows.selected is None:
+        return given, positions[kept]
+    is_held = positions != ABSENT
+    return replace(given, selected=positions[is_held]), (np.cumsum(is_held) - 1)[kept]
+
+
+def _evidence(
+    bound: BoundModel, frame: pd.DataFrame, positions: Array, env: EvalEnvironment
+) -> dict[object, Evidence]:
+    """What each column says of taking `positions` (fitted rows,) of `frame` for the fitted rows."""
     sample = bound.sample
-    pairing = sample.rows.pair(given.index, bool(given.indexed), "data", sample.kept)
-    positions, frame = pairing.positions[sample.kept], given.frame
     fitted = sample.patterns.codes[:, sample.pattern]
     labels = [item.label for item in bound.spec.items]
     from_array = not sample.rows.indexed and labels == [f"y{n + 1}" for n in range(len(labels))]
@@ -38,10 +61,7 @@ def fitted_rows(bound: BoundModel, given: Rows, env: EvalEnvironment) -> Array:
         evidence[item.label] = found
     if from_array and not evidence:
         evidence = _by_counts(fitted, frame, positions, bound)
-    if not evidence:
-        evidence = _by_other_columns(sample.rows, sample.kept, frame, positions)
-    settle(pairing, evidence, "data")
-    return positions
+    return evidence or _by_other_columns(sample.rows, sample.kept, frame, positions)
 
 
 def _codes(values: pd.Series) -> Array:

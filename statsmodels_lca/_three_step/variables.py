@@ -47,8 +47,7 @@ class Variables:
         left, right = formulas.split(formula)
         response = EvalFactor(left[0][0].code, left[0][0].origin)
         self.outcome_name, self.has_outcome = response.code, response.code != self.latent
-        self._rows = Rows.of(data, "data")
-        self._positions = fitted_rows(fit.bound, self._rows, env)
+        self._rows, self._positions = fitted_rows(fit.bound, Rows.of(data, "data"), env)
         self._scope = self._scope_in_class(Scope(self._rows.frame), 0)
         terms = right_side_terms(right)
         parsed = [Expression.parse(f, self._rows, self._scope, env) for f in factors_of(terms)]

@@ -61,6 +61,14 @@ X, Z = GAPS["x"].isna(), GAPS["z"].isna()
         ("I(w > 2 + z.mean() / 9)", X & ~X),
         ("I(sum([x > 0, z > 0]))", X | Z),
         ("I(GAPS.x > 0)", X),
+        ("I(np.where(x.isna(), z, x) > 0)", X & Z),
+        ("I(x.where(x.notna(), z) > 0)", X & Z),
+        ("I(np.nanmax([x, w], axis=0) > 2)", X & ~X),
+        ("I(x.replace(np.nan, 0) > 0)", X & ~X),
+        ("I(psu.replace(3, np.nan) > 5)", GAPS["psu"] == 3),
+        ("I(w.where(w < 2.5) > 2)", GAPS["w"] >= 2.5),
+        ("g.map({'a': 1, 'b': 2}).isin([1])", GAPS["g"] == "c"),
+        ("I(center(x.shift(1)) > 0)", X.shift(1, fill_value=True)),
         ("I((x * 0 + psu).astype(int))", X),
     ],
 )
@@ -169,3 +177,36 @@ def test_a_minus_is_not_a_range(formula):
 def test_a_true_subtraction_is_silent():
     model = F("(y1 + y2 + y3)**2 - y1:y2 + y4 + y5 - y5 ~ g - 1", DATA)
     assert (model.endog_names, model.dependencies) == (ITEMS[:4], ["y1:y3", "y2:y3"])
+
+
+def test_a_spline_of_a_column_with_codes_replaced():
+    model = F(f"{FIVE} ~ bs(psu.replace(3, np.nan), df=4)", DATA)
+    assert_allclose(model.exog, patsy.dmatrix("bs(psu, df=4)", DATA[DATA["psu"] != 3]), atol=1e-12)
+
+
+def test_a_lag_is_never_taken_across_gaps():
+    with pytest.raises(ValueError, match=r"np.median\(x\) is NaN"):
+        F(f"{FIVE} ~ I(x.shift(1) > np.median(x))", GAPS)
+
+
+def test_whole_numbers_stay_whole_beside_a_missing_value():
+    data = DATA.assign(region=DATA["region"].astype("Int64").mask(X))
+    for code in ("C(region)", "region.astype(str)"):
+        assert f"latent[1]:{code}[T.1]" in F(f"{FIVE} ~ {code}", data).exog_names
+
+
+def test_the_text_nan_is_a_missing_category_as_in_patsy():
+    assert len(F(f"{FIVE} ~ g", DATA.assign(g=DATA["g"].mask(X, "nan"))).exog) == (~X).sum()
+
+
+def test_subset_comes_before_the_third_steps_expressions_too():
+    formula, heavy = "latent ~ I(w > w.median())", DATA["w"] > 1.5
+    by_subset = F(FIVE, DATA.assign(heavy=heavy), subset="heavy").fit().three_step(formula, DATA)
+    assert_allclose(
+        by_subset.params, F(FIVE, DATA[heavy]).fit().three_step(formula, DATA[heavy]).params
+    )
+
+
+def test_simulate_warns_where_drawn_rows_would_change_an_expression():
+    with pytest.warns(ValueWarning, match="not computed row by row"):
+        F(f"{FIVE} ~ x.shift(1)", DATA).fit().simulate(100)

@@ -151,6 +151,16 @@ def test_the_third_step_after_a_fit_to_an_array(names):
         results.three_step("z ~ latent", table.sample(frac=1, random_state=0))
 
 
+def test_a_shuffled_table_after_a_fit_without_an_index_needs_the_items():
+    results, shuffled = (
+        fitted(LatentClassLL(WHOLE[ITEMS].to_numpy())),
+        WHOLE.sample(frac=1, random_state=0),
+    )
+    assert_allclose(*(results.three_step("z ~ latent", t).params for t in (WHOLE, shuffled)))
+    with pytest.raises(ValueError, match="had no index"):
+        results.three_step("z ~ latent", shuffled[["z"]])
+
+
 def test_tables_of_other_libraries_are_read_by_name():
     frame = KEPT.sample(frac=1, random_state=0).astype({"g": "category"})
     formula, arrow = f"{FIVE} ~ x + g", pa.Table.from_pandas(frame.iloc[:, ::-1])
