@@ -23,6 +23,8 @@ def keyword_hint(name: str, known: Collection[str]) -> str:
         return (
             f"Use freq_weights= for counts of rows, or sample_weights= for survey weights.{where}"
         )
+    if name in ("groups", "strata", "cluster", "clusters"):
+        return 'The design goes to fit(), as cov_kwds={"groups": ..., "strata": ...}.'
     return ""
 
 

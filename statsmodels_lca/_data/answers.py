@@ -1,6 +1,7 @@
 """A column of answers as level numbers, and what is suspicious about it."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 
@@ -11,11 +12,12 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from .._base import limits
 from .._base.argument_types import Level
 from .._base.arrays import Array
-from .._base.notes import Note, listing
+from .._base.notes import Note, listing, map_or_refuse_all
 from .._base.patterns import MISSING
 from .._specification.items import Item, builtin_level, level_key
 from .missing_codes import is_code_number, is_spreadsheet_error, suspect_numbers, suspect_words
 
+_LABELLED = re.compile(r"-?\d+\s*(\+|[-=:)]\s*\w|or )")  # a point of a scale: "3+", "1 - Never"
 _MANY_LEVELS = 20  # more earn a warning: few rating scales are longer
 _FEW_LEVELS = 12  # so few are taken as categories, even if fractional or in a tiny sample
 _MAX_SPELLINGS = 20 * limits.MAX_LEVELS  # merging and dropping rows will not make more an item
@@ -173,7 +175,7 @@ class Answers:
             )
             notes.append(Note(text, ValueWarning))
         words = [level for level in levels if isinstance(level_key(level), str)]
-        strays = [word for word in words if word not in suspects]
+        strays = [word for word in words if word not in suspects and not _LABELLED.match(str(word))]
         if strays and len(numeric) >= max(2, len(strays)):
             text = (
                 f"Item {self.label!r} has the text {listing(map(repr, strays))} among numbers, and "
@@ -206,8 +208,8 @@ def duplicate_notes(items: Sequence[Item], codes: Array, counts: Array) -> list[
     copies = defaultdict(list)
     for number in (n for group in alike.values() if len(group) > 1 for n in group):
         copies[partition_of(codes[number])].append(number)
-    notes = []
-    for group in (group for group in copies.values() if len(group) > 1):
+
+    def note_on(group: list[int]) -> Note:
         text = (
             f"The items {listing(repr(items[n].label) for n in group)} are duplicates: they agree "
             "in every row, and the classes would only reproduce them. Keep one of them."
@@ -215,8 +217,9 @@ def duplicate_notes(items: Sequence[Item], codes: Array, counts: Array) -> list[
         totals = np.bincount(codes[group[0]] + 1, counts)[1:]
         if totals.sum() - totals.max() >= _BEYOND_CHANCE:
             raise ValueError(text)
-        notes.append(Note(text, ValueWarning))
-    return notes
+        return Note(text, ValueWarning)
+
+    return map_or_refuse_all(note_on, (group for group in copies.values() if len(group) > 1))
 
 
 def encode_answers(item: Item, answers: pd.Series) -> Array:

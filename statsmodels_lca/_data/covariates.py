@@ -25,14 +25,8 @@ def describe(design: Array, weights: Array, names: list[str], terms: list[Covari
     triangle = np.zeros((k, k))
     triangle[: len(design)] = np.linalg.qr(weighted, mode="r")
     lengths = np.linalg.norm(weighted, axis=0)
-    for place in np.flatnonzero(np.abs(np.diag(triangle)) <= _COLLINEAR * lengths)[:1]:
-        parts = np.linalg.solve(triangle[:place, :place], triangle[:place, place]) * lengths[:place]
-        others = [names[c] for c in order[:place][np.abs(parts) > _CONTRIBUTES * lengths[place]]]
-        fault = f"collinear with {listing(others)}" if others else "zero in every row"
-        raise ValueError(
-            f"The covariate {names[order[place]]!r} is {fault}, in the rows that are used, so its "
-            "effect cannot be estimated. Leave it out."
-        )
+    if (np.abs(np.diag(triangle)) <= _COLLINEAR * lengths).any():
+        raise _collinearity(weighted, [names[column] for column in order])
     triangle = (triangle * np.sign(np.diag(triangle))[:, None])[:, np.argsort(order)]
     mean = shares @ design
     scale = np.sqrt(shares @ (design - mean) ** 2)
@@ -46,3 +40,25 @@ def describe(design: Array, weights: Array, names: list[str], terms: list[Covari
         if columns:
             usable.append(Covariate(term.name, term.factors, columns))
     return Covariates(tuple(names), tuple(usable), intercept, triangle, mean, scale)
+
+
+def _collinearity(columns: Array, names: list[str]) -> ValueError:
+    """The error that names each of `columns` (profiles, k) which the earlier ones determine."""
+    lengths, faults = np.linalg.norm(columns, axis=0), []
+    independent: list[int] = []
+    # Unit columns, reduced to a square so that each regression is cheap.
+    reduced = np.array(np.linalg.qr(columns / np.where(lengths > 0, lengths, 1), mode="r"))
+    for place, (name, column) in enumerate(zip(names, reduced.T, strict=True)):
+        parts = np.linalg.lstsq(reduced[:, independent], column, rcond=None)[0]
+        if np.linalg.norm(column - reduced[:, independent] @ parts) > 2 * _COLLINEAR:
+            independent.append(place)
+            continue
+        others = [
+            names[c] for c, part in zip(independent, parts, strict=True) if abs(part) > _CONTRIBUTES
+        ]
+        fault = f"collinear with {listing(others)}" if others else "zero in every row"
+        faults.append(f"{name!r} is {fault}")
+    return ValueError(
+        f"The covariate {'; '.join(faults)}, in the rows that are used, so its effect cannot be "
+        "estimated. Leave it out."
+    )

@@ -8,9 +8,12 @@ import numpy as np
 from .._base.argument_types import Level
 from .._specification.items import level_key
 
-_NUMBERS = {7, 8, 9, 77, 88, 97, 98, 99, 99.9, 777, 888, 996, 997, 998, 999, 999.9}
-_NUMBERS |= {7777, 8888, 9997, 9998, 9999, 99997, 99998, 99999, 999998, 999999, 9999998, 9999999}
-_NUMBERS |= {-number for number in _NUMBERS} | {-66, -96}
+_NUMBERS: set[float] = {7, 8, 9, 96, 99.9, 996, 999.9}
+# Repeated digits, and nines that end in 7 or 8, of up to ten places.
+_NUMBERS |= {int(digit * places) for digit in "789" for places in range(2, 11)}
+_NUMBERS |= {10**places - less for less in (2, 3) for places in range(2, 11)}
+_NUMBERS |= {-number for number in _NUMBERS} | {-66}
+_ONE_DIGIT_CODES = {6, 7, 8, 9}  # together, after a gap, on a short scale
 _SMALL_NEGATIVE = range(-9, 0)  # codes in many surveys, and answers on a scale that spans zero
 _REPEATED = 3  # a rarer value among measurements may be a true one, unless it is far out
 _SIGNS = re.compile(r"n/?a|#n/a|n\.a\.?|nan|<na>|null|\.[a-z]?|\?+|-{2,}|[\u2013\u2014]")
@@ -40,6 +43,9 @@ def suspect_words(levels: Sequence[Level]) -> list[Level]:
             return True
         if key == "-":
             return "+" not in keys  # else it is a negative test
+        if key == "dk" and all(len(str(other)) == 2 for other in keys):
+            return False  # Denmark
+        key = key.removesuffix("(vol.)").removesuffix("(vol)")  # volunteered
         phrase = _NUMBERING.sub("", key.replace("\u2019", "'").replace("_", " ")).strip(" .()[]")
         parts = re.split(r"\s*[/,;]\s*| or ", phrase)
         return any(_PHRASE.fullmatch(part) for part in parts) or phrase in ("na", "n/a")
@@ -64,7 +70,8 @@ def suspect_numbers(values: Sequence[float], counts: Sequence[float] | None = No
         low, high = ordinary[0], ordinary[-1]
         step = float(np.diff([value for value in values if low <= value <= high]).max())
         reach = max(2, step if counts is None else 2 * step)
-        for value in sorted((v for v in values if not low <= v <= high), key=abs):
+        outside = (value for value in values if value > high or value < min(low, 0))
+        for value in sorted(outside, key=abs):
             gap = max(low - value, value - high)
             is_rare = counts is not None and counts[values.index(value)] < _REPEATED
             if gap > (max(reach, high - low) if is_rare else reach):
@@ -72,16 +79,24 @@ def suspect_numbers(values: Sequence[float], counts: Sequence[float] | None = No
             else:
                 low, high = min(low, value), max(high, value)
     rest = [value for value in values if value not in suspects]
-    below = _below_the_scale(rest)
-    if counts is not None and sum(counts[values.index(value)] for value in below) < _REPEATED:
-        below = []
-    return sorted(suspects + below)
+    for apart in (_below_the_scale(rest), _above_a_short_scale(rest)):
+        if counts is None or sum(counts[values.index(value)] for value in apart) >= _REPEATED:
+            suspects += apart
+    return sorted(suspects)
+
+
+def _above_a_short_scale(values: Sequence[float]) -> list[float]:
+    """The likes of 7, 8 and 9, after a gap above a run of whole numbers."""
+    scale = [value for value in values if value >= 0]
+    gaps = np.flatnonzero(np.diff(scale) != 1)
+    above = scale[gaps[0] + 1 :] if len(gaps) and gaps[0] else []
+    return above if len(above) > 1 and set(above) <= _ONE_DIGIT_CODES and above[-1] == 9 else []
 
 
 def _below_the_scale(values: Sequence[float]) -> list[float]:
-    """Small negative whole numbers that a gap parts from a scale which they do not mirror."""
+    """Negative codes that a gap parts from a scale which they do not mirror."""
     negative, scale = [v for v in values if v < 0], [v for v in values if v >= 0]
-    if not negative or len(scale) < 2 or not all(v in _SMALL_NEGATIVE for v in negative):
+    if not negative or len(scale) < 2 or not all(map(is_code_number, negative)):
         return []
     is_mirrored = len(negative) > 1 and negative[0] == -scale[-1]
     return negative if scale[0] - negative[-1] > np.diff(scale).min() and not is_mirrored else []

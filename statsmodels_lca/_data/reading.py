@@ -64,6 +64,7 @@ class _Source:
 
     def finish(self, answers: list[Answers], membership: _Membership, reader: Reader) -> Reading:
         """Encode and compress the rows that are kept."""
+        self.selection.enforce_policy()
         kept, design = self.selection.kept, membership.matrix
         if design is not None:
             design = finite(design[kept], membership.names)

@@ -64,6 +64,15 @@ class Selection:
             raise ValueError("The data are empty: there are no rows to fit.")
         self.kept, self.policy = np.ones(n_rows, bool), missing
         self._left_out: list[str] = []
+        self._refused: list[str] = []
+
+    def enforce_policy(self) -> None:
+        """Under missing="raise", refuse every column that was found to have a missing value."""
+        if self._refused:
+            raise MissingDataError(
+                f"There are missing values in {' and '.join(self._refused)}. Use "
+                'missing="fiml" to keep every answer, or missing="drop" for complete rows.'
+            )
 
     def drop(self, rows: Array, reason: str) -> None:
         """Leave out the mask `rows`."""
@@ -72,19 +81,17 @@ class Selection:
             self._left_out.append(f"{count:,} {reason}")
             self.kept = self.kept & ~rows
         if count and not self.kept.any():
+            self.enforce_policy()
             raise ValueError(
                 f"No rows are left to fit. Left out: {'; '.join(self._left_out)}. Check those "
                 "columns" + (', or use missing="fiml".' if self.policy == "drop" else ".")
             )
 
     def _incomplete(self, missing: dict[Hashable, Array], role: str) -> list[Hashable]:
-        """The columns with a missing value in a kept row, unless the policy refuses them."""
+        """The columns with a missing value in a kept row."""
         labels = [label for label, rows in missing.items() if (rows & self.kept).any()]
         if labels and self.policy == "raise":
-            raise MissingDataError(
-                f"There are missing values in the {role} {listing(map(repr, labels))}. Use "
-                'missing="fiml" to keep every answer, or missing="drop" for complete rows.'
-            )
+            self._refused.append(f"the {role} {listing(map(repr, labels), len(labels))}")
         return labels
 
     def drop_unanswered(self, answers: Sequence[Answers]) -> None:

@@ -23,10 +23,11 @@ _FEW_CATEGORIES = 10  # numbers that code groups seldom run to more
 _MANY_TEXTS = 1_000  # more are an identifier, which is refused elsewhere
 _ENOUGH_ROWS = 30  # in fewer, an answer that occurs once or a pair that never does is no surprise
 _EXPECTED_TOGETHER = 5  # two answers that should meet this often, and never do, exclude each other
+_TOTAL_FACTOR = 5  # a column's total is at least so many times its highest answer
 _PROBE_ROWS = 256
 _TABLE_REPEATS = 3  # a table that was collapsed or masked repeats its patterns in so few ways
 _TABLE_RANGE = 1e3  # the cells of a table span a wider ratio than survey weights do
-_LEAST_EXPANSION = 10  # whole weights are suspect only if no row is a handful of respondents
+_LEAST_EXPANSION = 10  # whole weights are suspect only if few rows are a handful of respondents
 
 
 # Columns that expressions read
@@ -88,6 +89,11 @@ def column_notes(
         if is_bare:
             notes += _numbers_as_categories(label, levels, role)
         suspects = suspect_words(levels)
+        numbers = [level for level in levels if isinstance(level_key(level), float)]
+        if len(levels) - len(numbers) >= 2 and all(is_code_number(float(x)) for x in numbers):
+            suspects += numbers
+        if not is_categorical:
+            notes += _spellings(label, levels, role)
         remedy = "make the column a categorical"
     suspects = [value for value in suspects if value not in set(handled)]
     if suspects:
@@ -100,6 +106,18 @@ def column_notes(
         else:
             notes.append(Note(f"{text}; if it is meant so, {remedy}.", ValueWarning))
     return notes
+
+
+def _spellings(label: Hashable, levels: Sequence[Level], role: str) -> list[Note]:
+    by_key = defaultdict(list)
+    for level in levels:
+        by_key[level_key(level)].append(level)
+    alike = [level for spellings in by_key.values() if len(spellings) > 1 for level in spellings]
+    text = (
+        f"The {role} {label!r} has the values {listing(map(repr, alike))}, which differ only in "
+        "spelling but are kept apart. Spell them alike, or make the column a categorical."
+    )
+    return [Note(text, ValueWarning)] if alike and role == "covariate" else []
 
 
 def _distinct(values: pd.Series) -> list[object]:
@@ -122,7 +140,7 @@ def _numbers_as_categories(label: Hashable, levels: Sequence[Level], role: str) 
     # A decimal comma keeps a number from being read as one.
     keys = [level_key(key.replace(",", ".")) if isinstance(key, str) else key for key in keys]
     n_numbers = sum(isinstance(key, int | float) for key in keys)
-    if n_numbers <= max(_FEW_CATEGORIES, len(levels) / 2):
+    if len(levels) <= _FEW_CATEGORIES or n_numbers <= len(levels) / 2:
         return []
     text = (
         f"The {role} {label!r} holds numbers but is a categorical or text, so each of its "
@@ -138,48 +156,58 @@ def _numbers_as_categories(label: Hashable, levels: Sequence[Level], role: str) 
 def header_notes(
     items: Sequence[Item], codes: Array, counts: Array, index: pd.Index, kept: Array
 ) -> list[Note]:
-    """Rows that hold the questions' wording or names.
+    """Rows that hold the questions' wording or names, or the columns' totals.
 
     `codes` (items, n) and `counts` (n,) are those of the rows of `index` that are `kept`.
     """
     oddities, labels = np.zeros(codes.shape[1], int), []
     for item, answers in zip(items, codes, strict=True):
-        texts = [n for n, level in enumerate(item.levels) if isinstance(level_key(level), str)]
-        if not texts or len(item.levels) < 3 or counts.sum() < _ENOUGH_ROWS:
+        if len(item.levels) < 3 or counts.sum() < _ENOUGH_ROWS:
             continue
-        totals = np.bincount(answers + 1, counts, len(item.levels) + 1)[1:]
-        odd = [n for n in texts if totals[n] == 1 or item.levels[n] == str(item.label)]
+        keys = [level_key(level) for level in item.levels]
+        odd = [n for n, key in enumerate(keys) if isinstance(key, str)]
+        if not odd and isinstance(keys[-1], int | float) and isinstance(keys[-2], int | float):
+            odd = [len(keys) - 1] * (keys[-1] > _TOTAL_FACTOR * abs(keys[-2]))
+        if odd:
+            totals = np.bincount(answers + 1, counts, len(keys) + 1)[1:]
+            odd = [n for n in odd if totals[n] == 1 or item.levels[n] == str(item.label)]
+        if not odd:
+            continue
         oddities += np.isin(answers, odd)
-        labels += [item.label] * bool(odd)
+        labels.append(item.label)
     headers = oddities > max(1, len(items) / 2)
     if not headers.any():
         return []
     text = (
-        f"Row {listing(index[kept][headers])} looks like a header: in the items "
-        f"{listing(map(repr, labels))} it has text that no respondent gave, and it is fitted as "
+        f"Row {listing(index[kept][headers])} looks like a header or a total: in the items "
+        f"{listing(map(repr, labels))} it has values that no respondent gave, and it is fitted as "
         "answers. Drop it, for example with skiprows= in pd.read_csv."
     )
     return [Note(text, ValueWarning)]
 
 
 def dummy_notes(items: Sequence[Item], codes: Array, counts: Array) -> list[Note]:
-    """Sets of 0/1 items that exclude one another. `codes` is (items, n), `counts` (n,)."""
-    binary = [number for number, item in enumerate(items) if item.levels == (0, 1)]
-    if len(binary) < 2 or counts.sum() < _ENOUGH_ROWS:
-        return []
-    by_prefix = defaultdict(list)
-    for number in binary:
-        label = str(items[number].label)
-        for end in (place for place, character in enumerate(label) if character in "_[="):
-            by_prefix[label[:end]].append(number)
-    groups = [group for group in by_prefix.values() if _exclude_each_other(codes, counts, group)]
-    groups += _partitions(codes, binary)
+    """Sets of binary items that exclude one another. `codes` is (items, n), `counts` (n,)."""
+    alike = defaultdict(list)
+    for number, item in enumerate(items):
+        if len(item.levels) == 2:
+            alike[item.levels].append(number)
+    groups = []
+    for binary in (numbers for numbers in alike.values() if len(numbers) > 1):
+        by_prefix = defaultdict(list)
+        for number in binary:
+            label = str(items[number].label)
+            for end in (place for place, character in enumerate(label) if character in "_[="):
+                by_prefix[label[:end]].append(number)
+        for yes in (0, 1) if counts.sum() >= _ENOUGH_ROWS else ():  # either level may be the tick
+            groups += [g for g in by_prefix.values() if _exclude_each_other(codes, yes, counts, g)]
+            groups += _partitions(codes, yes, binary)
     notes, seen = [], set[int]()
     for group in sorted(groups, key=len, reverse=True):
         if seen.isdisjoint(group):
             seen.update(group)
             text = (
-                f"The items {listing(repr(items[n].label) for n in group)} are never 1 together, "
+                f"The items {listing(repr(items[n].label) for n in group)} never apply together, "
                 "like the dummies of one question, and the classes would only reproduce that. Pass "
                 "the question as one column with its levels (pd.from_dummies)."
             )
@@ -187,11 +215,11 @@ def dummy_notes(items: Sequence[Item], codes: Array, counts: Array) -> list[Note
     return notes
 
 
-def _exclude_each_other(codes: Array, counts: Array, group: list[int]) -> bool:
-    """Whether no two of `group` are 1 together, though by chance some would be."""
-    if len(group) < 2 or ((codes[group, -_PROBE_ROWS:] == 1).sum(axis=0) > 1).any():
+def _exclude_each_other(codes: Array, yes: int, counts: Array, group: list[int]) -> bool:
+    """Whether no two of `group` are `yes` together, though by chance some would be."""
+    if len(group) < 2 or ((codes[group, -_PROBE_ROWS:] == yes).sum(axis=0) > 1).any():
         return False
-    ones = codes[group] == 1
+    ones = codes[group] == yes
     if (ones.sum(axis=0) > 1).any():
         return False
     answered = (codes[group] >= 0).all(axis=0)
@@ -200,9 +228,9 @@ def _exclude_each_other(codes: Array, counts: Array, group: list[int]) -> bool:
     return bool(pairs_by_chance > _EXPECTED_TOGETHER * counts[answered].sum())
 
 
-def _partitions(codes: Array, binary: list[int]) -> list[list[int]]:
-    """Runs of three or more neighbouring items, of which exactly one is 1 in every row."""
-    probe = np.maximum(codes[binary, :: max(1, codes.shape[1] // _PROBE_ROWS)], 0)
+def _partitions(codes: Array, yes: int, binary: list[int]) -> list[list[int]]:
+    """Runs of three or more neighbouring items, of which exactly one is `yes` in every row."""
+    probe = codes[:, :: max(1, codes.shape[1] // _PROBE_ROWS)][binary] == yes
     running = np.vstack([np.zeros(probe.shape[1], int), np.cumsum(probe, axis=0)])
     totals, groups = running.sum(axis=1), []
     for start in range(len(binary)):
@@ -212,7 +240,7 @@ def _partitions(codes: Array, binary: list[int]) -> list[list[int]]:
             if (running[last] - running[start]).max() > 1:
                 continue
             answers = codes[binary[start:last]]
-            sums = answers.sum(axis=0)[(answers >= 0).all(axis=0)]
+            sums = (answers == yes).sum(axis=0)[(answers >= 0).all(axis=0)]
             if len(sums) and (sums == 1).all():
                 groups.append(binary[start:last])
             if totals[last] - totals[start] < probe.shape[1] / 2:
@@ -223,7 +251,7 @@ def _partitions(codes: Array, binary: list[int]) -> list[list[int]]:
 def weight_notes(items: Sequence[Item], codes: Array, frequencies: Array) -> list[Note]:
     """Frequencies (n,) that look like survey weights, on the rows `codes` (items, n)."""
     are_whole = bool((frequencies % 1 == 0).all())
-    are_counts = are_whole and frequencies.min() < _LEAST_EXPANSION
+    are_counts = are_whole and np.quantile(frequencies, 0.1) < _LEAST_EXPANSION
     if are_counts or len(frequencies) < _ENOUGH_ROWS or np.ptp(frequencies) == 0:
         return []
     # A table lists its patterns equally often, and respondents give the likely ones more often.

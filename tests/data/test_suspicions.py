@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from statsmodels.tools.sm_exceptions import ValueWarning
+from statsmodels.tools.sm_exceptions import MissingDataError, ValueWarning
 from support import FIVE, ITEMS, RATES, shared, study, summary_text
 
 from statsmodels_lca import LatentClassLL, Population
@@ -31,6 +31,7 @@ def first_step():
         "DON\u2019T KNOW",
         "(8) Don't know",
         "DK/NA",
+        "Don't Know (VOL.)",
         "Prefer not to say",
         "#NULL!",
         "?",
@@ -57,7 +58,16 @@ def test_in_a_categorical_such_a_word_gets_a_note_alone():
 
 @pytest.mark.parametrize(
     ("values", "code"),
-    [(AGE, 999), (AGE, -9), (AGE, -1), (DATA["z"], 9999), (DATA["z"], -99), (DATA["region"], 9)],
+    [
+        (AGE, 999),
+        (AGE, -9),
+        (AGE, -1),
+        (DATA["z"], 9999),
+        (DATA["z"], -99),
+        (DATA["region"], 9),
+        (900 * AGE, -99),
+        (900 * AGE, 99999999),
+    ],
 )
 def test_numbers_for_no_answer(values, code, first_step):
     data = DATA.assign(v=values.mask(FEW, code))
@@ -81,7 +91,17 @@ def test_codes_below_a_scale(levels):
 
 @pytest.mark.parametrize(
     "levels",
-    [range(-2, 3), (-2, -1, 1, 2), (-1, 1), range(-1, 8), ("-", "+"), ("None", "Mild", "Not sure")],
+    [
+        range(-2, 3),
+        (-2, -1, 1, 2),
+        (-1, 1),
+        range(-1, 8),
+        ("-", "+"),
+        (8, 12, 14, 16),
+        ("0", "1", "2", "3+"),
+        ("DK", "SE", "NO"),
+        ("None", "Mild", "Not sure"),
+    ],
 )
 def test_ordinary_items_are_silent(levels):
     assert LatentClassLL(DATA[ITEMS].assign(y1=np.resize(list(levels), 600))).nparams > 10
@@ -123,12 +143,13 @@ def test_header_rows():
     "dummies",
     [
         pd.get_dummies(DATA["g"]),
+        2 - pd.get_dummies(DATA["g"]),
         pd.get_dummies(DATA[["g"]], dtype=int),
         pd.get_dummies(DATA[["g"]], drop_first=True),
     ],
 )
 def test_dummies_of_one_question(dummies):
-    with pytest.warns(ValueWarning, match=f"{dummies.columns[-1]}' are never 1 together"):
+    with pytest.warns(ValueWarning, match=f"{dummies.columns[-1]}' never apply together"):
         LatentClassLL(pd.concat([DATA[ITEMS[:2]], dummies, DATA[ITEMS[2:]]], axis=1))
 
 
@@ -208,3 +229,37 @@ def test_limits_on_repetitions(first_step):
     ):
         with pytest.raises(ValueError, match="the limit is"):
             call()
+
+
+def test_several_codes_above_a_short_scale():
+    with pytest.warns(ValueWarning, match="level 7, 8, 9,"):
+        LatentClassLL(DATA[ITEMS].assign(y1=np.resize([1, 2, 3, 4, 5, 7, 8, 9], 600)))
+
+
+def test_a_row_of_totals():
+    with pytest.warns(ValueWarning, match="Row sum looks like a header or a total"):
+        LatentClassLL(pd.concat([DATA[ITEMS], DATA[ITEMS].agg(["sum"])]))
+
+
+def test_spellings_of_a_covariate():
+    with pytest.warns(ValueWarning, match="'g'.*'A '.*spelling"):
+        F(f"{FIVE} ~ g", DATA.assign(g=DATA["g"].mask(FEW, "A ")))
+
+
+def test_a_real_surveys_weights_even_when_rounded():
+    data = shared("els")
+    with pytest.warns(ValueWarning, match="sample_weights"):
+        LatentClassLL(data.iloc[:, :8], freq_weights=data["weight"].round())
+
+
+def test_every_duplicate_collinear_and_incomplete_column_is_named():
+    with pytest.raises(ValueError, match=r"(?s)'y1', 'y2'.*'y3', 'y4'"):
+        F(FIVE, DATA.assign(y2=DATA["y1"], y4=DATA["y3"]))
+    with pytest.raises(ValueError, match=r"collinear with x; .*collinear with z,"):
+        F(f"{FIVE} ~ x + I(2 * x) + z + I(-z)", DATA)
+    with pytest.raises(MissingDataError, match=r"'y1'.*'x'"):
+        F(
+            f"{FIVE} ~ x",
+            DATA.assign(y1=DATA["y1"].mask(FEW), x=AGE.mask(AGE > 70)),
+            missing="raise",
+        )
