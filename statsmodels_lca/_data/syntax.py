@@ -108,8 +108,8 @@ def missing_sources(code: str, labels: Collection[Hashable]) -> tuple[list[Hasha
     """The columns, and the parts of `code`, whose missing values make the result missing.
 
     `x > 3` would turn a missing x into False, so missing values are followed by name. They stop at
-    a call that fills them or moves them to other rows, whose own result counts instead. Any call may
-    add some. Whatever the expression tests with `isna` and the like, it handles itself.
+    a call that fills them or moves them to other rows, whose own result counts instead. Any call
+    may add some. Whatever the expression tests with `isna` and the like, it handles itself.
     """
     tree = syntax_tree(code)
     if tree is None:

@@ -18,6 +18,7 @@ from .._inference.covariance import touches
 from .._inference.expected import table_rows
 from .._likelihood.point import Point
 from .fit import Fit
+from .sampling_design import cluster_notes
 
 _QUADRATURE_TOLERANCE = 0.01  # in the log-likelihood: too little to sway a comparison of models
 _FULL_TOLERANCE_NOBS = 100  # a smaller total shrinks the log-likelihood, and the tolerance with it
@@ -173,13 +174,7 @@ def _covariance(fit: Fit) -> list[Note]:
             "Use the default cov_type."
         )
         notes.append(Note(text, EstimationWarning))
-    n_clusters = np.inf if options.clusters is None else options.clusters.max() + 1
-    if options.strata is None and n_clusters <= fit.bound.space.n_free:
-        text = (
-            f"There are only {n_clusters} clusters for {fit.bound.space.n_free} parameters, so "
-            "standard errors and tests are unreliable."
-        )
-        notes.append(Note(text, EstimationWarning))
+    notes += cluster_notes(options.clusters, options.strata, fit.bound.space.n_free)
     if options.prior:
         text = (
             f"The estimates are penalized by a prior worth {options.prior:g} observations; the "

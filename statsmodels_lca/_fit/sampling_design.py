@@ -5,13 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from .._base.argument_types import RowValues
 from .._base.arrays import Array, distinct
-from .._base.notes import listing
+from .._base.notes import Note, listing
 from .._data.rows import ABSENT
 from .._data.sample import Sample
 from .._data.tables import is_blank
+
+_TOO_FEW = 5  # clusters, on which no variance can rest, however few the parameters
 
 
 class _Groups(NamedTuple):
@@ -95,8 +98,8 @@ def read_design(sample: Sample, keywords: Mapping[str, RowValues | None]) -> Sam
                 "of appearance, at least the number of units that have rows in use."
             )
     unit = "observation" if clusters is None else "cluster"
-    if strata is None and sizes[0] < 2:
-        raise ValueError(f"There is only one {unit}, so no variance can be estimated.")
+    if in_use.sum() < 2:
+        raise ValueError(f"There is only one {unit} in use, so no variance can be estimated.")
     if strata is not None and (sizes < 2).any():
         lonely = strata.labels[np.flatnonzero(sizes < 2)].tolist()
         raise ValueError(
@@ -105,3 +108,26 @@ def read_design(sample: Sample, keywords: Mapping[str, RowValues | None]) -> Sam
         )
     kept_sizes = None if np.allclose(sizes, in_use, rtol=1e-12) else sizes
     return SamplingDesign(cluster, None if strata is None else stratum, kept_sizes)
+
+
+def cluster_notes(clusters: Array | None, strata: Array | None, n_params: int) -> list[Note]:
+    """Doubts about a sandwich for `n_params` that rests on few clusters, each of shape (rows,)."""
+    if clusters is None:
+        return []
+    stratum = np.zeros_like(clusters) if strata is None else strata
+    sizes = count_units(clusters, stratum, np.ones(len(clusters)))
+    n_clusters = int(sizes.sum())
+    if n_clusters < 2:
+        raise ValueError("There is only one cluster in use, so no variance can be estimated.")
+    notes = []
+    if n_clusters <= max(n_params, _TOO_FEW):
+        # Stratified surveys often have fewer clusters than parameters, and are built for it.
+        is_grave = strata is None or n_clusters <= _TOO_FEW
+        doubtful = "standard errors and tests" if is_grave else "joint tests of many of them"
+        text = f"There are only {n_clusters} clusters for {n_params} parameters, so {doubtful} are unreliable."
+        notes.append(Note(text, EstimationWarning if is_grave else None))
+    if sizes.max() == 1:
+        notes.append(
+            Note("No stratum has two clusters in use, so t tests have no degrees of freedom.")
+        )
+    return notes

@@ -12,7 +12,7 @@ from .._base.notes import Note
 from .._data.answers import Answers
 from .._data.design import finite
 from .._fit.fit import Fit, can_be_tested
-from .._fit.sampling_design import design_df
+from .._fit.sampling_design import cluster_notes, design_df
 from .correction import Method, estimate, jacobian
 from .densities import Density, Logit, Normal, Product, class_logit
 from .variables import Variables
@@ -63,6 +63,7 @@ def three_step(
         means, errors = _class_means(variables, regression.density, params, covariance)
         by_class = regression.levels, means, errors
     notes = variables.notes + regression.notes
+    notes += cluster_notes(*_clusters_and_strata(fit, variables.used), len(params))
     if not converged:
         text = (
             "The third step has no finite maximum, so its estimates are NaN: a corrected "
@@ -86,13 +87,14 @@ def three_step(
 
 
 def _design_df(fit: Fit, used: Array) -> float | None:
-    options = fit.options
-    if options.independent_rows:
+    if fit.options.independent_rows:
         return None
-    clusters, strata = (
-        None if each is None else each[used] for each in (options.clusters, options.strata)
-    )
-    return design_df(clusters, strata, fit.bound.sample.row_frequencies[used])
+    return design_df(*_clusters_and_strata(fit, used), fit.bound.sample.row_frequencies[used])
+
+
+def _clusters_and_strata(fit: Fit, used: Array) -> tuple[Array | None, Array | None]:
+    clusters, strata = fit.options.clusters, fit.options.strata
+    return None if clusters is None else clusters[used], None if strata is None else strata[used]
 
 
 def _check_first_step(fit: Fit) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from statsmodels.tools.sm_exceptions import EstimationWarning
 from support import FIVE, ITEMS, study
 
 from statsmodels_lca import LatentClassLL
@@ -54,3 +55,15 @@ def test_the_designs_degrees_of_freedom(design, df):
         assert_allclose(each.pvalues, 2 * stats.t.sf(np.abs(each.tvalues), df))
     means = step.class_means()
     assert_allclose((means["upper"] - means["estimate"]) / means["std_err"], stats.t.isf(0.025, df))
+
+
+def test_too_few_clusters_in_use():
+    with pytest.raises(ValueError, match="only one cluster in use"):
+        F(FIVE, DATA, subset=DATA["psu"] == 0, sample_weights="w").fit(cov_kwds=DESIGNS[0])
+    with pytest.warns(EstimationWarning, match="only 4 clusters"):
+        F(FIVE, DATA, subset=DATA["psu"] < 4, sample_weights="w").fit(cov_kwds=DESIGNS[0])
+    results = F(FIVE, DATA, sample_weights="w").fit(cov_kwds=DESIGNS[0])
+    with pytest.raises(ValueError, match="only one cluster in use"):
+        results.three_step("z.where(psu == 3) ~ latent", DATA)
+    with pytest.warns(EstimationWarning, match="only 3 clusters"):
+        results.three_step("z.where(psu < 3) ~ latent", DATA)
