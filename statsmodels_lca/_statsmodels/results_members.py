@@ -18,7 +18,7 @@ from .._fit.estimates import criteria, in_params
 from .._fit.public_core import ResultsCore
 from .._inference import covariance as covariances
 from .._reporting.wald import Wald
-from .._specification.constraints import linear_system
+from .._specification.constraints import CERTAIN, linear_system
 from .model_members import ModelMembers
 from .sandwich import SandwichModel
 
@@ -191,6 +191,9 @@ class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
         masked, fixed = finite.copy(), space.is_fixed(contrasts)
         masked[fixed] = masked[:, fixed] = 0
         undefined = covariances.is_moved(jacobian, directions)
+        if any(rule.label and abs(rule.target) == CERTAIN for rule in self._bound.rules):
+            # What moves with a logit that stands for infinity is no estimate.
+            undefined |= (np.abs(jacobian @ space.offset) > CERTAIN / 20) & ~fixed
         masked[undefined] = masked[:, undefined] = np.nan
         return masked
 

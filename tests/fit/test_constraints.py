@@ -97,3 +97,9 @@ def test_derived_fits_keep_their_labels_and_options(m0):
     close = LatentClassLL.from_formula(FIVE, table, freq_weights="count").fit()
     freed = close.free_dependency("y1:y2", "y2:y3")
     assert (close.item_probs.loc[("y4", 1), 0] > 0.5) == (freed.item_probs.loc[("y4", 1), 0] > 0.5)
+
+
+def test_a_difference_from_a_probability_fixed_at_zero_has_no_test():
+    results = dentistry().fit_constrained(fixed_probs={("y1", 1, 0): 0})
+    assert results.bse["y1"] == 0 and np.isnan(results.pvalues["y1:latent[1]"])
+    assert 0 < results.t_test("y1 + y1:latent[1]").sd < 0.2
