@@ -124,7 +124,10 @@ def cluster_notes(clusters: Array | None, strata: Array | None, n_params: int) -
         # Stratified surveys often have fewer clusters than parameters, and are built for it.
         is_grave = strata is None or n_clusters <= _TOO_FEW
         doubtful = "standard errors and tests" if is_grave else "joint tests of many of them"
-        text = f"There are only {n_clusters} clusters for {n_params} parameters, so {doubtful} are unreliable."
+        text = (
+            f"There are only {n_clusters} clusters for {n_params} parameters, so "
+            f"{doubtful} are unreliable."
+        )
         notes.append(Note(text, EstimationWarning if is_grave else None))
     if sizes.max() == 1:
         notes.append(

@@ -22,7 +22,7 @@ def fitted_rows(bound: BoundModel, given: Rows, env: EvalEnvironment) -> tuple[R
     is_shuffled = given.indexed and not given.index.is_monotonic_increasing
     if rows.indexed is False and is_shuffled and given.index[order].equals(rows.table_index):
         # The fit had no index. It may have seen these rows in this order, or before a shuffle.
-        doubt = "the fit had no index, and that of data is shuffled. Add the items to it"
+        doubt = "the fit had no index, and data has a shuffled one and none of the items"
         pairings.append(replace(rows, indexed=True).pair(given.index, True, "data", kept))
         pairings = [pairing._replace(doubt=doubt) for pairing in pairings]
     evidence = [_evidence(bound, given.frame, each.positions[kept], env) for each in pairings]
