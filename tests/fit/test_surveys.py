@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
-from support import FIVE, ITEMS, oracle_for
+from support import FIVE, ITEMS, oracle_for, unwarned
 
 from statsmodels_lca import LatentClassLL
 
@@ -71,7 +71,8 @@ def test_the_design_based_test_keeps_its_size():
     pvalues = []
     for seed in range(200):
         sample = clustered(seed)
-        naive = LatentClassLL(sample[ITEMS], freq_weights=sample["w"] / sample["w"].mean())
+        with unwarned():  # that these weights are no counts
+            naive = LatentClassLL(sample[ITEMS], freq_weights=sample["w"] / sample["w"].mean())
         pvalues.append(
             [
                 fit(sample).score_test("y1:y2").pvalue,
