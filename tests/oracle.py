@@ -111,13 +111,14 @@ class Oracle:
         return np.array([self.score(params + s) - self.score(params - s) for s in steps]) / 2e-5
 
     def information(self, params):
-        """Expected, given each row's covariates and which of its answers are missing."""
-        cells, slopes, total = self.cells(params), self.derivative(self.cells, params), 0
-        for row, answered in enumerate(~np.isnan(self.answers[:, 0])):
-            seen = self.table[:, answered] @ 10 ** np.arange(answered.sum())
-            merge = np.unique(seen)[:, None] == seen
-            slope = merge @ slopes[row]
-            total = total + self.weights[row] * (slope.T / (merge @ cells[row])) @ slope
+        """That of complete answers, less each row's variance of their score given its answers."""
+        cells, total = self.cells(params), 0
+        scores = self.derivative(self.cells, params) / cells[:, :, None]
+        for row, weight in enumerate(self.weights):
+            given = cells[row] * self.matches[row] / (cells[row] @ self.matches[row])
+            centred = scores[row] - given @ scores[row]
+            complete = (scores[row].T * cells[row]) @ scores[row]
+            total = total + weight * (complete - (centred.T * given) @ centred)
         return total
 
     def score_tests(self, params, tested, free=None, clusters=None):

@@ -24,7 +24,18 @@ def test_m0(m0):
     assert_printed(fit_statistics(m0), "-7465.3847 129.8454 20 -35.370")
     table = m0.epc_table()
     assert list(table.index[:5]) == ["y1:y2", "y1:y3", "y1:y4", "y1:y5", "y2:y3"]
-    assert list(table) == ["df", "epc_L", "T_L", "p_L", "epc_GS", "T_GS", "p_GS", "bvr", "note"]
+    assert list(table) == [
+        "df",
+        "epc_L",
+        "T_L",
+        "p_L",
+        "epc_GS",
+        "T_GS",
+        "p_GS",
+        "bvr",
+        "epc_P",
+        "note",
+    ]
     assert_printed(table["epc_L"], "0.32 1.04 0.59 0.47 0.56 0.23 0.63 -0.30 0.76 0.42")
     assert_printed(table["T_L"], "3.1 34.0 13.1 2.7 6.8 1.8 16.4 2.7 5.1 3.5")
     assert_printed(table["epc_GS"], "0.35 0.97 0.59 0.44 0.53 0.22 0.48 -0.35 0.55 0.27")

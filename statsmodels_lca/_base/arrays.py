@@ -111,3 +111,12 @@ def all_cells(n_levels: Sequence[int] | Array) -> Array:
     """Every combination of levels, the last fastest: shape (items, cells)."""
     shape = tuple(int(n) for n in n_levels)
     return np.indices(shape, dtype=np.int8).reshape(len(shape), int(np.prod(shape)))
+
+
+def rounded(values: Array, dtype: type) -> Array:
+    """`values` as `dtype`; in single precision, with none so small that products turn subnormal."""
+    if dtype != np.float32:
+        return values
+    single = values.astype(np.float32)
+    single[np.abs(single) < 1e-15] = 0
+    return single

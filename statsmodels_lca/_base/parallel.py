@@ -1,7 +1,7 @@
 """Independent tasks through joblib, with a progress bar for those that run long."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
 from typing import TypeVar
 
@@ -43,6 +43,15 @@ def _backend_is_local() -> bool:
     """Whether joblib would run tasks on this machine."""
     backend, _ = get_active_backend()
     return backend.__module__.startswith(_LOCAL_BACKENDS)
+
+
+def with_progress(steps: Iterable[Result], label: str) -> Iterable[Result]:
+    """`steps`, with a progress bar once they have taken two seconds."""
+    if not _watched():
+        return steps
+    from tqdm.auto import tqdm
+
+    return tqdm(steps, desc=label, delay=2, leave=False)
 
 
 def _watched() -> bool:

@@ -8,9 +8,9 @@ from scipy import stats
 
 from .._base.argument_types import Seed
 from .._base.keywords import with_keyword_hints
-from .._base.notes import one_of, whole_number
+from .._base.notes import one_of, warn, whole_number
 from .._fit.public_core import FitResults, ModelCore, ResultsCore
-from .._fit.replicates import checked_settings, failed_replicates, pvalues
+from .._fit.replicates import checked_settings, failed_replicates, fixed_gaps_notes, pvalues
 from . import likelihood_ratio
 from .bootstrap_ratio import BootstrapTest, replicated_ratios
 from .class_counts import ClassComparison, class_comparison, fit_each, with_classes
@@ -56,6 +56,7 @@ class ComparisonMethods(ResultsCore):
         likelihood_ratio.check_comparable(larger, null, "bootstrap_lr_test")
         likelihood_ratio.check_same_layout(larger, null)
         statistic = 2 * (self._estimates.llf - smaller._estimates.llf)
+        warn(fixed_gaps_notes(null))
         ratios = replicated_ratios(larger, null, *checked_settings(nrep, n_starts, rng, n_jobs))
         classes = " x ".join(map(str, null.bound.spec.shape))
         text = f"the smaller model ({classes} classes, {null.bound.space.n_free} parameters) holds"

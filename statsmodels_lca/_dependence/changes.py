@@ -13,7 +13,6 @@ from .._base.argument_types import TermSpellings
 from .._base.arrays import Array
 from .._fit.bound_model import BoundModel
 from .._fit.fit import Fit
-from .._inference.candidates import Candidate
 from .._inference.covariance import touches
 from .._specification.constraints import Rule
 from .._specification.spec import Spec
@@ -41,19 +40,6 @@ class Change:
         lifted = [bound.rules[number] for number in self.rules]
         zeros = [f"{bound.spec.vocabulary.name(term)} = 0" for term in self.added]
         return zeros + [f"{rule.left} = {rule.target:g}" for rule in lifted]
-
-    def candidate(self, spec: Spec) -> Candidate:
-        """The change as the score test sees it."""
-        limits.check(
-            self.size(spec),
-            limits.MAX_JOINT_DF,
-            "Parameters in one score test",
-            "Test fewer terms at once, or merge levels.",
-        )
-        effects = (
-            parameter.effect for term in self.added for parameter in spec.parameters_of(term)
-        )
-        return Candidate(tuple(effects), self.rules)
 
     def names(self, bound: BoundModel) -> list[str]:
         """What each of its EPCs is a change in."""

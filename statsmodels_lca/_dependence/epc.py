@@ -10,18 +10,29 @@ from .._base import limits
 from .._base.argument_types import Kind
 from .._base.arrays import Array
 from .._fit.fit import Fit
+from .._inference.thin_cells import chi2_pvalues
 from .._specification.terms import Term
 from . import changes, score_tests
-from .notes import notes_on, withheld
+from .candidates import Describer
+from .notes import notes_on, notes_on_table, withheld
 from .refits import refit_columns
 from .request import Request
 from .resampling import bootstrap_columns
-from .score_tests import chi2_pvalues
+
+
+def _holm(pvalues: Array) -> Array:
+    """Holm's method. statsmodels' runs the garbage collector, for longer than most tables take."""
+    order, adjusted = np.argsort(pvalues), np.empty_like(pvalues)
+    adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(pvalues), 0, -1))
+    return np.minimum(adjusted, 1)
 
 
 def _adjusted(pvalues: Array, method: str) -> Array:
     """`pvalues` (m,) adjusted for multiple testing; a NaN does not count as a test."""
     result, known = pvalues.copy(), ~np.isnan(pvalues)
+    if method == "holm":
+        result[known] = _holm(pvalues[known])
+        return result
     try:
         adjusted = multipletests(pvalues[known] if known.any() else [1.0], method=method)[1]
     except ValueError:
@@ -36,16 +47,19 @@ def _adjusted(pvalues: Array, method: str) -> Array:
 def epc_table(fit: Fit, terms: Sequence[Term], request: Request) -> pd.DataFrame:
     """A row for each term, or for each of their parameters."""
     bound, tester = fit.bound, fit.tester(request.n_draws, request.seed)
-    tests = score_tests.of_terms(fit, tester, terms, request.kinds)
-    notes = notes_on(fit, tests, terms)
+    tests = score_tests.of_terms(fit, tester, terms, request.kinds, epc_p="L" in request.kinds)
+    pairs = score_tests.pair_items(terms)
+    notes = notes_on(fit, tests, terms, pairs)
+    notes_on_table(fit, tests, pairs, request, notes)
     columns: dict[str, Array] = {"df": tests.df}  # (m,), or (m, k) for a value of each parameter
     for kind in request.kinds:
-        statistic = tests.statistic[kind] * (np.nan if withheld(fit, kind) else 1)
+        shown = np.nan if withheld(fit, kind) else 1
+        statistic = tests.statistic[kind] * shown
         columns |= {f"epc_{kind}": tests.epc[kind], f"T_{kind}": statistic}
-        columns[f"p_{kind}"] = chi2_pvalues(statistic, tests.df)
+        columns[f"p_{kind}"] = tests.pvalue[kind] * shown
         if request.adjust is not None:
             columns[f"p_adj_{kind}"] = _adjusted(columns[f"p_{kind}"], request.adjust)
-    columns["bvr"] = score_tests.bvr(fit, terms)
+    columns["bvr"] = score_tests.bvr(fit, pairs)
     attrs: dict[str, float] = {}
     if request.refit:
         columns["estimate"], ratios = refit_columns(fit, terms, tests, notes, request.n_jobs)
@@ -61,9 +75,11 @@ def epc_table(fit: Fit, terms: Sequence[Term], request: Request) -> pd.DataFrame
             )
     if not np.isnan(tests.error).all():
         attrs |= {
-            "n_draws": tester.expected.n_draws,
+            "n_draws": int(tests.n_draws.max()),
             "simulation_error": float(np.nanmax(tests.error)),
         }
+    if "L" in request.kinds:
+        columns["epc_P"] = tests.epc_p
     columns["note"] = notes
     if request.detail:
         row, place = np.nonzero(np.arange(tests.size.max(initial=1)) < tests.size[:, None])
@@ -92,15 +108,17 @@ def separate_tests(
 ) -> tuple[pd.DataFrame, pd.Series]:
     """A row for each named change, and the EPCs of all their parameters."""
     hypotheses = list(tested.values())
-    tests = score_tests.of_changes(fit, fit.tester(), hypotheses, (kind,))
+    candidates = Describer(fit.bound).of_changes(hypotheses)
+    tests = score_tests.of_candidates(fit, fit.tester(), candidates, (kind,))
     statistic = tests.statistic[kind]
-    columns = {"statistic": statistic, "pvalue": chi2_pvalues(statistic, tests.df), "df": tests.df}
+    columns = {"statistic": statistic, "pvalue": tests.pvalue[kind], "df": tests.df}
     direction = np.sign(score_tests.largest(tests.epc[kind]))
     columns["z"] = np.where(tests.df == 1, direction * np.sqrt(statistic), np.nan)
     # Notes about a term apply only where each test is of exactly one new term.
     one_term_each = all(len(change.added) == 1 for change in hypotheses)
     terms = [change.added[0] for change in hypotheses] if one_term_each else []
-    table = pd.DataFrame(columns | {"note": notes_on(fit, tests, terms)}, list(tested))
+    notes = notes_on(fit, tests, terms, score_tests.pair_items(terms))
+    table = pd.DataFrame(columns | {"note": notes}, list(tested))
     epcs = [tests.epc[kind][number, :size] for number, size in enumerate(tests.size)]
     names = [name for change in hypotheses for name in change.names(fit.bound)]
     return table, pd.Series(np.concatenate(epcs), names, name="epc")

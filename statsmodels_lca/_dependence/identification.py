@@ -8,6 +8,7 @@ from .._base.notes import listing
 from .._fit.bound_model import BoundModel
 from .._inference.identification import information_rank, room_for
 from . import changes
+from .candidates import Describer
 
 _MOST_COLUMNS = 1_500  # parameters and candidates, in the count of further pairs
 
@@ -48,7 +49,7 @@ class Identification:
         pairs = [changes.change_for(bound, [term]) for term in changes.family(bound, "pairs")]
         if self.n_params + sum(pair.size(bound.spec) for pair in pairs) > _MOST_COLUMNS:
             return np.nan
-        candidates = [pair.candidate(bound.spec) for pair in pairs]
+        candidates = Describer(bound).of_changes(pairs)
         return room_for(bound.space, bound.patterns, candidates, np.random.default_rng(self._seed))
 
     def __bool__(self) -> bool:

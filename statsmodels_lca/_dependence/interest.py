@@ -8,11 +8,11 @@ import pandas as pd
 from .._base import limits
 from .._base.argument_types import Kind
 from .._fit.fit import Fit
-from .._inference.interest import expected_changes
 from .._inference.score import Tester
+from .._inference.steps import natural_changes
 from .._reporting.labels import class_names, multi_index
 from .._specification.terms import Term
-from . import changes
+from .candidates import Describer
 
 _CELLS_PER_ROW = 25  # about the width of a full EPC table, whose limit on rows this table shares
 
@@ -36,10 +36,14 @@ def interest_table(fit: Fit, tester: Tester, terms: Sequence[Term], kind: Kind) 
         "Cells of the table",
         "Pass a list of terms.",
     )
-    candidates = [changes.change_for(bound, [term]).candidate(spec) for term in terms]
-    sizes, probabilities, natural = expected_changes(tester, candidates, kind)
-    membership = (bound.space.to_params[:n_membership] @ natural.T).T
-    n_probabilities = len(columns) - len(classes) - n_membership
-    values = np.hstack([sizes, probabilities.reshape(len(terms), n_probabilities), membership])
+    values = np.full((len(terms), len(columns)), np.nan)
+    for solution in tester.solve(Describer(bound).of_terms(terms), (kind,)):
+        batch, change = solution.batch, solution.changes[kind]
+        natural = natural_changes(batch, solution.efficient(kind), change)
+        sizes, probabilities = tester.consequences.of_profile(batch, natural, change)
+        membership = natural @ bound.space.to_params[:n_membership].T
+        values[batch.candidates.numbers] = np.hstack(
+            [sizes, probabilities.reshape(batch.m, -1), membership]
+        )
     index = pd.Index(list(map(spec.vocabulary.name, terms)), name="term")
     return pd.DataFrame(values, index, multi_index(columns, ["quantity", "name"]))

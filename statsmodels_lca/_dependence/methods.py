@@ -20,10 +20,12 @@ from .._inference.score import KINDS
 from . import changes, epc, search, tables
 from .identification import Identification
 from .interest import interest_table
+from .notes import SELECTIVE
 from .plots import heat_map
 from .power import noncentrality
 from .request import Request
 from .results import ScoreTest
+from .starts import predicted_params
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -77,8 +79,8 @@ class DependenceMethods(ResultsCore):
             Parametric replicates; adds ``p_boot_L``, ``p_boot_bvr`` and so on, and ``p_max_L``
             and so on, which are adjusted for the whole table by its largest statistic.
         n_draws : int, optional
-            Draws for the expected information. By default it is exact up to 262,144 patterns and
-            simulated beyond. 0 insists on the exact sum.
+            Draws for the expected information. By default it is exact up to 262,144 patterns, and
+            beyond that takes as many draws as its error needs. 0 insists on the exact sum.
         rng : int or Generator, optional
             Seeds the draws and the bootstrap; by default the fit's own seed.
         n_jobs : int
@@ -88,8 +90,10 @@ class DependenceMethods(ResultsCore):
         -------
         DataFrame
             Indexed by term: ``df``; ``epc_L``, ``T_L``, ``p_L`` and likewise for each kind;
-            ``bvr``; and a ``note`` that gives the reason for any NaN and the precision of any
-            simulated figure.
+            ``bvr``; with the kind "L", ``epc_P``, the EPC on the scale of probabilities and the
+            nearest to what a refit finds; and a ``note`` that gives the reason for any NaN, says
+            where a p-value is corrected for thin cells, and gives the precision of any simulated
+            figure.
         """
         listed = [kinds] if isinstance(kinds, str) else kinds
         chosen = tuple(dict.fromkeys(one_of(kind, "kinds", KINDS) for kind in listed))
@@ -217,13 +221,14 @@ class DependenceMethods(ResultsCore):
         return interest_table(self._fit, self._fit.tester(), chosen, self._kind(kind))
 
     def free_dependency(self: Results, *terms: TermOrList) -> Results:
-        """Fit the model with `terms` freed, from these estimates and from fresh starts.
+        """Fit the model with `terms` freed, from what ``epc_P`` predicts and from fresh starts.
 
         These results are unchanged. The data, constraints on other terms, fit options and class
         labels carry over, and the log-likelihood never falls.
         """
         chosen = changes.unfree_terms(self._bound, _listed(terms))
-        return self._derived(fitting.refit(self._fit, changes.freed(self._bound, chosen)))
+        freed = changes.freed(self._bound, chosen)
+        return self._derived(fitting.refit(self._fit, freed, predicted_params(self._fit, chosen)))
 
     def fix_dependency(self: Results, *terms: TermOrList, value: ArrayLike = 0) -> Results:
         """Fit the model with `terms` fixed at `value`: one number, or one for each parameter.
@@ -257,7 +262,7 @@ class DependenceMethods(ResultsCore):
         terms : str or list of terms, optional
             A family or a list, as for `epc_table`: what may be added or removed.
         min_epc : float
-            The smallest EPC, in size, that is worth freeing.
+            The smallest ``epc_P``, in size, that is worth freeing.
         kind : {"L", "GS", "OBS"}, optional
             The test that proposes additions; the default is that of `score_test`.
         alpha, max_steps, n_jobs
@@ -306,15 +311,17 @@ class DependenceMethods(ResultsCore):
     ) -> "Figure":
         """Plot each pair's EPC as a signed heat map, on `ax` or a new figure; return the figure.
 
-        Pairs that are significant at `alpha` after Holm's adjustment are marked.
+        It shows ``epc_P`` unless a `kind` is named. Pairs that are significant at `alpha` after
+        Holm's adjustment are marked.
         """
+        size = "P" if kind is None else kind
         kind, pairs = self._kind(kind), changes.family(self._bound, "pairs")
-        table = self.epc_table(kinds=kind, adjust="holm")
-        values = tables.by_item(self._bound.spec, pairs, table[f"epc_{kind}"])
+        table = self.epc_table(kinds=["L", kind], adjust="holm")
+        values = tables.by_item(self._bound.spec, pairs, table[f"epc_{size}"])
         pvalues = tables.by_item(self._bound.spec, pairs, table[f"p_adj_{kind}"])
         marked = pvalues < proportion(alpha, "alpha")
         caption = f"Marked: p < {alpha:g} (Holm). Grey: in the model, or no EPC."
-        return heat_map(values, marked, f"Expected parameter change ({kind})", caption, ax)
+        return heat_map(values, marked, f"Expected parameter change ({size})", caption, ax)
 
     def plot_residuals(
         self,
@@ -328,11 +335,14 @@ class DependenceMethods(ResultsCore):
             "log_odds_ratio": "Residual log odds ratio",
             "bvr": "Bivariate residual",
         }
-        column = self.bivariate_residuals()[one_of(measure, "measure", list(labels))]
-        pairs = changes.family(self._bound, "pairs", free_too=True)
-        values = tables.by_item(self._bound.spec, pairs, column)
+        table = self.bivariate_residuals()
+        spec, pairs = self._bound.spec, changes.family(self._bound, "pairs", free_too=True)
+        values = tables.by_item(spec, pairs, table[one_of(measure, "measure", list(labels))])
+        marked = tables.by_item(spec, pairs, table["note"].str.contains(SELECTIVE)) == 1
         caption = "Observed against expected two-way tables."
-        return heat_map(values, None, labels[measure], caption, ax)
+        if marked.any(axis=None):
+            caption += f"\nMarked: biased, since {SELECTIVE}."
+        return heat_map(values, marked, labels[measure], caption, ax)
 
 
 class ModelDependenceMethods(ModelCore):

@@ -1,6 +1,7 @@
 """What the reader of a score test must know."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -8,8 +9,11 @@ from .._base.arrays import Array
 from .._fit.fit import Fit, can_be_tested
 from .._inference.score import Tests, Trouble
 from .._specification.terms import Term
-from . import changes, score_tests
+from . import changes
+from .request import Request
 
+EMPTY_CELLS = "empty cells in the pair's table"
+SELECTIVE = "missing answers depend on other answers"
 _REASONS = {
     Trouble.NOT_POSITIVE: "{kind}: the variance is not positive",
     Trouble.IMPRECISE: "{kind}: the simulation is too imprecise, raise n_draws",
@@ -21,30 +25,46 @@ def withheld(fit: Fit, kind: str) -> bool:
     return kind != "GS" and not fit.options.independent_rows
 
 
-def notes_on(fit: Fit, tests: Tests, terms: Sequence[Term] = ()) -> Array:
-    """For each test, what the reader must know: shape (m,), of text."""
+def add_note(notes: Array, rows: Array | slice | list[int], text: str | Array) -> None:
+    """Append `text` to some `rows` of `notes` (m,)."""
+    notes[rows] = np.where(notes[rows] == "", "", notes[rows] + "; ") + np.asarray(text, object)
+
+
+def notes_on(fit: Fit, tests: Tests, terms: Sequence[Term], pairs: Array) -> Array:
+    """For each test, what the reader must know: shape (m,), of text.
+
+    `terms` and their `pair_items` are empty unless each test is of one term.
+    """
     notes = np.full(len(tests.df), "", object)
-
-    def add(rows: Array | slice | list[int], text: str | Array) -> None:
-        notes[rows] = np.where(notes[rows] == "", "", notes[rows] + "; ") + np.asarray(text, object)
-
+    add = partial(add_note, notes)
     if not can_be_tested(fit):
         notes[:] = (
             "the fitted model is not identified" if fit.converged else "the fit did not converge"
         )
         return notes
     unidentified = next(iter(tests.trouble.values())) == Trouble.NOT_IDENTIFIED
-    add(unidentified, "not identified" + " (or on a boundary)" * fit.curvature.has_boundary)
-    add(tests.df < tests.size, "df reduced by a boundary")
+    by_design = tests.never_together
+    hint = " (or on a boundary)" * fit.curvature.has_boundary
+    add(unidentified & ~by_design, f"not identified{hint}")
+    add(unidentified & by_design, "not identified: some of its answers never occur together")
+    add((tests.df < tests.size) & ~by_design, "df reduced by a boundary")
+    add((tests.df < tests.size) & by_design, "df reduced: some of its answers never occur together")
+    corrected, has_no_pvalue = np.zeros((2, len(notes)), bool)
+    for kind, is_thin in tests.thin.items():
+        if not withheld(fit, kind):
+            corrected |= is_thin
+            has_no_pvalue |= is_thin & np.isnan(tests.pvalue[kind])
+    add(corrected & ~has_no_pvalue, "thin cells: p-value corrected")
+    add(has_no_pvalue, "thin cells: no p-value can be trusted")
     for kind, trouble in tests.trouble.items():
         for code, text in _REASONS.items():
             add(trouble == code, text.format(kind=kind))
         if withheld(fit, kind):
             add(slice(None), f"{kind}: no test under this sampling design")
-    first, second = score_tests.pair_items(terms).T
+    first, second = pairs.T
     if (first >= 0).any():
         has_empty_cell = (first >= 0) & fit.two_way.has_empty_cell[first, second]
-        add(has_empty_cell, "empty cells in the pair's table")
+        add(has_empty_cell, EMPTY_CELLS)
     simulated = ~np.isnan(tests.error) & ~unidentified
     # Errors are rounded up to hundredths of a percent, so that few texts need formatting.
     basis_points = np.maximum(np.ceil(tests.error[simulated] * 1e4), 1)
@@ -57,3 +77,26 @@ def notes_on(fit: Fit, tests: Tests, terms: Sequence[Term] = ()) -> Array:
         ]
         add(constrained, "change from a constrained value")
     return notes
+
+
+def selective_pairs(fit: Fit, first: Array, second: Array) -> Array:
+    """Whether the rows that answered both items of each pair (-1 for none) are a selected group."""
+    selective = np.append(fit.selectively_missing, False)
+    return selective[first] | selective[second]
+
+
+def notes_on_table(fit: Fit, tests: Tests, pairs: Array, request: Request, notes: Array) -> None:
+    """Add to `notes` (m,) what concerns the other columns of an EPC table."""
+    if "L" in request.kinds:
+        has_step = ~np.isnan(tests.epc["L"]).all(axis=1)
+        add_note(
+            notes, has_step & np.isnan(tests.epc_p).all(axis=1), "epc_P: the step is too large"
+        )
+    first, second = pairs.T
+    if (first >= 0).any():
+        has_bvr = ~np.isnan(fit.two_way.bvr[first, second])
+        add_note(
+            notes, selective_pairs(fit, first, second) & has_bvr, f"bvr is biased: {SELECTIVE}"
+        )
+    if request.bootstrap and fit.selectively_missing.any():
+        add_note(notes, slice(None), f"the bootstrap is biased: {SELECTIVE}")

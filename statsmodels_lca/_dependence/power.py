@@ -9,6 +9,7 @@ from .._base.notes import listing
 from .._fit.fit import Fit
 from .._inference.score import Trouble
 from .._specification.terms import Term
+from .candidates import Describer
 from .changes import change_for
 
 
@@ -18,10 +19,10 @@ def noncentrality(fit: Fit, terms: Sequence[Term], effect: ArrayLike) -> tuple[f
     names, values = change.names(fit.bound), np.asarray(effect, float)
     if values.shape not in ((), (len(names),)) or not np.isfinite(values).all():
         raise ValueError(f"effect must be one finite number, or one for each of {listing(names)}.")
-    ((_, batch),) = tester.batches([change.candidate(fit.bound.spec)])
-    tests, _ = tester.test_batch(batch, ("L",))
+    *_, solution = tester.solve([Describer(fit.bound).of_change(change)], ("L",))
+    tests, batch = solution.tests, solution.batch
     if tests.trouble["L"][0] != Trouble.NONE:
         raise ValueError(f"{listing(names)} cannot be tested in this model; score_test() says why.")
-    scaled = values * batch.scale[0]
-    variance = tester.expected_variance(batch)[0][0]
+    scaled = values * batch.scale
+    variance = solution.efficient("L").variance[0]
     return float(scaled @ variance @ scaled) / fit.bound.patterns.total, int(tests.df[0])

@@ -11,6 +11,7 @@ from .._fit.fitting import refit_each
 from .._inference.score import Tests, Trouble
 from .._specification.terms import Term
 from . import changes
+from .starts import predicted_params
 
 
 def refit_columns(
@@ -26,7 +27,8 @@ def refit_columns(
             notes[number] = f"{notes[number]}; too large to refit".lstrip("; ")
     estimates = np.full((len(terms), tests.size.max(initial=1)), np.nan)
     ratios = np.full(len(terms), np.nan)
-    refits = refit_each(fit, list(variants.values()), n_jobs)
+    predicted = [predicted_params(fit, [terms[number]]) for number in variants]
+    refits = refit_each(fit, list(variants.values()), predicted, n_jobs)
     for number, refit in zip(variants, refits, strict=True):
         if not can_be_tested(refit):
             notes[number] = f"{notes[number]}; the refit has no single maximum".lstrip("; ")

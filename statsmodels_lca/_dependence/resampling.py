@@ -12,7 +12,15 @@ from .._base.arrays import Array
 from .._base.notes import warn
 from .._fit import fitting
 from .._fit.fit import Fit, can_be_tested
-from .._fit.replicates import Replicates, failure_notes, parametric, pvalues, replicate, solve
+from .._fit.replicates import (
+    Replicates,
+    failure_notes,
+    fixed_gaps_notes,
+    parametric,
+    pvalues,
+    replicate,
+    solve,
+)
 from .._inference.score import Tests
 from .._specification.terms import Term
 from . import score_tests
@@ -31,7 +39,7 @@ def _minus_log_pvalue(statistic: Array, df: Array) -> Array:
 def evidence(fit: Fit, tests: Tests, terms: Sequence[Term]) -> Array:
     """Each kind's statistics on a scale common to all df, then the BVRs: (kinds + 1, terms)."""
     scaled = [_minus_log_pvalue(statistic, tests.df) for statistic in tests.statistic.values()]
-    return np.vstack([*scaled, score_tests.bvr(fit, terms)])
+    return np.vstack([*scaled, score_tests.bvr(fit, score_tests.pair_items(terms))])
 
 
 def _evidence_in(
@@ -48,7 +56,7 @@ def _evidence_in(
     for number, row in enumerate(values):
         refit = fitting.polished(fit, samples.patterns_of(number), natural[:, number])
         if can_be_tested(refit):
-            tests = score_tests.of_terms(refit, refit.tester(n_draws), terms, kinds)
+            tests = score_tests.of_terms(refit, refit.tester(n_draws), terms, kinds, pvalues=False)
             row[:] = evidence(refit, tests, terms)
     return values.reshape(len(values), -1)
 
@@ -76,6 +84,7 @@ def bootstrap_columns(
     fit.options.require_independent_rows(
         "The parametric bootstrap", "Use the GS test, with adjust=."
     )
+    warn(fixed_gaps_notes(fit))
     observed = evidence(fit, tests, terms)
     drawn = replicated_evidence(
         fit, terms, request.kinds, request.n_draws, request.bootstrap, request.seed, request.n_jobs

@@ -1,17 +1,16 @@
-"""Score tests of terms at a fit, each by the quickest branch that applies."""
+"""Score tests of terms and changes at a fit."""
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
 from .._base.argument_types import Kind
 from .._base.arrays import Array
 from .._fit.fit import Fit, can_be_tested
-from .._inference.pairs import eligible_items
+from .._inference.candidates import Candidates, sizes_of
 from .._inference.score import Tester, Tests
 from .._specification.terms import Term
-from .changes import Change, change_for
+from .candidates import Describer
 
 
 def pair_items(terms: Sequence[Term]) -> Array:
@@ -23,34 +22,30 @@ def pair_items(terms: Sequence[Term]) -> Array:
     return np.array(pairs, int).reshape(-1, 2)
 
 
-def of_changes(fit: Fit, tester: Tester, changes: Sequence[Change], kinds: Sequence[Kind]) -> Tests:
-    """One test for each change."""
-    candidates = [change.candidate(fit.bound.spec) for change in changes]
+def of_candidates(
+    fit: Fit,
+    tester: Tester,
+    candidates: Sequence[Candidates],
+    kinds: Sequence[Kind],
+    pvalues: bool = True,
+    epc_p: bool = False,
+) -> Tests:
+    """As `Tester.test`; without numbers if the fit is no single maximum."""
     if not can_be_tested(fit):
-        return Tests.empty(np.array([candidate.size for candidate in candidates], int), kinds)
-    return tester.test(candidates, kinds)
+        return Tests.empty(sizes_of(candidates), kinds)
+    return tester.test(candidates, kinds, pvalues, epc_p)
 
 
-def of_terms(fit: Fit, tester: Tester, terms: Sequence[Term], kinds: Sequence[Kind]) -> Tests:
+def of_terms(
+    fit: Fit,
+    tester: Tester,
+    terms: Sequence[Term],
+    kinds: Sequence[Kind],
+    pvalues: bool = True,
+    epc_p: bool = False,
+) -> Tests:
     """One test for each term."""
-    bound = fit.bound
-    first, second = pair_items(terms).T
-    eligible = eligible_items(fit.point, bound.space) & (tester.units is None)
-    block = np.array([bound.structure.place[item][:2] for item in range(len(eligible))])
-    fast = (first >= 0) & eligible[first] & eligible[second]
-    fast &= (block[first] != block[second]).any(axis=1)
-    fast &= np.array([term.latent is None for term in terms], bool)
-    slow = np.flatnonzero(~fast).tolist()
-    general = of_changes(fit, tester, [change_for(bound, [terms[row]]) for row in slow], kinds)
-    size = np.ones(len(terms), int)
-    size[slow] = general.size
-    tests = Tests.empty(size, kinds)
-    tests.put(slow, general)
-    if fast.any() and can_be_tested(fit):
-        # An effect-coded dependence of two binary items is a quarter of their log odds ratio.
-        scale = 4.0 if bound.spec.coding == "effect" else 1.0
-        tests.put(np.flatnonzero(fast), tester.test_pairs(first[fast], second[fast], scale, kinds))
-    return tests
+    return of_candidates(fit, tester, Describer(fit.bound).of_terms(terms), kinds, pvalues, epc_p)
 
 
 def largest(values: Array) -> Array:
@@ -58,18 +53,9 @@ def largest(values: Array) -> Array:
     return values[np.arange(len(values)), np.nan_to_num(np.abs(values), nan=-1).argmax(axis=1)]
 
 
-def bvr(fit: Fit, terms: Sequence[Term]) -> Array:
-    """The bivariate residual (terms,) of each term that joins two items; NaN for the others."""
-    first, second = pair_items(terms).T
+def bvr(fit: Fit, pairs: Array) -> Array:
+    """The bivariate residual (terms,) of each of the `pair_items`; NaN for another term."""
+    first, second = pairs.T
     if not (first >= 0).any():
-        return np.full(len(terms), np.nan)
+        return np.full(len(pairs), np.nan)
     return np.where(first >= 0, fit.two_way.bvr[first, second], np.nan)
-
-
-def chi2_pvalues(statistic: Array, df: Array) -> Array:
-    """Upper tail probabilities (m,), NaN where there is no statistic."""
-    statistic = np.maximum(statistic, 0)
-    # With one df the tail is an error function, which is a hundred times quicker.
-    if (df == 1).all():
-        return special.erfc(np.sqrt(statistic / 2))
-    return special.chdtrc(df, statistic)

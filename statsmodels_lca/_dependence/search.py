@@ -17,6 +17,7 @@ from .._fit.fit import Fit, can_be_tested
 from .._fit.fitting import refit_each
 from .._specification.terms import Term
 from . import changes, score_tests
+from .starts import predicted_params
 
 Criterion: TypeAlias = Literal["bic", "aic", "sabic", "caic", "pvalue"]
 _Action: TypeAlias = Literal["start", "free", "fix", "swap"]
@@ -42,13 +43,8 @@ class _Move(NamedTuple):
     """A term to add or remove, with the test that proposes it."""
 
     term: Term
-    statistic: float
-    df: int
+    pvalue: float
     epc: float = np.nan
-
-    @property
-    def pvalue(self) -> float:
-        return float(stats.chi2.sf(self.statistic, self.df))
 
 
 _Proposal: TypeAlias = tuple[_Move | None, _Move | None]  # an addition, a removal, or both
@@ -65,7 +61,7 @@ def pool_of(bound: BoundModel, terms: TermSpellings | None) -> list[Term]:
 
 
 def _wald(fit: Fit, term: Term, covariance: tuple[Array, Array]) -> _Move:
-    """The removal of `term`, with its Wald statistic b' inverse(V) b."""
+    """The removal of `term`, with the p-value of Wald's b' inverse(V) b."""
     spec = fit.bound.spec
     versions = set(spec.present(term))
     rows = [row for row, parameter in enumerate(spec.parameters) if parameter.term in versions]
@@ -74,7 +70,7 @@ def _wald(fit: Fit, term: Term, covariance: tuple[Array, Array]) -> _Move:
     if np.abs(undefined[rows]).max(initial=0) < _UNDEFINED:
         estimate = fit.params[rows]
         statistic = float(estimate @ np.linalg.pinv(finite[np.ix_(rows, rows)]) @ estimate)
-    return _Move(term, statistic, len(rows))
+    return _Move(term, float(stats.chi2.sf(statistic, len(rows))))
 
 
 @dataclass(frozen=True)
@@ -95,13 +91,15 @@ class Search:
 
     def _additions(self, fit: Fit) -> list[_Move]:
         terms = [term for term in self.pool if not changes.is_free(fit.bound, term)]
-        tests = score_tests.of_terms(fit, fit.tester(), terms, (self.kind,))
-        statistic, epc = tests.statistic[self.kind], score_tests.largest(tests.epc[self.kind])
-        usable = np.flatnonzero(~np.isnan(statistic) & ~(np.abs(epc) < self.min_epc))
+        tests = score_tests.of_terms(fit, fit.tester(), terms, (self.kind,), epc_p=True)
+        statistic, pvalue = tests.statistic[self.kind], tests.pvalue[self.kind]
+        epc = score_tests.largest(
+            np.where(np.isnan(tests.epc_p), tests.epc[self.kind], tests.epc_p)
+        )
+        usable = np.flatnonzero(~np.isnan(pvalue) & ~(np.abs(epc) < self.min_epc))
         # By p-value, and by statistic where that underflows.
-        order = np.lexsort((-statistic[usable], stats.chi2.sf(statistic[usable], tests.df[usable])))
-        strongest = usable[order[:_TRIED]]
-        return [_Move(terms[row], statistic[row], tests.df[row], epc[row]) for row in strongest]
+        strongest = usable[np.lexsort((-statistic[usable], pvalue[usable]))[:_TRIED]]
+        return [_Move(terms[row], pvalue[row], epc[row]) for row in strongest]
 
     def _removals(self, fit: Fit) -> list[_Move]:
         spec, covariance = fit.bound.spec, in_params(fit, fit.covariance)
@@ -128,7 +126,10 @@ class Search:
             if frozenset(bound.spec.terms) not in seen:
                 variants.append(bound)
                 planned.append((added, removed))
-        refits = refit_each(fit, variants, self.n_jobs)
+        predicted = [
+            None if added is None else predicted_params(fit, [added.term]) for added, _ in planned
+        ]
+        refits = refit_each(fit, variants, predicted, self.n_jobs)
         steps = []
         for refit, (added, removed) in zip(refits, planned, strict=True):
             if can_be_tested(refit):

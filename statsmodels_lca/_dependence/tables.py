@@ -8,10 +8,12 @@ import pandas as pd
 from .._base import limits
 from .._fit.fit import Fit
 from .._inference.residuals import log_odds_ratios
+from .._inference.thin_cells import chi2_pvalues
 from .._likelihood.margins import class_two_way, level_starts
 from .._specification.spec import Spec
 from .._specification.terms import Term
-from .score_tests import chi2_pvalues, pair_items
+from .notes import EMPTY_CELLS, SELECTIVE, add_note, selective_pairs
+from .score_tests import pair_items
 
 _ZERO_CELL = 1e-9  # a probability on the boundary, which leaves an odds ratio undefined
 _DECIMALS = 12  # so that independent items have a log odds ratio of exactly 0
@@ -60,15 +62,17 @@ def residual_table(fit: Fit) -> pd.DataFrame:
     first, second = np.triu_indices(len(spec.items), 1)
     limits.check(len(first), limits.MAX_EPC_ROWS, "Rows of the table", "Fit fewer items.")
     names = [spec.vocabulary.name(Term(pair)) for pair in combinations(range(len(spec.items)), 2)]
-    conditions = [two_way.sizes[first, second] == 0, two_way.has_empty_cell[first, second]]
+    never_together = two_way.sizes[first, second] == 0
+    notes = np.full(len(names), "", object)
+    add_note(notes, never_together, "never answered together")
+    add_note(notes, two_way.has_empty_cell[first, second] & ~never_together, EMPTY_CELLS)
+    add_note(notes, selective_pairs(fit, first, second) & ~never_together, f"biased: {SELECTIVE}")
     columns = {
         "df": ((two_way.n_levels - 1)[first] * (two_way.n_levels - 1)[second]),
         "bvr": two_way.bvr[first, second],
         "log_odds_ratio": two_way.log_odds_ratio()[first, second],
         "correlation": two_way.correlation()[first, second],
-        "note": np.select(
-            conditions, ["never answered together", "empty cells in the pair's table"], ""
-        ),
+        "note": notes,
     }
     return pd.DataFrame(columns, pd.Index(names, name="term"))
 

@@ -11,11 +11,9 @@ from statsmodels.tools.sm_exceptions import (
     PrecisionWarning,
 )
 
-from .._base import limits
 from .._base.notes import Note, listing
 from .._estimation.labels import by_variable
 from .._inference.covariance import touches
-from .._inference.expected import table_rows
 from .._likelihood.point import Point
 from .fit import Fit
 from .sampling_design import cluster_notes
@@ -159,9 +157,9 @@ def _boundary(fit: Fit) -> list[Note]:
 
 def _covariance(fit: Fit) -> list[Note]:
     options, notes = fit.options, []
-    if options.cov_type == "eim" and table_rows(fit.point) > limits.EXACT_ROWS:
-        expected = fit.tester().expected
-        error = expected.relative_error(fit.curvature)
+    if options.cov_type == "eim" and fit.tester().finer.expected.n_draws:
+        expected = fit.tester().finer.expected
+        error = expected.relative_error()
         text = (
             f"The expected information is simulated from {expected.n_draws:,} draws; standard "
             f"errors are precise to about {error:.1%}."

@@ -1,7 +1,7 @@
 """A model at its maximum, and what is derived from that."""
 
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TypedDict
 
 import numpy as np
@@ -11,8 +11,9 @@ from .._estimation.curvature import Curvature, invert
 from .._estimation.labels import Profile, profile_of
 from .._inference import covariance as covariances
 from .._inference.design import Units, sampling_units
-from .._inference.expected import expected_data
+from .._inference.efficient import Model
 from .._inference.identification import information_rank
+from .._inference.missingness import Gaps
 from .._inference.residuals import TwoWay
 from .._inference.score import Tester
 from .._likelihood.mixture import Mixture
@@ -109,15 +110,26 @@ class Fit:
             return None
         return self.units_of(self.bound.sample.pattern, len(self.bound.patterns))
 
+    @cached_property
+    def weight_effect(self) -> float:
+        """Kish's design effect: what unequal survey weights multiply a variance by."""
+        sample = self.bound.sample
+        weights = sample.sample_weights
+        return 1.0 if weights is None else float(np.average(weights, weights=sample.row_weights))
+
+    @cached_property
+    def selectively_missing(self) -> Array:
+        """Whether each item's being missing is related to other answers, shape (items,)."""
+        gaps = Gaps(self.bound.patterns, self.bound.structure.n_levels)
+        return gaps.depends_on_answers(self.weight_effect)
+
     def tester(self, n_draws: int | None = None, seed: int | None = None) -> Tester:
         """The score tests at this fit; expected information is computed once for each setting."""
         seed = self.options.seed if seed is None else seed
         key = n_draws, seed
         if key not in self._testers:
             self._testers.clear()
-            rng = np.random.default_rng([seed, 1])
-            expected = partial(expected_data, self.point, n_draws, rng)
-            self._testers[key] = Tester(self.curvature, self.units, expected)
+            self._testers[key] = Tester(Model(self.curvature, self.units), self.weight_effect, *key)
         return self._testers[key]
 
     @cached_property
@@ -139,7 +151,7 @@ class Fit:
         curvature, options = self.curvature, self.options
         inverse = curvature.inverse
         if cov_type == "eim":
-            inverse = invert(curvature.whiten_square(self.tester().expected.information))
+            inverse = invert(curvature.whiten_square(self.tester().finer.expected.information))
         elif cov_type == "opg":
             inverse = covariances.outer_product(curvature)
         elif cov_type != "nonrobust":

@@ -1,6 +1,6 @@
 """Finding a fit, and the fits that are derived from it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -14,6 +14,7 @@ from .._estimation.maximize import Estimate, Problem, maximize
 from .._estimation.newton import Maximum, newton
 from .._estimation.optimizers import optimize
 from .._estimation.starts import random_starts
+from .._likelihood.point import Point
 from .bound_model import BoundModel
 from .fit import Fit, Starts, penalized_mixture
 from .options import Options
@@ -70,17 +71,33 @@ def fit(
     return _fit_at(bound, options, estimate, starts)
 
 
-def refit(parent: Fit, bound: BoundModel) -> Fit:
-    """Fit a variant of `parent`'s model from its estimates and fresh starts, with its labels."""
-    estimates = dict(zip(parent.bound.spec.names, parent.params, strict=True))
-    start = bound.natural([estimates.get(name, 0.0) for name in bound.spec.names])
-    return fit(bound, parent.options, start, parent.profile)
+def refit(parent: Fit, bound: BoundModel, predicted: Mapping[str, float] | None = None) -> Fit:
+    """Fit a variant of `parent`'s model from its estimates and fresh starts, with its labels.
+
+    `predicted` estimates take the place of the parent's if they fit better.
+    """
+    guesses = [dict(zip(parent.bound.spec.names, parent.params, strict=True)), predicted]
+    starts = [
+        bound.natural([guess.get(name, 0.0) for name in bound.spec.names])
+        for guess in guesses
+        if guess is not None
+    ]
+    if len(starts) > 1:
+        mixture = penalized_mixture(bound, parent.options)
+        starts.sort(key=lambda start: -Point(mixture, start).objective)
+    return fit(bound, parent.options, starts[0], parent.profile)
 
 
-def refit_each(parent: Fit, variants: Sequence[BoundModel], n_jobs: int | None) -> list[Fit]:
+def refit_each(
+    parent: Fit,
+    variants: Sequence[BoundModel],
+    predicted: Sequence[Mapping[str, float] | None],
+    n_jobs: int | None,
+) -> list[Fit]:
     """`refit` for each of `variants`."""
     serial = replace(parent, options=replace(parent.options, n_jobs=1))
-    fits = parallel.run(refit, [(serial, bound) for bound in variants], n_jobs, "refits")
+    tasks = [(serial, bound, guess) for bound, guess in zip(variants, predicted, strict=True)]
+    fits = parallel.run(refit, tasks, n_jobs, "refits")
     return [
         rejoined(fitted, bound, parent.options)
         for fitted, bound in zip(fits, variants, strict=True)

@@ -8,17 +8,17 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWarning
 
 from .._base import limits, parallel
 from .._base.argument_types import Seed
 from .._base.arrays import Array, distinct, sum_by
-from .._base.notes import Note, seed_of, warn
+from .._base.notes import Note, listing, seed_of, warn
 from .._base.patterns import Patterns
 from .._estimation.em import Status, accelerated_em
 from .._estimation.newton import newton
 from .._estimation.starts import random_starts
-from .._inference.expected import table_rows
+from .._inference.information import table_rows
 from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
 from . import fitting
@@ -91,6 +91,17 @@ def parametric(fit: Fit, n: int, rng: np.random.Generator) -> Iterator[Replicate
     for _ in range(n):
         patterns, _ = sampling.draw(structure, fit.natural, rows, rng)[0].compress()
         yield Replicates(patterns, patterns.weights[None])
+
+
+def fixed_gaps_notes(fit: Fit) -> list[Note]:
+    """A warning if `parametric`, which keeps each row's gaps, makes samples unlike the data."""
+    labels = [repr(fit.bound.spec.items[j].label) for j in np.flatnonzero(fit.selectively_missing)]
+    text = (
+        f"Whether {listing(labels)} is answered depends on other answers, as in a skip pattern. "
+        "The parametric bootstrap keeps each row's gaps whatever it draws, so its p-values are "
+        "biased. The score tests and the information criteria hold."
+    )
+    return [Note(text, SpecificationWarning)] if labels else []
 
 
 def resampled(fit: Fit, n: int, rng: np.random.Generator) -> Iterator[Replicates]:

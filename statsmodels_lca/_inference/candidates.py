@@ -1,350 +1,210 @@
-"""Scores and information of parameters that are not in the model, for any kind of term.
+"""Parameters that are not in the model, for any kind of term.
 
-A candidate's columns are combinations of atoms (an event x a modifier x class weights) and of
-directions among the natural parameters. Many candidates share each pass over the data.
+A candidate's parameters are combinations of atoms (an event x a modifier x class weights), and
+directions among the natural parameters that a restriction now forbids. Candidates that differ only
+in their items are described once, and computed together.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
 from .._base.arrays import Array, chunks
 from .._base.effects import CONSTANT, Effect, Event
-from .._base.patterns import MISSING, Patterns
+from .._base.patterns import Patterns
 from .._estimation.space import Space
 from .._likelihood.blocks import modifier_values
-from .._likelihood.events import Events, Given
-from .._likelihood.margins import class_weights
-from .._likelihood.point import Point
+from .._likelihood.events import NO_ITEM, Events, answer_arrays
 
 _Atom = tuple[Event, int, tuple[float, ...]]
 
 
 @dataclass(frozen=True)
-class Candidate:
-    """What one test frees: new parameters, then the restrictions that it lifts."""
+class Submodel:
+    """The items of one term or restriction, and the model's parameters that act on them alone."""
 
-    effects: tuple[Effect, ...]
-    rules: tuple[int, ...] = ()
-
-    @property
-    def size(self) -> int:
-        """Its number of parameters."""
-        return len(self.effects) + len(self.rules)
+    items: tuple[int, ...]  # of the template
+    tested: tuple[int, ...]  # which of the candidate's parameters belong to it
+    effects: tuple[Effect, ...]  # of the model's parameters, for the template
+    params: Array  # (m, effects) their numbers in the model, for each candidate
 
 
 @dataclass(frozen=True)
-class Moments:
-    """For m candidates of k parameters each."""
+class Candidates:
+    """m tests of one shape. Each frees new parameters, and then lifts restrictions."""
 
-    score: Array  # (m, k)
-    information: Array  # (m, k, k) the information among them
-    complete: Array  # (m, k, k) the same for complete data
-    cross: Array  # (m, k, natural) the information between them and the natural parameters
+    numbers: Array  # (m,) their places among all tests
+    template: tuple[int, ...]  # the items in which `effects` are written
+    items: Array  # (m, len(template)) what stands in their places, for each candidate
+    effects: tuple[Effect, ...]
+    rules: tuple[int, ...] = ()  # only if m is one
+    submodels: tuple[Submodel, ...] = ()
+
+    @property
+    def size(self) -> int:
+        """The parameters of each."""
+        return len(self.effects) + len(self.rules)
+
+    def take(self, rows: Array | slice) -> "Candidates":
+        """Some of them."""
+        submodels = tuple(replace(each, params=each.params[rows]) for each in self.submodels)
+        return replace(
+            self, numbers=self.numbers[rows], items=self.items[rows], submodels=submodels
+        )
+
+    def substituted(self, template_items: Array) -> Array:
+        """`template_items` (...) for each candidate, shape (m, ...); NO_ITEM stays."""
+        position = np.full(max(self.template, default=0) + 2, -1)
+        position[list(self.template)] = np.arange(len(self.template))
+        padded = np.column_stack([self.items, np.full(len(self.items), NO_ITEM)])
+        return padded[:, position[template_items]]
 
 
-def _atoms(candidate: Candidate, space: Space) -> tuple[list[_Atom], Array]:
-    """A candidate's atoms, and the combinations (atoms, effects) that make its parameters."""
+def _absorbing_column(space: Space, effect: Effect, event: Event, modifier: int) -> int | None:
+    """The model's column that can already fit a part of `effect`.
+
+    Such a part changes no test, and would only cost precision.
+    """
+    column = space.structure.column.get((event, modifier))
+    is_absorbed = column is not None and space.free_columns[column] and len(effect.parts) > 1
+    return column if is_absorbed else None
+
+
+def _atoms(effects: Sequence[Effect], space: Space) -> tuple[list[_Atom], Array]:
+    """The atoms of `effects`, and the combinations (effects, atoms) that make them."""
     atoms: dict[_Atom, int] = {}
     entries = []
-    for number, effect in enumerate(candidate.effects):
+    for number, effect in enumerate(effects):
         for event, modifier, coefficient in effect.parts:
-            # What the model can already fit changes no test, and would only cost precision.
-            column = space.structure.column.get((event, modifier))
-            if column is None or not space.free_columns[column] or len(effect.parts) == 1:
-                row = atoms.setdefault((event, modifier, effect.classes), len(atoms))
-                entries.append((row, number, coefficient))
-    mix = np.zeros((len(atoms), len(candidate.effects)))
-    for row, number, coefficient in entries:
-        mix[row, number] += coefficient
+            if _absorbing_column(space, effect, event, modifier) is None:
+                atom = atoms.setdefault((event, modifier, effect.classes), len(atoms))
+                entries.append((number, atom, coefficient))
+    mix = np.zeros((len(effects), len(atoms)))
+    for number, atom, coefficient in entries:
+        mix[number, atom] += coefficient
     return list(atoms), mix
 
 
-def _both(first: Event, second: Event) -> Event | None:
-    """The event that both happen, if they can."""
-    levels = dict(first)
-    if any(levels.setdefault(item, level) != level for item, level in second):
+def _joint_event(first: _Atom, second: _Atom) -> Event | None:
+    """The event that both atoms happen, if they can in some class."""
+    levels = dict(first[0])
+    if any(levels.setdefault(item, level) != level for item, level in second[0]):
         return None
-    return tuple(sorted(levels.items()))
-
-
-def batches(
-    candidates: Sequence[Candidate], space: Space, most_atoms: int = 4096
-) -> Iterator[tuple[list[int], "Batch"]]:
-    """The candidates' numbers and their batch, for each run of candidates of one shape."""
-    alike = defaultdict(list)
-    for number, candidate in enumerate(candidates):
-        atoms, mix = _atoms(candidate, space)
-        alike[mix.shape, number if candidate.rules else -1].append((number, atoms, mix))
-    for ((n_atoms, _), _), members in alike.items():
-        for part in chunks(len(members), n_atoms, most_atoms):
-            numbers, atom_lists, mixes = zip(*members[part], strict=True)
-            yield (
-                list(numbers),
-                Batch(space, atom_lists, np.array(mixes), candidates[numbers[0]].rules),
-            )
+    return tuple(sorted(levels.items())) if np.multiply(first[2], second[2]).any() else None
 
 
 class Batch:
-    """m candidates with d atoms each. Their parameters are scaled to unit length by `scale`."""
+    """m candidates with d atoms and k parameters each, which `scale` (k,) makes of unit length."""
 
-    def __init__(
-        self, space: Space, atoms: Sequence[list[_Atom]], mix: Array, rules: Sequence[int]
-    ) -> None:
-        self.structure = structure = space.structure
-        self.m, self.d, _ = mix.shape
-        directions = space.released(rules) if rules else np.zeros((structure.size, 0))
-        lengths = np.linalg.norm(mix, axis=1), np.linalg.norm(directions, axis=0)
-        norms = np.where(lengths[0] > 0, lengths[0], 1)
-        self.mix = (mix / norms[:, None]).transpose(0, 2, 1)  # (m, effects, d)
-        self.directions = directions / lengths[1]
-        self.scale = np.hstack([norms, np.tile(lengths[1], (self.m, 1))])  # (m, k)
-        flat = [atom for of_candidate in atoms for atom in of_candidate]
-        events: dict[Event, int] = {}
-        self.atom_events = [event for event, _, _ in flat]
-        self.event = np.array([events.setdefault(e, len(events)) for e in self.atom_events], int)
-        self.modifier = np.array([modifier for _, modifier, _ in flat], int)
-        classes = np.array([weights for _, _, weights in flat]).reshape(-1, structure.n_classes)
-        self.classes = np.repeat(classes.T, structure.n_nodes, axis=0)[:, :, None]  # (C, atoms, 1)
-        products = []
-        for first in range(len(flat)):
-            for second in range(first + 1, first - first % self.d + self.d):
-                event = _both(flat[first][0], flat[second][0])
-                if event is not None:
-                    products.append((first, second, events.setdefault(event, len(events))))
-        self.products = np.array(products, int).reshape(-1, 3).T
-        self.events = Events(structure, list(events))
-        self._by_profile = structure.has_direct_effects or bool((self.modifier > CONSTANT).any())
-        self._unscaled = bool((self.classes == 1).all() and not self.modifier.any())
-
-    def _factors(self, rows: Patterns) -> Array:
-        """What multiplies each atom's indicator, shape (components, atoms, 1 or n)."""
-        if not self.modifier.any():
-            return self.classes
-        values = modifier_values(self.modifier, rows.modifiers[rows.profile], self.structure.nodes)
-        return self.classes * np.tile(values.transpose(2, 0, 1), (self.structure.n_classes, 1, 1))
-
-    def _gram(self, left: Array, right: Array) -> Array:
-        """Sum products of (components, atoms, n) within each candidate: shape (m, d, d)."""
-        shape = (len(left), self.m, self.d, left.shape[2])
-        return (left.reshape(shape) @ right.reshape(shape).transpose(0, 1, 3, 2)).sum(axis=0)
-
-    def _within(self, given: Given, weights: Array, probability: Array) -> tuple[Array, Array]:
-        """Covariances within components, summed with `weights` (components, n).
-
-        `probability` is that of the atoms' events. Returns the covariances among each candidate's
-        atoms (m, d, d), and those with the model (atoms, natural).
-        """
-        factors = self._factors(given.patterns)
-        means = probability if self._unscaled else factors * probability
-        weighted = means * weights[:, None]
-        among = -self._gram(weighted, means)
-        diagonal = np.arange(self.d)
-        squares = weighted if self._unscaled else weighted * factors
-        among[:, diagonal, diagonal] += squares.sum(axis=(0, 2)).reshape(self.m, self.d)
-        first, second, event = self.products
-        if len(event):
-            both = factors[:, first] * factors[:, second] * given.probability(event)
-            totals = np.einsum("cpn,cn->p", both, weights)
-            among[first // self.d, first % self.d, second % self.d] += totals
-            among[first // self.d, second % self.d, first % self.d] += totals
-        return among, given.cross_covariance(self.event, weights, factors).reshape(
-            len(self.event), -1
+    def __init__(self, space: Space, candidates: Candidates) -> None:
+        self.space, self.structure, self.candidates = space, space.structure, candidates
+        self.atoms, mix = _atoms(candidates.effects, space)
+        self.m, self.d, self.k = len(candidates.items), len(self.atoms), candidates.size
+        directions = np.zeros((self.structure.size, 0))
+        if candidates.rules:
+            directions = space.released(candidates.rules)
+        lengths = np.linalg.norm(mix, axis=1)
+        self.scale = np.append(
+            np.where(lengths > 0, lengths, 1), np.linalg.norm(directions, axis=0)
+        )
+        self.mix = mix / self.scale[: len(mix), None]  # (new parameters, d)
+        self.directions = directions / self.scale[len(mix) :]  # (natural, rules)
+        self.modifier = np.array([modifier for _, modifier, _ in self.atoms], int)  # (d,)
+        weights = np.array([classes for _, _, classes in self.atoms])
+        self.class_weights = weights.reshape(self.d, self.structure.n_classes).T  # (classes, d)
+        self.is_plain = bool((self.class_weights == 1).all() and not self.modifier.any())
+        # Whether an atom's mean within a class depends on the covariates.
+        self.by_profile = self.structure.has_direct_effects or bool(
+            (self.modifier > CONSTANT).any()
         )
 
-    def _blank_chunks(self, point: Point) -> Iterator[tuple[slice, Given]]:
-        blank = point.patterns.blank(self._by_profile)
-        for rows in chunks(len(blank), self._row_cost(True)):
-            yield rows, Given(self.events, point.batch, blank.take(rows))
+    @property
+    def absorbed(self) -> Array:
+        """What the first candidate's new parameters leave to the model's: (new, natural)."""
+        structure, effects = self.structure, self.candidates.effects
+        absorbed = np.zeros((len(effects), structure.n_classes, structure.width))
+        for of_effect, effect in zip(absorbed, effects, strict=True):
+            for event, modifier, coefficient in effect.parts:
+                column = _absorbing_column(self.space, effect, event, modifier)
+                if column is not None:
+                    of_effect[:, column] += coefficient * np.array(effect.classes)
+        return absorbed.reshape(len(effects), structure.size)
 
-    def _row_cost(self, with_covariances: bool) -> int:
-        extra = self.structure.n_components * (self.products.shape[1] if with_covariances else 0)
-        return (
-            self.events.cost(with_covariances)
-            + self.structure.n_components * len(self.event)
-            + extra
-        )
-
-    def _sweep(self, point: Point, with_covariances: bool) -> Iterator[tuple[slice, Given, Array]]:
-        """Each chunk of patterns, the events given them, and the events' means without answers."""
-        patterns, means = point.patterns, None
-        for rows in point.row_chunks(self._row_cost(with_covariances and not patterns.complete)):
-            part = patterns.take(rows)
-            if self.structure.has_direct_effects:
-                blank = replace(part, codes=np.full_like(part.codes, MISSING))
-                means = Given(self.events, point.batch, blank).probability(self.event)
-            elif means is None:
-                means = Given(self.events, point.batch, part.blank(False)).probability(self.event)
-            yield rows, Given(self.events, point.batch, part), means
-
-    def _complete_scores(self, given: Given, probability: Array, means: Array) -> Array:
-        """The atoms' complete-data scores (components, atoms, n), in the place of `probability`."""
-        probability -= means
-        if not self._unscaled:
-            probability *= self._factors(given.patterns)
-        return probability
-
-    def _complete_information(self, point: Point) -> tuple[Array, Array]:
-        """The atoms' complete-data information (m, d, d), and with the model (atoms, natural)."""
-        among = np.zeros((self.m, self.d, self.d))
-        cross = np.zeros((len(self.event), self.structure.size))
-        mass = self._by_blank_row(point.profile_mass())
-        for rows, given in self._blank_chunks(point):
-            within, with_model = self._within(given, mass[:, rows], given.probability(self.event))
-            among += within
-            cross += with_model
-        return among, cross
-
-    def _by_blank_row(self, mass: Array) -> Array:
-        return mass if self._by_profile else mass.sum(axis=1, keepdims=True)
-
-    def _prior_score(self, point: Point) -> Array:
-        """The atoms' score (atoms,) in the prior's pseudo-observations."""
-        score = np.zeros(len(self.event))
-        if point.mixture.prior:
-            margins, mass = point.mixture.margins, self._by_blank_row(point.pseudo_mass())
-            target = [np.prod([margins[answer] for answer in e]) for e in self.atom_events]
-            for rows, given in self._blank_chunks(point):
-                gap = np.array(target)[:, None] - given.probability(self.event)
-                score += (gap * self._factors(given.patterns) * mass[:, None, rows]).sum((0, 2))
-        return score
-
-    def _missing_information_by_class_means(
-        self, point: Point, with_score: bool
-    ) -> tuple[Array, Array, Array]:
-        """As `_missing_information`, where g_t = x - m_t.
-
-        Only the class means m differ between classes, so m' times the class indicators' missing
-        information gives the atoms', with no pass over the data.
-        """
-        width, patterns = self.structure.width, point.patterns
-        means = next(self._blank_chunks(point))[1].probability(self.event)
-        indicators = point.class_information[::width]
-        among = self._gram(np.tensordot(indicators[:, ::width], means, 1), means)
-        score = np.zeros(len(self.event))
-        if with_score:
-            class_totals = point.class_posterior @ patterns.weights
-            score = self._counts(patterns) - class_totals @ means[:, :, 0]
-        return score, among, -means[:, :, 0].T @ indicators
-
-    def _missing_information(self, point: Point) -> tuple[Array, Array, Array]:
-        """The atoms' score, and the posterior covariance of their complete-data scores.
-
-        The shapes are (atoms,), (m, d, d) among them, and (atoms, natural) with the model.
-        """
-        structure, patterns, n_atoms = self.structure, point.patterns, len(self.event)
-        score, cross = np.zeros(n_atoms), np.zeros((n_atoms, structure.size))
-        among = np.zeros((self.m, self.d, self.d))
-        by_class = cross.reshape(n_atoms, structure.n_classes, structure.width)
-        for rows, given, means in self._sweep(point, True):
-            posterior = point.posterior[:, rows]
-            weights = posterior * patterns.weights[rows]
-            probability = given.probability(self.event)
-            if not given.patterns.complete:
-                within, with_model = self._within(given, weights, probability)
-                among += within
-                cross += with_model
-            scores = self._complete_scores(given, probability, means)
-            mean = np.einsum("can,cn->an", scores, posterior)
-            score += mean @ patterns.weights[rows]
-            scores -= mean
-            weighted = scores * weights[:, None]
-            among += self._gram(weighted, scores)
-            model = point.complete_scores(rows)
-            weighted = weighted.reshape(*model.shape[:2], n_atoms, -1)
-            for t in range(structure.n_classes):
-                by_class[:, t] += (weighted[t] @ model[t].transpose(0, 2, 1)).sum(axis=0)
-        return score, among, cross
-
-    def _louis_identity(self, point: Point, with_score: bool) -> Moments:
-        """The atoms' moments: information = complete-data information - missing information."""
-        if not self.d:
-            nothing = np.zeros((self.m, 0, 0))
-            return Moments(np.zeros(0), nothing, nothing, np.zeros((0, self.structure.size)))
-        complete, cross = self._complete_information(point)
-        patterns = point.patterns
-        if (
-            self._unscaled
-            and point.has_plain_scores
-            and patterns.complete
-            and patterns.has_constant
-        ):
-            score, lost, lost_cross = self._missing_information_by_class_means(point, with_score)
-        else:
-            score, lost, lost_cross = self._missing_information(point)
-        score = score + self._prior_score(point)
-        return Moments(score, complete - lost, complete, cross - lost_cross)
-
-    def _happened(self, codes: Array) -> Array:
-        """Whether each atom's event holds in complete `codes` (items, n): shape (atoms, n)."""
-        items, levels = self._answers
-        result = codes[items[0]] == levels[0, :, None]
-        for item, level in zip(items[1:], levels[1:], strict=True):
-            result &= codes[item] == level[:, None]
-        return result
+    def split(self, most_atoms: int) -> Iterator["Batch"]:
+        """Batches of at most `most_atoms` atoms, or of single candidates."""
+        if self.m * self.d <= most_atoms or self.m == 1:
+            yield self
+            return
+        for rows in chunks(self.m, self.d, most_atoms):
+            yield Batch(self.space, self.candidates.take(rows))
 
     @cached_property
-    def _answers(self) -> Array:
-        """The atoms' items and levels, (2, longest, atoms); a short event repeats its first."""
-        longest = max(map(len, self.atom_events))
-        return np.array([(*e, *e[:1] * (longest - len(e))) for e in self.atom_events]).T
+    def products(self) -> tuple[Array, Array, list[Event]]:
+        """The pairs of a candidate's atoms that can happen together, and their joint events."""
+        pairs = combinations(enumerate(self.atoms), 2)
+        joint = [(a, b, e) for (a, x), (b, y) in pairs if (e := _joint_event(x, y)) is not None]
+        first, second = np.array([pair[:2] for pair in joint], int).reshape(-1, 2).T
+        return first, second, [event for _, _, event in joint]
 
-    def _counts(self, patterns: Patterns) -> Array:
-        """How often each atom's event happened in complete `patterns`."""
-        parts = chunks(len(patterns), len(self.event), 2**19)
-        return np.sum(
-            [self._happened(patterns.codes[:, rows]) @ patterns.weights[rows] for rows in parts],
-            axis=0,
-        )
-
-    def moments(self, point: Point, with_score: bool = True) -> Moments:
-        """The candidates' information at `point`; their score is only meaningful `with_score`."""
-        atoms, turned = self._louis_identity(point, with_score), self.mix.transpose(0, 2, 1)
-        score = (self.mix @ atoms.score.reshape(self.m, self.d, 1))[:, :, 0]
-        information = self.mix @ atoms.information @ turned
-        complete = self.mix @ atoms.complete @ turned
-        cross = self.mix @ atoms.cross.reshape(self.m, self.d, self.structure.size)
-        if not self.directions.shape[1]:
-            return Moments(score, information, complete, cross)
-        lifted = self.directions.T @ point.information
-        between, among = cross[0] @ self.directions, lifted @ self.directions
-        diagonal = point.complete_information[self.structure.packing.diagonal] @ self.directions**2
-        return Moments(
-            np.append(score, point.score @ self.directions)[None],
-            np.block([[information[0], between], [between.T, among]])[None],
-            np.diag(np.append(np.diag(complete[0]), diagonal))[None],
-            np.vstack([cross[0], lifted])[None],
-        )
-
-    def row_scores(self, point: Point) -> Iterator[tuple[slice, Array, Array]]:
-        """Each chunk of patterns, with the candidates' scores (m, k, n) and the model's."""
-        if not self.d:
-            for rows in point.row_chunks():
-                model = point.scores(rows)
-                yield rows, (self.directions.T @ model)[None], model
-            return
-        for rows, given, means in self._sweep(point, False):
-            scores = self._complete_scores(given, given.probability(self.event), means)
-            atoms, model = (
-                np.einsum("can,cn->an", scores, point.posterior[:, rows]),
-                point.scores(rows),
+    @cached_property
+    def answers(self) -> tuple[Array, Array]:
+        """The items and levels (events, most items) of all atoms, and then of all products."""
+        items, levels = answer_arrays([event for event, _, _ in self.atoms] + self.products[2])
+        by_candidate = self.candidates.substituted(items), np.tile(levels, (self.m, 1, 1))
+        items, levels = (
+            np.concatenate([each[:, : self.d], each[:, self.d :]], axis=None).reshape(
+                -1, each.shape[2]
             )
-            candidates = self.mix @ atoms.reshape(self.m, self.d, -1)
-            if self.directions.shape[1]:
-                candidates = np.hstack([candidates, (self.directions.T @ model)[None]])
-            yield rows, candidates, model
+            for each in by_candidate
+        )
+        return items, levels
 
-    def direct_changes(self, point: Point) -> Array:
-        """How new parameters move the statistics' class means: (m, effects, classes, width)."""
-        structure = self.structure
-        total = np.zeros((len(self.event), structure.n_classes, structure.width))
-        if self.d:
-            weights = class_weights(point, len(point.patterns.blank(self._by_profile)))
-            for rows, given in self._blank_chunks(point):
-                factors = self._factors(given.patterns)
-                total += given.cross_covariance(self.event, weights[:, rows], factors)
-        mixed = self.mix @ total.reshape(self.m, self.d, structure.size)
-        return mixed.reshape(*mixed.shape[:2], *total.shape[1:])
+    @cached_property
+    def events(self) -> Events:
+        """The events of `answers`."""
+        return Events(self.structure, *self.answers)
+
+    def atom_events(self, atoms: Array | None = None) -> Array:
+        """The numbers among `events` of each candidate's `atoms`, or of all: (m x atoms,)."""
+        return (
+            np.arange(self.m * self.d)
+            .reshape(self.m, self.d)[:, slice(None) if atoms is None else atoms]
+            .ravel()
+        )
+
+    def product_events(self, products: Array) -> Array:
+        """The numbers among `events` of each candidate's `products`: (m x products,)."""
+        n_products = len(self.products[2])
+        return (self.m * self.d + np.arange(self.m)[:, None] * n_products + products).ravel()
+
+    def factors(self, rows: Patterns) -> Array:
+        """What multiplies each atom's indicator, shape (components, d, 1 or n)."""
+        weights = np.repeat(self.class_weights, self.structure.n_nodes, axis=0)[:, :, None]
+        if not self.modifier.any():
+            return weights
+        values = modifier_values(self.modifier, rows.modifiers[rows.profile], self.structure.nodes)
+        return weights * np.tile(values.transpose(2, 0, 1), (self.structure.n_classes, 1, 1))
+
+    def each_candidate(self, factors: Array) -> Array:
+        """`factors` (components, d, ...) repeated for all atoms: (components, m x d, ...)."""
+        return np.tile(factors, (1, self.m, 1))
+
+    def of_parameters(self, values: Array) -> Array:
+        """`values` (m, d, ...) of the atoms as those of the new parameters."""
+        is_identity = self.mix.shape[0] == self.d and np.array_equal(self.mix, np.eye(self.d))
+        return values if is_identity else self.mix @ values
+
+    def among_parameters(self, squares: Array) -> Array:
+        """`squares` (m, d, d) among the atoms as those among the new parameters."""
+        return self.of_parameters(self.of_parameters(squares).transpose(0, 2, 1))
+
+
+def sizes_of(candidates: Sequence[Candidates]) -> Array:
+    """The parameters of every test, in the order of their numbers."""
+    size = np.zeros(sum(len(each.numbers) for each in candidates), int)
+    for each in candidates:
+        size[each.numbers] = each.size
+    return size

@@ -2,21 +2,72 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from .._base.arrays import Array, Matrix, dense
 from .._estimation.curvature import Curvature, Inverse, invert
-from .design import Units, Variance
+from .._likelihood.point import Point
+from .design import Units
+
+
+class ModelScores(NamedTuple):
+    """Sums of the model's own scores S, for some sampling units."""
+
+    squares: Array  # (natural, natural) the sum of d S S'
+    unit_totals: Array  # (units, natural)
+    variance: Array  # (natural, natural) of the total score
+
+
+class BlockSquares:
+    """The sum of S S' over chunks of scores that each involve only some of `size` parameters."""
+
+    def __init__(self, size: int) -> None:
+        self._total = np.zeros((size, size))
+        self._places, self._open = np.zeros(0, np.intp), np.zeros((0, 0))
+
+    def add(self, places: Array, scores: Array) -> None:
+        """Add a chunk's `scores` (places, n); chunks in a row often share their `places`."""
+        if not np.array_equal(places, self._places):
+            self.total()
+            self._places, self._open = places, np.zeros((len(places), len(places)))
+        self._open += scores @ scores.T
+
+    def total(self) -> Array:
+        """The sum so far, shape (size, size)."""
+        everywhere = np.array_equal(self._places, np.arange(len(self._total)))
+        self._total[... if everywhere else np.ix_(self._places, self._places)] += self._open
+        self._places, self._open = np.zeros(0, np.intp), np.zeros((0, 0))
+        return self._total
+
+
+def model_scores(point: Point, units: Units) -> ModelScores:
+    """The variance of the total score, and its parts."""
+    size = point.structure.size
+    products = BlockSquares(size)
+    totals = np.zeros((0 if units.sums is None else units.sums.shape[0], size))
+    for _, run in groupby(point.sparse_scores(), key=lambda chunk: chunk[1].tobytes()):
+        in_units = None
+        for rows, places, scores in run:  # these share their `places`
+            if units.sums is not None:
+                in_units = np.zeros((len(totals), len(places))) if in_units is None else in_units
+                units.add_totals(in_units, rows, scores)
+            if units.squares is not None:
+                scores *= np.sqrt(units.squares[rows])
+                products.add(places, scores)
+        if in_units is not None:
+            totals[:, places] += in_units
+    squares = products.total()
+    if units.factors is None:
+        return ModelScores(squares, totals, squares)
+    return ModelScores(squares, totals, squares + (totals.T * units.factors) @ totals)
 
 
 def score_variance(curvature: Curvature, units: Units) -> Array:
     """The variance of the total score, whitened."""
-    point = curvature.point
-    variance = Variance(units, 1, point.structure.size)
-    for rows in point.row_chunks():
-        variance.add(rows, point.scores(rows)[None])
-    return curvature.whiten_square(variance.result()[0])
+    return curvature.whiten_square(model_scores(curvature.point, units).variance)
 
 
 def outer_product(curvature: Curvature) -> Inverse:

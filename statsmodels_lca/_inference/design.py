@@ -16,6 +16,20 @@ class Units:
     sums: sparse.csc_matrix | None = None  # Z, shape (units, n)
     factors: Array | None = None  # c, shape (units,)
 
+    def applied_to(self, values: Array) -> Array:
+        """`values` (q, patterns) times the matrix of the variance's quadratic form."""
+        result = np.zeros_like(values) if self.squares is None else values * self.squares
+        if self.sums is not None and self.factors is not None:
+            result += (self.sums.T @ (self.factors[:, None] * (self.sums @ values.T))).T
+        return result
+
+    def add_totals(self, totals: Array, rows: Array | slice, scores: Array) -> None:
+        """Add the `scores` (k, n) of the patterns `rows` to their units' `totals` (units, k)."""
+        assert self.sums is not None
+        part = self.sums[:, rows].tocsr()
+        touched = np.flatnonzero(np.diff(part.indptr))
+        totals[touched] += part[touched] @ scores.T
+
 
 def sampling_units(
     pattern: Array,
@@ -63,9 +77,7 @@ class Variance:
         if self.units.squares is not None:
             self._total += (scores * self.units.squares[rows]) @ scores.transpose(0, 2, 1)
         if self.units.sums is not None:
-            part = self.units.sums[:, rows].tocsr()
-            touched = np.flatnonzero(np.diff(part.indptr))
-            self._sums[touched] += part[touched] @ scores.reshape(-1, scores.shape[2]).T
+            self.units.add_totals(self._sums, rows, scores.reshape(-1, scores.shape[2]))
 
     def result(self) -> Array:
         """The variances, shape (m, k, k)."""

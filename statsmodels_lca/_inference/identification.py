@@ -11,7 +11,9 @@ from .._estimation.space import Space
 from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
-from .candidates import Candidate, batches
+from .candidates import Batch, Candidates, sizes_of
+from .missingness import Gaps
+from .moments import row_scores
 
 _TOLERANCE = 1e-10  # for singular values, relative to the largest
 _ATTEMPTS = 3  # the rank at a random point can only fall short, by bad conditioning
@@ -36,16 +38,19 @@ def _random_point(
     columns = structure.dummies[2]
     values[:, columns] *= 3 * min(1, 4 / np.sqrt(len(columns)))
     natural = space.project(values.reshape(-1, 1))[:, 0]
-    strata, n_rows = patterns.strata()[0], 3 * n_columns + 2000
+    (strata, stratum), n_rows = patterns.strata(), 3 * n_columns + 2000
+    gaps = Gaps(patterns, structure.n_levels)
     if sampling.table_size(strata, structure.n_levels) <= 2 * n_rows:
-        rows = sampling.whole_table(
-            structure, natural, replace(strata, weights=np.ones(len(strata)))
-        )[0]
+        evenly = replace(strata, weights=np.ones(len(strata)))
+        rows = gaps.possible(sampling.whole_table(structure, natural, evenly)[0])
     else:  # a rare covariate value counts as much as a common one
         leverage = (strata.membership[strata.profile] ** 2).sum(axis=1) * strata.weights
         weights = leverage / leverage.sum() + 1 / len(strata)
-        rows = replace(strata, weights=weights).systematic(n_rows, rng.random())
-        rows, _ = sampling.draw(structure, natural, rows, rng)
+        weights = (weights / np.maximum(strata.weights, 1e-300))[stratum] * patterns.weights
+        given = replace(patterns, weights=weights).systematic(n_rows, rng.random())
+        rows, _ = sampling.draw(structure, natural, given, rng)
+        # An answer that a skip pattern rules out stays as the respondent gave it.
+        rows = replace(rows, codes=np.where(gaps.impossible(rows.codes), given.codes, rows.codes))
     return Point(Mixture(structure, rows), natural)
 
 
@@ -72,30 +77,32 @@ def information_rank(space: Space, patterns: Patterns, rng: np.random.Generator)
 
 
 def room_for(
-    space: Space, patterns: Patterns, candidates: Sequence[Candidate], rng: np.random.Generator
+    space: Space, patterns: Patterns, candidates: Sequence[Candidates], rng: np.random.Generator
 ) -> int:
     """How many of `candidates`, taken in turn, an identified model can add and stay identified."""
-    most = 0
+    most, sizes = 0, sizes_of(candidates).tolist()
     for _ in range(_ATTEMPTS):
-        point = _random_point(space, patterns, space.n_free + sum(c.size for c in candidates), rng)
+        point = _random_point(space, patterns, space.n_free + sum(sizes), rng)
         root = np.sqrt(point.patterns.weights)
-        columns: list[Array] = [root] * len(candidates)
-        for numbers, batch in batches(candidates, space):
-            scores = (
-                np.concatenate([block for _, block, _ in batch.row_scores(point)], axis=2) * root
-            )
-            for number, block in zip(numbers, scores, strict=True):
-                columns[number] = block.T
+        columns: list[Array] = [root] * len(sizes)
+        for alike in candidates:
+            batch = Batch(space, alike)
+            scores = row_scores(batch, point)
+            if alike.rules:
+                lifted = [batch.directions.T @ point.scores(rows) for rows in point.row_chunks()]
+                scores = np.hstack([scores, np.hstack(lifted)[None]])
+            for number, of_candidate in zip(alike.numbers, scores * root, strict=True):
+                columns[number] = of_candidate.T
         rest = np.array(np.linalg.qr(np.hstack([_model_scores(point, space), *columns]), mode="r"))
         smallest = 10 * _TOLERANCE * np.abs(rest).max()
         rest, count = rest[space.n_free :, space.n_free :], 0
-        for candidate in candidates:
-            block, rest = rest[:, : candidate.size], rest[:, candidate.size :]
-            if len(block) >= candidate.size:
+        for size in sizes:
+            block, rest = rest[:, :size], rest[:, size:]
+            if len(block) >= size:
                 vectors, values, _ = np.linalg.svd(block, full_matrices=False)
                 if values[-1] > smallest:
                     rest, count = rest - vectors @ (vectors.T @ rest), count + 1
         most = max(most, count)
-        if most == len(candidates):
+        if most == len(sizes):
             break
     return most

@@ -48,3 +48,11 @@ def judge_rank(variance: Array, floor: Array) -> Span:
     kept = np.abs(values) > floor
     aliased = (vectors**2 * ~kept[:, None]).sum(axis=2) > _ALIASED
     return Span(vectors * kept[:, None], kept, aliased, floor)
+
+
+def symmetric_power(squares: Array, power: float, floor: float) -> tuple[Array, Array]:
+    """`squares` (m, k, k) to a `power` where they exceed `floor`; and the projector onto there."""
+    values, vectors = _eigh(squares)
+    kept, turned = values > floor, vectors.transpose(0, 2, 1)
+    powers = np.where(kept, values, 1) ** power * kept
+    return (vectors * powers[:, None]) @ turned, (vectors * kept[:, None]) @ turned

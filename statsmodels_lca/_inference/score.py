@@ -1,25 +1,40 @@
 """Score tests and expected parameter changes, with a reason wherever there is no number."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
+from .._base.argument_types import Kind
 from .._base.arrays import Array
-from .._estimation.curvature import Curvature, invert
+from .._base.parallel import with_progress
+from .._estimation.curvature import invert
+from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
-from .candidates import Batch, Candidate, Moments, batches
-from .design import Units, Variance
-from .expected import Expected, expected_data, table_rows
-from .pairs import Pairs
-from .rank import judge_rank, variance_floor
+from .candidates import Batch, Candidates, sizes_of
+from .covariance import model_scores
+from .design import Units
+from .efficient import BatchMoments, Efficient, Information, Model, has_class_means
+from .information import FINER, Expected, expected_information, table_rows
+from .misfit import bending
+from .missingness import Gaps, inseparable_directions, without_directions
+from .moments import row_sums
+from .probability_scale import curvature_correction
+from .rank import Span, judge_rank, variance_floor
+from .steps import Consequences
+from .term_tables import TermTables
+from .thin_cells import chi2_pvalues, thin_cell_pvalues
 
-KINDS = ("L", "GS", "OBS")
-_SMALL_TABLE = 2**14  # up to here, expected information judges identification for every kind
-_IMPRECISE = 0.2  # relative Monte Carlo error
+KINDS: tuple[Kind, ...] = ("L", "GS", "OBS")
+_SMALL_TABLE = 2**14  # up to here, the possible patterns' own scores judge identification
+_COARSE, _IMPRECISE = 0.03, 0.2  # relative Monte Carlo errors: to draw again, and to give up
+_MOST_LOADINGS = 2**21  # in a batch whose loadings are few
+_MOST_ELEMENTS = 2**22  # of a batch's atoms by parameters, or by clusters, where they are not
+_MOST_ATOMS = 2048  # so that a chunk of rows by atoms stays in the processor's cache
+_PROPORTIONS = 2  # with a smaller total the data are a population's shares, and no cell is thin
 
 
 class Trouble(IntEnum):
@@ -34,222 +49,273 @@ class Trouble(IntEnum):
 
 @dataclass
 class Tests:
-    """The tests of m candidates with at most k parameters, for each kind."""
+    """The tests of m candidates with at most k parameters; the dicts are by kind."""
 
     size: Array  # (m,) parameters
-    df: Array  # (m,) fewer where a boundary removes some
+    df: Array  # (m,) fewer where a boundary or the design removes some
+    n_draws: Array  # (m,) behind L; 0 if it is exact
     error: Array  # (m,) the relative Monte Carlo error of L; NaN if exact
+    never_together: Array  # (m,) whether the design of missing answers removes some
+    epc_p: Array  # (m, k) on the scale of probabilities, if asked for
     statistic: dict[str, Array] = field(default_factory=dict)  # (m,)
+    pvalue: dict[str, Array] = field(default_factory=dict)  # (m,)
+    thin: dict[str, Array] = field(default_factory=dict)  # (m,) the p-value is not chi-square's
     epc: dict[str, Array] = field(default_factory=dict)  # (m, k), NaN beyond a candidate's size
     trouble: dict[str, Array] = field(default_factory=dict)  # (m,)
-    # One solution for the EPCs, also where a boundary leaves some undefined; only within a batch.
-    change: dict[str, Array] = field(default_factory=dict)
 
     @classmethod
     def empty(cls, size: Array, kinds: Sequence[str]) -> "Tests":
         """Tests with no numbers yet."""
         m, k = len(size), int(size.max(initial=1))
-        return cls(
+        tests = cls(
             size,
             size.copy(),
+            np.zeros(m, int),
             np.full(m, np.nan),
-            {kind: np.full(m, np.nan) for kind in kinds},
-            {kind: np.full((m, k), np.nan) for kind in kinds},
-            {kind: np.full(m, Trouble.BAD_FIT) for kind in kinds},
+            np.zeros(m, bool),
+            np.full((m, k), np.nan),
         )
+        for kind in kinds:
+            tests.statistic[kind], tests.pvalue[kind] = np.full((2, m), np.nan)
+            tests.thin[kind], tests.epc[kind] = np.zeros(m, bool), np.full((m, k), np.nan)
+            tests.trouble[kind] = np.full(m, Trouble.BAD_FIT)
+        return tests
 
-    def put(self, rows: Array | list[int], other: "Tests") -> None:
+    def put(self, rows: Array, other: "Tests") -> None:
         """Copy `other` into `rows`."""
-        self.df[rows], self.error[rows] = other.df, other.error
+        k = other.epc_p.shape[1]
+        self.df[rows], self.n_draws[rows], self.error[rows] = other.df, other.n_draws, other.error
+        self.never_together[rows], self.epc_p[rows, :k] = other.never_together, other.epc_p
         for kind in self.statistic:
             self.statistic[kind][rows] = other.statistic[kind]
-            self.epc[kind][rows, : other.epc[kind].shape[1]] = other.epc[kind]
+            self.pvalue[kind][rows], self.thin[kind][rows] = other.pvalue[kind], other.thin[kind]
+            self.epc[kind][rows, :k] = other.epc[kind]
             self.trouble[kind][rows] = other.trouble[kind]
 
 
-@dataclass
-class _Moments:
-    """What both branches hand to `Tester._solve`, for m candidates of k parameters."""
-
-    score: Array  # (m, k)
-    complete: Array  # (m, k, k)
-    scale: Array  # (m, k)
-    of_kind: dict[str, Array] = field(default_factory=dict)  # (m, k, k)
-    of_design: Array | None = None  # replaces GS's in the statistic, but not in the EPC
-    of_data: Array | None = None  # L's without the prior, to judge identification
-    of_draws: list[Array] = field(default_factory=list)  # L's, from each set of draws
-
-
 class Tester:
-    """Tests at the maximum `curvature`. `expected` is called if expected information is needed."""
+    """Tests at the maximum of `model`; `n_draws` and `seed` are for the expected information."""
 
     def __init__(
-        self, curvature: Curvature, units: Units | None, expected: Callable[[], Expected]
+        self, model: Model, weight_effect: float, n_draws: int | None, seed: int, precision: int = 1
     ) -> None:
-        self.curvature, self.point, self.space = curvature, curvature.point, curvature.space
-        self.units, self._make_expected = units, expected
+        self.model, self.curvature = model, model.curvature
+        self.point, self.space = self.curvature.point, self.curvature.space
+        self.weight_effect = weight_effect  # Kish's design effect of the survey weights
+        self.consequences = Consequences(self.point, self.space)
+        self._n_draws, self._seed, self._precision = n_draws, seed, precision
 
     @cached_property
     def expected(self) -> Expected:
-        """The expected data."""
-        return self._make_expected()
-
-    @cached_property
-    def observed_inverse(self) -> Array:
-        """The inverse of the observed information, shape (natural, natural)."""
-        return self.curvature.unwhiten_square(self.curvature.inverse.inner)
-
-    @cached_property
-    def expected_inverse(self) -> Array:
-        """The inverse of the expected information, shape (natural, natural)."""
-        whitened = self.curvature.whiten_square(self.expected.information)
-        return self.curvature.unwhiten_square(invert(whitened).inner)
-
-    @cached_property
-    def _table_is_small(self) -> bool:
-        return table_rows(self.point) <= _SMALL_TABLE
-
-    @cached_property
-    def _unpenalized(self) -> "Tester | None":
-        """These tests without the prior, which would make any candidate look identified."""
-        if not (self.point.mixture.prior and self._table_is_small):
-            return None
-        point = Point(Mixture(self.point.structure, self.point.patterns), self.point.natural)
-        exact = partial(expected_data, point, 0, np.random.default_rng(0))
-        return Tester(Curvature(point, self.space), None, exact)
-
-    def _needs_expected(self, kinds: Sequence[str]) -> bool:
-        return "L" in kinds or self._table_is_small
-
-    def batches(self, candidates: Sequence[Candidate]) -> list[tuple[list[int], Batch]]:
-        """Batches small enough for their sums by cluster to fit in memory."""
-        n_units = 1 if self.units is None or self.units.sums is None else self.units.sums.shape[0]
-        widest = max(n_units, self.point.structure.size)
-        return list(batches(candidates, self.space, int(np.clip(2**23 // widest, 16, 2048))))
-
-    def test(self, candidates: Sequence[Candidate], kinds: Sequence[str]) -> Tests:
-        """Test each candidate."""
-        tests = Tests.empty(np.array([c.size for c in candidates], int), kinds)
-        for numbers, batch in self.batches(candidates):
-            tests.put(numbers, self.test_batch(batch, kinds)[0])
-        return tests
-
-    def test_batch(self, batch: Batch, kinds: Sequence[str]) -> tuple[Tests, dict[str, Array]]:
-        """Test one batch. Also returns, by kind, I12 I22^-1 of shape (m, k, natural)."""
-        observed = batch.moments(self.point)
-        moments = _Moments(observed.score, observed.complete, batch.scale)
-        regressions = {}
-        if self._unpenalized is not None:
-            moments.of_data = self._unpenalized.expected_variance(batch)[0]
-        if self._needs_expected(kinds):
-            moments.of_kind["L"], regressions["L"], moments.of_draws = self.expected_variance(batch)
-        if "GS" in kinds or "OBS" in kinds:
-            regression = regressions["GS"] = regressions["OBS"] = _times(
-                observed.cross, self.observed_inverse
-            )
-            moments.of_kind["OBS"] = observed.information - regression @ observed.cross.transpose(
-                0, 2, 1
-            )
-        if "GS" in kinds:
-            shape = observed.score.shape
-            plain = Variance(Units(self.point.patterns.weights), *shape)
-            design = None if self.units is None else Variance(self.units, *shape)
-            for rows, candidates, model in batch.row_scores(self.point):
-                residuals = candidates - _times(regression, model)
-                plain.add(rows, residuals)
-                if design is not None:
-                    design.add(rows, residuals)
-            moments.of_kind["GS"] = plain.result()
-            moments.of_design = None if design is None else design.result()
-        return self._solve(moments, kinds), regressions
-
-    def expected_variance(self, batch: Batch) -> tuple[Array, Array, list[Array]]:
-        """V from expected information, I12 I22^-1, and V from each set of draws if simulated."""
-        points = self.expected.sets or (self.expected.point,)
-        parts = [batch.moments(point, with_score=False) for point in points]
-        cross = np.mean([part.cross for part in parts], axis=0)
-        regression = _times(cross, self.expected_inverse)
-        information = np.mean([part.information for part in parts], axis=0)
-        variance = information - regression @ cross.transpose(0, 2, 1)
-        if len(points) == 1:
-            return variance, regression, []
-        each = [_residual(*both, regression) for both in zip(parts, points, strict=True)]
-        return variance, regression, each
-
-    def test_pairs(self, first: Array, second: Array, scale: float, kinds: Sequence[str]) -> Tests:
-        """Test pairs that the fast branch can; a parameter is `scale` x the dummies' product."""
-        items, place = np.unique(np.append(first, second), return_inverse=True)
-        pairs, m = Pairs(self.point, items), len(first)
-
-        def pick(square: Array) -> Array:
-            return square[place[:m], place[m:], None, None]
-
-        moments = _Moments(
-            pick(pairs.score())[:, 0], pick(pairs.complete(self.point)), np.full((m, 1), scale)
+        """The expected information, with its draws."""
+        return expected_information(
+            self.curvature, self.model.observed, self._n_draws, self._seed, self._precision
         )
-        if (plain := self._unpenalized) is not None:
-            moments.of_data = pick(pairs.variance(plain.expected.point, plain.expected_inverse)[0])
-        if self._needs_expected(kinds):
-            variance, regression = pairs.variance(self.expected.point, self.expected_inverse)
-            moments.of_kind["L"] = pick(variance)
-            if self.expected.sets:
-                parts = pairs.missing_parts(self.expected.sets, regression)
-                moments.of_draws = [-pick(part) for part in parts]
-        if "GS" in kinds or "OBS" in kinds:
-            variance, regression = pairs.variance(self.point, self.observed_inverse)
-            moments.of_kind["OBS"] = pick(variance)
-        if "GS" in kinds:
-            moments.of_kind["GS"] = pick(pairs.generalized_variance(regression))
-        return self._solve(moments, kinds)
 
-    def _solve(self, moments: _Moments, kinds: Sequence[str]) -> Tests:
-        """EPC = inverse(V) s and T = s' inverse(V) s, in the directions that are identified."""
-        score, (m, k) = moments.score, moments.score.shape
-        # The first of these that was computed is the most dependable judge of rank.
-        judges = (moments.of_data, *map(moments.of_kind.get, KINDS))
-        floor = variance_floor(moments.complete, self.point.patterns.total)
-        span = judge_rank(next(judge for judge in judges if judge is not None), floor)
-        # Only a boundary may cost degrees of freedom; any other lost direction is aliasing.
-        identified = span.kept.any(axis=1) if self.curvature.has_boundary else span.kept.all(axis=1)
-        tests = Tests.empty(np.full(m, k), kinds)
-        tests.df = np.where(identified, span.kept.sum(axis=1), k)
-        for kind in kinds:
-            inverse, positive = span.invert(moments.of_kind[kind])
-            epc = (inverse @ score[:, :, None])[:, :, 0]
-            if kind == "GS" and moments.of_design is not None:
-                inverse, also_positive = span.invert(moments.of_design)
-                positive &= also_positive
-            trouble = np.where(positive, Trouble.NONE, Trouble.NOT_POSITIVE)
-            if kind == "L" and moments.of_draws:
-                tests.error = simulation_error(inverse, moments.of_draws) / tests.df
-                trouble[tests.error > _IMPRECISE] = Trouble.IMPRECISE
-            trouble[~identified] = Trouble.NOT_IDENTIFIED
-            fine = trouble == Trouble.NONE
-            tests.statistic[kind] = np.where(fine, score_statistic(score, inverse), np.nan)
-            tests.change[kind] = np.where(fine[:, None], epc / moments.scale, np.nan)
-            tests.epc[kind] = np.where(span.aliased, np.nan, tests.change[kind])
-            tests.trouble[kind] = trouble
+    @cached_property
+    def finer(self) -> "Tester":
+        """These tests from many more draws, if their number is open; else the same tests."""
+        if self._n_draws is not None or self._precision > 1 or not self.expected.sets:
+            return self
+        return Tester(self.model, self.weight_effect, None, self._seed, FINER)
+
+    @cached_property
+    def expected_information(self) -> Information:
+        """The same, inverted."""
+        return self.model.information_of(self.expected)
+
+    @cached_property
+    def _support(self) -> tuple[Point, Array, Array] | None:
+        """The patterns that the data could have shown, their scores' products, and the inverse.
+
+        A prior makes any candidate look identified, and with missing answers L's variance of one
+        that is not is noise around zero. The scores of these patterns have neither fault.
+        """
+        point, patterns = self.point, self.point.patterns
+        if (patterns.complete and not point.mixture.prior) or table_rows(point) > _SMALL_TABLE:
+            return None
+        table, _ = sampling.whole_table(point.structure, point.natural, patterns.strata()[0])
+        table = Gaps(patterns, point.structure.n_levels).possible(table)
+        support = Point(Mixture(point.structure, table), point.natural)
+        squares = model_scores(support, Units(table.weights)).squares
+        inverse = invert(self.curvature.whiten_square(squares)).inner
+        return support, squares, self.curvature.unwhiten_square(inverse)
+
+    def support_variance(self, batch: Batch) -> Array | None:
+        """The variance (m, k, k) of the efficient score over `_support`, if there is one."""
+        if self._support is None:
+            return None
+        point, squares, inverse = self._support
+        sums = row_sums(batch, point, np.arange(len(point.patterns)), with_lost=False)
+        products = sums.outer.lifted(batch.directions, squares)
+        return products.of_residuals(products.cross @ inverse, squares)
+
+    def _batches(self, candidates: Candidates) -> Iterator[BatchMoments]:
+        """As large as memory allows: very large where no pass over the rows is needed."""
+        whole, units, size = (
+            Batch(self.space, candidates),
+            self.model.units,
+            self.point.structure.size,
+        )
+        n_units = 0 if units is None or units.sums is None else units.sums.shape[0]
+        with_pass = int(np.clip(_MOST_ELEMENTS // max(n_units, size), 16, _MOST_ATOMS))
+        most = with_pass
+        if has_class_means(whole, self.point) and self.point.patterns.complete:
+            structure = self.point.structure
+            widest = (
+                structure.n_classes * structure.block_columns.shape[1] * len(candidates.template)
+            )
+            most = max(_MOST_LOADINGS // min(widest, size), with_pass)
+        for batch in whole.split(most):
+            moments = BatchMoments(batch, self.model)
+            if batch.m * batch.d <= with_pass or moments.factored is not None:
+                yield moments
+            else:
+                yield from (BatchMoments(part, self.model) for part in batch.split(with_pass))
+
+    def solve(self, candidates: Sequence[Candidates], kinds: Sequence[str]) -> Iterator["Solution"]:
+        """The tests of each batch. Those that the draws leave coarse come again, from more."""
+        batches = (moments for each in candidates for moments in self._batches(each))
+        for moments in with_progress(batches, "batches of terms"):
+            solution = Solution(self, moments, kinds)
+            yield solution
+            tests = solution.tests
+            coarse = np.flatnonzero(
+                (tests.error > _COARSE) | (tests.trouble["L"] == Trouble.NOT_POSITIVE)
+            )
+            if len(coarse) and self.finer is not self:
+                yield from self.finer.solve([moments.batch.candidates.take(coarse)], kinds)
+
+    def test(
+        self,
+        candidates: Sequence[Candidates],
+        kinds: Sequence[str],
+        pvalues: bool = True,
+        epc_p: bool = False,
+    ) -> Tests:
+        """Test each candidate; with `pvalues` and `epc_p` if asked."""
+        tests = Tests.empty(sizes_of(candidates), kinds)
+        for solution in self.solve(candidates, kinds):
+            if pvalues:
+                solution.add_pvalues()
+            if epc_p:
+                solution.tests.epc_p = np.where(solution.span.aliased, np.nan, solution.epc_p)
+            tests.put(solution.batch.candidates.numbers, solution.tests)
         return tests
+
+
+class Solution:
+    """EPC = inverse(V) s and T = s' inverse(V) s for a batch, in its identified directions.
+
+    L is always among them: it judges identification, and gives the variance where cells are thin.
+    """
+
+    def __init__(self, tester: Tester, moments: BatchMoments, kinds: Sequence[str]) -> None:
+        self.tester, self.moments, self.batch, self.kinds = tester, moments, moments.batch, kinds
+        batch, self.score = moments.batch, moments.score
+        self.tables = [TermTables(batch, each, tester.point) for each in batch.candidates.submodels]
+        self.expected = moments.expected(tester.expected, tester.expected_information)
+        self.tests = Tests.empty(np.full(batch.m, batch.k), list(dict.fromkeys(("L", *kinds))))
+        self.span, self._identified = self._judge_identification()
+        self.changes: dict[str, Array] = {}  # (m, k) in the batch's scale, aliased or not
+        self.inverses: dict[str, Array] = {}  # (m, k, k), zero where there is no test
+        self._design_ratio = np.ones(batch.m)
+        for kind in self.tests.statistic:
+            self._solve(kind)
+        if "L" not in kinds:
+            self.tests.error[:] = np.nan
+
+    def _judge_identification(self) -> tuple[Span, Array]:
+        tester, batch, tests = self.tester, self.batch, self.tests
+        judge = tester.support_variance(batch)
+        judge = self.expected.efficient.variance.copy() if judge is None else judge
+        n_lost = np.zeros(batch.m, int)
+        for table in self.tables:
+            for candidate, lost in inseparable_directions(table, batch.k).items():
+                judge[candidate] = without_directions(judge[candidate], lost)
+                n_lost[candidate] += np.linalg.matrix_rank(lost, 1e-6)
+        floor = variance_floor(self.moments.complete_variance, tester.point.patterns.total)
+        span = judge_rank(judge, floor)
+        rank = span.kept.sum(axis=1)
+        # Only a boundary or the design may cost degrees of freedom; any other loss is aliasing.
+        identified = (rank > 0) & (tester.curvature.has_boundary | (rank + n_lost >= batch.k))
+        tests.df, tests.never_together = np.where(identified, rank, batch.k), n_lost > 0
+        return span, identified
+
+    def efficient(self, kind: str) -> Efficient:
+        """The regression of the candidates' scores on the model's that `kind` uses."""
+        return self.expected.efficient if kind == "L" else self.moments.observed
+
+    def _solve(self, kind: str) -> None:
+        tests, score, moments = self.tests, self.score, self.moments
+        variance = moments.generalized(False) if kind == "GS" else self.efficient(kind).variance
+        inverse, positive = self.span.invert(variance)
+        change, of_statistic = (inverse @ score[:, :, None])[:, :, 0], inverse
+        if kind == "GS" and moments.model.units is not None:
+            # The design bears on a dependence's significance, and not on its size.
+            by_design = moments.generalized(True)
+            of_statistic, also_positive = self.span.invert(by_design)
+            positive &= also_positive
+            self._design_ratio = np.einsum("mij,mji->m", inverse, by_design) / tests.df
+        trouble = np.where(positive, Trouble.NONE, Trouble.NOT_POSITIVE)
+        if kind == "L":
+            direction = np.where(change.any(axis=1, keepdims=True), change, 1)
+            tests.error = np.where(positive, self.expected.error_along(direction), np.nan)
+            tests.error[~self._identified] = np.nan
+            tests.n_draws[:] = self.tester.expected.n_draws
+            trouble[tests.error > _IMPRECISE] = Trouble.IMPRECISE
+        trouble[~self._identified] = Trouble.NOT_IDENTIFIED
+        fine = trouble == Trouble.NONE
+        self.changes[kind] = np.where(fine[:, None], change, np.nan)
+        self.inverses[kind] = inverse * fine[:, None, None]
+        tests.statistic[kind] = np.where(fine, score_statistic(score, of_statistic), np.nan)
+        tests.epc[kind] = np.where(self.span.aliased, np.nan, self.changes[kind] / self.batch.scale)
+        tests.trouble[kind] = trouble
+
+    def add_pvalues(self) -> None:
+        """Give `tests` their p-values: the chi-square's, unless cells are thin."""
+        tests, m = self.tests, self.batch.m
+        for kind, statistic in tests.statistic.items():
+            tests.pvalue[kind] = chi2_pvalues(statistic, tests.df)
+        if self.tester.point.patterns.total < _PROPORTIONS:
+            return
+        has_model_variance = tests.trouble["L"] == Trouble.NONE
+        inverse = self.inverses["L"]
+        for kind in self.kinds:  # without L's, another variance can still tell what is thin
+            inverse = np.where(
+                inverse.any(axis=(1, 2), keepdims=True), inverse, self.inverses[kind]
+            )
+        # A thin cell's own design effect rests on few respondents; that of the weights is a floor.
+        effect = np.maximum(self._design_ratio, self.tester.weight_effect)
+        effects = {kind: effect if kind == "GS" else np.ones(m) for kind in self.kinds}
+        found = thin_cell_pvalues(self.tables, self.score, inverse, tests.df, effects)
+        for kind, (is_thin, pvalues) in found.items():
+            is_thin = is_thin & (tests.trouble[kind] == Trouble.NONE)
+            corrected = np.where(has_model_variance, pvalues, np.nan)
+            tests.thin[kind] = is_thin
+            tests.pvalue[kind] = np.where(is_thin, corrected, tests.pvalue[kind])
+
+    @cached_property
+    def epc_p(self) -> Array:
+        """The EPC on the scale of probabilities (m, k), from L's step."""
+        tester, change, efficient = self.tester, self.changes["L"], self.expected.efficient
+        if not tester.expected.loses_nothing:  # else observed and expected information are equal
+            factor = bending(
+                self.batch,
+                tester.point,
+                tester.expected.sample,
+                change,
+                efficient,
+                self.moments.observed,
+            )
+            change = change / factor[:, None]
+        result = change.copy()
+        for table in self.tables:
+            step = tester.consequences.step(table, efficient, change)
+            result[:, table.tested] += curvature_correction(table, step)
+        return result / self.batch.scale
 
 
 def score_statistic(score: Array, inverse: Array) -> Array:
     """T = s' inverse(V) s, for `score` (m, k) and `inverse` (m, k, k)."""
     return np.einsum("mi,mij,mj->m", score, inverse, score)
-
-
-def simulation_error(inverse: Array, of_draws: Sequence[Array]) -> Array:
-    """The standard error (m,) of trace(inverse(V) V), from the V of each set of draws."""
-    traces = [np.einsum("mij,mji->m", inverse, variance) for variance in of_draws]
-    return np.std(traces, axis=0, ddof=1) / np.sqrt(len(traces))
-
-
-def _times(stack: Array, right: Array) -> Array:
-    """(m, k, natural) @ (natural, n), as one matrix product."""
-    return (stack.reshape(-1, stack.shape[2]) @ right).reshape(*stack.shape[:2], -1)
-
-
-def _residual(moments: Moments, point: Point, regression: Array) -> Array:
-    """The information at `point` of the candidates' scores less their `regression` on the rest."""
-    mixed = regression @ moments.cross.transpose(0, 2, 1)
-    fitted = _times(regression, point.information) @ regression.transpose(0, 2, 1)
-    return moments.information - mixed - mixed.transpose(0, 2, 1) + fitted

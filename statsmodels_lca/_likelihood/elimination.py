@@ -238,22 +238,22 @@ class Graph:
         """The distribution over the cells of a block that is one table: (cells, K, X)."""
         return self._collect(eta, evidence)[1][0][:, 0]
 
-    def sample(self, eta: Array, model: Array, rng: np.random.Generator) -> Array:
-        """One draw from each `model` (n,), a column of `eta` (monomials, X): shape (items, n)."""
-        _, conditionals = self._collect(eta[:, None], self.no_evidence)
+    def sample(self, eta: Array, evidence: Array, model: Array, rng: np.random.Generator) -> Array:
+        """A draw given the evidence from each `model` (n,), which numbers (K, X): (items, n)."""
+        log_norm, conditionals = self._collect(eta, evidence)
         levels = np.empty((len(self.n_levels), len(model)), np.int8)
         for table, conditional in zip(self.tables[::-1], conditionals[::-1], strict=True):
             n_summed_cells = len(conditional)
             edges = np.cumsum(conditional.reshape(n_summed_cells, -1), axis=0)
             column = model
             if table.passed:
-                column = self._cell(table.passed, levels[table.passed]) * eta.shape[1] + model
+                column = self._cell(table.passed, levels[table.passed]) * log_norm.size + model
             uniform = rng.random(len(model))
             if n_summed_cells <= _FEW_CELLS:
                 cell = np.zeros(len(model), np.uint8)
                 for edge in edges[:-1]:
                     cell += uniform > edge[column]
-            else:  # one search for all columns, each shifted into a range of its summed
+            else:  # one search for all columns, each shifted into a range of its own
                 shifted = (edges + 2 * np.arange(edges.shape[1])).T.ravel()
                 position = np.searchsorted(shifted, uniform + 2 * column) - column * n_summed_cells
                 cell = np.minimum(position, n_summed_cells - 1)

@@ -9,38 +9,52 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Array, distinct
 from .._base.effects import Event
 from .._base.patterns import Patterns
 from .blocks import Blocks, Contexts
 from .elimination import event_array
 from .structure import Structure
 
+NO_ITEM = -1  # pads an event that has fewer items than the longest
+
+
+def answer_arrays(events: Sequence[Event]) -> tuple[Array, Array]:
+    """The items and the levels of `events`, each of shape (events, most items)."""
+    longest = max(map(len, events), default=1)
+    padded = [(*event, *[(NO_ITEM, 0)] * (longest - len(event))) for event in events]
+    answers = np.array(padded, np.intp).reshape(len(events), longest, 2)
+    return answers[:, :, 0], answers[:, :, 1]
+
 
 class Events:
-    """A list of events, cut into their pieces."""
+    """The events that `items` have `levels`, both (events, most items), cut into their pieces."""
 
-    def __init__(self, structure: Structure, events: Sequence[Event]) -> None:
+    def __init__(self, structure: Structure, items: Array, levels: Array) -> None:
         self.structure = structure
-        pieces: dict[tuple[int, int, Event], int] = {}
-        slots = []
-        for event in events:
-            split = defaultdict(list)
-            for item, level in event:
-                group, block, position = structure.place[item]
-                split[group, block].append((position, level))
-            keys = [(group, block, tuple(piece)) for (group, block), piece in split.items()]
-            slots.append([pieces.setdefault(key, len(pieces)) for key in keys])
-        self.n_pieces = len(pieces)
+        blocks = np.append(structure.block_of, -1)[items]
+        together = blocks[:, :, None] == blocks[:, None]
+        leads = (items != NO_ITEM) & ~np.tril(together, -1).any(axis=2)  # is first in its block
+        event, slot = np.nonzero(leads)
+        # A piece is known by its answers, numbered through the levels of all items.
+        starts = np.cumsum(structure.n_levels) - structure.n_levels
+        answers = np.where(together[event, slot], (starts[items] + levels)[event], -1)
+        if len(event) < (items != NO_ITEM).sum():
+            first, piece = distinct(np.sort(answers, axis=1).T)
+        else:  # each piece is one answer
+            first, piece = distinct([answers.max(axis=1, initial=-1)])
+        self.n_pieces = len(first)
         # (events, most pieces); the number after the last piece stands for "always".
-        self.slots = np.full((len(events), max(map(len, slots), default=1)), self.n_pieces)
-        for row, event_slots in zip(self.slots, slots, strict=True):
-            row[: len(event_slots)] = event_slots
+        self.slots = np.full((len(items), leads.sum(axis=1).max(initial=1)), self.n_pieces)
+        self.slots[event, np.cumsum(leads, axis=1)[event, slot] - 1] = piece
         local: dict[int, dict[Event, int]] = defaultdict(dict)
-        places = [
-            (group, block, local[group].setdefault(piece, len(local[group])))
-            for group, block, piece in pieces
-        ]
+        places = []
+        for row, inside in zip(event[first], answers[first] >= 0, strict=True):
+            members = [structure.place[item] for item in items[row, inside].tolist()]
+            group, block, _ = members[0]
+            positions = [position for _, _, position in members]
+            in_block = tuple(sorted(zip(positions, levels[row, inside].tolist(), strict=True)))
+            places.append((group, block, local[group].setdefault(in_block, len(local[group]))))
         # Each (pieces + 1,): a piece's group, its block, and its row of the group's `local_events`.
         self.group, self.block, self.local = np.array([*places, (-1, 0, 0)]).T
         self.local_events = {
@@ -82,22 +96,32 @@ class Given:
             place = place * len(contexts.index) + blocks[:, None]
             self.pieces[:, in_group] = table.reshape(-1, n_components).T.take(place, axis=1)
 
-    def probability(self, which: Array | slice) -> Array:
+    def probability(self, which: Array | slice, components: slice = slice(None)) -> Array:
         """The probabilities of the events `which`, shape (components, events, n)."""
-        slots = self.events.slots[which]
-        probability = self.pieces.take(slots[:, 0], axis=1)
+        slots, pieces = self.events.slots[which], self.pieces[components]
+        probability = pieces.take(slots[:, 0], axis=1)
         for slot in slots.T[1:]:
-            probability *= self.pieces.take(slot, axis=1)
+            probability *= pieces.take(slot, axis=1)
         return probability
 
     def cross_covariance(self, which: Array, weights: Array, factors: Array) -> Array:
-        """The covariances of the events `which` with the model's own statistics.
+        """`covariance_entries` as an array of shape (events, classes, width)."""
+        structure = self.events.structure
+        covariances = np.zeros((len(which), structure.n_classes, structure.width))
+        for event, columns, totals in self.covariance_entries(which, weights, factors):
+            covariances[event[:, None], :, columns] = totals
+        return covariances
+
+    def covariance_entries(
+        self, which: Array, weights: Array, factors: Array
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        """The covariances of the events `which` with the statistics of the blocks they touch.
 
         They are summed over rows and nodes with `weights` (components, n) and each event's
-        `factors` (components, events, 1 or n), giving shape (events, classes, width).
+        `factors` (components, events, 1 or n). Yields places in `which` (e,), columns of the
+        natural parameters (e, w), and the sums (e, w, classes); no entry comes twice.
         """
         events, structure = self.events, self.events.structure
-        covariances = np.zeros((len(which), structure.n_classes, structure.width))
         slots = events.slots[which]
         for number, block in self.blocks.items():
             contexts, group = block.contexts, block.contexts.group
@@ -112,6 +136,8 @@ class Given:
             table = table.reshape(*table.shape[:3], *block.axes[:3])
             # An event's covariance is its piece's in this block, times its other pieces' means.
             event, slot = np.nonzero(events.group[slots] == number)
+            if not len(event):
+                continue
             piece, others = slots[event, slot], slots[event]
             others[np.arange(len(event)), slot] = events.n_pieces
             others = np.sort(others, axis=1)[:, : max(1, others.shape[1] - 1)]
@@ -126,9 +152,8 @@ class Given:
                     of_pieces[:, :, context - contexts.n_complete],
                     contexts.modifiers[:, contexts.stratum[context]],
                 )
-                place = event[chosen, None], slice(None), columns[piece_block[chosen]]
-                covariances[place] = totals.reshape(len(totals), columns.shape[1], -1)
-        return covariances
+                by_class = totals.reshape(len(totals), columns.shape[1], -1)
+                yield event[chosen], columns[piece_block[chosen]], by_class
 
     def _rests(
         self,

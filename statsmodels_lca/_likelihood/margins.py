@@ -9,7 +9,7 @@ from .._base.arrays import Array, chunks, distinct, sum_by
 from .._base.patterns import MISSING, Patterns
 from . import membership
 from .blocks import Blocks
-from .events import Events, Given
+from .events import Events, Given, answer_arrays
 from .mixture import Mixture
 from .point import Point
 from .structure import Structure
@@ -83,7 +83,7 @@ def profile_jacobians(point: Point) -> tuple[Array, Array]:
         of_sizes[t, :, :k] = through_membership(t, np.ones(mass.shape[1]))
     item, level, _ = structure.dummies
     singles = [((j, v),) for j, v in zip(item.tolist(), level.tolist(), strict=True)]
-    events = Events(structure, singles)
+    events = Events(structure, *answer_arrays(singles))
     every = np.arange(len(item))
     blank = patterns.blank(structure.has_direct_effects)
     weights = class_weights(point, len(blank))
@@ -131,7 +131,7 @@ def _two_way(point: Point, strata: Patterns, weights: Array) -> Array:
         for a, b in product(range(n_levels[j]), range(n_levels[k]))
     ]
     left, right = np.array([[starts[j] + v for j, v in e] for e in joined], int).reshape(-1, 2).T
-    events = Events(structure, singles + joined)
+    events = Events(structure, *answer_arrays(singles + joined))
     tables, inside = np.zeros((len(singles), len(singles))), np.zeros(len(joined))
     for rows in chunks(len(strata), events.cost(False)):
         part = strata.take(rows)

@@ -207,6 +207,32 @@ class Point:
         scores[:, : self.structure.k_membership] -= centre
         return scores.reshape(self.structure.size, -1)
 
+    def sparse_scores(
+        self, extra: int = 0, negligible: float = _CERTAIN
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        """Chunks of patterns (n,), the natural parameters (p,) in play, and the scores (p, n).
+
+        Patterns go by their possible classes, so that a chunk can leave out the classes that none
+        of its patterns belongs to with more than a `negligible` probability.
+        """
+        structure, k = self.structure, self.structure.k_membership
+        possible = self.class_posterior > negligible
+        order = np.lexsort((*possible, possible.sum(axis=0) > 1))
+        places = np.arange(structure.size).reshape(structure.n_classes, -1)
+        for part in self.row_chunks(extra):
+            rows = order[part]
+            classes = np.flatnonzero(possible[:, rows].any(axis=1))
+            if not self.has_plain_scores or len(classes) == structure.n_classes:
+                yield rows, places.ravel(), self.scores(rows)
+                continue
+            profile, posterior = self.patterns.profile[rows], self.posterior[:, None, rows]
+            design = self.patterns.membership[profile].T
+            membership = (posterior - self.class_shares[:, None, profile]) * design
+            items = self.statistics(rows)[k:] - self.centres[classes, k:, None]
+            items *= posterior[classes]
+            scores = np.vstack([*membership, *items])
+            yield rows, np.append(places[:, :k], places[classes, k:]), scores
+
     @cached_property
     def has_plain_scores(self) -> bool:
         """Whether every class's complete-data score is `statistics` less its row of `centres`."""

@@ -45,15 +45,56 @@ def draw(
     for group in structure.groups:
         contexts = Contexts(group, blank, structure.nodes)
         eta = Blocks(contexts, batch).eta
+        flat = eta.reshape(len(eta), 1, -1)
         # Columns of eta run over (strata, blocks, components).
         model = contexts.row_stratum * len(group.items) * structure.n_components + component
         for part in chunks(len(group.items), n, _CHUNK_DRAWS):
             models = np.arange(part.start, part.stop)[:, None] * structure.n_components + model
-            levels = group.graph.sample(eta.reshape(len(eta), -1), models.ravel(), rng)
+            levels = group.graph.sample(flat, group.graph.no_evidence, models.ravel(), rng)
             codes[group.items[part].T] = levels.reshape(len(levels), -1, n)
     if not rows.complete:
         codes[rows.codes == MISSING] = MISSING
     return replace(rows, codes=codes), component // structure.n_nodes
+
+
+def draw_missing(
+    structure: Structure, natural: Array, rows: Patterns, rng: np.random.Generator
+) -> Patterns:
+    """`rows` with each missing answer drawn from its distribution given the row's other answers."""
+    point = Point(Mixture(structure, rows), natural)
+    edges = np.cumsum(point.posterior[:-1], axis=0)
+    component = (rng.random(len(rows)) > edges).sum(axis=0)
+    codes = rows.codes.copy()
+    for group in structure.groups:
+        block, row = np.nonzero((rows.codes[group.items] == MISSING).any(axis=1))
+        cost = 1 if group.enumerated else group.graph.n_cells * structure.n_components
+        for part in chunks(len(row), cost):
+            used, place = np.unique(row[part], return_inverse=True)
+            contexts = Contexts(group, rows.take(used), structure.nodes)
+            blocks = Blocks(contexts, point.batch)
+            eta = blocks.by_context(blocks.eta)
+            model = contexts.index[block[part], place].astype(np.intp) * len(group.items)
+            model = (model + block[part]) * structure.n_components + component[row[part]]
+            levels = group.graph.sample(eta, contexts.evidence, model, rng)
+            codes[group.items[block[part]].T, row[part]] = levels
+    return replace(rows, codes=codes)
+
+
+def all_completions(structure: Structure, natural: Array, rows: Patterns) -> Patterns:
+    """Every way to fill in the gaps of `rows`, weighted by its probability given their answers."""
+    gaps = replace(rows, codes=np.where(rows.codes == MISSING, 0, MISSING).astype(np.int8))
+    fillings, source = _all_answers(gaps, structure.n_levels)
+    completed = replace(rows.take(source), codes=np.maximum(rows.codes[:, source], fillings))
+    log_joint, log_given = (
+        Point(Mixture(structure, each), natural).row_loglike for each in (completed, rows)
+    )
+    weights = completed.weights * np.exp(log_joint - log_given[source])
+    return replace(completed, weights=weights).compress()[0]
+
+
+def count_completions(rows: Patterns, n_levels: Array) -> float:
+    """The number of rows that `all_completions` would make; capped at about 10^18."""
+    return table_size(replace(rows, codes=np.where(rows.codes == MISSING, 0, MISSING)), n_levels)
 
 
 def table_size(strata: Patterns, n_levels: Array) -> float:
@@ -62,22 +103,27 @@ def table_size(strata: Patterns, n_levels: Array) -> float:
     return float(np.round(np.exp(np.minimum(log_cells, _MOST_LOG_CELLS))).sum())
 
 
-def whole_table(structure: Structure, natural: Array, strata: Patterns) -> tuple[Patterns, Array]:
-    """Every possible pattern in `strata`, weighted by its expected count; and each's stratum."""
+def _all_answers(strata: Patterns, n_levels: Array) -> tuple[Array, Array]:
+    """Every set of answers (items, n) to the items that each stratum has; and each's stratum."""
     first, mask = distinct(strata.codes)
     members = np.split(np.argsort(mask, kind="stable"), np.cumsum(np.bincount(mask))[:-1])
     codes, row_strata = [], []
     for row, alike in zip(first, members, strict=True):
         answered = strata.codes[:, row] != MISSING
-        cells = all_cells(structure.n_levels[answered])
+        cells = all_cells(n_levels[answered])
         table = np.full((len(answered), cells.shape[1]), MISSING, np.int8)
         table[answered] = cells
         codes.append(np.tile(table, len(alike)))
         row_strata.append(np.repeat(alike, cells.shape[1]))
-    stratum = np.concatenate(row_strata)
+    return np.hstack(codes), np.concatenate(row_strata)
+
+
+def whole_table(structure: Structure, natural: Array, strata: Patterns) -> tuple[Patterns, Array]:
+    """Every possible pattern in `strata`, weighted by its expected count; and each's stratum."""
+    codes, stratum = _all_answers(strata, structure.n_levels)
     rows = replace(
         strata,
-        codes=np.hstack(codes),
+        codes=codes,
         profile=strata.profile[stratum],
         weights=strata.weights[stratum],
     )

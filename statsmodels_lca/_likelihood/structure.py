@@ -144,6 +144,24 @@ class Structure:
         return t * self.width + column.astype(np.intp)[part], number[part], values[part, t]
 
     @cached_property
+    def block_of(self) -> Array:
+        """For each item, the first item of its block."""
+        firsts = np.empty(len(self.n_levels), np.intp)
+        for group in self.groups:
+            firsts[group.items] = group.items[:, :1]
+        return firsts
+
+    @cached_property
+    def block_columns(self) -> Array:
+        """For each item, the columns of its block: shape (items, widest), padded with -1."""
+        widest = max(group.shape[0] * group.shape[1] for group in self.groups)
+        columns = np.full((len(self.n_levels), widest), -1)
+        for group in self.groups:
+            by_block = np.arange(self.width)[group.columns].reshape(-1, len(group.items)).T
+            columns[group.items, : by_block.shape[1]] = by_block[:, None]
+        return columns
+
+    @cached_property
     def dummies(self) -> tuple[Array, Array, Array]:
         """The item, level and column of each dummy (every level but an item's first)."""
         dummies = [

@@ -13,8 +13,9 @@ from statsmodels.tools.sm_exceptions import PrecisionWarning
 from .._base.argument_types import Params
 from .._base.arrays import Array, congruence
 from .._base.notes import Note, warn
+from .._estimation.curvature import Curvature
 from .._fit.public_core import ModelCore
-from .._inference.expected import expected_data
+from .._inference.information import FINER, Observed, expected_information
 
 _FULL_LENGTH = (
     "Parameter vectors always have their full length here; fix some with fit_constrained()."
@@ -175,12 +176,14 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
         return -congruence(self._bound.space.from_params, self._bound.point(params).information)
 
     def information(self, params: Params) -> Array:
-        """The expected information, given the covariates and which answers are missing.
+        """The expected information, given the covariates; valid if answers are missing at random.
 
         Past 262,144 possible patterns, the part that is lost to not knowing the class is
         simulated with a fixed seed, and a warning says so.
         """
-        expected = expected_data(self._bound.point(params), None, np.random.default_rng(0))
+        point = self._bound.point(params)
+        curvature = Curvature(point, self._bound.space)
+        expected = expected_information(curvature, Observed(point), None, 0, FINER)
         if expected.n_draws:
             text = (
                 "The table of patterns is too large to sum over, so the expected information is "

@@ -109,7 +109,7 @@ def _misclassification(fit: Fit) -> tuple[Array, Array]:
         scores = point.posterior_mean(point.complete_scores(rows), rows) * patterns.weights[rows]
         slope[np.arange(k), :, np.arange(k)] += gaps[:, :, rows] @ scores.transpose(0, 2, 1)
         slope -= (direct[:, rows] @ scores.reshape(-1, scores.shape[2]).T).reshape(slope.shape)
-    by_score = slope.reshape(k * k, -1) @ fit.tester().observed_inverse
+    by_score = slope.reshape(k * k, -1) @ fit.tester().model.information.inverse
     indirect = np.hstack([by_score @ point.scores(rows) for rows in point.row_chunks()])
     return error_matrix, direct + indirect
 

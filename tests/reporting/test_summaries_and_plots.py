@@ -81,7 +81,9 @@ def test_plots_take_axes_and_draw_any_names(hostile, wide, plot):
 
 def test_plots_show_the_tables(m0, m2):
     image = m2.plot_epc().axes[0].images[0]
-    assert image.get_array()[1, 0] == m2.epc_table().loc["y1:y2", "epc_L"]
+    assert image.get_array()[1, 0] == m2.epc_table().loc["y1:y2", "epc_P"]
+    named = m2.plot_epc("L").axes[0].images[0]
+    assert named.get_array()[1, 0] == m2.epc_table().loc["y1:y2", "epc_L"]
     assert image.get_array().mask[0, 2]
     assert image.norm.vmin == -image.norm.vmax
     residuals = m0.plot_residuals("bvr").axes[0].images[0].get_array()

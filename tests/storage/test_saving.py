@@ -194,7 +194,12 @@ def test_files_of_each_format_open_whole(number, version):
     data = DATA if new.nobs < 1000 else datasets.load_dentistry()
     assert_allclose(old.predict(data), new.predict(data), atol=1e-5)
     assert old.predict().index.equals(new.predict().index)
-    for table in (lambda own: own.profile_table(), lambda own: own.epc_table(["y4:y5"])):
+    tables = [lambda own: own.epc_table(["y4:y5"]), lambda own: own.profile_table()]
+    if version == 1 and old.cov_type == "eim":
+        # The file keeps its standard errors, whose information conditioned on the missing answers.
+        saved = tables.pop()(old).iloc[2, :2].tolist()
+        assert saved == pytest.approx([0.991436, 0.005261], abs=1e-6)
+    for table in tables:
         assert_allclose(
             *(table(own).drop(columns="note") for own in (old, new)), rtol=1e-3, atol=1e-5
         )

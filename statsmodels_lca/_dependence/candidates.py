@@ -1,0 +1,140 @@
+"""Terms and changes as the score tests see them. Terms of one shape are described only once."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from itertools import chain, combinations
+
+import numpy as np
+
+from .._base import limits
+from .._base.effects import CONSTANT
+from .._fit.bound_model import BoundModel
+from .._inference.candidates import Candidates, Submodel
+from .._specification.terms import Term
+from .changes import Change, change_for
+
+
+def _items_of(terms: Sequence[Term], numbers: list[int]) -> np.ndarray:
+    """The items of some `terms` of one size, shape (numbers, size)."""
+    items = chain.from_iterable([terms[number].items for number in numbers])
+    return np.fromiter(items, np.intp).reshape(len(numbers), -1)
+
+
+class Describer:
+    """Describes the candidates of the model `bound`."""
+
+    def __init__(self, bound: BoundModel) -> None:
+        self.bound, self.spec = bound, bound.spec
+
+    @cached_property
+    def _params_by_key(self) -> dict[tuple[tuple[int, ...], int | None], list[int]]:
+        """The numbers of the model's parameters, by their term's items and covariate."""
+        numbers = defaultdict(list)
+        for number, parameter in enumerate(self.spec.parameters):
+            if parameter.term is not None:
+                numbers[parameter.term.key].append(number)
+        return dict(numbers)
+
+    def _params_within(self, items: Sequence[int], covariates: Sequence[int | None]) -> list[int]:
+        """The model's parameters that act on `items` alone, by themselves or by `covariates`."""
+        singles = [number for item in items for number in self._params_by_key[(item,), None]]
+        further = dict.fromkeys(term.key for term in self.spec.terms)
+        return singles + [
+            number
+            for key in further
+            if (len(key[0]) > 1 or key[1] is not None)
+            and key[1] in (None, *covariates)
+            and set(key[0]) <= set(items)
+            for number in self._params_by_key[key]
+        ]
+
+    def _submodel(
+        self, items: Sequence[int], covariates: Sequence[int | None], tested: Sequence[int]
+    ) -> Submodel:
+        params = self._params_within(items, covariates)
+        effects = tuple(self.spec.parameters[number].effect for number in params)
+        return Submodel(tuple(items), tuple(tested), effects, np.array([params]))
+
+    def of_change(self, change: Change, number: int = 0) -> Candidates:
+        """The one test of `change`."""
+        spec = self.spec
+        limits.check(
+            change.size(spec),
+            limits.MAX_JOINT_DF,
+            "Parameters in one score test",
+            "Test fewer terms at once, or merge levels.",
+        )
+        parameters = [each for term in change.added for each in spec.parameters_of(term)]
+        tested: dict[tuple[tuple[int, ...], tuple[int | None, ...]], list[int]] = defaultdict(list)
+        for place, parameter in enumerate(parameters):
+            assert parameter.term is not None
+            tested[parameter.term.items, (parameter.term.covariate,)].append(place)
+        for place, rule in enumerate(change.rules, len(parameters)):
+            mentioned = np.flatnonzero(self.bound.space.restrictions[rule])
+            terms = [term for n in mentioned if (term := spec.parameters[n].term) is not None]
+            if len(terms) == len(mentioned):  # class sizes and loadings have no table of items
+                items = tuple(sorted({item for term in terms for item in term.items}))
+                tested[items, tuple({term.covariate for term in terms})].append(place)
+        submodels = tuple(self._submodel(*key, places) for key, places in tested.items())
+        template = tuple(dict.fromkeys(item for each in submodels for item in each.items))
+        effects = tuple(parameter.effect for parameter in parameters)
+        items_of_one = np.array([template], np.intp)
+        return Candidates(
+            np.array([number]), template, items_of_one, effects, change.rules, submodels
+        )
+
+    def of_changes(self, changes: Sequence[Change]) -> list[Candidates]:
+        """A test of each of `changes`."""
+        return [self.of_change(change, number) for number, change in enumerate(changes)]
+
+    @cached_property
+    def _shape_of_item(self) -> list[int]:
+        """A number for each item, which is the same for items that the model treats alike."""
+        structure, space, shapes = self.bound.structure, self.bound.space, dict[Hashable, int]()
+        numbers = []
+        for item, n_levels in enumerate(self.spec.n_levels):
+            terms = (self.spec.parameters[n].term for n in self._params_by_key[(item,), None])
+            columns = [structure.column[((item, level),), CONSTANT] for level in range(1, n_levels)]
+            shape = (
+                tuple(term and term[2:] for term in terms),
+                space.free_columns[columns].tobytes(),
+            )
+            numbers.append(shapes.setdefault(shape, len(shapes)))
+        return numbers
+
+    def _overlaps_the_model(self, term: Term) -> bool:
+        """Whether the model has `term` in some class, or a term that `term` is an extension of."""
+        if len(term.items) == 1 or (len(term.items) == 2 and term.covariate is None):
+            return term.key in self._params_by_key
+        return any(
+            (items, covariate) in self._params_by_key
+            for size in range(1, len(term.items) + 1)
+            for items in combinations(term.items, size)
+            for covariate in {None, term.covariate}
+            if size > 1 or covariate is not None
+        )
+
+    def of_terms(self, terms: Sequence[Term]) -> list[Candidates]:
+        """A test of each of `terms`."""
+        shape_of, alike = self._shape_of_item.__getitem__, defaultdict(list)
+        has_terms = bool(self.spec.terms)
+        for number, term in enumerate(terms):
+            is_special = (has_terms or len(term.items) == 1) and self._overlaps_the_model(term)
+            alike[number if is_special else (*map(shape_of, term.items), term[1:])].append(number)
+        found = []
+        for numbers in alike.values():
+            first = self.of_change(change_for(self.bound, [terms[numbers[0]]]), numbers[0])
+            if len(numbers) > 1:
+                first = self._repeated(first, numbers, _items_of(terms, numbers))
+            found.append(first)
+        return found
+
+    def _repeated(self, first: Candidates, numbers: list[int], items: np.ndarray) -> Candidates:
+        """`first`, with each row of `items` (m, r) in the place of its own."""
+        (submodel,), params = first.submodels, []
+        for column in items.T:
+            used, place = np.unique(column, return_inverse=True)
+            params.append(np.array([self._params_by_key[(j,), None] for j in used.tolist()])[place])
+        repeated = Submodel(submodel.items, submodel.tested, submodel.effects, np.hstack(params))
+        return Candidates(np.array(numbers), first.template, items, first.effects, (), (repeated,))

@@ -1,0 +1,86 @@
+"""How far misfit elsewhere in the model bends the likelihood along a candidate's step.
+
+Along L's step d the data's curvature is d'H d, and the model expects T. Part of the difference is
+the candidate's own doing, and the scale of probabilities takes care of that. With g the
+complete-data score along d and S = E[g | y], that part is -N E[S Var(g | y)]. The rest comes from
+other dependencies that the model lacks, and the step is shortened or lengthened by it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.arrays import Array, chunks
+from .._base.patterns import MISSING
+from .._likelihood.events import Given
+from .._likelihood.point import Point
+from .candidates import Batch
+from .efficient import Efficient
+from .moments import happened
+from .steps import natural_changes
+
+_MOST_BENDING = 2.0  # past this factor a second derivative says little about the whole step
+_CHUNK_ELEMENTS = 2**18
+
+
+def _scores_along(batch: Batch, point: Point, rows: Array, change: Array, natural: Array) -> Array:
+    """g in the complete patterns `rows`, for the step (`change`, `natural`): (components, m, n)."""
+    structure, patterns = batch.structure, point.patterns.take(rows)
+    by_class = natural.reshape(batch.m, structure.n_classes, -1).transpose(1, 0, 2)
+    scores = (by_class[:, None] @ point.complete_scores(rows)).reshape(-1, batch.m, len(rows))
+    logits = by_class[:, :, : structure.k_membership] @ patterns.membership.T
+    scores -= (logits * point.class_shares[:, None]).sum(axis=0)[:, patterns.profile]
+    if not batch.d:
+        return scores
+    blank = replace(patterns, codes=np.full_like(patterns.codes, MISSING))
+    given = Given(
+        batch.events, point.batch, blank if structure.has_direct_effects else patterns.blank(False)
+    )
+    means = given.probability(batch.atom_events()).reshape(len(scores), batch.m, batch.d, -1)
+    items, levels = (each[: batch.m * batch.d] for each in batch.answers)
+    holds = happened(items, levels, patterns.codes).reshape(batch.m, batch.d, len(rows))
+    weights, in_class = change[:, : len(batch.mix)] @ batch.mix, batch.factors(patterns)[:, :, 0]
+    if batch.is_plain:
+        scores += np.einsum("md,mdn->mn", weights, holds)
+    else:
+        scores += np.einsum("md,cd,mdn->cmn", weights, in_class, holds)
+    scores -= np.einsum("md,cd,cmdn->cmn", weights, in_class, means)
+    return scores
+
+
+def own_bending(batch: Batch, sample: Point, change: Array, natural: Array) -> Array:
+    """-E[S Var(g | y)] / E[S^2] (m,), over the complete patterns of `sample`."""
+    third, second = np.zeros((2, batch.m))
+    cost = batch.m * sample.structure.n_components * (batch.d if batch.by_profile else 1)
+    for part in chunks(len(sample.patterns), cost, max(_CHUNK_ELEMENTS, 64 * cost)):
+        rows = np.arange(len(sample.patterns))[part]
+        scores = _scores_along(batch, sample, rows, change, natural)
+        mean = np.einsum("cmn,cn->mn", scores, sample.posterior[:, rows])
+        squared = np.square(mean)
+        variance = np.einsum("cmn,cmn,cn->mn", scores, scores, sample.posterior[:, rows]) - squared
+        third += (mean * variance) @ sample.patterns.weights[rows]
+        second += squared @ sample.patterns.weights[rows]
+    return -third / np.maximum(second, 1e-300)
+
+
+def bending(
+    batch: Batch,
+    point: Point,
+    sample: Point,
+    change: Array,
+    expected: Efficient,
+    observed: Efficient,
+) -> Array:
+    """The factor (m,) by which other misfit multiplies the curvature along `change` (m, k)."""
+    if batch.modifier.any():  # a direct effect's own part also moves the classes at each covariate
+        return np.ones(batch.m)
+    change = np.nan_to_num(change)
+    natural = natural_changes(batch, expected, change)
+    detour = natural - natural_changes(batch, observed, change)
+    in_data = np.einsum("mi,mij,mj->m", change, observed.variance, change)
+    in_data += ((detour @ point.information) * detour).sum(axis=1)
+    in_model = np.einsum("mi,mij,mj->m", change, expected.variance, change)
+    ratio = np.divide(in_data, in_model, out=np.ones(batch.m), where=in_model > 0)
+    return np.clip(
+        ratio - own_bending(batch, sample, change, natural), 1 / _MOST_BENDING, _MOST_BENDING
+    )

@@ -1,0 +1,119 @@
+"""What the pattern of missing answers allows to be tested, and whether it depends on answers."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from .._base.arrays import Array, chunks
+from .._base.patterns import MISSING, Patterns
+from .._likelihood.margins import level_starts
+from .rank import symmetric_power
+from .term_tables import TermTables
+
+_BY_DESIGN = 15  # an answer that should meet a gap (or its absence) this often, and never does
+_LEVEL = 0.01  # of the test that missing answers depend on other answers, for all pairs together
+_PROBE_ROWS = 256  # in which most terms show every level already
+_ROUNDING = 1e-9
+
+
+class Gaps:
+    """How each item's answers go together with the other items' being missing."""
+
+    def __init__(self, patterns: Patterns, n_levels: Array) -> None:
+        self.patterns, self.n_levels, self.starts = patterns, n_levels, level_starts(n_levels)
+        self.item_of = np.repeat(np.arange(len(n_levels)), n_levels)
+        self.incomplete = np.flatnonzero((patterns.codes == MISSING).any(axis=1))
+
+    @cached_property
+    def _counts(self) -> tuple[Array, Array]:
+        """Observed and independent counts (answered or missing, levels, incomplete items)."""
+        patterns = self.patterns
+        level = (np.arange(len(self.item_of)) - self.starts[self.item_of]).astype(np.int8)
+        counts = np.zeros((2 * len(self.incomplete), len(level)))
+        for rows in chunks(len(patterns), len(level), 2**18):
+            codes = patterns.codes[:, rows]
+            is_missing = codes[self.incomplete] == MISSING
+            weights = np.vstack([~is_missing, is_missing]) * patterns.weights[rows]
+            counts += weights @ (codes[self.item_of] == level[:, None]).T.astype(float)
+        observed = counts.reshape(2, -1, len(level)).transpose(0, 2, 1)
+        by_gap = np.add.reduceat(observed, self.starts, axis=1)[:, self.item_of]
+        return observed, by_gap * observed.sum(axis=0) / np.maximum(by_gap.sum(axis=0), 1e-300)
+
+    def depends_on_answers(self, design_effect: float = 1.0) -> Array:
+        """Whether each item's being missing is related to another's answers, shape (items,)."""
+        related = np.zeros(len(self.n_levels), bool)
+        if len(self.incomplete):
+            observed, independent = self._counts
+            terms = special.xlogy(observed, observed / np.maximum(independent, 1e-300))
+            deviance = 2 * np.add.reduceat(terms.sum(axis=0), self.starts, axis=0) / design_effect
+            pvalues = special.chdtrc(self.n_levels[:, None] - 1, np.maximum(deviance, 0))
+            related[self.incomplete] = pvalues.min(axis=0) < _LEVEL / pvalues.size
+            # A skip pattern shows in a table of proportions too, which has no sample to test.
+            related[self.incomplete] |= self._excluded.any(axis=(0, 1))
+        return related
+
+    @cached_property
+    def _excluded(self) -> Array:
+        observed, independent = self._counts
+        total = self.patterns.total
+        return (observed == 0) & (independent > (_BY_DESIGN if total > 2 else _ROUNDING))
+
+    def impossible(self, codes: Array) -> Array:
+        """Which of the answers `codes` (items, n) the design rules out, given each row's gaps."""
+        result = np.zeros(codes.shape, bool)
+        if len(self.incomplete):
+            for gap, level, item in zip(*np.nonzero(self._excluded), strict=True):
+                j = self.item_of[level]
+                has_level = codes[j] == level - self.starts[j]
+                result[j] |= has_level & ((codes[self.incomplete[item]] == MISSING) == gap)
+        return result
+
+    def possible(self, rows: Patterns) -> Patterns:
+        """`rows`, less those that the design rules out."""
+        return rows.take(np.flatnonzero(~self.impossible(rows.codes).any(axis=0)))
+
+
+def inseparable_directions(tables: TermTables, k: int) -> dict[int, Array]:
+    """Directions (k, n) that no data inform, for each candidate that has any.
+
+    They are those that the term shares with the model on the levels and covariate values that occur
+    among the rows which answered all of its items: a gate and its follow-up, for example.
+    """
+    patterns, items = tables.point.patterns, tables.items
+    if patterns.complete or tables.is_too_large:
+        return {}
+    stratum, n_strata = tables.stratum[patterns.profile], tables.mass.shape[1]
+    suspects = np.ones(len(items), bool)
+    if n_strata == 1:
+        probe = patterns.codes[:, :: max(1, len(patterns) // _PROBE_ROWS)]
+        for part in chunks(len(items), items.shape[1] * probe.shape[1]):
+            answers = probe[items[part]]
+            answers = np.where((answers == MISSING).any(axis=1, keepdims=True), MISSING, answers)
+            shown = [
+                (answers[:, place] == level).any(axis=1)
+                for place, n in enumerate(tables.n_levels)
+                for level in range(n)
+            ]
+            suspects[part] = ~np.logical_and.reduce(shown)
+    found = {}
+    for candidate in np.flatnonzero(suspects).tolist():
+        answers = patterns.codes[items[candidate]]
+        together = (answers != MISSING).all(axis=0)
+        seen = [
+            np.bincount(codes[together], minlength=n) > 0
+            for codes, n in zip(answers, tables.n_levels, strict=True)
+        ]
+        strata_seen = np.bincount(stratum[together], minlength=n_strata) > 0
+        if not (all(levels.all() for levels in seen) and strata_seen.all()):
+            lost = tables.inseparable(seen, strata_seen)
+            if np.abs(lost).max(initial=0) > 1e-6:
+                found[candidate] = np.zeros((k, lost.shape[1]))
+                found[candidate][tables.tested] = lost
+    return found
+
+
+def without_directions(variance: Array, lost: Array) -> Array:
+    """`variance` (k, k), with nothing left along the directions `lost` (k, n)."""
+    kept = np.eye(len(variance)) - symmetric_power((lost @ lost.T)[None], 0, 1e-10)[1][0]
+    return kept @ variance @ kept

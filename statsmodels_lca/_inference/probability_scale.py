@@ -1,0 +1,144 @@
+"""The EPC on the scale of probabilities.
+
+EPC_L is one step of Fisher scoring in the logits, in which the likelihood is far from quadratic. It
+is much nearer quadratic in the probabilities. So the same step is applied linearly to the class
+sizes and to each class's table of the term's items, and the complete-data equations of those tables
+are solved for the term. For a pair that is the common odds ratio of one two-way table per class.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Array, distinct_values
+from .term_tables import TermTables
+
+_LEAST_SHARE = 0.05  # of its fitted size, that the step leaves of a class, a margin or a cell
+_SHORTENINGS = (1.0, 0.8, 0.5, 0.25)  # of a step whose tables no model has
+_NEWTON_STEPS = 40
+_LONGEST = 2.0  # logits, of one Newton step in any cell
+_CONVERGED = 5e-3  # logits; what is left after so short a step is its square
+_INFINITE = 30.0  # logits
+
+
+class Step(NamedTuple):
+    """What freeing each of m candidates changes, to first order."""
+
+    params: Array  # (m, p) of the tables
+    class_sizes: Array  # (m, classes)
+    # (m, levels of the items, classes), through the model's own parameters. It is None where the
+    # tables' parameters are all that move these items.
+    item_probs: Array | None
+
+    def part(self, candidates: Array, length: float) -> "Step":
+        """The step of some `candidates`, at a share of its `length`."""
+        item_probs = None if self.item_probs is None else length * self.item_probs[candidates]
+        return Step(
+            length * self.params[candidates], length * self.class_sizes[candidates], item_probs
+        )
+
+
+def curvature_correction(tables: TermTables, step: Step) -> Array:
+    """EPC_P less EPC_L, shape (m, tested); NaN where there is no step or no solution."""
+    correction = np.full((len(step.params), len(tables.tested)), np.nan)
+    if tables.is_too_large:
+        return correction
+    for candidates in tables.in_chunks(np.flatnonzero(~np.isnan(step.params).any(axis=1))):
+        probabilities = tables.probabilities(candidates)
+        for length in _SHORTENINGS:
+            shortened = step.part(candidates, length)
+            target = stepped_tables(tables, probabilities, shortened)
+            params, solved = solve_tables(tables, probabilities, target, shortened.params)
+            done = candidates[solved]
+            correction[done] = (params[solved] - step.params[done]) @ tables.contrasts.T
+            candidates, probabilities = candidates[~solved], probabilities[~solved]
+            if not len(candidates):
+                break
+    return correction
+
+
+def _linear_change(tables: TermTables, probabilities: Array, params: Array) -> Array:
+    """The first-order change in `probabilities`, shape (n, classes, strata, cells)."""
+    logits = (params @ tables.flat_design.T).reshape(len(params), *tables.design.shape[:3])
+    change = probabilities * logits
+    return change - probabilities * (change @ np.ones(change.shape[3]))[..., None]
+
+
+def stepped_tables(tables: TermTables, probabilities: Array, step: Step) -> Array:
+    """The counts (n, classes, strata, cells) after a linear step, kept inside the simplex."""
+    class_sizes = tables.mass.sum(axis=1) + 1e-290
+    strata = tables.mass / class_sizes[:, None]
+    target = probabilities + _linear_change(tables, probabilities, step.params)
+    # Which level of which item each cell has, (cells, levels of the items).
+    levels = np.hstack(
+        [np.eye(n)[cells] for n, cells in zip(tables.n_levels, tables.cells, strict=True)]
+    )
+
+    def margins(by_stratum: Array) -> Array:
+        pooled = (
+            by_stratum[:, :, 0]
+            if strata.shape[1] == 1
+            else np.einsum("ntsc,ts->ntc", by_stratum, strata)
+        )
+        return (pooled.reshape(-1, len(levels)) @ levels).reshape(*pooled.shape[:2], -1)
+
+    before = (probabilities.reshape(-1, len(levels)) @ levels).reshape(*probabilities.shape[:2], -1)
+    after = wanted = margins(target)
+    if step.item_probs is not None:
+        of_model = step.params * (np.arange(step.params.shape[1]) < len(tables.submodel.effects))
+        locally = margins(_linear_change(tables, probabilities, of_model))
+        wanted = after + step.item_probs.transpose(0, 2, 1) - locally
+    # Single cells may turn negative: only their sums enter the equations.
+    shortfall = np.maximum(wanted, _LEAST_SHARE * before) - after
+    if shortfall.any():
+        target += probabilities * ((shortfall / np.maximum(before, 1e-290)) @ levels.T)[:, :, None]
+    growth = np.maximum(1 + step.class_sizes * class_sizes.sum() / class_sizes, _LEAST_SHARE)
+    mass = growth[:, :, None, None] * tables.mass[:, :, None]
+    return _with_filled_cells(tables, target * mass, probabilities * mass)
+
+
+def _with_filled_cells(tables: TermTables, target: Array, fitted: Array) -> Array:
+    """`target`, raised where a cell that the term fits, pooled over classes, would be empty."""
+    joining = [e.classes for e in tables.effects if any(len(p.event) > 1 for p in e.parts)]
+    if not joining:
+        return target
+    first, alike = distinct_values(np.array(joining))
+    for group in range(len(first)):
+        member = np.repeat(alike == group, target.shape[2]).astype(float)
+        reached, expected = (
+            member @ each.reshape(len(each), len(member), -1) for each in (target, fitted)
+        )
+        shortfall = np.maximum(_LEAST_SHARE - reached / np.maximum(expected, 1e-290), 0)
+        if shortfall.any():
+            target[:, alike == group] += fitted[:, alike == group] * shortfall[:, None, None]
+    return target
+
+
+def solve_tables(
+    tables: TermTables, probabilities: Array, target: Array, start: Array
+) -> tuple[Array, Array]:
+    """The changes (n, p) that give the tables the statistics of `target`, and which were found."""
+    design, n = tables.flat_design, len(target)
+    statistics = target.reshape(n, -1) @ design
+    ones = np.ones(target.shape[3])
+    sizes = (target @ ones)[..., None]
+
+    def longest(params: Array) -> Array:
+        return np.abs(design @ params.T).max(axis=0)[:, None]
+
+    params = start / np.maximum(longest(start) / _LONGEST, 1)
+    solved, active = np.zeros(n, bool), np.arange(n)
+    for _ in range(_NEWTON_STEPS):
+        logits = (params[active] @ design.T).reshape(len(active), *target.shape[1:])
+        fitted = probabilities[active] * np.exp(np.clip(logits, -300, 300))
+        fitted *= sizes[active] / (fitted @ ones)[..., None]
+        gradient = statistics[active] - fitted.reshape(len(active), -1) @ design
+        step = np.linalg.solve(tables.information(fitted), gradient[:, :, None])[:, :, 0]
+        length = longest(step)
+        params[active] += step / np.maximum(length / _LONGEST, 1)
+        solved[active] = length[:, 0] < _CONVERGED
+        is_finite = longest(params[active])[:, 0] < _INFINITE
+        active = active[~solved[active] & is_finite]
+        if not len(active):
+            break
+    return params, solved

@@ -1,0 +1,187 @@
+"""A term's own table: its items within each class, as complete data would show them.
+
+It is small whatever the model, and it holds what is local about a term: how far the likelihood is
+from quadratic, which cells are thin, and which answers never occur together.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .._base.arrays import Array, all_cells, chunks, distinct_values, sum_by
+from .._base.effects import CONSTANT, Effect, Part
+from .._likelihood.events import Events, Given
+from .._likelihood.point import Point
+from .candidates import Batch, Submodel
+
+_MOST_DESIGN = 2**23  # cells x parameters of one table
+_CHUNK_ELEMENTS = 2**21
+_SHARED_PRODUCTS = 2**22  # up to here, the design's products are made once for all candidates
+_STRATA = 48  # of a covariate with many values: equal shares, and finer in both tails
+_PROFILES = 256  # enough to average a table over the covariates that act on items directly
+_RIDGE = 1e-11  # for each observation: it holds fixed what lies on a boundary
+
+
+def _strata(point: Point, modifiers: list[int]) -> tuple[Array, Array, Array]:
+    """Groups of profiles that are alike in `modifiers`.
+
+    Returns each profile's, their values (strata, all modifiers), and counts (classes, strata).
+    """
+    patterns = point.patterns
+    mass = (point.class_shares * patterns.profile_weights).T
+    if not modifiers:
+        return np.zeros(len(mass), np.intp), patterns.modifiers[:1], mass.sum(axis=0)[:, None]
+    first, stratum = distinct_values(patterns.modifiers[:, modifiers].T)
+    n = len(first)
+    if n > _STRATA * len(modifiers):
+        tails = 2 ** np.arange(int(np.log2(n)))
+        even = np.linspace(0, n, _STRATA * len(modifiers), endpoint=False).astype(int)
+        stratum = np.searchsorted(np.unique([*even, *tails, *(n - tails)]), stratum, "right") - 1
+    weights, n = patterns.profile_weights + 1e-300, int(stratum.max()) + 1
+    totals = sum_by(stratum, n, patterns.modifiers * weights[:, None])
+    return stratum, totals / sum_by(stratum, n, weights)[:, None], sum_by(stratum, n, mass).T
+
+
+class TermTables:
+    """The tables of one submodel for a batch: (classes, strata of covariates, cells) each.
+
+    Their p parameters are the model's own on these items, and then the new ones. `contrasts`
+    (tested, p) gives the candidate's parameters that belong here, in the batch's scale.
+    """
+
+    def __init__(self, batch: Batch, submodel: Submodel, point: Point) -> None:
+        self.batch, self.submodel, self.point = batch, submodel, point
+        self.tested = list(submodel.tested)
+        self.new = [number for number in self.tested if number < len(batch.mix)]
+        self.items = batch.candidates.substituted(np.array(submodel.items))  # (m, r)
+        self.n_levels = batch.structure.n_levels[list(submodel.items)]
+        self.effects = [*submodel.effects, *map(self._new_effect, self.new)]
+        used = {part.modifier for effect in self.effects for part in effect.parts} - {CONSTANT}
+        self.modifiers = sorted(used)
+        self.stratum, self._values, self.mass = _strata(point, self.modifiers)
+        self.n_rows = self.mass.size * int(np.prod(self.n_levels.astype(float)))
+        self.is_too_large = self.n_rows * len(self.effects) > _MOST_DESIGN
+
+    def _new_effect(self, number: int) -> Effect:
+        """A new parameter as the batch has it, less what the model can fit already."""
+        coefficients = self.batch.mix[number]
+        atoms = [(self.batch.atoms[a], coefficients[a]) for a in np.flatnonzero(coefficients)]
+        parts = tuple(Part(event, modifier, value) for (event, modifier, _), value in atoms)
+        return Effect(parts, self.batch.candidates.effects[number].classes)
+
+    @cached_property
+    def contrasts(self) -> Array:
+        """See the class."""
+        batch, n_model = self.batch, len(self.submodel.effects)
+        contrasts = np.zeros((len(self.tested), len(self.effects)))
+        for row, number in zip(contrasts, self.tested, strict=True):
+            if number in self.new:
+                row[n_model + self.new.index(number)] = 1
+            else:
+                rule = batch.space.restrictions[batch.candidates.rules[number - len(batch.mix)]]
+                row[:n_model] = rule[self.submodel.params[0]] * batch.scale[number]
+        return contrasts
+
+    @cached_property
+    def cells(self) -> Array:
+        """The levels of the items in each cell, shape (r, cells)."""
+        return all_cells(self.n_levels)
+
+    @cached_property
+    def design(self) -> Array:
+        """Each parameter's statistic, shape (classes, strata, cells, p)."""
+        level_of = dict(zip(self.submodel.items, self.cells, strict=True))
+        design = np.zeros((*self.mass.shape, self.cells.shape[1], len(self.effects)))
+        for column, effect in enumerate(self.effects):
+            values = np.zeros(design.shape[1:3])
+            for event, modifier, coefficient in effect.parts:
+                holds = np.logical_and.reduce([level_of[item] == level for item, level in event])
+                values += coefficient * np.outer(self._values[:, modifier], holds)
+            design[..., column] = np.multiply.outer(effect.classes, values)
+        return design
+
+    @cached_property
+    def flat_design(self) -> Array:
+        """`design` as (rows, p)."""
+        return self.design.reshape(self.n_rows, -1)
+
+    def in_chunks(self, candidates: Array) -> Iterator[Array]:
+        """`candidates` (numbers in the batch), so few at a time that their tables fit in memory."""
+        cost = max(self.n_rows, len(self.effects)) * len(self.effects)
+        return (candidates[part] for part in chunks(len(candidates), cost, _CHUNK_ELEMENTS))
+
+    def probabilities(self, candidates: Array) -> Array:
+        """Each class's table under the fitted model, shape (n, classes, 1, cells)."""
+        point, structure, n_cells = self.point, self.batch.structure, self.cells.shape[1]
+        items = np.repeat(self.items[candidates], n_cells, axis=0)
+        events = Events(structure, items, np.tile(self.cells.T, (len(candidates), 1)))
+        rows = point.patterns.blank(structure.has_direct_effects)
+        if len(rows) > _PROFILES:
+            rows = rows.systematic(_PROFILES, 0.5)
+        weights = np.maximum(point.component_shares[:, rows.profile] * rows.weights, 1e-290)
+        total = np.zeros((structure.n_components, len(items)))
+        for part in chunks(len(rows), events.cost(False)):
+            given = Given(events, point.batch, rows.take(part)).probability(slice(None))
+            total += (given @ weights[:, part, None])[:, :, 0]
+        by_class = total.reshape(structure.n_classes, -1, len(candidates), n_cells).sum(axis=1)
+        by_class /= weights.reshape(structure.n_classes, -1).sum(axis=1)[:, None, None]
+        return np.ascontiguousarray(by_class.transpose(1, 0, 2))[:, :, None]
+
+    @cached_property
+    def _products(self) -> Array:
+        design = self.flat_design
+        return (design[:, :, None] * design[:, None]).reshape(self.n_rows, -1)
+
+    @cached_property
+    def ranges(self) -> Array:
+        """The largest size of each parameter's statistic, shape (p,)."""
+        return np.maximum(np.abs(self.flat_design).max(axis=0), 1e-150)
+
+    def means(self, counts: Array) -> Array:
+        """The statistics' means (n, classes x strata, p) in `counts`, as for `information`."""
+        by_group = counts.reshape(len(counts), self.mass.size, -1).transpose(1, 0, 2)
+        totals = by_group @ self.design.reshape(self.mass.size, by_group.shape[2], -1)
+        sizes = np.maximum(by_group @ np.ones(by_group.shape[2]), 1e-290)
+        return (totals / sizes[:, :, None]).transpose(1, 0, 2)
+
+    def information(self, counts: Array) -> Array:
+        """The information (n, p, p) in the expected `counts` (n, classes, strata, cells)."""
+        n, p = len(counts), len(self.effects)
+        flat = counts.reshape(n, self.n_rows)
+        if self.n_rows * p * p <= _SHARED_PRODUCTS and n > 1:
+            squares = (flat @ self._products).reshape(n, p, p)
+        else:
+            squares = (self.flat_design.T * flat[:, None]) @ self.flat_design
+        means = self.means(counts)
+        sizes = (counts @ np.ones(counts.shape[3])).reshape(n, -1, 1)
+        squares -= np.ascontiguousarray((means * sizes).transpose(0, 2, 1)) @ np.ascontiguousarray(
+            means
+        )
+        squares.reshape(n, -1)[:, :: p + 1] += _RIDGE * self.point.patterns.total * self.ranges**2
+        return squares
+
+    def efficient_statistics(self, counts: Array) -> Array:
+        """The tested statistics less their regression on the others, shape (n, rows, tested)."""
+        solved = np.linalg.solve(self.information(counts), self.contrasts.T[None])  # (n, p, tested)
+        weights = solved @ np.linalg.inv(self.contrasts @ solved)
+        values = (self.flat_design @ weights).reshape(
+            len(counts), self.mass.size, -1, len(self.tested)
+        )
+        values -= (self.means(counts) @ weights)[:, :, None]
+        return values.reshape(len(counts), self.n_rows, -1)
+
+    def inseparable(self, seen: Sequence[Array], strata_seen: Array) -> Array:
+        """Directions (tested, k) that cannot be told from the others' on a part of the table.
+
+        The part has the levels `seen` of each item, and the strata `strata_seen`.
+        """
+        cells = np.logical_and.reduce(
+            [levels[of_cell] for levels, of_cell in zip(seen, self.cells, strict=True)]
+        )
+        if not (cells.any() and strata_seen.any()):
+            return np.eye(len(self.tested))
+        part = self.design[:, strata_seen][:, :, cells] / self.ranges
+        centred = (part - part.mean(axis=2, keepdims=True)).reshape(-1, len(self.effects))
+        values, vectors = np.linalg.eigh(centred.T @ centred)
+        return (self.contrasts / self.ranges) @ vectors[:, values < 1e-9]
