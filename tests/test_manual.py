@@ -36,6 +36,8 @@ def test_pages(page, tmp_path, monkeypatch, capsys):
         ("calibration.py size 2", "three-way"),
         ("calibration.py survey 2", "design-based GS"),
         ("calibration.py three_step 2", "coverage"),
+        ("epc_accuracy.py", "populations, largest"),
+        ("questionnaires.py 2", "rare_survey"),
         ("benchmarks/run.py rate", "of that rate"),
     ],
 )
