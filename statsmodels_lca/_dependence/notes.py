@@ -92,6 +92,7 @@ def notes_on_table(fit: Fit, tests: Tests, pairs: Array, request: Request, notes
         add_note(
             notes, has_step & np.isnan(tests.epc_p).all(axis=1), "epc_P: the step is too large"
         )
+        add_note(notes, tests.held_back, "epc_P is rough")
     first, second = pairs.T
     if (first >= 0).any():
         has_bvr = ~np.isnan(fit.two_way.bvr[first, second])

@@ -15,6 +15,7 @@ Only M needs the table of all patterns, and only M is ever simulated.
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,7 @@ _SETS = 6  # independent sets of draws, whose spread gives the precision
 _PILOT_DRAWS = 3_000
 _MOST_DRAWS, _MOST_DRAWS_WITH_NODES = 300_000, 30_000  # a random effect makes each far dearer
 _SAMPLE = 2_048  # patterns behind a correction that is itself small
+_LEAST_DOUBT = 0.01  # about a pattern's class, so that the clear ones are among those too
 _PROBES = 48  # parameters whose variances measure the simulation's error
 # The relative errors to reach in the median and in the worst of those. A pair's test is typically
 # several times more precise.
@@ -38,6 +40,13 @@ _TYPICAL_ERROR, _WORST_ERROR = 0.01, 0.2
 FINER = 20  # the `precision` for standard errors, and for tests that the first draws leave coarse
 
 Loss = tuple[float, Point]  # a weight, and complete patterns whose M it multiplies
+
+
+class Sample(NamedTuple):
+    """Complete patterns that stand for the model's table."""
+
+    point: Point
+    unsure: Array  # (n,) each one's chance not to have been taken, and so its share in the error
 
 
 def table_rows(point: Point) -> float:
@@ -124,11 +133,15 @@ class Expected:
         return len(self.sets) == 1
 
     @cached_property
-    def sample(self) -> Point:
+    def sample(self) -> Sample:
         """A few complete patterns that stand for the model's table."""
         losses = (*self.exact, *(self.sets[0] if self.sets else ()))
         table = next(point for weight, point in losses if weight > 0)
-        return Point(Mixture(table.structure, _thinned(table.patterns, _SAMPLE)), table.natural)
+        patterns, chance = _thinned(table, _SAMPLE)
+        is_exact = any(table is point for _, point in self.exact)
+        return Sample(
+            Point(Mixture(table.structure, patterns), table.natural), 1 - chance * is_exact
+        )
 
     @cached_property
     def _model(self) -> Point:
@@ -180,14 +193,19 @@ class Expected:
         return float(errors.max(initial=0) / 2)
 
 
-def _thinned(patterns: Patterns, n: int) -> Patterns:
-    """About `n` of `patterns` that stand for all, with more than their share of the rare ones."""
+def _thinned(table: Point, n: int) -> tuple[Patterns, Array]:
+    """About `n` of the `table`'s patterns that stand for all, and each one's chance to be taken.
+
+    Those that are rare, or whose class is uncertain, get more than their share.
+    """
+    patterns = table.patterns
     if len(patterns) <= n:
-        return patterns
-    root = np.sqrt(patterns.weights)
+        return patterns, np.ones(len(patterns))
+    root = np.sqrt(patterns.weights * (1 - table.posterior.max(axis=0) + _LEAST_DOUBT))
     chance = np.minimum(n * root / root.sum(), 1)
     chosen = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0))
-    return replace(patterns.take(chosen), weights=patterns.weights[chosen] / chance[chosen])
+    weights = patterns.weights[chosen] / chance[chosen]
+    return replace(patterns.take(chosen), weights=weights), chance[chosen]
 
 
 def expected_information(

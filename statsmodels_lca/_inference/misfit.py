@@ -16,10 +16,12 @@ from .._likelihood.events import Given
 from .._likelihood.point import Point
 from .candidates import Batch
 from .efficient import Efficient
+from .information import Sample
 from .moments import happened
 from .steps import natural_changes
 
 _MOST_BENDING = 2.0  # past this factor a second derivative says little about the whole step
+_TYPICAL_BENDING = 0.05  # a factor that is known less well than this is drawn towards one
 _CHUNK_ELEMENTS = 2**18
 
 
@@ -48,25 +50,30 @@ def _scores_along(batch: Batch, point: Point, rows: Array, change: Array, natura
     return scores
 
 
-def own_bending(batch: Batch, sample: Point, change: Array, natural: Array) -> Array:
-    """-E[S Var(g | y)] / E[S^2] (m,), over the complete patterns of `sample`."""
-    third, second = np.zeros((2, batch.m))
-    cost = batch.m * sample.structure.n_components * (batch.d if batch.by_profile else 1)
-    for part in chunks(len(sample.patterns), cost, max(_CHUNK_ELEMENTS, 64 * cost)):
-        rows = np.arange(len(sample.patterns))[part]
-        scores = _scores_along(batch, sample, rows, change, natural)
-        mean = np.einsum("cmn,cn->mn", scores, sample.posterior[:, rows])
+def own_bending(batch: Batch, sample: Sample, change: Array, natural: Array) -> tuple[Array, Array]:
+    """-E[S Var(g | y)] / E[S^2] over the `sample`, and its standard error: both (m,)."""
+    point, weights = sample.point, sample.point.patterns.weights
+    third, second, error = np.zeros((3, batch.m))
+    cost = batch.m * point.structure.n_components * (batch.d if batch.by_profile else 1)
+    for part in chunks(len(weights), cost, max(_CHUNK_ELEMENTS, 64 * cost)):
+        rows = np.arange(len(weights))[part]
+        scores = _scores_along(batch, point, rows, change, natural)
+        mean = np.einsum("cmn,cn->mn", scores, point.posterior[:, rows])
         squared = np.square(mean)
-        variance = np.einsum("cmn,cmn,cn->mn", scores, scores, sample.posterior[:, rows]) - squared
-        third += (mean * variance) @ sample.patterns.weights[rows]
-        second += squared @ sample.patterns.weights[rows]
-    return -third / np.maximum(second, 1e-300)
+        terms = mean * (
+            np.einsum("cmn,cmn,cn->mn", scores, scores, point.posterior[:, rows]) - squared
+        )
+        third += terms @ weights[rows]
+        second += squared @ weights[rows]
+        error += np.square(terms) @ (sample.unsure[rows] * weights[rows] ** 2)
+    second = np.maximum(second, 1e-300)
+    return -third / second, np.sqrt(error) / second
 
 
 def bending(
     batch: Batch,
     point: Point,
-    sample: Point,
+    sample: Sample,
     change: Array,
     expected: Efficient,
     observed: Efficient,
@@ -81,6 +88,6 @@ def bending(
     in_data += ((detour @ point.information) * detour).sum(axis=1)
     in_model = np.einsum("mi,mij,mj->m", change, expected.variance, change)
     ratio = np.divide(in_data, in_model, out=np.ones(batch.m), where=in_model > 0)
-    return np.clip(
-        ratio - own_bending(batch, sample, change, natural), 1 / _MOST_BENDING, _MOST_BENDING
-    )
+    own, error = own_bending(batch, sample, change, natural)
+    trust = 1 / (1 + np.square(np.minimum(error / _TYPICAL_BENDING, 1e6)))
+    return np.clip(ratio - own, 1 / _MOST_BENDING, _MOST_BENDING) ** trust

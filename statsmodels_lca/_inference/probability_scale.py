@@ -14,11 +14,13 @@ from .._base.arrays import Array, distinct_values
 from .term_tables import TermTables
 
 _LEAST_SHARE = 0.05  # of its fitted size, that the step leaves of a class, a margin or a cell
+_OVERSHOOT_SHARE = 1e-3  # of the respondents: a margin further below zero makes the EPC rough
 _SHORTENINGS = (1.0, 0.8, 0.5, 0.25)  # of a step whose tables no model has
 _NEWTON_STEPS = 40
 _LONGEST = 2.0  # logits, of one Newton step in any cell
 _CONVERGED = 5e-3  # logits; what is left after so short a step is its square
 _INFINITE = 30.0  # logits
+_BOUNDARY = 1e-7  # a cell or margin with a smaller probability is at zero, whatever its logit does
 
 
 class Step(NamedTuple):
@@ -38,23 +40,28 @@ class Step(NamedTuple):
         )
 
 
-def curvature_correction(tables: TermTables, step: Step) -> Array:
-    """EPC_P less EPC_L, shape (m, tested); NaN where there is no step or no solution."""
+def curvature_correction(tables: TermTables, step: Step) -> tuple[Array, Array]:
+    """EPC_P less EPC_L (m, tested), and whether each step (m,) had to be held inside the simplex.
+
+    The first is NaN where there is no step or no solution.
+    """
     correction = np.full((len(step.params), len(tables.tested)), np.nan)
+    held_back = np.zeros(len(step.params), bool)
     if tables.is_too_large:
-        return correction
+        return correction, held_back
     for candidates in tables.in_chunks(np.flatnonzero(~np.isnan(step.params).any(axis=1))):
         probabilities = tables.probabilities(candidates)
         for length in _SHORTENINGS:
             shortened = step.part(candidates, length)
-            target = stepped_tables(tables, probabilities, shortened)
+            target, leaves_simplex = stepped_tables(tables, probabilities, shortened)
             params, solved = solve_tables(tables, probabilities, target, shortened.params)
             done = candidates[solved]
             correction[done] = (params[solved] - step.params[done]) @ tables.contrasts.T
+            held_back[done] = leaves_simplex[solved] | (length < 1)
             candidates, probabilities = candidates[~solved], probabilities[~solved]
             if not len(candidates):
                 break
-    return correction
+    return correction, held_back
 
 
 def _linear_change(tables: TermTables, probabilities: Array, params: Array) -> Array:
@@ -64,8 +71,11 @@ def _linear_change(tables: TermTables, probabilities: Array, params: Array) -> A
     return change - probabilities * (change @ np.ones(change.shape[3]))[..., None]
 
 
-def stepped_tables(tables: TermTables, probabilities: Array, step: Step) -> Array:
-    """The counts (n, classes, strata, cells) after a linear step, kept inside the simplex."""
+def stepped_tables(tables: TermTables, probabilities: Array, step: Step) -> tuple[Array, Array]:
+    """The counts (n, classes, strata, cells) after a linear step, kept inside the simplex.
+
+    Also whether each step (n,) would have left it by much.
+    """
     class_sizes = tables.mass.sum(axis=1) + 1e-290
     strata = tables.mass / class_sizes[:, None]
     target = probabilities + _linear_change(tables, probabilities, step.params)
@@ -94,7 +104,9 @@ def stepped_tables(tables: TermTables, probabilities: Array, step: Step) -> Arra
         target += probabilities * ((shortfall / np.maximum(before, 1e-290)) @ levels.T)[:, :, None]
     growth = np.maximum(1 + step.class_sizes * class_sizes.sum() / class_sizes, _LEAST_SHARE)
     mass = growth[:, :, None, None] * tables.mass[:, :, None]
-    return _with_filled_cells(tables, target * mass, probabilities * mass)
+    counts = _with_filled_cells(tables, target * mass, probabilities * mass)
+    overshot = wanted * class_sizes[:, None] < -_OVERSHOOT_SHARE * class_sizes.sum()
+    return counts, overshot.any(axis=(1, 2)) | (growth == _LEAST_SHARE).any(axis=1)
 
 
 def _with_filled_cells(tables: TermTables, target: Array, fitted: Array) -> Array:
@@ -123,10 +135,17 @@ def solve_tables(
     ones = np.ones(target.shape[3])
     sizes = (target @ ones)[..., None]
 
-    def longest(params: Array) -> Array:
-        return np.abs(design @ params.T).max(axis=0)[:, None]
+    occupied = (probabilities > _BOUNDARY) & (
+        sizes > _BOUNDARY * sizes.sum(axis=(1, 2), keepdims=True)
+    )
 
-    params = start / np.maximum(longest(start) / _LONGEST, 1)
+    def longest(params: Array, rows: Array | slice) -> Array:
+        """The largest change in the log of an occupied cell, to first order."""
+        logits = (params @ design.T).reshape(len(params), *target.shape[1:])
+        logits -= ((logits * probabilities[rows]) @ ones)[..., None]
+        return (np.abs(logits) * occupied[rows]).reshape(len(params), -1).max(axis=1, keepdims=True)
+
+    params = start / np.maximum(longest(start, slice(None)) / _LONGEST, 1)
     solved, active = np.zeros(n, bool), np.arange(n)
     for _ in range(_NEWTON_STEPS):
         logits = (params[active] @ design.T).reshape(len(active), *target.shape[1:])
@@ -134,10 +153,10 @@ def solve_tables(
         fitted *= sizes[active] / (fitted @ ones)[..., None]
         gradient = statistics[active] - fitted.reshape(len(active), -1) @ design
         step = np.linalg.solve(tables.information(fitted), gradient[:, :, None])[:, :, 0]
-        length = longest(step)
+        length = longest(step, active)
         params[active] += step / np.maximum(length / _LONGEST, 1)
         solved[active] = length[:, 0] < _CONVERGED
-        is_finite = longest(params[active])[:, 0] < _INFINITE
+        is_finite = longest(params[active], active)[:, 0] < _INFINITE
         active = active[~solved[active] & is_finite]
         if not len(active):
             break

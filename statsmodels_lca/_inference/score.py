@@ -10,26 +10,19 @@ import numpy as np
 from .._base.argument_types import Kind
 from .._base.arrays import Array
 from .._base.parallel import with_progress
-from .._estimation.curvature import invert
-from .._likelihood import sampling
-from .._likelihood.mixture import Mixture
-from .._likelihood.point import Point
 from .candidates import Batch, Candidates, sizes_of
-from .covariance import model_scores
-from .design import Units
 from .efficient import BatchMoments, Efficient, Information, Model, has_class_means
-from .information import FINER, Expected, expected_information, table_rows
+from .information import FINER, Expected, expected_information
 from .misfit import bending
-from .missingness import Gaps, inseparable_directions, without_directions
-from .moments import row_sums
+from .missingness import inseparable_directions, without_directions
 from .probability_scale import curvature_correction
 from .rank import Span, judge_rank, variance_floor
 from .steps import Consequences
+from .support import Support
 from .term_tables import TermTables
 from .thin_cells import chi2_pvalues, thin_cell_pvalues
 
 KINDS: tuple[Kind, ...] = ("L", "GS", "OBS")
-_SMALL_TABLE = 2**14  # up to here, the possible patterns' own scores judge identification
 _COARSE, _IMPRECISE = 0.03, 0.2  # relative Monte Carlo errors: to draw again, and to give up
 _MOST_LOADINGS = 2**21  # in a batch whose loadings are few
 _MOST_ELEMENTS = 2**22  # of a batch's atoms by parameters, or by clusters, where they are not
@@ -57,6 +50,7 @@ class Tests:
     error: Array  # (m,) the relative Monte Carlo error of L; NaN if exact
     never_together: Array  # (m,) whether the design of missing answers removes some
     epc_p: Array  # (m, k) on the scale of probabilities, if asked for
+    held_back: Array  # (m,) whether its step would have left the simplex
     statistic: dict[str, Array] = field(default_factory=dict)  # (m,)
     pvalue: dict[str, Array] = field(default_factory=dict)  # (m,)
     thin: dict[str, Array] = field(default_factory=dict)  # (m,) the p-value is not chi-square's
@@ -67,14 +61,9 @@ class Tests:
     def empty(cls, size: Array, kinds: Sequence[str]) -> "Tests":
         """Tests with no numbers yet."""
         m, k = len(size), int(size.max(initial=1))
-        tests = cls(
-            size,
-            size.copy(),
-            np.zeros(m, int),
-            np.full(m, np.nan),
-            np.zeros(m, bool),
-            np.full((m, k), np.nan),
-        )
+        never_together, held_back = np.zeros((2, m), bool)
+        n_draws, error, epc_p = np.zeros(m, int), np.full(m, np.nan), np.full((m, k), np.nan)
+        tests = cls(size, size.copy(), n_draws, error, never_together, epc_p, held_back)
         for kind in kinds:
             tests.statistic[kind], tests.pvalue[kind] = np.full((2, m), np.nan)
             tests.thin[kind], tests.epc[kind] = np.zeros(m, bool), np.full((m, k), np.nan)
@@ -86,6 +75,7 @@ class Tests:
         k = other.epc_p.shape[1]
         self.df[rows], self.n_draws[rows], self.error[rows] = other.df, other.n_draws, other.error
         self.never_together[rows], self.epc_p[rows, :k] = other.never_together, other.epc_p
+        self.held_back[rows] = other.held_back
         for kind in self.statistic:
             self.statistic[kind][rows] = other.statistic[kind]
             self.pvalue[kind][rows], self.thin[kind][rows] = other.pvalue[kind], other.thin[kind]
@@ -125,30 +115,9 @@ class Tester:
         return self.model.information_of(self.expected)
 
     @cached_property
-    def _support(self) -> tuple[Point, Array, Array] | None:
-        """The patterns that the data could have shown, their scores' products, and the inverse.
-
-        A prior makes any candidate look identified, and with missing answers L's variance of one
-        that is not is noise around zero. The scores of these patterns have neither fault.
-        """
-        point, patterns = self.point, self.point.patterns
-        if (patterns.complete and not point.mixture.prior) or table_rows(point) > _SMALL_TABLE:
-            return None
-        table, _ = sampling.whole_table(point.structure, point.natural, patterns.strata()[0])
-        table = Gaps(patterns, point.structure.n_levels).possible(table)
-        support = Point(Mixture(point.structure, table), point.natural)
-        squares = model_scores(support, Units(table.weights)).squares
-        inverse = invert(self.curvature.whiten_square(squares)).inner
-        return support, squares, self.curvature.unwhiten_square(inverse)
-
-    def support_variance(self, batch: Batch) -> Array | None:
-        """The variance (m, k, k) of the efficient score over `_support`, if there is one."""
-        if self._support is None:
-            return None
-        point, squares, inverse = self._support
-        sums = row_sums(batch, point, np.arange(len(point.patterns)), with_lost=False)
-        products = sums.outer.lifted(batch.directions, squares)
-        return products.of_residuals(products.cross @ inverse, squares)
+    def support(self) -> Support:
+        """The patterns that the data could have shown."""
+        return Support(self.curvature)
 
     def _batches(self, candidates: Candidates) -> Iterator[BatchMoments]:
         """As large as memory allows: very large where no pass over the rows is needed."""
@@ -227,8 +196,10 @@ class Solution:
 
     def _judge_identification(self) -> tuple[Span, Array]:
         tester, batch, tests = self.tester, self.batch, self.tests
-        judge = tester.support_variance(batch)
-        judge = self.expected.efficient.variance.copy() if judge is None else judge
+        if tester.support.judges_identification:
+            judge = tester.support.variance(batch)
+        else:
+            judge = self.expected.efficient.variance.copy()
         n_lost = np.zeros(batch.m, int)
         for table in self.tables:
             for candidate, lost in inseparable_directions(table, batch.k).items():
@@ -288,7 +259,9 @@ class Solution:
         # A thin cell's own design effect rests on few respondents; that of the weights is a floor.
         effect = np.maximum(self._design_ratio, self.tester.weight_effect)
         effects = {kind: effect if kind == "GS" else np.ones(m) for kind in self.kinds}
-        found = thin_cell_pvalues(self.tables, self.score, inverse, tests.df, effects)
+        found = thin_cell_pvalues(
+            self.tables, self.tester.support, self.score, inverse, tests.df, effects
+        )
         for kind, (is_thin, pvalues) in found.items():
             is_thin = is_thin & (tests.trouble[kind] == Trouble.NONE)
             corrected = np.where(has_model_variance, pvalues, np.nan)
@@ -312,7 +285,9 @@ class Solution:
         result = change.copy()
         for table in self.tables:
             step = tester.consequences.step(table, efficient, change)
-            result[:, table.tested] += curvature_correction(table, step)
+            correction, held_back = curvature_correction(table, step)
+            result[:, table.tested] += correction
+            self.tests.held_back |= held_back
         return result / self.batch.scale
 
 

@@ -1,7 +1,8 @@
 """P-values where a term's table has cells too thin for the chi-square distribution.
 
 Each respondent adds to the score the efficient statistic of their class and cell. What is lost by
-not knowing the class, or to missing answers, is taken as so many fewer respondents.
+not knowing the class, or to missing answers, is taken as so many fewer respondents. That
+tells what is thin. With few items much is lost, and the patterns' own scores give the p-value.
 """
 
 from collections.abc import Mapping, Sequence
@@ -10,8 +11,10 @@ import numpy as np
 from scipy import special
 
 from .._base.arrays import Array
+from .candidates import Batch
 from .rank import symmetric_power
 from .saddlepoint import Jumps, tail_probability
+from .support import Support
 from .term_tables import TermTables
 
 THIN = 25  # a test that rests on fewer respondents than this, for each parameter
@@ -44,19 +47,30 @@ def score_distribution(tables: Sequence[TermTables], candidates: Array, root: Ar
         counts = table.probabilities(candidates) * table.mass[:, :, None]
         rates.append(counts.reshape(len(candidates), -1))
         jumps.append(table.efficient_statistics(counts) @ root[:, table.tested])
-    rate, jump = np.hstack(rates), np.hstack(jumps)
+    return _standardized(np.hstack(rates), np.hstack(jumps))
+
+
+def exact_distribution(support: Support, batch: Batch, candidates: Array, root: Array) -> Jumps:
+    """As `score_distribution`, from the efficient score of every possible pattern."""
+    scores = support.efficient_scores(Batch(batch.space, batch.candidates.take(candidates)))
+    return _standardized(np.tile(support.point.patterns.weights, (len(scores), 1)), scores @ root)
+
+
+def _standardized(rate: Array, jump: Array) -> Jumps:
+    """`rate` (n, cells) and `jump` (n, cells, k), brought to the identity for their variance."""
     # The complete-data variance is larger than the identity, by what is lost.
     complete = (jump.transpose(0, 2, 1) * rate[:, None]) @ jump
     shrink, kept = symmetric_power(complete, -0.5, _NO_VARIANCE)
     n_directions = np.trace(kept, axis1=1, axis2=2)
     observed = np.square(shrink).sum(axis=(1, 2)) / np.maximum(n_directions, 1)
     observed = np.clip(observed, _NO_VARIANCE, 1)[:, None]
-    normal = np.eye(root.shape[1]) - kept
+    normal = np.eye(jump.shape[2]) - kept
     return Jumps(rate * observed, jump @ shrink / np.sqrt(observed)[:, :, None], normal)
 
 
 def thin_cell_pvalues(
     tables: Sequence[TermTables],
+    support: Support,
     score: Array,
     inverse: Array,
     df: Array,
@@ -78,21 +92,25 @@ def thin_cell_pvalues(
     for candidates in max(tables, key=lambda table: table.n_rows).in_chunks(suspects):
         root = symmetric_power(inverse[candidates], 0.5, 0)[0]
         model = score_distribution(tables, candidates, root)
+        kurtosis = model.kurtosis
+        if support.gives_jumps:
+            model = exact_distribution(support, tables[0].batch, candidates, root)
         standardized = (root @ score[candidates, :, None])[:, :, 0]
         computed: dict[bytes, tuple[Array, Array]] = {}
         for kind, effects in design_effects.items():
             effect = effects[candidates]
             if effect.tobytes() not in computed:
                 scaled = standardized / np.sqrt(effect)[:, None]
-                computed[effect.tobytes()] = _pvalues(model.coarser(effect), scaled, df[candidates])
+                is_thin = kurtosis * effect / df[candidates] > 1 / THIN
+                pvalues = _pvalues(model.coarser(effect), scaled, df[candidates], is_thin)
+                computed[effect.tobytes()] = is_thin, pvalues
             found[kind][0][candidates], found[kind][1][candidates] = computed[effect.tobytes()]
     return found
 
 
-def _pvalues(model: Jumps, score: Array, df: Array) -> tuple[Array, Array]:
-    is_thin = model.kurtosis / df > 1 / THIN
+def _pvalues(model: Jumps, score: Array, df: Array, is_thin: Array) -> Array:
     pvalues = chi2_pvalues(np.square(score).sum(axis=1), df)
     rows = np.flatnonzero(is_thin & (pvalues < _MODEST))
     if len(rows):
         pvalues[rows] = tail_probability(model.take(rows), score[rows], df[rows])
-    return is_thin, pvalues
+    return pvalues

@@ -86,3 +86,23 @@ def test_nearest_on_real_data(name, k, n_items, every):
         results = model.fit(n_starts=2)
         terms = list(results.epc_table().index[::every])
         assert_nearest(results.epc_table(terms, detail=True, refit=True))
+
+
+@pytest.mark.parametrize(("name", "k"), [("carcinoma", 2), ("hivtests", 2), ("votes", 4)])
+def test_on_a_boundary_the_order_of_levels_does_not_matter(name, k):
+    data = shared(name).filter(regex=r"^(V\d+|[A-G]|count)$")
+    counts = data.pop("count") if "count" in data else None
+    with unwarned():
+        fits = [
+            LatentClassLL(each, k_classes=k, freq_weights=counts).fit() for each in (data, -data)
+        ]
+    first, second = (fit.epc_table()["epc_P"] for fit in fits)
+    assert first.isna().equals(second.isna())
+    # With 16 items, a sample of the table's patterns enters, and it follows their order.
+    assert_allclose(first, second, rtol=0.1 if name == "votes" else 1e-3, atol=1e-3)
+
+
+def test_a_step_far_out_of_the_simplex_is_marked(m0):
+    table = LatentClassLL(shared("gss82")).fit().epc_table()
+    assert "epc_P is rough" in table.loc["PURPOSE:ACCURACY", "note"]
+    assert not m0.epc_table()["note"].any()

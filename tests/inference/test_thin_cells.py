@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
-from support import unwarned
+from support import shared, unwarned
 
 from statsmodels_lca import LatentClassLL
 from statsmodels_lca._inference.saddlepoint import Jumps, one_tail
@@ -78,3 +78,11 @@ def test_rare_items_give_few_false_alarms():
         assert 0.035 < (pd.concat(tables)[f"p_{kind}"].dropna() < 0.05).mean() < 0.065
     tested = tables[0].dropna(subset="p_L")
     assert_allclose(tested["p_adj_L"], multipletests(tested["p_L"], method="holm")[1])
+
+
+def test_terms_that_make_the_same_model_agree_with_the_bootstrap():
+    data = shared("hivtests")
+    results = LatentClassLL(data.drop(columns="count"), freq_weights=data["count"]).fit()
+    table = results.epc_table(["V1:V4", "V2:V3"], bootstrap=400)
+    assert table["p_L"].max() < 2 * table["p_L"].min()  # one of them is not thin
+    assert_allclose(table["p_L"], table["p_boot_L"], atol=0.01)
