@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._likelihood.mixture import Mixture, Precision
-from .em_map import Stepper
+from .em_map import FLOOR, Stepper
 from .space import Space
 
 STEPS_PER_CYCLE = 3  # two to extrapolate from, and one to steady the extrapolation
@@ -39,6 +39,7 @@ class Status(Enum):
     LIMIT = "iteration limit"
     BEHIND = "stopped early"
     MERGED = "merged"
+    MOVED = "improved by moves"
     FAILED = "failed"
     OTHER_LABELS = "other class labels"
 
@@ -63,11 +64,6 @@ class _Cycle(NamedTuple):
     slack: Array  # the rounding error of the objective
     length_limit: Array  # for the next cycle
     reach: Array  # for the next cycle
-
-
-def _squared_norm(vectors: Array, information: Array) -> Array:
-    """v' diag(information) v for each column: a logit that drifts to a boundary counts little."""
-    return np.einsum("pb,pb,pb->b", information, vectors, vectors)
 
 
 def _step_length(squared_change: Array, squared_bend: Array, limit: Array) -> Array:
@@ -96,15 +92,16 @@ def _squarem_cycle(
     With the steps x0 -> x1 -> x2, the change is r = x1 - x0 and the bend v = x2 - 2 x1 + x0. An
     extrapolation that is worse than x1 is dropped for x2.
     """
-    first, at_start, information = step(start, weights, reach)
-    second, at_first, _ = step(first, weights, reach)
+    opening = step(start, weights, reach)
+    first, at_start, *_ = opening
+    second, at_first, *_ = step(first, weights, reach)
     change, bend = first - start, second - 2 * first + start
-    gain = _squared_norm(change, information)
-    length = _step_length(gain, _squared_norm(bend, information), length_limit)
+    gain = step.size(change, opening)
+    length = _step_length(gain, step.size(bend, opening), length_limit)
     leap = _extrapolate(start, second, change, bend, length)
     if not step.exact:
         leap = step.space.project(leap)
-    third, at_leap, _ = step(np.nan_to_num(leap, copy=False), weights, reach)
+    third, at_leap, *_ = step(np.where(np.isfinite(leap), leap, 0), weights, reach)
 
     slack = _ROUNDING * np.finfo(step.dtype).eps * np.abs(at_start)
     accepted = at_leap >= at_first - slack
@@ -139,14 +136,15 @@ def accelerated_em(
     dtype: Precision = np.float64,
     racing: Array | None = None,
     lead: float = LEAD,
+    floor: float = FLOOR,
 ) -> Runs:
     """Run EM from each column of `starts` (natural, batch), three steps to a cycle.
 
     A start has converged when a step gains less than `tolerance`. The starts marked in `racing`
     (batch,) are stopped once they trail the leader by `lead` more than they can be expected to
-    gain. `weights` (batch, n) gives each start its own counts.
+    gain. `weights` (batch, n) gives each start its own counts. No probability falls below `floor`.
     """
-    step = Stepper(mixture, space, dtype)
+    step = Stepper(mixture, space, dtype, floor)
     batch = starts.shape[1]
     natural, objective = starts.copy(), np.full(batch, -np.inf)
     status, steps = [Status.LIMIT] * batch, np.zeros(batch, int)

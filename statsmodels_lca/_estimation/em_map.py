@@ -7,10 +7,10 @@ import numpy as np
 from .._base.arrays import Array
 from .._likelihood.blocks import Blocks
 from .._likelihood.mixture import Expectations, Mixture, Precision
-from .._likelihood.structure import Structure
+from .._likelihood.structure import Group, Structure
 from .space import Bundle, Space
 
-_FLOOR = 1e-7  # EM keeps probabilities above this; Newton steps finish the way to a boundary
+FLOOR = 1e-7  # EM keeps probabilities above this; Newton steps finish the way to a boundary
 _FLOOR_COUNT = 1e-4  # observations; on large data the floor is lowered to be worth no more
 _LEAST_COUNT = 1e-200  # keeps the shares within an empty class defined
 
@@ -20,7 +20,10 @@ class Step(NamedTuple):
 
     natural: Array  # (natural, batch) after the step
     objective: Array  # (batch,) before it
-    information: Array  # (natural, batch) the diagonal of the complete-data information
+    # Both (natural, batch). The complete-data information is diag(information) - pull pull', where
+    # the second part is within each polytomous item.
+    information: Array
+    pull: Array
 
 
 def _has_closed_form(structure: Structure, n_profiles: int) -> Array:
@@ -52,24 +55,52 @@ def _newton_m_step(
     Returns the change in the bundle's rows, shape (B, r, batch).
     """
     basis, transposed = bundle.basis, bundle.basis.transpose(0, 2, 1)
-    information = transposed @ np.moveaxis(packed[bundle.packed], -1, 0) @ basis
+    information = transposed @ packed[bundle.packed].transpose(3, 0, 1, 2) @ basis
     information += ridge * np.eye(basis.shape[2])
-    gradient = transposed @ np.moveaxis(score[bundle.rows], -1, 0)[..., None]
+    gradient = transposed @ score[bundle.rows].transpose(2, 0, 1)[..., None]
     change = (basis @ np.linalg.solve(information, gradient))[..., 0]  # (batch, B, r)
     longest = np.abs(change).max(axis=2, keepdims=True)
     change *= reach[:, None, None] / np.maximum(longest, reach[:, None, None])
-    return np.moveaxis(change, 0, -1)
+    return change.transpose(1, 2, 0)
 
 
 class Stepper:
     """The EM map. Independent items have a closed form; the rest take one Newton step."""
 
-    def __init__(self, mixture: Mixture, space: Space, dtype: Precision = np.float64) -> None:
+    def __init__(
+        self, mixture: Mixture, space: Space, dtype: Precision = np.float64, floor: float = FLOOR
+    ) -> None:
         self.mixture, self.space, self.dtype = mixture, space, dtype
-        self.floor = min(_FLOOR, _FLOOR_COUNT / mixture.patterns.total)
+        self.floor = min(floor, _FLOOR_COUNT / mixture.patterns.total)
         closed = _has_closed_form(mixture.structure, len(mixture.patterns.membership))
         self.iterated = _iterated_bundles(space, closed)
         self.exact = not self.iterated and not len(space.restrictions)
+        structure = mixture.structure
+        self._is_iterated = np.zeros(structure.size, bool)
+        for bundle in self.iterated:
+            self._is_iterated[bundle.rows] = True
+        by_column = self._is_iterated.reshape(structure.n_classes, -1).max(axis=0)
+        columns = [slice(structure.k_membership), *(group.columns for group in structure.groups)]
+        self._closed = {n for n, part in enumerate(columns, -1) if not by_column[part].any()}
+        self._polytomous = [
+            group
+            for number, group in enumerate(structure.groups)
+            if number in self._closed and group.is_plain and group.shape[0] > 1
+        ]
+
+    def size(self, change: Array, step: Step) -> Array:
+        """v' I v for each column v of `change`, with the complete-data information I at `step`.
+
+        A logit that drifts to a boundary then counts little. I is taken as diagonal, except within
+        an item of several levels: all of its logits drift together if its first level vanishes.
+        """
+        size = np.einsum("pb,pb,pb->b", step.information, change, change)
+        shaped, batch = self.mixture.structure.shaped, change.shape[1]
+        for group in self._polytomous:
+            shape = -1, group.shape[0], len(group.items), batch
+            pulls = shaped(step.pull)[:, group.columns] * shaped(change)[:, group.columns]
+            size -= np.square(pulls.reshape(shape).sum(axis=1)).sum(axis=(0, 1))
+        return np.maximum(size, 0)
 
     def __call__(self, natural: Array, weights: Array | None, reach: Array) -> Step:
         """One step from `natural` (natural, batch), of at most `reach` (batch,) where iterated.
@@ -89,33 +120,36 @@ class Stepper:
         """`__call__`, for a batch that fits in memory."""
         mixture, structure = self.mixture, self.mixture.structure
         expectations = mixture.e_step(structure.shaped(natural), weights, self.dtype)
-        updated, information = self._closed_form_m_step(expectations)
+        updated, information, pull = self._closed_form_m_step(expectations)
         if self.iterated:
-            score, packed = mixture.derivatives(expectations)
-            information = packed[structure.packing.diagonal]
-            ridge = self.floor * mixture.patterns.total
+            score, packed = mixture.derivatives(expectations, self._closed)
+            diagonal = packed[structure.packing.diagonal]
+            information = np.where(self._is_iterated[:, None], diagonal, information)
+            ridge = min(FLOOR * mixture.patterns.total, _FLOOR_COUNT)
             for bundle in self.iterated:
                 change = _newton_m_step(bundle, score, packed, ridge, reach)
                 updated[bundle.rows] = natural[bundle.rows] + change
         if len(self.space.restrictions):
             updated = self.space.project(updated)
-        return Step(updated, expectations.loglike + expectations.penalty, information)
+        return Step(updated, expectations.loglike + expectations.penalty, information, pull)
 
-    def _closed_form_m_step(self, expectations: Expectations) -> tuple[Array, Array]:
-        """The parameters that are ratios of counts, and their information: both (natural, batch).
+    def _closed_form_m_step(self, expectations: Expectations) -> Array:
+        """The parameters that are ratios of counts, with the fields `information` and `pull`.
 
-        The others keep their values, and get no information.
+        The shape is (3, natural, batch). The others keep their values, and get no information.
         """
-        updated, information = expectations.natural.copy(), np.zeros_like(expectations.natural)
+        found = np.zeros((3, *expectations.natural.shape))
+        updated, information, _ = found
+        updated[:] = expectations.natural
         if len(self.mixture.patterns.membership) == 1:
             updated[:, 0], information[:, 0] = self._class_logits(expectations.class_totals)
         for block, counts in zip(expectations.blocks, expectations.counts, strict=True):
             group = block.contexts.group
             if group.is_plain:
-                logits, variance = self._item_logits(self._level_counts(block, counts))
-                updated[:, group.columns], information[:, group.columns] = logits, variance
-        size = self.mixture.structure.size
-        return updated.reshape(size, -1), information.reshape(size, -1)
+                by_level = self._item_logits(self._level_counts(block, counts), group)
+                for field, values in zip(found, by_level, strict=False):
+                    field[:, group.columns] = values.reshape(-1, *values.shape[2:]).swapaxes(0, 1)
+        return found.reshape(3, self.mixture.structure.size, -1)
 
     def _class_logits(self, class_totals: Array) -> tuple[Array, Array]:
         """log(n_t / n_0) without covariates, and the class sizes n_t: both (classes, batch)."""
@@ -135,14 +169,13 @@ class Stepper:
             counts = counts + mixture.prior / structure.n_classes * margins
         return counts
 
-    def _item_logits(self, counts: Array) -> tuple[Array, Array]:
-        """log(n_l / n_0) and its information n_l (1 - n_l / n), from the `_level_counts` n_l.
-
-        Both have shape (classes, group's columns, batch).
-        """
+    def _item_logits(self, counts: Array, group: Group) -> tuple[Array, ...]:
+        """log(n_l / n_0) and the fields of its information, from the `_level_counts` n_l."""
         total = counts.sum(axis=0) + _LEAST_COUNT
         counts = np.maximum(counts, self.floor * total)
+        # The first level's count is a difference, and noise below this.
+        np.maximum(counts[0], 4 * np.finfo(self.dtype).eps * total, out=counts[0])
         logits = np.log(counts[1:] / counts[0])
-        variance = counts[1:] * (1 + self.floor - counts[1:] / total)
-        shape = (-1, *counts.shape[2:])
-        return logits.reshape(shape).transpose(1, 0, 2), variance.reshape(shape).transpose(1, 0, 2)
+        if group.shape[0] > 1 and any(group is each for each in self._polytomous):
+            return logits, counts[1:], counts[1:] / np.sqrt(counts.sum(axis=0))
+        return logits, counts[1:] * (1 + self.floor - counts[1:] / total)

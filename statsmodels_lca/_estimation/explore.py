@@ -19,9 +19,9 @@ SINGLE_PRECISION = 100_000  # the cost of an E step above which early steps use 
 _FEWEST_STARTS = 3  # fewer repay neither a second copy of the design nor a run on a sample
 
 # EM only has to rank the starts, since Newton steps finish them. It stops at these gains.
-_SINGLE_TOLERANCE = 1e-10  # for each observation
+_SINGLE_TOLERANCE = 2e-8  # for each observation
 _DOUBLE_TOLERANCE = 1e-9  # for each observation
-_LOOSEST_TOLERANCE = 1e-5  # in all, in double precision
+_LOOSEST_SINGLE, _LOOSEST_DOUBLE = 5e-5, 1e-5  # in all
 _EXACT_CYCLES = 300  # where the M step has a closed form, and so cycles are cheap
 _ITERATED_CYCLES = 25  # elsewhere
 
@@ -47,9 +47,9 @@ def _run(
     total = mixture.patterns.total
     single = mixture.cost > SINGLE_PRECISION and starts.shape[1] >= _FEWEST_STARTS
     if single:
-        tolerance = _SINGLE_TOLERANCE * total
+        tolerance = min(_SINGLE_TOLERANCE * total, _LOOSEST_SINGLE)
     else:
-        tolerance = min(_DOUBLE_TOLERANCE * total, _LOOSEST_TOLERANCE)
+        tolerance = min(_DOUBLE_TOLERANCE * total, _LOOSEST_DOUBLE)
     dtype = np.float32 if single else np.float64
     return accelerated_em(
         mixture, space, starts, cycles, tolerance, dtype=dtype, racing=racing, lead=lead

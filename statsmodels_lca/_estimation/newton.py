@@ -25,10 +25,12 @@ _NEGLIGIBLE_DAMPING = 1e-8  # dropped, so that the last steps converge quadratic
 _MOST_DAMPING = 1e8  # if so short a step still fails, none will do
 _RIDGE = FLAT / 100  # keeps the step finite in a direction with no information
 _LONGEST = 8.0  # logits; the quadratic model is trusted this far, plus half a logit's present size
+_FAINT, _LONGEST_FAINT = 1e-6, 5.0  # complete-data information per observation; logits
 
 # A weak direction in which the step is about one logit is heading for a boundary.
-_NEAR_BOUNDARY = 1e-4  # complete-data information per observation
-_ABOUT_ONE_LOGIT = (0.3, 2)
+# If stretching all such directions fails, the weakest are tried alone.
+_NEAR_BOUNDARY, _NEAREST_BOUNDARY = 2e-3, 1e-5  # complete-data information per observation
+_ABOUT_ONE_LOGIT = (0.3, 6)  # in each of the classes and cells that a direction moves together
 _PAST_BOUNDARY = 100  # aim for information this many times below `BOUNDARY`, to be clear of it
 _MOST_STRETCH = 8  # so that a misjudged direction is not sent far
 
@@ -46,6 +48,16 @@ class Maximum:
     curvature: Curvature
     converged: bool
     steps: int
+
+    @property
+    def natural(self) -> Array:
+        """The parameters, shape (natural,)."""
+        return self.curvature.point.natural
+
+    @property
+    def objective(self) -> float:
+        """The log-likelihood, with any prior's."""
+        return self.curvature.point.objective
 
 
 class _Steps:
@@ -85,9 +97,12 @@ def _damped_ascent(
 
     Returns the new point, the whitened step (interior,) and its damping; None if no step will do.
     """
-    point = steps.curvature.point
+    point, curvature = steps.curvature.point, steps.curvature
+    # A direction that has all but vanished may ask for any length, and must not hold the rest back.
+    is_faint = curvature.strength[curvature.interior] < _FAINT
+    longest = np.where(is_faint, _LONGEST_FAINT * curvature.root, np.inf)
     while damping < _MOST_DAMPING:
-        step = steps(damping)
+        step = np.clip(steps(damping), -longest, longest)
         change = steps.curvature.unwhiten(step)
         if (np.abs(change) <= _LONGEST + np.abs(point.natural) / 2).all():
             trial = _moved(point, change)
@@ -109,8 +124,13 @@ def _hastened(curvature: Curvature, step: Array, reached: Point, noise: float) -
     if not heading.any():
         return reached
     stretch = np.minimum(np.log(_PAST_BOUNDARY * strength / BOUNDARY), _MOST_STRETCH)
-    further = _moved(curvature.point, curvature.unwhiten(step * np.where(heading, stretch, 1)))
-    return further if further.objective >= reached.objective - noise else reached
+    is_weak = heading & (strength < _NEAREST_BOUNDARY)
+    for stretched in [heading, is_weak][: 1 + (0 < is_weak.sum() < heading.sum())]:
+        change = curvature.unwhiten(step * np.where(stretched, stretch, 1))
+        further = _moved(curvature.point, change)
+        if further.objective >= reached.objective - noise:
+            return further
+    return reached
 
 
 def _off_saddle(steps: _Steps) -> list[Array]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.patterns import Patterns
+from .._base.patterns import MISSING, Patterns
 from .._estimation.space import Space
 from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
@@ -58,6 +58,31 @@ def _model_scores(point: Point, space: Space) -> Array:
     """Shape (n, free), weighted so that its square is the information."""
     scores = np.hstack([space.basis.T @ point.scores(rows) for rows in point.row_chunks()])
     return (scores * np.sqrt(point.patterns.weights)).T
+
+
+def is_surely_identified(space: Space, patterns: Patterns) -> bool:
+    """Whether the blocks make three sets that each tell all classes apart, which suffices.
+
+    That is Kruskal's condition, as Allman, Matias and Rhodes (2009) apply it. It needs every item
+    to be free in every class, and respondents who answered all of them.
+    """
+    structure = space.structure
+    is_free = space.free_columns[structure.dummies[2]].all() and not len(space.restrictions)
+    if not is_free or structure.n_nodes > 1 or structure.has_direct_effects:
+        return False
+    if not patterns.complete:
+        answered_all = (patterns.codes != MISSING).all(axis=0)
+        shown = patterns.take(np.flatnonzero(answered_all))
+        every_level = (shown.margins(structure.n_levels) > 0).sum(axis=1) == structure.n_levels
+        design = patterns.membership[shown.profile]
+        if not every_level.all() or np.linalg.matrix_rank(design) < structure.k_membership:
+            return False
+        if Gaps(patterns, structure.n_levels).has_gates:
+            return False
+    log_cells = np.zeros(3)
+    for size in np.sort(np.bincount(structure.block_of, np.log(structure.n_levels)))[::-1]:
+        log_cells[log_cells.argmin()] += size
+    return bool(log_cells.min() > np.log(structure.n_classes - 0.5))
 
 
 def information_rank(space: Space, patterns: Patterns, rng: np.random.Generator) -> Rank:

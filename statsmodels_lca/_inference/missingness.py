@@ -59,6 +59,11 @@ class Gaps:
         total = self.patterns.total
         return (observed == 0) & (independent > (_BY_DESIGN if total > 2 else _ROUNDING))
 
+    @property
+    def has_gates(self) -> bool:
+        """Whether some answer is never given with another item answered, or never without."""
+        return bool(len(self.incomplete) and self._excluded.any())
+
     def impossible(self, codes: Array) -> Array:
         """Which of the answers `codes` (items, n) the design rules out, given each row's gaps."""
         result = np.zeros(codes.shape, bool)

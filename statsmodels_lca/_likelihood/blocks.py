@@ -4,15 +4,19 @@ Rows that agree in a block's answers and covariates share a context, and each co
 once. The last axis, X, runs over (blocks, classes, nodes, batch).
 """
 
+import math
 from functools import cached_property, lru_cache
 
 import numpy as np
 
-from .._base.arrays import Array, all_cells, chunks, distinct, distinct_values, sum_by
+from .._base.arrays import Array, all_cells, chunks, distinct, distinct_values, normalize, sum_by
 from .._base.effects import CONSTANT, NODE
 from .._base.patterns import MISSING, Patterns
 from .elimination import holds
 from .structure import Group
+
+_ONE_TABLE = 128  # cells
+_UNDERFLOW = 1e-250  # a smaller probability is summed on the scale of logs
 
 
 @lru_cache(maxsize=64)
@@ -62,6 +66,24 @@ class Contexts:
         self.has_partial = self.n_complete < len(self.evidence)
         complete = self.evidence[: self.n_complete]
         self.statistics = holds(group.graph.monomials, complete).astype(float)  # (monomials, K)
+        # Whether one small table of cells serves for all contexts, with no elimination.
+        is_constant = group.modifiers == (CONSTANT,) and len(nodes) == 1
+        self.is_one_table = is_constant and math.prod(group.graph.n_levels) <= _ONE_TABLE
+
+    @cached_property
+    def cells(self) -> Array:
+        """Every complete set of answers, shape (cells, items)."""
+        return all_cells(self.group.graph.n_levels).T
+
+    @cached_property
+    def cell_statistics(self) -> Array:
+        """The monomials in each of `cells`, shape (monomials, cells)."""
+        return holds(self.group.graph.monomials, self.cells).astype(float)
+
+    @cached_property
+    def completions(self) -> Array:
+        """Whether each context with missing answers allows each of `cells`, as 0 or 1."""
+        return holds(self.evidence[self.n_complete :], self.cells).astype(float)
 
 
 class Blocks:
@@ -79,7 +101,12 @@ class Blocks:
         else:
             eta = np.einsum("tmdbs,dkq->mkbtqs", coefficients, contexts.modifiers)
         self.eta = eta.reshape(len(eta), contexts.n_strata, -1)  # (monomials, strata, X)
-        self.log_norm, self.mean = self.graph.infer(self.eta, self.graph.no_evidence)
+        if contexts.is_one_table:
+            self._cells = contexts.cell_statistics.T @ self.eta[:, 0]  # (cells, X)
+            self.log_norm = normalize(self._cells)[None]
+            self.mean = (contexts.cell_statistics @ self._cells)[:, None]
+        else:
+            self.log_norm, self.mean = self.graph.infer(self.eta, self.graph.no_evidence)
 
     def by_context(self, values: Array, part: slice = slice(None)) -> Array:
         """`values` (..., strata, X) for the contexts in `part`, broadcasting if there is one."""
@@ -93,6 +120,14 @@ class Blocks:
         part = slice(self.contexts.n_complete, None)
         return self.graph.infer(self.by_context(self.eta, part), self.contexts.evidence[part])
 
+    def _log_partial_sums(self) -> Array:
+        """log sum exp(eta) over what each context with missing answers allows: (K, X)."""
+        if self.contexts.is_one_table:
+            probabilities = self.contexts.completions @ self._cells
+            if probabilities.min() > _UNDERFLOW:
+                return np.log(probabilities) + self.log_norm
+        return self._partial[0]
+
     def log_probability(self) -> Array:
         """log P(y | t, x) = eta_t(y, x) - log Z_t(x) for each context's answers: shape (K, X)."""
         contexts = self.contexts
@@ -102,7 +137,7 @@ class Blocks:
             eta = self.by_context(self.eta, slice(contexts.n_complete))
             log_numerator = np.einsum("mk,mkx->kx", contexts.statistics, eta)
         if contexts.has_partial:
-            log_numerator = np.concatenate([log_numerator, self._partial[0]])
+            log_numerator = np.concatenate([log_numerator, self._log_partial_sums()])
         return log_numerator - self.by_context(self.log_norm)
 
     def residuals(self) -> Array:
@@ -136,6 +171,16 @@ class Blocks:
 
     def information(self, mass: Array) -> Array:
         """The packed complete-data information for the `mass` (strata, X) of each component."""
+        if self.contexts.is_one_table:
+            deviations = self.contexts.cell_statistics - self.mean.transpose(
+                2, 0, 1
+            )  # (X, m, cells)
+            weighted = deviations * (self._cells * mass).T[:, None]
+            return (
+                (weighted @ deviations.transpose(0, 2, 1))
+                .transpose(1, 2, 0)
+                .reshape(-1, self.axes[3])
+            )
         return self._covariance_sum(self.eta, self.graph.no_evidence, self.contexts.modifiers, mass)
 
     def missing_information(self, counts: Array) -> Array:

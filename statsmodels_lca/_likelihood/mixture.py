@@ -1,6 +1,6 @@
 """The one E step: the mixture on a set of patterns, for a batch of parameter values at once."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
@@ -326,20 +326,31 @@ class Mixture:
         repeats = block.eta.shape[2] // means.shape[1]
         return mass.reshape(len(mass), -1), np.repeat(means, repeats, axis=1)[:, None]
 
-    def derivatives(self, expectations: Expectations) -> tuple[Array, Array]:
+    def derivatives(
+        self, expectations: Expectations, skipped: Container[int] = ()
+    ) -> tuple[Array, Array]:
         """The score (natural, batch) and the packed complete-data information, with the prior's.
 
-        The score is the weighted sum over patterns of S = sum h_t g_t.
+        The score is the weighted sum over patterns of S = sum h_t g_t. Both are left at zero for
+        the groups whose numbers are `skipped`, and for membership if -1 is.
         """
         structure, natural = self.structure, expectations.natural
-        score = np.empty_like(natural)
+        score = np.zeros_like(natural)
         k = structure.k_membership
-        expected, information = membership.moments(
-            self.patterns.membership, natural[:, :k], expectations.profile_weights
-        )
-        score[:, :k] = expectations.class_totals - expected
-        packed = [information]
-        for block, counts in zip(expectations.blocks, expectations.counts, strict=True):
+        batch = natural.shape[2]
+        packed = [np.zeros(((structure.n_classes * k) ** 2, batch))]
+        if -1 not in skipped:
+            expected, packed[0] = membership.moments(
+                self.patterns.membership, natural[:, :k], expectations.profile_weights
+            )
+            score[:, :k] = expectations.class_totals - expected
+        for number, block in enumerate(expectations.blocks):
+            if number in skipped:
+                monomials, modifiers, n_blocks = block.contexts.group.shape
+                length = (monomials * modifiers) ** 2 * n_blocks * structure.n_classes
+                packed.append(np.zeros((length, batch)))
+                continue
+            counts = expectations.counts[number]
             totals, mass = block.residual_totals(counts), block.mass(counts)
             if self.prior:
                 pseudo_mass, means = self.pseudo_data(block)

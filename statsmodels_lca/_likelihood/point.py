@@ -18,6 +18,7 @@ _CERTAIN = 1e-13  # a pattern whose class is this sure adds no missing informati
 _SCORE_ELEMENTS = 2**18
 _COVARIANCE_ELEMENTS = 2**17
 _PRODUCT_ELEMENTS = 2**16
+_FEW_SCORES = 2**16  # with fewer, one product of all is quicker than one for each pair of classes
 _LEAST_ROWS = 512  # in a chunk, even past those sizes: a thinner product is slow
 _MOST_ELEMENTS = 2**22  # bounds the memory that so many rows of scores may take
 
@@ -305,7 +306,7 @@ class Point:
         """
         structure = self.structure
         n_classes, width = structure.n_classes, structure.width
-        if self.has_plain_scores:
+        if self.has_plain_scores and len(self.patterns) * structure.size > _FEW_SCORES:
             return self._class_information_by_pairs()
         lost = np.zeros((structure.size, structure.size))
         squares = np.zeros((n_classes, width, width))

@@ -15,14 +15,30 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.special import roots_hermitenorm
 
+from .._base import limits
 from .._base.arrays import Array
-from .._base.effects import CONSTANT, Effect, Event
+from .._base.effects import CONSTANT, NODE, Effect, Event
 from .elimination import Graph, elimination_order
 
 _FEW_CONTEXTS = 101  # enough for one item with the most levels, or its missing answer
 _LEAST_NODE_WEIGHT = 1e-16  # lighter nodes, two fifths of 61, cannot affect a sum
+_EVEN_RANGE = 7.0  # standard deviations; beyond lie three in a million millions
 
 _graph = lru_cache(maxsize=32)(Graph)
+
+
+def normal_nodes(n: int) -> tuple[Array, Array]:
+    """Nodes and weights for a standard normal: Gauss-Hermite's or, past their limit, even ones.
+
+    Gauss-Hermite nodes close up only with the root of their number, too slowly for a steep item.
+    """
+    if n <= limits.MAX_NODES:
+        nodes, weights = roots_hermitenorm(n)
+    else:
+        nodes = np.linspace(-_EVEN_RANGE, _EVEN_RANGE, n)
+        weights = np.exp(-(nodes**2) / 2)
+    kept = weights > _LEAST_NODE_WEIGHT
+    return nodes[kept], weights[kept] / weights.sum()
 
 
 @dataclass(frozen=True)
@@ -85,9 +101,7 @@ class Structure:
         self.k_membership = k_membership
         self.nodes, self.node_weights = np.zeros(1), np.ones(1)
         if n_nodes > 1:
-            nodes, weights = roots_hermitenorm(n_nodes)
-            kept = weights > _LEAST_NODE_WEIGHT
-            self.nodes, self.node_weights = nodes[kept], weights[kept] / weights.sum()
+            self.nodes, self.node_weights = normal_nodes(n_nodes)
         self.n_nodes = len(self.nodes)
         self.n_components = n_classes * self.n_nodes
         self.groups: list[Group] = []
@@ -171,6 +185,12 @@ class Structure:
         ]
         item, level, column = np.array(dummies).T
         return item, level, column
+
+    @cached_property
+    def loadings(self) -> Array:
+        """The column of each item's loading on the random effect; empty if there is none."""
+        items = range(len(self.n_levels) if self.n_nodes > 1 else 0)
+        return np.array([self.column[((item, 1),), NODE] for item in items], np.intp)
 
     @cached_property
     def packing(self) -> "Packing":
