@@ -1,5 +1,6 @@
-"""The benchmark data: dentistry as rows, and five simulated sets of binary items."""
+"""The benchmark data: public sets, dentistry as rows, and simulated sets of binary items."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -26,11 +27,53 @@ WORKLOADS = {
 }
 
 
+class Public(NamedTuple):
+    items: int | None  # the first columns of its file; None for all
+    classes: int
+
+
+REAL = {
+    "bfi": Public(25, 4),
+    "election": Public(12, 3),
+    "votes": Public(16, 4),
+    "pydi": Public(None, 6),
+    "crdc": Public(None, 6),
+    "soybean": Public(None, 5),
+    "nltcs": Public(None, 12),
+    "msnbc": Public(None, 10),
+}
+
+
+def as_rows(table):
+    if "count" not in table:
+        return table
+    return table.loc[table.index.repeat(table.pop("count"))].reset_index(drop=True)
+
+
+def real(directory, name):
+    """The items of a public data set, with a row for each respondent."""
+    return as_rows(pd.read_csv(Path(directory) / f"{name}.csv")).iloc[:, : REAL[name].items]
+
+
+def nested():
+    """Three habits with four questions each, of which a yes needs a yes to the one before."""
+    generator, columns = np.random.default_rng(0), {}
+    classes = generator.choice(4, 1000, p=[0.4, 0.25, 0.2, 0.15])
+    habits = {"a": [0.1, 0.3, 0.8, 0.85], "b": [0.15, 0.8, 0.4, 0.85], "c": [0.05, 0.1, 0.3, 0.75]}
+    for habit, chance in habits.items():
+        so_far = np.ones(1000, int)
+        for step in range(4):
+            so_far = so_far * (generator.random(1000) < np.array(chance)[classes])
+            columns[f"{habit}{step}"] = so_far
+    return pd.DataFrame(columns)
+
+
 def load(name, scale=1):
     """The workload `name`, with `scale` times its rows if it is simulated."""
     if name == "dentistry":
-        table = datasets.load_dentistry()
-        return table.loc[table.index.repeat(table.pop("count"))].reset_index(drop=True)
+        return as_rows(datasets.load_dentistry())
+    if name == "nested":
+        return nested()
     return draw(WORKLOADS[name]._replace(rows=WORKLOADS[name].rows * scale))
 
 
