@@ -76,7 +76,7 @@ class LatentClassLL(
     random_effect : {"common", "class", "item", "item_class"}, optional
         Add a Gaussian random effect with one loading in all, or one for each class, item or both.
     n_quad : int
-        The Gauss-Hermite nodes for the random effect.
+        The Gauss-Hermite nodes for the random effect. A fit adds more where they are too few.
 
     Notes
     -----
@@ -195,7 +195,8 @@ class LatentClassLL(
             "em" is accelerated EM, finished by Newton steps. With one of statsmodels' own
             ("bfgs", "newton", "nm", ...), that takes over from the best start.
         n_starts : int
-            The number of starts. See the results' `starts` for how each ended.
+            The number of starts. See the results' `starts` for how each ended. If several leave
+            the maximum in doubt, a search goes on from the best ones.
         rng : int, Generator or None
             Seeds the starts, and anything that the results simulate.
         cov_type : {"nonrobust", "eim", "opg", "HC0", "cluster"}

@@ -1,16 +1,21 @@
 """The bootstrap likelihood ratio test."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from .._base.arrays import Array
+from .._base.patterns import Patterns
+from .._fit import fitting
 from .._fit.fit import Fit
 from .._fit.replicates import Replicates, parametric, replicate, solve
 
 _NULL_STARTS = 3  # the smaller model needs few, since its first start is the samples' truth
+_SEARCH_REACH = (
+    6.0  # in log-likelihood: the most that a search is taken to add to a replicate's starts
+)
 _LARGEST_BLOCK = 25  # replicates: few, since each is fitted from many starts
 
 
@@ -23,12 +28,26 @@ def _maximized_loglikes(
     return np.where(converged, (row_loglikes * samples.counts).sum(axis=1), np.nan)
 
 
+def _searched_loglike(fit: Fit, patterns: Patterns, rng: np.random.Generator) -> float:
+    """The maximum in `patterns`, sought as `fit` was in the data."""
+    options = replace(fit.options, method="em", n_jobs=1, seed=int(rng.integers(2**63)))
+    return fitting.fit(fit.bound.with_patterns(patterns), options).point.loglike
+
+
 def _ratios_in(
     larger: Fit, smaller: Fit, n_starts: int, samples: Replicates, rng: np.random.Generator
 ) -> Array:
     """Each sample's likelihood ratio statistic, shape (samples, 1)."""
     larger_loglikes = _maximized_loglikes(larger, samples, n_starts, rng)
     smaller_loglikes = _maximized_loglikes(smaller, samples, min(n_starts, _NULL_STARTS), rng)
+    if "search" in larger.starts:
+        # The data got a search. So does each replicate that one could lift past them.
+        observed = larger.point.loglike - smaller.point.loglike
+        reach = _SEARCH_REACH + 2 * larger.starts["search"]["gain"]
+        shortfall = observed - (larger_loglikes - smaller_loglikes)
+        for number in np.flatnonzero((shortfall > 0) & (shortfall < reach)).tolist():
+            searched = _searched_loglike(larger, samples.patterns_of(number), rng)
+            larger_loglikes[number] = max(larger_loglikes[number], searched)
     return 2 * (larger_loglikes - smaller_loglikes)[:, None]
 
 

@@ -1,6 +1,7 @@
 """The same model with each number of classes, and their table."""
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import TYPE_CHECKING, ClassVar, Generic
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._fit import fitting
 from .._fit.bound_model import BoundModel
 from .._fit.estimates import criteria
 from .._fit.fit import Fit
+from .._fit.neighbours import seeded
 from .._fit.options import Options
 from .._fit.public_core import FitResults, ResultsCore
 from .._specification.arguments import latents_of
@@ -113,10 +115,17 @@ def with_classes(bound: BoundModel, k: int) -> BoundModel:
 
 
 def fit_each(variants: list[BoundModel], options: Options) -> list[Fit]:
-    """Fit every one of `variants`."""
+    """Fit every one of `variants`, in the order of their classes, and let neighbours help."""
     serial = replace(options, n_jobs=1)
     tasks = [(bound, serial) for bound in variants]
     fits = parallel.run(fitting.fit, tasks, options.n_jobs, "classes")
-    return [
+    fits = [
         fitting.rejoined(fit, bound, options) for fit, bound in zip(fits, variants, strict=True)
     ]
+    # Upward last, so that the log-likelihood never falls as classes are added.
+    upward = list(pairwise(range(len(fits))))
+    for source, target in parallel.with_progress(
+        [pair[::-1] for pair in upward[::-1]] + upward, "neighbours"
+    ):
+        fits[target] = seeded(fits[target], fits[source])
+    return fits

@@ -45,7 +45,8 @@ class ComparisonMethods(ResultsCore):
         """The bootstrap likelihood ratio test against a `smaller` fit, as of fewer classes.
 
         Data are drawn from `smaller`, and both models are fitted to each sample, this one from
-        `n_starts` starts. The other arguments are those of `bootstrap`.
+        `n_starts` starts. If this fit needed a search, a replicate that falls a little short of the
+        data's statistic is searched in the same way. The other arguments are those of `bootstrap`.
 
         Returns
         -------
@@ -76,6 +77,8 @@ class ModelComparisonMethods(ModelCore[FitResults]):
         **fit_kwds: Any,
     ) -> ClassComparison[FitResults]:
         """Fit the model with each number of classes.
+
+        Neighbouring fits also start from each other, so that llf never falls as classes are added.
 
         Parameters
         ----------

@@ -194,3 +194,9 @@ def fixed(bound: BoundModel, terms: Sequence[Term], value: ArrayLike) -> BoundMo
         rules = (Rule({name: 1.0}, target) for name, target in zip(names, targets, strict=True))
         constraints = replace(constraints, rules=(*constraints.rules, *rules))
     return bound.variant(spec, constraints)
+
+
+def conflicts_with_fixed(bound: BoundModel, term: Term) -> bool:
+    """Whether an item of `term` has a probability fixed between 0 and 1, and so cannot take it."""
+    stated = bound.constraints.probabilities
+    return any(each.item in term.items and each.value not in (0, 1) for each in stated)

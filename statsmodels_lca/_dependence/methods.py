@@ -13,7 +13,8 @@ from .._base import limits
 from .._base.argument_types import Kind, Seed, TermSpelling, TermSpellings
 from .._base.keywords import with_keyword_hints
 from .._base.notes import Note, listing, one_of, proportion, seed_of, warn, whole_number
-from .._fit import fitting
+from .._fit import refitting
+from .._fit.bound_model import BoundModel
 from .._fit.options import checked_count
 from .._fit.public_core import ModelCore, Results, ResultsCore
 from .._inference.score import KINDS
@@ -25,7 +26,7 @@ from .plots import heat_map
 from .power import noncentrality
 from .request import Request
 from .results import ScoreTest
-from .starts import predicted_params
+from .starts import guess_for_all
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,8 +74,8 @@ class DependenceMethods(ResultsCore):
         sort : str, optional
             A column to sort by, strongest evidence first: p-values upward, others by size.
         refit : bool
-            Free each term in turn; adds its ``estimate`` (a change, like the EPC), the likelihood
-            ratio ``lr`` and ``p_lr``.
+            Free each term in turn, by a local fit; adds its ``estimate`` (a change, like the EPC),
+            the likelihood ratio ``lr`` and ``p_lr``.
         bootstrap : int
             Parametric replicates; adds ``p_boot_L``, ``p_boot_bvr`` and so on, and ``p_max_L``
             and so on, which are adjusted for the whole table by its largest statistic.
@@ -228,7 +229,7 @@ class DependenceMethods(ResultsCore):
         """
         chosen = changes.unfree_terms(self._bound, _listed(terms))
         freed = changes.freed(self._bound, chosen)
-        return self._derived(fitting.refit(self._fit, freed, predicted_params(self._fit, chosen)))
+        return _refitted(self, freed, guess_for_all(self._fit, chosen))
 
     def fix_dependency(self: Results, *terms: TermOrList, value: ArrayLike = 0) -> Results:
         """Fit the model with `terms` fixed at `value`: one number, or one for each parameter.
@@ -237,7 +238,7 @@ class DependenceMethods(ResultsCore):
         error of 0, and their EPC is a change from that value.
         """
         chosen = self._bound.spec.vocabulary.terms(_listed(terms))
-        return self._derived(fitting.refit(self._fit, changes.fixed(self._bound, chosen, value)))
+        return _refitted(self, changes.fixed(self._bound, chosen, value))
 
     def select_dependencies(
         self: Results,
@@ -362,6 +363,13 @@ class ModelDependenceMethods(ModelCore):
             identified) and ``n_more_pairs`` (how many pairwise dependencies can be added).
         """
         return Identification(self._bound, seed_of(rng))
+
+
+def _refitted(results: Results, bound: BoundModel, guess: refitting.Guess | None = None) -> Results:
+    """The results for `bound`, a variant of the model of `results`."""
+    fit = refitting.refit(results._fit, bound, guess)
+    warn(refitting.other_classes_notes(results._fit, fit))
+    return results._derived(fit)
 
 
 def _listed(terms: tuple[TermOrList, ...]) -> list[TermSpelling]:

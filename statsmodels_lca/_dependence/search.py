@@ -1,23 +1,25 @@
 """A stepwise search for dependencies: score tests propose, refits decide."""
 
 from dataclasses import dataclass
-from itertools import product
+from itertools import count, product
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from .._base import parallel
 from .._base.argument_types import Kind, TermSpellings
 from .._base.arrays import Array
 from .._base.limits import TooLargeError
+from .._base.parallel import with_progress
+from .._fit import refitting
 from .._fit.bound_model import BoundModel
 from .._fit.estimates import criteria, in_params
 from .._fit.fit import Fit, can_be_tested
-from .._fit.fitting import refit_each
 from .._specification.terms import Term
 from . import changes, score_tests
-from .starts import predicted_params
+from .starts import guess_for_each
 
 Criterion: TypeAlias = Literal["bic", "aic", "sabic", "caic", "pvalue"]
 _Action: TypeAlias = Literal["start", "free", "fix", "swap"]
@@ -26,6 +28,8 @@ CRITERIA = ("bic", "aic", "sabic", "caic", "pvalue")
 _TRIED = 4  # refits in each direction, at each step
 _SWAPPED = 2  # of those, the best that are paired as swaps: again four refits
 _LEAST_GAIN = 1e-6  # in the criterion; less is the rounding between two fits of one maximum
+_UNFINISHED = 4.0  # in the criterion: what finishing a rough refit is allowed to gain
+_OTHER_MAXIMUM = 0.005  # a gain in log-likelihood that is no rounding
 _UNDEFINED = 1e-4  # a parameter with this much of a flat or boundary direction has no Wald test
 
 
@@ -51,13 +55,25 @@ _Proposal: TypeAlias = tuple[_Move | None, _Move | None]  # an addition, a remov
 _Seen: TypeAlias = set[frozenset[Term]]  # the terms of each model on the path
 
 
+class _Sketch(NamedTuple):
+    """A proposal's model, part of the way to its maximum."""
+
+    proposal: _Proposal
+    bound: BoundModel
+    natural: Array  # (natural,)
+    objective: float
+
+
 def pool_of(bound: BoundModel, terms: TermSpellings | None) -> list[Term]:
     """The terms that the search may add or remove. Constrained terms stay as they are."""
     if terms is None or (isinstance(terms, str) and terms in changes.FAMILIES):
         pool = changes.family(bound, terms or "pairs", free_too=True)
     else:
         pool = bound.spec.vocabulary.terms(terms)
-    return [term for term in pool if not bound.rules or not changes.change_for(bound, [term]).rules]
+    if not bound.rules:
+        return pool
+    pool = [term for term in pool if not changes.conflicts_with_fixed(bound, term)]
+    return [term for term in pool if not changes.change_for(bound, [term]).rules]
 
 
 def _wald(fit: Fit, term: Term, covariance: tuple[Array, Array]) -> _Move:
@@ -86,8 +102,11 @@ class Search:
 
     def criterion_of(self, fit: Fit) -> float:
         """The information criterion of `fit`."""
-        nobs, n_free = fit.bound.patterns.total, fit.bound.space.n_free
-        return criteria(fit.point.loglike, n_free, nobs, fit.options.survey)[self.criterion]
+        return self._criterion(fit.point.loglike, fit.bound, fit)
+
+    def _criterion(self, llf: float, bound: BoundModel, parent: Fit) -> float:
+        nobs, n_free = bound.patterns.total, bound.space.n_free
+        return criteria(llf, n_free, nobs, parent.options.survey)[self.criterion]
 
     def _additions(self, fit: Fit) -> list[_Move]:
         terms = [term for term in self.pool if not changes.is_free(fit.bound, term)]
@@ -111,8 +130,8 @@ class Search:
         moves = [_wald(fit, term, covariance) for term in present]
         return sorted(moves, key=lambda move: -np.nan_to_num(move.pvalue, nan=1))[:_TRIED]
 
-    def _refitted(self, fit: Fit, proposals: list[_Proposal], seen: _Seen) -> list[Step]:
-        """Refit each proposal that leads somewhere new; keep the sound fits."""
+    def _sketches(self, fit: Fit, proposals: list[_Proposal], seen: _Seen) -> list[_Sketch]:
+        """A rough refit of each proposal that leads somewhere new."""
         variants, planned = [], []
         for added, removed in proposals:
             bound = fit.bound
@@ -126,27 +145,54 @@ class Search:
             if frozenset(bound.spec.terms) not in seen:
                 variants.append(bound)
                 planned.append((added, removed))
-        predicted = [
-            None if added is None else predicted_params(fit, [added.term]) for added, _ in planned
+        terms = list({added.term: None for added, _ in planned if added is not None})
+        guess_of = dict(zip(terms, guess_for_each(fit, terms), strict=True))
+        guesses = [None if added is None else guess_of[added.term] for added, _ in planned]
+        tasks = [(fit, bound, guess) for bound, guess in zip(variants, guesses, strict=True)]
+        found = parallel.run(refitting.sketch, tasks, self.n_jobs, "refits")
+        return [
+            _Sketch(proposal, bound, *rough)
+            for proposal, bound, rough in zip(planned, variants, found, strict=True)
         ]
-        refits = refit_each(fit, variants, predicted, self.n_jobs)
-        steps = []
-        for refit, (added, removed) in zip(refits, planned, strict=True):
-            if can_be_tested(refit):
-                moves = [move for move in (added, removed) if move is not None]
-                action: _Action = "swap" if len(moves) == 2 else "free" if added else "fix"
-                terms = tuple(move.term for move in moves)
-                steps.append(Step(action, terms, refit, moves[0].epc, moves[0].pvalue))
-        return steps
+
+    def _finished(self, fit: Fit, sketch: _Sketch) -> Step | None:
+        """The step to the maximum that `sketch` leads to, if that is sound."""
+        fitted = refitting.finished(fit, sketch.bound, sketch.natural)
+        if not can_be_tested(fitted):
+            return None
+        moves = [move for move in sketch.proposal if move is not None]
+        action: _Action = "swap" if len(moves) == 2 else "free" if sketch.proposal[0] else "fix"
+        return Step(
+            action, tuple(move.term for move in moves), fitted, moves[0].epc, moves[0].pvalue
+        )
+
+    def _refitted(self, fit: Fit, proposal: _Proposal, seen: _Seen) -> Step | None:
+        sketches = self._sketches(fit, [proposal], seen)
+        return self._finished(fit, sketches[0]) if sketches else None
+
+    def _best_of(self, fit: Fit, proposals: list[_Proposal], seen: _Seen) -> Step | None:
+        """The proposal that most lowers the criterion. Only those with a chance are finished."""
+
+        def roughly(sketch: _Sketch) -> float:
+            log_prior = fit.point.objective - fit.point.loglike
+            return self._criterion(sketch.objective - log_prior, sketch.bound, fit)
+
+        best, to_beat = None, self.criterion_of(fit) - _LEAST_GAIN
+        for sketch in sorted(self._sketches(fit, proposals, seen), key=roughly):
+            if roughly(sketch) < to_beat + _UNFINISHED:
+                step = self._finished(fit, sketch)
+                if step is not None and self.criterion_of(step.fit) < to_beat:
+                    best, to_beat = step, self.criterion_of(step.fit)
+        return best
 
     def _next_by_pvalue(self, fit: Fit, seen: _Seen) -> Step | None:
         """Remove a term that is not significant, or else add one that stays so once it is free."""
         additions, removals = self._additions(fit), self._removals(fit)
         for move in (move for move in removals if move.pvalue > self.alpha):
-            for step in self._refitted(fit, [(None, move)], seen):
+            if step := self._refitted(fit, (None, move), seen):
                 return step
         for move in (move for move in additions if move.pvalue < self.alpha):
-            for step in self._refitted(fit, [(move, None)], seen):
+            if step := self._refitted(fit, (move, None), seen):
                 covariance = in_params(step.fit, step.fit.covariance)
                 if _wald(step.fit, move.term, covariance).pvalue < self.alpha:
                     return step
@@ -158,25 +204,27 @@ class Search:
         singles: list[_Proposal] = [(move, None) for move in additions]
         singles += [(None, move) for move in removals]
         swaps: list[_Proposal] = list(product(additions[:_SWAPPED], removals[:_SWAPPED]))
-        to_beat = self.criterion_of(fit) - _LEAST_GAIN
-        for proposals in (singles, swaps):
-            steps = self._refitted(fit, proposals, seen)
-            best = min(steps, key=lambda step: self.criterion_of(step.fit), default=None)
-            if best is not None and self.criterion_of(best.fit) < to_beat:
-                return best
-        return None
+        return self._best_of(fit, singles, seen) or self._best_of(fit, swaps, seen)
 
     def path(self, fit: Fit, max_steps: int) -> tuple[list[Step], bool]:
         """The steps from `fit`, and whether the search ended by itself."""
         next_step = self._next_by_pvalue if self.criterion == "pvalue" else self._next_by_criterion
         steps = [Step("start", (), fit)]
         seen: _Seen = set()
-        while True:
+        for _ in with_progress(count(), "steps"):
             seen.add(frozenset(steps[-1].fit.bound.spec.terms))
             step = next_step(steps[-1].fit, seen)
+            if (step is None or len(steps) > max_steps) and len(steps) > 1:
+                # The refits were local. The model to be reported gets all the starts.
+                local = steps[-1].fit
+                thorough = refitting.refit(local, local.bound)
+                if thorough.point.objective > local.point.objective + _OTHER_MAXIMUM:
+                    step = next_step(thorough, seen) if can_be_tested(thorough) else None
+                steps[-1] = steps[-1]._replace(fit=thorough)
             if step is None or len(steps) > max_steps:
-                return steps, step is None
+                break
             steps.append(step)
+        return steps, step is None
 
 
 def path_table(search: Search, steps: list[Step]) -> pd.DataFrame:

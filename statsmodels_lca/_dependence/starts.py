@@ -6,24 +6,53 @@ import numpy as np
 
 from .._base import limits
 from .._fit.fit import Fit, can_be_tested
+from .._fit.refitting import Guess
+from .._inference.candidates import Candidates
+from .._inference.score import Solution
 from .._inference.steps import natural_changes
 from .._specification.terms import Term
 from .candidates import Describer
 from .changes import change_for
 
 
-def predicted_params(fit: Fit, terms: Sequence[Term]) -> dict[str, float] | None:
-    """The estimates by name, were `terms` freed; None where there is no EPC_P."""
-    bound, change = fit.bound, change_for(fit.bound, terms)
-    if not can_be_tested(fit) or change.size(bound.spec) > limits.MAX_JOINT_DF:
-        return None
-    *_, solution = fit.tester().solve([Describer(bound).of_change(change)], ("L",))
-    batch, step = solution.batch, solution.epc_p * solution.batch.scale
-    if np.isnan(step).any():
-        return None
+def _guesses_of(solution: Solution) -> dict[int, Guess]:
+    """By the number of each candidate that has an EPC_P."""
+    batch, point = solution.batch, solution.tester.point
+    step = solution.epc_p * batch.scale
     # The model's own parameters follow the candidate's as they do to first order.
-    natural = fit.natural + natural_changes(batch, solution.efficient("L"), step)[0]
-    new = solution.epc_p[0, : len(batch.mix)]
-    params = bound.space.params(natural - new @ batch.absorbed)
-    names = [*bound.spec.names, *bound.spec.names_of(change.added)]
-    return dict(zip(names, [*params, *new], strict=True))
+    natural = point.natural + natural_changes(batch, solution.efficient("L"), step)
+    of_atoms = step[:, : len(batch.mix)] @ batch.mix
+    guesses = {}
+    for row in np.flatnonzero(~np.isnan(step).any(axis=1)):
+        item_of = dict(
+            zip(batch.candidates.template, batch.candidates.items[row].tolist(), strict=True)
+        )
+        further = [
+            (
+                tuple((item_of[item], level) for item, level in event),
+                modifier,
+                value * np.array(classes),
+            )
+            for (event, modifier, classes), value in zip(batch.atoms, of_atoms[row], strict=True)
+        ]
+        guesses[int(batch.candidates.numbers[row])] = Guess(natural[row], further)
+    return guesses
+
+
+def _guesses(fit: Fit, candidates: Sequence[Candidates]) -> dict[int, Guess]:
+    solutions = fit.tester().solve(candidates, ("L",)) if can_be_tested(fit) else ()
+    return {number: guess for each in solutions for number, guess in _guesses_of(each).items()}
+
+
+def guess_for_each(fit: Fit, terms: Sequence[Term]) -> list[Guess | None]:
+    """The estimates, were each of `terms` freed alone; None where there is no EPC_P."""
+    guesses = _guesses(fit, Describer(fit.bound).of_terms(terms))
+    return [guesses.get(number) for number in range(len(terms))]
+
+
+def guess_for_all(fit: Fit, terms: Sequence[Term]) -> Guess | None:
+    """The estimates, were `terms` freed together."""
+    change = change_for(fit.bound, terms)
+    if change.size(fit.bound.spec) > limits.MAX_JOINT_DF:
+        return None
+    return _guesses(fit, [Describer(fit.bound).of_change(change)]).get(0)

@@ -2,7 +2,8 @@
 
 A boundary is a direction in which even complete data would carry no information, because it only
 moves probabilities that are already 0 or 1. That one definition covers an item's probability in
-any class, an empty cell of a dependent pair, an empty class and a separating covariate.
+any class, an empty cell of a dependent pair, an empty class and a separating covariate. An infinite
+loading nears it too slowly, and is told by its size.
 """
 
 from dataclasses import dataclass
@@ -15,6 +16,8 @@ from .._likelihood.point import Point
 from .space import Space, stack_columns
 
 BOUNDARY = 1e-10  # complete-data information per observation
+# Past this loading an item is a step in the random effect, which no nodes resolve much further.
+INFINITE_LOADING = 75.0
 FLAT = 1e-7  # the share of the complete-data information that is observed
 
 
@@ -56,10 +59,27 @@ class Curvature:
         self._pieces = pieces
         self.directions: Matrix = stack_columns(pieces, point.structure.size)  # (natural, free)
         self.strength = np.concatenate(strengths) / point.patterns.total  # (free,)
+        self.strength[self._steepening()] = 0
         self.interior = self.strength > BOUNDARY
         self.root = np.sqrt(self.strength[self.interior] * point.patterns.total)
         self.has_boundary = not self.interior.all()
         self._inside = self.directions[:, self.interior] if self.has_boundary else self.directions
+
+    def _steepening(self) -> list[int]:
+        """The directions that steepen an item which is a step in the random effect already."""
+        structure, natural = self.point.structure, self.point.batch[:, :, 0]
+        found = []
+        for t, item in np.argwhere(np.abs(natural[:, structure.loadings]) > INFINITE_LOADING):
+            ridge, columns = (
+                np.zeros_like(natural),
+                [structure.dummies[2][item], structure.loadings[item]],
+            )
+            ridge[t, columns] = natural[t, columns]
+            along = np.abs(self.directions.T @ ridge.ravel()) / np.linalg.norm(ridge)
+            # Of those with a fair part in it, the weakest: a loading may be shared.
+            sharing = np.flatnonzero(along > max(along.max(initial=0) / 2, 1e-6))
+            found += sharing[np.argsort(self.strength[sharing])[:1]].tolist()
+        return found
 
     @property
     def boundary(self) -> Matrix:

@@ -2,62 +2,45 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypedDict
 
 import numpy as np
 
 from .._base import parallel
 from .._base.arrays import Array, chunks
-from .._likelihood.mixture import Mixture
 from .curvature import Curvature
-from .em import STEPS_PER_CYCLE, Runs, Status, accelerated_em
-from .explore import SINGLE_PRECISION, explore
-from .labels import Profile, arrange, profile_of
-from .newton import Maximum, newton
-from .space import Space
+from .em import Runs, Status
+from .explore import explore
+from .finishing import finish
+from .labels import profile_of
+from .newton import Maximum
+from .problem import Problem
+from .search import TWIN, Summit, distinct_summits, is_in_doubt, summits_of, two_searches
 
 _BATCH = 20  # starts that run together; fixed, so that `n_jobs` cannot change the answer
-_NEWTON_STEPS = 300  # the most for one start, however large `maxiter` is
 
-# With many parameters an information matrix costs many EM steps, and EM may spare all but the last.
-_MANY_PARAMETERS = 100
-_POLISH_CYCLES = 8
-_POLISH_TOLERANCE = 1e-19  # for each observation; below the gain at which Newton's method stops
-
-# Log-likelihoods count as one maximum if they are within both of these.
-_SAME_PER_OBSERVATION = 1e-5
-_SAME_IN_ALL = 0.005
-# Finer distinctions, as fractions of that distance.
+# Fractions of the distance within which log-likelihoods count as one maximum.
 _SAME_START = 10  # within a tenth after EM, two starts would end alike, so one is finished
 _TIE = 1000  # within a thousandth, a maximum that converged beats one that did not
 
 # How far a start may trail the best maximum after EM, and still be thought able to overtake it.
 _CONVERGED_WINDOW = 0.2
+_NARROW_WINDOW = 0.02  # on larger data, where the likelihood is seldom so flat that EM stalls
 _UNFINISHED_WINDOW = 3.0
-_CHEAP_NEWTON = 2e7  # below this cost of a step, every start that EM left unfinished is finished
-_FULL_WINDOW_TOTAL = 100  # windows shrink below this total, so that proportions behave as counts do
+_MOST_FINISHED = 4  # starts that trail by more than the first of these; the search does the rest
+_CHEAP_NEWTON = (
+    2e7  # below this cost of a step, a start that EM left unfinished may trail by any amount
+)
 
 Finisher = Callable[[Array], Maximum]
 
 
-@dataclass(frozen=True)
-class Problem:
-    """What is maximized, and how its classes are labelled."""
+class Searched(TypedDict):
+    """How the search went on from a maximum in doubt."""
 
-    mixture: Mixture
-    space: Space
-    shape: tuple[int, ...]  # the number of classes of each latent variable
-    reference: Profile | None = None
-
-    def arranged(self, natural: Array) -> tuple[Array, bool]:
-        """`natural` with its classes in order, and whether it matches the reference."""
-        profile = profile_of(self.mixture, natural)
-        natural, reached = arrange(self.space, self.shape, natural, profile, self.reference)
-        return natural, reached or self.reference is None
-
-    @property
-    def same_maximum(self) -> float:
-        """Log-likelihoods this close count as one maximum."""
-        return min(_SAME_PER_OBSERVATION * self.mixture.patterns.total, _SAME_IN_ALL)
+    moves: int
+    gain: float  # over the best start
+    routes: int  # the starts, or else the searches, that reached the best
 
 
 @dataclass(frozen=True)
@@ -70,6 +53,8 @@ class Estimate:
     status: list[str]
     steps: Array  # (starts,)
     found_best: Array  # (starts,)
+    searched: Searched | None
+    ends: Array  # (natural, starts) where each stopped
 
 
 @dataclass(frozen=True)
@@ -80,6 +65,7 @@ class _Record:
     objective: Array  # (starts,) minus infinity for a start that is merged or discarded
     status: list[Status]
     steps: Array  # (starts,)
+    ends: Array  # (natural, starts)
 
     def discard(self, start: int, reason: Status) -> None:
         """Take `start` out of the running."""
@@ -90,25 +76,8 @@ class _Record:
         point = maximum.curvature.point
         self.loglikes[start], self.objective[start] = point.loglike, point.objective
         self.steps[start] += maximum.steps
+        self.ends[:, start] = maximum.natural
         self.status[start] = Status.CONVERGED if maximum.converged else Status.LIMIT
-
-
-def finish(problem: Problem, natural: Array, maxiter: int) -> Maximum:
-    """Newton's method from `natural` (natural,), ending with the classes in order."""
-    mixture, space = problem.mixture, problem.space
-    if mixture.cost > SINGLE_PRECISION and space.n_free > _MANY_PARAMETERS:
-        cycles = min(maxiter // STEPS_PER_CYCLE, _POLISH_CYCLES)
-        tolerance = _POLISH_TOLERANCE * mixture.patterns.total
-        natural = accelerated_em(mixture, space, natural[:, None], cycles, tolerance).natural[:, 0]
-    limit = min(maxiter, _NEWTON_STEPS)
-    maximum = newton(mixture, space, problem.arranged(natural)[0], limit)
-    if maximum.steps:
-        reached = maximum.curvature.point.natural
-        ordered = problem.arranged(reached)[0]
-        if ordered is not reached:
-            again = newton(mixture, space, ordered, limit if maximum.converged else 0)
-            return Maximum(again.curvature, again.converged, maximum.steps + again.steps)
-    return maximum
 
 
 def maximize(
@@ -116,32 +85,91 @@ def maximize(
     starts: Array,
     n_given: int,
     maxiter: int,
+    rng: np.random.Generator,
     n_jobs: int | None = 1,
     finisher: Finisher | None = None,
 ) -> Estimate:
     """The best maximum from `starts` (natural, n), of which the first `n_given` are not random.
 
     Every start runs EM. Newton's method then finishes the best, and any other that might still
-    overtake it. A given start is never stopped early.
+    overtake it. A given start is never stopped early. If the starts leave the maximum in doubt, a
+    search goes on from it.
     """
     racing = np.arange(starts.shape[1]) >= n_given
     runs = _explore_in_batches(problem, starts, racing, maxiter, n_jobs)
-    record = _record_of(problem.mixture, runs)
+    record = _record_of(problem, runs)
     best = _finish_contenders(problem, runs, record, racing, maxiter, finisher)
     if best is None:
         raise ValueError(
             "Every start failed: the log-likelihood was not finite. Check start_params and the "
             "constraints for extreme values."
         )
-    distance = np.abs(record.objective[runs.leader] - best.curvature.point.objective)
+    gaps = best.objective - record.objective[runs.leader]
+    sizes, searched = profile_of(problem.mixture, best.natural)[0], None
+    if maxiter and is_in_doubt(problem, gaps, sizes, Status.MERGED in runs.status):
+        best, searched = _go_on(problem, best, runs, record, maxiter, rng, finisher)
     return Estimate(
         best.curvature,
         best.converged,
         loglikes=record.loglikes[runs.leader],
         status=[ending.value for ending in record.status],
         steps=record.steps,
-        found_best=distance < problem.same_maximum,
+        found_best=np.abs(record.objective[runs.leader] - best.objective) < problem.same_maximum,
+        searched=searched,
+        ends=record.ends[:, runs.leader],
     )
+
+
+def _go_on(
+    problem: Problem,
+    first: Maximum,
+    runs: Runs,
+    record: _Record,
+    maxiter: int,
+    rng: np.random.Generator,
+    finisher: Finisher | None,
+) -> tuple[Maximum, Searched]:
+    """Search from the `first` maximum. A better one is entered for the start that found that."""
+    searches = two_searches(
+        problem, summits_of(problem.mixture, record.ends, record.objective), maxiter, rng
+    )
+    found = sorted(
+        (each for search in searches for each in search.summits), key=lambda each: -each.objective
+    )
+    best = best_of(problem, first, distinct_summits(found, _MOST_FINISHED), maxiter, finisher)
+    gain, least = best.objective - first.objective, best.objective - TWIN * problem.scale
+    n_starts = int((record.objective[runs.leader] > least).sum())
+    n_searches = sum(search.summits[0].objective > least for search in searches)
+    if gain > problem.same_maximum:
+        start = int(record.objective.argmax())
+        record.enter(start, best)
+        record.status[start] = Status.MOVED
+    n_moves = sum(search.n_moves for search in searches)
+    return best, {"moves": n_moves, "gain": max(gain, 0), "routes": max(n_starts, n_searches, 1)}
+
+
+def best_of(
+    problem: Problem,
+    known: Maximum,
+    summits: list[Summit],
+    maxiter: int,
+    finisher: Finisher | None = None,
+) -> Maximum:
+    """The `known` maximum, or a better one to which one of `summits` leads."""
+    best, same = known, problem.same_maximum
+    for summit in summits:
+        gap = best.objective - summit.objective
+        if abs(gap) < same / _SAME_START or gap > _CONVERGED_WINDOW * problem.scale:
+            continue
+        try:
+            maximum = (
+                finisher(summit.natural) if finisher else finish(problem, summit.natural, maxiter)
+            )
+        except np.linalg.LinAlgError:
+            continue
+        if problem.arranged(maximum.natural)[1] and _is_better(maximum, best, same / _TIE):
+            best = maximum
+    return best
 
 
 def _explore_in_batches(
@@ -163,24 +191,13 @@ def _explore_in_batches(
     )
 
 
-def _evaluate(mixture: Mixture, natural: Array) -> tuple[Array, Array]:
-    """The log-likelihood and the objective, both (n,), of each column of `natural` (natural, n)."""
-    loglike, penalty = np.empty((2, natural.shape[1]))
-    with np.errstate(all="ignore"):
-        for part in mixture.batch_parts(natural.shape[1]):
-            batch = mixture.structure.shaped(natural[:, part])
-            expectations = mixture.e_step(batch, counts_too=False)
-            loglike[part], penalty[part] = expectations.loglike, expectations.penalty
-    return loglike, np.nan_to_num(loglike + penalty, nan=-np.inf, neginf=-np.inf)
-
-
-def _record_of(mixture: Mixture, runs: Runs) -> _Record:
+def _record_of(problem: Problem, runs: Runs) -> _Record:
     """Where EM left the starts, evaluated afresh on the full data in double precision."""
     n = len(runs.leader)
     unmerged = runs.leader == np.arange(n)
     loglikes, objective = np.full((2, n), -np.inf)
-    loglikes[unmerged], objective[unmerged] = _evaluate(mixture, runs.natural[:, unmerged])
-    return _Record(loglikes, objective, list(runs.status), runs.steps.copy())
+    loglikes[unmerged], objective[unmerged] = problem.evaluate(runs.natural[:, unmerged])
+    return _Record(loglikes, objective, list(runs.status), runs.steps.copy(), runs.natural.copy())
 
 
 def _finish_contenders(
@@ -220,7 +237,7 @@ def _finish_contenders(
             record.discard(start, Status.FAILED)
             continue
         record.enter(start, maximum)
-        reached = maximum.curvature.point.natural
+        reached = maximum.natural
         if racing[start] and problem.reference and not problem.arranged(reached)[1]:
             record.discard(start, Status.OTHER_LABELS)
         elif best is None or _is_better(maximum, best, problem.same_maximum / _TIE):
@@ -230,12 +247,11 @@ def _finish_contenders(
 
 def _window(problem: Problem, status: Status) -> float:
     """The most that Newton's method is expected to gain on a start that EM left with `status`."""
-    mixture = problem.mixture
-    scale = min(1.0, mixture.patterns.total / _FULL_WINDOW_TOTAL)
+    mixture, scale = problem.mixture, problem.scale
+    cheap = mixture.cost * problem.space.n_free < _CHEAP_NEWTON
     if status == Status.CONVERGED:
-        return _CONVERGED_WINDOW * scale
+        return (_CONVERGED_WINDOW if cheap else _NARROW_WINDOW) * scale
     if status == Status.LIMIT:
-        cheap = mixture.cost * problem.space.n_free < _CHEAP_NEWTON
         return np.inf if cheap else _UNFINISHED_WINDOW * scale
     return 0.0
 
@@ -244,7 +260,9 @@ def _could_overtake(
     problem: Problem, best: Maximum, objective: float, status: Status, tried: list[float]
 ) -> bool:
     """Whether a start at `objective` is near `best`, yet neither at it nor at one `tried`."""
-    gap, same = best.curvature.point.objective - objective, problem.same_maximum
+    gap, same = best.objective - objective, problem.same_maximum
+    if len(tried) >= _MOST_FINISHED and gap > _CONVERGED_WINDOW * problem.scale:
+        return False
     if gap < same or gap > _window(problem, status):
         return False
     return not any(abs(objective - earlier) < same / _SAME_START for earlier in tried)
@@ -252,5 +270,5 @@ def _could_overtake(
 
 def _is_better(new: Maximum, old: Maximum, tie: float) -> bool:
     """Whether `new` is higher than `old` or, within `tie` of it, the only one that converged."""
-    gain = new.curvature.point.objective - old.curvature.point.objective
+    gain = new.objective - old.objective
     return new.converged > old.converged if abs(gain) < tie else gain > 0

@@ -7,8 +7,9 @@ from statsmodels.base.optimizer import Optimizer
 
 from .._base.arrays import Array, congruence
 from .._likelihood.point import Point
-from .maximize import Problem, finish
+from .finishing import finish
 from .newton import Maximum
+from .problem import Problem
 
 METHODS = ("newton", "nm", "bfgs", "lbfgs", "powell", "cg", "ncg", "basinhopping", "minimize")
 

@@ -1,6 +1,5 @@
 """What is doubtful about a fit."""
 
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -11,15 +10,16 @@ from statsmodels.tools.sm_exceptions import (
     PrecisionWarning,
 )
 
+from .._base import limits
 from .._base.notes import Note, listing
+from .._estimation.curvature import INFINITE_LOADING
 from .._estimation.labels import by_variable
 from .._inference.covariance import touches
-from .._likelihood.point import Point
+from .._specification.spec import LOADING
+from . import quadrature
 from .fit import Fit
 from .sampling_design import cluster_notes
 
-_QUADRATURE_TOLERANCE = 0.01  # in the log-likelihood: too little to sway a comparison of models
-_FULL_TOLERANCE_NOBS = 100  # a smaller total shrinks the log-likelihood, and the tolerance with it
 _LEAST_COUNT = 20  # smaller totals may be proportions, which have no observations to count
 _EMPTY_COUNT = 0.5  # observations: a class with fewer rounds to none
 _EMPTY_SHARE = 1e-6  # the size of a class that is empty whatever the total
@@ -50,14 +50,25 @@ def _convergence(fit: Fit) -> list[Note]:
             "simplify the model, or use a weak prior (prior=1)."
         )
         return [Note(text, ConvergenceWarning)]
-    n_starts = len(fit.starts["best"])
-    if n_starts > 1 and fit.starts["best"].sum() == 1:
+    if "search" not in fit.starts:
+        return []
+    search, n_starts = fit.starts["search"], len(fit.starts["best"])
+    outcome = "found nothing better"
+    if "improved by moves" in fit.starts["status"]:
+        outcome = f"raised the log-likelihood by {search['gain']:.3g}"
+    searched = f"a search of {search['moves']} moves from the best maxima {outcome}"
+    if search["routes"] > 1:
         text = (
-            f"Only one of {n_starts} starts found the best maximum, so a better one may exist. "
-            "Raise n_starts, and see the table `starts`."
+            f"The starts left the maximum in doubt, and {searched}. This maximum was reached by "
+            f"{search['routes']} independent routes; no search can rule out a better one."
         )
-        return [Note(text, ConvergenceWarning)]
-    return []
+        return [Note(text)]
+    text = (
+        f"Only one of {n_starts} starts found the best maximum, so a better one may exist. The "
+        f"likelihood has many maxima: {searched}, and no second route led to this one. Raise "
+        "n_starts or try another rng, and see the table `starts`."
+    )
+    return [Note(text, ConvergenceWarning)]
 
 
 def _identification(fit: Fit) -> list[Note]:
@@ -129,18 +140,51 @@ def _quadrature(fit: Fit) -> list[Note]:
     spec = fit.bound.spec
     if spec.random_effect is None:
         return []
-    finer = fit.bound.variant(replace(spec, n_quad=2 * spec.n_quad + 1))
-    change = Point(finer.mixture, fit.natural).loglike - fit.point.loglike
-    if abs(change) <= _QUADRATURE_TOLERANCE * min(
-        1, fit.bound.patterns.total / _FULL_TOLERANCE_NOBS
+    notes = []
+    if not quadrature.is_accurate(fit.bound, fit.natural):
+        error = quadrature.integration_error(fit.bound, fit.natural)
+        text = (
+            f"With {spec.n_quad} quadrature nodes the log-likelihood is off by {error:+.3g}. "
+            + (
+                "Share loadings between items or classes."
+                if fit.options.maxiter
+                else "Raise n_quad."
+            )
+        )
+        notes.append(Note(text, PrecisionWarning))
+    elif spec.n_quad > limits.MAX_NODES:
+        notes.append(
+            Note(
+                f"The random effect is integrated over {spec.n_quad} even nodes, since large "
+                "loadings were in question."
+            )
+        )
+    highest = np.nanmax(fit.starts["llf"]) if fit.starts and not fit.options.prior else -np.inf
+    if spec.n_quad <= limits.MAX_NODES and (
+        highest > fit.point.loglike + quadrature.TOLERANCE
+        and "other class labels" not in fit.starts["status"]
     ):
-        return []
-    text = (
-        f"More quadrature nodes would change the answer: with {finer.spec.n_quad} instead of "
-        f"{spec.n_quad}, the log-likelihood moves by {change:+.3g}. Raise n_quad; if a loading "
-        "keeps growing, it has no finite estimate."
+        text = (
+            f"Fewer starts found a slightly higher maximum, {highest:.3f}, at which an item is "
+            "nearly a step in the random effect. The data cannot tell it from this one, which is "
+            f"reported; n_quad={limits.MAX_NODES} fits the other."
+        )
+        notes.append(Note(text))
+    structure = fit.bound.structure
+    steep = np.zeros((structure.n_classes, structure.width))
+    steep[:, structure.loadings] = (
+        np.abs(fit.point.batch[:, structure.loadings, 0]) > INFINITE_LOADING
     )
-    return [Note(text, PrecisionWarning)]
+    if steep.any():
+        directions = np.eye(structure.size)[:, steep.ravel() > 0]
+        names = [name for name in fit.bound.moved_by(directions) if LOADING in name.split(":")]
+        text = (
+            f"The loading {listing(map(repr, names))} is infinite: the answer is a step in the "
+            "random effect, and the value shown only stands for that. Share loadings between "
+            "items or classes, or free dependencies instead."
+        )
+        notes.append(Note(text, EstimationWarning))
+    return notes
 
 
 def _boundary(fit: Fit) -> list[Note]:

@@ -9,10 +9,11 @@ import numpy as np
 from .._base.arrays import Array
 from .._estimation.curvature import Curvature, invert
 from .._estimation.labels import Profile, profile_of
+from .._estimation.maximize import Searched
 from .._inference import covariance as covariances
 from .._inference.design import Units, sampling_units
 from .._inference.efficient import Model
-from .._inference.identification import information_rank
+from .._inference.identification import information_rank, is_surely_identified
 from .._inference.missingness import Gaps
 from .._inference.residuals import TwoWay
 from .._inference.score import Tester
@@ -33,6 +34,7 @@ class Starts(TypedDict, total=False):
     status: list[str]
     iterations: Array
     best: Array  # whether it reached the best maximum
+    search: Searched  # no column; it is there only if the starts left the maximum in doubt
 
 
 @dataclass(frozen=True)
@@ -137,6 +139,8 @@ class Fit:
         """Unidentified directions (natural, k) that a boundary or the prior hides."""
         space, size = self.bound.space, self.bound.structure.size
         if not (self.curvature.has_boundary or self.options.prior) or space.n_free > _RANK_CHECK:
+            return np.zeros((size, 0))
+        if is_surely_identified(space, self.bound.patterns):
             return np.zeros((size, 0))
         flat = information_rank(space, self.bound.patterns, np.random.default_rng(0)).flat
         return np.eye(size)[:, np.abs(flat).max(axis=1, initial=0) > _FLAT_ROUNDING]

@@ -111,9 +111,14 @@ class ResultsCore:
         ``llf`` is the log-likelihood where it stopped, and ``best`` whether that is the best
         maximum. ``status`` is "converged", "iteration limit", "stopped early" (it trailed too far
         to catch up), "merged" (it met another start on a sample of the data, and shares that one's
-        end), "failed", or "other class labels" (it fits another model than the one meant).
+        end), "improved by moves" (the search went on from it to a better maximum), "failed", or
+        "other class labels" (it fits another model than the one meant).
         """
-        columns = {name: np.array(column) for name, column in self._estimates.starts.items()}
+        columns = {
+            name: np.array(column)
+            for name, column in self._estimates.starts.items()
+            if name != "search"
+        }
         return pd.DataFrame(columns).rename_axis("start")
 
     @cached_property

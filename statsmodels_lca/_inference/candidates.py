@@ -121,18 +121,6 @@ class Batch:
             (self.modifier > CONSTANT).any()
         )
 
-    @property
-    def absorbed(self) -> Array:
-        """What the first candidate's new parameters leave to the model's: (new, natural)."""
-        structure, effects = self.structure, self.candidates.effects
-        absorbed = np.zeros((len(effects), structure.n_classes, structure.width))
-        for of_effect, effect in zip(absorbed, effects, strict=True):
-            for event, modifier, coefficient in effect.parts:
-                column = _absorbing_column(self.space, effect, event, modifier)
-                if column is not None:
-                    of_effect[:, column] += coefficient * np.array(effect.classes)
-        return absorbed.reshape(len(effects), structure.size)
-
     def split(self, most_atoms: int) -> Iterator["Batch"]:
         """Batches of at most `most_atoms` atoms, or of single candidates."""
         if self.m * self.d <= most_atoms or self.m == 1:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import RATES, assert_printed, fit_table
+from support import RATES, assert_printed, dentistry, fit_table
 
 from statsmodels_lca import LatentClassLL, Population, datasets
 
@@ -37,3 +37,13 @@ def test_the_search_on_the_census():
     data = datasets.load_census()
     chosen = LatentClassLL(data.iloc[:, :4], freq_weights=data["count"]).fit().select_dependencies()
     assert chosen.bic_deviance <= 3.0905 - 4 * np.log(9485)
+
+
+def test_items_with_a_fixed_probability_are_passed_over():
+    results = dentistry().fit_constrained(fixed_probs={("y3", 1, 0): 0.02})
+    table = results.epc_table(refit=True)
+    assert list(table["lr"].isna()) == list(table.index.str.contains("y3"))
+    assert "fixed probability" in table.loc["y1:y3", "note"]
+    chosen = results.select_dependencies().model.dependencies
+    assert chosen
+    assert not any("y3" in term for term in chosen)

@@ -8,7 +8,7 @@ from statsmodels.tools.sm_exceptions import (
     PerfectSeparationWarning,
     PrecisionWarning,
 )
-from support import FIVE, ITEMS, LEVELS, dentistry, survey, unwarned
+from support import FIVE, ITEMS, LEVELS, dentistry, summary_text, survey, unwarned
 
 from statsmodels_lca import LatentClassLL, Population, datasets
 
@@ -32,13 +32,11 @@ def test_warns_without_convergence():
     assert results.epc_table()["T_L"].isna().all()
 
 
-def test_warns_when_one_start_found_the_maximum():
+def test_a_maximum_that_one_start_found_is_searched():
     with unwarned():
         model = dentistry(random_effect="common", n_quad=15)
         seed = next(s for s in range(50) if model.fit(n_starts=2, rng=s).starts["best"].sum() == 1)
-    assert_warns_and_notes(
-        ConvergenceWarning, "Only one of 2", lambda: model.fit(n_starts=2, rng=seed)
-    )
+    assert "reached by 2 independent routes" in summary_text(model.fit(n_starts=2, rng=seed))
 
 
 def test_warns_when_not_identified():
@@ -91,9 +89,13 @@ def test_warns_of_separation(covariate):
     assert model.fit(prior=1).bse.notna().all()
 
 
-def test_warns_of_too_few_nodes():
+def test_warns_of_too_few_nodes_where_it_may_not_add_any():
+    start, model = (
+        dentistry(random_effect="common").fit().params,
+        dentistry(random_effect="common", n_quad=3),
+    )
     assert_warns_and_notes(
-        PrecisionWarning, "n_quad", dentistry(random_effect="common", n_quad=3).fit
+        PrecisionWarning, "n_quad", lambda: model.fit(start, n_starts=1, maxiter=0)
     )
 
 

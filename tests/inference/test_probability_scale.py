@@ -10,8 +10,9 @@ from scipy.special import expit
 from support import ITEMS, RATES, fit_table, shared, unwarned
 
 from statsmodels_lca import LatentClassLL, Population
-from statsmodels_lca._dependence.changes import freed, unfree_terms
-from statsmodels_lca._dependence.starts import predicted_params
+from statsmodels_lca._dependence.changes import unfree_terms
+from statsmodels_lca._dependence.starts import guess_for_all, guess_for_each
+from statsmodels_lca._fit.refitting import start_of
 
 
 @given(st.lists(st.integers(20, 500), min_size=6, max_size=6), st.sampled_from(["dummy", "effect"]))
@@ -69,10 +70,9 @@ def test_a_change_from_a_fixed_value():
 def test_a_refit_starts_near_its_maximum(coding):
     results = fit_table(Population([0.6, 0.4], RATES, {"y1:y2": 1}).table(5000), coding=coding)
     better, terms = results.free_dependency("y1:y2"), unfree_terms(results._bound, "y1:y2")
-    start = pd.Series(predicted_params(results._fit, terms))[
-        freed(results._bound, terms).spec.names
-    ]
-    assert better.llf - better.model.loglike(start) < 0.1 * (better.llf - results.llf)
+    for guess in (guess_for_all(results._fit, terms), *guess_for_each(results._fit, terms)):
+        start = better._bound.space.params(start_of(results._fit, better._bound, guess))
+        assert better.llf - better.model.loglike(start) < 0.1 * (better.llf - results.llf)
 
 
 @pytest.mark.slow

@@ -1,0 +1,97 @@
+"""From where EM left a start to its maximum."""
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._likelihood.margins import level_starts
+from .curvature import INFINITE_LOADING
+from .em import STEPS_PER_CYCLE, Status, accelerated_em
+from .em_map import Stepper
+from .explore import SINGLE_PRECISION
+from .labels import profile_of
+from .newton import Maximum, newton
+from .problem import Problem
+from .space import Space
+
+_NEWTON_STEPS = 300  # the most for one start, however large `maxiter` is
+
+# With many parameters an information matrix costs many EM steps, and EM may spare all but the last.
+_MANY_PARAMETERS = 150
+_POLISH_CYCLES = 8
+_POLISH_TOLERANCE = 1e-19  # for each observation; below the gain at which Newton's method stops
+
+# EM nears a boundary slowly, and Newton's method by a few logits for each information matrix.
+_VANISHING = 0.02  # respondents; a smaller expected count that is still falling is sent there
+_ZERO = 1e-13  # a probability that is safely on the boundary
+_STEEPEST = 1.6 * INFINITE_LOADING
+_ROUNDING = 1e-13  # the relative error of the objective
+
+
+def onto_boundaries(problem: Problem, natural: Array) -> Array:
+    """`natural`, with the vanishing probabilities of independent items at zero if that fits better.
+
+    Newton's method checks afterwards that none of them should leave it.
+    """
+    mixture, structure = problem.mixture, problem.mixture.structure
+    sizes, before = profile_of(mixture, natural)
+    is_plain = np.zeros(len(structure.n_levels), bool)
+    for group in structure.groups:
+        is_plain[group.items] = group.is_plain
+    is_small = before * sizes * mixture.patterns.total < _VANISHING * problem.scale
+    is_small &= (before < _VANISHING) & (before > 10 * _ZERO)
+    is_small &= np.repeat(is_plain, structure.n_levels)[:, None]
+    if mixture.prior or not is_small.any():
+        return natural
+    stepped = Stepper(mixture, problem.space, floor=_ZERO)(natural[:, None], None, np.ones(1))
+    is_falling = profile_of(mixture, stepped.natural[:, 0])[1] < before
+    shift = np.log(_ZERO / np.where(is_small & is_falling, before, _ZERO))  # (levels, classes)
+    item, level, column = structure.dummies
+    first = level_starts(structure.n_levels)[item]
+    moved = natural.reshape(structure.n_classes, -1).copy()
+    moved[:, column] += (shift[first + level] - shift[first]).T
+    moved = problem.space.project(moved.reshape(-1, 1))
+    at_start = stepped.objective[0]
+    fits_better = problem.evaluate(moved)[1][0] > at_start - _ROUNDING * abs(at_start)
+    return moved[:, 0] if fits_better else natural
+
+
+def flattened(space: Space, natural: Array, steepest: float) -> Array:
+    """`natural`, with no loading above `steepest`; each item keeps its threshold."""
+    structure = space.structure
+    moved = natural.reshape(structure.n_classes, -1).copy()
+    excess = np.abs(moved[:, structure.loadings]) / steepest
+    if excess.max(initial=0) <= 1:
+        return natural
+    moved[:, structure.loadings] /= np.maximum(excess, 1)
+    moved[:, structure.dummies[2]] /= np.maximum(excess, 1)
+    return space.project(moved.reshape(-1, 1))[:, 0]
+
+
+def _polished(problem: Problem, natural: Array, maxiter: int) -> Array:
+    mixture, space = problem.mixture, problem.space
+    if mixture.cost <= SINGLE_PRECISION or space.n_free <= _MANY_PARAMETERS:
+        return onto_boundaries(problem, natural) if maxiter else natural
+    cycles = min(maxiter // STEPS_PER_CYCLE, _POLISH_CYCLES)
+    tolerance = _POLISH_TOLERANCE * mixture.patterns.total
+    for _ in range(2 if cycles else 0):
+        start = onto_boundaries(problem, natural)[:, None]
+        runs = accelerated_em(mixture, space, start, cycles, tolerance, floor=_ZERO)
+        natural = runs.natural[:, 0]
+        if runs.status[0] != Status.LIMIT:
+            break
+    return natural
+
+
+def finish(problem: Problem, natural: Array, maxiter: int) -> Maximum:
+    """Newton's method from `natural` (natural,), ending with the classes in order."""
+    mixture, space, limit = problem.mixture, problem.space, min(maxiter, _NEWTON_STEPS)
+    natural = _polished(problem, natural, maxiter)
+    if maxiter:  # EM does not hold an infinite loading, as Newton's method does
+        natural = flattened(space, natural, _STEEPEST)
+    maximum = newton(mixture, space, problem.arranged(natural)[0], limit)
+    if maximum.steps:
+        ordered = problem.arranged(maximum.natural)[0]
+        if ordered is not maximum.natural:
+            again = newton(mixture, space, ordered, limit if maximum.converged else 0)
+            return Maximum(again.curvature, again.converged, maximum.steps + again.steps)
+    return maximum

@@ -1,0 +1,62 @@
+"""What is maximized."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._likelihood.mixture import Mixture
+from .labels import Profile, arrange, profile_of
+from .space import Space
+
+# Log-likelihoods count as one maximum if they are within both of these.
+_SAME_PER_OBSERVATION = 1e-5
+_SAME_IN_ALL = 0.005
+_FULL_SCALE_TOTAL = 100
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What is maximized, and how its classes are labelled."""
+
+    mixture: Mixture
+    space: Space
+    shape: tuple[int, ...]  # the number of classes of each latent variable
+    reference: Profile | None = None
+
+    def arranged(self, natural: Array) -> tuple[Array, bool]:
+        """`natural` with its classes in order, and whether it matches the reference."""
+        profile = profile_of(self.mixture, natural)
+        natural, reached = arrange(self.space, self.shape, natural, profile, self.reference)
+        return natural, reached or self.reference is None
+
+    @property
+    def same_maximum(self) -> float:
+        """Log-likelihoods this close count as one maximum."""
+        return min(_SAME_PER_OBSERVATION * self.mixture.patterns.total, _SAME_IN_ALL)
+
+    @cached_property
+    def has_roles(self) -> bool:
+        """Whether a constraint or a term gives some class a part that another cannot take."""
+        structure = self.mixture.structure
+        generic = self.space.project(np.cos(np.arange(structure.size) ** 2.0)[:, None])
+        rolled = np.roll(structure.shaped(generic)[:, :, 0], 1, axis=0)
+        rolled[:, : structure.k_membership] -= rolled[0, : structure.k_membership]
+        return len(self.shape) == 1 and not self.space.contains(rolled.ravel())
+
+    @property
+    def scale(self) -> float:
+        """What multiplies a distance in log-likelihood, so that proportions behave as counts do."""
+        return min(1.0, self.mixture.patterns.total / _FULL_SCALE_TOTAL)
+
+    def evaluate(self, natural: Array) -> tuple[Array, Array]:
+        """The log-likelihood and the objective, both (n,), of `natural` (natural, n)."""
+        mixture = self.mixture
+        loglike, penalty = np.empty((2, natural.shape[1]))
+        with np.errstate(all="ignore"):
+            for part in mixture.batch_parts(natural.shape[1]):
+                batch = mixture.structure.shaped(natural[:, part])
+                expectations = mixture.e_step(batch, counts_too=False)
+                loglike[part], penalty[part] = expectations.loglike, expectations.penalty
+        return loglike, np.nan_to_num(loglike + penalty, nan=-np.inf, neginf=-np.inf)

@@ -1,0 +1,183 @@
+"""Going on from a maximum that is in doubt.
+
+Independent starts are a poor search once there are many classes, and they can agree on a wrong
+answer. So batches of moves from the best maxima so far are raced, until several bring no gain.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.parallel import with_progress
+from .._likelihood.margins import profiles
+from .._likelihood.mixture import Mixture
+from .._likelihood.point import Point
+from .em import STEPS_PER_CYCLE, accelerated_em
+from .em_map import Stepper
+from .explore import SINGLE_PRECISION
+from .moves import Moves
+from .problem import Problem
+from .starts import random_starts
+
+# A maximum is in doubt if a smaller share of the starts found it than this quorum.
+_QUORUM = 0.15
+# Local maxima multiply with the classes, with roles for them and with a random effect, and one with
+# a small class has a small basin. Then the quorum is larger, and any near rival leaves a doubt too.
+_MANY_CLASSES, _SMALL_CLASS = 5, 0.05
+_QUORUM_FOR_MANY = 0.5
+TWIN, _RIVAL = 0.1, 10.0  # a twin differs only in which probability is exactly zero
+
+_MOVES = 20  # in a batch
+_STAGES = (
+    (4, 10),
+    (6, 5),
+    (10, 3),
+    (30, 2),
+)  # cycles of EM, and the moves that are kept after them
+# Small tables have flat likelihoods, on which EM is slow; but there a step costs next to nothing.
+_SMALL_TABLE_EFFORT = 2
+_TOLERANCE = 1e-4  # of a step's gain, in log-likelihood
+_PATIENCE = (4, 3)  # batches without a gain that end the first and the second search, for 20 starts
+_IF_ITERATED = 0.5  # its factor where the M step has no closed form, and costs several times more
+_MOST_BATCHES = 5  # times the patience, in all
+_POOL = 4  # the best maxima, from which moves are made in turn
+_ALIKE = 0.05  # solutions whose classes differ by less in every probability are one
+_GAIN = 0.02  # in log-likelihood; less is only EM going on
+_FAR_GAIN = 1.0  # the gain that counts where the solution stays alike
+
+
+def is_in_doubt(problem: Problem, gaps: Array, class_sizes: Array, pilot_agreed: bool) -> bool:
+    """Whether a better maximum is likely, given how far each start ended below the best."""
+    if len(gaps) == 1:
+        return False
+    gaps = gaps / problem.scale
+    hits = (gaps < TWIN).sum()
+    if hits < max(2, _QUORUM * len(gaps)):
+        return True
+    has_many = len(class_sizes) >= _MANY_CLASSES or class_sizes.min() < _SMALL_CLASS
+    has_many = has_many or problem.mixture.structure.n_nodes > 1
+    if hits == len(gaps) or pilot_agreed or not (has_many or problem.has_roles):
+        return False
+    return bool(hits < _QUORUM_FOR_MANY * len(gaps) or (gaps < _RIVAL).sum() > hits)
+
+
+@dataclass
+class Summit:
+    """A solution near a local maximum."""
+
+    natural: Array  # (natural,)
+    objective: float
+    probabilities: Array  # (classes, levels)
+    n_batches: int = 0  # that were drawn from it
+
+    def is_like(self, other: "Summit") -> bool:
+        """Whether each class of either has its like in the other."""
+        distance = np.abs(self.probabilities[:, None] - other.probabilities).max(axis=2)
+        return bool(max(distance.min(axis=0).max(), distance.min(axis=1).max()) < _ALIKE)
+
+
+def summits_of(mixture: Mixture, natural: Array, objective: Array) -> list[Summit]:
+    """The finite ones among `natural` (natural, n), the best first."""
+    order = [number for number in np.argsort(-objective) if np.isfinite(objective[number])]
+    if not order:
+        return []
+    probabilities = profiles(mixture, mixture.structure.shaped(natural[:, order]))[1]
+    return [
+        Summit(natural[:, number], float(objective[number]), each)
+        for number, each in zip(order, np.ascontiguousarray(probabilities.T), strict=True)
+    ]
+
+
+def distinct_summits(summits: list[Summit], most: int) -> list[Summit]:
+    """The first `most` of `summits` that are not like an earlier one."""
+    kept: list[Summit] = []
+    for summit in summits:
+        if len(kept) < most and not any(map(summit.is_like, kept)):
+            kept.append(summit)
+    return kept
+
+
+class Search:
+    """A search that knows the distinct `summits`, the best first."""
+
+    def __init__(self, problem: Problem, summits: list[Summit], maxiter: int) -> None:
+        self.problem, self.summits = problem, distinct_summits(summits, _POOL)
+        self.n_moves, self._most_cycles = 0, maxiter // STEPS_PER_CYCLE
+        self._is_large = problem.mixture.cost > SINGLE_PRECISION
+        self._is_exact = Stepper(problem.mixture, problem.space).exact
+        self._effort = _SMALL_TABLE_EFFORT if self._is_exact and not self._is_large else 1
+
+    def _is_new(self, summit: Summit) -> bool:
+        """Whether `summit` is above every known one that it is like."""
+        least = summit.objective - _GAIN * self.problem.scale
+        return not any(known.objective >= least and summit.is_like(known) for known in self.summits)
+
+    def race(self, starts: Array) -> list[Summit]:
+        """Run `starts` (natural, n), and drop those that trail or lead nowhere new."""
+        problem, mixture = self.problem, self.problem.mixture
+        dtype, tolerance = np.float32 if self._is_large else np.float64, _TOLERANCE * problem.scale
+        self.n_moves += starts.shape[1]
+        natural = problem.space.project(starts)
+        for stage, (length, n_kept) in enumerate(_STAGES, 1):
+            cycles = min(length * self._effort, self._most_cycles)
+            runs = accelerated_em(mixture, problem.space, natural, cycles, tolerance, dtype=dtype)
+            objective = (
+                problem.evaluate(runs.natural)[1] if stage == len(_STAGES) else runs.objective
+            )
+            found = summits_of(mixture, runs.natural, objective)
+            found = [summit for summit in found if self._is_new(summit)]
+            found = distinct_summits(found, n_kept * self._effort)
+            if not found:
+                return []
+            natural = np.column_stack([summit.natural for summit in found])
+        return [summit for summit in found if problem.arranged(summit.natural)[1]]
+
+    def _enter(self, found: list[Summit]) -> bool:
+        """Add the summits `found`; whether the best is now a better one."""
+        before = self.summits[0]
+        for summit, known in product(found, self.summits):
+            if summit.is_like(known):
+                summit.n_batches = known.n_batches
+        ranked = sorted([*found, *self.summits], key=lambda summit: -summit.objective)
+        self.summits = distinct_summits(ranked, _POOL)
+        least = _FAR_GAIN if self.summits[0].is_like(before) else _GAIN
+        return self.summits[0].objective > before.objective + least * self.problem.scale
+
+    def _moves_from(self, parent: Summit, rng: np.random.Generator) -> Array:
+        """A batch of starts, shape (natural, n)."""
+        problem, n = self.problem, _MOVES * self._effort
+        moves = Moves(Point(problem.mixture, parent.natural)).draw(n, rng, problem.has_roles)
+        if problem.mixture.structure.n_nodes > 1:
+            # Moves keep the loadings, and the maxima differ in just those.
+            moves[:, n // 4 :] = random_starts(problem.mixture, problem.space, n - n // 4, rng)
+        return moves
+
+    def run(self, patience: float, rng: np.random.Generator) -> None:
+        """Race batches of moves, until `patience` in a row bring no gain."""
+        patience = max(1, round(patience * (1 if self._is_exact else _IF_ITERATED)))
+        fruitless = 0
+        for _ in with_progress(range(_MOST_BATCHES * patience), "search"):
+            # The best gets the most batches; the others may lead round what it cannot cross.
+            rank = np.argmin([2 * each.n_batches + rank for rank, each in enumerate(self.summits)])
+            parent = self.summits[rank]
+            parent.n_batches += 1
+            found = self.race(self._moves_from(parent, rng))
+            fruitless = 0 if self._enter(found) else fruitless + 1
+            if fruitless == patience:
+                break
+
+
+def two_searches(
+    problem: Problem, summits: list[Summit], maxiter: int, rng: np.random.Generator
+) -> list[Search]:
+    """Searches from the `summits` of all starts, the best first, that know nothing of each other.
+
+    A search soon knows only its own neighbourhood, so nothing but a second can confirm it.
+    """
+    distinct = distinct_summits(summits, 2 * _POOL)
+    searches = [Search(problem, part, maxiter) for part in (distinct[::2], distinct[1::2]) if part]
+    for search, patience in zip(searches, _PATIENCE, strict=False):
+        search.run(patience * np.sqrt(len(summits) / _MOVES), rng)
+    return searches

@@ -1,0 +1,60 @@
+"""Fits with neighbouring numbers of classes, as starts for each other."""
+
+import numpy as np
+
+from .._estimation.em import Status
+from .._estimation.maximize import Searched, best_of
+from .._estimation.moves import Moves, with_copies
+from .._estimation.newton import Maximum
+from .._estimation.search import Search, summits_of
+from .fit import Fit, Starts
+from .fitting import fit_at, problem_of
+from .quadrature import is_accurate
+
+
+def seeded(fitted: Fit, neighbour: Fit) -> Fit:
+    """`fitted`, or a better maximum near `neighbour`, its model with more or fewer classes."""
+    bound, options = fitted.bound, fitted.options
+    n_classes, problem = bound.structure.n_classes, problem_of(bound, options)
+    if (
+        n_classes == 1
+        or not options.maxiter
+        or neighbour.bound.structure.column != bound.structure.column
+    ):
+        return fitted
+    rng = np.random.default_rng([options.seed, 3])
+    starts = Moves(neighbour.point).resized(n_classes, options.n_starts, rng)
+    known = Maximum(fitted.curvature, fitted.converged, 0)
+    search = Search(
+        problem,
+        summits_of(problem.mixture, fitted.natural[:, None], np.array([known.objective])),
+        options.maxiter,
+    )
+    summits = search.race(starts)
+    if n_classes > neighbour.bound.structure.n_classes:  # this start fits exactly as well as it
+        copied = bound.space.project(with_copies(neighbour.point, n_classes)[:, None])
+        summits += summits_of(problem.mixture, copied, problem.evaluate(copied)[1])
+    best = best_of(problem, known, summits, options.maxiter)
+    gain = best.objective - known.objective
+    if gain > 0 and not is_accurate(bound, best.natural):
+        return fitted
+    if gain <= problem.same_maximum:
+        return fitted if gain <= 0 else fit_at(bound, options, best, fitted.starts)
+    return fit_at(bound, options, best, _improved(fitted.starts, best, gain, search.n_moves))
+
+
+def _improved(starts: Starts, best: Maximum, gain: float, n_moves: int) -> Starts:
+    """`starts`, once `n_moves` have led from their maximum to a `best` one."""
+    leader = np.arange(len(starts["llf"])) == np.flatnonzero(starts["best"])[0]
+    earlier = starts.get("search", Searched(moves=0, gain=0.0, routes=1))
+    return {
+        "llf": np.where(leader, best.curvature.point.loglike, starts["llf"]),
+        "status": np.where(leader, Status.MOVED.value, starts["status"]).tolist(),
+        "iterations": starts["iterations"],
+        "best": leader,
+        "search": {
+            "moves": earlier["moves"] + n_moves,
+            "gain": earlier["gain"] + gain,
+            "routes": 1,
+        },
+    }
