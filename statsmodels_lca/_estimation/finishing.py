@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._base import limits
 from .._base.arrays import Array
 from .._likelihood.margins import level_starts
 from .curvature import INFINITE_LOADING
@@ -23,7 +24,7 @@ _POLISH_TOLERANCE = 1e-19  # for each observation; below the gain at which Newto
 # EM nears a boundary slowly, and Newton's method by a few logits for each information matrix.
 _VANISHING = 0.02  # respondents; a smaller expected count that is still falling is sent there
 _ZERO = 1e-13  # a probability that is safely on the boundary
-_STEEPEST = 1.6 * INFINITE_LOADING
+_STEEP, _STEEPEST = 15.0, 1.6 * INFINITE_LOADING  # a loading that may be infinite; the most kept
 _ROUNDING = 1e-13  # the relative error of the objective
 
 
@@ -67,6 +68,26 @@ def flattened(space: Space, natural: Array, steepest: float) -> Array:
     return space.project(moved.reshape(-1, 1))[:, 0]
 
 
+def _at_infinity(problem: Problem, maximum: Maximum, limit: int) -> Maximum:
+    """`maximum`, with its steep items made steps if they then fit as well.
+
+    The likelihood can level off long before a loading reaches the size that stands for infinity.
+    """
+    structure = problem.mixture.structure
+    moved = maximum.natural.reshape(structure.n_classes, -1).copy()
+    size = np.abs(moved[:, structure.loadings])
+    is_steep = (size > _STEEP) & (size <= INFINITE_LOADING)
+    if not is_steep.any():
+        return maximum
+    factor = np.where(is_steep, _STEEPEST / np.maximum(size, _STEEP), 1)
+    moved[:, structure.loadings] *= factor
+    moved[:, structure.dummies[2]] *= factor
+    start = problem.space.project(moved.reshape(-1, 1))[:, 0]
+    steps = newton(problem.mixture, problem.space, start, limit)
+    fits_as_well = steps.objective > maximum.objective - problem.same_maximum / 10
+    return steps if steps.converged and fits_as_well else maximum
+
+
 def _polished(problem: Problem, natural: Array, maxiter: int) -> Array:
     mixture, space = problem.mixture, problem.space
     if mixture.cost <= SINGLE_PRECISION or space.n_free <= _MANY_PARAMETERS:
@@ -89,6 +110,8 @@ def finish(problem: Problem, natural: Array, maxiter: int) -> Maximum:
     if maxiter:  # EM does not hold an infinite loading, as Newton's method does
         natural = flattened(space, natural, _STEEPEST)
     maximum = newton(mixture, space, problem.arranged(natural)[0], limit)
+    if maximum.converged and mixture.structure.n_nodes > limits.MAX_NODES:
+        maximum = _at_infinity(problem, maximum, limit)
     if maximum.steps:
         ordered = problem.arranged(maximum.natural)[0]
         if ordered is not maximum.natural:

@@ -82,10 +82,10 @@ def test_hiv_tests():
 def test_an_infinite_loading_stays_accurate_in_large_samples():
     table = shared("votes").loc[:, "V3":"V9"].dropna().value_counts().reset_index()
     table["count"] *= 10
-    model = LatentClassLL(
-        table.iloc[:, :7], k_classes=1, freq_weights=table["count"], random_effect="item"
-    )
     with unwarned():
+        model = LatentClassLL(
+            table.iloc[:, :7], k_classes=1, freq_weights=table["count"], random_effect="item"
+        )
         freed = model.fit(n_starts=3).free_dependency("V4:V7")
     assert "is off by" not in summary_text(freed)
     assert freed.params.filter(like="loading").abs().max() < 150
