@@ -39,7 +39,6 @@ CASES = [
 
 def use_version(path):
     sys.path.insert(0, path)
-    warnings.simplefilter("ignore")
 
 
 def measure(directory, task, name, k, seed, extra=None):
@@ -49,6 +48,7 @@ def measure(directory, task, name, k, seed, extra=None):
 
     from statsmodels_lca import LatentClassLL
 
+    warnings.simplefilter("ignore")
     data = workloads.real(directory, name) if name in workloads.REAL else workloads.load(name)
     rng, model, design = np.random.default_rng(0), {}, None
     if extra == "design":

@@ -78,6 +78,11 @@ class Efficient:
         """V."""
         return self.among - self.loadings.quadratic(self.square())
 
+    def along(self, direction: Array) -> Array:
+        """V along one `direction` (m, k) for each candidate, which is cheaper than all of it."""
+        through_model = self.loadings.along(direction).quadratic(self.square())[:, 0, 0]
+        return _along(self.among, direction) - through_model
+
 
 class Model:
     """What all batches share at the maximum `curvature`."""

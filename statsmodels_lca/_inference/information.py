@@ -36,7 +36,10 @@ _LEAST_DOUBT = 0.01  # about a pattern's class, so that the clear ones are among
 _PROBES = 48  # parameters whose variances measure the simulation's error
 # The relative errors to reach in the median and in the worst of those. A pair's test is typically
 # several times more precise.
-_TYPICAL_ERROR, _WORST_ERROR = 0.01, 0.2
+_TYPICAL_ERROR, _WORST_ERROR = 0.0125, 0.2
+_MOST_FOR_WORST = (
+    12  # times the pilot's draws; a parameter near a boundary would ask for any number
+)
 FINER = 20  # the `precision` for standard errors, and for tests that the first draws leave coarse
 
 Loss = tuple[float, Point]  # a weight, and complete patterns whose M it multiplies
@@ -54,6 +57,10 @@ def table_rows(point: Point) -> float:
     patterns = point.patterns
     strata = _complete_strata(patterns) if patterns.complete else patterns.strata()[0]
     return sampling.table_size(strata, point.structure.n_levels)
+
+
+def _most_draws(point: Point) -> int:
+    return _MOST_DRAWS if point.structure.n_nodes == 1 else _MOST_DRAWS_WITH_NODES
 
 
 def _complete_strata(patterns: Patterns) -> Patterns:
@@ -126,6 +133,11 @@ class Expected:
     def n_draws(self) -> int:
         """The number of simulated patterns; 0 if all is exact."""
         return sum(len(point.patterns) for losses in self.sets for _, point in losses)
+
+    @property
+    def can_grow(self) -> bool:
+        """Whether it is simulated, from well under the most draws that are taken unasked."""
+        return 0 < self.n_draws < _most_draws(self.observed.point) / 3
 
     @property
     def loses_nothing(self) -> bool:
@@ -264,6 +276,6 @@ def expected_information(
             return single
     pilot = simulated(_PILOT_DRAWS)
     errors = np.append(pilot.probed_errors, 0)
-    growth = (precision * max(np.median(errors) / _TYPICAL_ERROR, errors.max() / _WORST_ERROR)) ** 2
-    most = _MOST_DRAWS if structure.n_nodes == 1 else _MOST_DRAWS_WITH_NODES
-    return pilot if growth <= 1 else simulated(min(growth * _PILOT_DRAWS, most))
+    for_worst = min((errors.max() / _WORST_ERROR) ** 2, _MOST_FOR_WORST)
+    growth = precision**2 * max((np.median(errors) / _TYPICAL_ERROR) ** 2, for_worst)
+    return pilot if growth <= 1 else simulated(min(growth * _PILOT_DRAWS, _most_draws(point)))

@@ -30,8 +30,9 @@ def _scores_along(batch: Batch, point: Point, rows: Array, change: Array, natura
     structure, patterns = batch.structure, point.patterns.take(rows)
     by_class = natural.reshape(batch.m, structure.n_classes, -1).transpose(1, 0, 2)
     scores = (by_class[:, None] @ point.complete_scores(rows)).reshape(-1, batch.m, len(rows))
-    logits = by_class[:, :, : structure.k_membership] @ patterns.membership.T
-    scores -= (logits * point.class_shares[:, None]).sum(axis=0)[:, patterns.profile]
+    shares, design = point.class_shares[:, patterns.profile], patterns.membership[patterns.profile]
+    centre = (shares[:, None] * design.T).reshape(-1, len(rows))
+    scores -= by_class[:, :, : structure.k_membership].swapaxes(0, 1).reshape(batch.m, -1) @ centre
     if not batch.d:
         return scores
     blank = replace(patterns, codes=np.full_like(patterns.codes, MISSING))
@@ -84,7 +85,7 @@ def bending(
     change = np.nan_to_num(change)
     natural = natural_changes(batch, expected, change)
     detour = natural - natural_changes(batch, observed, change)
-    in_data = np.einsum("mi,mij,mj->m", change, observed.variance, change)
+    in_data = observed.along(change)
     in_data += ((detour @ point.information) * detour).sum(axis=1)
     in_model = np.einsum("mi,mij,mj->m", change, expected.variance, change)
     ratio = np.divide(in_data, in_model, out=np.ones(batch.m), where=in_model > 0)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array, chunks
+from .._base.arrays import Array, chunks, rounded
 from .._base.parallel import with_progress
 from .._base.patterns import MISSING, Patterns
 from .._likelihood.events import NO_ITEM, Given
@@ -23,7 +23,8 @@ from .candidates import Batch
 from .design import Units
 from .loadings import Loadings
 
-_CHUNK_ELEMENTS = 2**17  # of one class's atoms by rows, which then stay in the processor's cache
+_CHUNK_ELEMENTS = 2**19  # of one class's atoms by rows: a few such arrays fit the shared cache
+_SINGLE_PRECISION = 1e9  # multiplications
 _LEAST_ROWS = 128  # in a chunk; a thinner product is slow
 _MOST_ELEMENTS = 2**23  # of all that a chunk of rows holds
 
@@ -326,7 +327,9 @@ def row_sums(
     if units is not None and units.squares is not None:
         weightings.append(units.squares)
     sums = [(np.zeros((m, d, d)), np.zeros((m * d, size))) for _ in weightings]
-    score = np.zeros((m, d))
+    # With class means, the products with the model's scores serve GS alone, and only correct it.
+    is_large = means is not None and m * d * size * len(rows) > _SINGLE_PRECISION
+    score, dtype = np.zeros((m, d)), np.float32 if is_large else np.float64
     totals = None if units is None or units.sums is None else np.zeros((units.sums.shape[0], m * d))
     for chunk, scores, model in visit.chunks(rows):
         flat = scores.reshape(m * d, len(chunk))
@@ -336,7 +339,7 @@ def row_sums(
                 among[:, 0, 0] += np.square(flat) @ weights[chunk]
             else:
                 among += (scores * weights[chunk]) @ scores.transpose(0, 2, 1)
-            cross += flat @ (model * weights[chunk]).T
+            cross += rounded(flat, dtype) @ rounded(model * weights[chunk], dtype).T
         if units is not None and totals is not None:
             units.add_totals(totals, chunk, flat)
 

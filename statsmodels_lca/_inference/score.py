@@ -105,7 +105,7 @@ class Tester:
     @cached_property
     def finer(self) -> "Tester":
         """These tests from many more draws, if their number is open; else the same tests."""
-        if self._n_draws is not None or self._precision > 1 or not self.expected.sets:
+        if self._n_draws is not None or self._precision > 1 or not self.expected.can_grow:
             return self
         return Tester(self.model, self.weight_effect, None, self._seed, FINER)
 

@@ -12,6 +12,7 @@ import numpy as np
 from .._base.arrays import Array, all_cells, chunks, distinct_values, sum_by
 from .._base.effects import CONSTANT, Effect, Part
 from .._likelihood.events import Events, Given
+from .._likelihood.margins import level_starts, profiles
 from .._likelihood.point import Point
 from .candidates import Batch, Submodel
 
@@ -20,6 +21,7 @@ _CHUNK_ELEMENTS = 2**21
 _SHARED_PRODUCTS = 2**22  # up to here, the design's products are made once for all candidates
 _STRATA = 48  # of a covariate with many values: equal shares, and finer in both tails
 _PROFILES = 256  # enough to average a table over the covariates that act on items directly
+_LEAST_PROBABILITY = 1e-16  # a first level's is a difference, which rounding can leave at zero
 _RIDGE = 1e-11  # for each observation: it holds fixed what lies on a boundary
 
 
@@ -114,6 +116,9 @@ class TermTables:
     def probabilities(self, candidates: Array) -> Array:
         """Each class's table under the fitted model, shape (n, classes, 1, cells)."""
         point, structure, n_cells = self.point, self.batch.structure, self.cells.shape[1]
+        blocks = np.sort(structure.block_of[self.items[candidates]], axis=1)
+        if structure.n_nodes == 1 and not structure.has_direct_effects and np.diff(blocks).all():
+            return self._independent(candidates)
         items = np.repeat(self.items[candidates], n_cells, axis=0)
         events = Events(structure, items, np.tile(self.cells.T, (len(candidates), 1)))
         rows = point.patterns.blank(structure.has_direct_effects)
@@ -127,6 +132,18 @@ class TermTables:
         by_class = total.reshape(structure.n_classes, -1, len(candidates), n_cells).sum(axis=1)
         by_class /= weights.reshape(structure.n_classes, -1).sum(axis=1)[:, None, None]
         return np.ascontiguousarray(by_class.transpose(1, 0, 2))[:, :, None]
+
+    def _independent(self, candidates: Array) -> Array:
+        """`probabilities`, for items that are independent within each class."""
+        first_levels = level_starts(self.batch.structure.n_levels)[self.items[candidates]]
+        places = first_levels.T[:, :, None] + self.cells[:, None]  # (r, n, cells)
+        by_item = self._item_probabilities.take(places, axis=1)
+        return np.ascontiguousarray(by_item.prod(axis=1).swapaxes(0, 1))[:, :, None]
+
+    @cached_property
+    def _item_probabilities(self) -> Array:
+        """Shape (classes, levels)."""
+        return profiles(self.point.mixture, self.point.batch)[1][:, :, 0].T + _LEAST_PROBABILITY
 
     @cached_property
     def _products(self) -> Array:

@@ -15,7 +15,7 @@ from .._base.patterns import MISSING, Patterns
 from .elimination import holds
 from .structure import Group
 
-_ONE_TABLE = 128  # cells
+_ONE_TABLE = 512  # cells
 _UNDERFLOW = 1e-250  # a smaller probability is summed on the scale of logs
 
 

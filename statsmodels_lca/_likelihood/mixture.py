@@ -122,7 +122,7 @@ class Mixture:
         for number, place in self._design_rows.items():
             contexts = self.contexts[number]
             later = np.arange(1, len(contexts.evidence), dtype=contexts.index.dtype)
-            indicators = contexts.index[:, rows] == later[:, None, None]
+            indicators = np.ascontiguousarray(contexts.index[:, rows]) == later[:, None, None]
             design[place] = indicators.reshape(-1, design.shape[1])
         return design
 
