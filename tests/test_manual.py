@@ -1,12 +1,13 @@
 """The README, the manual and the examples run, and print what they show."""
 
+import importlib
 import re
 import subprocess
 import sys
 
 import matplotlib.pyplot as plt
 import pytest
-from support import ROOT
+from support import ROOT, shared, unwarned
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
@@ -47,3 +48,16 @@ def test_examples(command, printed):
     )
     assert done.returncode == 0, done.stderr
     assert printed in done.stdout
+
+
+@pytest.mark.slow
+def test_examples_on_public_data(monkeypatch, capsys):
+    shared("votes")
+    monkeypatch.syspath_prepend(ROOT / "examples" / "benchmarks")
+    real, commits = map(importlib.import_module, ("real", "commits"))
+    directory = ROOT.parent / "shared" / "data"
+    with unwarned():
+        assert real.ours(directory, "votes")[1] == pytest.approx(-2892.399, abs=0.5)
+        timed = commits.measure(directory, "epc_table", "votes", 4, 0, "design")
+    commits.print_row(("epc_table", "votes", 4), timed, timed, [])
+    assert "| 1.00 | +0.00 |" in capsys.readouterr().out
