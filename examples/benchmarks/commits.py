@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).resolve().parents[2]
-SECONDS = 3  # a case is repeated with other seeds until the two have taken this long, or 9 times
+SECONDS = 10  # a case is repeated with other seeds until the two have taken this long, or 9 times
 TABLES = [
     ("bfi", 4),
     ("election", 3),
@@ -56,6 +56,7 @@ def measure(directory, task, name, k, seed, extra=None):
         design = {"groups": rng.integers(0, 200, len(data))}
     if extra == "covariates":
         model["exog"] = np.column_stack([np.ones(len(data)), rng.normal(size=(len(data), 2))])
+    time.sleep(0.2)  # the other process's BLAS threads spin for a while after its turn
     start = time.perf_counter()
     results = LatentClassLL(data, k_classes=k, **model).fit(rng=seed, cov_kwds=design)
     assert len(results.bse)
@@ -73,7 +74,7 @@ def in_turns(calls):
     runs = []
     for seed in range(9):
         runs.append([pool.apply(measure, (*given, seed, extra)) for pool, given, extra in calls])
-        if sum(run[0] for turn in runs for run in turn) > SECONDS * (1 if seed >= 2 else 10):
+        if sum(run[0] for turn in runs for run in turn) > SECONDS * (1 if seed >= 2 else 3):
             break
     return [
         [statistics.median(each) for each in zip(*column, strict=True)]

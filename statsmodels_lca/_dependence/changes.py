@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -117,12 +117,8 @@ def family(bound: BoundModel, name: str, free_too: bool = False) -> list[Term]:
         f"Rows of the table of {name!r}",
         "Pass a list of the terms that matter.",
     )
-    terms = [
-        Term(items, covariate, latent)
-        for items in combinations(range(len(spec.items)), order)
-        for covariate in covariates
-        for latent in latents
-    ]
+    item_sets = combinations(range(len(spec.items)), order)
+    terms = list(map(Term._make, product(item_sets, covariates, latents, [None])))
     if free_too or not spec.terms:
         return terms
     return [term for term in terms if not is_free(bound, term)]

@@ -1,6 +1,7 @@
 """Score tests of terms and changes at a fit."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -19,7 +20,7 @@ def pair_items(terms: Sequence[Term]) -> Array:
         term.items if len(term.items) == 2 and term.covariate is None else (-1, -1)
         for term in terms
     ]
-    return np.array(pairs, int).reshape(-1, 2)
+    return np.fromiter(chain.from_iterable(pairs), int).reshape(-1, 2)
 
 
 def of_candidates(

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -37,8 +37,15 @@ class BlockSquares:
 
     def total(self) -> Array:
         """The sum so far, shape (size, size)."""
-        everywhere = np.array_equal(self._places, np.arange(len(self._total)))
-        self._total[... if everywhere else np.ix_(self._places, self._places)] += self._open
+        # The places come in a few long runs, and slices are far quicker than indices.
+        edges = [0, *(np.flatnonzero(np.diff(self._places) != 1) + 1).tolist(), len(self._places)]
+        runs = [
+            (slice(a, b), slice(self._places[a], self._places[b - 1] + 1))
+            for a, b in pairwise(edges)
+            if b > a
+        ]
+        for (rows, to_rows), (columns, to_columns) in product(runs, runs):
+            self._total[to_rows, to_columns] += self._open[rows, columns]
         self._places, self._open = np.zeros(0, np.intp), np.zeros((0, 0))
         return self._total
 

@@ -149,6 +149,7 @@ class FactoredSums:
         squares = BlockSquares(fitted.shape[1])
         total = np.zeros((len(self.left_entry), len(self.rest.items)))
         with_shares = np.zeros((len(fitted), len(shares)))
+        last_places, in_play = np.arange(fitted.shape[1]), fitted
         visit = point.sparse_scores(len(self.left_entry), 10 * float(np.finfo(dtype).eps))
         for rows, places, scores in with_progress(visit, "rows"):
             if units.squares is None:
@@ -157,7 +158,9 @@ class FactoredSums:
                 root = np.sqrt(units.squares[rows]).astype(dtype)
                 scores = rounded(scores, dtype)
                 scores *= root
-                values = fitted.take(places, axis=1) @ scores
+                if not np.array_equal(places, last_places):
+                    last_places, in_play = places, fitted.take(places, axis=1)
+                values = in_play @ scores
                 values *= root
                 squares.add(places, scores)
             if spread is not None:

@@ -275,7 +275,7 @@ class _Pass:
             return scores
         given, blank = Given(batch.events, self.point.batch, rows), self._without_answers(rows)
         posterior, factors = self.point.posterior[:, chunk], batch.factors(rows)
-        weights = posterior * rows.weights
+        weights, centres = posterior * rows.weights, []
         for t, components, atoms in _class_atoms(batch):
             values, means = (_of_atoms(batch, each, atoms, components) for each in (given, blank))
             in_class = factors[components, None, atoms]
@@ -284,18 +284,28 @@ class _Pass:
                 _add_second_moments(
                     self.second, batch, given, (components, atoms), moments, weights[components]
                 )
-            values -= means
-            if not batch.is_plain:
+            is_constant = batch.is_plain and means.shape[3] == 1
+            if is_constant:  # the means are taken off the sums, which spares a pass
+                centres.append(means.reshape(len(means), -1))
+            else:
+                values -= means
                 values *= in_class
             values *= posterior[components, None, None]
             everywhere = slice(None) if len(atoms) == batch.d else atoms
             scores[:, everywhere] += values[0] if len(values) == 1 else values.sum(axis=0)
             if self.with_lost:
-                flat = values.reshape(len(values), -1, len(rows))
-                with_model = flat @ (complete[t] * rows.weights).transpose(0, 2, 1)
-                self.joint[:, everywhere, t] += with_model.sum(axis=0).reshape(
-                    batch.m, len(atoms), -1
+                flat, of_model = (
+                    values.reshape(len(values), -1, len(rows)),
+                    complete[t] * rows.weights,
                 )
+                with_model = (flat @ of_model.transpose(0, 2, 1)).sum(axis=0)
+                if is_constant:
+                    with_model -= (
+                        centres[-1].T @ (of_model @ posterior[components, :, None])[:, :, 0]
+                    )
+                self.joint[:, everywhere, t] += with_model.reshape(batch.m, len(atoms), -1)
+        if centres:
+            scores -= (np.vstack(centres).T @ posterior).reshape(scores.shape)
         if self.with_lost and not rows.complete:  # what the missing answers themselves add
             joint = self.joint.reshape(-1, *self.joint.shape[2:])
             entries = given.covariance_entries(
