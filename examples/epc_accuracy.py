@@ -36,9 +36,7 @@ def main(directory=None):
     for name, n_items, k in REAL if directory else ():
         data = pd.read_csv(Path(directory) / f"{name}.csv")
         model = LatentClassLL(data.iloc[:, :n_items], k_classes=k, freq_weights=data.get("count"))
-        # Refits then stay by this maximum.
-        local = model.fit(start_params=model.fit().params, n_starts=1)
-        rows[f"{name}, {k} classes, median"] = relative_errors(local).median()
+        rows[f"{name}, {k} classes, median"] = relative_errors(model.fit()).median()
     print(f"Errors in percent\n{pd.DataFrame(rows).T.round(1).to_string()}")
 
 
