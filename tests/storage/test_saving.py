@@ -225,3 +225,10 @@ def test_a_file_without_data_opens(version):
     old = LatentClassResults.load(FIXTURES / f"format{version}_without_data.pickle")
     assert old.endog is None
     assert_allclose(old.predict(DATA), KINDS[1].predict(), atol=1e-5)
+
+
+def test_a_file_keeps_the_record_of_its_search():
+    old = LatentClassResults.load(FIXTURES / "format2_searched.pickle")
+    assert "a search of" in " ".join(str(old.summary()).split())
+    assert list(old.starts) == ["llf", "status", "iterations", "best"]
+    assert old.model.loglike(old.params) == pytest.approx(-7408.644, abs=0.001)
