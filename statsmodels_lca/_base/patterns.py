@@ -8,6 +8,7 @@ import numpy as np
 from .arrays import Array, distinct
 
 MISSING = -1
+_FULL_SCALE_TOTAL = 100  # a smaller total shrinks the log-likelihood, and tolerances with it
 _ROUNDING = 1e-9  # how far orthonormalizing may move a column of ones
 _LEAST_TOTAL = 1e-300  # an item that nobody answered gets shares of 0, not NaN
 
@@ -29,6 +30,11 @@ class Patterns:
     def total(self) -> float:
         """The sum of the weights."""
         return float(self.weights.sum())
+
+    @property
+    def scale(self) -> float:
+        """What multiplies a distance in log-likelihood, so that proportions behave as counts do."""
+        return min(1.0, self.total / _FULL_SCALE_TOTAL)
 
     @cached_property
     def complete(self) -> bool:

@@ -13,7 +13,6 @@ from .space import Space
 # Log-likelihoods count as one maximum if they are within both of these.
 _SAME_PER_OBSERVATION = 1e-5
 _SAME_IN_ALL = 0.005
-_FULL_SCALE_TOTAL = 100
 
 
 @dataclass(frozen=True)
@@ -47,8 +46,8 @@ class Problem:
 
     @property
     def scale(self) -> float:
-        """What multiplies a distance in log-likelihood, so that proportions behave as counts do."""
-        return min(1.0, self.mixture.patterns.total / _FULL_SCALE_TOTAL)
+        """The patterns' factor for distances in log-likelihood."""
+        return self.mixture.patterns.scale
 
     def evaluate(self, natural: Array) -> tuple[Array, Array]:
         """The log-likelihood and the objective, both (n,), of `natural` (natural, n)."""

@@ -17,7 +17,6 @@ from .._likelihood.point import Point
 from .bound_model import BoundModel
 
 TOLERANCE = 0.01  # in the log-likelihood: too little to sway a comparison of models
-_FULL_TOLERANCE_NOBS = 100  # a smaller total shrinks the log-likelihood, and the tolerance with it
 # Finer rules: their nodes, and the loading up to which they serve. The last is evenly spaced.
 _FINER_RULES = ((61, 3.0), (151, 6.0), (701, np.inf))
 _NO_EVIDENCE = 1.92  # in log-likelihood: half of a chi-square's 5% point on one df
@@ -46,7 +45,7 @@ def integration_error(bound: BoundModel, natural: Array) -> float:
 
 def is_accurate(bound: BoundModel, natural: Array) -> bool:
     """Whether `bound`'s nodes, if it has any, give the true log-likelihood at `natural`."""
-    scale = min(1, bound.patterns.total / _FULL_TOLERANCE_NOBS)
+    scale = bound.patterns.scale
     return (
         bound.structure.n_nodes == 1 or abs(integration_error(bound, natural)) < TOLERANCE * scale
     )
@@ -71,7 +70,7 @@ def regular_start(bound: BoundModel, finer: Estimate) -> int | None:
     best = int(np.flatnonzero(finer.found_best)[0])
     if is_accurate(bound, finer.ends[:, best]):
         return best
-    scale = min(1, bound.patterns.total / _FULL_TOLERANCE_NOBS)
+    scale = bound.patterns.scale
     for start in np.argsort(-loglikes).tolist() if bound.spec.n_quad < limits.MAX_NODES else ():
         n_alike = (np.abs(loglikes - loglikes[start]) < TOLERANCE * scale).sum()
         is_near = loglikes[best] - loglikes[start] < _NO_EVIDENCE * scale

@@ -63,23 +63,15 @@ class Candidates:
         return padded[:, position[template_items]]
 
 
-def _absorbing_column(space: Space, effect: Effect, event: Event, modifier: int) -> int | None:
-    """The model's column that can already fit a part of `effect`.
-
-    Such a part changes no test, and would only cost precision.
-    """
-    column = space.structure.column.get((event, modifier))
-    is_absorbed = column is not None and space.free_columns[column] and len(effect.parts) > 1
-    return column if is_absorbed else None
-
-
 def _atoms(effects: Sequence[Effect], space: Space) -> tuple[list[_Atom], Array]:
     """The atoms of `effects`, and the combinations (effects, atoms) that make them."""
     atoms: dict[_Atom, int] = {}
     entries = []
     for number, effect in enumerate(effects):
         for event, modifier, coefficient in effect.parts:
-            if _absorbing_column(space, effect, event, modifier) is None:
+            # What the model can already fit changes no test, and would only cost precision.
+            column = space.structure.column.get((event, modifier))
+            if column is None or not space.free_columns[column] or len(effect.parts) == 1:
                 atom = atoms.setdefault((event, modifier, effect.classes), len(atoms))
                 entries.append((number, atom, coefficient))
     mix = np.zeros((len(effects), len(atoms)))

@@ -89,6 +89,6 @@ def bending(
     in_data += ((detour @ point.information) * detour).sum(axis=1)
     in_model = np.einsum("mi,mij,mj->m", change, expected.variance, change)
     ratio = np.divide(in_data, in_model, out=np.ones(batch.m), where=in_model > 0)
-    own, error = own_bending(batch, sample, change, natural)
+    by_the_term, error = own_bending(batch, sample, change, natural)
     trust = 1 / (1 + np.square(np.minimum(error / _TYPICAL_BENDING, 1e6)))
-    return np.clip(ratio - own, 1 / _MOST_BENDING, _MOST_BENDING) ** trust
+    return np.clip(ratio - by_the_term, 1 / _MOST_BENDING, _MOST_BENDING) ** trust
