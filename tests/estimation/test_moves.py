@@ -31,6 +31,7 @@ def rugged():
         return model, model.fit(population.params, n_starts=1)
 
 
+@pytest.mark.slow
 def test_moves_find_what_the_starts_miss(rugged):
     model, truth = rugged
     with unwarned():
@@ -65,6 +66,7 @@ def test_noise_in_many_classes_is_said_to_be_unsure():
         LatentClassLL(noise, k_classes=6).fit(n_starts=4)
 
 
+@pytest.mark.slow
 def test_the_search_does_not_depend_on_the_workers(rugged):
     with unwarned():
         fits = [rugged[0].fit(n_starts=24, n_jobs=n_jobs) for n_jobs in (1, 2)]
@@ -100,6 +102,7 @@ def test_moves_are_starts_for_any_model(seed, terms, right, missing):
     assert Point(larger.mixture, with_copies(point, 4)).loglike == pytest.approx(point.loglike)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("numbers", [range(6, 12), [3, 9, 10]], ids=str)
 def test_the_likelihood_never_falls_as_classes_are_added(rugged, numbers):
     model = rugged[0]
@@ -114,6 +117,7 @@ def test_the_likelihood_never_falls_as_classes_are_added(rugged, numbers):
     assert all(fit.starts["llf"].max() == pytest.approx(fit.llf) for fit in table.fits.values())
 
 
+@pytest.mark.slow
 def test_replicates_are_searched_if_the_data_were(monkeypatch):
     data = Population([0.5, 0.5], {f"y{j}": [0.2, 0.8] for j in range(8)}).simulate(200, 1)
     with unwarned():
@@ -167,6 +171,7 @@ def test_best_known_maxima(name, k, least):
         assert LatentClassLL(data, k_classes=k, freq_weights=counts).fit().llf > least
 
 
+@pytest.mark.slow
 def test_classes_with_roles_are_searched():
     model = LatentClassLL(shared("votes").loc[:, "V1":"V10"], k_classes=4)
     fixed = {("V1", 1, 0): 0, ("V3", 1, 2): 0.3, ("V4", 1, 3): 1}
@@ -186,6 +191,7 @@ def test_a_random_effect_is_searched(seed):
         )
 
 
+@pytest.mark.slow
 def test_a_refit_that_finds_other_classes_says_so():
     with unwarned():
         results = LatentClassLL(shared("votes").loc[:, "V1":"V10"], k_classes=4).fit()

@@ -16,6 +16,7 @@ DESIGN = {"groups": np.arange(len(ROWS)) % 300, "strata": np.arange(len(ROWS)) %
 TERMS = ["y0:y7", "y0:y5", "y1:y3", "y2:y4", "y34:y35"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("right", ["1", "x + C(g)"])
 @pytest.mark.parametrize(
     ("weights", "design"), [(None, None), (WEIGHTS, None), (WEIGHTS, DESIGN)], ids=range(3)
@@ -39,6 +40,7 @@ def test_factored_sums_equal_a_pass_over_the_rows(monkeypatch, right, weights, d
     assert_allclose(results.epc_table(TERMS)[columns], in_double.loc[TERMS], rtol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("missing", [0, 0.1])
 def test_the_stated_error_is_the_true_one(missing):
     rng = np.random.default_rng(1)

@@ -48,6 +48,7 @@ def test_other_terms(term):
     assert_allclose(found["epc_P"], found["estimate"], rtol=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("term", ["y1:x", "y1:x:latent"])
 def test_direct_effects(term):
     rng = np.random.default_rng(0)
@@ -88,6 +89,7 @@ def test_nearest_on_real_data(name, k, n_items, every):
         assert_nearest(results.epc_table(terms, detail=True, refit=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "k"), [("carcinoma", 2), ("hivtests", 2), ("votes", 4)])
 def test_on_a_boundary_the_order_of_levels_does_not_matter(name, k):
     data = shared(name).filter(regex=r"^(V\d+|[A-G]|count)$")

@@ -80,6 +80,7 @@ def test_rare_items_give_few_false_alarms():
     assert_allclose(tested["p_adj_L"], multipletests(tested["p_L"], method="holm")[1])
 
 
+@pytest.mark.slow
 def test_terms_that_make_the_same_model_agree_with_the_bootstrap():
     data = shared("hivtests")
     results = LatentClassLL(data.drop(columns="count"), freq_weights=data["count"]).fit()
