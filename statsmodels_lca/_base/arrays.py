@@ -1,6 +1,7 @@
 """Array helpers: chunks, distinct rows, sums by group, sparse or dense matrices, softmax."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -62,6 +63,13 @@ def distinct_values(columns: Array) -> tuple[Array, Array]:
     """As `distinct`, for real `columns` of shape (k, n)."""
     varying = [np.unique(c, return_inverse=True)[1] for c in columns if c.min() < c.max()]
     return distinct(varying or [np.zeros(columns.shape[1], np.int8)])
+
+
+def members(group: Array, n_groups: int) -> list[Array]:
+    """The positions in `group` (n,) of each group, ascending."""
+    order = np.argsort(group, kind="stable")
+    edges = [0, *np.cumsum(np.bincount(group, minlength=n_groups)).tolist()]
+    return [order[start:end] for start, end in pairwise(edges)]
 
 
 def sum_by(group: Array, n_groups: int, values: Array) -> Array:

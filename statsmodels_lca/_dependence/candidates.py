@@ -3,22 +3,18 @@
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from itertools import chain, combinations
+from itertools import combinations
 
 import numpy as np
 
 from .._base import limits
+from .._base.arrays import Array, distinct, members
 from .._base.effects import CONSTANT
 from .._fit.bound_model import BoundModel
 from .._inference.candidates import Candidates, Submodel
+from .._specification.term_list import ABSENT, TermList
 from .._specification.terms import Term
 from .changes import Change, change_for
-
-
-def _items_of(terms: Sequence[Term], numbers: list[int]) -> np.ndarray:
-    """The items of some `terms` of one size, shape (numbers, size)."""
-    items = chain.from_iterable([terms[number].items for number in numbers])
-    return np.fromiter(items, np.intp).reshape(len(numbers), -1)
 
 
 class Describer:
@@ -117,24 +113,27 @@ class Describer:
 
     def of_terms(self, terms: Sequence[Term]) -> list[Candidates]:
         """A test of each of `terms`."""
-        shape_of, alike = self._shape_of_item.__getitem__, defaultdict(list)
-        has_terms = bool(self.spec.terms)
-        for number, term in enumerate(terms):
-            is_special = (has_terms or len(term.items) == 1) and self._overlaps_the_model(term)
-            alike[number if is_special else (*map(shape_of, term.items), term[1:])].append(number)
-        found = []
-        for numbers in alike.values():
-            first = self.of_change(change_for(self.bound, [terms[numbers[0]]]), numbers[0])
+        listed = TermList.of(terms)
+        special = np.full(len(listed), -1)  # a number of its own for each that is like no other
+        for number in np.flatnonzero((listed.orders == 1) | bool(self.spec.terms)).tolist():
+            if self._overlaps_the_model(terms[number]):
+                special[number] = number
+        shapes = np.array([*self._shape_of_item, ABSENT])[listed.items]
+        examples, alike = distinct([special, *shapes.T, *listed.versions.T])
+        groups, found = members(alike, len(examples)), []
+        for numbers in sorted(groups, key=lambda numbers: numbers[0]):
+            term = terms[int(numbers[0])]
+            first = self.of_change(change_for(self.bound, [term]), numbers[0])
             if len(numbers) > 1:
-                first = self._repeated(first, numbers, _items_of(terms, numbers))
+                first = self._repeated(first, numbers, listed.items[numbers, : len(term.items)])
             found.append(first)
         return found
 
-    def _repeated(self, first: Candidates, numbers: list[int], items: np.ndarray) -> Candidates:
+    def _repeated(self, first: Candidates, numbers: Array, items: Array) -> Candidates:
         """`first`, with each row of `items` (m, r) in the place of its own."""
         (submodel,), params = first.submodels, []
         for column in items.T:
             used, place = np.unique(column, return_inverse=True)
             params.append(np.array([self._params_by_key[(j,), None] for j in used.tolist()])[place])
         repeated = Submodel(submodel.items, submodel.tested, submodel.effects, np.hstack(params))
-        return Candidates(np.array(numbers), first.template, items, first.effects, (), (repeated,))
+        return Candidates(numbers, first.template, items, first.effects, (), (repeated,))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations, product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +15,7 @@ from .._fit.fit import Fit
 from .._inference.covariance import touches
 from .._specification.constraints import Rule
 from .._specification.spec import Spec
+from .._specification.term_list import TermList
 from .._specification.terms import Term
 
 FAMILIES = ("pairs", "pairs_by_class", "triples", "direct", "direct_by_class")
@@ -100,7 +100,7 @@ def unfree_terms(bound: BoundModel, spellings: TermSpellings) -> list[Term]:
     return terms
 
 
-def family(bound: BoundModel, name: str, free_too: bool = False) -> list[Term]:
+def family(bound: BoundModel, name: str, free_too: bool = False) -> Sequence[Term]:
     """Every term of a family that is not free, or `free_too`."""
     spec = bound.spec
     order = {"pairs": 2, "pairs_by_class": 2, "triples": 3}.get(name, 1)
@@ -117,14 +117,13 @@ def family(bound: BoundModel, name: str, free_too: bool = False) -> list[Term]:
         f"Rows of the table of {name!r}",
         "Pass a list of the terms that matter.",
     )
-    item_sets = combinations(range(len(spec.items)), order)
-    terms = list(map(Term._make, product(item_sets, covariates, latents, [None])))
+    terms = TermList.crossed(len(spec.items), order, covariates, latents)
     if free_too or not spec.terms:
         return terms
     return [term for term in terms if not is_free(bound, term)]
 
 
-def requested(bound: BoundModel, terms: TermSpellings | None) -> list[Term]:
+def requested(bound: BoundModel, terms: TermSpellings | None) -> Sequence[Term]:
     """The terms of a family's name (default: all pairs), or of a list."""
     if terms is None or (isinstance(terms, str) and terms in FAMILIES):
         return family(bound, terms or "pairs")

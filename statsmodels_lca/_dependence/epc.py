@@ -11,6 +11,7 @@ from .._base.argument_types import Kind
 from .._base.arrays import Array
 from .._fit.fit import Fit
 from .._inference.thin_cells import chi2_pvalues
+from .._specification.term_list import TermList
 from .._specification.terms import Term
 from . import changes, score_tests
 from .candidates import Describer
@@ -97,7 +98,7 @@ def epc_table(fit: Fit, terms: Sequence[Term], request: Request) -> pd.DataFrame
             name: column if column.ndim == 1 else score_tests.largest(column)
             for name, column in columns.items()
         }
-        index = pd.Index(list(map(bound.spec.vocabulary.name, terms)), name="term")
+        index = pd.Index(TermList.of(terms).names(bound.spec.vocabulary), name="term")
     table = pd.DataFrame(columns, index)
     table.attrs.update(attrs)
     return table

@@ -1,7 +1,6 @@
 """Score tests of terms and changes at a fit."""
 
 from collections.abc import Sequence
-from itertools import chain
 
 import numpy as np
 
@@ -10,17 +9,14 @@ from .._base.arrays import Array
 from .._fit.fit import Fit, can_be_tested
 from .._inference.candidates import Candidates, sizes_of
 from .._inference.score import Tester, Tests
+from .._specification.term_list import TermList
 from .._specification.terms import Term
 from .candidates import Describer
 
 
 def pair_items(terms: Sequence[Term]) -> Array:
     """The two items (terms, 2) of each plain pair, and -1 for any other term."""
-    pairs = [
-        term.items if len(term.items) == 2 and term.covariate is None else (-1, -1)
-        for term in terms
-    ]
-    return np.fromiter(chain.from_iterable(pairs), int).reshape(-1, 2)
+    return TermList.of(terms).pairs
 
 
 def of_candidates(

@@ -67,7 +67,7 @@ class _Sketch(NamedTuple):
 def pool_of(bound: BoundModel, terms: TermSpellings | None) -> list[Term]:
     """The terms that the search may add or remove. Constrained terms stay as they are."""
     if terms is None or (isinstance(terms, str) and terms in changes.FAMILIES):
-        pool = changes.family(bound, terms or "pairs", free_too=True)
+        pool = list(changes.family(bound, terms or "pairs", free_too=True))
     else:
         pool = bound.spec.vocabulary.terms(terms)
     if not bound.rules:

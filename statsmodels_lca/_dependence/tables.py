@@ -1,5 +1,6 @@
 """Tables of the dependence that a model has, and of what it leaves in the residuals."""
 
+from collections.abc import Sequence
 from itertools import combinations, product
 
 import numpy as np
@@ -77,7 +78,7 @@ def residual_table(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(columns, pd.Index(names, name="term"))
 
 
-def by_item(spec: Spec, pairs: list[Term], values: pd.Series) -> pd.DataFrame:
+def by_item(spec: Spec, pairs: Sequence[Term], values: pd.Series) -> pd.DataFrame:
     """The `values` of `pairs` as a symmetric table of item by item, NaN elsewhere."""
     labels = [item.label for item in spec.items]
     grid = np.full((len(labels), len(labels)), np.nan)

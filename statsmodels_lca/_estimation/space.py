@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._base.arrays import Array, Matrix, matrix
+from .._base.arrays import Array, Matrix, matrix, members
 from .._base.effects import Effect
 from .._likelihood.structure import Structure
 
@@ -44,12 +44,6 @@ def stack_columns(pieces: Sequence[tuple[Array, Array]], size: int) -> Matrix:
         start += len(blocks) * blocks.shape[2]
     all_rows, all_cols, values = map(np.concatenate, zip(*entries, strict=True))
     return matrix(all_rows, all_cols, values, (size, start))
-
-
-def _members(labels: Array, n: int) -> list[Array]:
-    """The positions in `labels` of each of the `n` labels."""
-    order, ends = np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels, minlength=n))
-    return [order[start:end] for start, end in zip([0, *ends[:-1]], ends, strict=True)]
 
 
 class Space:
@@ -113,26 +107,26 @@ class Space:
         links = sparse.csr_matrix((np.ones(len(ends[0])), ends), shape=(size, size))
         n, label = connected_components(links, directed=False)
         used = np.unique(rows)
-        rows_of = [used[m] for m in _members(label[p + packing.cell[used]], n)]
-        params_of, rules_of = _members(label[:p], n), _members(label[first_rule:], n)
+        rows_of = [used[m] for m in members(label[p + packing.cell[used]], n)]
+        params_of, rules_of = members(label[:p], n), members(label[first_rule:], n)
         alike = defaultdict(list)
         for c in range(n):
             if len(params_of[c]):
                 alike[len(rows_of[c]), len(params_of[c]), c if len(rules_of[c]) else -1].append(c)
         components = []
         row_place, col_place = np.zeros(self.structure.size, np.intp), np.zeros(p, np.intp)
-        for (height, width, _), members in alike.items():
-            stacked_rows = np.array([rows_of[c] for c in members])
-            stacked_params = np.array([params_of[c] for c in members])
+        for (height, width, _), parts in alike.items():
+            stacked_rows = np.array([rows_of[c] for c in parts])
+            stacked_params = np.array([params_of[c] for c in parts])
             row_place[stacked_rows], col_place[stacked_params] = np.arange(height), np.arange(width)
             number = np.full(n, -1)
-            number[members] = np.arange(len(members))
+            number[parts] = np.arange(len(parts))
             block = number[label[cols]]
             here = block >= 0
-            blocks = np.zeros((len(members), height, width))
+            blocks = np.zeros((len(parts), height, width))
             places = block[here], row_place[rows[here]], col_place[cols[here]]
             np.add.at(blocks, places, values[here])
-            components.append((stacked_rows, stacked_params, rules_of[members[0]], blocks))
+            components.append((stacked_rows, stacked_params, rules_of[parts[0]], blocks))
         return components
 
     @cached_property

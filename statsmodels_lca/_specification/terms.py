@@ -72,8 +72,6 @@ class Vocabulary:
 
     def name(self, term: Term) -> str:
         """The one spelling of `term`."""
-        if term.covariate is None and term.latent is None:  # most are, by the thousand
-            return ":".join(map(self._names.__getitem__, term.items))
         parts = [self._names[item] for item in term.items]
         if term.covariate is not None:
             parts.append(self.covariates[term.covariate].name)
