@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._base.arrays import Array, Matrix, congruence
 from .._likelihood.point import Point
@@ -19,6 +20,7 @@ BOUNDARY = 1e-10  # complete-data information per observation
 # Past this loading an item is a step in the random effect, which no nodes resolve much further.
 INFINITE_LOADING = 75.0
 FLAT = 1e-7  # the share of the complete-data information that is observed
+_ONE_THREAD = 64  # rows of a matrix that is too small for LAPACK to start threads
 
 
 @dataclass(frozen=True)
@@ -29,11 +31,23 @@ class Inverse:
     flat: Array  # (interior, k) directions with no information, or negative
 
 
+def _invert_triangle(lower: Array) -> Array:
+    """By halves, so that large products stay in NumPy: SciPy's threads would compete with its."""
+    if len(lower) <= _ONE_THREAD:
+        return lapack.dtrtri(lower.T)[0].T if len(lower) else lower
+    head, tail = slice(len(lower) // 2), slice(len(lower) // 2, None)
+    inverse = np.zeros_like(lower)
+    inverse[head, head] = _invert_triangle(lower[head, head])
+    inverse[tail, tail] = _invert_triangle(lower[tail, tail])
+    inverse[tail, head] = -inverse[tail, tail] @ (lower[tail, head] @ inverse[head, head])
+    return inverse
+
+
 def invert(information: Array) -> Inverse:
     """Invert whitened `information` where it is positive."""
     try:
-        np.linalg.cholesky(information)
-        inner = np.linalg.inv(information)
+        root = _invert_triangle(np.linalg.cholesky(information))
+        inner = root.T @ root
         if np.trace(inner) < 1 / FLAT:
             return Inverse(inner, np.zeros((len(inner), 0)))
     except np.linalg.LinAlgError:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._base.arrays import Array, distinct, rounded
+from .._base.arrays import Array, chunks, distinct, rounded
 from .._base.parallel import with_progress
 from .._likelihood.events import NO_ITEM
 from .._likelihood.point import Point
@@ -27,6 +27,7 @@ from .moments import Products, happened
 _SINGLE_PRECISION = 2e9
 _CANCELLATION = 1e-3
 _ROWS = 2048  # in one product
+_BAND = 200  # rows of the product that are formed together, and stay in the cache
 _UNIT_ELEMENTS = 2**19  # of the atoms' totals in a chunk of units
 _GATHER_COST = 30  # of forming one element of a product's factor, in multiplications
 
@@ -100,8 +101,14 @@ class FactoredSums:
         place = (owner[entries][:, :, None] == blocks[:, None]).argmax(axis=2)
         inside = np.take_along_axis(self.inside.of_atom, place, axis=1)
         first, left = distinct([inside.ravel(), entries.ravel()])
-        self.left_inside, self.left_entry = inside.ravel()[first], entries.ravel()[first]
         rest = np.take_along_axis(self.rest.of_atom, place, axis=1)
+        # A class's sums are symmetric, so many rows of the product need only its later columns.
+        needed = np.zeros((len(first), len(self.rest.items)), bool)
+        needed[left, rest.ravel()] = True
+        earliest = needed.argmax(axis=1)
+        order = np.argsort(earliest, kind="stable")
+        self._earliest, first, left = earliest[order], first[order], np.argsort(order)[left]
+        self.left_inside, self.left_entry = inside.ravel()[first], entries.ravel()[first]
         self._wanted = left.reshape(entries.shape) * len(self.rest.items) + rest
         self._atoms = self.inside.of_atom[:, 0] * len(self.rest.items) + self.rest.of_atom[:, 0]
 
@@ -127,6 +134,15 @@ class FactoredSums:
     def observed(self) -> Array:
         """The count of each atom, shape (m, d)."""
         return self.counts(self.point.patterns.codes, self.point.patterns.weights)
+
+    def _add_products(self, total: Array, codes: Array, values: Array) -> None:
+        """Add (inside * `values`) rest' to `total`, for a chunk of `codes` (items, n)."""
+        inside, rest = self._sides(codes, values.dtype.type)
+        for band in chunks(len(total), 1, _BAND):
+            left = values.take(self.left_entry[band], axis=0)
+            left *= inside.take(self.left_inside[band], axis=0)
+            needed = slice(self._earliest[band.start], None)
+            total[band, needed] += left @ rest[needed].T
 
     def with_fitted(
         self, fitted: Array, units: Units, unit_totals: Array | None, dtype: type
@@ -167,10 +183,7 @@ class FactoredSums:
                 values += (spread[rows] @ of_units).T
             values[classes] += weighted_shares[:, rows]
             with_shares += values @ shares[:, rows].T.astype(dtype)
-            inside, rest = self._sides(codes[:, rows], dtype)
-            left = values.take(self.left_entry, axis=0)
-            left *= inside.take(self.left_inside, axis=0)
-            total += left @ rest.T
+            self._add_products(total, codes[:, rows], values)
         of_fitted += fitted @ squares.total().astype(dtype) @ fitted.T
         of_fitted[:, classes] += with_shares
         of_fitted[classes] += with_shares.T

@@ -23,11 +23,9 @@ _LEAST_ROWS = 512  # in a chunk, even past those sizes: a thinner product is slo
 _MOST_ELEMENTS = 2**22  # bounds the memory that so many rows of scores may take
 
 
-def _score_chunks(
-    n_rows: int, cost: int, elements: int, least: int = _LEAST_ROWS
-) -> Iterator[slice]:
+def _score_chunks(n_rows: int, cost: int, elements: int) -> Iterator[slice]:
     """Chunks of about `elements`, for rows of `cost` elements each."""
-    return chunks(n_rows, cost, max(elements, min(least * cost, _MOST_ELEMENTS)))
+    return chunks(n_rows, cost, max(elements, min(_LEAST_ROWS * cost, _MOST_ELEMENTS)))
 
 
 class Point:
@@ -223,7 +221,7 @@ class Point:
         order = np.lexsort((*possible, possible.sum(axis=0) > 1))
         places = np.arange(structure.size).reshape(structure.n_classes, -1)
         cost = structure.n_components * structure.width + extra
-        for part in _score_chunks(len(order), cost, _SCORE_ELEMENTS, 2 * _LEAST_ROWS):
+        for part in _score_chunks(len(order), cost, _SCORE_ELEMENTS):
             rows = order[part]
             classes = np.flatnonzero(possible[:, rows].any(axis=1))
             if not self.has_plain_scores or len(classes) == structure.n_classes:
