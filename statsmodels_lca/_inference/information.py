@@ -136,8 +136,8 @@ class Expected:
 
     @property
     def can_grow(self) -> bool:
-        """Whether it is simulated, from well under the most draws that are taken unasked."""
-        return 0 < self.n_draws < _most_draws(self.observed.point) / 3
+        """Whether it is simulated, and the most draws taken unasked would halve its error."""
+        return 0 < self.n_draws < _most_draws(self.observed.point) / 4
 
     @property
     def loses_nothing(self) -> bool:

@@ -72,9 +72,11 @@ def _class_atoms(batch: Batch) -> Iterator[tuple[int, slice, Array]]:
             yield t, slice(t * n_nodes, (t + 1) * n_nodes), np.flatnonzero(weights)
 
 
-def _of_atoms(batch: Batch, given: Given, atoms: Array, components: slice) -> Array:
-    """The probabilities of each candidate's `atoms`, shape (nodes, m, atoms, n)."""
-    probability = given.probability(batch.atom_events(atoms), components)
+def _of_atoms(
+    batch: Batch, given: Given, atoms: Array, components: slice, times: Array | None = None
+) -> Array:
+    """The probabilities (nodes, m, atoms, n) of each one's `atoms`, perhaps `times` (nodes, n)."""
+    probability = given.probability(batch.atom_events(atoms), components, times)
     return probability.reshape(len(probability), batch.m, len(atoms), -1)
 
 
@@ -84,24 +86,24 @@ def _add_second_moments(
     given: Given,
     in_class: tuple[slice, Array],
     values: tuple[Array, Array, Array],
-    weights: Array,
+    shares: Array,
+    counts: Array,
 ) -> None:
     """Add the sum of E[g g' | answers] in one class to `total` (m, d, d), where g = f (x - mean).
 
-    `values` are E[x | answers] and the means, (nodes, m, atoms, 1 or n), and the factors f,
-    (nodes, 1, atoms, 1 or n). `weights` are (nodes, n).
+    Rows have `counts` (n,), of which the class has `shares` (nodes, n). `values` are `shares` times
+    E[x | answers] and the means, (nodes, m, atoms, 1 or n), and f, (nodes, 1, atoms, 1 or n).
     """
     (components, atoms), (probability, means, factors) = in_class, values
     is_constant = means.shape[3] == factors.shape[3] == 1
 
     def weighted(by_row: Array) -> Array:
         if not is_constant:
-            return by_row * weights[:, None, None]
-        flat = by_row.reshape(len(by_row), -1, by_row.shape[3])
-        return (flat @ weights[:, :, None]).reshape(*by_row.shape[:3], 1)
+            return by_row * counts
+        return (by_row.reshape(-1, len(counts)) @ counts).reshape(*by_row.shape[:3], 1)
 
     totals, centres = factors * weighted(probability), factors * means
-    half = totals - centres * weighted(np.ones((len(weights), 1, 1, weights.shape[1]))) / 2
+    half = totals - centres * weighted(shares[:, None, None]) / 2
     if len(atoms) == 1:
         mixed = (half * centres).sum(axis=(0, 3))[:, :, None]
     else:
@@ -114,7 +116,7 @@ def _add_second_moments(
     )
     if len(products):
         first, second = first[products], second[products]
-        both = given.probability(batch.product_events(products), components)
+        both = given.probability(batch.product_events(products), components, shares)
         both = weighted(both.reshape(len(both), batch.m, len(products), -1))
         for atom in (first, second):
             both = both * factors[:, :, np.searchsorted(atoms, atom)]
@@ -154,10 +156,9 @@ def complete_information(batch: Batch, point: Point, mass: Array) -> tuple[Array
         factors = batch.factors(given.patterns)
         for _, components, atoms in _class_atoms(batch):
             means = _of_atoms(batch, given, atoms, components)
-            values = means, means, factors[components, None, atoms]
-            _add_second_moments(
-                among, batch, given, (components, atoms), values, weights[components]
-            )
+            shares, counts = weights[components], np.ones(weights.shape[1])
+            values = means * shares[:, None, None], means, factors[components, None, atoms]
+            _add_second_moments(among, batch, given, (components, atoms), values, shares, counts)
         entries = given.covariance_entries(
             batch.atom_events(), weights, batch.each_candidate(factors)
         )
@@ -277,20 +278,21 @@ class _Pass:
         posterior, factors = self.point.posterior[:, chunk], batch.factors(rows)
         weights, centres = posterior * rows.weights, []
         for t, components, atoms in _class_atoms(batch):
-            values, means = (_of_atoms(batch, each, atoms, components) for each in (given, blank))
+            shares = posterior[components]
+            values = _of_atoms(batch, given, atoms, components, shares)
+            means = _of_atoms(batch, blank, atoms, components)
             in_class = factors[components, None, atoms]
             if self.with_lost:
                 moments = values, means, in_class
                 _add_second_moments(
-                    self.second, batch, given, (components, atoms), moments, weights[components]
+                    self.second, batch, given, (components, atoms), moments, shares, rows.weights
                 )
             is_constant = batch.is_plain and means.shape[3] == 1
             if is_constant:  # the means are taken off the sums, which spares a pass
                 centres.append(means.reshape(len(means), -1))
             else:
-                values -= means
+                values -= means * shares[:, None, None]
                 values *= in_class
-            values *= posterior[components, None, None]
             everywhere = slice(None) if len(atoms) == batch.d else atoms
             scores[:, everywhere] += values[0] if len(values) == 1 else values.sum(axis=0)
             if self.with_lost:

@@ -96,10 +96,13 @@ class Given:
             place = place * len(contexts.index) + blocks[:, None]
             self.pieces[:, in_group] = table.reshape(-1, n_components).T.take(place, axis=1)
 
-    def probability(self, which: Array | slice, components: slice = slice(None)) -> Array:
-        """The probabilities of the events `which`, shape (components, events, n)."""
+    def probability(
+        self, which: Array | slice, components: slice = slice(None), times: Array | None = None
+    ) -> Array:
+        """The events' probabilities (components, `which`, n), perhaps `times` (components, n)."""
         slots, pieces = self.events.slots[which], self.pieces[components]
-        probability = pieces.take(slots[:, 0], axis=1)
+        leading = pieces if times is None else pieces * times[:, None]
+        probability = leading.take(slots[:, 0], axis=1)
         for slot in slots.T[1:]:
             probability *= pieces.take(slot, axis=1)
         return probability

@@ -140,9 +140,15 @@ def _two_way(point: Point, strata: Patterns, weights: Array) -> Array:
         if structure.has_direct_effects:
             blank = replace(part, codes=np.full_like(part.codes, MISSING))
         probability = Given(events, point.batch, blank).probability(slice(None))
-        scaled = probability[:, : len(singles)] * answered * np.sqrt(weights[:, None, rows])
-        flat = scaled.transpose(1, 0, 2).reshape(len(singles), -1)
-        tables += flat @ flat.T
+        root = np.sqrt(weights[:, None, rows])
+        if len(blank) == 1:  # only the numbers who answered each pair depend on the rows
+            scaled, of_levels = (part.codes != MISSING) * root, probability[:, : len(singles)]
+            together = (scaled @ scaled.transpose(0, 2, 1))[:, item_of[:, None], item_of]
+            tables += (together * of_levels * of_levels.transpose(0, 2, 1)).sum(axis=0)
+        else:
+            scaled = probability[:, : len(singles)] * answered * root
+            flat = scaled.transpose(1, 0, 2).reshape(len(singles), -1)
+            tables += flat @ flat.T
         both = (probability[:, len(singles) :] * weights[:, None, rows]).sum(axis=0)
         inside += (both * (answered[left] & answered[right])).sum(axis=1)
     tables[left, right] = tables[right, left] = inside
