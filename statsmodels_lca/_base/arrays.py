@@ -97,6 +97,14 @@ def dense(values: Matrix) -> Array:
     return values if isinstance(values, np.ndarray) else values.toarray()
 
 
+def scaled_columns(values: Matrix, factors: Array) -> Matrix:
+    """`values` (p, k), dense or sparse by rows, with each column times its one of `factors`."""
+    if isinstance(values, np.ndarray):
+        return values * factors
+    parts = values.data * factors[values.indices], values.indices, values.indptr
+    return sparse.csr_array(parts, shape=values.shape)
+
+
 def congruence(basis: Matrix, square: Array) -> Array:
     """basis' square basis (k, k), for `basis` (p, k) and a symmetric `square` (p, p)."""
     return np.asarray(basis.T @ np.ascontiguousarray((basis.T @ square).T))

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from .._base.arrays import Array, Matrix, congruence
+from .._base.arrays import Array, Matrix, congruence, scaled_columns
 from .._likelihood.point import Point
 from .space import Space, stack_columns
 
@@ -77,7 +77,8 @@ class Curvature:
         self.interior = self.strength > BOUNDARY
         self.root = np.sqrt(self.strength[self.interior] * point.patterns.total)
         self.has_boundary = not self.interior.all()
-        self._inside = self.directions[:, self.interior] if self.has_boundary else self.directions
+        inside = self.directions[:, self.interior] if self.has_boundary else self.directions
+        self._whitening = scaled_columns(inside, 1 / self.root)  # (natural, interior)
 
     def _steepening(self) -> list[int]:
         """The directions that steepen an item which is a step in the random effect already."""
@@ -110,19 +111,19 @@ class Curvature:
 
     def whiten(self, vectors: Array) -> Array:
         """Scores or gradients (natural, ...) in whitened coordinates (interior, ...)."""
-        return ((self._inside.T @ vectors).T / self.root).T
+        return self._whitening.T @ vectors
 
     def unwhiten(self, steps: Array) -> Array:
         """Steps (interior, ...) as changes in the natural parameters (natural, ...)."""
-        return self._inside @ np.ascontiguousarray((steps.T / self.root).T)
+        return self._whitening @ steps
 
     def whiten_square(self, square: Array) -> Array:
         """An information matrix (natural, natural) in whitened coordinates."""
-        return congruence(self._inside, square) / np.outer(self.root, self.root)
+        return congruence(self._whitening, square)
 
     def unwhiten_square(self, inner: Array) -> Array:
         """A whitened covariance matrix as one of the natural parameters."""
-        return congruence(self._inside.T, inner / np.outer(self.root, self.root))
+        return congruence(self._whitening.T, inner)
 
     @cached_property
     def information(self) -> Array:

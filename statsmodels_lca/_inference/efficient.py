@@ -47,14 +47,16 @@ class Information:
     width: int  # of a class's parameters, the first of which is its indicator
 
     @cached_property
-    def regressor(self) -> Array:
-        """The basis times inverse(I22): the basis is the identity, then M's class indicators."""
-        return np.vstack([self.inverse, self.lost_by_complete[:: self.width] @ self.inverse])
-
-    @cached_property
     def square(self) -> Array:
-        """`regressor` times the transposed basis."""
-        return np.hstack([self.regressor, self.regressor @ self.lost_by_complete[:: self.width].T])
+        """B inverse(I22) B', where the basis B is the identity, then M's class indicators."""
+        of_classes = self.lost_by_complete[:: self.width]
+        mixed = of_classes @ self.inverse
+        return np.block([[self.inverse, mixed.T], [mixed, mixed @ of_classes.T]])
+
+    @property
+    def regressor(self) -> Array:
+        """B inverse(I22)."""
+        return self.square[:, : len(self.inverse)]
 
     @cached_property
     def fitted(self) -> Array:

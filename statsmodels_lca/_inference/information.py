@@ -114,8 +114,6 @@ class Observed:
     def lost_by_incomplete(self) -> Array:
         """L, shape (natural, natural)."""
         point = self.point
-        if not len(self.incomplete_rows):
-            return np.zeros_like(point.information)
         lost = point.structure.packing.add_to(-point.information, point.complete_information)
         return lost - self.lost_by_complete
 
@@ -175,14 +173,18 @@ class Expected:
     @cached_property
     def lost_by_complete(self) -> Array:
         """M of the model's table, less that of the completed rows."""
+        if self.loses_nothing:
+            return self.lost_in_sets[0]
         exact = _lost_in_all(self.exact, self.observed.point.structure.size)
         return exact + sum(self.lost_in_sets) / max(len(self.sets), 1)
 
     @cached_property
     def information(self) -> Array:
         """The information, shape (natural, natural)."""
-        lost = self.lost_by_complete + self.observed.lost_by_incomplete
-        return self._model.structure.packing.add_to(-lost, self._model.complete_information)
+        total = -self.lost_by_complete
+        if len(self.observed.incomplete_rows):
+            total -= self.observed.lost_by_incomplete
+        return self._model.structure.packing.add_to(total, self._model.complete_information)
 
     def errors_along(self, directions: Array, information: Array) -> Array:
         """The relative Monte Carlo errors of `information` (k,) along `directions` (natural, k)."""

@@ -17,7 +17,7 @@ from .._likelihood.point import Point
 from .candidates import Batch, Submodel
 
 _MOST_DESIGN = 2**23  # cells x parameters of one table
-_CHUNK_ELEMENTS = 2**21
+_CHUNK_ELEMENTS = 2**19
 _SHARED_PRODUCTS = 2**22  # up to here, the design's products are made once for all candidates
 _STRATA = 48  # of a covariate with many values: equal shares, and finer in both tails
 _PROFILES = 256  # enough to average a table over the covariates that act on items directly

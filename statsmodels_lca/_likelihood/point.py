@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from .._base.arrays import Array, chunks, sum_by
+from .._base.arrays import Array, chunks, distinct, sum_by
 from . import membership
 from .blocks import Blocks
 from .mixture import Expectations, Mixture
@@ -20,12 +20,22 @@ _COVARIANCE_ELEMENTS = 2**17
 _PRODUCT_ELEMENTS = 2**16
 _FEW_SCORES = 2**16  # with fewer, one product of all is quicker than one for each pair of classes
 _LEAST_ROWS = 512  # in a chunk, even past those sizes: a thinner product is slow
+_COMMON = 128  # patterns with the same possible classes, that repay a chunk of their own
 _MOST_ELEMENTS = 2**22  # bounds the memory that so many rows of scores may take
 
 
 def _score_chunks(n_rows: int, cost: int, elements: int) -> Iterator[slice]:
     """Chunks of about `elements`, for rows of `cost` elements each."""
     return chunks(n_rows, cost, max(elements, min(_LEAST_ROWS * cost, _MOST_ELEMENTS)))
+
+
+def _by_possible_classes(possible: Array, cost: int) -> Iterator[Array]:
+    """Chunks of patterns that agree in `possible` (classes, n), and then chunks of the rest."""
+    kind = distinct([possible.sum(axis=0), *possible])[1]
+    sizes = np.bincount(kind)
+    order = np.lexsort((kind, sizes[kind] < _COMMON))
+    for alike in np.split(order, np.cumsum(sizes[sizes >= _COMMON])):
+        yield from (alike[part] for part in _score_chunks(len(alike), cost, _SCORE_ELEMENTS))
 
 
 class Point:
@@ -218,11 +228,9 @@ class Point:
         """
         structure, k = self.structure, self.structure.k_membership
         possible = self.class_posterior > negligible
-        order = np.lexsort((*possible, possible.sum(axis=0) > 1))
         places = np.arange(structure.size).reshape(structure.n_classes, -1)
         cost = structure.n_components * structure.width + extra
-        for part in _score_chunks(len(order), cost, _SCORE_ELEMENTS):
-            rows = order[part]
+        for rows in _by_possible_classes(possible, cost):
             classes = np.flatnonzero(possible[:, rows].any(axis=1))
             if not self.has_plain_scores or len(classes) == structure.n_classes:
                 yield rows, places.ravel(), self.scores(rows)
