@@ -117,8 +117,8 @@ def rate():
     )
     spent = []
 
-    def counted(mixture, natural, weights=None, dtype=np.float64, counts_too=True, blocks=None):
-        seconds, found = timed(e_step, mixture, natural, weights, dtype, counts_too, blocks)
+    def counted(mixture, natural, weights=None, dtype=np.float64, counts_too=True, **others):
+        seconds, found = timed(e_step, mixture, natural, weights, dtype, counts_too, **others)
         size = len(mixture.patterns) * natural.size
         spent.append((seconds, 2 * (1 + counts_too) * size / peak[dtype]))
         return found

@@ -13,7 +13,7 @@ Matrix: TypeAlias = np.ndarray | sparse.csr_array | sparse.csc_array  # all mult
 WORK_SIZE = 2**21  # elements in one temporary array
 _WORD_KEYS = 2**62  # distinct keys in one int64, with a bit to spare against overflow
 _TABLE_KEYS_PER_ROW = 4  # up to this many possible keys, a look-up table is faster than a sort
-_DENSE_ELEMENTS = 40_000  # up to this size, a sparse product's overhead outweighs its saving
+DENSE_ELEMENTS = 40_000  # up to this size, a sparse product's overhead outweighs its saving
 
 
 def chunks(length: int, cost: int, budget: int = WORK_SIZE) -> Iterator[slice]:
@@ -72,21 +72,26 @@ def members(group: Array, n_groups: int) -> list[Array]:
     return [order[start:end] for start, end in pairwise(edges)]
 
 
+def summing(group: Array, n_groups: int) -> sparse.csc_array:
+    """The matrix (n_groups, n) that sums rows within `group` (n,)."""
+    n = len(group)
+    return sparse.csc_array((np.ones(n), group, np.arange(n + 1)), shape=(n_groups, n))
+
+
 def sum_by(group: Array, n_groups: int, values: Array) -> Array:
     """Sum the rows of `values` (n, ...) within `group` (n,), giving (n_groups, ...)."""
     if n_groups == 1:
-        return values.sum(axis=0, keepdims=True)
+        return np.add.reduce(values, keepdims=True)
     if values.ndim == 1:
         return np.bincount(group, values, n_groups)
-    n = len(group)
-    adder = sparse.csc_array((np.ones(n), group, np.arange(n + 1)), shape=(n_groups, n))
+    n, adder = len(group), summing(group, n_groups)
     width = int(np.prod(values.shape[1:]))
     return (adder @ values.reshape(n, width)).reshape(n_groups, *values.shape[1:])
 
 
 def matrix(rows: Array, cols: Array, values: Array, shape: tuple[int, int]) -> Matrix:
     """The matrix with these entries, repeats summed: dense if small, where that is faster."""
-    if shape[0] * shape[1] > _DENSE_ELEMENTS:
+    if shape[0] * shape[1] > DENSE_ELEMENTS:
         return sparse.csr_array((values, (rows, cols)), shape=shape)
     flat = np.bincount(rows * shape[1] + cols, values, shape[0] * shape[1])
     return flat.astype(float).reshape(shape)
@@ -115,10 +120,10 @@ def normalize(logits: Array) -> Array:
 
     One pass gives both; SciPy's `softmax` and `logsumexp` would each make their own.
     """
-    top = logits.max(axis=0)
+    top = np.maximum.reduce(logits)
     logits -= top
     np.exp(logits, out=logits)
-    total = logits.sum(axis=0)
+    total = np.add.reduce(logits)
     logits /= total
     return np.log(total) + top
 

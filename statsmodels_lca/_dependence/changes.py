@@ -183,7 +183,7 @@ def fixed(bound: BoundModel, terms: Sequence[Term], value: ArrayLike) -> BoundMo
         raise ValueError(f"value must be one number, or one for each of {', '.join(names)}.")
     constraints = bound.constraints.lifted(names)
     if not values.any():
-        spec = replace(spec, terms=tuple(term for term in spec.terms if term not in present))
+        spec = spec.with_only(term for term in spec.terms if term not in present)
     else:
         targets = np.broadcast_to(values, len(names)).tolist()
         rules = (Rule({name: 1.0}, target) for name, target in zip(names, targets, strict=True))

@@ -29,6 +29,7 @@ class Inverse:
 
     inner: Array  # (interior, interior)
     flat: Array  # (interior, k) directions with no information, or negative
+    spectrum: tuple[Array, Array] | None = None  # of the information, if it had to be computed
 
 
 def _invert_triangle(lower: Array) -> Array:
@@ -54,7 +55,8 @@ def invert(information: Array) -> Inverse:
         pass
     values, vectors = np.linalg.eigh(information)
     kept = values > FLAT
-    return Inverse((vectors[:, kept] / values[kept]) @ vectors[:, kept].T, vectors[:, ~kept])
+    inner = (vectors[:, kept] / values[kept]) @ vectors[:, kept].T
+    return Inverse(inner, vectors[:, ~kept], (values, vectors))
 
 
 class Curvature:
@@ -65,10 +67,13 @@ class Curvature:
         pieces, strengths = [], [np.zeros(0)]
         for bundle in space.bundles:
             information = point.complete_information[bundle.packed]
-            values, vectors = np.linalg.eigh(
-                bundle.basis.transpose(0, 2, 1) @ information @ bundle.basis
-            )
-            pieces.append((bundle.rows, bundle.basis @ vectors))
+            if not bundle.unrestricted:
+                information = bundle.basis.transpose(0, 2, 1) @ information @ bundle.basis
+            values, turned = information[:, 0], bundle.basis
+            if information.shape[1] > 1:
+                values, vectors = np.linalg.eigh(information)
+                turned = vectors if bundle.unrestricted else bundle.basis @ vectors
+            pieces.append((bundle.rows, turned))
             strengths.append(values.ravel())
         self._pieces = pieces
         self.directions: Matrix = stack_columns(pieces, point.structure.size)  # (natural, free)
@@ -83,7 +88,9 @@ class Curvature:
     def _steepening(self) -> list[int]:
         """The directions that steepen an item which is a step in the random effect already."""
         structure, natural = self.point.structure, self.point.batch[:, :, 0]
-        found = []
+        found: list[int] = []
+        if structure.n_nodes == 1:
+            return found
         for t, item in np.argwhere(np.abs(natural[:, structure.loadings]) > INFINITE_LOADING):
             ridge, columns = (
                 np.zeros_like(natural),

@@ -41,7 +41,11 @@ def _iterated_bundles(space: Space, closed: Array) -> list[Bundle]:
     for bundle in space.bundles:
         needed = ~(closed[bundle.rows].all(axis=1) & bundle.unrestricted)
         if needed.any():
-            rows, basis, packed = bundle.rows[needed], bundle.basis[needed], bundle.packed[needed]
+            rows, basis, packed = (
+                bundle.rows[needed],
+                np.ascontiguousarray(bundle.basis[needed]),
+                bundle.packed[needed],
+            )
             iterated.append(Bundle(rows, basis, packed, bundle.unrestricted))
     return iterated
 
@@ -55,9 +59,9 @@ def _newton_m_step(
     Returns the change in the bundle's rows, shape (B, r, batch).
     """
     basis, transposed = bundle.basis, bundle.basis.transpose(0, 2, 1)
-    information = transposed @ packed[bundle.packed].transpose(3, 0, 1, 2) @ basis
-    information += ridge * np.eye(basis.shape[2])
-    gradient = transposed @ score[bundle.rows].transpose(2, 0, 1)[..., None]
+    information = transposed @ packed.T.take(bundle.packed, axis=1) @ basis
+    np.einsum("sbpp->sbp", information)[...] += ridge
+    gradient = transposed @ score.T.take(bundle.rows, axis=1)[..., None]
     change = (basis @ np.linalg.solve(information, gradient))[..., 0]  # (batch, B, r)
     longest = np.abs(change).max(axis=2, keepdims=True)
     change *= reach[:, None, None] / np.maximum(longest, reach[:, None, None])

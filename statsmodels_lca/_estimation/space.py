@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._base.arrays import Array, Matrix, matrix, members
+from .._base.arrays import DENSE_ELEMENTS, Array, Matrix, matrix, members
 from .._base.effects import Effect
 from .._likelihood.structure import Structure
 
@@ -36,14 +36,19 @@ class Bundle:
 
 def stack_columns(pieces: Sequence[tuple[Array, Array]], size: int) -> Matrix:
     """The matrix (size, all columns) made of blocks (B, r, p), each on its rows (B, r)."""
-    entries, start = [(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))], 0
-    for rows, blocks in pieces:
+    ends = np.cumsum([0, *(len(blocks) * blocks.shape[2] for _, blocks in pieces)]).tolist()
+    if size * ends[-1] <= DENSE_ELEMENTS:
+        stacked = np.zeros((size, ends[-1]))
+        for (rows, blocks), start, end in zip(pieces, ends, ends[1:], strict=False):
+            stacked[rows[:, :, None], np.arange(start, end).reshape(len(rows), 1, -1)] = blocks
+        return stacked
+    entries = []
+    for (rows, blocks), start in zip(pieces, ends, strict=False):
         block, row, col = np.nonzero(blocks)
         columns = start + block * blocks.shape[2] + col
         entries.append((rows[block, row], columns, blocks[block, row, col]))
-        start += len(blocks) * blocks.shape[2]
     all_rows, all_cols, values = map(np.concatenate, zip(*entries, strict=True))
-    return matrix(all_rows, all_cols, values, (size, start))
+    return matrix(all_rows, all_cols, values, (size, ends[-1]))
 
 
 class Space:

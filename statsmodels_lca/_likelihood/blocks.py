@@ -9,13 +9,25 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from .._base.arrays import Array, all_cells, chunks, distinct, distinct_values, normalize, sum_by
+from .._base.arrays import (
+    DENSE_ELEMENTS,
+    Array,
+    Matrix,
+    all_cells,
+    chunks,
+    distinct,
+    distinct_values,
+    normalize,
+    sum_by,
+    summing,
+)
 from .._base.effects import CONSTANT, NODE
 from .._base.patterns import MISSING, Patterns
 from .elimination import holds
 from .structure import Group
 
-_ONE_TABLE = 512  # cells
+_ONE_TABLE = 1024  # cells
+_MOST_PRODUCTS = 2**19
 _UNDERFLOW = 1e-250  # a smaller probability is summed on the scale of logs
 
 
@@ -70,6 +82,18 @@ class Contexts:
         is_constant = group.modifiers == (CONSTANT,) and len(nodes) == 1
         self.is_one_table = is_constant and math.prod(group.graph.n_levels) <= _ONE_TABLE
 
+    def adder(self, rows: slice) -> tuple[Array | slice, Matrix]:
+        """A lone block's contexts among `rows`, and the matrix (those, n) that sums by them."""
+        if rows.stop - rows.start == self.index.shape[1]:
+            return slice(None), self._adder_of_all
+        seen, place = np.unique(self.index[0, rows], return_inverse=True)
+        return seen, summing(place, len(seen))
+
+    @cached_property
+    def _adder_of_all(self) -> Matrix:
+        adder = summing(self.index[0], len(self.evidence))
+        return adder.toarray() if math.prod(adder.shape) <= DENSE_ELEMENTS else adder
+
     @cached_property
     def cells(self) -> Array:
         """Every complete set of answers, shape (cells, items)."""
@@ -79,6 +103,14 @@ class Contexts:
     def cell_statistics(self) -> Array:
         """The monomials in each of `cells`, shape (monomials, cells)."""
         return holds(self.group.graph.monomials, self.cells).astype(float)
+
+    @cached_property
+    def cell_products(self) -> Array | None:
+        """The products of two monomials in each cell, (monomials^2, cells), if they are few."""
+        statistics = self.cell_statistics
+        if len(statistics) * statistics.size > _MOST_PRODUCTS:
+            return None
+        return (statistics[:, None] * statistics).reshape(-1, statistics.shape[1])
 
     @cached_property
     def completions(self) -> Array:
@@ -171,16 +203,13 @@ class Blocks:
 
     def information(self, mass: Array) -> Array:
         """The packed complete-data information for the `mass` (strata, X) of each component."""
-        if self.contexts.is_one_table:
-            deviations = self.contexts.cell_statistics - self.mean.transpose(
-                2, 0, 1
-            )  # (X, m, cells)
-            weighted = deviations * (self._cells * mass).T[:, None]
-            return (
-                (weighted @ deviations.transpose(0, 2, 1))
-                .transpose(1, 2, 0)
-                .reshape(-1, self.axes[3])
-            )
+        contexts = self.contexts
+        if contexts.is_one_table and contexts.cell_products is not None:
+            mean = self.mean[:, 0]
+            covariance = contexts.cell_products @ self._cells
+            covariance -= (mean[:, None] * mean).reshape(covariance.shape)
+            covariance *= mass
+            return covariance.reshape(-1, self.axes[3])
         return self._covariance_sum(self.eta, self.graph.no_evidence, self.contexts.modifiers, mass)
 
     def missing_information(self, counts: Array) -> Array:

@@ -35,8 +35,12 @@ def _stratum_mass(mixture: Mixture, block: Blocks, shares: Array, weights: Array
 
 def _with_first_levels(n_levels: Array, dummies: Array, total: Array | float) -> Array:
     """Extend values for the dummies (dummies, ...) to all levels; an item's sum to `total`."""
-    before = level_starts(n_levels - 1)
-    return np.insert(dummies, before, total - np.add.reduceat(dummies, before), axis=0)
+    is_first = np.zeros(len(dummies) + len(n_levels), bool)
+    is_first[level_starts(n_levels)] = True
+    levels = np.empty((len(is_first), *dummies.shape[1:]))
+    levels[~is_first] = dummies
+    levels[is_first] = total - np.add.reduceat(dummies, level_starts(n_levels - 1))
+    return levels
 
 
 def profiles(
@@ -57,6 +61,9 @@ def profiles(
     means = np.zeros((structure.width, *sizes.shape))
     for contexts in mixture.contexts:
         block = Blocks(contexts, natural)
+        if contexts.is_one_table:  # nothing to average over
+            means[contexts.group.columns] = block.mean.reshape(-1, *sizes.shape)
+            continue
         mass = _stratum_mass(mixture, block, shares, weights) / sizes
         split = block.mean.reshape(*block.mean.shape[:2], *block.axes)
         group_means = means[contexts.group.columns].reshape(*contexts.group.shape, *sizes.shape)

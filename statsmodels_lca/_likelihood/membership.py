@@ -23,6 +23,8 @@ def class_probabilities(design: Array, coefficients: Array) -> tuple[Array, Arra
 
 def log_normalizer(design: Array, coefficients: Array, weights: Array) -> Array:
     """The log normalizers summed with `weights` (profiles, 1 or batch): shape (batch,)."""
+    if len(design) == 1:
+        return np.logaddexp.reduce(design[0] @ coefficients) * weights[0]
     total = np.zeros(coefficients.shape[2])
     for part in chunks(len(design), coefficients[:, 0].size, _LOGIT_ELEMENTS):
         total += (class_probabilities(design[part], coefficients)[1] * weights[part]).sum(axis=0)

@@ -1,6 +1,6 @@
 """The one E step: the mixture on a set of patterns, for a batch of parameter values at once."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
@@ -14,6 +14,7 @@ from .blocks import Blocks, Contexts
 from .structure import Structure
 
 Precision: TypeAlias = type[np.float32] | type[np.float64]
+_Chunk: TypeAlias = tuple[slice, Array, Array, Array, Array]  # see `Mixture.sweep`
 
 _CACHE_ELEMENTS = 2**17  # a chunk of posteriors this size stays in the processor's cache
 _MOST_ROW_COST = 512  # elements charged to a row; more would leave chunks too thin for BLAS
@@ -42,12 +43,12 @@ def _log_sum_exp(joint: Array) -> tuple[Array, Array]:
     Overwrites the logs in `joint` (components, batch, n) with exp(a - max(a)). Returns the sum of
     those, and the log of the whole sum, both (batch, n).
     """
-    log_total = joint.max(axis=0)
+    log_total = np.maximum.reduce(joint)
     joint -= log_total
     if joint.dtype == np.float32:
         np.maximum(joint, _LEAST_LOG_JOINT, out=joint)
     np.exp(joint, out=joint)
-    total = joint.sum(axis=0)
+    total = np.add.reduce(joint)
     log_total += np.log(total)
     return total, log_total
 
@@ -154,7 +155,7 @@ class Mixture:
         for number, block in enumerate(blocks):
             log_probability = block.log_probability()
             if number in self._design_rows:
-                coefficients[0] += log_probability[0].reshape(-1, size).sum(axis=0)
+                coefficients[0] += np.add.reduce(log_probability[0].reshape(-1, size))
                 contrasts = log_probability[1:] - log_probability[0]
                 coefficients[self._design_rows[number]] = contrasts.reshape(-1, size)
             else:
@@ -163,7 +164,7 @@ class Mixture:
 
     def sweep(
         self, natural: Array, blocks: list[Blocks], dtype: Precision = np.float64
-    ) -> Iterator[tuple[slice, Array, Array, Array, Array]]:
+    ) -> Iterator[_Chunk]:
         """P(y | x) = sum over components of P(component | x) P(y | component, x), chunk by chunk.
 
         Yields the rows; their design (depth, n); the joint probabilities (components, batch, n),
@@ -196,16 +197,21 @@ class Mixture:
         dtype: Precision = np.float64,
         counts_too: bool = True,
         blocks: list[Blocks] | None = None,
+        kept: list[tuple[Array, Array]] | None = None,
     ) -> Expectations:
         """The expected counts at `natural` (classes, width, batch).
 
         `weights` (batch, n) gives each member of the batch its own counts of the patterns. Without
         `counts_too`, only the log-likelihood and the penalty are meaningful. A caller that has
-        `blocks_at(natural)` passes them as `blocks`.
+        `blocks_at(natural)` passes them as `blocks`. If the patterns make one chunk, their
+        posteriors and log-likelihoods, as in `sweep`, are appended to `kept`.
         """
         blocks = blocks or self.blocks_at(natural)
+        swept: Iterable[_Chunk] = self.sweep(natural, blocks, dtype)
+        if kept is not None:
+            swept = self._keeping(swept, kept)
         loglike, design_totals, looked_up = self._posterior_sums(
-            natural, blocks, weights, dtype, counts_too
+            swept, natural.shape[2], weights, counts_too
         )
         counts = [
             looked_up[number] if number in looked_up else self._listed_counts(number, design_totals)
@@ -227,13 +233,17 @@ class Mixture:
             natural, loglike, penalty, blocks, counts, class_totals, profile_weights
         )
 
+    def _keeping(
+        self, swept: Iterable[_Chunk], kept: list[tuple[Array, Array]]
+    ) -> Iterator[_Chunk]:
+        for chunk in swept:
+            *_, joint, total, row_loglike = chunk
+            if joint.shape[2] == len(self.patterns):
+                kept.append((joint / total, row_loglike))
+            yield chunk
+
     def _posterior_sums(
-        self,
-        natural: Array,
-        blocks: list[Blocks],
-        weights: Array | None,
-        dtype: Precision,
-        counts_too: bool,
+        self, swept: Iterable[_Chunk], batch: int, weights: Array | None, counts_too: bool
     ) -> tuple[Array, Array, dict[int, Array]]:
         """Sums over the patterns, with their weights w and posteriors h_t = P(y, t | x) / P(y | x).
 
@@ -241,7 +251,6 @@ class Mixture:
         w h_t times the design, (depth, components x batch); and, by the number of each group
         outside the design, the sum of w h_t in each context, (K, components x batch).
         """
-        batch = natural.shape[2]
         size = self.structure.n_components * batch
         loglike, design_totals = np.zeros(batch), np.zeros((size, self._depth))
         looked_up = {
@@ -249,7 +258,7 @@ class Mixture:
             for number, contexts in enumerate(self.contexts)
             if number not in self._design_rows
         }
-        for rows, design, joint, total, row_loglike in self.sweep(natural, blocks, dtype):
+        for rows, design, joint, total, row_loglike in swept:
             if weights is None:
                 row_weights = self.patterns.weights[rows]
                 loglike += np.einsum("sn,n->s", row_loglike, row_weights)
@@ -258,12 +267,12 @@ class Mixture:
                 loglike += np.einsum("sn,sn->s", row_loglike, row_weights)
             if not counts_too:
                 continue
-            joint *= np.divide(row_weights.astype(dtype, copy=False), total, out=total)
+            joint *= np.divide(row_weights.astype(total.dtype, copy=False), total, out=total)
             weighted_posterior = joint.reshape(size, -1)
             design_totals += weighted_posterior @ design.T
             for number, counts in looked_up.items():
-                seen, place = np.unique(self.contexts[number].index[0, rows], return_inverse=True)
-                counts[seen] += sum_by(place, len(seen), weighted_posterior.T)
+                seen, adder = self.contexts[number].adder(rows)
+                counts[seen] += adder @ weighted_posterior.T
         return loglike, design_totals.T, looked_up
 
     def _listed_counts(self, number: int, design_totals: Array) -> Array:
@@ -275,7 +284,7 @@ class Mixture:
         n_contexts = len(contexts.evidence)
         counts = np.empty((n_contexts, len(contexts.index), size))
         counts[1:] = design_totals[self._design_rows[number]].reshape(n_contexts - 1, -1, size)
-        counts[0] = np.maximum(design_totals[0] - counts[1:].sum(axis=0), 0)
+        np.maximum(design_totals[0] - np.add.reduce(counts[1:]), 0, out=counts[0])
         return counts.reshape(n_contexts, -1)
 
     def _class_totals(self, design_totals: Array) -> Array:

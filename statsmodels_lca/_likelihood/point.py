@@ -49,13 +49,14 @@ class Point:
         self.mixture, self.natural, self._expected = mixture, natural, expected
         self.structure, self.patterns = mixture.structure, mixture.patterns
         self.batch = self.structure.shaped(natural)
+        self._swept: list[tuple[Array, Array]] = []  # what an E step of one chunk left
 
     @cached_property
     def expectations(self) -> Expectations:
         """The result of the E step."""
-        return self.mixture.e_step(self.batch, blocks=self.blocks)
+        return self.mixture.e_step(self.batch, blocks=self.blocks, kept=self._swept)
 
-    @property
+    @cached_property
     def loglike(self) -> float:
         """The log-likelihood."""
         return float(self.expectations.loglike[0])
@@ -89,8 +90,10 @@ class Point:
 
     @cached_property
     def _rows(self) -> tuple[Array, Array]:
-        posterior = np.empty((self.structure.n_components, len(self.patterns)))
         loglike = -self._membership[1][self.patterns.profile]
+        for posterior, row_loglike in self._swept:
+            return posterior[:, 0], loglike + row_loglike[0]
+        posterior = np.empty((self.structure.n_components, len(self.patterns)))
         for rows, _, joint, total, row_loglike in self.mixture.sweep(self.batch, self.blocks):
             np.divide(joint[:, 0], total, out=posterior[:, rows])
             loglike[rows] += row_loglike[0]

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations, product
+from itertools import chain, combinations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -119,7 +119,13 @@ class Spec:
         for term in sorted(terms, key=common_first):
             added[term.key] += self.absent(term, added[term.key])
         new = [term for versions in added.values() for term in versions]
-        return replace(self, terms=(*self.terms, *new)) if new else self
+        return self.with_only((*self.terms, *new)) if new else self
+
+    def with_only(self, terms: Iterable[Term]) -> "Spec":
+        """The model with these `terms` in place of its own."""
+        other = replace(self, terms=tuple(terms))
+        other._made.update(self._made)  # a search makes hundreds of such neighbours
+        return other
 
     def size_of(self, term: Term) -> int:
         """The parameters of a term that is common to all classes or belongs to one."""
@@ -187,8 +193,15 @@ class Spec:
         name, levels = self.items[item].name, self.items[item].levels
         return name if len(levels) == 2 else f"{name}[T.{levels[level]}]"
 
+    @cached_property
+    def _made(self) -> dict[Term, list[Parameter]]:
+        """The parameters of the model's terms, once they are made."""
+        return {}
+
     def parameters_of(self, term: Term) -> list[Parameter]:
         """The parameters of a term that is common to all classes or belongs to one."""
+        if term in self._made:
+            return self._made[term]
         classes, covariates = self._class_weights(term, self.coding), self.covariates
         suffix = self.vocabulary.class_suffix(term)
         columns = [("", [(CONSTANT, 1.0)])]
@@ -256,8 +269,9 @@ class Spec:
     def parameters(self) -> list[Parameter]:
         """Membership, intercepts, class differences, dependencies, direct effects, loadings."""
         further = sorted(self.terms, key=lambda t: (t.covariate is not None, len(t.items) > 1))
-        terms = [p for term in (*self._measurement, *further) for p in self.parameters_of(term)]
-        return self._membership() + terms + self._loadings()
+        by_term = {term: self.parameters_of(term) for term in (*self._measurement, *further)}
+        self._made.update(by_term)
+        return [*self._membership(), *chain.from_iterable(by_term.values()), *self._loadings()]
 
     @cached_property
     def names(self) -> list[str]:
