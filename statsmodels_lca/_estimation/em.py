@@ -56,7 +56,7 @@ class Runs:
 
 
 class _Cycle(NamedTuple):
-    """One cycle of SQUAREM. All but `natural` have shape (batch,)."""
+    """One cycle of SQUAREM. All arrays but `natural` have shape (batch,)."""
 
     natural: Array  # (natural, batch) where it ended
     objective: Array  # as of its last E step
@@ -64,6 +64,7 @@ class _Cycle(NamedTuple):
     slack: Array  # the rounding error of the objective
     length_limit: Array  # for the next cycle
     reach: Array  # for the next cycle
+    n_steps: int = STEPS_PER_CYCLE
 
 
 def _step_length(squared_change: Array, squared_bend: Array, limit: Array) -> Array:
@@ -85,25 +86,33 @@ def _next_length_limit(limit: Array, length: Array, accepted: Array) -> Array:
 
 
 def _squarem_cycle(
-    step: Stepper, start: Array, weights: Array | None, length_limit: Array, reach: Array
+    step: Stepper,
+    start: Array,
+    weights: Array | None,
+    length_limit: Array,
+    reach: Array,
+    tolerance: float,
 ) -> _Cycle:
     """Two steps of EM from `start` (natural, batch), an extrapolation, and a step from there.
 
     With the steps x0 -> x1 -> x2, the change is r = x1 - x0 and the bend v = x2 - 2 x1 + x0. An
-    extrapolation that is worse than x1 is dropped for x2.
+    extrapolation that is worse than x1 is dropped for x2. If no first step gains `tolerance`, the
+    cycle ends at x1.
     """
     opening = step(start, weights, reach)
     first, at_start, *_ = opening
-    second, at_first, *_ = step(first, weights, reach)
-    change, bend = first - start, second - 2 * first + start
+    change, slack = first - start, _ROUNDING * np.finfo(step.dtype).eps * np.abs(at_start)
     gain = step.size(change, opening)
+    if gain.max() < tolerance:
+        return _Cycle(first, at_start, gain, slack, length_limit, reach, 1)
+    second, at_first, *_ = step(first, weights, reach)
+    bend = second - 2 * first + start
     length = _step_length(gain, step.size(bend, opening), length_limit)
     leap = _extrapolate(start, second, change, bend, length)
     if not step.exact:
         leap = step.space.project(leap)
     third, at_leap, *_ = step(np.where(np.isfinite(leap), leap, 0), weights, reach)
 
-    slack = _ROUNDING * np.finfo(step.dtype).eps * np.abs(at_start)
     accepted = at_leap >= at_first - slack
     natural = np.where(accepted, third, second)
     objective = np.where(accepted, at_leap, at_first)
@@ -159,12 +168,12 @@ def accelerated_em(
         for n_cycles in range(max_cycles):
             live_weights = None if weights is None else weights[live]
             cycle = _squarem_cycle(
-                step, natural[:, live], live_weights, length_limit[live], reach[live]
+                step, natural[:, live], live_weights, length_limit[live], reach[live], tolerance
             )
             previous = objective[live]
             natural[:, live], objective[live] = cycle.natural, cycle.objective
             length_limit[live], reach[live] = cycle.length_limit, cycle.reach
-            steps[live] += STEPS_PER_CYCLE
+            steps[live] += cycle.n_steps
 
             failed = ~np.isfinite(cycle.objective + cycle.natural.sum(axis=0))
             objective[live[failed]] = -np.inf

@@ -16,7 +16,8 @@ from .em_map import Stepper
 from .space import Space
 
 SINGLE_PRECISION = 100_000  # the cost of an E step above which early steps use float32
-_FEWEST_STARTS = 3  # fewer repay neither a second copy of the design nor a run on a sample
+_FEWEST_STARTS = 3  # fewer do not repay a run on a sample
+_SINGLE_IF_FEW = 5_000_000  # nor a second copy of the design, unless the first overflows the cache
 
 # EM only has to rank the starts, since Newton steps finish them. It stops at these gains.
 _SINGLE_TOLERANCE = 2e-8  # for each observation
@@ -45,7 +46,8 @@ def _run(
 ) -> Runs:
     """`accelerated_em`, in the precision that suits the size of the problem."""
     total = mixture.patterns.total
-    single = mixture.cost > SINGLE_PRECISION and starts.shape[1] >= _FEWEST_STARTS
+    least_cost = SINGLE_PRECISION if starts.shape[1] >= _FEWEST_STARTS else _SINGLE_IF_FEW
+    single = mixture.cost > least_cost
     if single:
         tolerance = min(_SINGLE_TOLERANCE * total, _LOOSEST_SINGLE)
     else:

@@ -26,6 +26,11 @@ _MOST_DAMPING = 1e8  # if so short a step still fails, none will do
 _RIDGE = FLAT / 100  # keeps the step finite in a direction with no information
 _LONGEST = 8.0  # logits; the quadratic model is trusted this far, plus half a logit's present size
 _FAINT, _LONGEST_FAINT = 1e-6, 5.0  # complete-data information per observation; logits
+# A step to the top of a parabola gains half of what its slope promises, and one that heads for a
+# boundary 1 - 1/e of it. With more than this share, twice the step is likely to be better.
+_STILL_RISING = 0.7
+# An earlier information serves while each step is this short and cuts the decrement by this factor.
+_NEAR, _QUICK = 0.1, 0.02
 
 # A weak direction in which the step is about one logit is heading for a boundary.
 # If stretching all such directions fails, the weakest are tried alone.
@@ -66,9 +71,7 @@ class _Steps:
     def __init__(self, curvature: Curvature) -> None:
         self.curvature = curvature
         self.gradient = curvature.whiten(curvature.point.score)
-        self.spectrum: tuple[Array, Array] | None = None
-        if curvature.inverse.flat.shape[1]:
-            self.spectrum = np.linalg.eigh(curvature.information)
+        self.spectrum = curvature.inverse.spectrum if curvature.inverse.flat.shape[1] else None
 
     def __call__(self, damping: float) -> Array:
         """inverse(I + damping) s, for the observed information I and score s: shape (interior,)."""
@@ -131,6 +134,41 @@ def _hastened(curvature: Curvature, step: Array, reached: Point, noise: float) -
         if further.objective >= reached.objective - noise:
             return further
     return reached
+
+
+def _lengthened(start: Point, reached: Point) -> Point:
+    """The step from `start` to `reached`, doubled for as long as that gains.
+
+    Away from a boundary the surface curves upward, and a step covers only one logit of many.
+    """
+    change = reached.natural - start.natural
+    while np.abs(change).max() <= _LONGEST / 2:
+        if reached.objective - start.objective < _STILL_RISING * (start.score @ change):
+            break
+        change = 2 * change
+        further = _moved(start, change)
+        if not further.objective > reached.objective:
+            break
+        reached = further
+    return reached
+
+
+def _closed_in(curvature: Curvature, point: Point, decrement: float, noise: float) -> Point:
+    """`point`, after further steps with the last `curvature`, while those converge quickly.
+
+    So near a maximum the information hardly changes, and a score costs far less.
+    """
+    total = point.patterns.total
+    while True:
+        gradient = curvature.whiten(point.score)
+        step = curvature.inverse.inner @ gradient
+        left, change = gradient @ step / total, curvature.unwhiten(step)
+        if not _DECREMENT / 10 < left < _QUICK * decrement or np.abs(change).max() > _NEAR:
+            return point
+        further = _moved(point, change)
+        if not further.objective >= point.objective - noise:
+            return point
+        point, decrement = further, left
 
 
 def _off_saddle(steps: _Steps) -> list[Array]:
@@ -196,6 +234,13 @@ def newton(mixture: Mixture, space: Space, natural: Array, max_steps: int) -> Ma
         ascent = _damped_ascent(steps, damping, noise)
         if ascent is None:
             break
-        point, step, damping = ascent
-        point = _hastened(curvature, step, point, noise)
+        reached, step, damping = ascent
+        if reached.objective - point.objective > _ESCAPE_GAIN * noise:
+            further = _lengthened(point, reached)
+            if further is not reached:
+                point = further
+                continue
+        point = _hastened(curvature, step, reached, noise)
+        if steps.spectrum is None:
+            point = _closed_in(curvature, point, decrement, noise)
     return Maximum(curvature, False, taken)
