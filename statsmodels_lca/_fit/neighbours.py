@@ -1,15 +1,18 @@
 """Fits with neighbouring numbers of classes, as starts for each other."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._estimation.em import Status
+from .._estimation.finishing import finish
 from .._estimation.maximize import Searched, best_of
 from .._estimation.moves import Moves, with_copies
 from .._estimation.newton import Maximum
 from .._estimation.search import Search, summits_of
 from .fit import Fit, Starts
-from .fitting import fit_at, problem_of
-from .quadrature import is_accurate
+from .fitting import fit, fit_at, problem_of
+from .quadrature import is_accurate, with_nodes
 
 
 def seeded(fitted: Fit, neighbour: Fit) -> Fit:
@@ -22,6 +25,10 @@ def seeded(fitted: Fit, neighbour: Fit) -> Fit:
         or neighbour.bound.structure.column != bound.structure.column
     ):
         return fitted
+    if _needs_finer_nodes(fitted, neighbour):
+        finer = with_nodes(bound, neighbour.bound.spec.n_quad)
+        maximum = finish(problem_of(finer, options), fitted.natural, options.maxiter)
+        return seeded(fit_at(finer, options, maximum, fitted.starts), neighbour)
     rng = np.random.default_rng([options.seed, 3])
     starts = Moves(neighbour.point).resized(n_classes, options.n_starts, rng)
     known = Maximum(fitted.curvature, fitted.converged, 0)
@@ -35,12 +42,20 @@ def seeded(fitted: Fit, neighbour: Fit) -> Fit:
         copied = bound.space.project(with_copies(neighbour.point, n_classes)[:, None])
         summits += summits_of(problem.mixture, copied, problem.evaluate(copied)[1])
     best = best_of(problem, known, summits, options.maxiter)
+    if best is not known and not is_accurate(bound, best.natural):
+        refined = fit(bound, replace(options, n_starts=1), best.natural)
+        bound, best = refined.bound, Maximum(refined.curvature, refined.converged, 0)
     gain = best.objective - known.objective
-    if gain > 0 and not is_accurate(bound, best.natural):
-        return fitted
     if gain <= problem.same_maximum:
         return fitted if gain <= 0 else fit_at(bound, options, best, fitted.starts)
     return fit_at(bound, options, best, _improved(fitted.starts, best, gain, search.n_moves))
+
+
+def _needs_finer_nodes(fitted: Fit, neighbour: Fit) -> bool:
+    """Whether `neighbour` fits better with fewer classes, by a solution that takes more nodes."""
+    ours, theirs = fitted.bound.structure, neighbour.bound.structure
+    is_better = neighbour.point.objective > fitted.point.objective
+    return is_better and theirs.n_classes < ours.n_classes and theirs.n_nodes > ours.n_nodes
 
 
 def _improved(starts: Starts, best: Maximum, gain: float, n_moves: int) -> Starts:

@@ -21,9 +21,11 @@ from .._estimation.starts import random_starts
 from .._inference.information import table_rows
 from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
+from .._likelihood.structure import Structure
 from . import fitting
 from .fit import Fit
 from .options import checked_count
+from .quadrature import is_accurate
 
 _SHARED_TABLE = 2**12  # patterns; past this, most of a shared table would be empty in any sample
 _BLOCK_ELEMENTS = 2**18  # in a block's posterior (samples, components, patterns), to bound memory
@@ -143,8 +145,8 @@ def solve(
 ) -> tuple[Mixture, Array, Array]:
     """Fit `fit`'s model to each sample, from its estimate and `n_starts` - 1 random starts.
 
-    Returns the likelihood of the shared patterns, the estimates (natural, samples), and whether
-    each converged.
+    Returns the likelihood of the shared patterns, with nodes enough for all; the estimates
+    (natural, samples); and whether each converged.
     """
     bound, prior, n = fit.bound, fit.options.prior, len(samples.counts)
     mixture = Mixture(bound.structure, samples.patterns, prior)
@@ -153,6 +155,7 @@ def solve(
             fit.options, method="em", n_starts=n_starts, n_jobs=1, seed=int(rng.integers(2**63))
         )
         refit = fitting.fit(bound.with_patterns(samples.patterns_of(0)), options, fit.inside())
+        mixture = Mixture(refit.bound.structure, samples.patterns, prior)
         return mixture, refit.natural[:, None], np.array([refit.converged])
     fresh = random_starts(mixture, bound.space, n * (n_starts - 1), rng)
     starts = np.hstack([np.repeat(fit.inside()[:, None], n, axis=1), fresh])
@@ -165,7 +168,21 @@ def solve(
         sample_mixture = Mixture(bound.structure, samples.patterns_of(number), prior)
         maximum = newton(sample_mixture, bound.space, natural[:, number], _NEWTON_STEPS)
         natural[:, number], converged[number] = maximum.curvature.point.natural, maximum.converged
+    if bound.structure.n_nodes > 1:
+        mixture = Mixture(_refine(fit, samples, natural, converged), samples.patterns, prior)
     return mixture, np.nan_to_num(natural), converged
+
+
+def _refine(fit: Fit, samples: Replicates, natural: Array, converged: Array) -> Structure:
+    """Refit, in place, the replicates that the nodes get wrong. Returns the finest structure."""
+    finest, options = fit.bound.structure, replace(fit.options, method="em", n_starts=1, n_jobs=1)
+    for number in np.flatnonzero(converged).tolist():
+        bound = fit.bound.with_patterns(samples.patterns_of(number))
+        if not is_accurate(bound, natural[:, number]):
+            refit = fitting.fit(bound, options, natural[:, number])
+            natural[:, number], converged[number] = refit.natural, refit.converged
+            finest = max(finest, refit.bound.structure, key=lambda each: each.n_nodes)
+    return finest
 
 
 def has_every_covariate(samples: Replicates) -> Array:

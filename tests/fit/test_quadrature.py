@@ -1,5 +1,7 @@
 """A random-effect fit reports the model's log-likelihood, whatever its nodes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,9 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 from support import ITEMS, dentistry, shared, summary_text, unwarned
 
 from statsmodels_lca import LatentClassLL, datasets
+from statsmodels_lca._fit.neighbours import seeded
+from statsmodels_lca._fit.quadrature import integration_error, with_nodes
+from statsmodels_lca._fit.replicates import parametric, solve
 
 
 def true_loglike(results, table):
@@ -89,3 +94,30 @@ def test_an_infinite_loading_stays_accurate_in_large_samples():
         freed = model.fit(n_starts=3).free_dependency("V4:V7")
     assert "is off by" not in summary_text(freed)
     assert freed.params.filter(like="loading").abs().max() < 150
+
+
+@pytest.mark.slow
+def test_a_neighbour_with_finer_nodes_still_seeds():
+    """The larger model is left at a poor solution, for which its few nodes suffice."""
+    smaller = dentistry(random_effect="item", k_classes=1, n_quad=3).fit(n_starts=2)
+    with unwarned():
+        model = dentistry(random_effect="item", n_quad=5)
+        poor = model.fit(np.zeros(model.nparams), n_starts=1, maxiter=0)._fit
+    poor = replace(poor, options=replace(poor.options, maxiter=1000))
+    assert smaller.model.n_quad > 5
+    better = seeded(poor, smaller._fit)
+    assert better.point.loglike >= smaller.llf - 0.01
+    assert abs(integration_error(better.bound, better.natural)) < 0.01
+
+
+@pytest.mark.slow
+def test_replicates_get_the_nodes_that_they_need():
+    fit = dentistry(random_effect="common").fit()._fit
+    samples = next(parametric(fit, 3, np.random.default_rng(0)))
+    coarse = replace(fit, bound=with_nodes(fit.bound, 3), known_curvature=None)
+
+    def loglikes(start):
+        mixture, natural, _ = solve(start, samples, 1, np.random.default_rng(0))
+        return (mixture.row_loglikes(mixture.structure.shaped(natural)) * samples.counts).sum(1)
+
+    assert loglikes(coarse) == pytest.approx(loglikes(fit), abs=0.01)
