@@ -1,7 +1,7 @@
 """A stepwise search for dependencies: score tests propose, refits decide."""
 
 from dataclasses import dataclass
-from itertools import count, product
+from itertools import product
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -48,7 +48,6 @@ class _Move(NamedTuple):
 
     term: Term
     pvalue: float
-    epc: float = np.nan
 
 
 _Proposal: TypeAlias = tuple[_Move | None, _Move | None]  # an addition, a removal, or both
@@ -108,17 +107,24 @@ class Search:
         nobs, n_free = bound.patterns.total, bound.space.n_free
         return criteria(llf, n_free, nobs, parent.options.survey)[self.criterion]
 
-    def _additions(self, fit: Fit) -> list[_Move]:
-        terms = [term for term in self.pool if not changes.is_free(fit.bound, term)]
-        tests = score_tests.of_terms(fit, fit.tester(), terms, (self.kind,), epc_p=True)
-        statistic, pvalue = tests.statistic[self.kind], tests.pvalue[self.kind]
-        epc = score_tests.largest(
+    def _epcs(self, fit: Fit, terms: list[Term]) -> Array:
+        """Each term's largest EPC_P, or failing that the test's own EPC: shape (terms,)."""
+        tests = score_tests.of_terms(fit, fit.tester(), terms, (self.kind,), False, epc_p=True)
+        return score_tests.largest(
             np.where(np.isnan(tests.epc_p), tests.epc[self.kind], tests.epc_p)
         )
-        usable = np.flatnonzero(~np.isnan(pvalue) & ~(np.abs(epc) < self.min_epc))
+
+    def _additions(self, fit: Fit) -> list[_Move]:
+        terms = [term for term in self.pool if not changes.is_free(fit.bound, term)]
+        tests = score_tests.of_terms(fit, fit.tester(), terms, (self.kind,))
+        statistic, pvalue = tests.statistic[self.kind], tests.pvalue[self.kind]
+        is_usable = ~np.isnan(pvalue)
+        if self.min_epc:
+            is_usable &= ~(np.abs(self._epcs(fit, terms)) < self.min_epc)
+        usable = np.flatnonzero(is_usable)
         # By p-value, and by statistic where that underflows.
         strongest = usable[np.lexsort((-statistic[usable], pvalue[usable]))[:_TRIED]]
-        return [_Move(terms[row], pvalue[row], epc[row]) for row in strongest]
+        return [_Move(terms[row], pvalue[row]) for row in strongest]
 
     def _removals(self, fit: Fit) -> list[_Move]:
         spec, covariance = fit.bound.spec, in_params(fit, fit.covariance)
@@ -162,9 +168,7 @@ class Search:
             return None
         moves = [move for move in sketch.proposal if move is not None]
         action: _Action = "swap" if len(moves) == 2 else "free" if sketch.proposal[0] else "fix"
-        return Step(
-            action, tuple(move.term for move in moves), fitted, moves[0].epc, moves[0].pvalue
-        )
+        return Step(action, tuple(move.term for move in moves), fitted, pvalue=moves[0].pvalue)
 
     def _refitted(self, fit: Fit, proposal: _Proposal, seen: _Seen) -> Step | None:
         sketches = self._sketches(fit, [proposal], seen)
@@ -206,22 +210,28 @@ class Search:
         swaps: list[_Proposal] = list(product(additions[:_SWAPPED], removals[:_SWAPPED]))
         return self._best_of(fit, singles, seen) or self._best_of(fit, swaps, seen)
 
+    def _next(self, fit: Fit, seen: _Seen) -> Step | None:
+        next_step = self._next_by_pvalue if self.criterion == "pvalue" else self._next_by_criterion
+        step = next_step(fit, seen) if can_be_tested(fit) else None
+        if step is None or step.action == "fix":
+            return step
+        return step._replace(epc=self._epcs(fit, [step.terms[0]])[0])
+
     def path(self, fit: Fit, max_steps: int) -> tuple[list[Step], bool]:
         """The steps from `fit`, and whether the search ended by itself."""
-        next_step = self._next_by_pvalue if self.criterion == "pvalue" else self._next_by_criterion
         steps = [Step("start", (), fit)]
         seen: _Seen = set()
-        for _ in with_progress(count(), "steps"):
-            seen.add(frozenset(steps[-1].fit.bound.spec.terms))
-            step = next_step(steps[-1].fit, seen)
-            if (step is None or len(steps) > max_steps) and len(steps) > 1:
+        for taken in with_progress(range(max_steps + 1), "steps"):
+            local, is_last = steps[-1].fit, taken == max_steps
+            seen.add(frozenset(local.bound.spec.terms))
+            step = None if is_last and taken else self._next(local, seen)
+            if step is None and taken:
                 # The refits were local. The model to be reported gets all the starts.
-                local = steps[-1].fit
                 thorough = refitting.refit(local, local.bound)
-                if thorough.point.objective > local.point.objective + _OTHER_MAXIMUM:
-                    step = next_step(thorough, seen) if can_be_tested(thorough) else None
+                if is_last or thorough.point.objective > local.point.objective + _OTHER_MAXIMUM:
+                    step = self._next(thorough, seen)
                 steps[-1] = steps[-1]._replace(fit=thorough)
-            if step is None or len(steps) > max_steps:
+            if step is None or is_last:
                 break
             steps.append(step)
         return steps, step is None
