@@ -88,9 +88,14 @@ def _at_infinity(problem: Problem, maximum: Maximum, limit: int) -> Maximum:
     return steps if steps.converged and fits_as_well else maximum
 
 
+def is_large(problem: Problem) -> bool:
+    """Whether an information matrix costs so many steps of EM that those should come first."""
+    return problem.mixture.cost > SINGLE_PRECISION and problem.space.n_free > _MANY_PARAMETERS
+
+
 def _polished(problem: Problem, natural: Array, maxiter: int) -> Array:
     mixture, space = problem.mixture, problem.space
-    if mixture.cost <= SINGLE_PRECISION or space.n_free <= _MANY_PARAMETERS:
+    if not is_large(problem):
         return onto_boundaries(problem, natural) if maxiter else natural
     cycles = min(maxiter // STEPS_PER_CYCLE, _POLISH_CYCLES)
     tolerance = _POLISH_TOLERANCE * mixture.patterns.total
@@ -103,13 +108,18 @@ def _polished(problem: Problem, natural: Array, maxiter: int) -> Array:
     return natural
 
 
-def finish(problem: Problem, natural: Array, maxiter: int) -> Maximum:
-    """Newton's method from `natural` (natural,), ending with the classes in order."""
+def finish(problem: Problem, natural: Array, maxiter: int, after_em: bool = True) -> Maximum:
+    """Newton's method from `natural` (natural,), ending with the classes in order.
+
+    A start that is not `after_em` is beside an earlier maximum, with its boundaries and its order.
+    """
     mixture, space, limit = problem.mixture, problem.space, min(maxiter, _NEWTON_STEPS)
-    natural = _polished(problem, natural, maxiter)
-    if maxiter:  # EM does not hold an infinite loading, as Newton's method does
-        natural = flattened(space, natural, _STEEPEST)
-    maximum = newton(mixture, space, problem.arranged(natural)[0], limit)
+    if after_em:
+        natural = _polished(problem, natural, maxiter)
+        if maxiter:  # EM does not hold an infinite loading, as Newton's method does
+            natural = flattened(space, natural, _STEEPEST)
+        natural = problem.arranged(natural)[0]
+    maximum = newton(mixture, space, natural, limit)
     if maximum.converged and mixture.structure.n_nodes > limits.MAX_NODES:
         maximum = _at_infinity(problem, maximum, limit)
     if maximum.steps:

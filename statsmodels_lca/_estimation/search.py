@@ -30,12 +30,9 @@ _QUORUM_FOR_MANY = 0.5
 TWIN, _RIVAL = 0.1, 10.0  # a twin differs only in which probability is exactly zero
 
 _MOVES = 20  # in a batch
-_STAGES = (
-    (4, 10),
-    (6, 5),
-    (10, 3),
-    (30, 2),
-)  # cycles of EM, and the moves that are kept after them
+# Cycles of EM, and the moves that are kept after them.
+_STAGES = ((4, 10), (6, 5), (10, 3), (30, 2))
+_LONGEST_ITERATED = 10  # cycles of a stage where the M step has no closed form
 # Small tables have flat likelihoods, on which EM is slow; but there a step costs next to nothing.
 _SMALL_TABLE_EFFORT = 2
 _TOLERANCE = 1e-4  # of a step's gain, in log-likelihood
@@ -107,6 +104,8 @@ class Search:
         self.n_moves, self._most_cycles = 0, maxiter // STEPS_PER_CYCLE
         self._is_large = problem.mixture.cost > SINGLE_PRECISION
         self._is_exact = Stepper(problem.mixture, problem.space).exact
+        if not self._is_exact:
+            self._most_cycles = min(self._most_cycles, _LONGEST_ITERATED)
         self._effort = _SMALL_TABLE_EFFORT if self._is_exact and not self._is_large else 1
 
     def _is_new(self, summit: Summit) -> bool:
@@ -114,8 +113,11 @@ class Search:
         least = summit.objective - _GAIN * self.problem.scale
         return not any(known.objective >= least and summit.is_like(known) for known in self.summits)
 
-    def race(self, starts: Array) -> list[Summit]:
-        """Run `starts` (natural, n), and drop those that trail or lead nowhere new."""
+    def race(self, starts: Array, to_beat: float = -np.inf) -> list[Summit]:
+        """Run `starts` (natural, n), and drop those that trail or lead nowhere new.
+
+        So are those far below the objective `to_beat` after one stage, or below it after two.
+        """
         problem, mixture = self.problem, self.problem.mixture
         dtype, tolerance = np.float32 if self._is_large else np.float64, _TOLERANCE * problem.scale
         self.n_moves += starts.shape[1]
@@ -127,7 +129,8 @@ class Search:
                 problem.evaluate(runs.natural)[1] if stage == len(_STAGES) else runs.objective
             )
             found = summits_of(mixture, runs.natural, objective)
-            found = [summit for summit in found if self._is_new(summit)]
+            least = to_beat - _RIVAL * problem.scale if stage == 1 else to_beat
+            found = [each for each in found if each.objective > least and self._is_new(each)]
             found = distinct_summits(found, n_kept * self._effort)
             if not found:
                 return []
@@ -145,7 +148,7 @@ class Search:
         least = _FAR_GAIN if self.summits[0].is_like(before) else _GAIN
         return self.summits[0].objective > before.objective + least * self.problem.scale
 
-    def _moves_from(self, parent: Summit, rng: np.random.Generator) -> Array:
+    def moves_from(self, parent: Summit, rng: np.random.Generator) -> Array:
         """A batch of starts, shape (natural, n)."""
         problem, n = self.problem, _MOVES * self._effort
         moves = Moves(Point(problem.mixture, parent.natural)).draw(n, rng, problem.has_roles)
@@ -163,7 +166,7 @@ class Search:
             rank = np.argmin([2 * each.n_batches + rank for rank, each in enumerate(self.summits)])
             parent = self.summits[rank]
             parent.n_batches += 1
-            found = self.race(self._moves_from(parent, rng))
+            found = self.race(self.moves_from(parent, rng))
             fruitless = 0 if self._enter(found) else fruitless + 1
             if fruitless == patience:
                 break

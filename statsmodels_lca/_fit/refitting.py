@@ -12,13 +12,17 @@ from .._base.arrays import Array
 from .._base.effects import Event
 from .._base.notes import Note
 from .._estimation.em import Status, accelerated_em
-from .._estimation.finishing import finish
+from .._estimation.finishing import finish, is_large
+from .._estimation.problem import Problem
+from .._estimation.search import Search, summits_of
 from . import quadrature
 from .bound_model import BoundModel
-from .fit import Fit
+from .fit import Fit, can_be_tested
 from .fitting import fit, fit_at, problem_of, rejoined
 
 _SKETCH_CYCLES, _SKETCH_TOLERANCE = 3, 0.01  # after these, Newton's method is quicker than EM
+_NEAR = 5.0  # a guess that gains less log-likelihood than this is near enough to need none
+_FAR = 50.0  # a local refit that gains more is another model, whose maxima may rank otherwise
 _OTHER_CLASS = 0.25  # a class whose probabilities moved by more is another one
 
 
@@ -41,33 +45,37 @@ def _carried_over(parent: Fit, bound: BoundModel, guess: Guess) -> Array:
     return bound.space.project(natural.reshape(-1, 1))[:, 0]
 
 
-def start_of(parent: Fit, bound: BoundModel, guess: Guess | None = None) -> Array:
-    """A start (natural,) for a variant: `parent`'s estimates, or `guess` if it fits better."""
+def start_of(parent: Fit, bound: BoundModel, guess: Guess | None) -> tuple[Array, float]:
+    """`parent`'s estimates, or `guess` if it fits better: (natural,), and what it gains by that."""
     start = _carried_over(parent, bound, Guess(parent.natural, []))
     if guess is None:
-        return start
+        return start, 0.0
     starts = np.column_stack([start, _carried_over(parent, bound, guess)])
-    return starts[:, problem_of(bound, parent.options).evaluate(starts)[1].argmax()]
+    objective = problem_of(bound, parent.options).evaluate(starts)[1]
+    return starts[:, objective.argmax()], objective.max() - objective[0]
 
 
 def refit(parent: Fit, bound: BoundModel, guess: Guess | None = None) -> Fit:
     """Fit a variant of `parent`'s model from its estimates and fresh starts, with its labels."""
-    return fit(bound, parent.options, start_of(parent, bound, guess), parent.profile)
+    return fit(bound, parent.options, start_of(parent, bound, guess)[0], parent.profile)
+
+
+def _sketch_from(problem: Problem, start: Array) -> tuple[Array, float]:
+    tolerance = _SKETCH_TOLERANCE * problem.scale
+    runs = accelerated_em(problem.mixture, problem.space, start[:, None], _SKETCH_CYCLES, tolerance)
+    return runs.natural[:, 0], float(runs.objective[0])
 
 
 def sketch(parent: Fit, bound: BoundModel, guess: Guess | None = None) -> tuple[Array, float]:
     """A few steps of EM towards a local refit: the estimates (natural,), and their objective."""
-    problem, start = problem_of(bound, parent.options), start_of(parent, bound, guess)[:, None]
-    tolerance = _SKETCH_TOLERANCE * problem.scale
-    runs = accelerated_em(problem.mixture, problem.space, start, _SKETCH_CYCLES, tolerance)
-    return runs.natural[:, 0], float(runs.objective[0])
+    return _sketch_from(problem_of(bound, parent.options), start_of(parent, bound, guess)[0])
 
 
-def finished(parent: Fit, bound: BoundModel, natural: Array) -> Fit:
+def finished(parent: Fit, bound: BoundModel, natural: Array, after_em: bool = True) -> Fit:
     """The maximum of a variant that is nearest to `natural`, with `parent`'s labels."""
     problem = problem_of(bound, parent.options, parent.profile)
     try:
-        maximum = finish(problem, natural, parent.options.maxiter)
+        maximum = finish(problem, natural, parent.options.maxiter, after_em)
     except np.linalg.LinAlgError:
         return Fit(bound, parent.options, natural, False, {})
     if not quadrature.is_accurate(bound, maximum.natural):
@@ -77,8 +85,30 @@ def finished(parent: Fit, bound: BoundModel, natural: Array) -> Fit:
 
 
 def local_refit(parent: Fit, bound: BoundModel, guess: Guess | None) -> Fit:
-    """The maximum that `parent`'s turns into in a variant."""
-    return finished(parent, bound, sketch(parent, bound, guess)[0])
+    """The maximum that `parent`'s turns into in a variant, or after a great gain a better one."""
+    problem = problem_of(bound, parent.options)
+    start, gain = start_of(parent, bound, guess)
+    if 0 < gain < _NEAR * problem.scale and not is_large(problem):
+        local = finished(parent, bound, start, after_em=False)
+    else:
+        local = finished(parent, bound, _sketch_from(problem, start)[0])
+    is_far = local.point.objective - parent.point.objective > _FAR * problem.scale
+    # The classes that stood in for so strong a dependence may now have a better use.
+    return _after_moves(parent, local) if is_far and parent.options.n_starts > 1 else local
+
+
+def _after_moves(parent: Fit, local: Fit) -> Fit:
+    """`local`, or a higher maximum that one batch of moves leads to."""
+    options, objective = parent.options, local.point.objective
+    problem = problem_of(local.bound, options, parent.profile)
+    known = summits_of(problem.mixture, local.natural[:, None], np.array([objective]))
+    search = Search(problem, known, options.maxiter)
+    moves = search.moves_from(known[0], np.random.default_rng([options.seed, 4]))
+    found = search.race(moves, to_beat=objective)
+    if not found or found[0].objective < objective:
+        return local
+    moved = finished(parent, local.bound, found[0].natural)
+    return moved if can_be_tested(moved) else local
 
 
 def refit_each(

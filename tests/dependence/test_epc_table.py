@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
-from support import LEVELS, oracle_for, survey
+from support import LEVELS, oracle_for, survey, unwarned
 
 from statsmodels_lca import LatentClassLL
 
@@ -73,3 +73,17 @@ def test_bivariate_residuals(fitted):
     ]
     assert_allclose(results.bivariate_residuals().loc["b:c"].drop("note").astype(float), wanted)
     assert results.bivariate_residuals().loc["c:d", "bvr"] < 0.5
+
+
+@pytest.mark.slow
+def test_a_refit_that_gains_much_may_use_its_classes_anew():
+    """Three habits, each a chain of four questions: classes stand in for the chains."""
+    rng = np.random.default_rng(0)
+    go_on = np.array([[0.1, 0.15, 0.05], [0.3, 0.8, 0.1], [0.8, 0.4, 0.3], [0.85, 0.85, 0.75]])
+    member = rng.choice(4, 1000, p=[0.4, 0.25, 0.2, 0.15])
+    steps = [np.cumprod(rng.random((4, 1000)) < go_on[member, h], axis=0) for h in range(3)]
+    with unwarned():
+        results = LatentClassLL(np.vstack(steps).T, k_classes=5).fit()
+        searched = results.free_dependency("y7:y8")
+    ratio = results.epc_table(["y7:y8"], refit=True)["lr"].item()
+    assert ratio == pytest.approx(2 * (searched.llf - results.llf), abs=0.01)

@@ -72,7 +72,7 @@ def test_a_refit_starts_near_its_maximum(coding):
     results = fit_table(Population([0.6, 0.4], RATES, {"y1:y2": 1}).table(5000), coding=coding)
     better, terms = results.free_dependency("y1:y2"), unfree_terms(results._bound, "y1:y2")
     for guess in (guess_for_all(results._fit, terms), *guess_for_each(results._fit, terms)):
-        start = better._bound.space.params(start_of(results._fit, better._bound, guess))
+        start = better._bound.space.params(start_of(results._fit, better._bound, guess)[0])
         assert better.llf - better.model.loglike(start) < 0.1 * (better.llf - results.llf)
 
 
