@@ -111,7 +111,7 @@ class Curvature:
     def strength_at(self, other: Point) -> Array:
         """`strength` along the same directions at another point."""
         values = [
-            np.einsum("brp,brs,bsp->bp", turned, other.complete_information[b.packed], turned)
+            (turned * (other.complete_information[b.packed] @ turned)).sum(axis=1)
             for b, (_, turned) in zip(self.space.bundles, self._pieces, strict=True)
         ]
         return np.concatenate([v.ravel() for v in values]) / other.patterns.total

@@ -40,7 +40,7 @@ _PAST_BOUNDARY = 100  # aim for information this many times below `BOUNDARY`, to
 _MOST_STRETCH = 8  # so that a misjudged direction is not sent far
 
 _SADDLE_TRIALS = (0.5, -0.5, 0.05, -0.05)  # logits; both ways, since the score gives no sign
-_BOUNDARY_TRIALS = (8, 12, 16)  # logits; far enough for a vanished probability to count again
+_BOUNDARY_TRIALS = (8, 14, 20)  # logits; far enough for a vanished probability to count again
 _INWARD_GROWTH = 1.5  # a logit away from a boundary multiplies the information by about e
 _LEAST_STRENGTH = 1e-15  # information per observation below this is rounding error
 _ESCAPE_GAIN = 100  # rounding errors that an escape must gain, lest it be one itself

@@ -4,16 +4,13 @@ Estimation works in that basis, so neither the coding nor the scale of a covaria
 path to the maximum. The user's parameters are recovered at the end.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from .._base.arrays import DENSE_ELEMENTS, Array, Matrix, matrix, members
+from .._base.arrays import DENSE_ELEMENTS, Array, Matrix, distinct, matrix, members
 from .._base.effects import Effect
 from .._likelihood.structure import Structure
 
@@ -49,6 +46,21 @@ def stack_columns(pieces: Sequence[tuple[Array, Array]], size: int) -> Matrix:
         entries.append((rows[block, row], columns, blocks[block, row, col]))
     all_rows, all_cols, values = map(np.concatenate, zip(*entries, strict=True))
     return matrix(all_rows, all_cols, values, (size, ends[-1]))
+
+
+def _components_of(size: int, first: Array, second: Array) -> tuple[int, Array]:
+    """The number of components of the graph with these links, and each node's (size,).
+
+    They are shallow, so passing the least number along is quicker than building SciPy's graph.
+    """
+    label = np.arange(size)
+    while (label[first] != label[second]).any():
+        least = np.minimum(label[first], label[second])
+        np.minimum.at(label, first, least)
+        np.minimum.at(label, second, least)
+        label = label[label]
+    examples, component = distinct([label])
+    return len(examples), component
 
 
 class Space:
@@ -109,20 +121,24 @@ class Space:
         first_rule = p + packing.n_cells
         size = first_rule + len(self.restrictions)
         ends = np.append(cols, restricted), np.append(p + packing.cell[rows], first_rule + rule)
-        links = sparse.csr_matrix((np.ones(len(ends[0])), ends), shape=(size, size))
-        n, label = connected_components(links, directed=False)
+        n, label = _components_of(size, *ends)
         used = np.unique(rows)
-        rows_of = [used[m] for m in members(label[p + packing.cell[used]], n)]
-        params_of, rules_of = members(label[:p], n), members(label[first_rule:], n)
-        alike = defaultdict(list)
-        for c in range(n):
-            if len(params_of[c]):
-                alike[len(rows_of[c]), len(params_of[c]), c if len(rules_of[c]) else -1].append(c)
+        of_rows, of_params, of_rules = label[p + packing.cell[used]], label[:p], label[first_rule:]
+        heights, widths, n_rules = (
+            np.bincount(x, minlength=n) for x in (of_rows, of_params, of_rules)
+        )
+        examples, kind = distinct([heights, widths, np.where(n_rules, np.arange(n), -1)])
+        rows_in_order = used[np.argsort(of_rows, kind="stable")]
+        params_in_order = np.argsort(of_params, kind="stable")
+        row_starts, param_starts = np.cumsum(heights) - heights, np.cumsum(widths) - widths
         components = []
         row_place, col_place = np.zeros(self.structure.size, np.intp), np.zeros(p, np.intp)
-        for (height, width, _), parts in alike.items():
-            stacked_rows = np.array([rows_of[c] for c in parts])
-            stacked_params = np.array([params_of[c] for c in parts])
+        for parts in sorted(members(kind, len(examples)), key=lambda parts: parts[0]):
+            height, width = heights[parts[0]], widths[parts[0]]
+            if not width:
+                continue
+            stacked_rows = rows_in_order[row_starts[parts, None] + np.arange(height)]
+            stacked_params = params_in_order[param_starts[parts, None] + np.arange(width)]
             row_place[stacked_rows], col_place[stacked_params] = np.arange(height), np.arange(width)
             number = np.full(n, -1)
             number[parts] = np.arange(len(parts))
@@ -131,7 +147,9 @@ class Space:
             blocks = np.zeros((len(parts), height, width))
             places = block[here], row_place[rows[here]], col_place[cols[here]]
             np.add.at(blocks, places, values[here])
-            components.append((stacked_rows, stacked_params, rules_of[parts[0]], blocks))
+            components.append(
+                (stacked_rows, stacked_params, np.flatnonzero(of_rules == parts[0]), blocks)
+            )
         return components
 
     @cached_property

@@ -192,7 +192,11 @@ def indicator_products(patterns: Patterns, items: Array, levels: Array) -> Array
     for rows in chunks(len(patterns), len(items), max(_CHUNK_ELEMENTS, _LEAST_ROWS * len(items))):
         indicators = (patterns.codes[:, rows][items] == levels[:, None]).astype(dtype)
         weights = patterns.weights[rows].astype(dtype)
-        counts += (indicators if (weights == 1).all() else indicators * weights) @ indicators.T
+        if single:
+            counts += (indicators if (weights == 1).all() else indicators * weights) @ indicators.T
+        else:  # a symmetric product takes half the time
+            indicators *= np.sqrt(weights)
+            counts += indicators @ indicators.T
     return counts
 
 

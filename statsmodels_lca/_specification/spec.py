@@ -125,6 +125,7 @@ class Spec:
         """The model with these `terms` in place of its own."""
         other = replace(self, terms=tuple(terms))
         other._made.update(self._made)  # a search makes hundreds of such neighbours
+        vars(other).update(_measurement=self._measurement, _membership=self._membership)
         return other
 
     def size_of(self, term: Term) -> int:
@@ -228,6 +229,7 @@ class Spec:
         """The names of the parameters of `terms`, each common to all classes or in one."""
         return [parameter.name for term in terms for parameter in self.parameters_of(term)]
 
+    @cached_property
     def _membership(self) -> list[Parameter]:
         """A saturated model for the joint classes, each of its terms by every covariate."""
         parameters, covariates = [], self.covariates
@@ -271,7 +273,7 @@ class Spec:
         further = sorted(self.terms, key=lambda t: (t.covariate is not None, len(t.items) > 1))
         by_term = {term: self.parameters_of(term) for term in (*self._measurement, *further)}
         self._made.update(by_term)
-        return [*self._membership(), *chain.from_iterable(by_term.values()), *self._loadings()]
+        return [*self._membership, *chain.from_iterable(by_term.values()), *self._loadings()]
 
     @cached_property
     def names(self) -> list[str]:
