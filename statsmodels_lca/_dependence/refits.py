@@ -1,13 +1,14 @@
 """Freeing each term in turn, to set its estimate beside its EPC."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from .._base import limits
+from .._base import limits, parallel
 from .._base.arrays import Array
 from .._fit.fit import Fit, can_be_tested
-from .._fit.refitting import refit_each
+from .._fit.refitting import Guess, local_refit
 from .._inference.score import Tests, Trouble
 from .._specification.terms import Term
 from . import changes
@@ -15,31 +16,44 @@ from .notes import add_note
 from .starts import guess_for_each
 
 
+class _Refitted(NamedTuple):
+    """One term's refit."""
+
+    note: str
+    shifts: Array = np.zeros(0)
+    ratio: float = np.nan
+
+
+def _refitted(fit: Fit, term: Term, guess: Guess | None) -> _Refitted:
+    """Only its figures are kept: a table of whole fits would fill the memory."""
+    if changes.conflicts_with_fixed(fit.bound, term):
+        return _Refitted("no refit: one of its items has a fixed probability")
+    try:
+        bound = changes.freed(fit.bound, [term])
+    except limits.TooLargeError:
+        return _Refitted("too large to refit")
+    refit = local_refit(fit, bound, guess)
+    if not can_be_tested(refit):
+        return _Refitted("the refit has no single maximum")
+    shifts = changes.change_for(fit.bound, [term]).made(fit.bound, refit)
+    note = "the refit is on a boundary" if np.isnan(shifts).any() else ""
+    return _Refitted(note, shifts, max(2 * (refit.point.objective - fit.point.objective), 0))
+
+
 def refit_columns(
     fit: Fit, terms: Sequence[Term], tests: Tests, notes: Array, n_jobs: int | None
 ) -> tuple[Array, Array]:
     """Each term's estimated changes (m, k) and likelihood ratio (m,). Adds failures to `notes`."""
-    variants = {}
-    unidentified = next(iter(tests.trouble.values())) == Trouble.NOT_IDENTIFIED
-    for number in np.flatnonzero(~unidentified).tolist():
-        if changes.conflicts_with_fixed(fit.bound, terms[number]):
-            add_note(notes, [number], "no refit: one of its items has a fixed probability")
-            continue
-        try:
-            variants[number] = changes.freed(fit.bound, [terms[number]])
-        except limits.TooLargeError:
-            add_note(notes, [number], "too large to refit")
+    identified = next(iter(tests.trouble.values())) != Trouble.NOT_IDENTIFIED
+    numbers = np.flatnonzero(identified).tolist()
+    chosen = [terms[number] for number in numbers]
+    tasks = [(fit, *each) for each in zip(chosen, guess_for_each(fit, chosen), strict=True)]
     estimates = np.full((len(terms), tests.size.max(initial=1)), np.nan)
     ratios = np.full(len(terms), np.nan)
-    predicted = guess_for_each(fit, [terms[number] for number in variants])
-    refits = refit_each(fit, list(variants.values()), predicted, n_jobs)
-    for number, refit in zip(variants, refits, strict=True):
-        if not can_be_tested(refit):
-            add_note(notes, [number], "the refit has no single maximum")
-            continue
-        shifts = changes.change_for(fit.bound, [terms[number]]).made(fit.bound, refit)
-        if np.isnan(shifts).any():
-            add_note(notes, [number], "the refit is on a boundary")
-        estimates[number, : len(shifts)] = shifts
-        ratios[number] = max(2 * (refit.point.objective - fit.point.objective), 0)
+    for number, refit in zip(
+        numbers, parallel.run(_refitted, tasks, n_jobs, "refits"), strict=True
+    ):
+        estimates[number, : len(refit.shifts)], ratios[number] = refit.shifts, refit.ratio
+        if refit.note:
+            add_note(notes, [number], refit.note)
     return estimates, ratios

@@ -1,13 +1,11 @@
 """Fits of a variant of a fitted model, which start from its estimates and keep its labels."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
-from .._base import parallel
 from .._base.arrays import Array
 from .._base.effects import Event
 from .._base.notes import Note
@@ -18,7 +16,7 @@ from .._estimation.search import Search, summits_of
 from . import quadrature
 from .bound_model import BoundModel
 from .fit import Fit, can_be_tested
-from .fitting import fit, fit_at, problem_of, rejoined
+from .fitting import fit, fit_at, problem_of
 
 _SKETCH_CYCLES, _SKETCH_TOLERANCE = 3, 0.01  # after these, Newton's method is quicker than EM
 _NEAR = 5.0  # a guess that gains less log-likelihood than this is near enough to need none
@@ -109,18 +107,6 @@ def _after_moves(parent: Fit, local: Fit) -> Fit:
         return local
     moved = finished(parent, local.bound, found[0].natural)
     return moved if can_be_tested(moved) else local
-
-
-def refit_each(
-    parent: Fit, variants: Sequence[BoundModel], guesses: Sequence[Guess | None], n_jobs: int | None
-) -> list[Fit]:
-    """`local_refit` for each of `variants`."""
-    tasks = [(parent, bound, guess) for bound, guess in zip(variants, guesses, strict=True)]
-    fits = parallel.run(local_refit, tasks, n_jobs, "refits")
-    return [
-        rejoined(fitted, bound, parent.options)
-        for fitted, bound in zip(fits, variants, strict=True)
-    ]
 
 
 def other_classes_notes(parent: Fit, refitted: Fit) -> list[Note]:
