@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Array, dense
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
 from .curvature import BOUNDARY, FLAT, Curvature
@@ -40,7 +40,7 @@ _PAST_BOUNDARY = 100  # aim for information this many times below `BOUNDARY`, to
 _MOST_STRETCH = 8  # so that a misjudged direction is not sent far
 
 _SADDLE_TRIALS = (0.5, -0.5, 0.05, -0.05)  # logits; both ways, since the score gives no sign
-_BOUNDARY_TRIALS = (8, 14, 20)  # logits; far enough for a vanished probability to count again
+_BOUNDARY_TRIALS = (1e-7, 3e-5, 3e-4, 3e-3)  # complete-data information per observation
 _INWARD_GROWTH = 1.5  # a logit away from a boundary multiplies the information by about e
 _LEAST_STRENGTH = 1e-15  # information per observation below this is rounding error
 _ESCAPE_GAIN = 100  # rounding errors that an escape must gain, lest it be one itself
@@ -193,8 +193,11 @@ def _off_boundary(curvature: Curvature) -> list[Array]:
     inward = (grown > _INWARD_GROWTH * strength) & (strength > _LEAST_STRENGTH)
     if not (inward & ~curvature.interior).any():
         return []
-    direction = curvature.directions @ (uphill * inward)
-    return [direction * size for size in _BOUNDARY_TRIALS]
+    # Each goes as far as brings its information to a common level, however deep it lies.
+    leaving = np.flatnonzero(inward & ~curvature.interior)
+    rate = np.log(grown[leaving] / strength[leaving])
+    directions = dense(curvature.directions[:, leaving]) * (uphill[leaving] / np.maximum(rate, 0.5))
+    return [directions @ np.log(level / strength[leaving]) for level in _BOUNDARY_TRIALS]
 
 
 def _escape(steps: _Steps, noise: float) -> Point | None:
