@@ -14,6 +14,7 @@ MAX_SIMULATED_VALUES = 500_000_000  # rows x columns, of eight bytes each
 MAX_DRAWS = 10_000_000
 MAX_EPC_ROWS = 2_000_000
 MAX_JOINT_DF = 1_000
+MAX_OVERLAPS = 2**18  # of a pattern with a set of cells, in the saturated table of incomplete rows
 EXACT_ROWS = 2**18  # expected information is exact up to this many patterns, then simulated
 MAX_EXACT_ROWS = 2**22  # and never exact past this many
 

@@ -5,8 +5,9 @@ import pandas as pd
 
 from .._base.argument_types import Seed
 from .._base.keywords import with_keyword_hints
+from .._base.notes import warn
 from .._fit.public_core import ResultsCore
-from .._fit.replicates import checked_settings, failed_replicates, pvalues
+from .._fit.replicates import checked_settings, failed_replicates, fixed_gaps_notes, pvalues
 from .._reporting.labels import profile_index
 from . import statistics
 from .results import Bootstrap
@@ -66,7 +67,7 @@ class BootstrapMethods(ResultsCore):
         """Parametric bootstrap p-values of the deviance and Pearson's statistic.
 
         The arguments are those of `bootstrap`. A p-value is (1 + the replicates at least as
-        large) / (1 + the replicates).
+        large) / (1 + the replicates). Each replicate has the data's own missing answers.
 
         Returns
         -------
@@ -81,6 +82,7 @@ class BootstrapMethods(ResultsCore):
                 f"bootstrap_gof needs a converged fit with a deviance. {table['reason']}"
             )
         settings = checked_settings(nrep, n_starts, rng, n_jobs)
+        warn(fixed_gaps_notes(self._fit))
         replicates = statistics.goodness_of_fit(self._fit, *settings)
         observed = np.array([table["deviance"], table["pearson"]])
         columns = {

@@ -29,7 +29,7 @@ def _goodness_in(fit: Fit, n_starts: int, samples: Replicates, rng: np.random.Ge
     """Each sample's deviance and Pearson's statistic, shape (samples, 2)."""
     mixture, natural, converged = solve(fit, samples, n_starts, rng)
     row_loglike = mixture.row_loglikes(mixture.structure.shaped(natural))
-    values = np.column_stack(table_statistics(samples.patterns, samples.counts, row_loglike))
+    values = table_statistics(samples.patterns, samples.counts, row_loglike).T
     return np.where(converged[:, None], values, np.nan)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from .._base.argument_types import Seed
@@ -12,12 +13,42 @@ from .._base.notes import one_of, warn, whole_number
 from .._fit.public_core import FitResults, ModelCore, ResultsCore
 from .._fit.replicates import checked_settings, failed_replicates, fixed_gaps_notes, pvalues
 from . import likelihood_ratio
+from .at_random import McarTest, mcar_test
 from .bootstrap_ratio import BootstrapTest, replicated_ratios
 from .class_counts import ClassComparison, class_comparison, fit_each, with_classes
+from .pattern_table import pattern_table
 
 
 class ComparisonMethods(ResultsCore):
-    """Tests of a fit against a smaller one."""
+    """A fit against its data, and against a smaller one."""
+
+    def pattern_table(self) -> pd.DataFrame:
+        """Each pattern of answers that occurs, the commonest first, summed over any covariates.
+
+        A pattern with missing answers is set against the rows that lack the same ones, which
+        assumes that they are missing completely at random.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by the answers, with the ``observed`` and ``expected`` counts, the standardized
+            ``residual`` (o - e) / sqrt(e (1 - e / n)), and the pattern's terms in ``pearson``'s
+            statistic and the ``deviance``.
+        """
+        return pattern_table(self._fit)
+
+    def mcar_test(self) -> McarTest:
+        """Test that answers are missing completely at random. The model plays no part in it.
+
+        It is the likelihood ratio of one saturated table for all rows against one for each set of
+        missing answers. The fit itself needs only "at random", which no data can test.
+
+        Returns
+        -------
+        McarTest
+            With ``statistic``, ``pvalue``, ``df`` and ``note``.
+        """
+        return mcar_test(self._fit)
 
     def compare_lr_test(self, restricted: ResultsCore) -> tuple[float, float, int]:
         """The likelihood ratio test against a `restricted` model nested in this one.

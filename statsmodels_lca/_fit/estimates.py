@@ -3,10 +3,8 @@
 import math
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import TypedDict
 
 import numpy as np
-from scipy import stats
 
 from .._base.arrays import Array, congruence, dense
 from .._base.notes import Note
@@ -16,10 +14,9 @@ from .._likelihood.margins import profile_jacobians
 from .doubts import diagnose
 from .fit import Fit, Starts
 from .sampling_design import design_df
+from .table_fit import GoodnessOfFit, goodness_of_fit
 
 _ROUNDS_TO_ZERO = 1e-9  # a probability on the boundary
-_EXACT_INTEGERS = 2**53  # a float cannot hold more degrees of freedom exactly
-_LEAST_EXPECTED_COUNT = 5  # in the average cell: the usual rule for a chi-square approximation
 
 
 def snapped(probabilities: Array) -> Array:
@@ -43,17 +40,6 @@ def criteria(llf: float, n_free: int, nobs: float, survey: bool) -> dict[str, fl
     if survey:
         return dict.fromkeys(penalties, np.nan)
     return {name: -2 * llf + penalty * n_free for name, penalty in penalties.items()}
-
-
-class GoodnessOfFit(TypedDict):
-    """The fit against the table of patterns."""
-
-    deviance: float
-    pearson: float
-    df: float  # a whole number, or NaN
-    pvalue: float  # of the deviance
-    bic: float  # deviance - df log(nobs)
-    reason: str  # why a figure is NaN or rough
 
 
 @dataclass(frozen=True)
@@ -133,46 +119,7 @@ class FitEstimates:
     @cached_property
     def table(self) -> GoodnessOfFit:
         """The fit against the table of patterns, and the `reason` for any NaN in it."""
-        fit, patterns = self._fit, self._fit.bound.patterns
-        table = GoodnessOfFit(
-            deviance=np.nan, pearson=np.nan, df=np.nan, pvalue=np.nan, bic=np.nan, reason=""
-        )
-        if fit.options.survey:
-            table["reason"] = (
-                "AIC, BIC and the deviance are withheld: a pseudo-likelihood does not support them."
-            )
-            return table
-        if not patterns.complete:
-            table["reason"] = 'With missing answers there is no deviance; missing="drop" gives one.'
-            return table
-        deviance, pearson = goodness.table_statistics(
-            patterns, patterns.weights[None], fit.point.row_loglike[None]
-        )
-        cells = goodness.table_cells(fit.point)
-        df = cells - len(patterns.membership) - fit.bound.space.n_free
-        table["deviance"], table["df"] = float(deviance[0]), df
-        table["pearson"] = float(pearson[0]) if np.isfinite(pearson[0]) else np.nan
-        if cells < _EXACT_INTEGERS:
-            table["bic"] = table["deviance"] - df * math.log(self.nobs)
-        if df <= 0:
-            table["reason"] = "The deviance has no degrees of freedom, and so no p-value."
-        elif not fit.options.independent_rows:
-            table["reason"] = (
-                "Rows are clustered, so the deviance has no p-value; AIC and BIC treat them as "
-                "independent."
-            )
-        elif cells > self.nobs:
-            table["reason"] = (
-                "The table has more cells than observations, so the deviance is not chi-square "
-                "and has no p-value; see bootstrap_gof()."
-            )
-        else:
-            table["pvalue"] = float(stats.chi2.sf(table["deviance"], df))
-            if _LEAST_EXPECTED_COUNT * cells > self.nobs:
-                table["reason"] = (
-                    "The table is sparse, so the deviance's p-value is rough; see bootstrap_gof()."
-                )
-        return table
+        return goodness_of_fit(self._fit)
 
 
 Estimates = FitEstimates | StoredEstimates

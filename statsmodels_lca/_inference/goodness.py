@@ -5,22 +5,30 @@ import math
 import numpy as np
 from scipy.special import entr, xlogy
 
-from .._base.arrays import Array, sum_by
+from .._base.arrays import Array, distinct, sum_by
 from .._base.patterns import Patterns
 from .._likelihood.point import Point
+from .saturated import saturated_loglikes
 
 
-def table_statistics(patterns: Patterns, counts: Array, row_loglike: Array) -> tuple[Array, Array]:
-    """The deviance and Pearson's statistic (batch,) of complete, distinct `patterns`.
+def table_statistics(patterns: Patterns, counts: Array, row_loglike: Array) -> Array:
+    """The deviance and Pearson's statistic (2, batch) of distinct `patterns`; NaN if out of reach.
 
     `counts` and the log probabilities `row_loglike` are (batch, n). Each covariate profile has a
-    table of its own. Pearson's statistic includes the empty cells, through their total.
+    table of its own, and each set of missing answers one within that. A statistic is the model's
+    against those tables, less the saturated table's, which is zero with complete answers.
+    Pearson's includes the empty cells, through their total.
     """
-    sizes = sum_by(patterns.profile, len(patterns.membership), counts.T).T[:, patterns.profile]
-    log_ratio = xlogy(counts > 0, counts / np.maximum(sizes, 1e-300)) - row_loglike * (counts > 0)
+    stratum = distinct([patterns.profile, *np.minimum(patterns.codes, 0)])[1]
+    sizes = sum_by(stratum, stratum.max() + 1, counts.T).T[:, stratum]
+    log_shares = xlogy(counts > 0, counts / np.maximum(sizes, 1e-300))
+    saturated = saturated_loglikes(patterns, counts.T).T
+    gaps = (saturated - row_loglike) * (counts > 0)
     with np.errstate(over="ignore"):
-        pearson = (counts * np.expm1(log_ratio)).sum(axis=1)
-    return np.maximum(2 * (counts * log_ratio).sum(axis=1), 0), np.maximum(pearson, 0)
+        pearson = (counts * np.exp((log_shares - saturated) * (counts > 0)) * np.expm1(gaps)).sum(
+            axis=1
+        )
+    return np.array([np.maximum(2 * (counts * gaps).sum(axis=1), 0), pearson])
 
 
 def table_cells(point: Point) -> int:

@@ -83,7 +83,7 @@ def draw_missing(
 def all_completions(structure: Structure, natural: Array, rows: Patterns) -> Patterns:
     """Every way to fill in the gaps of `rows`, weighted by its probability given their answers."""
     gaps = replace(rows, codes=np.where(rows.codes == MISSING, 0, MISSING).astype(np.int8))
-    fillings, source = _all_answers(gaps, structure.n_levels)
+    fillings, source = all_answers(gaps, structure.n_levels)
     completed = replace(rows.take(source), codes=np.maximum(rows.codes[:, source], fillings))
     log_joint, log_given = (
         Point(Mixture(structure, each), natural).row_loglike for each in (completed, rows)
@@ -103,7 +103,7 @@ def table_size(strata: Patterns, n_levels: Array) -> float:
     return float(np.round(np.exp(np.minimum(log_cells, _MOST_LOG_CELLS))).sum())
 
 
-def _all_answers(strata: Patterns, n_levels: Array) -> tuple[Array, Array]:
+def all_answers(strata: Patterns, n_levels: Array) -> tuple[Array, Array]:
     """Every set of answers (items, n) to the items that each stratum has; and each's stratum."""
     first, mask = distinct(strata.codes)
     members = np.split(np.argsort(mask, kind="stable"), np.cumsum(np.bincount(mask))[:-1])
@@ -120,7 +120,7 @@ def _all_answers(strata: Patterns, n_levels: Array) -> tuple[Array, Array]:
 
 def whole_table(structure: Structure, natural: Array, strata: Patterns) -> tuple[Patterns, Array]:
     """Every possible pattern in `strata`, weighted by its expected count; and each's stratum."""
-    codes, stratum = _all_answers(strata, structure.n_levels)
+    codes, stratum = all_answers(strata, structure.n_levels)
     rows = replace(
         strata,
         codes=codes,

@@ -96,7 +96,8 @@ class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
     def deviance(self) -> float:
         """The likelihood ratio against the table of patterns, one table for each covariate value.
 
-        NaN with missing answers or survey weights; `summary` gives the reason.
+        With missing answers it is against the saturated table, fitted by EM. It is NaN with survey
+        weights, or if that table is out of reach; `summary` gives the reason.
         """
         return self._estimates.table["deviance"]
 

@@ -94,8 +94,7 @@ def test_every_kind_of_missing(blank):
     results = fit_rows(data)
     assert_allclose(results.params, fit_rows(ROWS.mask(GAPS)).params)
     assert results.nobs == len(ROWS)
-    assert np.isnan(results.deviance)
-    assert "no deviance" in summary_text(results)
+    assert results.deviance_df == 20
 
 
 @pytest.mark.parametrize("code", [-9, 99, "NA"])

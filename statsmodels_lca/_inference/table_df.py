@@ -1,0 +1,71 @@
+"""How many probabilities of the table of patterns the data determine.
+
+Items that are never answered together, as in a split ballot, leave their association open. So does
+a gate, for the answers that nobody behind it gave.
+"""
+
+import math
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.arrays import Array, all_cells, members
+from .._base.patterns import MISSING, Patterns
+from .._likelihood.elimination import holds
+from .._likelihood.sampling import all_answers, table_size
+from .missingness import Gaps
+
+_MOST_SETS = 20_000  # of answered items, that are compared in counting
+_MOST_RANK_ELEMENTS = 2**21  # patterns x cells, over all profiles, whose rank is found
+
+_ItemSets = frozenset[frozenset[int]]
+
+
+def _interactions(item_sets: _ItemSets, n_levels: list[int]) -> float:
+    """The parameters of the log-linear model that has each of `item_sets`, with its constant."""
+    total, work, pending = 0, 0, [(item_sets, 1)]
+    while pending:
+        sets, factor = pending.pop()
+        shared, used = frozenset.intersection(*sets), frozenset.union(*sets)
+        if used in sets:
+            total += factor * math.prod(n_levels[item] for item in used)
+            continue
+        work += len(sets)
+        if work > _MOST_SETS:
+            return np.nan
+        # The terms without one further item, and those with it.
+        factor, item = factor * math.prod(n_levels[j] for j in shared), min(used - shared)
+        pending.append((frozenset(each - shared - {item} for each in sets), factor))
+        having = frozenset(each - shared - {item} for each in sets if item in each)
+        pending.append((having, factor * (n_levels[item] - 1)))
+    return total
+
+
+def free_probabilities(patterns: Patterns, n_levels: Array) -> float:
+    """Their number over all profiles, if any answer may go with any gap; NaN if past counting."""
+    levels, n_profiles = n_levels.tolist(), len(patterns.membership)
+    complete = np.unique(patterns.profile[(patterns.codes != MISSING).all(axis=0)])
+    others = patterns.take(np.flatnonzero(~np.isin(patterns.profile, complete))).strata()[0]
+    answered = [frozenset(np.flatnonzero(codes == 0).tolist()) for codes in others.codes.T]
+    by_profile = (rows.tolist() for rows in members(others.profile, n_profiles) if len(rows))
+    kinds = Counter(frozenset(answered[row] for row in rows) for rows in by_profile)
+    incomplete = sum(n * _interactions(sets, levels) for sets, n in kinds.items())
+    return len(complete) * math.prod(levels) + incomplete - n_profiles
+
+
+def free_probabilities_by_design(patterns: Patterns, n_levels: Array) -> float:
+    """`free_probabilities`, less those that a gate keeps from being seen."""
+    gaps = Gaps(patterns, n_levels)
+    if not gaps.has_gates:
+        return free_probabilities(patterns, n_levels)
+    strata = patterns.strata()[0]
+    if math.log2(table_size(strata, n_levels)) + np.log2(n_levels).sum() > math.log2(
+        _MOST_RANK_ELEMENTS
+    ):
+        return np.nan
+    codes, stratum = all_answers(strata, n_levels)
+    possible = gaps.possible(replace(strata.take(stratum), codes=codes))
+    in_cells = holds(possible.codes.T, all_cells(n_levels).T).astype(float)
+    by_profile = members(possible.profile, len(patterns.membership))
+    return sum(int(np.linalg.matrix_rank(in_cells[rows])) - 1 for rows in by_profile)
