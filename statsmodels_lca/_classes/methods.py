@@ -1,6 +1,6 @@
 """The methods that describe the classes, assign rows to them and draw from them."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from .._base.notes import proportion, seed_of, whole_number
 from .._data.namespace import environment
 from .._fit.bound_model import BoundModel
 from .._fit.public_core import ModelCore, ResultsCore
+from .._inference.goodness import assignment_counts
 from .._reporting.labels import class_names
 from . import profile, simulation
 from .accuracy import PositiveClass, PositiveLevel, accuracy_table
@@ -74,13 +75,18 @@ class ClassMethods(ResultsCore):
         natural = self._bound.natural(self._estimates.params)
         return predicted(self._bound, natural, data, which, exog, environment(None))
 
-    def classification_table(self, normalize: bool = False) -> pd.DataFrame:
+    def classification_table(self, normalize: bool | Literal["assigned"] = False) -> pd.DataFrame:
         """Expected counts of the true class (rows) by the likeliest class (columns).
 
-        With `normalize`, each row sums to one. ``attrs["error_rate"]`` is the share of
-        respondents who are expected to be misclassified.
+        The columns sum to the likeliest-class counts. With ``normalize=True`` each row sums to one.
+        With ``"assigned"`` each column does, and holds the average posteriors of those assigned to
+        it, or NaN if nobody is. ``attrs["error_rate"]`` is the share of respondents who are
+        expected to be misclassified.
         """
-        return profile.classification_table(self._fit, normalize)
+        counts = self._fullest.assigned
+        if counts is None:  # this says that the data are gone
+            counts = assignment_counts(self._fit.point)
+        return profile.classification_table(self._bound.spec, counts, normalize)
 
     def diagnostic_accuracy(
         self,

@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 
 from .._base.arrays import Array
+from .._base.notes import one_of
 from .._fit.bound_model import BoundModel
 from .._fit.estimates import Estimates
-from .._fit.fit import Fit
-from .._inference.goodness import assignment_counts
 from .._likelihood.margins import level_starts
 from .._reporting.labels import (
     class_index,
@@ -18,6 +17,7 @@ from .._reporting.labels import (
 )
 from .._specification.spec import Spec
 
+_BY_ASSIGNED, _BY_TRUE = ("assigned", "columns"), ("true", "index")  # each also as in pandas
 _SMALLEST_COUNT = 1e-300  # so that an empty class gets a row of zeros, not of NaN
 
 
@@ -55,12 +55,15 @@ def profile_table(bound: BoundModel, estimates: Estimates, alpha: float) -> pd.D
     return pd.DataFrame(columns, profile_index(bound.spec))
 
 
-def classification_table(fit: Fit, normalize: bool) -> pd.DataFrame:
-    """The true class (rows) by the assigned one (columns)."""
-    counts, index = assignment_counts(fit.point), class_index(fit.bound.spec)
-    cells = counts
-    if normalize:
-        cells = counts / np.maximum(counts.sum(axis=1, keepdims=True), _SMALLEST_COUNT)
+def classification_table(spec: Spec, counts: Array, normalize: bool | str) -> pd.DataFrame:
+    """The `counts` (classes, classes) of the true class (rows) by the assigned one (columns)."""
+    cells, index = counts.copy(), class_index(spec)
+    if isinstance(normalize, str):
+        one_of(normalize, "normalize", (False, True, *_BY_ASSIGNED, *_BY_TRUE))
+    if normalize in _BY_ASSIGNED:
+        cells /= np.where(counts.any(axis=0), counts.sum(axis=0), np.nan)
+    elif normalize:
+        cells /= np.maximum(counts.sum(axis=1, keepdims=True), _SMALLEST_COUNT)
     assigned = index.set_names([f"assigned {name}" for name in index.names])
     table = pd.DataFrame(cells, index, assigned)
     table.attrs["error_rate"] = float(1 - np.trace(counts) / counts.sum())

@@ -7,10 +7,20 @@ from functools import partial
 import numpy as np
 
 from .._base.arrays import Array
+from .._base.notes import warn
 from .._base.patterns import Patterns
 from .._fit import fitting
 from .._fit.fit import Fit
-from .._fit.replicates import Replicates, parametric, replicate, solve
+from .._fit.replicates import (
+    Replicates,
+    failed_replicates,
+    fixed_gaps_notes,
+    parametric,
+    pvalues,
+    replicate,
+    solve,
+)
+from .likelihood_ratio import check_comparable, check_same_layout
 
 _NULL_STARTS = 3  # the smaller model needs few, since its first start is the samples' truth
 _SEARCH_REACH = (
@@ -80,3 +90,18 @@ class BootstrapTest:
             f"p-value = {self.pvalue:.4g} "
             f"({len(self.replicates)} replicates, {self.n_failed} failed)"
         )
+
+
+def bootstrap_lr_test(
+    larger: Fit, smaller: Fit, nrep: int, n_starts: int, seed: int, n_jobs: int | None
+) -> BootstrapTest:
+    """The test of `smaller` against `larger`."""
+    check_comparable(larger, smaller, "bootstrap_lr_test")
+    check_same_layout(larger, smaller, "bootstrap_lr_test")
+    statistic = 2 * (larger.point.loglike - smaller.point.loglike)
+    warn(fixed_gaps_notes(smaller))
+    ratios = replicated_ratios(larger, smaller, nrep, n_starts, seed, n_jobs)
+    classes = " x ".join(map(str, smaller.bound.spec.shape))
+    text = f"the smaller model ({classes} classes, {smaller.bound.space.n_free} parameters) holds"
+    pvalue = float(pvalues(np.array(statistic), ratios))
+    return BootstrapTest(text, statistic, pvalue, ratios, int(failed_replicates(ratios).sum()))

@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from .._base import parallel
-from .._base.notes import Note, listing
+from .._base.notes import listing
 from .._fit import fitting
 from .._fit.bound_model import BoundModel
-from .._fit.estimates import criteria
+from .._fit.criteria import entropy_r2
 from .._fit.fit import Fit
 from .._fit.neighbours import seeded
 from .._fit.options import Options
 from .._fit.public_core import FitResults, ResultsCore
 from .._specification.arguments import latents_of
 from .._specification.terms import Term
+from .class_tests import Tested, headline
 from .plots import plot_criteria
 
 if TYPE_CHECKING:
@@ -49,21 +50,20 @@ class ClassComparison(pd.DataFrame, Generic[FitResults]):
         return plot_criteria(self, ax)
 
 
-def _headline(note: Note) -> str:
-    """The first clause of `note`."""
-    return note.text.split(". ")[0].split(":")[0]
-
-
-def _table_row(results: ResultsCore) -> dict[str, object]:
-    fit, estimates = results._fit, results._estimates
-    n_free = fit.bound.space.n_free
-    doubts = [_headline(note) for note in estimates.notes if note.category]
-    if fit.options.survey:
-        doubts.append("criteria withheld under survey weights: compare without them")
+def _table_row(results: ResultsCore, criterion: str, tested: Tested) -> dict[str, object]:
+    fit, estimates, values = results._fit, results._estimates, results._criteria()
+    doubts = [headline(note.text) for note in estimates.notes if note.category] + tested.doubts
+    of_design = {}
+    if not fit.options.independent_rows:
+        corrected = results._criteria(by_design=True)
+        of_design = {"design_effect": fit.design_effect}
+        of_design |= {f"{name}_design": corrected[name] for name in ("aic", "bic", criterion)}
+        kind = "pseudo-likelihood criteria" if fit.options.survey else "clustered rows"
+        doubts.append(f"{kind}: compare {criterion}_design")
     return {
         "llf": estimates.llf,
-        "n_params": n_free,
-        **criteria(estimates.llf, n_free, estimates.nobs, fit.options.survey),
+        "n_params": fit.bound.space.n_free,
+        **{name: values[name] for name in ("aic", "bic", "sabic", "caic")},
         "deviance": estimates.table["deviance"],
         "entropy": estimates.entropy,
         "smallest_class": estimates.profile[0].min(),
@@ -71,18 +71,25 @@ def _table_row(results: ResultsCore) -> dict[str, object]:
         "converged": fit.converged,
         "identified": fit.identified,
         "recommended": False,
+        **{name: values[name] for name in ("aic3", "awe", "icl_bic")},
+        "entropy_r2": entropy_r2(estimates.entropy, estimates.profile[0]),
+        **of_design,
+        **tested.pvalues,
         "note": "; ".join(doubts),
     }
 
 
-def class_comparison(fits: dict[int, FitResults], criterion: str) -> ClassComparison[FitResults]:
+def class_comparison(
+    fits: dict[int, FitResults], criterion: str, tested: dict[int, Tested]
+) -> ClassComparison[FitResults]:
     """Tabulate `fits`, results by number of classes."""
-    rows = {k: _table_row(results) for k, results in fits.items()}
+    rows = {k: _table_row(results, criterion, tested[k]) for k, results in fits.items()}
     sound = [row["converged"] and row["identified"] for row in rows.values()]
     table: ClassComparison[FitResults] = ClassComparison(
         list(rows.values()), pd.Index(list(rows), name="k_classes")
     )
-    scores = table.loc[sound, criterion].dropna()
+    deciding = f"{criterion}_design" if "design_effect" in table else criterion
+    scores = table.loc[sound, deciding].dropna()
     if len(scores):
         table.loc[scores.idxmin(), "recommended"] = True
     table.fits = fits

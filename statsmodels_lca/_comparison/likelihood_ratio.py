@@ -11,7 +11,7 @@ from .._fit.fit import Fit
 from .nesting import is_nested
 
 _SAME_WEIGHT = 1e-9  # relative: weights summed in another order differ by rounding
-_RATIO_ROUNDING = 1e-6  # two fits of one maximum can give a statistic this far below zero
+RATIO_ROUNDING = 1e-6  # two fits of one maximum can give a statistic this far below zero
 
 
 def _answer_table(bound: BoundModel) -> tuple[list[object], Patterns]:
@@ -22,10 +22,12 @@ def _answer_table(bound: BoundModel) -> tuple[list[object], Patterns]:
     return [(items[number].label, items[number].levels) for number in order], pooled.compress()[0]
 
 
-def check_comparable(larger: Fit, smaller: Fit, what: str) -> None:
+def check_comparable(
+    larger: Fit, smaller: Fit, what: str, remedy: str = "Use score_test() or wald_test() instead."
+) -> None:
     """Refuse fits whose log-likelihoods cannot be compared."""
     for fit in (larger, smaller):
-        fit.options.require_independent_rows(what, "Use score_test() or wald_test() instead.")
+        fit.options.require_independent_rows(what, remedy)
         if not fit.converged:
             raise ValueError(f"{what} needs fits that converged. Refit with a larger maxiter.")
         if fit.options.prior:
@@ -56,15 +58,19 @@ def check_comparable(larger: Fit, smaller: Fit, what: str) -> None:
         )
 
 
-def check_same_layout(larger: Fit, smaller: Fit) -> None:
-    """Refuse fits that cannot both be made to one simulated sample."""
+def check_same_layout(larger: Fit, smaller: Fit, what: str) -> None:
+    """Refuse fits whose patterns, with their covariates, are not the same list."""
     first, second = larger.bound, smaller.bound
     first_labels = [item.label for item in first.spec.items]
     second_labels = [item.label for item in second.spec.items]
     same_items = first_labels == second_labels
-    if not same_items or not np.array_equal(first.sample.design, second.sample.design):
+    same_rows = all(
+        np.array_equal(getattr(first.patterns, name), getattr(second.patterns, name))
+        for name in ("codes", "profile")
+    )
+    if not (same_items and same_rows and np.array_equal(first.sample.design, second.sample.design)):
         raise ValueError(
-            "bootstrap_lr_test needs fits with the same items, in the same order, and the same "
+            f"{what} needs fits with the same items, in the same order, and the same "
             "covariates. To test a covariate, use compare_lr_test."
         )
 
@@ -83,7 +89,7 @@ def likelihood_ratio(larger: Fit, smaller: Fit) -> tuple[float, int]:
         raise ValueError("compare_lr_test needs identified models; see model.identification().")
     statistic = 2 * (larger.point.loglike - smaller.point.loglike)
     not_nested = not is_nested(smaller, larger)
-    if not_nested or statistic < -_RATIO_ROUNDING:
+    if not_nested or statistic < -RATIO_ROUNDING:
         fault = (
             "has terms that this one lacks or constrains"
             if not_nested

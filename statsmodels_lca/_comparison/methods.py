@@ -3,20 +3,21 @@
 from collections.abc import Iterable
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 from scipy import stats
 
 from .._base.argument_types import Seed
 from .._base.keywords import with_keyword_hints
-from .._base.notes import one_of, warn, whole_number
+from .._base.notes import one_of, whole_number
+from .._fit.criteria import CRITERIA, Criterion
 from .._fit.public_core import FitResults, ModelCore, ResultsCore
-from .._fit.replicates import checked_settings, failed_replicates, fixed_gaps_notes, pvalues
-from . import likelihood_ratio
+from .._fit.replicates import checked_settings
+from . import class_tests, likelihood_ratio
 from .at_random import McarTest, mcar_test
-from .bootstrap_ratio import BootstrapTest, replicated_ratios
+from .bootstrap_ratio import BootstrapTest, bootstrap_lr_test
 from .class_counts import ClassComparison, class_comparison, fit_each, with_classes
 from .pattern_table import pattern_table
+from .vlmr import VlmrTest, vlmr_test
 
 
 class ComparisonMethods(ResultsCore):
@@ -84,17 +85,27 @@ class ComparisonMethods(ResultsCore):
         BootstrapTest
             With ``statistic``, ``pvalue``, ``replicates`` and ``n_failed``.
         """
-        larger, null = self._fit, smaller._fit
-        likelihood_ratio.check_comparable(larger, null, "bootstrap_lr_test")
-        likelihood_ratio.check_same_layout(larger, null)
-        statistic = 2 * (self._estimates.llf - smaller._estimates.llf)
-        warn(fixed_gaps_notes(null))
-        ratios = replicated_ratios(larger, null, *checked_settings(nrep, n_starts, rng, n_jobs))
-        classes = " x ".join(map(str, null.bound.spec.shape))
-        text = f"the smaller model ({classes} classes, {null.bound.space.n_free} parameters) holds"
-        pvalue = float(pvalues(np.array(statistic), ratios))
-        n_failed = int(failed_replicates(ratios).sum())
-        return BootstrapTest(text, statistic, pvalue, ratios, n_failed)
+        settings = checked_settings(nrep, n_starts, rng, n_jobs)
+        return bootstrap_lr_test(self._fit, smaller._fit, *settings)
+
+    def vlmr_test(self, smaller: ResultsCore, robust: bool = True) -> VlmrTest:
+        """The Vuong-Lo-Mendell-Rubin test against a fit with fewer classes.
+
+        Its p-value is not uniform when the smaller model holds (Vermunt 2024), so prefer
+        `bootstrap_lr_test` or the BIC.
+
+        Parameters
+        ----------
+        smaller : LatentClassResults
+        robust : bool
+            Mplus's version, with sandwich covariances; or else Vuong's and Latent GOLD's.
+
+        Returns
+        -------
+        VlmrTest
+            With ``statistic``, ``pvalue``, ``mean``, ``std``, ``adjusted`` and ``adjusted_pvalue``.
+        """
+        return vlmr_test(self._fit, smaller._fit, robust)
 
 
 class ModelComparisonMethods(ModelCore[FitResults]):
@@ -104,7 +115,9 @@ class ModelComparisonMethods(ModelCore[FitResults]):
         self,
         k_classes: Iterable[int] | int,
         *,
-        criterion: Literal["bic", "aic", "sabic", "caic"] = "bic",
+        criterion: Criterion = "bic",
+        tests: Iterable[Literal["vlmr", "bootstrap"]] | str = (),
+        nrep: int = 199,
         **fit_kwds: Any,
     ) -> ClassComparison[FitResults]:
         """Fit the model with each number of classes.
@@ -115,8 +128,13 @@ class ModelComparisonMethods(ModelCore[FitResults]):
         ----------
         k_classes : iterable of int
             For example ``range(1, 7)``. A single number means one up to it.
-        criterion : {"bic", "aic", "sabic", "caic"}
-            Decides which sound fit is recommended.
+        criterion : {"bic", "aic", "sabic", "caic", "aic3", "awe", "icl_bic"}
+            Decides which sound fit is recommended. Under weights or clusters its version that is
+            corrected for the design effect does, such as ``bic_design``.
+        tests : some of {"vlmr", "bootstrap"}
+            Add ``p_vlmr`` and ``p_bootstrap``, each against one class fewer.
+        nrep : int
+            The replicates of each bootstrap test.
         **fit_kwds
             As for `fit`.
 
@@ -126,15 +144,21 @@ class ModelComparisonMethods(ModelCore[FitResults]):
             A row for each number, with the attributes ``fits`` (a dict of results) and ``best``,
             and the method ``plot``. Doubts about a fit stand in its ``note`` and do not warn.
         """
-        one_of(criterion, "criterion", ("bic", "aic", "sabic", "caic"))
+        one_of(criterion, "criterion", CRITERIA)
         if not isinstance(k_classes, Iterable):
             k_classes = range(1, whole_number(k_classes, "k_classes") + 1)
         numbers = sorted({whole_number(k, "k_classes") for k in k_classes})
         if not numbers:
             raise ValueError("k_classes is empty. Pass, for example, range(1, 7).")
-        variants = [with_classes(self._bound, k) for k in numbers]
-        fits = fit_each(variants, self._options(**fit_kwds))
-        by_number = {k: self._results_of(fit) for k, fit in zip(numbers, fits, strict=True)}
+        options, wanted = self._options(**fit_kwds), class_tests.checked(tests)
+        if wanted:
+            options.require_independent_rows("tests=", "Compare the column bic_design.")
+            checked_settings(nrep, 1, 0, 1)
+        fitted = sorted({*numbers, *(k - 1 for k in numbers if wanted and k > 1)})
+        variants = [with_classes(self._bound, k) for k in fitted]
+        fits = dict(zip(fitted, fit_each(variants, options), strict=True))
+        by_number = {k: self._results_of(fits[k]) for k in numbers}
         for results in by_number.values():
             results.use_t = fit_kwds.get("use_t")
-        return class_comparison(by_number, criterion)
+        tested = {k: class_tests.against_fewer(fits, k, wanted, nrep) for k in numbers}
+        return class_comparison(by_number, criterion, tested)

@@ -21,14 +21,14 @@ def plot_criteria(table: pd.DataFrame, ax: "Axes | None") -> "Figure":
     """Information criteria by number of classes; a fit that is not sound has hollow markers."""
     ax = axes_or_new(ax, 6.4, 4.2)
     sound = (table["converged"] & table["identified"]).to_numpy()
-    names = [name for name in ("bic", "aic", "sabic", "caic") if table[name].notna().any()]
-    for name, colour, marker in zip(names or ["llf"], COLOURS, MARKERS, strict=False):
-        label = name.upper() if names else "Pseudo-log-likelihood"
+    names = [name for name in table if name.endswith("_design")] or ["bic", "aic", "sabic", "caic"]
+    for name, colour, marker in zip(names, COLOURS, MARKERS, strict=False):
+        label = name.upper().replace("_DESIGN", " (design)").replace("_", "-")
         ax.plot(table.index, table[name], marker=marker, color=colour, lw=1, label=label)
         ax.plot(table.index[~sound], table[name][~sound], marker, color=colour, mfc="white")
     for k in table.index[table["recommended"]]:
         ax.axvline(k, color="0.5", ls=":", label="recommended", zorder=0)
-    if names and len(table) > _CURVE_POINTS:
+    if len(table) > _CURVE_POINTS:
         criteria = table[names].to_numpy()
         low, high = np.nanmin(criteria), np.nanmax(criteria[1:])
         spread = high - low
@@ -36,7 +36,7 @@ def plot_criteria(table: pd.DataFrame, ax: "Axes | None") -> "Figure":
             ax.set_ylim(low - spread / 10, high + spread / 2)
     ax.set_xticks(table.index)
     ax.set_xlabel("Classes" + ("" if sound.all() else " (hollow: not converged or not identified)"))
-    ax.set_ylabel("Information criterion (lower is better)" if names else "Pseudo-log-likelihood")
+    ax.set_ylabel("Information criterion (lower is better)")
     ax.ticklabel_format(axis="y", useOffset=False, style="plain")
     ax.legend(frameon=False)
     return ax.figure

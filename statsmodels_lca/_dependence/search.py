@@ -15,7 +15,8 @@ from .._base.limits import TooLargeError
 from .._base.parallel import with_progress
 from .._fit import refitting
 from .._fit.bound_model import BoundModel
-from .._fit.estimates import criteria, in_params
+from .._fit.criteria import criteria
+from .._fit.estimates import in_params
 from .._fit.fit import Fit, can_be_tested
 from .._specification.terms import Term
 from . import changes, score_tests
@@ -101,11 +102,11 @@ class Search:
 
     def criterion_of(self, fit: Fit) -> float:
         """The information criterion of `fit`."""
-        return self._criterion(fit.point.loglike, fit.bound, fit)
+        return self._criterion(fit.point.loglike, fit.bound)
 
-    def _criterion(self, llf: float, bound: BoundModel, parent: Fit) -> float:
+    def _criterion(self, llf: float, bound: BoundModel) -> float:
         nobs, n_free = bound.patterns.total, bound.space.n_free
-        return criteria(llf, n_free, nobs, parent.options.survey)[self.criterion]
+        return criteria(llf, n_free, nobs)[self.criterion]
 
     def _epcs(self, fit: Fit, terms: list[Term]) -> Array:
         """Each term's largest EPC_P, or failing that the test's own EPC: shape (terms,)."""
@@ -179,7 +180,7 @@ class Search:
 
         def roughly(sketch: _Sketch) -> float:
             log_prior = fit.point.objective - fit.point.loglike
-            return self._criterion(sketch.objective - log_prior, sketch.bound, fit)
+            return self._criterion(sketch.objective - log_prior, sketch.bound)
 
         best, to_beat = None, self.criterion_of(fit) - _LEAST_GAIN
         for sketch in sorted(self._sketches(fit, proposals, seen), key=roughly):
@@ -243,7 +244,7 @@ def path_table(search: Search, steps: list[Step]) -> pd.DataFrame:
     for step in steps:
         fit = step.fit
         llf, n_free = fit.point.loglike, fit.bound.space.n_free
-        scores = criteria(llf, n_free, fit.bound.patterns.total, fit.options.survey)
+        scores = criteria(llf, n_free, fit.bound.patterns.total)
         row = {
             "action": step.action,
             "term": " for ".join(map(fit.bound.spec.vocabulary.name, step.terms)),

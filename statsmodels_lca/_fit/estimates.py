@@ -1,6 +1,5 @@
 """What a fit reports that says nothing of any one respondent. It outlives `remove_data`."""
 
-import math
 from dataclasses import dataclass, fields
 from functools import cached_property
 
@@ -33,15 +32,6 @@ def in_params(fit: Fit, covariance: Covariance) -> tuple[Array, Array]:
     return (finite + finite.T) / 2, to_params @ unit_columns(directions)
 
 
-def criteria(llf: float, n_free: int, nobs: float, survey: bool) -> dict[str, float]:
-    """The information criteria, -2 llf + penalty * n_free; NaN for a pseudo-likelihood."""
-    log_n = math.log(nobs)
-    penalties = {"aic": 2.0, "bic": log_n, "sabic": math.log((nobs + 2) / 24), "caic": log_n + 1}
-    if survey:
-        return dict.fromkeys(penalties, np.nan)
-    return {name: -2 * llf + penalty * n_free for name, penalty in penalties.items()}
-
-
 @dataclass(frozen=True)
 class StoredEstimates:
     """Estimates without their fit. The fields are those of `FitEstimates`, and keys of a file."""
@@ -58,6 +48,9 @@ class StoredEstimates:
     design_df: float | None
     entropy: float
     table: GoodnessOfFit
+    # None in a file of a format that did not hold them.
+    assigned: Array | None
+    design_effect: float | None
 
     def stored(self) -> "StoredEstimates":
         """These estimates."""
@@ -115,6 +108,16 @@ class FitEstimates:
     def entropy(self) -> float:
         """The relative entropy."""
         return goodness.relative_entropy(self._fit.point)
+
+    @cached_property
+    def assigned(self) -> Array:
+        """Expected counts (classes, classes) of the true class by the likeliest class."""
+        return goodness.assignment_counts(self._fit.point)
+
+    @property
+    def design_effect(self) -> float:
+        """The parameters' mean design effect."""
+        return self._fit.design_effect
 
     @cached_property
     def table(self) -> GoodnessOfFit:

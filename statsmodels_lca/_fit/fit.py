@@ -120,6 +120,16 @@ class Fit:
         return 1.0 if weights is None else float(np.average(weights, weights=sample.row_weights))
 
     @cached_property
+    def design_effect(self) -> float:
+        """The mean eigenvalue of inverse(I) J, for the design's variance J of the score."""
+        inverse = self.curvature.inverse
+        rank = len(inverse.inner) - inverse.flat.shape[1]
+        if self.units is None or not rank:
+            return 1.0
+        variance = covariances.score_variance(self.curvature, self.units)
+        return float((inverse.inner * variance).sum() / rank)
+
+    @cached_property
     def selectively_missing(self) -> Array:
         """Whether each item's being missing is related to other answers, shape (items,)."""
         gaps = Gaps(self.bound.patterns, self.bound.structure.n_levels)

@@ -10,7 +10,8 @@ from .._base.argument_types import Kind
 from .._base.notes import one_of, warn
 from .._inference.score import KINDS
 from .bound_model import BoundModel
-from .estimates import Estimates, FitEstimates
+from .criteria import criteria, mean_entropy
+from .estimates import Estimates, FitEstimates, StoredEstimates
 from .fit import Fit, can_be_tested
 from .options import Options
 
@@ -77,6 +78,23 @@ class ResultsCore:
             estimates.converged,
             estimates.starts,
         )
+
+    @cached_property
+    def _fullest(self) -> Estimates:
+        """The estimates with what an older file lacks, if its data are there to give it."""
+        estimates = self._estimates
+        is_old = isinstance(estimates, StoredEstimates) and estimates.assigned is None
+        has_data = self._bound.stored_sample is not None
+        return FitEstimates(self._fit) if is_old and has_data else estimates
+
+    def _criteria(self, by_design: bool = False) -> dict[str, float]:
+        """The information criteria, as they are or corrected for the design effect."""
+        estimates, n_classes = self._estimates, len(self._bound.spec.classes)
+        effect = 1.0
+        if by_design and not self._options.independent_rows:
+            effect = self._fullest.design_effect or np.nan
+        entropy = estimates.nobs * mean_entropy(estimates.entropy, n_classes)
+        return criteria(estimates.llf, self._bound.space.n_free, estimates.nobs, entropy, effect)
 
     def _kind(self, kind: Kind | None) -> Kind:
         """`kind`, checked; by default the test that suits the fit's covariance."""

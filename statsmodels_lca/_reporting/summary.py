@@ -6,8 +6,10 @@ from collections.abc import Hashable, Mapping, Sequence
 from itertools import zip_longest
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
+from .._base.arrays import Array
 from .tables import WIDTH, SafeSummary, SafeSummary2, Table
 from .wald import Wald
 
@@ -77,8 +79,24 @@ def coefficient_table(frame: pd.DataFrame, title: str = "Coefficients") -> Table
     return Table(rows, list(frame.columns), title)
 
 
-def probability_tables(profile: pd.DataFrame, classes: Sequence[str]) -> list[Table]:
-    """Class sizes and item probabilities with their standard errors, a few classes across."""
+def _classification_rows(assigned: Array) -> list[tuple[str, list[str]]]:
+    counts = assigned.sum(axis=0)
+    averages = np.diag(assigned) / np.where(counts > 0, counts, np.nan)
+    digits = 0 if np.allclose(counts, counts.round()) else 2
+    blank = " " * len(" (0.0000)")
+    return [
+        ("rows assigned", [f"{count:.{digits}f}{blank}" for count in counts]),
+        ("their mean posterior", [f"{average:.4f}{blank}" for average in averages]),
+    ]
+
+
+def probability_tables(
+    profile: pd.DataFrame, classes: Sequence[str], assigned: Array | None
+) -> list[Table]:
+    """Class sizes and item probabilities with their standard errors, a few classes across.
+
+    `assigned` has the counts of the true class by the likeliest class, if they are known.
+    """
     k = len(classes)
     words = {"on the boundary": "bound.", "fixed": "fixed"}
     figures = profile[["estimate", "std_err", "note"]].itertuples(index=False)
@@ -90,6 +108,8 @@ def probability_tables(profile: pd.DataFrame, classes: Sequence[str]) -> list[Ta
     n_levels = pd.Series([item for item, _ in keys[1:]], dtype=object).value_counts().to_dict()
     many_items = len(n_levels) > _BOTH_LEVELS
     rows = [("class size", cells[:k])]
+    if assigned is not None and k > 1:
+        rows += _classification_rows(assigned)
     for n, (item, level) in enumerate(keys[1:], 1):
         is_first_level = n == 1 or keys[n - 1][0] != item
         if not (many_items and is_first_level and n_levels[item] == 2):

@@ -13,8 +13,9 @@ from statsmodels.stats.contrast import WaldTestResults
 
 from .._base.argument_types import Hypotheses, Params
 from .._base.arrays import Array
-from .._base.notes import suggestion
-from .._fit.estimates import criteria, in_params
+from .._base.notes import one_of, suggestion
+from .._fit.criteria import CRITERIA, entropy_r2
+from .._fit.estimates import in_params
 from .._fit.public_core import ResultsCore
 from .._inference import covariance as covariances
 from .._reporting.wald import Wald
@@ -79,18 +80,27 @@ class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
         return self.df_resid if design_df is None else design_df
 
     @property
-    def _criteria(self) -> dict[str, float]:
-        return criteria(self.llf, self.df_modelwc, self.nobs, self._options.survey)
-
-    @property
     def aic(self) -> float:
-        """Akaike's criterion; NaN for a survey-weighted fit."""
-        return self._criteria["aic"]
+        """Akaike's criterion; under survey weights, of the pseudo-likelihood."""
+        return self._criteria()["aic"]
 
     @property
     def bic(self) -> float:
-        """The Bayesian criterion; NaN for a survey-weighted fit."""
-        return self._criteria["bic"]
+        """The Bayesian criterion; under survey weights, of the pseudo-likelihood."""
+        return self._criteria()["bic"]
+
+    def info_criteria(self, crit: str) -> float:
+        """An information criterion by name.
+
+        Parameters
+        ----------
+        crit : {"aic", "bic", "sabic", "caic", "aic3", "awe", "icl_bic"}
+            With ``"_design"`` appended, as in ``"bic_design"``, it is corrected for the design
+            effect of weights and clusters.
+        """
+        name = str(crit).lower()
+        plain = one_of(name.removesuffix("_design"), "crit", CRITERIA)
+        return self._criteria(plain != name)[plain]
 
     @property
     def deviance(self) -> float:
@@ -125,6 +135,11 @@ class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
     def entropy(self) -> float:
         """Relative entropy: 1 if every row's class is certain, 0 if the answers say nothing."""
         return self._estimates.entropy
+
+    @property
+    def entropy_r2(self) -> float:
+        """Latent GOLD's entropy R2: `entropy`, but against the class sizes and not equal ones."""
+        return entropy_r2(self.entropy, self._estimates.profile[0])
 
     @property
     def endog(self) -> Array | None:

@@ -1,5 +1,6 @@
 """The summaries of a fit."""
 
+import numpy as np
 import pandas as pd
 
 from .._base.notes import proportion
@@ -30,22 +31,31 @@ class SummaryMethods(ClassMethods, ResultsMembers):
             "Covariance Type": "survey design" if self._options.survey else self.cov_type,
             "Entropy": self.entropy,
         }
+        pseudo = "Pseudo-" if self._options.survey else ""
         right = {
-            "Pseudo-Log-Lik." if self._options.survey else "Log-Likelihood": self.llf,
-            "AIC": self.aic,
-            "BIC": self.bic,
+            "Pseudo-Log-Lik." if pseudo else "Log-Likelihood": self.llf,
+            f"{pseudo}AIC": self.aic,
+            f"{pseudo}BIC": self.bic,
             "Deviance": self.deviance,
             "Pearson chi2": self.pearson_chi2,
             "Deviance df": self.deviance_df,
             "Deviance p-value": self.deviance_pvalue,
             "BIC (deviance)": self.bic_deviance,
         }
+        if not self._options.independent_rows:
+            left["Design Effect"] = self._fullest.design_effect or np.nan
+            right["BIC (design)"] = self.info_criteria("bic_design")
         return left, right
 
     def _remarks(self) -> list[str]:
         bound, spec = self._bound, self._bound.spec
         remarks = [note.text for note in (*self._estimates.notes, *bound.notes)]
         remarks.append(self._estimates.table["reason"])
+        if not self._options.independent_rows:
+            remarks.append(
+                "AIC and BIC treat the rows as a simple random sample. Compare models by BIC "
+                "(design), which is corrected for the parameters' mean design effect."
+            )
         if len(spec.classes) == 1:
             remarks.append("With one class there is no entropy.")
         if bound.rules:
@@ -98,7 +108,8 @@ class SummaryMethods(ClassMethods, ResultsMembers):
                 f"The items' {is_logit.sum()} logits are not listed; see summary(full=True)."
             )
         tables = [summaries.facts_table(*self._facts(yname), title or "LatentClassLL Results")]
-        tables += summaries.probability_tables(self.profile_table(), class_names(spec))
+        profile = self.profile_table()
+        tables += summaries.probability_tables(profile, class_names(spec), self._fullest.assigned)
         tables += [summaries.coefficient_table(coefficients)] if len(coefficients) else []
         return summaries.assemble(tables, remarks)
 

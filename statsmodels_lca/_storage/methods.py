@@ -1,6 +1,7 @@
 """The methods that save, load and copy."""
 
 import copy
+from dataclasses import replace
 from typing import TypeVar
 
 import pandas as pd
@@ -80,7 +81,9 @@ class StorageMethods(ResultsCore):
 
         The estimates, the summary, Wald tests and `predict` on new data remain.
         """
-        estimates, path, use_t = self._estimates.stored(), self.selection_path, self.use_t
+        added = {name: getattr(self._fullest, name) for name in ("assigned", "design_effect")}
+        estimates = replace(self._estimates.stored(), **added)
+        path, use_t = self.selection_path, self.use_t
         bound, options = storage.without_data(self._bound, self._options)
         self._adopt(subclasses.with_settings_alone(self.model._of(bound)), options, estimates)
         self.selection_path, self.use_t = path, use_t

@@ -13,6 +13,8 @@ def migrated(state: State) -> State:
     """The unpacked `state` of a model or of results, in the current format."""
     if state["format"] == 1:
         _to_format_2(state)
+    if state["format"] == 2:
+        _to_format_3(state)
     return state
 
 
@@ -54,3 +56,16 @@ def _expression_of_format_2(saved: State, labels: tuple[object, ...], categories
         "row_wise": syntax.looks_row_wise(code, read),
         "categories": {label: levels for label, levels in categories.items() if label in read},
     }
+
+
+def _to_format_3(state: State) -> None:
+    """Format 3 adds the classification table, the design effect and profile-likelihood limits."""
+    state["format"] = 3
+    if "figures" not in state:
+        return
+    state["figures"] |= {"assigned": None, "design_effect": None}
+    table = state["figures"]["table"]
+    if table["reason"].startswith("AIC, BIC and the deviance are withheld"):
+        table["reason"] = "The deviance is withheld: a pseudo-likelihood does not support it."
+    if table["reason"].startswith("With missing answers there is no deviance"):
+        table["reason"] = "The file holds no deviance for missing answers; fit again for one."

@@ -30,7 +30,7 @@ from .migrations import migrated
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
-FORMAT = 2
+FORMAT = 3
 
 
 def _fields(value: "DataclassInstance", *without: str) -> dict[str, object]:

@@ -85,10 +85,9 @@ def test_the_design_based_test_keeps_its_size():
 
 def test_what_does_not_hold_is_withheld(data):
     results = fit(data)
-    assert np.isnan([results.aic, results.bic, results.deviance, results.deviance_pvalue]).all()
+    assert np.isnan([results.deviance, results.deviance_pvalue]).all()
     assert "withheld" in str(results.summary())
     assert results.epc_table()["p_L"].isna().all()
-    assert not results.model.compare_classes(2)["recommended"].any()
     for call in (
         lambda: results.score_test("y1:y2", kind="L"),
         lambda: results.free_dependency("y1:y2").compare_lr_test(results),
