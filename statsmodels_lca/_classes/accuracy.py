@@ -1,6 +1,6 @@
 """Prevalence, sensitivity, specificity and predictive values."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -10,32 +10,22 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 from .._base.argument_types import Level
 from .._base.arrays import Array
 from .._base.notes import Note, listing, warn
+from .._estimation.tilted import OVERALL, Probabilities
 from .._fit.estimates import snapped
 from .._fit.fit import Fit
+from .._fit.intervals import Method, limits_of, probability_intervals
 from .._likelihood.margins import level_starts, profile_jacobians
-from .._reporting.labels import multi_index, probability_intervals
-from .._specification.constraints import joint_classes
-from .._specification.items import Item
+from .._reporting.labels import multi_index
 from .._specification.spec import Spec
+from .positives import (
+    PositiveClass,
+    PositiveLevel,
+    class_mask,
+    default_positive_class,
+    positive_levels,
+)
+from .probabilities import level_mask, of_classes, of_classes_given, of_levels, stacked
 
-# A class's number; with several latent variables, one for each or {variable: class}.
-ClassSpelling: TypeAlias = int | tuple[int, ...] | Mapping[str, int]
-PositiveClass: TypeAlias = ClassSpelling | list[ClassSpelling]
-Levels: TypeAlias = Level | list[Level] | tuple[Level, ...] | set[Level]
-# The same for all items, or by item.
-PositiveLevel: TypeAlias = Levels | Mapping[str, Levels] | Mapping[Hashable, Levels]
-
-_POSITIVE_WORDS = {
-    "+",
-    "abnormal",
-    "detected",
-    "pos",
-    "positive",
-    "present",
-    "reactive",
-    "true",
-    "yes",
-}
 _FEW_PROFILES = 12  # with more, covariate values are no longer groups worth a row each
 _SMALLEST_TOTAL = 1e-150  # a denominator whose square does not underflow
 _TEST_MEASURES = ("sensitivity", "specificity", "ppv", "npv")
@@ -56,19 +46,20 @@ def accuracy_table(
     positive_class: PositiveClass | None,
     positive_level: PositiveLevel | None,
     alpha: float,
+    method: Method,
 ) -> pd.DataFrame:
     """A row for each measure and test."""
     spec = fit.bound.spec
     sizes, probabilities = fit.profile
-    levels = _positive_levels(spec, positive_level)
+    levels = positive_levels(spec, positive_level)
     starts = level_starts(np.array(spec.n_levels))
     positive_rows = [
         start + np.array(numbers) for start, numbers in zip(starts, levels, strict=True)
     ]
     rates = np.array([probabilities[rows].sum(axis=0) for rows in positive_rows])
     if positive_class is None:
-        positive_class = _default_positive_class(rates)
-    is_positive = _class_mask(spec, positive_class)
+        positive_class = default_positive_class(rates)
+    is_positive = class_mask(spec, positive_class)
 
     size_gradients, level_gradients = profile_jacobians(fit.point)
     rate_gradients = (level_gradients[rows].sum(axis=0) for rows in positive_rows)
@@ -80,59 +71,13 @@ def accuracy_table(
     overall = _Estimate(sizes[is_positive].sum(), size_gradients[is_positive].sum(axis=0))
     prevalences = {"all": overall, **_prevalence_by_profile(fit, is_positive)}
 
-    table = _interval_table(fit, {"prevalence": prevalences, **measures}, alpha)
+    wanted = _as_shares(spec, levels, is_positive, len(prevalences) - 1)
+    table = _interval_table(fit, {"prevalence": prevalences, **measures}, wanted, alpha, method)
     level_labels = [""] * len(prevalences) + _level_labels(spec, levels) * len(measures)
     table.insert(4, "positive_class", [positive_class] * len(table))
     table.insert(5, "positive_level", level_labels)
     warn(_backward_test_notes(measures))
     return table
-
-
-# What counts as positive
-
-
-def _positive_levels(spec: Spec, given: PositiveLevel | None) -> list[list[int]]:
-    """The numbers of each item's positive levels."""
-    if not isinstance(given, Mapping):
-        return [_positive_levels_of(item, given) for item in spec.items]
-    by_item = {spec.vocabulary.item(name): levels for name, levels in given.items()}
-    return [_positive_levels_of(item, by_item.get(n)) for n, item in enumerate(spec.items)]
-
-
-def _positive_levels_of(item: Item, given: Levels | None) -> list[int]:
-    if given is not None:
-        levels = given if isinstance(given, list | tuple | set) else [given]
-        numbers = sorted({item.level_number(level) for level in levels})
-        if not 0 < len(numbers) < len(item.levels):
-            raise ValueError(f"Some levels of item {item.label!r} must be positive, and some not.")
-        return numbers
-    if len(item.levels) > 2:
-        raise ValueError(
-            f"Item {item.label!r} has the levels {listing(map(repr, item.levels))}. Say which are "
-            f"positive: positive_level={{{item.label!r}: [...]}}."
-        )
-    first_is_positive = item.levels == (1, 0) or str(item.levels[0]).casefold() in _POSITIVE_WORDS
-    return [0] if first_is_positive else [1]
-
-
-def _default_positive_class(rates: Array) -> int:
-    """Of two classes, the one whose `rates` (items, classes) of positive answers are higher."""
-    n_classes = rates.shape[1]
-    if n_classes != 2:
-        raise ValueError(
-            f"The model has {n_classes} classes. Say which are positive: positive_class=[...]."
-        )
-    return int(rates.mean(axis=0).argmax())
-
-
-def _class_mask(spec: Spec, given: PositiveClass) -> Array:
-    """Which classes are positive, (classes,)."""
-    spellings = given if isinstance(given, list) else [given]
-    numbers = [t for spelling in spellings for t in joint_classes(spec, spelling)]
-    is_positive = np.isin(np.arange(len(spec.classes)), numbers)
-    if is_positive.all() or not is_positive.any():
-        raise ValueError("Some classes must be positive, and some not.")
-    return is_positive
 
 
 # The measures
@@ -203,14 +148,30 @@ def _prevalence_by_profile(fit: Fit, is_positive: Array) -> dict[Hashable, _Esti
 # The table
 
 
-def _interval_table(fit: Fit, measures: _Measures, alpha: float) -> pd.DataFrame:
+def _as_shares(
+    spec: Spec, levels: list[list[int]], is_positive: Array, n_profiles: int
+) -> Probabilities:
+    """The table's rows, as the profile likelihood sees them."""
+    tests = [(item, level_mask(spec, item, numbers)) for item, numbers in enumerate(levels)]
+    shares = [of_classes(is_positive, profile) for profile in (OVERALL, *range(n_profiles))]
+    for measure in (of_levels, of_classes_given):
+        shares += [measure(item, positive, is_positive) for item, positive in tests]
+        shares += [measure(item, ~positive, ~is_positive) for item, positive in tests]
+    return stacked(spec, shares)
+
+
+def _interval_table(
+    fit: Fit, measures: _Measures, wanted: Probabilities, alpha: float, method: Method
+) -> pd.DataFrame:
     """The estimates with their standard errors and intervals, by (measure, test)."""
     keys = [(name, test) for name, by_test in measures.items() for test in by_test]
     estimates = [estimate for by_test in measures.values() for estimate in by_test.values()]
     values = snapped(np.array([estimate.value for estimate in estimates]))
     errors = fit.covariance.errors(np.array([estimate.gradient for estimate in estimates]))
     index = multi_index(keys, ["measure", "test"])
-    return pd.DataFrame(probability_intervals(values, errors, alpha), index)
+    limits, is_fixed = limits_of(fit, wanted, values, errors, alpha), np.zeros(len(keys), bool)
+    columns = probability_intervals(values, errors, alpha, method, limits, is_fixed)
+    return pd.DataFrame(columns, index)
 
 
 def _level_labels(spec: Spec, levels: list[list[int]]) -> list[Level | tuple[Level, ...]]:

@@ -1,21 +1,26 @@
 """The methods that describe the classes, assign rows to them and draw from them."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 
 from .._base.argument_types import Params, Seed, Table
+from .._base.arrays import Array
 from .._base.keywords import with_keyword_hints
-from .._base.notes import proportion, seed_of, whole_number
+from .._base.notes import one_of, proportion, seed_of, whole_number
 from .._data.namespace import environment
 from .._fit.bound_model import BoundModel
+from .._fit.estimates import KEPT_ALPHA
+from .._fit.intervals import METHODS, Method
 from .._fit.public_core import ModelCore, ResultsCore
 from .._inference.goodness import assignment_counts
 from .._reporting.labels import class_names
 from . import profile, simulation
-from .accuracy import PositiveClass, PositiveLevel, accuracy_table
+from .accuracy import accuracy_table
 from .plots import plot_profiles
+from .positives import PositiveClass, PositiveLevel
 from .prediction import Prediction, predicted
 
 if TYPE_CHECKING:
@@ -41,14 +46,36 @@ class ClassMethods(ResultsCore):
         _, probabilities = self._estimates.profile
         return profile.item_probs(self._bound.spec, probabilities)
 
-    def profile_table(self, alpha: float = 0.05) -> pd.DataFrame:
+    def profile_table(self, alpha: float = 0.05, *, method: Method = "auto") -> pd.DataFrame:
         """Class sizes and item probabilities, with standard errors and intervals inside [0, 1].
 
-        The index is (item, level, class), with the sizes under ``"class size"``. Intervals are
-        Wald intervals of the logit; within a standard error of 0 or 1 they are linear and cut
-        there, and on the boundary there is none. ``note`` says which.
+        Parameters
+        ----------
+        alpha : float
+        method : {"auto", "wald", "profile"}
+            By default intervals are the profile likelihood's on and near 0 and 1, and Wald
+            intervals of the logit elsewhere. "wald" is quick, and gives none on the boundary.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by (item, level, class), with the sizes under ``"class size"``.
         """
-        return profile.profile_table(self._bound, self._estimates, proportion(alpha, "alpha"))
+        key = proportion(alpha, "alpha"), one_of(method, "method", METHODS)
+        if key not in self._profile_tables:
+            self._profile_tables[key] = profile.profile_table(self, *key)
+        return self._profile_tables[key].copy()
+
+    @cached_property
+    def _profile_tables(self) -> dict[tuple[float, Method], pd.DataFrame]:
+        return {}
+
+    def _profile_limits(self) -> Array | None:
+        if self._bound.stored_sample is None:
+            return self._estimates.profile_limits
+        table = self.profile_table(KEPT_ALPHA)
+        is_wald = table["note"].str.contains("linear").to_numpy()
+        return np.where(is_wald, np.nan, table[["lower", "upper"]].to_numpy().T)
 
     def plot_profiles(self, alpha: float = 0.05, *, ax: "Axes | None" = None) -> "Figure":
         """Plot the item probabilities with intervals, on `ax` if given; return the figure."""
@@ -93,6 +120,8 @@ class ClassMethods(ResultsCore):
         positive_class: PositiveClass | None = None,
         positive_level: PositiveLevel | None = None,
         alpha: float = 0.05,
+        *,
+        method: Method = "auto",
     ) -> pd.DataFrame:
         """Prevalence, and each test's sensitivity, specificity and predictive values.
 
@@ -105,14 +134,16 @@ class ClassMethods(ResultsCore):
             The diseased class. By default, the one of two in which tests are positive more often.
         positive_level : level, list, or dict of those by item, optional
             By default an item's second level, unless the first is a word such as "positive".
-        alpha : float
+        alpha, method
+            As for `profile_table`.
 
         Returns
         -------
         DataFrame
             Indexed by (measure, test), with intervals and the class and level taken as positive.
         """
-        return accuracy_table(self._fit, positive_class, positive_level, proportion(alpha, "alpha"))
+        settings = proportion(alpha, "alpha"), one_of(method, "method", METHODS)
+        return accuracy_table(self._fit, positive_class, positive_level, *settings)
 
     @with_keyword_hints
     def simulate(

@@ -6,16 +6,18 @@ import pandas as pd
 from .._base.arrays import Array
 from .._base.notes import one_of
 from .._fit.bound_model import BoundModel
-from .._fit.estimates import Estimates
+from .._fit.estimates import KEPT_ALPHA
+from .._fit.intervals import Limits, Method, limits_of, probability_intervals
+from .._fit.public_core import ResultsCore
 from .._likelihood.margins import level_starts
 from .._reporting.labels import (
     class_index,
     item_levels,
     multi_index,
-    probability_intervals,
     profile_index,
 )
 from .._specification.spec import Spec
+from . import probabilities
 
 _BY_ASSIGNED, _BY_TRUE = ("assigned", "columns"), ("true", "index")  # each also as in pandas
 _SMALLEST_COUNT = 1e-300  # so that an empty class gets a row of zeros, not of NaN
@@ -26,10 +28,10 @@ def class_sizes(spec: Spec, sizes: Array) -> pd.Series:
     return pd.Series(sizes, class_index(spec), name="class_size", copy=True)
 
 
-def item_probs(spec: Spec, probabilities: Array) -> pd.DataFrame:
-    """`probabilities` (levels, classes) by item, level and class."""
+def item_probs(spec: Spec, values: Array) -> pd.DataFrame:
+    """`values` (levels, classes) by item, level and class."""
     index = multi_index(item_levels(spec), ["item", "level"])
-    return pd.DataFrame(probabilities, index, class_index(spec), copy=True)
+    return pd.DataFrame(values, index, class_index(spec), copy=True)
 
 
 def _is_fixed(bound: BoundModel) -> Array:
@@ -43,15 +45,37 @@ def _is_fixed(bound: BoundModel) -> Array:
     return fixed
 
 
-def profile_table(bound: BoundModel, estimates: Estimates, alpha: float) -> pd.DataFrame:
+def _with_twins(spec: Spec, limits: Limits) -> Limits:
+    """`limits` of the profile's rows, where a binary item's first level mirrors its second."""
+    k, n_levels = len(spec.classes), np.array(spec.n_levels)
+    is_mirrored = np.zeros((1 + n_levels.sum(), k), bool)
+    is_mirrored[1 + level_starts(n_levels)[n_levels == 2]] = True
+
+    def of_rows(rows: Array) -> Array:
+        mirrored = is_mirrored.ravel()[rows]
+        needed, place = np.unique(rows + k * mirrored, return_inverse=True)
+        found = limits(needed)[:, place]
+        return np.where(mirrored, 1 - found[::-1], found)
+
+    return of_rows
+
+
+def profile_table(results: ResultsCore, alpha: float, method: Method) -> pd.DataFrame:
     """Class sizes and item probabilities, with standard errors and intervals."""
+    bound, estimates = results._bound, results._estimates
     estimate = np.vstack(estimates.profile).ravel()
     errors = np.vstack(estimates.profile_errors).ravel()
-    columns = probability_intervals(estimate, errors, alpha)
+
+    def limits(rows: Array) -> Array:
+        if bound.stored_sample is not None or method == "profile":
+            wanted = probabilities.of_profile(bound.spec)
+            of_each = limits_of(results._fit, wanted, estimate, errors, alpha)
+            return _with_twins(bound.spec, of_each)(rows)
+        kept = estimates.profile_limits if alpha == KEPT_ALPHA else None
+        return np.full((2, len(rows)), np.nan) if kept is None else kept[:, rows]
+
     fixed = _is_fixed(bound).ravel()
-    columns["lower"][fixed] = columns["upper"][fixed] = estimate[fixed]
-    columns["std_err"][fixed] = 0
-    columns["note"][fixed] = "fixed"
+    columns = probability_intervals(estimate, errors, alpha, method, limits, fixed)
     return pd.DataFrame(columns, profile_index(bound.spec))
 
 

@@ -88,7 +88,7 @@ def _next_length_limit(limit: Array, length: Array, accepted: Array) -> Array:
 def _squarem_cycle(
     step: Stepper,
     start: Array,
-    weights: Array | None,
+    live: Array,
     length_limit: Array,
     reach: Array,
     tolerance: float,
@@ -99,19 +99,19 @@ def _squarem_cycle(
     extrapolation that is worse than x1 is dropped for x2. If no first step gains `tolerance`, the
     cycle ends at x1.
     """
-    opening = step(start, weights, reach)
+    opening = step(start, live, reach)
     first, at_start, *_ = opening
     change, slack = first - start, _ROUNDING * np.finfo(step.dtype).eps * np.abs(at_start)
     gain = step.size(change, opening)
     if gain.max() < tolerance:
         return _Cycle(first, at_start, gain, slack, length_limit, reach, 1)
-    second, at_first, *_ = step(first, weights, reach)
+    second, at_first, *_ = step(first, live, reach)
     bend = second - 2 * first + start
     length = _step_length(gain, step.size(bend, opening), length_limit)
     leap = _extrapolate(start, second, change, bend, length)
     if not step.exact:
         leap = step.space.project(leap)
-    third, at_leap, *_ = step(np.where(np.isfinite(leap), leap, 0), weights, reach)
+    third, at_leap, *_ = step(np.where(np.isfinite(leap), leap, 0), live, reach)
 
     accepted = at_leap >= at_first - slack
     natural = np.where(accepted, third, second)
@@ -147,13 +147,25 @@ def accelerated_em(
     lead: float = LEAD,
     floor: float = FLOOR,
 ) -> Runs:
+    """`iterate` the `Stepper` of `mixture`."""
+    step = Stepper(mixture, space, dtype, floor, weights)
+    return iterate(step, starts, max_cycles, tolerance, racing, lead)
+
+
+def iterate(
+    step: Stepper,
+    starts: Array,
+    max_cycles: int,
+    tolerance: float,
+    racing: Array | None = None,
+    lead: float = LEAD,
+) -> Runs:
     """Run EM from each column of `starts` (natural, batch), three steps to a cycle.
 
     A start has converged when a step gains less than `tolerance`. The starts marked in `racing`
     (batch,) are stopped once they trail the leader by `lead` more than they can be expected to
-    gain. `weights` (batch, n) gives each start its own counts. No probability falls below `floor`.
+    gain.
     """
-    step = Stepper(mixture, space, dtype, floor)
     batch = starts.shape[1]
     natural, objective = starts.copy(), np.full(batch, -np.inf)
     status, steps = [Status.LIMIT] * batch, np.zeros(batch, int)
@@ -166,9 +178,8 @@ def accelerated_em(
 
     with np.errstate(all="ignore"):  # a start that overflows is dropped below
         for n_cycles in range(max_cycles):
-            live_weights = None if weights is None else weights[live]
             cycle = _squarem_cycle(
-                step, natural[:, live], live_weights, length_limit[live], reach[live], tolerance
+                step, natural[:, live], live, length_limit[live], reach[live], tolerance
             )
             previous = objective[live]
             natural[:, live], objective[live] = cycle.natural, cycle.objective

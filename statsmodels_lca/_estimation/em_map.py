@@ -69,12 +69,20 @@ def _newton_m_step(
 
 
 class Stepper:
-    """The EM map. Independent items have a closed form; the rest take one Newton step."""
+    """The EM map. Independent items have a closed form; the rest take one Newton step.
+
+    `weights` (starts, n) gives each start its own counts. No probability falls below `floor`.
+    """
 
     def __init__(
-        self, mixture: Mixture, space: Space, dtype: Precision = np.float64, floor: float = FLOOR
+        self,
+        mixture: Mixture,
+        space: Space,
+        dtype: Precision = np.float64,
+        floor: float = FLOOR,
+        weights: Array | None = None,
     ) -> None:
-        self.mixture, self.space, self.dtype = mixture, space, dtype
+        self.mixture, self.space, self.dtype, self.weights = mixture, space, dtype, weights
         self.floor = min(floor, _FLOOR_COUNT / mixture.patterns.total)
         closed = _has_closed_form(mixture.structure, len(mixture.patterns.membership))
         self.iterated = _iterated_bundles(space, closed)
@@ -106,27 +114,32 @@ class Stepper:
             size -= np.square(pulls.reshape(shape).sum(axis=1)).sum(axis=(0, 1))
         return np.maximum(size, 0)
 
-    def __call__(self, natural: Array, weights: Array | None, reach: Array) -> Step:
+    def __call__(self, natural: Array, starts: Array, reach: Array) -> Step:
         """One step from `natural` (natural, batch), of at most `reach` (batch,) where iterated.
 
-        `weights` (batch, n) gives each start its own counts.
+        `starts` (batch,) says which start each column is.
         """
         parts = list(self.mixture.batch_parts(natural.shape[1]))
         if len(parts) <= 1:
-            return self._em_step(natural, weights, reach)
-        steps = [
-            self._em_step(natural[:, part], None if weights is None else weights[part], reach[part])
-            for part in parts
-        ]
+            return self._em_step(natural, starts, reach)
+        steps = [self._em_step(natural[:, part], starts[part], reach[part]) for part in parts]
         return Step(*(np.concatenate(field, axis=-1) for field in zip(*steps, strict=True)))
 
-    def _em_step(self, natural: Array, weights: Array | None, reach: Array) -> Step:
+    def _e_step(self, natural: Array, starts: Array) -> tuple[Expectations, Array | None]:
+        """The expectations, and any d (natural, batch) for which I d is to join the score."""
+        weights = None if self.weights is None else self.weights[starts]
+        shaped = self.mixture.structure.shaped(natural)
+        return self.mixture.e_step(shaped, weights, self.dtype), None
+
+    def _em_step(self, natural: Array, starts: Array, reach: Array) -> Step:
         """`__call__`, for a batch that fits in memory."""
         mixture, structure = self.mixture, self.mixture.structure
-        expectations = mixture.e_step(structure.shaped(natural), weights, self.dtype)
+        expectations, push = self._e_step(natural, starts)
         updated, information, pull = self._closed_form_m_step(expectations)
         if self.iterated:
             score, packed = mixture.derivatives(expectations, self._closed)
+            if push is not None:
+                score += structure.packing.times(packed, push)
             diagonal = packed[structure.packing.diagonal]
             information = np.where(self._is_iterated[:, None], diagonal, information)
             ridge = min(FLOOR * mixture.patterns.total, _FLOOR_COUNT)

@@ -43,7 +43,9 @@ def onto_boundaries(problem: Problem, natural: Array) -> Array:
     is_small &= np.repeat(is_plain, structure.n_levels)[:, None]
     if mixture.prior or not is_small.any():
         return natural
-    stepped = Stepper(mixture, problem.space, floor=_ZERO)(natural[:, None], None, np.ones(1))
+    stepped = Stepper(mixture, problem.space, floor=_ZERO)(
+        natural[:, None], np.zeros(1, int), np.ones(1)
+    )
     is_falling = profile_of(mixture, stepped.natural[:, 0])[1] < before
     shift = np.log(_ZERO / np.where(is_small & is_falling, before, _ZERO))  # (levels, classes)
     item, level, column = structure.dummies

@@ -15,6 +15,7 @@ from .fit import Fit, Starts
 from .sampling_design import design_df
 from .table_fit import GoodnessOfFit, goodness_of_fit
 
+KEPT_ALPHA = 0.05
 _ROUNDS_TO_ZERO = 1e-9  # a probability on the boundary
 
 
@@ -51,6 +52,8 @@ class StoredEstimates:
     # None in a file of a format that did not hold them.
     assigned: Array | None
     design_effect: float | None
+    # (2, the profile's entries) at `KEPT_ALPHA`, once the data that would give them are removed.
+    profile_limits: Array | None
 
     def stored(self) -> "StoredEstimates":
         """These estimates."""
@@ -59,6 +62,8 @@ class StoredEstimates:
 
 class FitEstimates:
     """The estimates of a fit, each computed when first asked for."""
+
+    profile_limits = None
 
     def __init__(self, fit: Fit) -> None:
         self._fit = fit

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.argument_types import Kind
+from .._base.arrays import Array
 from .._base.notes import one_of, warn
 from .._inference.score import KINDS
 from .bound_model import BoundModel
@@ -95,6 +96,10 @@ class ResultsCore:
             effect = self._fullest.design_effect or np.nan
         entropy = estimates.nobs * mean_entropy(estimates.entropy, n_classes)
         return criteria(estimates.llf, self._bound.space.n_free, estimates.nobs, entropy, effect)
+
+    def _profile_limits(self) -> Array | None:
+        """The limits (2, the profile's entries) that are kept when the data are removed."""
+        raise NotImplementedError
 
     def _kind(self, kind: Kind | None) -> Kind:
         """`kind`, checked; by default the test that suits the fit's covariance."""

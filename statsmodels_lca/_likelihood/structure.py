@@ -16,7 +16,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from scipy.special import roots_hermitenorm
 
 from .._base import limits
-from .._base.arrays import Array
+from .._base.arrays import Array, sum_by
 from .._base.effects import CONSTANT, NODE, Effect, Event
 from .elimination import Graph, elimination_order
 
@@ -245,3 +245,8 @@ class Packing:
         rows, cols, position = self.coordinates
         square[rows, cols] += packed[position]
         return square
+
+    def times(self, packed: Array, vectors: Array) -> Array:
+        """Each of `packed` (length, batch) times its one of `vectors` (natural, batch)."""
+        rows, cols, position = self.coordinates
+        return sum_by(rows, len(vectors), packed[position] * vectors[cols])

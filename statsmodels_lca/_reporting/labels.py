@@ -1,13 +1,10 @@
-"""The indices that the tables share, and their columns of intervals for probabilities."""
+"""The indices and the names of classes that the tables share."""
 
 from collections.abc import Hashable, Sequence
 
-import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._base.argument_types import Level
-from .._base.arrays import Array
 from .._specification.spec import Spec
 
 CLASS_SIZE = "class size"
@@ -48,25 +45,3 @@ def profile_index(spec: Spec) -> pd.MultiIndex:
     quantities = [(CLASS_SIZE, ""), *item_levels(spec)]
     rows = [(item, level, *joint) for item, level in quantities for joint in spec.classes]
     return multi_index(rows, ["item", "level", *(latent.name for latent in spec.latents)])
-
-
-def probability_intervals(estimate: Array, errors: Array, alpha: float) -> dict[str, Array]:
-    """Columns for the probabilities `estimate` (n,), with Wald intervals on the logit scale.
-
-    In a mixture a standard error does not shrink as its probability nears 0 or 1, so there the
-    logit's interval would span nearly everything. The linear one, cut at 0 and 1, stands in.
-    """
-    boundary = (estimate == 0) | (estimate == 1)
-    inside = np.where(boundary, np.nan, estimate)
-    margins = np.array([[-1], [1]]) * special.ndtri(1 - alpha / 2) * errors  # (2, n)
-    near_boundary = errors > np.minimum(inside, 1 - inside)
-    by_logit = special.expit(special.logit(inside) + margins / (inside * (1 - inside)))
-    lower, upper = np.where(near_boundary, np.clip(inside + margins, 0, 1), by_logit)
-    notes = ["on the boundary", "not identified", "near the boundary: linear interval"]
-    return {
-        "estimate": estimate,
-        "std_err": np.where(boundary, np.nan, errors),
-        "lower": lower,
-        "upper": upper,
-        "note": np.select([boundary, np.isnan(errors), near_boundary], notes, "").astype(object),
-    }

@@ -108,7 +108,7 @@ class SummaryMethods(ClassMethods, ResultsMembers):
                 f"The items' {is_logit.sum()} logits are not listed; see summary(full=True)."
             )
         tables = [summaries.facts_table(*self._facts(yname), title or "LatentClassLL Results")]
-        profile = self.profile_table()
+        profile = self.profile_table(method="wald")
         tables += summaries.probability_tables(profile, class_names(spec), self._fullest.assigned)
         tables += [summaries.coefficient_table(coefficients)] if len(coefficients) else []
         return summaries.assemble(tables, remarks)

@@ -82,7 +82,9 @@ class StorageMethods(ResultsCore):
         The estimates, the summary, Wald tests and `predict` on new data remain.
         """
         added = {name: getattr(self._fullest, name) for name in ("assigned", "design_effect")}
-        estimates = replace(self._estimates.stored(), **added)
+        estimates = replace(
+            self._estimates.stored(), profile_limits=self._profile_limits(), **added
+        )
         path, use_t = self.selection_path, self.use_t
         bound, options = storage.without_data(self._bound, self._options)
         self._adopt(subclasses.with_settings_alone(self.model._of(bound)), options, estimates)

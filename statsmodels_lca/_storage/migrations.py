@@ -63,7 +63,7 @@ def _to_format_3(state: State) -> None:
     state["format"] = 3
     if "figures" not in state:
         return
-    state["figures"] |= {"assigned": None, "design_effect": None}
+    state["figures"] |= {"assigned": None, "design_effect": None, "profile_limits": None}
     table = state["figures"]["table"]
     if table["reason"].startswith("AIC, BIC and the deviance are withheld"):
         table["reason"] = "The deviance is withheld: a pseudo-likelihood does not support it."

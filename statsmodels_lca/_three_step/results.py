@@ -2,13 +2,13 @@
 
 import pandas as pd
 from patsy.constraint import linear_constraint
-from scipy import special
 
 from .._base.argument_types import Hypotheses
 from .._base.arrays import Array
 from .._base.notes import proportion
+from .._fit.intervals import wald_intervals
 from .._reporting import summary as summaries
-from .._reporting.labels import multi_index, probability_intervals
+from .._reporting.labels import multi_index
 from .._reporting.tables import SafeSummary
 from .._reporting.wald import Wald
 from .estimation import ThreeStep
@@ -57,8 +57,7 @@ class ThreeStepResults(Wald):
         alpha = proportion(alpha, "alpha")
         critical = self._distribution.isf(alpha / 2)
         if len(levels) > 1:
-            alpha = 2 * special.ndtr(-critical)  # the normal level with the same critical value
-            table = pd.DataFrame(probability_intervals(means, errors, alpha), index)
+            table = pd.DataFrame(wald_intervals(means, errors, critical), index)
             return table.drop(columns="note")
         half_width = critical * errors
         lower, upper = means - half_width, means + half_width

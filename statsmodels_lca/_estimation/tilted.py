@@ -1,0 +1,122 @@
+"""EM for the log-likelihood plus a log f, where f is a probability of the model.
+
+Its maximum is the best fit among those with that value of f, and so a point of f's profile
+likelihood, whose slope there is -a in log f. The added term acts as pseudo-observations.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._likelihood import membership
+from .._likelihood.margins import level_starts, profiles
+from .._likelihood.mixture import Expectations, Mixture
+from .em_map import Stepper
+from .space import Space
+
+OVERALL = -1
+_TINY = 1e-290
+
+
+@dataclass(frozen=True)
+class Probabilities:
+    """m probabilities, each P(part) / P(part or rest) in the table of class by one item."""
+
+    item: Array  # (m,)
+    part: Array  # (m, classes, most levels) masks of the table's cells
+    rest: Array
+    profile: Array  # (m,) whose class probabilities the table has, or OVERALL
+
+    def take(self, rows: Array) -> "Probabilities":
+        """Some of them."""
+        return Probabilities(self.item[rows], self.part[rows], self.rest[rows], self.profile[rows])
+
+    def with_complements(self) -> "Probabilities":
+        """One less each of them, and then themselves."""
+        part, rest = np.vstack([self.rest, self.part]), np.vstack([self.part, self.rest])
+        return Probabilities(np.tile(self.item, 2), part, rest, np.tile(self.profile, 2))
+
+
+class Tables:
+    """The table of each of `wanted`, at its own column of `natural` (classes, width, m)."""
+
+    def __init__(self, mixture: Mixture, wanted: Probabilities, natural: Array) -> None:
+        patterns, n_levels = mixture.patterns, mixture.structure.n_levels
+        members, levels = np.arange(len(wanted.item)), np.arange(wanted.part.shape[2])
+        self.is_level = (levels < n_levels[wanted.item, None])[:, None]  # (m, 1, levels)
+        rows = (level_starts(n_levels)[wanted.item, None] + levels) * self.is_level[:, 0]
+        by_level = profiles(mixture, natural)[1][rows, :, members[:, None]]
+        self.given_class = by_level.transpose(0, 2, 1) * self.is_level  # (m, classes, levels)
+        is_own = np.arange(len(patterns.membership))[:, None] == wanted.profile
+        overall = patterns.profile_weights[:, None] / patterns.total
+        coefficients = natural[:, : mixture.structure.k_membership]
+        self.shares = membership.class_probabilities(patterns.membership, coefficients)[0]
+        self.shares *= np.where(
+            wanted.profile == OVERALL, overall, is_own
+        )  # (classes, profiles, m)
+        self.sizes = self.shares.sum(axis=1).T[:, :, None]  # (m, classes, 1)
+        self.cells = self.sizes * self.given_class
+        whole = wanted.part | wanted.rest
+        in_part, in_whole = (
+            (self.cells * mask).sum(axis=(1, 2), keepdims=True) + _TINY
+            for mask in (wanted.part, whole)
+        )
+        self.value = (in_part / in_whole).ravel()
+        self.slopes = wanted.part / in_part - whole / in_whole  # of log f in each cell
+
+
+class TiltedStepper(Stepper):
+    """The EM map whose start s maximizes the objective plus `strength`[s] x log `wanted`[s]."""
+
+    def __init__(
+        self, mixture: Mixture, space: Space, wanted: Probabilities, strength: Array
+    ) -> None:
+        super().__init__(mixture, space)
+        self.wanted, self.strength = wanted, strength
+
+    def _e_step(self, natural: Array, starts: Array) -> tuple[Expectations, Array | None]:
+        expectations, _ = super()._e_step(natural, starts)
+        wanted, strength = self.wanted.take(starts), self.strength[starts]
+        tables = Tables(self.mixture, wanted, expectations.natural)
+        slopes = tables.slopes * strength[:, None, None]
+        push = self._tilt_items(expectations, wanted.item, tables, slopes)
+        # Probabilities sum to one, so a shift of all slopes is free. It keeps the counts positive.
+        by_class = (slopes * tables.given_class).sum(axis=2).T
+        counts = tables.shares * (by_class - by_class.min(axis=0))[:, None]
+        return replace(
+            expectations,
+            penalty=expectations.penalty + strength * np.log(tables.value),
+            class_totals=expectations.class_totals + self.mixture.patterns.membership.T @ counts,
+            profile_weights=expectations.profile_weights + counts.sum(axis=0),
+        ), push
+
+    def _tilt_items(
+        self, expectations: Expectations, items: Array, tables: Tables, slopes: Array
+    ) -> Array:
+        """Add pseudo-observations of independent items, in place. Returns the push of the others.
+
+        An item's probabilities have the gradient I d, where d marks its dummy in a class of one.
+        """
+        structure, push = self.mixture.structure, np.zeros_like(expectations.natural)
+        least = np.where(tables.is_level, slopes, np.inf).min(axis=2, keepdims=True)
+        pseudo = tables.cells * (slopes - least)
+        by_context = expectations.counts[0].reshape(-1, *expectations.blocks[0].axes)
+        class_counts = by_context[:, 0].sum(axis=(0, 2)) + self.mixture.prior / len(push) + _TINY
+        against_first = tables.sizes * (slopes - slopes[:, :, :1]) / class_counts.T[:, :, None]
+        numbers, blocks, _ = np.array([structure.place[item] for item in items.tolist()]).T
+        for number in np.unique(numbers).tolist():
+            group, members = structure.groups[number], np.flatnonzero(numbers == number)
+            if group.is_plain:
+                n_levels = group.graph.n_levels[0]
+                counts = expectations.counts[number].reshape(-1, *expectations.blocks[number].axes)
+                counts[:n_levels, blocks[members], :, 0, members] += pseudo[
+                    members, :, :n_levels
+                ].transpose(0, 2, 1)
+                continue
+            item, level, column = structure.dummies
+            member, dummy = np.nonzero(items[members, None] == item)
+            push[:, column[dummy], members[member]] = against_first[
+                members[member], :, level[dummy]
+            ].T
+        return push.reshape(structure.size, -1)

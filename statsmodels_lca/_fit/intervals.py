@@ -1,0 +1,81 @@
+"""Intervals for probabilities: Wald's where that holds, and the profile likelihood's elsewhere."""
+
+from collections.abc import Callable
+from typing import Literal, TypeAlias
+
+import numpy as np
+from scipy import special
+
+from .._base.arrays import Array
+from .._estimation.tilted import Probabilities
+from .._inference.profile_limits import profile_limits
+from .fit import Fit
+from .fitting import problem_of
+
+Method: TypeAlias = Literal["auto", "wald", "profile"]
+METHODS = ("auto", "wald", "profile")
+Limits: TypeAlias = Callable[[Array], Array]  # from some rows (m,) to their limits (2, m), or NaN
+
+_NEAR = 2.0  # standard errors from 0 or 1
+
+
+def limits_of(
+    fit: Fit, wanted: Probabilities, estimate: Array, errors: Array, alpha: float
+) -> Limits:
+    """The profile-likelihood limits of `wanted`, for any of its rows."""
+
+    def limits(rows: Array) -> Array:
+        if not fit.converged:
+            return np.full((2, len(rows)), np.nan)
+        # Near a boundary a probability's own design effect rests on too few respondents.
+        effect = max(fit.design_effect, fit.weight_effect)
+        fall = effect * special.ndtri(alpha / 2) ** 2 / 2
+        problem, figures = problem_of(fit.bound, fit.options), (estimate[rows], errors[rows])
+        return profile_limits(
+            problem, fit.inside(), fit.point.objective, wanted.take(rows), figures, fall
+        )
+
+    return limits
+
+
+def wald_intervals(estimate: Array, errors: Array, critical: float | Array) -> dict[str, Array]:
+    """Columns for the probabilities `estimate` (n,), with Wald intervals on the logit scale.
+
+    In a mixture a standard error does not shrink as its probability nears 0 or 1, so there the
+    logit's interval would span nearly everything. The linear one, cut at 0 and 1, stands in.
+    """
+    boundary = (estimate == 0) | (estimate == 1)
+    inside = np.where(boundary, np.nan, estimate)
+    margins = np.array([[-1], [1]]) * critical * errors  # (2, n)
+    near_boundary = errors > np.minimum(inside, 1 - inside)
+    by_logit = special.expit(special.logit(inside) + margins / (inside * (1 - inside)))
+    lower, upper = np.where(near_boundary, np.clip(inside + margins, 0, 1), by_logit)
+    notes = ["on the boundary", "not identified", "near the boundary: linear interval"]
+    return {
+        "estimate": estimate,
+        "std_err": np.where(boundary, np.nan, errors),
+        "lower": lower,
+        "upper": upper,
+        "note": np.select([boundary, np.isnan(errors), near_boundary], notes, "").astype(object),
+    }
+
+
+def probability_intervals(
+    estimate: Array, errors: Array, alpha: float, method: Method, limits: Limits, is_fixed: Array
+) -> dict[str, Array]:
+    """`wald_intervals`, with the `limits` of the profile likelihood where `method` wants them."""
+    columns = wald_intervals(estimate, errors, special.ndtri(1 - alpha / 2))
+    distance = np.minimum(estimate, 1 - estimate)
+    is_near = (distance == 0) | (distance < _NEAR * errors)
+    is_wanted = {"auto": is_near, "wald": False, "profile": (errors > 0) | is_near}[method]
+    rows = np.flatnonzero(is_wanted & ~is_fixed & (~np.isnan(errors) | (distance == 0)))
+    if len(rows):
+        found = limits(rows)
+        rows, found = rows[~np.isnan(found[0])], found[:, ~np.isnan(found[0])]
+        columns["lower"][rows], columns["upper"][rows] = found
+        columns["note"][rows[distance[rows] > 0]] = "profile likelihood"
+        is_fixed = is_fixed.copy()
+        is_fixed[rows[found[0] == found[1]]] = True  # by a constraint on something else
+    columns["lower"][is_fixed] = columns["upper"][is_fixed] = estimate[is_fixed]
+    columns["std_err"][is_fixed], columns["note"][is_fixed] = 0, "fixed"
+    return columns
