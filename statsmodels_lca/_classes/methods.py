@@ -14,11 +14,13 @@ from .._data.namespace import environment
 from .._fit.bound_model import BoundModel
 from .._fit.estimates import KEPT_ALPHA
 from .._fit.intervals import METHODS, Method
-from .._fit.public_core import ModelCore, ResultsCore
+from .._fit.public_core import ModelCore, Results, ResultsCore
+from .._fit.relabelling import relabelled
 from .._inference.goodness import assignment_counts
 from .._reporting.labels import class_names
 from . import profile, simulation
 from .accuracy import accuracy_table
+from .orders import Order, orders_of
 from .plots import plot_profiles
 from .positives import PositiveClass, PositiveLevel
 from .prediction import Prediction, predicted
@@ -45,6 +47,21 @@ class ClassMethods(ResultsCore):
         """
         _, probabilities = self._estimates.profile
         return profile.item_probs(self._bound.spec, probabilities)
+
+    def reorder_classes(self: Results, order: Order) -> Results:
+        """The same fit with its classes numbered otherwise; nothing is fitted again.
+
+        Terms and constraints that name a class follow it. The new class 0 is the reference.
+
+        Parameters
+        ----------
+        order : list of int, dict of such lists by latent variable, or LatentClassResults
+            The old class numbers in their new order: ``[2, 0, 1]`` makes class 2 the first. Or
+            other results, whose labels to match by the item probabilities and class sizes.
+        """
+        results = self._presenting(relabelled(self._fit, orders_of(self, order)))
+        results.selection_path = self.selection_path
+        return results
 
     def profile_table(self, alpha: float = 0.05, *, method: Method = "auto") -> pd.DataFrame:
         """Class sizes and item probabilities, with standard errors and intervals inside [0, 1].

@@ -31,6 +31,13 @@ def by_variable(profile: Profile, shape: tuple[int, ...], axis: int) -> Profile:
     return marginal_sizes, joint / marginal_sizes
 
 
+def matching_cost(profile: Profile, reference: Profile) -> Array:
+    """The squared distance of each class of `reference` (rows) from each of `profile`."""
+    (sizes, probabilities), (wanted_sizes, wanted) = profile, reference
+    of_items = ((wanted[:, :, None] - probabilities[:, None]) ** 2).sum(axis=0)
+    return of_items + (wanted_sizes[:, None] - sizes) ** 2
+
+
 def _permuted(
     space: Space, natural: Array, shape: tuple[int, ...], axis: int, order: Array
 ) -> Array:
@@ -60,9 +67,7 @@ def arrange(
         if reference is None:  # cost[label, class]; equal sizes go by their first levels
             cost = np.outer(np.arange(k), sizes + _TIE_BREAK * probabilities[0])
         else:
-            wanted_sizes, wanted = by_variable(reference, shape, axis)
-            cost = ((wanted[:, :, None] - probabilities[:, None]) ** 2).sum(axis=0)
-            cost += (wanted_sizes[:, None] - sizes) ** 2
+            cost = matching_cost((sizes, probabilities), by_variable(reference, shape, axis))
         order = linear_sum_assignment(cost)[1]
         if (order == np.arange(k)).all():
             continue

@@ -118,9 +118,12 @@ class ResultsCore:
 
     def _derived(self: Results, fit: Fit) -> Results:
         """The results of `fit`, a refit of a variant of this model."""
+        return self._presenting(fit)._warned()
+
+    def _presenting(self: Results, fit: Fit) -> Results:
         results = type(self)(self.model._of(fit.bound), fit)
         results.use_t = self.use_t
-        return results._warned()
+        return results
 
     @property
     def converged(self) -> bool:

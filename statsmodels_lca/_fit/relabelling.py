@@ -1,0 +1,105 @@
+"""The same fit with its classes in another order."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from .._base.arrays import Array, dense
+from .._base.notes import listing
+from .._estimation.labels import Profile, by_variable, matching_cost
+from .._specification.constraints import Constraints, Rule
+from .._specification.spec import Spec
+from .._specification.terms import Term
+from .bound_model import BoundModel
+from .fit import Fit
+
+Orders: TypeAlias = Sequence[Array]  # for each latent variable, the old number of each new class
+
+_DECIMALS = 10  # of a rewritten constraint's coefficients; later ones are rounding
+
+
+def matching_orders(spec: Spec, profile: Profile, other: Spec, reference: Profile) -> Orders:
+    """The orders that make the classes of `profile` most like those of `other`'s `reference`."""
+    if spec.shape != other.shape:
+        raise ValueError(
+            f"The results have {listing(spec.shape)} and {listing(other.shape)} classes, so their "
+            "labels cannot be matched. Give the order as a list."
+        )
+    ours, theirs = (
+        [(item.label, level) for item in each.items for level in item.levels]
+        for each in (spec, other)
+    )
+    place = {key: number for number, key in enumerate(theirs)}
+    rows = [number for number, key in enumerate(ours) if key in place]
+    if not rows:
+        raise ValueError(
+            "The results share no item with the same name and levels, so their classes cannot be "
+            "matched. Give the order as a list."
+        )
+    profile = profile[0], profile[1][rows]
+    reference = reference[0], reference[1][[place[ours[number]] for number in rows]]
+    costs = (
+        matching_cost(
+            by_variable(profile, spec.shape, axis), by_variable(reference, spec.shape, axis)
+        )
+        for axis in range(len(spec.shape))
+    )
+    return [linear_sum_assignment(cost)[1] for cost in costs]
+
+
+def joint_order(orders: Orders) -> Array:
+    """The old number of each new joint class."""
+    shape = [len(order) for order in orders]
+    return np.arange(np.prod(shape)).reshape(shape)[np.ix_(*orders)].ravel()
+
+
+def _moved(bound: BoundModel, natural: Array, order: Array) -> Array:
+    """`natural` (natural, n) with the joint classes in `order`, and the new class 0 as baseline."""
+    k = bound.structure.k_membership
+    moved = bound.structure.shaped(natural)[order]
+    moved[:, :k] -= moved[0, :k]
+    return moved.reshape(natural.shape)
+
+
+def _renamed(spec: Spec, term: Term, orders: Orders) -> Term:
+    """`term`, following its class, unless every class has such a term."""
+    if term.latent is None or not spec.absent(term._replace(level=None)):
+        return term
+    return term._replace(level=orders[term.latent].tolist().index(term.level))
+
+
+def _rewritten(rule: Rule, old: Spec, new: Spec, old_params: Array) -> Rule:
+    """`rule` in `new`'s parameters, where the old ones are `old_params` @ the new."""
+    rows = [old.names.index(name) for name in rule.coefficients]
+    row = np.round(np.array(list(rule.coefficients.values())) @ old_params[rows], _DECIMALS)
+    return rule._replace(coefficients={new.names[n]: float(row[n]) for n in np.flatnonzero(row)})
+
+
+def _relabelled_model(bound: BoundModel, orders: Orders) -> BoundModel:
+    old, order = bound.spec, joint_order(orders)
+    new = old.with_only(_renamed(old, term, orders) for term in old.terms)
+    if not bound.constraints:
+        return bound if new.terms == old.terms else bound.variant(new)
+    back = np.argsort(order)
+    free = bound.variant(new, Constraints())
+    old_params = bound.space.to_params @ _moved(bound, dense(free.space.from_params), back)
+    rules = tuple(_rewritten(rule, old, new, old_params) for rule in bound.constraints.rules)
+    fixed = tuple(
+        each._replace(joint=int(back[each.joint])) for each in bound.constraints.probabilities
+    )
+    return bound.variant(new, Constraints(rules, fixed))
+
+
+def relabelled(fit: Fit, orders: Orders) -> Fit:
+    """`fit` with its classes in `orders`. Terms and constraints follow the class that they name."""
+    bound = _relabelled_model(fit.bound, orders)
+    natural = _moved(fit.bound, fit.natural[:, None], joint_order(orders))[:, 0]
+    if not bound.space.contains(natural):
+        raise ValueError(
+            "The model's terms by class cannot be rewritten for this order. Write the model with "
+            "the classes as you want them, and fit it again."
+        )
+    return replace(fit, bound=bound, natural=natural, known_curvature=None)
