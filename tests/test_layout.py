@@ -8,7 +8,16 @@ from support import ROOT
 PACKAGE = ROOT / "statsmodels_lca"
 ON_ARRAYS = ["_likelihood", "_estimation", "_inference"]
 FEATURES = ["_dependence", "_classes", "_comparison", "_three_step", "_bootstrap", "_storage"]
-ORDER = ["_base", "_specification", "_data", *ON_ARRAYS, "_fit", "_reporting", *FEATURES]
+ORDER = [
+    "_base",
+    "_specification",
+    "_data",
+    *ON_ARRAYS,
+    "_fit",
+    "_reporting",
+    "_membership",
+    *FEATURES,
+]
 ORDER += ["_statsmodels", "results.py", "model.py", "population.py"]
 
 

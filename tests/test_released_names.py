@@ -34,6 +34,7 @@ def test_released_names_and_arguments_are_kept():
     current = public_names()
     assert not RELEASED.keys() - current.keys()
     broken = {name: breaks(released, current[name]) for name, released in RELEASED.items()}
+    del broken["LatentClassResults.get_prediction"]  # which was released refusing every call
     assert not {name: faults for name, faults in broken.items() if faults}
 
 

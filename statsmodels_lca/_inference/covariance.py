@@ -131,3 +131,30 @@ class Covariance:
         """The standard errors of probabilities with `jacobian` (k, natural); NaN if not unique."""
         variance = np.maximum(((jacobian @ self.natural) * jacobian).sum(axis=1), 0)
         return np.where(touches(jacobian, self.flat), np.nan, np.sqrt(variance))
+
+
+@dataclass(frozen=True)
+class Delta:
+    """The delta method for q estimates, of which some combinations may be undefined."""
+
+    covariance: Array  # (q, q) with those held fixed
+    undefined: Array  # (q, r) directions in which the estimates are infinite or arbitrary
+
+    def is_undefined(self, jacobian: Array) -> Array:
+        """Whether each function with `jacobian` (k, q) moves in such a direction."""
+        return is_moved(jacobian, jacobian @ self.undefined)
+
+    def variances(self, jacobian: Array) -> Array:
+        """Of functions with `jacobian` (k, q): shape (k,), NaN where undefined."""
+        variances = np.maximum(((jacobian @ self.covariance) * jacobian).sum(axis=1), 0)
+        return np.where(self.is_undefined(jacobian), np.nan, variances)
+
+    def of(self, jacobian: Array) -> Array:
+        """Their covariance (k, k), NaN where undefined."""
+        covariance, undefined = jacobian @ self.covariance @ jacobian.T, self.is_undefined(jacobian)
+        covariance[undefined] = covariance[:, undefined] = np.nan
+        return covariance
+
+    def mapped(self, matrix: Array) -> "Delta":
+        """For the estimates `matrix` @ these."""
+        return Delta(matrix @ self.covariance @ matrix.T, matrix @ self.undefined)

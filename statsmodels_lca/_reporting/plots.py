@@ -1,13 +1,18 @@
 """What the plots share. Colour never carries meaning alone, and labels stay text."""
 
-from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
+
+from .._base.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
+
+ClassNames: TypeAlias = Sequence[str] | Mapping[int, str]
 
 # Okabe and Ito's palette, for readers with any common colour vision deficiency.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -58,3 +63,45 @@ def label_ticks(
     texts = [tick_text(label) for label in labels[::step]]
     crowded = not upright and max(map(len, texts)) * len(texts) * size * _CHARACTER_WIDTH > points
     axis.set_ticks(np.arange(len(labels))[::step], texts, fontsize=size, rotation=90 * crowded)
+
+
+def named(names: ClassNames | None, defaults: Sequence[str]) -> list[str]:
+    """A label for each class: the user's `names`, in order or by number, or else `defaults`."""
+    by_number = (
+        names if isinstance(names, Mapping) else dict(enumerate(() if names is None else names))
+    )
+    is_whole = names is None or isinstance(names, Mapping) or len(by_number) == len(defaults)
+    if isinstance(names, str) or not is_whole or by_number.keys() - set(range(len(defaults))):
+        raise ValueError(
+            f"class_names must be a list of {len(defaults)} names, or a dict by class number, not "
+            f"{names!r}."
+        )
+    return [tick_text(by_number.get(t, default)) for t, default in enumerate(defaults)]
+
+
+def interval_words(alpha: float) -> str:
+    """For an axis label."""
+    return f"with {100 - 100 * alpha:.12g}% interval"
+
+
+def dodged(n_positions: int, series: int, n_series: int) -> Array:
+    """Positions for one of several series, set apart so that their intervals do not overlap."""
+    return np.arange(n_positions) + (series - (n_series - 1) / 2) * min(0.08, 0.5 / n_series)
+
+
+def draw_estimates(
+    ax: "Axes", x: Array, figures: Array, series: int, label: str | None, size: float = 6
+) -> None:
+    """Markers with their intervals; `figures` (3, n) are the estimates and the limits."""
+    colour, marker = COLOURS[series % len(COLOURS)], MARKERS[series % len(MARKERS)]
+    ax.vlines(x, figures[1], figures[2], color=colour, lw=1.6)
+    ax.plot(x, figures[0], marker, color=colour, ms=size, label=label)
+
+
+def finish(ax: "Axes", n_columns: int) -> "Figure":
+    """Add the grid and, with any `n_columns`, a legend above the plot."""
+    if n_columns:
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=n_columns, frameon=False)
+    ax.grid(axis="y", color="0.92")
+    ax.set_axisbelow(True)
+    return ax.figure

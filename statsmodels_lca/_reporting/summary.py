@@ -51,12 +51,16 @@ def facts_table(left: Facts, right: Facts, title: str) -> Table:
     return Table(rows, None, title, "rlr")
 
 
+def coefficient_headers(letter: str, alpha: float, first: str = "coef") -> list[str]:
+    """The usual six headers, for a statistic called `letter`."""
+    return [first, "std err", letter, f"P>|{letter}|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+
+
 def coefficient_frame(
     results: Wald, alpha: float, names: Sequence[str] | None = None
 ) -> pd.DataFrame:
     """The usual six columns, with `names` in place of the parameters' names if given."""
-    letter = "t" if results.use_t else "z"
-    headers = ["coef", "std err", letter, f"P>|{letter}|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    headers = coefficient_headers("t" if results.use_t else "z", alpha)
     columns = [
         results.params,
         results.bse,

@@ -42,6 +42,15 @@ class Wald:
         raise NotImplementedError
 
     @property
+    def _df_of_tests(self) -> float:
+        """The same, or infinity for z and chi-square tests."""
+        return self._df_inference if self.use_t else np.inf
+
+    def _values_of(self, contrasts: Array) -> Array:
+        """`contrasts` (r, params) @ params."""
+        return contrasts @ self.params.to_numpy()
+
+    @property
     def _distribution(self) -> "stats.rv_continuous | rv_frozen":
         return stats.t(self._df_inference) if self.use_t else stats.norm
 
@@ -115,7 +124,7 @@ class Wald:
         names = [f"c{n}" for n in range(len(targets))]
         model = SimpleNamespace(data=SimpleNamespace(cov_names=names, param_names=names))
         results = LikelihoodModelResults(
-            model, contrasts @ self.params.to_numpy(), covariance, use_t=self.use_t
+            model, self._values_of(contrasts), covariance, use_t=self.use_t
         )
         results.df_resid = self._df_inference
         return results, (np.eye(len(targets)), targets)

@@ -18,6 +18,8 @@ from .._fit.criteria import CRITERIA, entropy_r2
 from .._fit.estimates import in_params
 from .._fit.public_core import ResultsCore
 from .._inference import covariance as covariances
+from .._membership.logit import ClassLogit, logit_of
+from .._membership.methods import MembershipMethods
 from .._reporting.wald import Wald
 from .._specification.constraints import CERTAIN, linear_system
 from .model_members import ModelMembers
@@ -40,7 +42,7 @@ def _terms_with(name: str, terms: list[str]) -> list[str]:
     return matching
 
 
-class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
+class ResultsMembers(ResultsCore, Wald, MembershipMethods, GenericLikelihoodModelResults):
     """Estimates, fit statistics and Wald tests."""
 
     model: ModelMembers
@@ -78,6 +80,10 @@ class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
     def _df_inference(self) -> float:
         design_df = self._estimates.design_df
         return self.df_resid if design_df is None else design_df
+
+    @property
+    def _logits(self) -> list[ClassLogit]:
+        return [logit_of(self, self._df_of_tests)]
 
     @property
     def aic(self) -> float:
@@ -317,13 +323,6 @@ class ResultsMembers(ResultsCore, Wald, GenericLikelihoodModelResults):
         """Not available: results are never changed once they are made."""
         raise NotImplementedError(
             "Results cannot be given other parameters; use fit(start_params=...)."
-        )
-
-    def get_prediction(self, *args: object, **kwargs: object) -> NoReturn:
-        """Not available: there is no single outcome to predict."""
-        raise NotImplementedError(
-            "A latent class model has no single outcome. Use predict() for class probabilities and "
-            "profile_table() for intervals."
         )
 
     def get_nlfun(self, fun: Callable[..., object]) -> NoReturn:

@@ -1,5 +1,6 @@
 """What a formula has learnt from its data, as built-in values."""
 
+import copyreg
 import importlib
 import sys
 import types
@@ -159,3 +160,11 @@ def load_reader(state: dict[str, Any]) -> Reader:
     except (ImportError, AttributeError) as error:  # a stateful transform of the user's own
         return replace(bare, unavailable=_unavailable(error))
     return replace(bare, expressions=expressions, design=design)
+
+
+def _reduced(reader: Reader) -> tuple[object, ...]:
+    return load_reader, (dump_reader(reader),)
+
+
+# A third step holds a reader, and patsy's part of that cannot be pickled as it is.
+copyreg.pickle(Reader, _reduced)  # type: ignore[arg-type]

@@ -1,6 +1,7 @@
 """The three-step model: from a formula and data to named estimates."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 from patsy import EvalEnvironment
@@ -8,32 +9,26 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._base.argument_types import Level, Table
 from .._base.arrays import Array
-from .._base.notes import Note
+from .._base.notes import Note, listing
 from .._data.answers import Answers
 from .._data.design import finite
+from .._fit.estimates import snapped
 from .._fit.fit import Fit, can_be_tested
 from .._fit.sampling_design import cluster_notes, design_df
-from .correction import Method, estimate, jacobian
-from .densities import Density, Logit, Normal, Product, class_logit
+from .._inference.covariance import Delta, unit_columns
+from .._membership.logit import ClassLogit
+from .._reporting.labels import class_index, class_names
+from .ascent import Summit, maximize
+from .correction import Assignment
+from .criterion import Criterion, Method
+from .densities import Density, Logit, Normal, Product
+from .step import ClassMeans, ThreeStep
 from .variables import Variables
 
-
-@dataclass(frozen=True)
-class ThreeStep:
-    """The estimates of a third step."""
-
-    formula: str
-    method: Method
-    description: str
-    names: list[str]
-    params: Array
-    covariance: Array
-    nobs: float
-    design_df: float | None  # the sampling units less the strata; None for independent rows
-    converged: bool
-    notes: list[Note]
-    # For an outcome: its levels (or its name), and its means and their errors (levels, classes).
-    by_class: tuple[list[Level], Array, Array] | None = None
+_SAME_SAMPLE = 0.95  # with fewer of the first step's rows, the classes may have other sizes
+_MAIN_PART = (
+    0.3  # of the largest change, in a direction without a maximum: that coefficient is lost
+)
 
 
 @dataclass(frozen=True)
@@ -46,44 +41,103 @@ class _Regression:
     levels: list[Level]  # the outcome's, or its name if it is numeric
     notes: list[Note] = field(default_factory=list)
     # For a standardized outcome: the coefficients (columns,) taken out of it, and its scale.
-    standardization: tuple[Array, float] | None = None
+    centre: Array | float = 0.0
+    scale: float = 1.0
 
 
 def three_step(
-    fit: Fit, formula: str, data: Table, method: Method | None, env: EvalEnvironment
+    fit: Fit,
+    formula: str,
+    data: Table,
+    method: Method | None,
+    first_step_uncertainty: bool,
+    env: EvalEnvironment,
 ) -> ThreeStep:
     """Relate the classes of `fit` to the covariates or the outcome in `formula`."""
     _check_first_step(fit)
     variables = Variables(fit, formula, data, env)
     method = method or ("bch" if variables.has_outcome else "ml")
-    regression = _regression(variables, method)
-    params, covariance, converged = _coefficients(fit, variables, regression, method)
-    by_class = None
-    if variables.has_outcome:
-        means, errors = _class_means(variables, regression.density, params, covariance)
-        by_class = regression.levels, means, errors
-    notes = variables.notes + regression.notes
-    notes += cluster_notes(*_clusters_and_strata(fit, variables.used), len(params))
-    if not converged:
-        text = (
-            "The third step has no finite maximum, so its estimates are NaN: a corrected "
-            "probability is 0 or below. Merge sparse levels, or try the other method."
-        )
-        notes.insert(0, Note(text, ConvergenceWarning))
-    to_params = np.kron(np.eye(len(regression.equations)), variables.to_params)
-    return ThreeStep(
+    regression, assignment = _regression(variables, method), Assignment(fit, variables.used)
+    summit = maximize(_criterion(variables, regression, assignment, method, first_step_uncertainty))
+    names = _parameter_names(regression.equations, variables.columns)
+    to_params, size = np.kron(np.eye(len(regression.equations)), variables.to_params), len(names)
+    coefficients = np.full(size, np.nan)
+    delta = Delta(np.full((size, size), np.nan), np.zeros((size, 0)))
+    if summit is not None:  # any scales and class sizes come last
+        coefficients = regression.centre + regression.scale * summit.params[:size]
+        covariance = assignment.covariance(summit, size, first_step_uncertainty)
+        delta = Delta(regression.scale**2 * covariance, _undefined(summit, to_params))
+    has_scales = method == "ml" and isinstance(regression.density, Normal)
+    notes = _doubts(summit, list(compress(names, delta.is_undefined(to_params))), has_scales)
+    notes += variables.notes + regression.notes
+    notes += cluster_notes(*_clusters_and_strata(fit, variables.used), size)
+    step = ThreeStep(
         formula=formula,
         method=method,
+        first_step_uncertainty=first_step_uncertainty,
         description=regression.description,
-        names=_parameter_names(regression.equations, variables.columns),
-        params=to_params @ params,
-        covariance=to_params @ covariance @ to_params.T,
+        names=names,
+        coefficients=coefficients,
+        delta=delta,
+        to_params=to_params,
         nobs=float(fit.bound.sample.row_frequencies[variables.used].sum()),
         design_df=_design_df(fit, variables.used),
-        converged=converged,
+        converged=summit is not None,
         notes=notes,
-        by_class=by_class,
+        first_step=(fit.bound.spec, fit.profile),
     )
+    if not variables.has_outcome:
+        return replace(step, logit=_bare_logit(fit, variables, step))
+    flat = variables.design.reshape(-1, len(variables.shares))
+    products = ((flat * variables.shares) @ flat.T).reshape(2 * variables.design.shape[:2])
+    means = _class_means(variables, regression, assignment, step, summit)
+    return replace(step, means=means, products=products)
+
+
+def _criterion(
+    variables: Variables,
+    regression: _Regression,
+    assignment: Assignment,
+    method: Method,
+    first_step_uncertainty: bool,
+) -> Criterion:
+    """An outcome's likelihood needs the class sizes too. A fixed first step has fixed those."""
+    density: Density = regression.density
+    errors, fit = assignment.errors, assignment.fit
+    if variables.has_outcome and method == "ml":
+        sizes = variables.membership()
+        is_same_sample = variables.weights.sum() > _SAME_SAMPLE * fit.bound.patterns.total
+        if not first_step_uncertainty and sizes.design.shape[1] == 1 and is_same_sample:
+            errors = errors * fit.profile[0][:, None]
+        else:
+            density = Product(density, sizes)
+    return Criterion(density, method, errors, assignment.assigned, variables.shares)
+
+
+def _undefined(summit: Summit, to_params: Array) -> Array:
+    """The directions (params, r) of the reported coefficients in which there is no estimate."""
+    size = len(to_params)
+    changes = (
+        np.abs(to_params @ summit.inverted[:size]) / np.linalg.norm(to_params, axis=1)[:, None]
+    )
+    is_lost = (changes > _MAIN_PART * changes.max(axis=0)).any(axis=1)
+    return np.hstack([summit.undefined[:size], unit_columns(np.linalg.inv(to_params)[:, is_lost])])
+
+
+def _doubts(summit: Summit | None, undefined: list[str], has_scales: bool) -> list[Note]:
+    if summit is None:
+        cause = "Merge sparse levels, or try the other method."
+        if has_scales:
+            cause = 'The outcome may have no variance in one class; method="bch" needs none.'
+        text = f"The third step has no finite maximum, so its estimates are NaN. {cause}"
+        return [Note(text, ConvergenceWarning)]
+    text = (
+        f"The third step has no finite estimate of {listing(map(repr, undefined))}, which is NaN: "
+        "a corrected count is 0 or below, as where a level or an outcome does not occur in some "
+        "class. The other estimates stand. Merge that level, or if it is the reference, take "
+        "another."
+    )
+    return [Note(text, ConvergenceWarning)] if undefined else []
 
 
 def _design_df(fit: Fit, used: Array) -> float | None:
@@ -117,7 +171,7 @@ def _regression(variables: Variables, method: Method) -> _Regression:
 
 
 def _membership_logit(variables: Variables) -> _Regression:
-    density = class_logit(variables.design[:, 0], variables.n_classes)
+    density = Logit(variables.design, None, variables.n_classes)
     equations = [f"{variables.latent}[{t}]" for t in range(1, variables.n_classes)]
     return _Regression(density, "multinomial logit of class", equations, levels=[])
 
@@ -126,12 +180,12 @@ def _linear_regression(variables: Variables, method: Method) -> _Regression:
     name, design, shares = variables.outcome_name, variables.design, variables.shares
     outcome = finite(variables.outcome.to_numpy(float)[variables.used, None], [name])[:, 0]
     # Centred as far as the design can, and scaled, so that zero is a fair start.
-    centre = design.mean(axis=1).T @ shares * (shares @ outcome)
+    centre = design.mean(axis=0) @ shares * (shares @ outcome)
     scale = float(outcome.std())
-    standardized = (outcome - (design @ centre).mean(axis=1)) / scale
-    n_scales = variables.n_classes if method == "ml" else 0
-    density = Normal(design, standardized, n_scales)
-    return _Regression(density, "linear regression", [""], [name], standardization=(centre, scale))
+    if not scale:
+        raise ValueError(f"The outcome {name} is the same in every row that is used.")
+    density = Normal(design, (outcome - centre @ design) / scale, has_scales=method == "ml")
+    return _Regression(density, "linear regression", [""], [name], centre=centre, scale=scale)
 
 
 def _outcome_logit(variables: Variables) -> _Regression:
@@ -140,46 +194,52 @@ def _outcome_logit(variables: Variables) -> _Regression:
     item, codes, notes = answers.finish(variables.used, variables.weights)
     notes = [note for note in notes if "missing-value code" not in note.text]  # said already
     levels = list(item.levels)
-    density = Logit(variables.design, codes.astype(np.intp)[:, None], len(levels))
+    density = Logit(variables.design, codes.astype(np.intp), len(levels))
     equations = [""] if len(levels) == 2 else [f"{name}[T.{level}]" for level in levels[1:]]
     return _Regression(density, f"logit against {name} = {levels[0]}", equations, levels, notes)
 
 
-def _coefficients(
-    fit: Fit, variables: Variables, regression: _Regression, method: Method
-) -> tuple[Array, Array, bool]:
-    """The coefficients in the outcome's units, their covariance, and whether they converged."""
-    density: Density = regression.density
-    if variables.has_outcome and method == "ml":
-        density = Product(density, variables.membership())
-    start = np.zeros(density.size)
-    params, covariance, converged = estimate(fit, density, variables.used, method, start)
-    # Any scales and class sizes come last, and are not reported.
-    size = len(regression.equations) * len(variables.columns)
-    params, covariance = params[:size], covariance[:size, :size]
-    if regression.standardization is not None:
-        centre, scale = regression.standardization
-        params, covariance = centre + scale * params, scale**2 * covariance
-    return params, covariance, converged
+def _bare_logit(fit: Fit, variables: Variables, step: ThreeStep) -> ClassLogit:
+    spec = fit.bound.spec
+    estimates = step.coefficients, step.delta, np.inf
+    return ClassLogit(
+        class_index(spec),
+        class_names(spec),
+        variables.covariates,
+        *estimates,
+        *variables.for_prediction(),
+    )
 
 
 def _class_means(
-    variables: Variables, density: Logit | Normal, params: Array, covariance: Array
-) -> tuple[Array, Array]:
-    """The outcome's means and their delta-method errors, each (levels, classes)."""
-
-    def means(coefficients: Array) -> Array:
-        if isinstance(density, Logit):
-            fitted = np.exp(density.log_shares(coefficients))  # (rows, classes, levels)
-        else:
-            fitted = (variables.design @ coefficients)[:, :, None]
-        return np.tensordot(variables.shares, fitted, 1).T.ravel()
-
-    shape = (-1, variables.n_classes)
+    variables: Variables,
+    regression: _Regression,
+    assignment: Assignment,
+    step: ThreeStep,
+    summit: Summit | None,
+) -> ClassMeans:
+    """The outcome's means, over the same covariates in every class."""
+    density, k, shares = regression.density, variables.n_classes, variables.shares
     with np.errstate(invalid="ignore"):
-        slope = jacobian(means, params)
-        errors = np.sqrt(((slope @ covariance) * slope).sum(axis=1))
-        return means(params).reshape(shape), errors.reshape(shape)
+        values, gradients = density.means(step.coefficients, shares)
+    covariance = step.delta.of(gradients.reshape(values.size, -1))
+    corrected = np.linalg.inv(assignment.errors).T[:, assignment.assigned]
+    class_shares, scales = corrected @ shares, None
+    if isinstance(density, Logit) and density.outcome is not None:
+        values = snapped(values)
+        # A probability held at 0 or 1 would seem certain. It gets the corrected share's variance.
+        level, t = np.nonzero((values == 0) | (values == 1))
+        places = level * k + t
+        residuals = (density.outcome == level[:, None]) - values[level, t, None]
+        covariance[places] = covariance[:, places] = 0
+        if len(places):
+            scores = corrected[t] * residuals / class_shares[t, None]
+            covariance[np.ix_(places, places)] = assignment.variance(scores)
+    elif summit is not None and step.method == "ml":
+        scales = regression.scale * np.exp(summit.params[len(step.names) :][:k])
+    values = np.where(np.isnan(np.diag(covariance)).reshape(values.shape), np.nan, values)
+    sizes = class_shares * step.nobs / assignment.fit.weight_effect
+    return ClassMeans(variables.outcome_name, regression.levels, values, covariance, sizes, scales)
 
 
 def _parameter_names(equations: list[str], columns: list[str]) -> list[str]:

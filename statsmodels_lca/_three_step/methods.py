@@ -4,7 +4,7 @@ from .._base.argument_types import Namespace, Table
 from .._base.notes import one_of, warn
 from .._data.namespace import environment
 from .._fit.public_core import ResultsCore
-from .correction import Method
+from .criterion import Method
 from .estimation import three_step
 from .results import ThreeStepResults
 
@@ -13,7 +13,13 @@ class ThreeStepMethods(ResultsCore):
     """The third step, after a fit that served as the first."""
 
     def three_step(
-        self, formula: str, data: Table, method: Method | None = None, *, eval_env: Namespace = None
+        self,
+        formula: str,
+        data: Table,
+        method: Method | None = None,
+        *,
+        first_step_uncertainty: bool = True,
+        eval_env: Namespace = None,
     ) -> ThreeStepResults:
         """Relate the classes to covariates or to an outcome, corrected for misclassification.
 
@@ -27,16 +33,20 @@ class ThreeStepMethods(ResultsCore):
             holds the items, they must be the fitted answers.
         method : {"ml", "bch"}, optional
             By default "ml" for covariates and "bch" for an outcome: "ml" assumes that a numeric
-            outcome is normal within each class, and "bch" does not.
+            outcome is normal within each class, with a variance of its own, and "bch" does not.
+        first_step_uncertainty : bool
+            Whether the standard errors include it. Mplus's leave it out, and are too small. As
+            there, "ml" then also holds the class sizes, for an outcome without covariates.
         eval_env : optional
             As for `LatentClassLL.from_formula`.
 
         Returns
         -------
         ThreeStepResults
-            Its standard errors include the first step's uncertainty and follow the fit's design.
+            Its standard errors follow the fit's sampling design.
         """
         method = one_of(method, "method", (None, "ml", "bch"))
-        step = three_step(self._fit, formula, data, method, environment(eval_env))
+        uncertain = one_of(first_step_uncertainty, "first_step_uncertainty", (True, False))
+        step = three_step(self._fit, formula, data, method, uncertain, environment(eval_env))
         warn(step.notes)
         return ThreeStepResults(step, bool(self.use_t))

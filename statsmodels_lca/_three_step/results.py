@@ -1,39 +1,59 @@
 """The results of `LatentClassResults.three_step`."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
 import pandas as pd
 from patsy.constraint import linear_constraint
 
 from .._base.argument_types import Hypotheses
 from .._base.arrays import Array
-from .._base.notes import proportion
-from .._fit.intervals import wald_intervals
+from .._membership.logit import ClassLogit
+from .._membership.methods import MembershipMethods
 from .._reporting import summary as summaries
-from .._reporting.labels import multi_index
-from .._reporting.tables import SafeSummary
+from .._reporting.tables import SafeSummary, Table
 from .._reporting.wald import Wald
-from .estimation import ThreeStep
+from .means import OutcomeMethods
+from .step import ThreeStep
 
 
-class ThreeStepResults(Wald):
+def means_table(results: OutcomeMethods, alpha: float) -> Table:
+    """The class means, for a summary."""
+    means = results.class_means(alpha).drop(columns="note", errors="ignore")
+    means.index = [f"{level}, class {t}" for level, t in means.index]
+    return summaries.coefficient_table(means, "By class")
+
+
+class ThreeStepResults(Wald, MembershipMethods, OutcomeMethods):
     """Estimates corrected for misclassification, with statsmodels' usual Wald tests.
 
     Attributes
     ----------
     params : Series
+        NaN for a coefficient that is infinite.
     nobs : float
     method : str
     converged : bool
+    model : object
+        With ``endog_names`` and ``exog_names``, for statsmodels' ``summary_col``.
     """
 
     def __init__(self, step: ThreeStep, use_t: bool) -> None:
         self._step = step
-        self.params = pd.Series(step.params, step.names)
+        self.params = pd.Series(self._values_of(np.eye(len(step.names))), step.names)
         self.nobs, self.method, self.converged = step.nobs, step.method, step.converged
         self.df_resid, self.use_t = step.nobs - len(step.names), use_t
+        outcome = step.first_step[0].latents[0].name if step.means is None else step.means.name
+        self.model = SimpleNamespace(endog_names=outcome, exog_names=list(step.names))
+
+    def _values_of(self, contrasts: Array) -> Array:
+        jacobian, step = contrasts @ self._step.to_params, self._step
+        return np.where(step.delta.is_undefined(jacobian), np.nan, jacobian @ step.coefficients)
 
     def _covariance_of(self, contrasts: Array | None) -> Array:
-        covariance = self._step.covariance
-        return covariance.copy() if contrasts is None else contrasts @ covariance @ contrasts.T
+        to_params = self._step.to_params
+        return self._step.delta.of(to_params if contrasts is None else contrasts @ to_params)
 
     def _linear_system(self, hypotheses: Hypotheses) -> tuple[Array, Array]:
         constraint = linear_constraint(hypotheses, self._step.names)
@@ -43,26 +63,27 @@ class ThreeStepResults(Wald):
     def _df_inference(self) -> float:
         return self.df_resid if self._step.design_df is None else self._step.design_df
 
-    def class_means(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The outcome's mean, or its levels' probabilities, in each class.
+    @property
+    def _df_complete(self) -> float:
+        return self._df_of_tests
 
-        Any other covariates are averaged over, with the same distribution in every class.
-        """
-        if self._step.by_class is None:
-            raise ValueError("Class means need an outcome: a formula such as 'income ~ latent'.")
-        levels, means, errors = self._step.by_class
-        keys = [(level, t) for level in levels for t in range(means.shape[1])]
-        index = multi_index(keys, ["outcome", "class"])
-        means, errors = means.ravel(), errors.ravel()
-        alpha = proportion(alpha, "alpha")
-        critical = self._distribution.isf(alpha / 2)
-        if len(levels) > 1:
-            table = pd.DataFrame(wald_intervals(means, errors, critical), index)
-            return table.drop(columns="note")
-        half_width = critical * errors
-        lower, upper = means - half_width, means + half_width
-        columns = {"estimate": means, "std_err": errors, "lower": lower, "upper": upper}
-        return pd.DataFrame(columns, index)
+    @property
+    def _steps(self) -> list[ThreeStep]:
+        return [self._step]
+
+    @property
+    def _logits(self) -> list[ClassLogit]:
+        step = self._step
+        if step.logit is None:
+            raise ValueError(
+                "This is for covariates of class membership, as in 'latent ~ age'. For an outcome, "
+                "see class_means() and compare_means()."
+            )
+        k, n_columns = len(step.logit.classes), len(step.logit.covariates.names)
+        with_class_0 = np.eye(k * n_columns)[:, n_columns:]
+        coefficients = (with_class_0 @ step.coefficients).reshape(k, n_columns)
+        delta = step.delta.mapped(with_class_0)
+        return [replace(step.logit, coefficients=coefficients, delta=delta, df=self._df_of_tests)]
 
     def summary(self, alpha: float = 0.05) -> SafeSummary:
         """The estimates, and for an outcome its class means."""
@@ -76,11 +97,10 @@ class ThreeStepResults(Wald):
             summaries.facts_table(left, right, "Three-Step Results"),
             summaries.coefficient_table(summaries.coefficient_frame(self, alpha)),
         ]
-        if step.by_class is not None:
-            means = self.class_means(alpha)
-            means.index = [f"{level}, class {t}" for level, t in means.index]
-            tables.append(summaries.coefficient_table(means, "By class"))
+        if step.means is not None:
+            tables.append(means_table(self, alpha))
         notes = [note.text for note in step.notes]
         notes.append(f"{step.formula}: a {step.description}.")
-        notes.append("Standard errors include the uncertainty of the first step.")
+        verb = "include" if step.first_step_uncertainty else "leave out"
+        notes.append(f"Standard errors {verb} the uncertainty of the first step.")
         return summaries.assemble(tables, notes)

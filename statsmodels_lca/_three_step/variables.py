@@ -14,32 +14,27 @@ from .._data.covariates import describe
 from .._data.design import Design, factors_of, finite, right_side_terms
 from .._data.evaluated import Evaluated
 from .._data.expressions import Expression, Scope
+from .._data.reader import Reader
 from .._data.reading import check_finite_inputs
 from .._data.rows import Rows
 from .._data.sample import Selection
 from .._data.tables import is_blank
 from .._fit.fit import Fit
+from .._membership.logit import FittedRows
 from .._specification import formula as formulas
 from .._specification.formula import FormulaError
-from .densities import Logit, class_logit
+from .densities import Logit
 from .matching import fitted_rows
 
 _RANK_TOLERANCE = 1e-10  # a smaller singular value of unit columns is rounding error
-
-
-def _orthonormal(design: Array, weights: Array, names: list[str]) -> tuple[Array, Array]:
-    """`design` (n, classes, columns) made orthonormal, and the map back to its parameters."""
-    flat = design.reshape(-1, design.shape[2])
-    covariates = describe(flat, np.repeat(weights, design.shape[1]), names, [])
-    return covariates.transform(flat)[0].reshape(design.shape), np.linalg.inv(covariates.triangle)
 
 
 class Variables:
     """A third step's variables, on the rows where none is missing.
 
     `used` marks those among the fit's rows, and `weights` and `shares` are (used rows,). `design`
-    is (used rows, classes, columns), with one class only if there is no outcome. It is orthonormal,
-    and `to_params` (columns, columns) takes its coefficients to those of `raw_design`.
+    is (classes, columns, used rows), with one class only if there is no outcome. It is `raw_design`
+    made orthonormal, as `covariates` describes.
     """
 
     def __init__(self, fit: Fit, formula: str, data: Table, env: EvalEnvironment) -> None:
@@ -73,8 +68,12 @@ class Variables:
         self.notes = self._selection.notes() + notes + formulas.idle_subtractions(formula)
         self.weights = fit.bound.sample.row_weights[self.used]
         self.shares = self.weights / self.weights.sum()
-        self.raw_design = finite(matrix[self.used], self.columns)
-        self.design, self.to_params = _orthonormal(self.raw_design, self.weights, self.columns)
+        self.raw_design = finite(matrix[:, self.used], self.columns)  # (classes, rows, columns)
+        flat = self.raw_design.reshape(-1, len(self.columns))
+        self.covariates = describe(flat, np.tile(self.weights, len(matrix)), self.columns, [])
+        self.to_params = np.linalg.inv(self.covariates.triangle)
+        self.design = self.to_params.T @ self.raw_design.transpose(0, 2, 1)
+        self._formula, self._index = formula, fit.bound.sample.index[fit.bound.sample.kept]
 
     def _scope_in_class(self, scope: Scope, t: int) -> Scope:
         """`scope` with every row in class `t`."""
@@ -104,7 +103,7 @@ class Variables:
         return expression
 
     def _read_design(self, terms: list[Term], parsed: list[Expression]) -> tuple[Array, list[Note]]:
-        """The design (fitted rows, classes, columns), as if each row were in each class."""
+        """The design (classes, fitted rows, columns), as if each row were in each class."""
         selection, positions = self._selection, self._positions
         required = list(dict.fromkeys(label for each in parsed for label in each.required))
         missing = self._scope.missing(required, "covariate")
@@ -128,15 +127,28 @@ class Variables:
         design, notes = Design.learn(terms, expressions, values, rows)
         names = design.info.column_names
         self.columns = [name.replace(f"{self.latent}[T.", f"{self.latent}[") for name in names]
-        matrix = design.matrix(values, rows).reshape(copies, len(positions), -1)
-        return matrix.transpose(1, 0, 2), notes
+        self._design = design
+        return design.matrix(values, rows).reshape(copies, len(positions), -1), notes
 
     def membership(self) -> Logit:
         """Class sizes, given those of an outcome's covariates that do not involve the class."""
-        same_in_all_classes = (self.raw_design == self.raw_design[:, :1]).all(axis=(0, 1))
-        shared = self.raw_design[:, 0, same_in_all_classes]
+        same_in_all_classes = (self.raw_design == self.raw_design[:1]).all(axis=(0, 1))
+        shared = self.raw_design[0][:, same_in_all_classes]
         columns = np.column_stack([np.ones(len(shared)), shared])
         unit_columns = columns / np.linalg.norm(columns, axis=0)
         vectors, singular_values, _ = np.linalg.svd(unit_columns, full_matrices=False)
         basis = vectors[:, singular_values > _RANK_TOLERANCE]
-        return class_logit(basis * np.sqrt(len(shared)), self.n_classes)
+        return Logit(
+            np.ascontiguousarray(basis.T[None]) * np.sqrt(len(shared)), None, self.n_classes
+        )
+
+    def for_prediction(self) -> tuple[Reader, FittedRows]:
+        """How to find the covariates of membership in other data, and their values here."""
+        columns = {label: self._scope.column(label, "covariate") for label in self._design.labels}
+        columns = {
+            label: values.iloc[self._positions[self.used]].reset_index(drop=True)
+            for label, values in columns.items()
+            if values.ndim == 1
+        }
+        rows = FittedRows(self.raw_design[0], self.weights, columns, self._index[self.used])
+        return Reader(self._formula, {}, self._design), rows

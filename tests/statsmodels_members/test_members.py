@@ -54,6 +54,7 @@ def test_every_inherited_member_is_right_or_refuses(m2, tmp_path):
         "covjhj": (m2.covjhj, sandwich),
         "df_modelwc": (m2.df_modelwc, 16),
         "f_test": (m2.f_test("y3:y5 = 0").pvalue, stats.f.sf(z[-1] ** 2, 1, 3869 - 16)),
+        "get_prediction": (m2.get_prediction().predicted.iloc[0, 1], 1 / (1 + np.exp(-params[0]))),
         "hessv": (m2.hessv, hessian),
         "llf": (m2.llf, llf),
         "load": (type(m2).load(tmp_path / "saved").params, params),

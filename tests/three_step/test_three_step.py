@@ -1,14 +1,27 @@
 """The three-step model. `examples/calibration.py` measures its coverage at full size."""
 
+import copy
+import pickle
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from patsy import EvalEnvironment
 from scipy.special import expit
-from support import FIVE, ITEMS
+from statsmodels.iolib.summary2 import summary_col
+from statsmodels.tools.numdiff import approx_fprime
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+from support import FIVE, ITEMS, assert_printed, shared
 
 from statsmodels_lca import LatentClassLL
+from statsmodels_lca._three_step.correction import Assignment
+from statsmodels_lca._three_step.criterion import Criterion
+from statsmodels_lca._three_step.densities import Product
+from statsmodels_lca._three_step.estimation import _regression
+from statsmodels_lca._three_step.variables import Variables
 
 
 def sample(n, seed, accuracy=0.75):
@@ -118,3 +131,132 @@ def test_refusals():
             results.three_step(*arguments)
     with pytest.raises(ValueError, match="no covariates"):
         LatentClassLL.from_formula(f"{FIVE} ~ x", data).fit().three_step("income ~ latent", data)
+
+
+@pytest.fixture(scope="module")
+def cheating():
+    data = shared("cheating")
+    return LatentClassLL(data.iloc[:, :4]).fit(), data
+
+
+def test_mplus_on_a_covariate(cheating):
+    results, data = cheating
+    steps = [
+        results.three_step("latent ~ GPA", data, first_step_uncertainty=x) for x in (False, True)
+    ]
+    assert_printed(
+        [steps[0].params.iloc[1], *(each.bse.iloc[1] for each in steps)], "-.698 .255 .368"
+    )
+    assert "leave out" in str(steps[0].summary())
+
+
+def test_mplus_on_an_outcome(cheating):
+    results, data = cheating
+    step = results.three_step("GPA ~ latent", data, "ml", first_step_uncertainty=False)
+    assert_printed(step.class_means()[["estimate", "std_err"]], "2.520 0.082 1.355 0.107")
+    # The exact maximum gives 69.7753, also by a general optimizer; Mplus prints 69.774.
+    assert_printed(step.compare_means()["statistic"], "69.775 69.775")
+
+
+def test_ml_has_a_variance_for_each_class():
+    data = sample(20_000, 0)
+    data["spread"] = (1 + 2 * data["truth"]) * np.random.default_rng(5).normal(size=len(data))
+    means = first_step(data).three_step("spread ~ latent", data, "ml").class_means()
+    assert_allclose(means["std_dev"], [1, 3], rtol=0.03)
+
+
+@pytest.mark.parametrize("method", ["ml", "bch"])
+@pytest.mark.parametrize("formula", ["latent ~ x", "income ~ latent + x", "C(kind) ~ latent + x"])
+def test_derivatives(formula, method):
+    data = sample(300, 4).assign(kind=np.arange(300) % 3)
+    fit = first_step(data)._fit
+    variables = Variables(fit, formula, data, EvalEnvironment.capture())
+    density, assignment = _regression(variables, method).density, Assignment(fit, variables.used)
+    if variables.has_outcome and method == "ml":
+        density = Product(density, variables.membership())
+    criterion = Criterion(density, method, assignment.errors, assignment.assigned, variables.shares)
+    params = np.random.default_rng(0).normal(0, 0.3, density.size)
+    found = criterion.derivatives(params)
+
+    def slopes(at, function):
+        return approx_fprime(at, function, 1e-6, centered=True)
+
+    def with_errors(flat):
+        return replace(criterion, errors=flat.reshape(2, 2)).derivatives(params).gradient
+
+    assert_allclose(found.gradient, slopes(params, criterion.value), atol=1e-7)
+    hessian = slopes(params, lambda at: criterion.derivatives(at).gradient)
+    assert_allclose(found.information, -hessian, atol=1e-7)
+    assert_allclose(found.by_errors, slopes(assignment.errors.ravel(), with_errors), atol=1e-7)
+
+
+@pytest.mark.parametrize("method", ["ml", "bch"])
+@pytest.mark.parametrize("n", [900, 15_000])
+def test_a_rare_level_costs_only_its_own_coefficient(method, n):
+    data = sample(n, 0)
+    data["g"] = np.where(data.index.isin(data.index[data[ITEMS].sum(axis=1) == 0][:4]), "odd", "a")
+    results = first_step(data)
+    with pytest.warns(ConvergenceWarning, match=r"estimate of 'latent\[1\]:g\[T.odd\]', which"):
+        step = results.three_step("latent ~ x + g", data, method)
+    without = results.three_step(
+        "latent ~ x", data.assign(x=data["x"].mask(data["g"] == "odd")), method
+    )
+    assert step.converged
+    assert np.isnan([step.params.iloc[1], step.bse.iloc[1]]).all()
+    assert_allclose([step.params.dropna(), step.bse.dropna()], [without.params, without.bse], 1e-4)
+    with pytest.warns(ConvergenceWarning):  # as the reference it takes others with it
+        other = results.three_step("latent ~ x + C(g, Treatment('odd'))", data, method)
+    assert other.t_test([1, 1, 0]).effect == pytest.approx(without.params.iloc[0], rel=1e-4)
+
+
+@pytest.mark.parametrize("method", ["ml", "bch"])
+def test_an_outcome_that_one_class_never_has(method):
+    data = sample(1200, 0, 0.85)
+    data["event"] = (data[ITEMS].sum(axis=1) >= 4) & (data.index % 2 == 0)
+    with pytest.warns(ConvergenceWarning, match="'latent\\[1\\]'"):
+        step = first_step(data).three_step("event ~ latent + x", data, method)
+    means = step.class_means().loc[True]
+    assert means.loc[0, ["estimate", "lower", "note"]].tolist() == [0, 0, "on the boundary"]
+    assert 0.004 < means.loc[0, "upper"] < 0.02
+    assert 0.3 < means.loc[1, "lower"] < means.loc[1, "upper"] < 0.6
+    assert step.bse["x"] < 0.3
+    assert step.compare_means().loc["overall", "pvalue"] < 1e-10
+
+
+def test_an_outcome_without_variance_in_a_class():
+    data = sample(1200, 0)
+    data["amount"] = data["wealth"] * data["truth"]
+    with pytest.warns(ConvergenceWarning, match="no variance in one class"):
+        step = first_step(data).three_step("amount ~ latent", data, "ml")
+    assert not step.converged
+    assert step.class_means()["estimate"].isna().all()
+
+
+def test_compare_means_is_the_wald_test():
+    data = sample(3000, 0).assign(kind=lambda data: np.arange(3000) % 3)
+    results = first_step(data)
+    step = results.three_step("income ~ latent + x", data)
+    row = step.compare_means().loc["1 - 0"]
+    wanted = [step.params["latent[1]"], step.bse["latent[1]"], step.tvalues["latent[1]"] ** 2]
+    assert row[["difference", "std_err", "statistic"]].tolist() == pytest.approx(wanted)
+    step = results.three_step("C(kind) ~ latent", data)
+    row, test = step.compare_means().loc["overall"], step.wald_test(np.eye(4)[[1, 3]])
+    assert (row["statistic"], row["df"]) == (pytest.approx(test.statistic, rel=0.02), 2)
+    step.use_t = True
+    assert step.compare_means()["df_denom"].eq(2996).all()
+    for each in (step, results.three_step("vote ~ latent", data)):
+        drawn = each.plot_class_means(class_names=["low", "high"]).axes[0]
+        assert drawn.lines[-1].get_ydata()[-1] == each.class_means()["estimate"].iloc[-1]
+    with pytest.raises(ValueError, match="class_means"):
+        step.odds_ratios()
+
+
+def test_summary_col_and_pickle():
+    data = sample(500, 0)
+    results = first_step(data)
+    steps = [results.three_step(f, data) for f in ("latent ~ center(x)", "income ~ latent")]
+    text = str(summary_col([*steps, results], stars=True, info_dict={"N": lambda own: own.nobs}))
+    assert f"{steps[0].params.iloc[1]:.4f}***" in text
+    assert "income" in text
+    for again in (pickle.loads(pickle.dumps(steps[0])), copy.deepcopy(steps[0])):
+        assert_allclose(again.get_prediction(data[:3]).se, steps[0].get_prediction().se[:3])

@@ -1,0 +1,93 @@
+"""Rubin's rules for estimates from m imputed data sets. A single one passes unchanged."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special, stats
+
+from .._base.arrays import Array
+
+_NORMAL_DF = 1e10  # a t distribution with this many is the normal one
+
+
+@dataclass(frozen=True)
+class Combined:
+    """k estimates, each with a t distribution; the arrays are (k,)."""
+
+    values: Array
+    errors: Array
+    df: Array
+    between_share: Array  # of each variance
+
+    def critical(self, alpha: float) -> Array:
+        """The standard errors on either side of an interval."""
+        return -special.stdtrit(
+            np.nan_to_num(self.df, nan=_NORMAL_DF, posinf=_NORMAL_DF), alpha / 2
+        )
+
+    def limits(self, alpha: float) -> Array:
+        """The intervals, shape (2, k)."""
+        return self.values + np.array([[-1], [1]]) * self.critical(alpha) * self.errors
+
+    @property
+    def tvalues(self) -> Array:
+        """The estimates over their standard errors; NaN for a fixed one."""
+        return self.values / np.where(self.errors > 0, self.errors, np.nan)
+
+    @property
+    def pvalues(self) -> Array:
+        """Two-sided."""
+        return 2 * special.stdtr(np.minimum(self.df, _NORMAL_DF), -np.abs(self.tvalues))
+
+
+def combine(values: Sequence[Array], variances: Sequence[Array], df: float) -> Combined:
+    """Pool m sets of `values` (k,). `df` is that of complete data, and infinite for z tests.
+
+    The degrees of freedom are Barnard and Rubin's (1999).
+    """
+    m, mean, within = len(values), np.mean(values, axis=0), np.mean(variances, axis=0)
+    if m == 1:
+        return Combined(mean, np.sqrt(within), np.full(len(mean), df), np.zeros(len(mean)))
+    between = (1 + 1 / m) * np.var(values, axis=0, ddof=1)
+    total = within + between
+    with np.errstate(all="ignore"):
+        share = np.where(total == 0, 0, between / total)
+        inverse_df = share**2 / (m - 1)
+        if np.isfinite(df):
+            inverse_df += (df + 3) / ((df + 1) * df * (1 - share))
+        return Combined(mean, np.sqrt(total), 1 / inverse_df, share)
+
+
+def total_covariance(values: Sequence[Array], covariances: Sequence[Array]) -> Array:
+    """The covariance (k, k) of the mean of m sets of `values` (k,)."""
+    m, within = len(values), np.mean(covariances, axis=0)
+    return within + (1 + 1 / m) * np.cov(np.transpose(values)) if m > 1 else within
+
+
+def joint_test(
+    values: Sequence[Array], covariances: Sequence[Array], df: float
+) -> tuple[float, int, float, float]:
+    """That all k `values` are zero: F, its two degrees of freedom, and the p-value.
+
+    With several imputations it is D1 of Li, Raghunathan and Rubin (1991).
+    """
+    m, mean, within = len(values), np.mean(values, axis=0), np.mean(covariances, axis=0)
+    scale = np.sqrt(np.diag(within))
+    if not (np.isfinite(within).all() and np.isfinite(mean).all() and scale.any()):
+        return np.nan, len(mean), df, np.nan
+    scale = np.outer(*[np.where(scale > 0, scale, 1)] * 2)
+    inverse = np.linalg.pinv(within / scale, 1e-10, hermitian=True) / scale
+    k = round(float((inverse * within).sum()))
+    increase = float((inverse * total_covariance(values, covariances)).sum()) / k - 1
+    statistic = float(mean @ inverse @ mean) / (k * (1 + increase))
+    if k == 1:
+        along = np.linalg.eigh(within)[1][:, -1:]
+        variances = [(along.T @ each @ along)[0] for each in covariances]
+        df = float(combine([each @ along for each in values], variances, df).df[0])
+    elif m > 1 and increase > 0:
+        t = k * (m - 1)
+        few = t * (1 + 1 / k) * (1 + 1 / increase) ** 2 / 2
+        df = min(df, 4 + (t - 4) * (1 + (1 - 2 / t) / increase) ** 2 if t > 4 else few)
+    pvalue = stats.chi2.sf(k * statistic, k) if df > _NORMAL_DF else stats.f.sf(statistic, k, df)
+    return statistic, k, df, float(pvalue)

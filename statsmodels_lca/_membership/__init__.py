@@ -1,0 +1,1 @@
+"""What covariates do to class membership: odds ratios, marginal effects, predictions."""

@@ -1,0 +1,93 @@
+"""The multinomial logit of class membership, whether a fit or a third step estimated it."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._base.arrays import Array, dense
+from .._data.reader import Reader
+from .._fit.public_core import ResultsCore
+from .._inference.covariance import Delta
+from .._reporting.labels import class_index, class_names
+from .._specification.covariates import Covariates
+
+
+@dataclass(frozen=True)
+class FittedRows:
+    """The n rows that a logit was fitted to."""
+
+    design: Array  # (n, k) as the user gave it
+    weights: Array  # (n,)
+    columns: dict[Hashable, pd.Series]  # behind the design, (n,) each
+    index: pd.Index
+
+
+@dataclass(frozen=True)
+class ClassLogit:
+    """P(t | x) is proportional to exp(x' b_t), for a design x of k columns."""
+
+    classes: pd.Index
+    class_names: list[str]
+    covariates: Covariates
+    coefficients: Array  # (classes, k) on the orthonormal design
+    delta: Delta  # of the same, flattened
+    df: float  # of t tests; infinite for z tests
+    reader: Reader
+    stored_rows: FittedRows | None  # None once the data are removed
+
+    @property
+    def rows(self) -> FittedRows:
+        """The rows of the fit."""
+        if self.stored_rows is None:
+            raise ValueError(
+                "This needs the data, which remove_data() has removed. get_prediction(data) and "
+                "odds_ratios() work without them."
+            )
+        return self.stored_rows
+
+    @property
+    def to_user(self) -> Array:
+        """The matrix (k, k) that takes a class's coefficients to those of the user's design."""
+        return np.linalg.inv(self.covariates.triangle)
+
+    @property
+    def slopes(self) -> list[int]:
+        """The design's columns, less any constant."""
+        columns = [c for c in range(len(self.covariates.names)) if c != self.covariates.intercept]
+        if not columns or len(self.classes) == 1:
+            raise ValueError(
+                "This needs two or more classes and covariates of their membership. Put them right "
+                "of '~' in the formula, or use three_step('latent ~ ...')."
+            )
+        return columns
+
+    def probabilities(self, design: Array, coefficients: Array | None = None) -> Array:
+        """(classes, n) for the user's `design` (n, k). Other `coefficients` may be complex."""
+        given = self.coefficients if coefficients is None else coefficients
+        logits = given @ self.to_user.T @ design.T
+        odds = np.exp(logits - logits.real.max(axis=0))
+        return odds / odds.sum(axis=0)
+
+
+def logit_of(results: ResultsCore, df: float) -> ClassLogit:
+    """The membership part of a fit."""
+    bound, estimates = results._bound, results._estimates
+    spec, structure, sample = bound.spec, bound.structure, bound.stored_sample
+    places = np.arange(structure.size).reshape(structure.n_classes, -1)[:, : structure.k_membership]
+    of_params = dense(bound.space.from_params[places.ravel()])
+    rows = None
+    if sample is not None:
+        design = sample.design[sample.patterns.profile[sample.pattern]]
+        rows = FittedRows(design, sample.row_weights, sample.columns, sample.index[sample.kept])
+    return ClassLogit(
+        classes=class_index(spec),
+        class_names=class_names(spec),
+        covariates=spec.covariates,
+        coefficients=(of_params @ estimates.params).reshape(places.shape),
+        delta=Delta(*estimates.covariance).mapped(of_params),
+        df=df,
+        reader=bound.reader,
+        stored_rows=rows,
+    )

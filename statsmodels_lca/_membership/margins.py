@@ -1,0 +1,199 @@
+"""Marginal effects of the design's columns on the class probabilities."""
+
+import numbers
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from statsmodels.stats.weightstats import DescrStatsW
+from statsmodels.tools.numdiff import approx_fprime_cs
+from statsmodels.tools.sm_exceptions import SpecificationWarning
+
+from .._base.arrays import Array, distinct_values
+from .._base.notes import Note, listing, proportion, suggestion
+from .._inference.rubin import combine, total_covariance
+from .._reporting import summary as summaries
+from .._reporting.labels import multi_index
+from .._reporting.tables import SafeSummary
+from .logit import ClassLogit
+
+AT = ("overall", "mean", "median", "zero")
+# Each method, with statsmodels' heading for it.
+METHODS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `get_margeff`."""
+
+    at: str
+    method: str
+    atexog: Mapping[int | str, float]
+    dummy: bool
+    count: bool
+
+
+def _column_number(logit: ClassLogit, key: int | str) -> int:
+    names = logit.covariates.names
+    if key in names:
+        return names.index(key)
+    if isinstance(key, numbers.Integral) and 0 <= key < len(names):
+        return int(key)
+    raise ValueError(f"atexog: there is no column {key!r}. {suggestion(key, names, 'columns')}")
+
+
+def _where(logit: ClassLogit, request: Request) -> tuple[Array, Array]:
+    """The rows (n, k) at which effects are taken, and their shares (n,)."""
+    design, weights = logit.rows.design.copy(), logit.rows.weights
+    if request.at == "mean":
+        design = np.average(design, axis=0, weights=weights)[None]
+    elif request.at == "median":
+        medians = [DescrStatsW(each, weights).quantile(0.5, False)[0] for each in design.T]
+        design = np.array([medians])
+    elif request.at == "zero":
+        design = np.array([np.arange(design.shape[1]) == logit.covariates.intercept], float)
+    for key, value in request.atexog.items():
+        if not isinstance(value, numbers.Real) or not np.isfinite(float(value)):
+            raise ValueError(f"atexog: {key!r} must be set to one finite number, not {value!r}.")
+        design[:, _column_number(logit, key)] = value
+    first, row = distinct_values(design.T)
+    shares = np.bincount(row, weights if request.at == "overall" else None)
+    return design[first], shares / shares.sum()
+
+
+def _steps(logit: ClassLogit, request: Request) -> dict[int, list[int] | None]:
+    """The columns whose effect is a difference: a dummy's with its factor's dummies, or a count."""
+    design, info = logit.rows.design, logit.reader.design and logit.reader.design.info
+    is_dummy = np.isin(design, (0, 1)).min(axis=0)
+    is_count = (design % 1 == 0).all(axis=0) & (design >= 0).all(axis=0) & ~is_dummy
+    together = (
+        [list(range(each.start, each.stop)) for each in info.term_slices.values()] if info else []
+    )
+    steps: dict[int, list[int] | None] = {}
+    for column in logit.slopes:
+        if request.dummy and is_dummy[column]:
+            rivals = next((each for each in together if column in each), [column])
+            exclusive = is_dummy[rivals].all() and design[:, rivals].sum(axis=1).max() == 1
+            steps[column] = rivals if exclusive else [column]
+        elif request.count and is_count[column]:
+            steps[column] = None
+    return steps
+
+
+def _effects(
+    logit: ClassLogit,
+    method: str,
+    where: tuple[Array, Array],
+    steps: dict[int, list[int] | None],
+    flat: Array,
+) -> Array:
+    """The effects (classes x slopes,) at the coefficients `flat`.
+
+    dP_t / dx = P_t (b_t - the mean of b over the classes).
+    """
+    (design, shares), coefficients = where, flat.reshape(logit.coefficients.shape)
+    probabilities, slopes = (
+        logit.probabilities(design, coefficients),
+        coefficients @ logit.to_user.T,
+    )
+    weights = shares * (probabilities if method.startswith("dy") else np.ones_like(probabilities))
+    scales = design if method.endswith("ex") else np.ones_like(design)
+    effects = slopes * (weights @ scales) - weights @ (scales * (probabilities.T @ slopes))
+
+    def mean_at(rows: Array) -> Array:
+        values = logit.probabilities(rows, coefficients)
+        return (values if method.startswith("dy") else np.log(values + 1e-300)) @ shares
+
+    for column, rivals in steps.items():
+        unit = np.arange(design.shape[1]) == column
+        low = design - unit if rivals is None else design * ~np.isin(range(len(unit)), rivals)
+        span = 2 if rivals is None else 1
+        effects[:, column] = (mean_at(low + span * unit) - mean_at(low)) / span
+    return effects[:, logit.slopes].ravel()
+
+
+def shared_variable_notes(logit: ClassLogit) -> list[Note]:
+    """A warning if a variable cannot move one column of the design and leave the others."""
+    design = logit.reader.design
+    if design is None:
+        return []
+    uses: Counter[object] = Counter()
+    for term in design.info.terms:
+        for factor in term.factors:
+            n_columns = design.info.factor_infos[factor].num_columns or 1
+            uses.update(dict.fromkeys(design.expressions[factor.name()].labels, n_columns))
+    shared = [repr(label) for label, n in uses.items() if n > 1]
+    text = (
+        f"{listing(shared)} enters several columns of the design. As in statsmodels, each column's "
+        "effect holds the others fixed, so none is the variable's own. For that, compare "
+        "get_prediction() at two of its values, or see plot_membership()."
+    )
+    return [Note(text, SpecificationWarning)] if shared else []
+
+
+class MarginalEffects:
+    """What `get_margeff` gives. Each attribute is a DataFrame of covariate by class.
+
+    Attributes
+    ----------
+    margeff, margeff_se, tvalues, pvalues : DataFrame
+        NaN where a coefficient behind the effect is infinite or not identified.
+    margeff_cov : DataFrame
+        In the order of `summary_frame`.
+    """
+
+    def __init__(self, logits: Sequence[ClassLogit], request: Request) -> None:
+        values, covariances = [], []
+        for logit in logits:
+            where, steps = _where(logit, request), _steps(logit, request)
+            effects = partial(_effects, logit, request.method, where, steps)
+            flat = logit.coefficients.ravel()
+            covariances.append(logit.delta.of(approx_fprime_cs(flat, effects, 1e-30)))
+            values.append(np.where(np.isnan(np.diag(covariances[-1])), np.nan, effects(flat)))
+        first = logits[0]
+        self._pooled = combine(values, [np.abs(np.diag(each)) for each in covariances], first.df)
+        self._request, self._class_names = request, first.class_names
+        self._notes = shared_variable_notes(first)
+        self._letter = "z" if len(logits) == 1 and np.isinf(first.df) else "t"
+        names = [first.covariates.names[column] for column in first.slopes]
+        keys = [(t, name) for t in first.classes for name in names]
+        self._index = multi_index(keys, ["class", "covariate"])
+        pooled = self._pooled
+        self.margeff, self.margeff_se, self.tvalues, self.pvalues = (
+            pd.DataFrame(each.reshape(-1, len(names)).T, names, first.classes, copy=True)
+            for each in (pooled.values, pooled.errors, pooled.tvalues, pooled.pvalues)
+        )
+        covariance = total_covariance(values, covariances)
+        self.margeff_cov = pd.DataFrame(covariance, self._index, self._index)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Wald intervals, by class and covariate."""
+        return pd.DataFrame(self._pooled.limits(proportion(alpha, "alpha")).T, self._index)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """A row for each class and covariate, with statsmodels' own column names."""
+        pooled, (lower, upper) = self._pooled, self._pooled.limits(proportion(alpha, "alpha"))
+        columns = {
+            METHODS[self._request.method]: pooled.values,
+            "Std. Err.": pooled.errors,
+            "z": pooled.tvalues,
+            "Pr(>|z|)": pooled.pvalues,
+            "Conf. Int. Low": lower,
+            "Cont. Int. Hi.": upper,
+        }
+        return pd.DataFrame(columns, self._index)
+
+    def summary(self, alpha: float = 0.05) -> SafeSummary:
+        """A table for each class."""
+        request, frame = self._request, self.summary_frame(alpha)
+        frame.columns = summaries.coefficient_headers(self._letter, alpha, frame.columns[0])
+        facts = {"Method": request.method}, {"At": request.at}
+        tables = [summaries.facts_table(*facts, "Marginal Effects on Class Membership")]
+        size = len(self.margeff)
+        for t, name in enumerate(self._class_names):
+            rows = frame.iloc[t * size : (t + 1) * size].droplevel("class")
+            tables.append(summaries.coefficient_table(rows, name))
+        return summaries.assemble(tables, [note.text for note in self._notes])

@@ -1,0 +1,44 @@
+"""Odds ratios of each class against a reference."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from .._base.notes import listing
+from .._inference.rubin import combine
+from .._reporting.labels import multi_index
+from .logit import ClassLogit
+
+
+def odds_ratios(logits: Sequence[ClassLogit], reference: Hashable, alpha: float) -> pd.DataFrame:
+    """A row for each other class and covariate, pooled over `logits`."""
+    first, classes = logits[0], list(logits[0].classes)
+    if isinstance(reference, bool) or reference not in classes:
+        raise ValueError(
+            f"reference must be one of the classes {listing(classes)}, not {reference!r}."
+        )
+    base, each_class = classes.index(reference), np.eye(len(classes))
+    others = [t for t in range(len(classes)) if t != base]
+    values, variances = [], []
+    for logit in logits:
+        jacobian = np.kron(each_class[others] - each_class[base], logit.to_user[logit.slopes])
+        variances.append(logit.delta.variances(jacobian))
+        values.append(
+            np.where(np.isnan(variances[-1]), np.nan, jacobian @ logit.coefficients.ravel())
+        )
+    pooled = combine(values, variances, first.df)
+    with np.errstate(over="ignore"):
+        ratios, (lower, upper) = np.exp(pooled.values), np.exp(pooled.limits(alpha))
+    reasons = ["infinite or not identified", "fixed"]
+    columns = {
+        "odds_ratio": ratios,
+        "lower": lower,
+        "upper": upper,
+        "coef": pooled.values,
+        "std_err": pooled.errors,
+        "pvalue": pooled.pvalues,
+        "note": np.select([np.isnan(ratios), pooled.errors == 0], reasons, "").astype(object),
+    }
+    keys = [(classes[t], first.covariates.names[c]) for t in others for c in first.slopes]
+    return pd.DataFrame(columns, multi_index(keys, ["class", "covariate"]))

@@ -1,0 +1,153 @@
+"""Class probabilities given the covariates, with intervals on the logit scale."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+from patsy import EvalEnvironment
+from scipy.special import expit, logsumexp, softmax
+
+from .._base.argument_types import Table
+from .._base.arrays import Array, chunks, distinct_values
+from .._base.notes import listing, proportion, suggestion, warn
+from .._data.design import finite
+from .._data.reader import numeric, with_fallback
+from .._inference.rubin import Combined, combine
+from .logit import ClassLogit
+
+_FEW_VALUES = 10  # of a numeric covariate, that are each shown
+_GRID = 41  # points over the range of one with more
+
+
+def _design_of(
+    logit: ClassLogit, data: Table | None, env: EvalEnvironment
+) -> tuple[Array, pd.Index]:
+    """The design (rows, k) of `data`, NaN where a covariate is missing, and its index."""
+    if data is None:
+        return logit.rows.design, logit.rows.index
+    reader, covariates = with_fallback(logit.reader, env), logit.covariates
+    if reader.formula is None:
+        table = reader.exog_table(data, covariates)
+        return finite(numeric(table), covariates.names), table.index
+    frame = reader.rows_of(data, ()).frame
+    warn(reader.row_notes(frame, None, design=True))
+    return reader.matrix(frame, covariates), frame.index
+
+
+def _log_odds(logit: ClassLogit, design: Array) -> tuple[Array, Array]:
+    """The log odds of each class against all others, and their variances: each (rows, classes)."""
+    orthonormal = design @ logit.to_user
+    logits = orthonormal @ logit.coefficients.T
+    values, variances = np.empty((2, *logits.shape))
+    for t, is_own in enumerate(np.eye(len(logit.classes), dtype=bool)):
+        others = np.where(is_own, -np.inf, logits)
+        values[:, t] = logits[:, t] - logsumexp(others, axis=1)
+        by_logit = is_own - softmax(others, axis=1)
+        for rows in chunks(len(design), logit.coefficients.size):
+            jacobian = by_logit[rows, :, None] * orthonormal[rows, None]
+            variances[rows, t] = logit.delta.variances(jacobian.reshape(len(jacobian), -1))
+    return values, variances
+
+
+class Prediction:
+    """What `get_prediction` gives.
+
+    Attributes
+    ----------
+    predicted, se : DataFrame
+        The probabilities and their standard errors, of row by class. Both are NaN where a covariate
+        is missing, and the second where a coefficient is infinite or not identified.
+    """
+
+    def __init__(
+        self, logits: Sequence[ClassLogit], data: Table | None, env: EvalEnvironment
+    ) -> None:
+        if len(logits[0].classes) == 1:
+            raise ValueError("With one class there is nothing to predict. Fit two or more.")
+        if data is None and len(logits) > 1:
+            raise ValueError(
+                "The imputations differ in their covariates. Pass the data to predict."
+            )
+        probabilities, values, variances = [], [], []
+        for logit in logits:
+            design, index = _design_of(logit, data, env)
+            with np.errstate(invalid="ignore"):
+                value, variance = _log_odds(logit, design)
+                probabilities.append(logit.probabilities(design).T)
+            values.append(value.ravel())
+            variances.append(variance.ravel())
+        self._pooled = combine(values, variances, logits[0].df)
+        self.predicted = pd.DataFrame(np.mean(probabilities, axis=0), index, logits[0].classes)
+        slope = self.predicted * (1 - self.predicted)
+        self.se = slope * self._pooled.errors.reshape(slope.shape)
+
+    @property
+    def _index(self) -> pd.MultiIndex:
+        rows, classes = self.predicted.index, self.predicted.columns
+        by_row = [rows.get_level_values(n).repeat(len(classes)) for n in range(rows.nlevels)]
+        by_class = classes.to_flat_index().take(np.tile(np.arange(len(classes)), len(rows)))
+        return pd.MultiIndex.from_arrays([*by_row, by_class], names=[*rows.names, "class"])
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Intervals inside [0, 1], by row and class."""
+        return pd.DataFrame(expit(self._pooled.limits(proportion(alpha, "alpha"))).T, self._index)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """``predicted``, ``se``, ``ci_lower`` and ``ci_upper``, by row and class."""
+        table = self.conf_int(alpha).set_axis(["ci_lower", "ci_upper"], axis=1)
+        table.insert(0, "predicted", self.predicted.to_numpy().ravel())
+        table.insert(1, "se", self.se.to_numpy().ravel())
+        return table
+
+
+def values_of(logit: ClassLogit, label: Hashable) -> tuple[pd.Series, bool]:
+    """The values at which to show the covariate `label`, and whether they stand for a range."""
+    columns, design = logit.rows.columns, logit.reader.design
+    if label not in columns:
+        known = suggestion(label, columns, "covariates") if columns else "The model has none."
+        raise ValueError(f"{label!r} is not a column behind the covariates. {known}")
+    reading = design.expressions.values() if design else []
+    if others := [each.factor.code for each in reading if not each.row_wise]:
+        raise ValueError(
+            f"{listing(others)} is not computed row by row, so it has no value at other "
+            "covariates. Compute the column before fitting."
+        )
+    values = columns[label].dropna().drop_duplicates()
+    values = values.sort_values(
+        key=(lambda each: each.map(str)) if values.dtype == object else None
+    )
+    is_factor = design is not None and any(
+        info.type == "categorical" and label in design.expressions[factor.name()].labels
+        for factor, info in design.info.factor_infos.items()
+    )
+    if values.dtype.kind not in "iuf" or len(values) == 2:
+        return values, False
+    if len(values) <= _FEW_VALUES or is_factor:
+        return values, not is_factor or len(values) > _FEW_VALUES
+    return pd.Series(np.linspace(values.iloc[0], values.iloc[-1], _GRID)), True
+
+
+def margins_over(
+    logits: Sequence[ClassLogit], label: Hashable, values: pd.Series, env: EvalEnvironment
+) -> Combined:
+    """The mean class probabilities (values x classes,), were `label` set to each of `values`."""
+    means, variances = [], []
+    for logit in logits:
+        frame, reader = pd.DataFrame(logit.rows.columns), with_fallback(logit.reader, env)
+        others = [pd.factorize(frame[other])[0] for other in frame if other != label]
+        first, row = distinct_values(np.array([np.zeros(len(frame)), *others]))
+        frame = frame.iloc[first].reset_index(drop=True)
+        shares = np.bincount(row, logit.rows.weights) / logit.rows.weights.sum()
+        found, jacobians = [], []
+        for place in range(len(values)):
+            frame[label] = values.iloc[[place] * len(frame)].reset_index(drop=True)
+            design = reader.matrix(frame, logit.covariates)
+            probabilities = logit.probabilities(design)
+            changes = (np.eye(len(probabilities))[:, :, None] - probabilities) * probabilities[
+                :, None
+            ]
+            found.append(probabilities @ shares)
+            jacobians.append((changes * shares @ design @ logit.to_user).reshape(len(changes), -1))
+        means.append(np.concatenate(found))
+        variances.append(logit.delta.variances(np.vstack(jacobians)))
+    return combine(means, variances, logits[0].df)

@@ -1,0 +1,113 @@
+"""What a third step maximizes, and its derivatives.
+
+Each row is assigned its likeliest class, w. With D[t, w] = P(assigned w | class t), the ML method
+maximizes sum log sum_t D[t, w] f_t, and the BCH method sum_t D^-1[w, t] log f_t, where f_t is the
+density of the row's outcome, or of its class given its covariates.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._base.arrays import Array, chunks
+from .densities import Density, Terms
+
+Method: TypeAlias = Literal["ml", "bch"]
+
+_CHUNK_ELEMENTS = 2**17  # of the scores, which then stay in the processor's cache
+_VANISHED = np.log(1e-6)
+
+
+class Derivatives(NamedTuple):
+    """A criterion at some parameters."""
+
+    value: float
+    gradient: Array  # (size,)
+    information: Array  # (size, size) minus the Hessian
+    # What complete data would tell, which is positive, and zero only along a boundary.
+    geometry: Array  # (size, size)
+    scores: Array  # (size, n) each row's
+    by_errors: Array  # (size, classes^2) the gradient's derivatives in D
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """A weighted mean over every `stride`th of n rows."""
+
+    density: Density
+    method: Method
+    errors: Array  # D
+    assigned: Array  # (n,)
+    shares: Array  # (n,) weights that sum to one
+    kept: Array | None = None  # (classes, n) the terms of BCH that count; None for all
+    stride: int = 1
+
+    def chunks(self) -> Iterator[slice]:
+        """The rows, a few at a time."""
+        cost = len(self.errors) * self.density.size
+        for part in chunks(len(self.shares), cost, max(_CHUNK_ELEMENTS, 256 * cost) * self.stride):
+            yield slice(part.start, part.stop, self.stride)
+
+    def _weighted(self, terms: Terms, rows: slice) -> tuple[Array, Array, Array]:
+        """Each row's value (n,); each class's weight in it, and that over D, (classes, n) each."""
+        assigned = self.assigned[rows]
+        if self.method == "bch":
+            kept = np.ones_like(terms.log) if self.kept is None else self.kept[:, rows]
+            weights = np.linalg.inv(self.errors).T[:, assigned] * kept
+            return (weights * terms.log).sum(axis=0), weights, kept
+        highest = terms.log.max(axis=0)
+        ratios, chances = np.exp(terms.log - highest), self.errors[:, assigned]
+        total = (ratios * chances).sum(axis=0) + 1e-300
+        ratios /= total
+        return highest + np.log(total), ratios * chances, ratios
+
+    def value(self, params: Array) -> float:
+        """The criterion."""
+        return self.stride * sum(
+            self._weighted(self.density.at(params, rows), rows)[0] @ self.shares[rows]
+            for rows in self.chunks()
+        )
+
+    def reach(self, params: Array, step: Array) -> float:
+        """See `Density`."""
+        return max(self.density.reach(params, step, rows) for rows in self.chunks())
+
+    def derivatives(self, params: Array) -> Derivatives:
+        """Everything that one pass over the rows gives."""
+        k, size, is_ml = len(self.errors), self.density.size, self.method == "ml"
+        value, scores = 0.0, np.zeros((size, len(self.shares)))
+        information, geometry = np.zeros((2, size, size))
+        sums = np.zeros((k, size, k))  # over the rows of each assigned class, the last axis
+        for rows in self.chunks():
+            terms, shares = self.density.at(params, rows), self.shares[rows] * self.stride
+            by_row, weights, factors = self._weighted(terms, rows)
+            by_class = terms.scores()
+            scores[:, rows] = mean = np.einsum("tsn,tn->sn", by_class, weights)
+            value += by_row @ shares
+            information += terms.information(weights * shares, expected=False)
+            geometry += terms.information(np.abs(weights) * shares, expected=True)
+            is_assigned = self.assigned[rows, None] == np.arange(k)
+            if is_ml:
+                by_class -= mean
+            sums += by_class @ ((factors * shares)[:, :, None] * is_assigned)
+            if is_ml:  # what is lost by not knowing the class
+                by_class *= np.sqrt(weights * shares)[:, None]
+                information -= sum(each @ each.T for each in by_class)
+        by_errors = sums.transpose(1, 0, 2)
+        if not is_ml:
+            inverse = np.linalg.inv(self.errors)
+            by_errors = -np.einsum("wa,bt,tsw->sab", inverse, inverse, sums)
+        gradient = scores @ self.shares * self.stride
+        return Derivatives(
+            value, gradient, information, geometry, scores, by_errors.reshape(size, -1)
+        )
+
+    def without_vanished(self, params: Array) -> "Criterion":
+        """BCH without the terms whose probability has gone to zero.
+
+        Their corrected count is negative, so they would gain without end, and pull at the rest.
+        """
+        log = np.hstack([self.density.at(params, rows).log for rows in self.chunks()])
+        return replace(self, kept=(log > _VANISHED) * 1.0)

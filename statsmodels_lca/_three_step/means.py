@@ -1,0 +1,152 @@
+"""An outcome's class means: their table, their tests and their picture; pooled if several."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from .._base.notes import proportion
+from .._fit.intervals import wald_intervals
+from .._inference.rubin import combine, joint_test
+from .._reporting import plots
+from .._reporting.labels import class_names as default_names
+from .._reporting.labels import multi_index
+from .step import ClassMeans, ThreeStep
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def _table(means: Sequence[ClassMeans], df: float, alpha: float) -> pd.DataFrame:
+    first = means[0]
+    values, variances = zip(
+        *((each.values.ravel(), np.abs(np.diag(each.covariance))) for each in means), strict=True
+    )
+    pooled = combine(values, variances, df)
+    keys = [(level, t) for level in first.levels for t in range(len(first.sizes))]
+    index = multi_index(keys, ["outcome", "class"])
+    if len(first.levels) == 1:
+        lower, upper = pooled.limits(alpha)
+        columns = {
+            "estimate": pooled.values,
+            "std_err": pooled.errors,
+            "lower": lower,
+            "upper": upper,
+        }
+        if scales := [each.scales for each in means if each.scales is not None]:
+            columns["std_dev"] = np.mean(scales, axis=0)
+        return pd.DataFrame(columns, index)
+    columns = wald_intervals(pooled.values, pooled.errors, pooled.critical(alpha))
+    # On the boundary: the corrected share's own limit, and at least that of a count of zero.
+    of_no_count = 1 - (alpha / 2) ** (1 / np.tile(np.maximum(first.sizes, 1), len(first.levels)))
+    width = np.minimum(np.maximum(pooled.critical(alpha) * pooled.errors, of_no_count), 1)
+    for name, limit in (("lower", pooled.values - width), ("upper", pooled.values + width)):
+        columns[name] = np.where(pooled.values % 1 == 0, np.clip(limit, 0, 1), columns[name])
+    return pd.DataFrame(columns, index)
+
+
+def _comparisons(means: Sequence[ClassMeans], df: float) -> pd.DataFrame:
+    n_levels, k = means[0].values.shape
+    levels, classes = np.eye(n_levels)[min(1, n_levels - 1) :], np.eye(k)
+    between = {"overall": classes[1:] - classes[0]}
+    between |= {f"{t} - {s}": classes[[t]] - classes[s] for s, t in combinations(range(k), 2)}
+    rows = {}
+    for name, of_classes in between.items():
+        contrasts = np.kron(levels, of_classes)
+        used = np.flatnonzero(contrasts.any(axis=0))
+        contrasts = contrasts[:, used]
+        values = [contrasts @ each.values.ravel()[used] for each in means]
+        covariances = [
+            contrasts @ each.covariance[np.ix_(used, used)] @ contrasts.T for each in means
+        ]
+        statistic, df_num, df_denom, pvalue = joint_test(values, covariances, df)
+        pooled = combine(values, [np.abs(np.diag(each)) for each in covariances], df)
+        is_single = len(contrasts) == 1 and name != "overall"
+        is_f = len(means) > 1 or np.isfinite(df)
+        rows[name] = {
+            "difference": pooled.values[0] if is_single else np.nan,
+            "std_err": pooled.errors[0] if is_single else np.nan,
+            "statistic": statistic if is_f else statistic * df_num,
+            "df": df_num,
+            **({"df_denom": df_denom} if is_f else {}),
+            "pvalue": pvalue,
+            "note": "a mean has no estimate, or no variance" * bool(np.isnan(statistic)),
+        }
+    return pd.DataFrame.from_dict(rows, "index").rename_axis("classes")
+
+
+def _plot(
+    table: pd.DataFrame, name: str, classes: list[str], alpha: float, ax: "Axes | None"
+) -> "Figure":
+    levels, k = list(table.index.unique("outcome")), len(classes)
+    figures = table[["estimate", "lower", "upper"]].to_numpy().T.reshape(3, len(levels), k)
+    ax = plots.axes_or_new(ax, 6.4, 4.2)
+    if len(levels) > 2:
+        for n, level in enumerate(levels):
+            x = plots.dodged(k, n, len(levels))
+            plots.draw_estimates(ax, x, figures[:, n], n, plots.tick_text(level))
+        what = f"Probability of {name}"
+    else:
+        for t in range(k):
+            plots.draw_estimates(ax, np.array([t]), figures[:, -1, [t]], t, None)
+        what = (
+            f"P({name} = {plots.tick_text(levels[1])})" if len(levels) == 2 else f"Mean of {name}"
+        )
+    plots.label_ticks(ax.xaxis, classes, plots.size_in_inches(ax)[0])
+    ax.set(xlim=(-0.6, k - 0.4), ylabel=f"{what}, {plots.interval_words(alpha)}")
+    return plots.finish(ax, min(len(levels), 4) * (len(levels) > 2))
+
+
+class OutcomeMethods:
+    """An outcome by class, from a third step or from several that are pooled."""
+
+    @property
+    def _steps(self) -> list[ThreeStep]:
+        raise NotImplementedError
+
+    @property
+    def _df_complete(self) -> float:
+        """The degrees of freedom of one step's t tests; infinite for z tests."""
+        raise NotImplementedError
+
+    @property
+    def _means(self) -> list[ClassMeans]:
+        means = [step.means for step in self._steps if step.means is not None]
+        if not means:
+            raise ValueError("Class means need an outcome: a formula such as 'income ~ latent'.")
+        return means
+
+    def class_means(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The outcome's mean, or its levels' probabilities, in each class.
+
+        Any other covariates are averaged over, with the same distribution in every class. Under
+        "ml", ``std_dev`` is a numeric outcome's residual standard deviation in each class.
+        """
+        return _table(self._means, self._df_complete, proportion(alpha, "alpha"))
+
+    def compare_means(self) -> pd.DataFrame:
+        """Wald tests that the `class_means` are equal: overall, and for each two classes.
+
+        Returns
+        -------
+        DataFrame
+            The ``statistic`` is a chi-square on ``df``, or an F if there is a ``df_denom``. Two
+            classes have a ``difference`` unless the outcome has over two levels. The p-values are
+            not adjusted for the number of comparisons.
+        """
+        return _comparisons(self._means, self._df_complete)
+
+    def plot_class_means(
+        self,
+        alpha: float = 0.05,
+        *,
+        class_names: plots.ClassNames | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Plot `class_means`; return the figure. The arguments are as for `plot_profiles`."""
+        table, name = self.class_means(alpha), plots.tick_text(self._means[0].name)
+        names = plots.named(class_names, default_names(self._steps[0].first_step[0]))
+        return _plot(table, name, names, alpha, ax)
