@@ -18,7 +18,7 @@ ORDER = [
     "_membership",
     *FEATURES,
 ]
-ORDER += ["_statsmodels", "results.py", "model.py", "population.py"]
+ORDER += ["_statsmodels", "_pooling", "results.py", "model.py", "population.py"]
 
 
 def imported(place):

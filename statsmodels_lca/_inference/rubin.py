@@ -8,7 +8,7 @@ from scipy import special, stats
 
 from .._base.arrays import Array
 
-_NORMAL_DF = 1e10  # a t distribution with this many is the normal one
+NORMAL_DF = 1e10  # a t distribution with this many is the normal one
 
 
 @dataclass(frozen=True)
@@ -22,9 +22,7 @@ class Combined:
 
     def critical(self, alpha: float) -> Array:
         """The standard errors on either side of an interval."""
-        return -special.stdtrit(
-            np.nan_to_num(self.df, nan=_NORMAL_DF, posinf=_NORMAL_DF), alpha / 2
-        )
+        return -special.stdtrit(np.nan_to_num(self.df, nan=NORMAL_DF, posinf=NORMAL_DF), alpha / 2)
 
     def limits(self, alpha: float) -> Array:
         """The intervals, shape (2, k)."""
@@ -38,7 +36,7 @@ class Combined:
     @property
     def pvalues(self) -> Array:
         """Two-sided."""
-        return 2 * special.stdtr(np.minimum(self.df, _NORMAL_DF), -np.abs(self.tvalues))
+        return 2 * special.stdtr(np.minimum(self.df, NORMAL_DF), -np.abs(self.tvalues))
 
 
 def combine(values: Sequence[Array], variances: Sequence[Array], df: float) -> Combined:
@@ -89,5 +87,5 @@ def joint_test(
         t = k * (m - 1)
         few = t * (1 + 1 / k) * (1 + 1 / increase) ** 2 / 2
         df = min(df, 4 + (t - 4) * (1 + (1 - 2 / t) / increase) ** 2 if t > 4 else few)
-    pvalue = stats.chi2.sf(k * statistic, k) if df > _NORMAL_DF else stats.f.sf(statistic, k, df)
+    pvalue = stats.chi2.sf(k * statistic, k) if df > NORMAL_DF else stats.f.sf(statistic, k, df)
     return statistic, k, df, float(pvalue)

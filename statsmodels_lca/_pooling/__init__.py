@@ -1,0 +1,1 @@
+"""Rubin's rules over fits, or third steps, to imputed data sets."""

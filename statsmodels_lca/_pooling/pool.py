@@ -1,0 +1,135 @@
+"""From results for each imputed data set to one, once their classes are matched."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import SpecificationWarning
+
+from .._base.notes import Note, listing, warn
+from .._estimation.labels import Profile
+from .._fit.relabelling import joint_order, matching_orders
+from .._specification.spec import Spec
+from .._statsmodels.summaries import SummaryMethods
+from .._three_step.results import ThreeStepResults
+from .results import Part, PooledResults
+
+_OTHER_CLASS = 0.25  # a class whose probabilities differ by more is another one
+
+
+def _classes(part: Part) -> tuple[Spec, Profile]:
+    if isinstance(part, ThreeStepResults):
+        return part._step.first_step
+    return part._bound.spec, part._estimates.profile
+
+
+def _matched(part: Part, first: Part) -> Part:
+    orders = matching_orders(*_classes(part), *_classes(first))
+    order = joint_order(orders)
+    if (order == np.arange(len(order))).all():
+        return part
+    if isinstance(part, ThreeStepResults):
+        return ThreeStepResults(part._step.reordered(order), part.use_t)
+    return part.reorder_classes(
+        {v.name: each for v, each in zip(part._bound.spec.latents, orders, strict=True)}
+    )
+
+
+def _description(part: Part) -> dict[str, object]:
+    """What must be the same in all imputations."""
+    spec = _classes(part)[0]
+    shared = {
+        "kind of results": isinstance(part, ThreeStepResults),
+        "classes": spec.latents,
+        "items or their levels": [(item.label, item.levels) for item in spec.items],
+    }
+    if isinstance(part, ThreeStepResults):
+        step = part._step
+        return shared | {
+            "method": (step.method, step.first_step_uncertainty),
+            "outcome": step.means and (step.means.name, step.means.levels),
+        }
+    return shared | {"coding": spec.coding, "kind of covariance": part.cov_type}
+
+
+def _check_alike(parts: Sequence[Part]) -> None:
+    first = _description(parts[0])
+    for number, part in enumerate(parts):
+        for what, value in _description(part).items():
+            if value != first[what]:
+                raise ValueError(
+                    f"Results {number} and 0 differ in their {what}. Fit one model to each data "
+                    "set."
+                )
+        if not part.converged:
+            raise ValueError(f"Results {number} did not converge. Mend that fit, or leave it out.")
+
+
+def _check_parameters(parts: Sequence[Part]) -> None:
+    first = parts[0]
+    for number, part in enumerate(parts):
+        if not part.params.index.equals(first.params.index):
+            unlike = part.params.index.symmetric_difference(first.params.index)
+            raise ValueError(
+                f"Results {number} and 0 differ in their parameters "
+                f"({listing(unlike) or 'in order'}), once their classes are matched. Fit one model "
+                "to each data set, and make covariates categoricals with the same levels."
+            )
+        if not np.array_equal(part.bse == 0, first.bse == 0):
+            raise ValueError(
+                f"Results {number} and 0 differ in their constraints, once their classes are "
+                "matched. Start each fit from the first one's params."
+            )
+
+
+def _notes(parts: Sequence[Part]) -> list[Note]:
+    notes, reference = [], _classes(parts[0])[1][1]
+    distances = np.array([np.abs(_classes(part)[1][1] - reference).max() for part in parts])
+    if distances.max() > _OTHER_CLASS:
+        text = (
+            f"The classes of results {listing(np.flatnonzero(distances > _OTHER_CLASS))} are not "
+            f"those of the first: an item probability differs by {distances.max():.2f}. Pooling "
+            "mixes them. Start each fit from the first one's params, or use a third step."
+        )
+        notes.append(Note(text, SpecificationWarning))
+    if not np.allclose([part.nobs for part in parts], parts[0].nobs):
+        text = (
+            "The results have different numbers of rows "
+            f"({listing(f'{p.nobs:g}' for p in parts)}). Rubin's rules are for the same "
+            "respondents, with their missing values filled in."
+        )
+        notes.append(Note(text, SpecificationWarning))
+    return notes
+
+
+def pool(results: Iterable[Part]) -> PooledResults:
+    """Combine fits, or third steps, to imputed data sets by Rubin's rules.
+
+    Parameters
+    ----------
+    results : list of LatentClassResults, or of third steps' results
+        One model fitted to each imputed data set. Their classes are matched to the first's.
+
+    Returns
+    -------
+    PooledResults
+
+    Notes
+    -----
+    The imputation model must have the items among its predictors, or else it draws the covariates'
+    effects towards zero.
+    """
+    parts = list(results) if isinstance(results, Iterable) else [results]
+    for part in parts:
+        if not isinstance(part, SummaryMethods | ThreeStepResults):
+            raise TypeError(
+                "pool takes a list of the results of fit() or three_step(), not "
+                f"{type(part).__name__}."
+            )
+    if len(parts) < 2:
+        raise ValueError("pool needs the results for at least two imputed data sets.")
+    _check_alike(parts)
+    parts = [_matched(part, parts[0]) for part in parts]
+    _check_parameters(parts)
+    notes = _notes(parts)
+    warn(notes)
+    return PooledResults(parts, notes)

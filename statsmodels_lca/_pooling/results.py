@@ -1,0 +1,156 @@
+"""The results of `pool`."""
+
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from statsmodels.stats.contrast import ContrastResults
+
+from .._base.argument_types import Hypotheses
+from .._base.arrays import Array
+from .._base.notes import Note, listing, proportion
+from .._fit.intervals import wald_intervals
+from .._inference.rubin import NORMAL_DF, Combined, combine, joint_test, total_covariance
+from .._membership.logit import ClassLogit
+from .._membership.methods import MembershipMethods
+from .._reporting import summary as summaries
+from .._reporting.tables import SafeSummary
+from .._statsmodels.summaries import SummaryMethods
+from .._three_step.means import OutcomeMethods
+from .._three_step.results import ThreeStepResults, means_table
+from .._three_step.step import ThreeStep
+
+Part: TypeAlias = SummaryMethods | ThreeStepResults
+
+
+class PooledResults(MembershipMethods, OutcomeMethods):
+    """Estimates over imputed data sets, with t tests on Barnard and Rubin's degrees of freedom.
+
+    Attributes
+    ----------
+    params, bse, tvalues, pvalues : Series
+        NaN for a parameter that is infinite or not identified in some data set.
+    df : Series
+        Each parameter's degrees of freedom.
+    frac_miss_info : Series
+        The share of each one's variance that is due to the missing values.
+    results : list
+        Those that were pooled, with their classes matched.
+    nobs : float
+    """
+
+    def __init__(self, parts: Sequence[Part], notes: list[Note]) -> None:
+        self.results, self._notes, self.nobs = list(parts), notes, parts[0].nobs
+        self._pooled, names = self._combined(None), parts[0].params.index
+        pooled = self._pooled
+        figures = pooled.values, pooled.errors, pooled.tvalues, pooled.pvalues, pooled.df
+        self.params, self.bse, self.tvalues, self.pvalues, self.df = (
+            pd.Series(each, names, copy=True) for each in figures
+        )
+        self.frac_miss_info = pd.Series(pooled.between_share, names, copy=True)
+        self.model = SimpleNamespace(endog_names=parts[0].model.endog_names, exog_names=list(names))
+
+    @property
+    def _df_complete(self) -> float:
+        return self.results[0]._df_of_tests
+
+    @property
+    def _logits(self) -> list[ClassLogit]:
+        return [logit for part in self.results for logit in part._logits]
+
+    @property
+    def _steps(self) -> list[ThreeStep]:
+        return [part._step for part in self.results if isinstance(part, ThreeStepResults)]
+
+    def _each(self, contrasts: Array | None) -> tuple[list[Array], list[Array]]:
+        """Each imputation's `contrasts` (r, params), or params, and their covariance."""
+        values, covariances = [], []
+        for part in self.results:
+            covariances.append(part._covariance_of(contrasts))
+            found = part.params.to_numpy() if contrasts is None else part._values_of(contrasts)
+            values.append(np.where(np.isnan(np.diag(covariances[-1])), np.nan, found))
+        return values, covariances
+
+    def _combined(self, contrasts: Array | None) -> Combined:
+        values, covariances = self._each(contrasts)
+        return combine(values, [np.abs(np.diag(each)) for each in covariances], self._df_complete)
+
+    def cov_params(self, r_matrix: ArrayLike | None = None) -> pd.DataFrame | Array:
+        """The covariance within and between imputations, of params or of ``r_matrix @ params``."""
+        if r_matrix is not None:
+            return total_covariance(*self._each(np.atleast_2d(np.asarray(r_matrix, float))))
+        return pd.DataFrame(
+            total_covariance(*self._each(None)), self.params.index, self.params.index
+        )
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The parameters' intervals."""
+        return pd.DataFrame(self._pooled.limits(proportion(alpha, "alpha")).T, self.params.index)
+
+    def t_test(self, r_matrix: Hypotheses) -> ContrastResults:
+        """Test each linear hypothesis, on its own degrees of freedom."""
+        contrasts, targets = self.results[0]._linear_system(r_matrix)
+        pooled = self._combined(contrasts)
+        statistic = (pooled.values - targets) / np.where(pooled.errors > 0, pooled.errors, np.nan)
+        df = np.minimum(pooled.df, NORMAL_DF)
+        return ContrastResults(effect=pooled.values, t=statistic, sd=pooled.errors, df_denom=df)
+
+    def wald_test(self, r_matrix: Hypotheses) -> ContrastResults:
+        """Test linear hypotheses jointly, by the F test of Li, Raghunathan and Rubin (1991)."""
+        contrasts, targets = self.results[0]._linear_system(r_matrix)
+        values, covariances = self._each(contrasts)
+        gaps = [each - targets for each in values]
+        statistic, df_num, df_denom, _ = joint_test(gaps, covariances, self._df_complete)
+        if np.isnan(statistic):
+            raise ValueError(
+                "The hypothesis involves a parameter that is fixed, infinite or not identified in "
+                "some data set, so it has no Wald test."
+            )
+        return ContrastResults(F=statistic, df_num=df_num, df_denom=min(df_denom, NORMAL_DF))
+
+    def profile_table(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The class sizes and item probabilities of pooled fits.
+
+        Intervals are Wald's. Near a boundary in any data set, the limits are the outermost of those
+        and of the fits' own.
+        """
+        fits = [part for part in self.results if isinstance(part, SummaryMethods)]
+        if not fits:
+            raise ValueError("A third step has no profile. See that of its first step.")
+        tables = [each.profile_table(alpha) for each in fits]
+        values, errors, lower, upper, notes = (
+            np.array([table[name] for table in tables])
+            for name in ("estimate", "std_err", "lower", "upper", "note")
+        )
+        variances = np.where(notes == "on the boundary", 0, errors) ** 2
+        pooled = combine(list(values), list(variances), self._df_complete)
+        columns = wald_intervals(pooled.values, pooled.errors, pooled.critical(alpha))
+        is_near = (notes != "").any(axis=0) & ~np.isnan(pooled.errors)
+        columns["lower"][is_near] = np.fmin(columns["lower"], lower.min(axis=0))[is_near]
+        columns["upper"][is_near] = np.fmax(columns["upper"], upper.max(axis=0))[is_near]
+        columns["note"][is_near & (pooled.values % 1 > 0)] = "near the boundary: outermost limits"
+        is_fixed = (notes == "fixed").all(axis=0)
+        columns["note"][is_fixed], columns["std_err"][is_fixed] = "fixed", 0
+        return pd.DataFrame(columns, tables[0].index)
+
+    def summary(self, alpha: float = 0.05) -> SafeSummary:
+        """The estimates with their fractions of missing information, and any class means."""
+        columns = [self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha)]
+        frame = pd.concat([*columns, self.frac_miss_info], axis=1)
+        frame.columns = [*summaries.coefficient_headers("t", alpha), "FMI"]
+        facts = {"Imputations": len(self.results)}, {"No. Observations": f"{self.nobs:.12g}"}
+        tables = [
+            summaries.facts_table(*facts, "Pooled Results"),
+            summaries.coefficient_table(frame),
+        ]
+        if any(step.means for step in self._steps):
+            tables.append(means_table(self, alpha))
+        notes = [note.text for note in self._notes]
+        if self.params.isna().any():
+            names = listing(self.params.index[self.params.isna()])
+            notes.append(f"Infinite or not identified in some data set: {names}.")
+        notes.append("FMI is the share of the variance that is due to the missing values.")
+        return summaries.assemble(tables, notes)
