@@ -17,12 +17,14 @@ from .._fit.intervals import METHODS, Method
 from .._fit.public_core import ModelCore, Results, ResultsCore
 from .._fit.relabelling import relabelled
 from .._inference.goodness import assignment_counts
-from .._reporting.labels import class_names
+from .._likelihood.margins import level_starts
+from .._reporting import labels
+from .._reporting.plots import ClassNames, named
 from . import profile, simulation
 from .accuracy import accuracy_table
 from .orders import Order, orders_of
-from .plots import plot_profiles
-from .positives import PositiveClass, PositiveLevel
+from .plots import plot_bars, plot_lines
+from .positives import PositiveClass, PositiveLevel, positive_levels
 from .prediction import Prediction, predicted
 
 if TYPE_CHECKING:
@@ -94,9 +96,46 @@ class ClassMethods(ResultsCore):
         is_wald = table["note"].str.contains("linear").to_numpy()
         return np.where(is_wald, np.nan, table[["lower", "upper"]].to_numpy().T)
 
-    def plot_profiles(self, alpha: float = 0.05, *, ax: "Axes | None" = None) -> "Figure":
-        """Plot the item probabilities with intervals, on `ax` if given; return the figure."""
-        return plot_profiles(self.profile_table(alpha), class_names(self._bound.spec), alpha, ax)
+    def plot_profiles(
+        self,
+        alpha: float = 0.05,
+        *,
+        level: PositiveLevel | None = None,
+        class_names: ClassNames | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Plot the item probabilities by class; return the figure.
+
+        Binary items get a line for each class, with intervals. If any item has more levels, each
+        class gets stacked bars.
+
+        Parameters
+        ----------
+        alpha : float
+        level : level, list, or dict of those by item, optional
+            Draw lines for the probability of this level, or of any in the list. By default a binary
+            item shows its second level, unless the first is a word such as "yes".
+        class_names : list or dict of str, optional
+        ax : matplotlib Axes, optional
+        """
+        spec, alpha = self._bound.spec, proportion(alpha, "alpha")
+        sizes, probabilities = self._estimates.profile
+        names = named(class_names, labels.class_names(spec))
+        names = [f"{name} ({size:.1%})" for name, size in zip(names, sizes, strict=True)]
+        if level is None and max(spec.n_levels) > 2:
+            return plot_bars(probabilities, spec.items, names, ax)
+        chosen = positive_levels(spec, level, "level")
+        shown = [
+            f"{item.label} = {', '.join(str(item.levels[n]) for n in numbers)}"
+            for item, numbers in zip(spec.items, chosen, strict=True)
+        ]
+        if self._bound.stored_sample is not None or max(map(len, chosen)) > 1:
+            return plot_lines(
+                profile.of_chosen_levels(self, chosen, alpha), shown, names, alpha, ax
+            )
+        rows = 1 + level_starts(np.array(spec.n_levels)) + np.ravel(chosen)
+        kept = self.profile_table(alpha)[["estimate", "lower", "upper"]].to_numpy().T
+        return plot_lines(kept.reshape(3, -1, len(names))[:, rows], shown, names, alpha, ax)
 
     def predict(
         self,

@@ -1,65 +1,101 @@
-"""The picture of the classes' profiles."""
+"""The pictures of the classes' profiles."""
 
 from collections.abc import Sequence
-from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
-from .._reporting.plots import COLOURS, MARKERS, axes_or_new, label_ticks, size_in_inches, tick_text
+from .._base.arrays import Array
+from .._reporting import plots
+from .._specification.items import Item
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_CROWDED = 25  # levels shown; from here on the markers are smaller and the figure is wide
+_CROWDED = 25  # items; from here on the markers are smaller and the figure is wide
+_GAP = 0.08  # between the classes' bars, as a share of one
+_MOST_IN_LEGEND = 12  # levels
+_FONT_SIZE, _INCHES_PER_CHARACTER = 7, 0.062  # of the levels written on bars
+_PALETTE = "cividis"  # its lightness is in order, in print and with any colour vision
 
 
-def plot_profiles(
-    table: pd.DataFrame, classes: Sequence[str], alpha: float, ax: "Axes | None"
+def plot_lines(
+    figures: Array, labels: Sequence[str], classes: Sequence[str], alpha: float, ax: "Axes | None"
 ) -> "Figure":
-    """Each class's item probabilities with intervals, from `profile_table`."""
-    k = len(classes)
-    values = table[["estimate", "lower", "upper"]].to_numpy().reshape(-1, k, 3)
-    sizes, probabilities = values[0, :, 0], values[1:]  # (classes,) and (levels, classes, 3)
-    keys = [key[:2] for key in table.index[k::k]]  # each (item, level)
-    items = [item for item, _ in keys]
-    n_levels = pd.Series(items, dtype=object).value_counts().to_dict()
-    # A binary item's first level says nothing that its second does not.
-    shown = [
-        n for n, item in enumerate(items) if n_levels[item] > 2 or (n and items[n - 1] == item)
-    ]
-    # Lines join the binary items, or else the levels of one item.
-    breaks = []
-    if max(n_levels.values()) != 2:
-        breaks = [p for p in range(1, len(shown)) if items[shown[p]] != items[shown[p - 1]]]
+    """A line for each class; `figures` (3, items, classes) are the estimates and their limits."""
+    n, k = len(labels), len(classes)
+    ax = plots.axes_or_new(ax, float(np.clip(3 + 0.19 * n, 6.4, 16)), 4.6)
+    for t, name in enumerate(classes):
+        x, colour = plots.dodged(n, t, k), plots.COLOURS[t % len(plots.COLOURS)]
+        ax.plot(x, figures[0, :, t], color=colour, lw=0.9, alpha=0.45)
+        plots.draw_estimates(ax, x, figures[:, :, t], t, name, 6 if n < _CROWDED else 4)
+    plots.label_ticks(ax.xaxis, labels, plots.size_in_inches(ax)[0])
+    ylabel = f"Probability, {plots.interval_words(alpha)}"
+    ax.set(xlim=(-0.6, n - 0.4), ylim=(-0.03, 1.03), ylabel=ylabel)
+    return plots.finish(ax, min(k, 3 if n < _CROWDED else 6))
 
-    ax = axes_or_new(ax, float(np.clip(3 + 0.19 * len(shown), 6.4, 16)), 4.6)
-    dodge = min(0.08, 0.5 / k)  # between classes, so that their intervals do not overlap
-    marker_size = 6 if len(shown) < _CROWDED else 4
-    for t, (name, colour, marker) in enumerate(zip(classes, cycle(COLOURS), cycle(MARKERS))):
-        estimate, lower, upper = probabilities[shown, t].T
-        x = np.arange(len(shown)) + (t - (k - 1) / 2) * dodge
-        line_x, line_y = np.insert(x, breaks, np.nan), np.insert(estimate, breaks, np.nan)
-        ax.plot(line_x, line_y, color=colour, lw=0.9, alpha=0.45)
-        ax.vlines(x, lower, upper, color=colour, lw=1.6)
-        label = f"{tick_text(name)} ({sizes[t]:.1%})"
-        ax.plot(x, estimate, marker, color=colour, ms=marker_size, label=label)
-    for position in breaks:
-        ax.axvline(position - 0.5, color="0.85", lw=0.8, zorder=0)
-    label_ticks(ax.xaxis, [f"{keys[n][0]} = {keys[n][1]}" for n in shown], size_in_inches(ax)[0])
-    ax.set(
-        xlim=(-0.6, len(shown) - 0.4),
-        ylim=(-0.03, 1.03),
-        ylabel=f"Probability, with {100 - 100 * alpha:.12g}% interval",
-    )
-    ax.legend(
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=min(k, 3 if len(shown) < _CROWDED else 6),
-        frameon=False,
-    )
-    ax.grid(axis="y", color="0.92")
-    ax.set_axisbelow(True)
+
+def _shared_levels(items: Sequence[Item]) -> tuple[object, ...] | None:
+    """The levels of the item with most, if those of every other are among them in order."""
+    most = max((item.levels for item in items), key=len)
+    is_shared = all(tuple(x for x in most if x in item.levels) == item.levels for item in items)
+    return most if is_shared and len(most) <= _MOST_IN_LEGEND else None
+
+
+def _write_levels(
+    ax: "Axes", bars: tuple[Array, Array, Array], levels: list[object], shades: Array
+) -> None:
+    """Name each level on its own bar, as far as there is room. `bars`: rows, lefts and widths."""
+    inches = plots.size_in_inches(ax)[0] / np.ptp(ax.get_xlim())
+    for row, left, width, level, shade in zip(*bars, levels, shades, strict=True):
+        room, text = int(width * inches / _INCHES_PER_CHARACTER), " ".join(str(level).split())
+        if room >= min(len(text), 3):
+            shown = plots.tick_text(text if len(text) <= room else text[: room - 1] + "…")
+            colour = "white" if shade < 0.55 else "black"
+            ax.text(
+                left + width / 2, row, shown, ha="center", va="center", size=_FONT_SIZE, c=colour
+            )
+
+
+def plot_bars(
+    probabilities: Array, items: Sequence[Item], classes: Sequence[str], ax: "Axes | None"
+) -> "Figure":
+    """A stacked bar for each item and class, from `probabilities` (levels, classes)."""
+    k, shared = len(classes), _shared_levels(items)
+    width, height = np.clip(1.6 + 1.9 * k, 6.4, 20), np.clip(1.5 + 0.24 * len(items), 3, 20)
+    ax = plots.axes_or_new(ax, float(width), float(height))
+    from matplotlib import colormaps
+    from matplotlib.patches import Patch
+
+    palette = colormaps[_PALETTE]
+    rows = np.repeat(np.arange(len(items)), [len(item.levels) for item in items])
+    levels = [level for item in items for level in item.levels]
+    scales = [shared or item.levels for item in items for _ in item.levels]
+    shades = np.array([s.index(x) / (len(s) - 1) for s, x in zip(scales, levels, strict=True)])
+    ax.set(xlim=(0, k + (k - 1) * _GAP), ylim=(len(items) - 0.5, -0.5))
+    offsets = np.arange(k) * (1 + _GAP)
+    for offset, widths in zip(offsets, probabilities.T, strict=True):
+        lefts = offset + np.cumsum(widths) - widths - rows
+        ax.barh(rows, widths, 0.78, lefts, color=palette(shades), edgecolor="white", lw=0.4)
+        if shared is None:
+            _write_levels(ax, (rows, lefts, widths), levels, shades)
+    ax.set_xticks((offsets[:, None] + [0, 0.5, 1]).ravel(), ["0", ".5", "1"] * k, size=8)
+    ax.set_xlabel("Probability")
+    heads = ax.secondary_xaxis("top")
+    heads.set_xticks(offsets + 0.5, [name.replace(" (", "\n(") for name in classes])
+    heads.tick_params(length=0)
+    labels = [item.label for item in items]
+    plots.label_ticks(ax.yaxis, labels, plots.size_in_inches(ax)[1], upright=True)
+    ax.tick_params(axis="y", length=0)
+    for each in (ax, heads):
+        each.spines[:].set_visible(False)
+    if shared is not None:
+        colours = palette(np.linspace(0, 1, len(shared)))
+        handles = [
+            Patch(color=c, label=plots.tick_text(x)) for c, x in zip(colours, shared, strict=True)
+        ]
+        ax.legend(
+            handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9
+        )
     return ax.figure

@@ -32,15 +32,19 @@ _POSITIVE_WORDS = {
 }
 
 
-def positive_levels(spec: Spec, given: PositiveLevel | None) -> list[list[int]]:
+def positive_levels(
+    spec: Spec, given: PositiveLevel | None, argument: str = "positive_level"
+) -> list[list[int]]:
     """The numbers of each item's positive levels."""
     if not isinstance(given, Mapping):
-        return [_positive_levels_of(item, given) for item in spec.items]
+        return [_positive_levels_of(item, given, argument) for item in spec.items]
     by_item = {spec.vocabulary.item(name): levels for name, levels in given.items()}
-    return [_positive_levels_of(item, by_item.get(n)) for n, item in enumerate(spec.items)]
+    return [
+        _positive_levels_of(item, by_item.get(n), argument) for n, item in enumerate(spec.items)
+    ]
 
 
-def _positive_levels_of(item: Item, given: Levels | None) -> list[int]:
+def _positive_levels_of(item: Item, given: Levels | None, argument: str) -> list[int]:
     if given is not None:
         levels = given if isinstance(given, list | tuple | set) else [given]
         numbers = sorted({item.level_number(level) for level in levels})
@@ -50,7 +54,7 @@ def _positive_levels_of(item: Item, given: Levels | None) -> list[int]:
     if len(item.levels) > 2:
         raise ValueError(
             f"Item {item.label!r} has the levels {listing(map(repr, item.levels))}. Say which are "
-            f"positive: positive_level={{{item.label!r}: [...]}}."
+            f"positive: {argument}={{{item.label!r}: [...]}}."
         )
     first_is_positive = item.levels == (1, 0) or str(item.levels[0]).casefold() in _POSITIVE_WORDS
     return [0] if first_is_positive else [1]

@@ -6,10 +6,10 @@ import pandas as pd
 from .._base.arrays import Array
 from .._base.notes import one_of
 from .._fit.bound_model import BoundModel
-from .._fit.estimates import KEPT_ALPHA
+from .._fit.estimates import KEPT_ALPHA, snapped
 from .._fit.intervals import Limits, Method, limits_of, probability_intervals
 from .._fit.public_core import ResultsCore
-from .._likelihood.margins import level_starts
+from .._likelihood.margins import level_starts, profile_jacobians
 from .._reporting.labels import (
     class_index,
     item_levels,
@@ -77,6 +77,32 @@ def profile_table(results: ResultsCore, alpha: float, method: Method) -> pd.Data
     fixed = _is_fixed(bound).ravel()
     columns = probability_intervals(estimate, errors, alpha, method, limits, fixed)
     return pd.DataFrame(columns, profile_index(bound.spec))
+
+
+def of_chosen_levels(results: ResultsCore, levels: list[list[int]], alpha: float) -> Array:
+    """The probability of each item's `levels`, with its limits: shape (3, items, classes)."""
+    fit, spec = results._fit, results._bound.spec
+    starts, each_class = (
+        level_starts(np.array(spec.n_levels)),
+        np.eye(len(spec.classes), dtype=bool),
+    )
+    sums = np.zeros((len(levels), sum(spec.n_levels)))
+    for item, numbers in enumerate(levels):
+        sums[item, starts[item] + np.array(numbers)] = 1
+    estimate = snapped(sums @ fit.profile[1]).ravel()
+    gradients = np.tensordot(sums, profile_jacobians(fit.point)[1], 1)
+    errors = fit.covariance.errors(gradients.reshape(len(estimate), -1))
+    shares = (
+        probabilities.of_levels(item, probabilities.level_mask(spec, item, numbers), in_class)
+        for item, numbers in enumerate(levels)
+        for in_class in each_class
+    )
+    limits = limits_of(fit, probabilities.stacked(spec, shares), estimate, errors, alpha)
+    is_fixed = np.zeros(len(estimate), bool)
+    columns = probability_intervals(estimate, errors, alpha, "auto", limits, is_fixed)
+    return np.reshape(
+        [columns[name] for name in ("estimate", "lower", "upper")], (3, len(levels), -1)
+    )
 
 
 def classification_table(spec: Spec, counts: Array, normalize: bool | str) -> pd.DataFrame:
