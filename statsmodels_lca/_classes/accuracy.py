@@ -169,7 +169,10 @@ def _interval_table(
     values = snapped(np.array([estimate.value for estimate in estimates]))
     errors = fit.covariance.errors(np.array([estimate.gradient for estimate in estimates]))
     index = multi_index(keys, ["measure", "test"])
-    limits, is_fixed = limits_of(fit, wanted, values, errors, alpha), np.zeros(len(keys), bool)
+    limits, is_fixed = (
+        limits_of(fit, wanted, values, errors, alpha, method),
+        np.zeros(len(keys), bool),
+    )
     columns = probability_intervals(values, errors, alpha, method, limits, is_fixed)
     return pd.DataFrame(columns, index)
 

@@ -72,8 +72,10 @@ class ClassMethods(ResultsCore):
         ----------
         alpha : float
         method : {"auto", "wald", "profile"}
-            By default intervals are the profile likelihood's on and near 0 and 1, and Wald
-            intervals of the logit elsewhere. "wald" is quick, and gives none on the boundary.
+            By default, intervals within three standard errors of 0 or 1 are the profile
+            likelihood's, with a continuity correction of half an observation, and the others are
+            Wald intervals of the logit. "profile" is the uncorrected profile likelihood for all.
+            "wald" is quick, and gives none on the boundary.
 
         Returns
         -------

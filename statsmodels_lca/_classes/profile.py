@@ -69,7 +69,7 @@ def profile_table(results: ResultsCore, alpha: float, method: Method) -> pd.Data
     def limits(rows: Array) -> Array:
         if bound.stored_sample is not None or method == "profile":
             wanted = probabilities.of_profile(bound.spec)
-            of_each = limits_of(results._fit, wanted, estimate, errors, alpha)
+            of_each = limits_of(results._fit, wanted, estimate, errors, alpha, method)
             return _with_twins(bound.spec, of_each)(rows)
         kept = estimates.profile_limits if alpha == KEPT_ALPHA else None
         return np.full((2, len(rows)), np.nan) if kept is None else kept[:, rows]

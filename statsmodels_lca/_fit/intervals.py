@@ -8,7 +8,7 @@ from scipy import special
 
 from .._base.arrays import Array
 from .._estimation.tilted import Probabilities
-from .._inference.profile_limits import profile_limits
+from .._inference.profile_limits import Profiler
 from .fit import Fit
 from .fitting import problem_of
 
@@ -16,11 +16,19 @@ Method: TypeAlias = Literal["auto", "wald", "profile"]
 METHODS = ("auto", "wald", "profile")
 Limits: TypeAlias = Callable[[Array], Array]  # from some rows (m,) to their limits (2, m), or NaN
 
-_NEAR = 2.0  # standard errors from 0 or 1
+_NEAR = 3.0  # standard errors from 0 or 1
+# Observations. Without them a cell that is expected to hold two is too often taken for empty: its
+# 95% interval covers in 88% of samples.
+_CONTINUITY = 0.5
 
 
 def limits_of(
-    fit: Fit, wanted: Probabilities, estimate: Array, errors: Array, alpha: float
+    fit: Fit,
+    wanted: Probabilities,
+    estimate: Array,
+    errors: Array,
+    alpha: float,
+    method: Method = "auto",
 ) -> Limits:
     """The profile-likelihood limits of `wanted`, for any of its rows."""
 
@@ -30,10 +38,10 @@ def limits_of(
         # Near a boundary a probability's own design effect rests on too few respondents.
         effect = max(fit.design_effect, fit.weight_effect)
         fall = effect * special.ndtri(alpha / 2) ** 2 / 2
-        problem, figures = problem_of(fit.bound, fit.options), (estimate[rows], errors[rows])
-        return profile_limits(
-            problem, fit.inside(), fit.point.objective, wanted.take(rows), figures, fall
-        )
+        correction = effect * _CONTINUITY * (method == "auto")
+        problem = problem_of(fit.bound, fit.options)
+        profiler = Profiler(problem, fit.inside(), fit.point.objective, fall, correction)
+        return profiler.limits(wanted.take(rows), estimate[rows], errors[rows])
 
     return limits
 

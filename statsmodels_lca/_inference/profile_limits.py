@@ -1,8 +1,11 @@
 """Profile-likelihood limits of probabilities, all at once.
 
-Each limit is where a probability, or its complement, has been pushed up until the objective has
-fallen by a given amount. The push that does so is sought by secant steps in its log.
+Each limit is where a probability f, or its complement, has been pushed up until the objective has
+fallen by a given amount. The push that does so is sought by secant steps in its log. A continuity
+correction of c observations makes the objective that of the data plus c log f.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -40,9 +43,8 @@ class _Bracket:
         """The push to try after `strength`. The fall grows as its first to second power."""
         growth = np.clip(np.maximum(fall, 1e-9) ** -0.6, 1 / _MOST_GROWTH, _MOST_GROWTH)
         (weak, strong), (low, high) = self.strength[:, rows], self.fall[:, rows]
-        with np.errstate(all="ignore"):
-            low = np.log(np.maximum(low, 1e-3))
-            between = weak * (strong / weak) ** np.clip(low / (low - np.log(high)), 0.15, 0.85)
+        low = np.log(np.maximum(low, 1e-3))
+        between = weak * (strong / weak) ** np.clip(low / (low - np.log(high)), 0.15, 0.85)
         return np.where((weak > 0) & np.isfinite(strong), between, strength * growth)
 
     def interpolated(self) -> Array:
@@ -51,67 +53,69 @@ class _Bracket:
         return np.where(np.isfinite(high), near + (far - near) * (1 - low) / (high - low), 1)
 
 
-def _upper_limits(
-    problem: Problem,
-    start: Array,
-    objective: float,
-    wanted: Probabilities,
-    figures: tuple[Array, Array],
-    fall: float,
-) -> Array:
-    """The upper limits (m,) of `wanted`, whose estimates and standard errors are `figures`."""
-    mixture, (estimates, errors) = problem.mixture, figures
-    starts = np.repeat(start[:, None], len(estimates), axis=1)
-    is_fixed = Tables(mixture, wanted, mixture.structure.shaped(starts)).value < _IMMOVABLE
-    limits = np.where(is_fixed | (estimates == 1), estimates, np.nan)
-    # Where the profile is a parabola this is right at once; on a boundary it is nearly a line.
-    distance = np.sqrt(2 * fall) * errors
-    strength = fall * np.where(errors > 0, 2 + 2 * estimates / (distance + 1e-300), 1.2)
-    bracket = _Bracket(estimates)
-    for _ in range(_ROUNDS):
-        rows = np.flatnonzero(np.isnan(limits))
-        if not len(rows):
-            break
-        step = TiltedStepper(mixture, problem.space, wanted.take(rows), strength[rows])
-        ends = iterate(step, starts[:, rows], _CYCLES, _TOLERANCE * fall).natural
-        value = Tables(mixture, step.wanted, mixture.structure.shaped(ends)).value
-        fallen = (objective - problem.evaluate(ends)[1]) / fall
-        bracket.enter(rows, step.strength, fallen, value)
-        with np.errstate(all="ignore"):
-            by_tangent = np.minimum(value * np.exp((1 - fallen) * fall / step.strength), 1)
-            weak, strong = bracket.strength[:, rows]
-            conditions = [
-                (fallen < 1) & (1 - value < _AT_THE_END * (1 - estimates[rows])),
-                np.abs(fallen - 1) < _CLOSE,
-                strong < _JUMP * weak,
-            ]
+@dataclass(frozen=True)
+class Profiler:
+    """Finds where the maximum `objective` of `problem` has lost `fall`."""
+
+    problem: Problem
+    start: Array  # (natural,) that maximum, drawn in from its boundaries
+    objective: float
+    fall: float
+    correction: float
+
+    def _value(self, wanted: Probabilities, natural: Array) -> Array:
+        mixture = self.problem.mixture
+        return Tables(mixture, wanted, mixture.structure.shaped(natural)).value
+
+    def _starts(self, wanted: Probabilities) -> Array:
+        return np.repeat(self.start[:, None], len(wanted.item), axis=1)
+
+    def _pushed(self, wanted: Probabilities, strength: Array) -> tuple[Array, Array]:
+        """The values (m,) of `wanted` under a push of `strength`, and the objectives there."""
+        problem = self.problem
+        step = TiltedStepper(problem.mixture, problem.space, wanted, strength + self.correction)
+        ends = iterate(step, self._starts(wanted), _CYCLES, _TOLERANCE * self.fall).natural
+        value = self._value(wanted, ends)
+        return value, problem.evaluate(ends)[1] + self.correction * np.log(value)
+
+    def _upper_limits(self, wanted: Probabilities, estimates: Array, errors: Array) -> Array:
+        """The upper limits (m,) of `wanted`, none of which is fixed or at one."""
+        limits, fall = np.full(len(estimates), np.nan), self.fall
+        centres, highest = estimates, np.full(len(estimates), self.objective)
+        if self.correction:
+            centres, highest = self._pushed(wanted, np.zeros(len(estimates)))
+        # Where the profile is a parabola this is right at once; on a boundary it is nearly a line.
+        distance = np.sqrt(2 * fall) * errors
+        strength = fall * np.where(errors > 0, 2 + 2 * estimates / distance, 1.3)
+        bracket = _Bracket(centres)
+        for _ in range(_ROUNDS):
+            rows = np.flatnonzero(np.isnan(limits))
+            if not len(rows):
+                break
+            value, objective = self._pushed(wanted.take(rows), strength[rows])
+            fallen = (highest[rows] - objective) / fall
+            bracket.enter(rows, strength[rows], fallen, value)
+            by_tangent = np.minimum(value * np.exp((1 - fallen) * fall / strength[rows]), 1)
+            is_at_one = (fallen < 1) & (1 - value < _AT_THE_END * (1 - estimates[rows]))
+            has_jumped = bracket.strength[1, rows] < _JUMP * bracket.strength[0, rows]
             limits[rows] = np.select(
-                conditions, [1, by_tangent, bracket.interpolated()[rows]], np.nan
+                [is_at_one, np.abs(fallen - 1) < _CLOSE, has_jumped],
+                [1, by_tangent, bracket.interpolated()[rows]],
+                np.nan,
             )
-        strength[rows] = bracket.next_strength(rows, step.strength, fallen)
-    with np.errstate(all="ignore"):
+            strength[rows] = bracket.next_strength(rows, strength[rows], fallen)
         return np.maximum(np.where(np.isnan(limits), bracket.interpolated(), limits), estimates)
 
-
-def profile_limits(
-    problem: Problem,
-    start: Array,
-    objective: float,
-    wanted: Probabilities,
-    figures: tuple[Array, Array],
-    fall: float,
-) -> Array:
-    """The limits (2, m) at which the maximum `objective` has lost `fall`.
-
-    `start` (natural,) is that maximum drawn in from its boundaries. `figures` are the estimates of
-    `wanted` and their standard errors, which only guide the first try.
-    """
-    both, estimates = wanted.with_complements(), np.append(1 - figures[0], figures[0])
-    errors = np.nan_to_num(np.tile(figures[1], 2)) * (estimates > 0)
-    limits = np.empty(len(estimates))
-    for part in with_progress(list(chunks(len(limits), 1, _BATCH)), "intervals"):
-        rows = np.arange(part.start, part.stop)
-        own = estimates[rows], errors[rows]
-        limits[rows] = _upper_limits(problem, start, objective, both.take(rows), own, fall)
-    of_complements, upper = limits.reshape(2, -1)
-    return np.array([1 - of_complements, upper])
+    def limits(self, wanted: Probabilities, estimates: Array, errors: Array) -> Array:
+        """The limits (2, m) of `wanted`. Their standard `errors` only guide the first try."""
+        both, limits = wanted.with_complements(), np.append(1 - estimates, estimates)
+        errors = np.nan_to_num(np.tile(errors, 2)) * (limits > 0)
+        open_ended = np.flatnonzero(limits < 1)
+        for part in with_progress(list(chunks(len(open_ended), 1, _BATCH)), "intervals"):
+            some = both.take(open_ended[part])
+            rows = open_ended[part][self._value(some, self._starts(some)) > _IMMOVABLE]
+            if len(rows):
+                with np.errstate(all="ignore"):
+                    limits[rows] = self._upper_limits(both.take(rows), limits[rows], errors[rows])
+        of_complements, upper = limits.reshape(2, -1)
+        return np.array([1 - of_complements, upper])

@@ -33,9 +33,17 @@ def test_one_class_gives_the_binomials():
         assert_allclose(loglike[1] - loglike[[0, 2]], FALL, atol=0.005)
 
 
+def test_the_correction_is_half_an_observation():
+    data = pd.DataFrame({"a": np.arange(40) < 2, "b": np.arange(40) % 3})
+    row = LatentClassLL(data, k_classes=1).fit().profile_table().loc[("a", True, 0)]
+    for limit, counts in [(row["upper"], [2.5, 38]), (row["lower"], [2, 38.5])]:
+        loglikes = [np.log([p, 1 - p]) @ counts for p in (counts[0] / 40.5, limit)]
+        assert loglikes[0] - loglikes[1] == pytest.approx(FALL, abs=0.005)
+
+
 def test_against_fixed_probabilities():
     results = fit_rows(SMALL)
-    table = results.profile_table()
+    table = results.profile_table(method="profile")
     assert table[["lower", "upper"]].notna().all().all()
     assert {"on the boundary", "profile likelihood"} <= set(table["note"])
     for key, row in table[table["note"] != ""].xs(1, level="level", drop_level=False).iterrows():
