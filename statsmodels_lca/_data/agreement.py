@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._base.arrays import Array, distinct
 
-_ROWS_PER_VALUE = 5  # with fewer, any column could be a recoding of any other by chance
+ROWS_PER_VALUE = 5  # with fewer, any column could be a recoding of any other by chance
 
 
 class Evidence(Enum):
@@ -28,7 +28,7 @@ def is_recoding(first: Array, second: Array) -> Evidence:
     n_values = sorted(len(distinct([codes])[0]) for codes in (first, second))
     if len(distinct([first, second])[0]) > n_values[1]:
         return Evidence.CONTRADICTS
-    is_telling = n_values[0] > 1 and len(first) >= _ROWS_PER_VALUE * n_values[1]
+    is_telling = n_values[0] > 1 and len(first) >= ROWS_PER_VALUE * n_values[1]
     return Evidence.CONFIRMS if is_telling else Evidence.NONE
 
 

@@ -16,6 +16,7 @@ def describe(design: Array, weights: Array, names: list[str], terms: list[Covari
     k, shares = len(names), weights / weights.sum()
     if not k:
         raise ValueError("The membership design has no columns. Write '~ 1' for no covariates.")
+    design = np.asfortranarray(design)  # all that follows goes down its columns
     ones = np.flatnonzero((design == 1).all(axis=0))
     intercept = int(ones[0]) if len(ones) else None
     if k == 1 and intercept == 0:

@@ -21,6 +21,9 @@ def simplified(values: pd.Series, categories: Sequence[Hashable] | None = None) 
     A column that was fitted as a categorical gets its `categories` again.
     """
     values = values.reset_index(drop=True)
+    is_categorical = isinstance(values.dtype, pd.CategoricalDtype)
+    if is_categorical and categories is not None and values.cat.categories.tolist() == categories:
+        categories = None  # it has them
     if categories is not None and set(values[~is_blank(values)].unique()) <= set(categories):
         ordered = bool(getattr(values.dtype, "ordered", False))
         values = values.astype(object).mask(is_blank(values))
@@ -28,8 +31,8 @@ def simplified(values: pd.Series, categories: Sequence[Hashable] | None = None) 
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biufmM":
         return values.astype(np.int64) if values.dtype.kind in "iu" else values
     blank = is_blank(values)
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        return values.mask(blank)
+    if is_categorical:
+        return values.mask(blank) if blank.any() else values
     objects = np.array(values.to_numpy(object))
     objects[blank] = np.nan
     result = pd.Series(objects, dtype=object)

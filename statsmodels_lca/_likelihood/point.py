@@ -208,12 +208,10 @@ class Point:
             return complete[:, 0] * posterior
         return np.einsum("tqwn,tqn->twn", complete, posterior)
 
-    def row_chunks(self, extra: int = 0, n_rows: int | None = None) -> Iterator[slice]:
-        """Chunks of all patterns, or `n_rows`, whose scores and `extra` elements fit in memory."""
+    def row_chunks(self, extra: int = 0) -> Iterator[slice]:
+        """Chunks of patterns whose scores, with `extra` more elements each, fit in memory."""
         cost = self.structure.n_components * self.structure.width + extra
-        return _score_chunks(
-            len(self.patterns) if n_rows is None else n_rows, cost, _SCORE_ELEMENTS
-        )
+        return _score_chunks(len(self.patterns), cost, _SCORE_ELEMENTS)
 
     def scores(self, rows: Array | slice) -> Array:
         """Each pattern's score S = sum h_t g_t, shape (natural, n)."""

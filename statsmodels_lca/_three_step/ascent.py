@@ -10,11 +10,12 @@ from .criterion import Criterion, Derivatives
 from .densities import Logit
 
 _STEPS, _HALVINGS = 200, 30
-_SAMPLE = 4_000  # rows, on which a large problem finds its start
+_SAMPLE = 10_000  # rows, on which a large problem finds its start
 _BOUNDARY = 1e-11  # complete-data information, of an orthonormal design
 _WEAK, _STRETCH = 2e-3, 4.0  # a weak direction that asks for a long step is tried with a longer
 _FLAT = 1e-7  # the share of the complete-data information that is observed
 _SETTLED = 1e-6  # a step after which the error is its square, since the design is orthonormal
+_SAFE = 0.01  # a step that needs no check
 _ROUNDING = 1e-13
 
 
@@ -22,7 +23,7 @@ class Summit(NamedTuple):
     """A maximum."""
 
     params: Array
-    derivatives: Derivatives
+    criterion: Criterion  # less any terms that vanished
     inverse: Array  # (size, size) of the information, with the undefined directions held fixed
     undefined: Array  # (size, r) directions that are infinite or flat
     inverted: Array  # (size, r) directions in which the criterion has a minimum
@@ -48,20 +49,20 @@ class _Shape:
             self._gradient @ self.axes / (abs(self.values) if uphill else self.values)
         )
 
-    def summit(self, params: Array, derivatives: Derivatives) -> Summit:
+    def summit(self, params: Array, criterion: Criterion) -> Summit:
         """This point as the end."""
         flat = self.flat / np.linalg.norm(self.flat, axis=0)
         inverse, undefined = (
             (self.axes / self.values) @ self.axes.T,
             np.hstack([self.boundary, flat]),
         )
-        return Summit(params, derivatives, inverse, undefined, self.axes[:, self.values < 0])
+        return Summit(params, criterion, inverse, undefined, self.axes[:, self.values < 0])
 
 
 def _ascend(criterion: Criterion, params: Array, shape: _Shape, value: float) -> Array | None:
     """A point that is no worse than `params`, whose criterion is `value`."""
     step, least = shape.step(uphill=True), value - _ROUNDING * (1 + abs(value))
-    if np.abs(step).max() < 0.01:  # so short a step needs no check
+    if np.abs(step).max() < _SAFE:
         return params + step
     step /= max(criterion.reach(params, step), 1)
     for _ in range(_HALVINGS):
@@ -98,7 +99,7 @@ def _climb(criterion: Criterion, params: Array) -> Summit | None:
             continue
         step = shape.step(uphill=False)
         if np.abs(step).max(initial=0) < _SETTLED:
-            return shape.summit(params + step, derivatives)
+            return shape.summit(params + step, criterion)
         moved = (
             params + step if is_quadratic else _ascend(criterion, params, shape, derivatives.value)
         )

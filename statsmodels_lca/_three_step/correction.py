@@ -40,26 +40,21 @@ class Assignment:
         # How a pattern that is assigned w moves each function, for its share in class t: (q, t, w).
         slopes = by_errors.reshape(-1, k, k)
         gaps = (slopes - (slopes * self.errors).sum(axis=2, keepdims=True)) / self._sizes[:, None]
-        # The sums of the scores in class s, (w, t, s, width), times the posterior of t, and alone.
-        joint, alone = (
-            np.zeros((k, k, point.structure.size)),
-            np.zeros((k, k, point.structure.width)),
-        )
-        kept = []
-        for w in range(k):
-            members = np.flatnonzero(self._of_patterns == w)
-            for part in point.row_chunks(n_rows=len(members)):
-                rows = members[part]
-                scores = point.posterior_mean(point.complete_scores(rows), rows)
-                joint[w] += (posterior[:, rows] * weights[rows]) @ scores.reshape(-1, len(rows)).T
-                alone[w] += scores @ weights[rows]
-                kept.append((w, rows))
-        slope = np.einsum("qtw,wtc->qtc", gaps, alone).reshape(len(gaps), -1)
-        slope -= np.einsum("qtw,wts->qs", gaps, joint)
-        by_score = slope @ self.fit.curvature.unwhiten_square(self.fit.curvature.inverse.inner)
-        influence = np.empty((len(gaps), len(weights)))
-        for w, rows in kept:
-            influence[:, rows] = gaps[:, :, w] @ posterior[:, rows] + by_score @ point.scores(rows)
+        # Each pattern's share in the cells (t, w) of the classification table.
+        is_assigned = self._of_patterns == np.arange(k)[:, None]
+        cells = (posterior[:, None] * is_assigned).reshape(k * k, -1)
+        sums = np.zeros((k * k, point.structure.size))
+        for rows in point.row_chunks():
+            scores = point.posterior_mean(point.complete_scores(rows), rows)
+            sums += (cells[:, rows] * weights[rows]) @ scores.reshape(len(sums[0]), -1).T
+        # A posterior h_t changes by h_t (g_t - S).
+        own = np.einsum("qtw,wtc->qtc", gaps, sums.reshape(k, k, k, -1).sum(axis=0))
+        gaps = gaps.reshape(len(gaps), -1)
+        slope, curvature = own.reshape(len(gaps), -1) - gaps @ sums, self.fit.curvature
+        by_score = curvature.unwhiten(curvature.inverse.inner @ curvature.whiten(slope.T)).T
+        influence = gaps @ cells
+        for rows in point.row_chunks():
+            influence[:, rows] += by_score @ point.scores(rows)
         return influence
 
     @cached_property
@@ -84,6 +79,5 @@ class Assignment:
 
     def covariance(self, summit: Summit, size: int, first_step_uncertainty: bool) -> Array:
         """The sandwich (size, size) of the first `size` parameters."""
-        bread, derivatives = summit.inverse[:size], summit.derivatives
-        by_errors = bread @ derivatives.by_errors if first_step_uncertainty else None
-        return self.variance(bread @ derivatives.scores, by_errors)
+        scores, by_errors = summit.criterion.influence(summit.params, summit.inverse[:size])
+        return self.variance(scores, by_errors if first_step_uncertainty else None)

@@ -16,7 +16,7 @@ from .densities import Density, Terms
 
 Method: TypeAlias = Literal["ml", "bch"]
 
-_CHUNK_ELEMENTS = 2**17  # of the scores, which then stay in the processor's cache
+_CHUNK_ELEMENTS, _LEAST_ROWS = 2**18, 256  # of the scores, which then stay in the cache
 _VANISHED = np.log(1e-6)
 
 
@@ -28,8 +28,6 @@ class Derivatives(NamedTuple):
     information: Array  # (size, size) minus the Hessian
     # What complete data would tell, which is positive, and zero only along a boundary.
     geometry: Array  # (size, size)
-    scores: Array  # (size, n) each row's
-    by_errors: Array  # (size, classes^2) the gradient's derivatives in D
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,9 @@ class Criterion:
     def chunks(self) -> Iterator[slice]:
         """The rows, a few at a time."""
         cost = len(self.errors) * self.density.size
-        for part in chunks(len(self.shares), cost, max(_CHUNK_ELEMENTS, 256 * cost) * self.stride):
+        for part in chunks(
+            len(self.shares), cost, max(_CHUNK_ELEMENTS, _LEAST_ROWS * cost) * self.stride
+        ):
             yield slice(part.start, part.stop, self.stride)
 
     def _weighted(self, terms: Terms, rows: slice) -> tuple[Array, Array, Array]:
@@ -75,34 +75,45 @@ class Criterion:
         return max(self.density.reach(params, step, rows) for rows in self.chunks())
 
     def derivatives(self, params: Array) -> Derivatives:
-        """Everything that one pass over the rows gives."""
-        k, size, is_ml = len(self.errors), self.density.size, self.method == "ml"
-        value, scores = 0.0, np.zeros((size, len(self.shares)))
-        information, geometry = np.zeros((2, size, size))
-        sums = np.zeros((k, size, k))  # over the rows of each assigned class, the last axis
+        """What a step of Newton's method needs."""
+        value, gradient = 0.0, np.zeros(self.density.size)
+        information, geometry = np.zeros((2, len(gradient), len(gradient)))
         for rows in self.chunks():
             terms, shares = self.density.at(params, rows), self.shares[rows] * self.stride
-            by_row, weights, factors = self._weighted(terms, rows)
-            by_class = terms.scores()
-            scores[:, rows] = mean = np.einsum("tsn,tn->sn", by_class, weights)
+            by_row, weights, _ = self._weighted(terms, rows)
+            mean, masses = terms.mean_scores(weights), weights * shares
             value += by_row @ shares
-            information += terms.information(weights * shares, expected=False)
-            geometry += terms.information(np.abs(weights) * shares, expected=True)
-            is_assigned = self.assigned[rows, None] == np.arange(k)
-            if is_ml:
-                by_class -= mean
-            sums += by_class @ ((factors * shares)[:, :, None] * is_assigned)
-            if is_ml:  # what is lost by not knowing the class
-                by_class *= np.sqrt(weights * shares)[:, None]
-                information -= sum(each @ each.T for each in by_class)
+            gradient += mean @ shares
+            complete = terms.information(masses, expected=False)
+            information += complete
+            if self.method == "ml":
+                information -= terms.lost(weights, shares, mean)
+            is_same = terms.is_canonical and self.method == "ml"
+            geometry += complete if is_same else terms.information(np.abs(masses), expected=True)
+        return Derivatives(value, gradient, information, geometry)
+
+    def influence(self, params: Array, bread: Array) -> tuple[Array, Array]:
+        """`bread` (q, size) times each row's score (q, n), and times the gradient's slopes in D.
+
+        Those are (q, classes^2).
+        """
+        k, scores = len(self.errors), np.empty((len(bread), len(self.shares)))
+        sums = np.zeros((k, self.density.size, k))  # over the rows of each assigned class, last
+        for rows in self.chunks():
+            terms = self.density.at(params, rows)
+            _, weights, factors = self._weighted(terms, rows)
+            mean, is_assigned = (
+                terms.mean_scores(weights),
+                self.assigned[rows, None] == np.arange(k),
+            )
+            scores[:, rows] = bread @ mean
+            masses = (factors * self.shares[rows])[:, :, None] * is_assigned
+            sums += terms.scores @ masses - (mean @ masses if self.method == "ml" else 0)
         by_errors = sums.transpose(1, 0, 2)
-        if not is_ml:
+        if self.method == "bch":
             inverse = np.linalg.inv(self.errors)
             by_errors = -np.einsum("wa,bt,tsw->sab", inverse, inverse, sums)
-        gradient = scores @ self.shares * self.stride
-        return Derivatives(
-            value, gradient, information, geometry, scores, by_errors.reshape(size, -1)
-        )
+        return scores, bread @ by_errors.reshape(-1, k * k)
 
     def without_vanished(self, params: Array) -> "Criterion":
         """BCH without the terms whose probability has gone to zero.

@@ -3,26 +3,42 @@
 A design is (classes, columns, n), with one class only if it is the same in all.
 """
 
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from .._base.arrays import Array
 
 _COLLAPSED = -7.0  # the log of a scale, as a share of the outcome's, that is heading for zero
 
 
-class Terms(Protocol):
-    """A density f_t at given parameters, for n rows."""
+class Terms:
+    """A density f_t at given parameters, for n rows. `weights` are always (classes, n)."""
 
     log: Array  # (classes, n)
+    is_canonical = False  # whether the observed information is the expected one
 
+    @cached_property
     def scores(self) -> Array:
-        """The gradients of `log`, shape (classes, size, n)."""
+        """The gradients g_t of `log`, shape (classes, size, n)."""
+        raise NotImplementedError
 
     def information(self, weights: Array, expected: bool) -> Array:
         """Minus its second derivatives, or their `expected` values, summed with `weights`."""
+        raise NotImplementedError
+
+    def mean_scores(self, weights: Array) -> Array:
+        """The g_t summed over classes, shape (size, n)."""
+        return np.einsum("tsn,tn->sn", self.scores, weights)
+
+    def lost(self, posterior: Array, shares: Array, mean: Array) -> Array:
+        """The g_t's covariance about their `mean`, summed with `shares` (n,): (size, size)."""
+        total = np.zeros((len(mean), len(mean)))
+        for scores, root in zip(self.scores, np.sqrt(posterior * shares), strict=True):
+            centred = (scores - mean) * root
+            total += centred @ centred.T
+        return total
 
 
 class Density(Protocol):
@@ -38,6 +54,24 @@ class Density(Protocol):
 
     def has_collapsed(self, params: Array) -> bool:
         """Whether the likelihood is growing without bound."""
+
+
+def _diagonal(first: Array, second: Array) -> Array:
+    """Two blocks on a diagonal; SciPy's function takes longer than the sums that it would join."""
+    joined = np.zeros((len(first) + len(second),) * 2)
+    joined[: len(first), : len(first)], joined[len(first) :, len(first) :] = first, second
+    return joined
+
+
+def _multinomial_squares(design: Array, shares: Array, weights: Array) -> Array:
+    """The sum of (diag(p) - p p') (x) x x', for the later levels' `shares` p (classes, l, n)."""
+    (n_classes, n_columns, n), levels = design.shape, np.arange(shares.shape[1])
+    spread = (shares[:, :, None] * design[:, None]).reshape(n_classes, -1, n)
+    weighted = spread * weights[:, None]
+    total = -(weighted @ spread.transpose(0, 2, 1)).sum(axis=0)
+    by_level = (weighted @ design.transpose(0, 2, 1)).sum(axis=0).reshape(-1, n_columns, n_columns)
+    total.reshape(len(levels), n_columns, len(levels), n_columns)[levels, :, levels] += by_level
+    return total
 
 
 def _squares(design: Array, weights: Array) -> Array:
@@ -63,8 +97,12 @@ class Logit:
 
     def at(self, params: Array, rows: slice) -> Terms:
         """See `Density`."""
-        outcome = None if self.outcome is None else self.outcome[rows]
-        return _LogitTerms(self.design[:, :, rows], outcome, self.log_shares(params, rows))
+        design, log_shares = self.design[:, :, rows], self.log_shares(params, rows)
+        if self.outcome is None:
+            return _ClassTerms(design, np.arange(self.n_levels)[:, None], log_shares, log_shares[0])
+        outcome = self.outcome[None, rows]
+        log = np.take_along_axis(log_shares, outcome[None], axis=1)[:, 0]
+        return _LogitTerms(design, outcome, log_shares, log)
 
     def reach(self, params: Array, step: Array, rows: slice) -> float:
         """See `Density`. A probability that is small already may move further."""
@@ -88,29 +126,35 @@ class Logit:
         return (probabilities @ shares).T, np.reshape(gradients, (self.n_levels, -1, self.size))
 
 
-class _LogitTerms:
-    def __init__(self, design: Array, outcome: Array | None, log_shares: Array) -> None:
-        self.design, self.outcome, self.log_shares = design, outcome, log_shares
-        is_class = outcome is None
-        self.log = log_shares[0] if is_class else log_shares[:, outcome, np.arange(design.shape[2])]
+class _LogitTerms(Terms):
+    is_canonical = True
 
+    def __init__(self, design: Array, outcome: Array, log_shares: Array, log: Array) -> None:
+        self.design, self.outcome, self.log = design, outcome, log
+        self.shares = np.exp(log_shares[:, 1:])
+
+    @cached_property
     def scores(self) -> Array:
-        n_levels = self.log_shares.shape[1]
-        outcome = np.arange(n_levels)[:, None] if self.outcome is None else self.outcome[None]
-        observed = outcome[:, None] == np.arange(1, n_levels)[:, None]
-        residuals = observed - np.exp(self.log_shares[:, 1:])
-        scores = residuals[:, :, None] * self.design[:, None]
+        observed = self.outcome[:, None] == np.arange(1, self.shares.shape[1] + 1)[:, None]
+        scores = (observed - self.shares)[:, :, None] * self.design[:, None]
         return scores.reshape(len(scores), -1, scores.shape[3])
 
     def information(self, weights: Array, expected: bool) -> Array:
-        weights = weights.sum(axis=0, keepdims=True) if self.outcome is None else weights
-        n_classes, n_columns, n = self.design.shape
-        spread = np.exp(self.log_shares[:, 1:, None]) * self.design[:, None]
-        spread = spread.reshape(n_classes, -1, n)
-        weighted = spread * weights[:, None]
-        by_level = (weighted @ self.design.transpose(0, 2, 1)).sum(axis=0)
-        squares = block_diag(*by_level.reshape(-1, n_columns, n_columns))
-        return squares - (weighted @ spread.transpose(0, 2, 1)).sum(axis=0)
+        return _multinomial_squares(self.design, self.shares, weights)
+
+
+class _ClassTerms(_LogitTerms):
+    """The logit of the class itself, whose sums over classes have closed forms."""
+
+    def information(self, weights: Array, expected: bool) -> Array:
+        return super().information(weights.sum(axis=0, keepdims=True), expected)
+
+    def mean_scores(self, weights: Array) -> Array:
+        residuals = weights[1:] - weights.sum(axis=0) * self.shares[0]
+        return (residuals[:, None] * self.design).reshape(-1, weights.shape[1])
+
+    def lost(self, posterior: Array, shares: Array, mean: Array) -> Array:
+        return _multinomial_squares(self.design, posterior[None, 1:], shares[None])
 
 
 class Normal:
@@ -138,7 +182,7 @@ class Normal:
         return gradient @ params[: gradient.shape[2]], gradient
 
 
-class _NormalTerms:
+class _NormalTerms(Terms):
     def __init__(self, design: Array, outcome: Array, params: Array) -> None:
         coefficients, log_scales = np.split(params, [design.shape[1]])
         self.has_scales = bool(len(log_scales))
@@ -147,6 +191,7 @@ class _NormalTerms:
         self.residuals = outcome * np.exp(-log_scales) - coefficients @ self.design
         self.log = -(self.residuals**2) / 2 - log_scales
 
+    @cached_property
     def scores(self) -> Array:
         slopes = self.design * self.residuals[:, None]
         if not self.has_scales:
@@ -159,7 +204,7 @@ class _NormalTerms:
         if not self.has_scales:
             return of_slopes
         if expected:
-            return block_diag(of_slopes, np.diag(2 * weights.sum(axis=1)))
+            return _diagonal(of_slopes, np.diag(2 * weights.sum(axis=1)))
         mixed = 2 * (self.design @ (weights * self.residuals)[:, :, None])[:, :, 0]
         of_scales = np.diag(2 * (weights * self.residuals**2).sum(axis=1))
         return np.block([[of_slopes, mixed.T], [mixed, of_scales]])
@@ -185,12 +230,17 @@ class Product:
         return any(each.has_collapsed(params[own]) for each, own in self.parts)
 
 
-class _ProductTerms:
+class _ProductTerms(Terms):
     def __init__(self, parts: list[Terms]) -> None:
         self.parts, self.log = parts, parts[0].log + parts[1].log
+        self.is_canonical = all(each.is_canonical for each in parts)
 
+    @cached_property
     def scores(self) -> Array:
-        return np.concatenate([each.scores() for each in self.parts], axis=1)
+        return np.concatenate([each.scores for each in self.parts], axis=1)
 
     def information(self, weights: Array, expected: bool) -> Array:
-        return block_diag(*(each.information(weights, expected) for each in self.parts))
+        return _diagonal(*(each.information(weights, expected) for each in self.parts))
+
+    def mean_scores(self, weights: Array) -> Array:
+        return np.vstack([each.mean_scores(weights) for each in self.parts])

@@ -7,11 +7,12 @@ import pandas as pd
 from patsy import EvalEnvironment
 
 from .._base.arrays import Array
-from .._data.agreement import Evidence, compare_columns, is_recoding
+from .._data.agreement import ROWS_PER_VALUE, Evidence, compare_columns, is_recoding
 from .._data.reader import with_fallback
 from .._data.rows import ABSENT, Rows, settle
 from .._data.tables import is_blank, without_stata_codes
 from .._fit.bound_model import BoundModel
+from .._specification.items import Item
 
 
 def fitted_rows(bound: BoundModel, given: Rows, env: EvalEnvironment) -> tuple[Rows, Array]:
@@ -40,14 +41,18 @@ def _evidence(
 ) -> dict[object, Evidence]:
     """What each column says of taking `positions` (fitted rows,) of `frame` for the fitted rows."""
     sample = bound.sample
-    fitted = sample.patterns.codes[:, sample.pattern]
+    fitted = sample.patterns.codes.take(sample.pattern, axis=1)
     labels = [item.label for item in bound.spec.items]
     from_array = not sample.rows.indexed and labels == [f"y{n + 1}" for n in range(len(labels))]
     evidence: dict[object, Evidence] = {}
     reader = with_fallback(bound.reader, env)
     for number, item in enumerate(bound.spec.items):
         try:
-            answers = _codes(reader.answers(frame, number, item))[positions]
+            column = reader.answers(frame, number, item)
+            if _are_the_levels(column, positions, item, fitted[number]):
+                evidence[item.label] = Evidence.CONFIRMS
+                continue
+            answers = _codes(column)[positions]
         except (ValueError, TypeError):  # the table need not hold the items
             continue
         found = is_recoding(fitted[number], answers)
@@ -62,6 +67,18 @@ def _evidence(
     if from_array and not evidence:
         evidence = _by_counts(fitted, frame, positions, bound)
     return evidence or _by_other_columns(sample.rows, sample.kept, frame, positions)
+
+
+def _are_the_levels(column: pd.Series, positions: Array, item: Item, codes: Array) -> bool:
+    """Whether a column of plain numbers is the fitted answers themselves, which is quickly seen."""
+    is_plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf"
+    if not is_plain or any(isinstance(level, str) for level in item.levels):
+        return False
+    values, levels = column.to_numpy()[positions], np.array([*item.levels, np.nan])
+    is_telling = min((codes == 0).sum(), (codes > 0).sum()) >= ROWS_PER_VALUE * len(item.levels)
+    return is_telling and bool(
+        ((values == levels.take(codes)) | ((codes < 0) & np.isnan(values))).all()
+    )
 
 
 def _codes(values: pd.Series) -> Array:

@@ -115,8 +115,8 @@ class Variables:
             expression, first = each.learn(self._scope, self._in_use(), "covariate")
             by_class = [first] * copies
             if self.latent in expression.labels:
-                scopes = [self._scope_in_class(self._scope, t) for t in range(copies)]
-                by_class = [expression.evaluate(scope, "covariate") for scope in scopes]
+                scopes = [self._scope_in_class(self._scope, t) for t in range(1, copies)]
+                by_class[1:] = [expression.evaluate(scope, "covariate") for scope in scopes]
             code = expression.factor.code
             expressions[code] = expression
             values[code] = Evaluated.stack([part.take(positions) for part in by_class])

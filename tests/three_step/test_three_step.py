@@ -187,7 +187,8 @@ def test_derivatives(formula, method):
     assert_allclose(found.gradient, slopes(params, criterion.value), atol=1e-7)
     hessian = slopes(params, lambda at: criterion.derivatives(at).gradient)
     assert_allclose(found.information, -hessian, atol=1e-7)
-    assert_allclose(found.by_errors, slopes(assignment.errors.ravel(), with_errors), atol=1e-7)
+    by_errors = criterion.influence(params, np.eye(density.size))[1]
+    assert_allclose(by_errors, slopes(assignment.errors.ravel(), with_errors), atol=1e-7)
 
 
 @pytest.mark.parametrize("method", ["ml", "bch"])
