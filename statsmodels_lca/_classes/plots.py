@@ -33,13 +33,14 @@ def plot_lines(
     plots.label_ticks(ax.xaxis, labels, plots.size_in_inches(ax)[0])
     ylabel = f"Probability, {plots.interval_words(alpha)}"
     ax.set(xlim=(-0.6, n - 0.4), ylim=(-0.03, 1.03), ylabel=ylabel)
-    return plots.finish(ax, min(k, 3 if n < _CROWDED else 6))
+    return plots.finish(ax)
 
 
 def _shared_levels(items: Sequence[Item]) -> tuple[object, ...] | None:
-    """The levels of the item with most, if those of every other are among them in order."""
+    """The levels of the item with most, if the others have them in order, or lack just one."""
     most = max((item.levels for item in items), key=len)
     is_shared = all(tuple(x for x in most if x in item.levels) == item.levels for item in items)
+    is_shared = is_shared and min(len(item.levels) for item in items) >= len(most) - 1
     return most if is_shared and len(most) <= _MOST_IN_LEGEND else None
 
 

@@ -117,8 +117,8 @@ class MembershipMethods:
     ) -> "Figure":
         """Plot the class probabilities over the column `covariate`; return the figure.
 
-        Each is the mean over the respondents, were they all given that value. `class_names` and
-        `ax` are as for `plot_profiles`.
+        Each is the mean over the respondents, were they all given that value. A curve spans the
+        middle 99% of the rows. `class_names` and `ax` are as for `plot_profiles`.
         """
         logits, alpha = self._logits, proportion(alpha, "alpha")
         shown, names = values_of(logits[0], covariate), named(class_names, logits[0].class_names)

@@ -9,6 +9,7 @@ import pandas as pd
 from .._fit.intervals import wald_intervals
 from .._inference.rubin import Combined
 from .._reporting import plots
+from .._specification.items import builtin_level
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,11 +39,11 @@ def plot_membership(
         else:
             plots.draw_estimates(ax, plots.dodged(len(values), t, k), figures[:, :, t], t, name)
     if not is_range:
-        plots.label_ticks(ax.xaxis, values.tolist(), plots.size_in_inches(ax)[0])
+        plots.label_ticks(ax.xaxis, list(map(builtin_level, values)), plots.size_in_inches(ax)[0])
         ax.set_xlim(-0.6, len(values) - 0.4)
     ax.set(
         xlabel=plots.tick_text(label),
         ylabel=f"Class probability, {plots.interval_words(alpha)}",
         ylim=(-0.02, 1.02),
     )
-    return plots.finish(ax, min(k, 3))
+    return plots.finish(ax)

@@ -16,7 +16,7 @@ from .._inference.rubin import Combined, combine
 from .logit import ClassLogit
 
 _FEW_VALUES = 10  # of a numeric covariate, that are each shown
-_GRID = 41  # points over the range of one with more
+_GRID, _RANGE = 41, [0.005, 0.995]  # points for one with more, and the quantiles that they span
 
 
 def _design_of(
@@ -124,7 +124,8 @@ def values_of(logit: ClassLogit, label: Hashable) -> tuple[pd.Series, bool]:
         return values, False
     if len(values) <= _FEW_VALUES or is_factor:
         return values, not is_factor or len(values) > _FEW_VALUES
-    return pd.Series(np.linspace(values.iloc[0], values.iloc[-1], _GRID)), True
+    low, high = columns[label].dropna().astype(float).quantile(_RANGE)
+    return pd.Series(np.linspace(low, high, _GRID)), True
 
 
 def margins_over(

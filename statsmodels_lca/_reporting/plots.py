@@ -1,5 +1,6 @@
 """What the plots share. Colour never carries meaning alone, and labels stay text."""
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -23,6 +24,7 @@ _POINTS_PER_INCH = 72
 _TICK_SPACING = 6.5  # points: the least in which a label of the smallest font stays legible
 _FONT_SIZES = (5.5, 10)  # points: the smallest and the largest
 _FONT_TO_SPACING = 0.85  # leaves a gap between neighbouring labels
+_LEGEND_KEY, _LEGEND_CHARACTER = 0.6, 0.08  # inches
 _CHARACTER_WIDTH = 0.7  # of the font size, at a generous guess
 
 
@@ -98,9 +100,12 @@ def draw_estimates(
     ax.plot(x, figures[0], marker, color=colour, ms=size, label=label)
 
 
-def finish(ax: "Axes", n_columns: int) -> "Figure":
-    """Add the grid and, with any `n_columns`, a legend above the plot."""
-    if n_columns:
+def finish(ax: "Axes") -> "Figure":
+    """Add the grid and, if anything is labelled, a legend above the plot in even rows."""
+    if labels := ax.get_legend_handles_labels()[1]:
+        inches = _LEGEND_KEY + max(map(len, labels)) * _LEGEND_CHARACTER
+        n_rows = math.ceil(len(labels) / max(size_in_inches(ax)[0] * 1.1 // inches, 1))
+        n_columns = math.ceil(len(labels) / n_rows)
         ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=n_columns, frameon=False)
     ax.grid(axis="y", color="0.92")
     ax.set_axisbelow(True)

@@ -97,7 +97,7 @@ def _plot(
         )
     plots.label_ticks(ax.xaxis, classes, plots.size_in_inches(ax)[0])
     ax.set(xlim=(-0.6, k - 0.4), ylabel=f"{what}, {plots.interval_words(alpha)}")
-    return plots.finish(ax, min(len(levels), 4) * (len(levels) > 2))
+    return plots.finish(ax)
 
 
 class OutcomeMethods:

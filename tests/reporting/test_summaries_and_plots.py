@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from statsmodels.iolib.summary2 import summary_col
+from support import survey
 
 from statsmodels_lca import LatentClassLL, Population, datasets
 
@@ -92,3 +93,43 @@ def test_plots_show_the_tables(m0, m2):
     assert_allclose(points, m0.item_probs.xs(1, level="level")[1])
     table = m0.model.compare_classes(3)
     assert_allclose(pd.Series(table.plot().axes[0].lines[0].get_ydata()), table["bic"])
+
+
+def test_a_declared_yes_is_what_the_profile_shows(m0):
+    data = datasets.load_dentistry()
+    answers = data.iloc[:, :5].apply(lambda y: pd.Categorical.from_codes(1 - y, ["Yes", "No"]))
+    results = LatentClassLL(answers, freq_weights=data["count"]).fit()
+    wanted = m0.item_probs.xs(1, level="level")[1]
+    ax = results.plot_profiles(class_names=["sound", "carious"]).axes[0]
+    assert_allclose(ax.lines[-1].get_ydata(), wanted, atol=1e-8)
+    assert ax.lines[-1].get_label() == "carious (19.6%)"
+    assert ax.get_xticklabels()[0].get_text() == "y1 = Yes"
+    results.remove_data()
+    assert_allclose(results.plot_profiles(level="No").axes[0].lines[-1].get_ydata(), 1 - wanted)
+
+
+@pytest.mark.parametrize("levels", [[3, 3, 3, 3], [2, 5, 3, 4]])
+def test_rating_scales_are_stacked_bars(levels):
+    data = survey(dict(zip("abcd", levels, strict=True)), 2000, 0)
+    results = LatentClassLL(data[list("abcd")], freq_weights=data["count"]).fit()
+    figure, ax = plt.subplots()
+    assert results.plot_profiles(ax=ax) is figure
+    figure.canvas.draw()
+    assert_allclose(
+        [bar.get_width() for bar in ax.patches], results.item_probs.to_numpy().T.ravel()
+    )
+    assert ax.patches[levels[0]].get_x() == pytest.approx(0)
+    has_one_scale = len(set(levels)) == 1
+    assert (ax.get_legend() is not None, not ax.texts) == (has_one_scale, has_one_scale)
+
+
+def test_several_levels_are_added_up():
+    data = survey(dict.fromkeys("abcd", 3), 2000, 0)
+    results = LatentClassLL(data[list("abcd")], freq_weights=data["count"]).fit()
+    ax = results.plot_profiles(level=[1, 2]).axes[0]
+    lowest = results.profile_table().xs((0, 1), level=["level", "latent"])
+    assert_allclose(ax.lines[-1].get_ydata(), 1 - lowest["estimate"])
+    limits = np.array(ax.collections[-1].get_segments())[:, :, 1]
+    assert_allclose(limits, 1 - lowest[["upper", "lower"]], atol=1e-6)
+    with pytest.raises(ValueError, match=r"level=\{'b'"):
+        results.plot_profiles(level={"a": 1})
