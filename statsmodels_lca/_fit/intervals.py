@@ -16,7 +16,7 @@ Method: TypeAlias = Literal["auto", "wald", "profile"]
 METHODS = ("auto", "wald", "profile")
 Limits: TypeAlias = Callable[[Array], Array]  # from some rows (m,) to their limits (2, m), or NaN
 
-_NEAR = 3.0  # standard errors from 0 or 1
+NEAR = 3.0  # standard errors from 0 or 1
 # Observations. Without them a cell that is expected to hold two is too often taken for empty: its
 # 95% interval covers in 88% of samples.
 _CONTINUITY = 0.5
@@ -74,7 +74,7 @@ def probability_intervals(
     """`wald_intervals`, with the `limits` of the profile likelihood where `method` wants them."""
     columns = wald_intervals(estimate, errors, special.ndtri(1 - alpha / 2))
     distance = np.minimum(estimate, 1 - estimate)
-    is_near = (distance == 0) | (distance < _NEAR * errors)
+    is_near = (distance == 0) | (distance < NEAR * errors)
     is_wanted = {"auto": is_near, "wald": False, "profile": (errors > 0) | is_near}[method]
     rows = np.flatnonzero(is_wanted & ~is_fixed & (~np.isnan(errors) | (distance == 0)))
     if len(rows):

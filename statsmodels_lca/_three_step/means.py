@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.notes import proportion
-from .._fit.intervals import wald_intervals
+from .._fit.intervals import NEAR, wald_intervals
 from .._inference.rubin import combine, joint_test
 from .._reporting import plots
 from .._reporting.labels import class_names as default_names
@@ -40,11 +40,15 @@ def _table(means: Sequence[ClassMeans], df: float, alpha: float) -> pd.DataFrame
             columns["std_dev"] = np.mean(scales, axis=0)
         return pd.DataFrame(columns, index)
     columns = wald_intervals(pooled.values, pooled.errors, pooled.critical(alpha))
-    # On the boundary: the corrected share's own limit, and at least that of a count of zero.
+    # Near 0 or 1 the error is mostly the correction's, which is linear. A small count understates
+    # its own variance, so the width for a count of zero is added, as a second error.
     of_no_count = 1 - (alpha / 2) ** (1 / np.tile(np.maximum(first.sizes, 1), len(first.levels)))
-    width = np.minimum(np.maximum(pooled.critical(alpha) * pooled.errors, of_no_count), 1)
+    width = np.hypot(pooled.critical(alpha) * pooled.errors, of_no_count)
+    distance = np.minimum(pooled.values, 1 - pooled.values)
+    is_near = distance <= NEAR * pooled.errors
     for name, limit in (("lower", pooled.values - width), ("upper", pooled.values + width)):
-        columns[name] = np.where(pooled.values % 1 == 0, np.clip(limit, 0, 1), columns[name])
+        columns[name] = np.where(is_near, np.clip(limit, 0, 1), columns[name])
+    columns["note"][is_near & (distance > 0)] = "near the boundary: linear interval"
     return pd.DataFrame(columns, index)
 
 
