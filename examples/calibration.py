@@ -120,15 +120,15 @@ def replicate(study, number):
     return study(np.random.default_rng(number))
 
 
-def main(name, replications=5000):
-    study, n = {"size": size, "survey": survey, "three_step": three_step}[name], int(replications)
+def simulate(study, n=2000):
+    """Print the means of what `study` finds in `n` replications."""
     tasks = (delayed(replicate)(study, number) for number in range(n))
     rows = list(tqdm(Parallel(-1, return_as="generator")(tasks), total=n, disable=None))
     table = pd.DataFrame(
         [list(row.values()) for row in rows], columns=pd.MultiIndex.from_tuples(rows[0])
     )
     print(f"{study.__doc__.splitlines()[0]} {n} replications; rates in percent.")
-    across = [1, 2] if name == "size" else -1
+    across = [1, 2] if study is size else -1
     print(table.mean().unstack(across).round(3).to_string())
     print(f"Replications without a figure: {int(table.isna().sum().sum())}")
     if table.isna().any().any():
@@ -136,4 +136,7 @@ def main(name, replications=5000):
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    name, *replications = sys.argv[1:]
+    simulate(
+        {"size": size, "survey": survey, "three_step": three_step}[name], *map(int, replications)
+    )

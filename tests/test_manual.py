@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 from support import ROOT, shared, unwarned
 
@@ -37,6 +38,7 @@ def test_pages(page, tmp_path, monkeypatch, capsys):
         ("calibration.py size 2", "three-way"),
         ("calibration.py survey 2", "design-based GS"),
         ("calibration.py three_step 2", "coverage"),
+        ("applied.py intervals 2", "specificity y5"),
         ("epc_accuracy.py", "populations, largest"),
         ("questionnaires.py 2", "rare_survey"),
         ("benchmarks/run.py rate", "of that rate"),
@@ -48,6 +50,17 @@ def test_examples(command, printed):
     )
     assert done.returncode == 0, done.stderr
     assert printed in done.stdout
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", ["survey_classes", "missing", "class_tests", "pooling", "rare_outcome"]
+)
+def test_one_replication_of_the_other_studies(name, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    with unwarned():
+        found = getattr(importlib.import_module("applied"), name)(np.random.default_rng(0))
+    assert all(0 <= value <= 100 for value in found.values())
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""Benchmarks. `python examples/benchmarks/run.py [peers] [rate] [dependence] [scaling]`.
+"""Benchmarks. `python examples/benchmarks/run.py [peers] [rate] [dependence] [scaling] [third]`.
 
 With no argument all of them run, in about twenty minutes, mostly StepMix's. The comparison
 needs the extra `bench`. Each measurement runs in a fresh process, so that peak memory is its own.
@@ -218,8 +218,30 @@ def scaling():
         print(f"| {name}{', continuous covariate' * covariate} | {cells} |", flush=True)
 
 
+def third():
+    """Third steps on 90,000 weighted rows with missing answers, beside their fit."""
+    data, rng = draw(WORKLOADS["survey_missing"]._replace(rows=90_000)), np.random.default_rng(0)
+    items, n = " + ".join(data), len(data)
+    signal = data.iloc[:, :10].sum(axis=1) / 3
+    data = data.assign(w=rng.uniform(1, 3, n), g=rng.choice(list("abcd"), n))
+    data = data.assign(x=signal + rng.normal(size=n), z=signal + rng.normal(size=n))
+
+    def first_step():
+        results = LatentClassLL.from_formula(items, data, k_classes=5, sample_weights="w").fit()
+        assert len(results.bse)
+        return results
+
+    results = first_step()
+    print(f"| The fit | {median_time(first_step, repeats=7):.2f} |")
+    for formula in ("latent ~ x + g", "z ~ latent", "I(z > 2) ~ latent + x"):
+        times = [
+            median_time(results.three_step, formula, data, m, repeats=7) for m in ("ml", "bch")
+        ]
+        print(f"| {formula} | ML {times[0]:.2f} | BCH {times[1]:.2f} |")
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (peers, rate, dependence, scaling)}
+    parts = {part.__name__: part for part in (peers, rate, dependence, scaling, third)}
     print(f"{platform.machine()}, {multiprocessing.cpu_count()} cores, NumPy {np.__version__}")
     for part in sys.argv[1:] or parts:
         print()
