@@ -118,3 +118,11 @@ def maximize(criterion: Criterion) -> Summit | None:
             unseen = np.linalg.qr(rough.undefined)[0]
             start = rough.params - unseen @ (rough.params @ unseen)
         return _climb(criterion, start)
+
+
+def highest(summit: Summit, starts: Array) -> Summit:
+    """`summit`, or a higher maximum that one of `starts` (n, size) leads to."""
+    criterion = summit.criterion
+    with np.errstate(all="ignore"):
+        reached = [each for start in starts if (each := _climb(criterion, start)) is not None]
+    return max([summit, *reached], key=lambda each: criterion.value(each.params))

@@ -22,6 +22,7 @@ from .ascent import Summit, maximize
 from .correction import Assignment
 from .criterion import Criterion, Method
 from .densities import Density, Logit, Normal, Product
+from .normality import checked_against_bch
 from .step import ClassMeans, ThreeStep
 from .variables import Variables
 
@@ -59,6 +60,10 @@ def three_step(
     method = method or ("bch" if variables.has_outcome else "ml")
     regression, assignment = _regression(variables, method), Assignment(fit, variables.used)
     summit = maximize(_criterion(variables, regression, assignment, method, first_step_uncertainty))
+    density, of_shape = regression.density, list[Note]()
+    has_scales = method == "ml" and isinstance(density, Normal)
+    if summit is not None and has_scales and isinstance(density, Normal):
+        summit, of_shape = checked_against_bch(summit, density, assignment, variables.outcome_name)
     names = _parameter_names(regression.equations, variables.columns)
     to_params, size = np.kron(np.eye(len(regression.equations)), variables.to_params), len(names)
     coefficients = np.full(size, np.nan)
@@ -67,9 +72,8 @@ def three_step(
         coefficients = regression.centre + regression.scale * summit.params[:size]
         covariance = assignment.covariance(summit, size, first_step_uncertainty)
         delta = Delta(regression.scale**2 * covariance, _undefined(summit, to_params))
-    has_scales = method == "ml" and isinstance(regression.density, Normal)
     notes = _doubts(summit, list(compress(names, delta.is_undefined(to_params))), has_scales)
-    notes += variables.notes + regression.notes
+    notes += of_shape + variables.notes + regression.notes
     notes += cluster_notes(*_clusters_and_strata(fit, variables.used), size)
     step = ThreeStep(
         formula=formula,
@@ -235,8 +239,9 @@ def _class_means(
         if len(places):
             scores = corrected[t] * residuals / class_shares[t, None]
             covariance[np.ix_(places, places)] = assignment.variance(scores)
-    elif summit is not None and step.method == "ml":
-        scales = regression.scale * np.exp(summit.params[len(step.names) :][:k])
+    elif step.method == "ml":
+        log_scales = np.full(k, np.nan) if summit is None else summit.params[len(step.names) :][:k]
+        scales = regression.scale * np.exp(log_scales)
     values = np.where(np.isnan(np.diag(covariance)).reshape(values.shape), np.nan, values)
     sizes = class_shares * step.nobs / assignment.fit.weight_effect
     return ClassMeans(variables.outcome_name, regression.levels, values, covariance, sizes, scales)

@@ -13,7 +13,7 @@ from patsy import EvalEnvironment
 from scipy.special import expit
 from statsmodels.iolib.summary2 import summary_col
 from statsmodels.tools.numdiff import approx_fprime
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWarning
 from support import FIVE, ITEMS, assert_printed, shared
 
 from statsmodels_lca import LatentClassLL
@@ -261,3 +261,12 @@ def test_summary_col_and_pickle():
     assert "income" in text
     for again in (pickle.loads(pickle.dumps(steps[0])), copy.deepcopy(steps[0])):
         assert_allclose(again.get_prediction(data[:3]).se, steps[0].get_prediction().se[:3])
+
+
+def test_ml_warns_of_a_skewed_outcome_and_finds_its_higher_maximum():
+    data = shared("bfi")
+    first = LatentClassLL.from_formula("O1 + O2 + O3 + O4 + O5", data, k_classes=3).fit()
+    with pytest.warns(SpecificationWarning, match="age does not look normal"):
+        means = first.three_step("age ~ latent", data, "ml").class_means()
+    # From a separate EM with many starts. The nearest maximum is lower by 58.
+    assert_printed(means["estimate"], "32.90 21.47 31.26")
