@@ -64,6 +64,20 @@ def _where(logit: ClassLogit, request: Request) -> tuple[Array, Array]:
     return design[first], shares / shares.sum()
 
 
+def _full_factor(logit: ClassLogit) -> list[int]:
+    """The dummies that stand in for the constant, in a design that has none."""
+    design = logit.rows.design
+    if logit.covariates.intercept is not None:
+        return []
+    columns = np.flatnonzero(
+        np.isclose(np.linalg.lstsq(design, np.ones(len(design)), rcond=None)[0], 1)
+    )
+    is_full = (
+        np.isin(design[:, columns], (0, 1)).all() and (design[:, columns].sum(axis=1) == 1).all()
+    )
+    return columns.tolist() if is_full else []
+
+
 def _steps(logit: ClassLogit, request: Request) -> dict[int, list[int] | None]:
     """The columns whose effect is a difference: a dummy's with its factor's dummies, or a count."""
     design, info = logit.rows.design, logit.reader.design and logit.reader.design.info
@@ -72,6 +86,7 @@ def _steps(logit: ClassLogit, request: Request) -> dict[int, list[int] | None]:
     together = (
         [list(range(each.start, each.stop)) for each in info.term_slices.values()] if info else []
     )
+    together.insert(0, _full_factor(logit))
     steps: dict[int, list[int] | None] = {}
     for column in logit.slopes:
         if request.dummy and is_dummy[column]:
@@ -88,6 +103,7 @@ def _effects(
     method: str,
     where: tuple[Array, Array],
     steps: dict[int, list[int] | None],
+    full_factor: list[int],
     flat: Array,
 ) -> Array:
     """The effects (classes x slopes,) at the coefficients `flat`.
@@ -111,11 +127,25 @@ def _effects(
         unit = np.arange(design.shape[1]) == column
         low = design - unit if rivals is None else design * ~np.isin(range(len(unit)), rivals)
         span = 2 if rivals is None else 1
-        effects[:, column] = (mean_at(low + span * unit) - mean_at(low)) / span
+        reference = np.isin(range(len(unit)), full_factor[:1]) & (column in full_factor)
+        effects[:, column] = (mean_at(low + span * unit) - mean_at(low + reference)) / span
     return effects[:, logit.slopes].ravel()
 
 
-def shared_variable_notes(logit: ClassLogit) -> list[Note]:
+def _full_factor_notes(logit: ClassLogit, request: Request) -> list[Note]:
+    names = [logit.covariates.names[column] for column in _full_factor(logit)]
+    if not names:
+        return []
+    if request.dummy:
+        return [Note(f"The design has no constant, so {names[0]} is taken as the reference level.")]
+    text = (
+        f"The design has no constant, and {listing(names)} sum to one, so none can change alone "
+        "and their effects have no meaning. Use dummy=True, or put the constant back."
+    )
+    return [Note(text, SpecificationWarning)]
+
+
+def _shared_variable_notes(logit: ClassLogit) -> list[Note]:
     """A warning if a variable cannot move one column of the design and leave the others."""
     design = logit.reader.design
     if design is None:
@@ -149,14 +179,14 @@ class MarginalEffects:
         values, covariances = [], []
         for logit in logits:
             where, steps = _where(logit, request), _steps(logit, request)
-            effects = partial(_effects, logit, request.method, where, steps)
+            effects = partial(_effects, logit, request.method, where, steps, _full_factor(logit))
             flat = logit.coefficients.ravel()
             covariances.append(logit.delta.of(approx_fprime_cs(flat, effects, 1e-30)))
             values.append(np.where(np.isnan(np.diag(covariances[-1])), np.nan, effects(flat)))
         first = logits[0]
         self._pooled = combine(values, [np.abs(np.diag(each)) for each in covariances], first.df)
         self._request, self._class_names = request, first.class_names
-        self._notes = shared_variable_notes(first)
+        self._notes = _shared_variable_notes(first) + _full_factor_notes(first, request)
         self._letter = "z" if len(logits) == 1 and np.isinf(first.df) else "t"
         names = [first.covariates.names[column] for column in first.slopes]
         keys = [(t, name) for t in first.classes for name in names]

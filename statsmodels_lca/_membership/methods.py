@@ -84,7 +84,7 @@ class MembershipMethods:
             )
         logits = self._logits
         effects = MarginalEffects(logits, margins.Request(at, method, atexog or {}, dummy, count))
-        warn(margins.shared_variable_notes(logits[0]))
+        warn(effects._notes)
         return effects
 
     def get_prediction(self, data: Table | None = None, *, exog: Table | None = None) -> Prediction:

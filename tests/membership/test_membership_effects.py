@@ -184,3 +184,13 @@ def test_doubts_and_refusals(m0):
     ]:
         with pytest.raises(ValueError, match=message):
             call()
+
+
+def test_a_factor_without_a_constant_has_its_first_level_as_the_reference():
+    plain, full = (fit_rows(study(), f"{FIVE} ~ {right}") for right in ("g + x", "0 + g + x"))
+    ours, theirs = full.get_margeff(dummy=True), plain.get_margeff(dummy=True)
+    assert_allclose(ours.margeff.iloc[1:], theirs.margeff, atol=1e-6)
+    assert_allclose(ours.margeff_se.iloc[1:], theirs.margeff_se, atol=1e-6)
+    assert not ours.margeff.iloc[0].any()
+    with pytest.warns(SpecificationWarning, match="none can change alone"):
+        full.get_margeff()
