@@ -127,7 +127,11 @@ class Fit:
         if self.units is None or not rank:
             return 1.0
         variance = covariances.score_variance(self.curvature, self.units)
-        return float((inverse.inner * variance).sum() / rank)
+        if not self.options.prior:
+            return float((inverse.inner * variance).sum() / rank)
+        # What the prior alone holds off a boundary has no variance under any design.
+        plain = covariances.score_variance(self.curvature, Units(self.bound.patterns.weights))
+        return float((inverse.inner * variance).sum() / (inverse.inner * plain).sum())
 
     @cached_property
     def selectively_missing(self) -> Array:

@@ -143,3 +143,10 @@ def test_vlmr_refusals(m0, m2):
         m2.vlmr_test(m0)
     with pytest.raises(ValueError, match="same items and rows"):
         m0.vlmr_test(fit_rows(study(), k_classes=1))
+
+
+def test_a_prior_near_a_boundary_leaves_the_design_effect_alone():
+    data = shared("carcinoma")
+    model = LatentClassLL(data, sample_weights=np.ones(len(data)))
+    effects = model.compare_classes(3, prior=0.001)["design_effect"]
+    assert effects.tolist() == pytest.approx([1, 1, 1], abs=0.02)
