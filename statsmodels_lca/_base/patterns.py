@@ -85,6 +85,13 @@ class Patterns:
         )
         return merged, group
 
+    def pooled(self) -> "Patterns":
+        """The distinct rows, whatever their covariates."""
+        ones = np.ones((1, 1))
+        return replace(self, profile=0 * self.profile, membership=ones, modifiers=ones).compress()[
+            0
+        ]
+
     def strata(self) -> tuple["Patterns", Array]:
         """What the model conditions on: each profile with its set of missing answers.
 

@@ -1,7 +1,7 @@
 """The test that answers are missing completely at random."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
@@ -43,9 +43,7 @@ def mcar_test(fit: Fit) -> McarTest:
             'No row of the fit has a missing answer. If missing="drop" left them out, fit again '
             "with the default."
         )
-    ones = np.ones((1, 1))
-    pooled = replace(patterns, profile=0 * patterns.profile, membership=ones, modifiers=ones)
-    pooled = pooled.compress()[0]
+    pooled = patterns.pooled()
     strata, stratum = pooled.strata()
     together = saturated_loglikes(pooled, pooled.weights[:, None])[:, 0]
     apart = np.log(pooled.weights / strata.weights[stratum])

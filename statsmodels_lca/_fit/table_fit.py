@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from .._inference import goodness
-from .._inference.table_df import free_probabilities_by_design
+from .._inference.table_df import free_probabilities_by_design, rests_on_few_rows
 from .fit import Fit
 
 _EXACT_INTEGERS = 2**53  # a float cannot hold more degrees of freedom exactly
@@ -49,6 +49,12 @@ def _why_no_pvalue(fit: Fit, df: float, cells: int) -> str:
         return (
             "The table has more cells than observations, so the deviance is not chi-square and "
             "has no p-value; see bootstrap_gof()."
+        )
+    if rests_on_few_rows(fit.bound.patterns, fit.bound.structure.n_levels):
+        return (
+            "Some of the deviance's degrees of freedom come only from a few rows with unusual "
+            "gaps, such as a blank gate, so it is not chi-square and has no p-value. Leave those "
+            "rows out for one."
         )
     return ""
 

@@ -64,6 +64,13 @@ class Gaps:
         """Whether some answer is never given with another item answered, or never without."""
         return bool(len(self.incomplete) and self._excluded.any())
 
+    @property
+    def gates(self) -> Array:
+        """The items that have such an answer."""
+        if not len(self.incomplete):
+            return self.incomplete
+        return np.unique(self.item_of[self._excluded.any(axis=(0, 2))])
+
     def impossible(self, codes: Array) -> Array:
         """Which of the answers `codes` (items, n) the design rules out, given each row's gaps."""
         result = np.zeros(codes.shape, bool)

@@ -69,3 +69,21 @@ def free_probabilities_by_design(patterns: Patterns, n_levels: Array) -> float:
     in_cells = holds(possible.codes.T, all_cells(n_levels).T).astype(float)
     by_profile = members(possible.profile, len(patterns.membership))
     return sum(int(np.linalg.matrix_rank(in_cells[rows])) - 1 for rows in by_profile)
+
+
+def rests_on_few_rows(patterns: Patterns, n_levels: Array) -> bool:
+    """Whether some probabilities are seen only in rows that cannot tell much of them.
+
+    Those have a set of missing answers with fewer rows than cells, or lack the answer to a gate.
+    """
+    if patterns.complete:
+        return False
+    pooled = patterns.pooled()
+    strata, stratum = pooled.strata()
+    cells = np.where(strata.codes == 0, n_levels[:, None], 1.0).prod(axis=0)
+    has_gates = (strata.codes[Gaps(pooled, n_levels).gates] == 0).all(axis=0)
+    sound = pooled.take(np.flatnonzero(((strata.weights >= cells) & has_gates)[stratum]))
+    if len(sound) in (0, len(pooled)):
+        return not len(sound)
+    in_sound, in_all = (free_probabilities_by_design(each, n_levels) for each in (sound, pooled))
+    return in_sound < in_all

@@ -101,6 +101,19 @@ def test_a_gate_costs_degrees_of_freedom():
         fit_rows(gated(ROWS)).bootstrap_gof(3)
 
 
+def test_one_row_that_breaks_the_design_withholds_the_pvalue():
+    behind_a_gate = gated(ROWS).astype(float)
+    blank_gate = behind_a_gate.copy()
+    blank_gate.loc[blank_gate["y1"].idxmax(), "y1"] = np.nan
+    odd = ROWS.index % 2 == 1
+    split = ROWS.assign(y1=ROWS["y1"].mask(odd), y2=ROWS["y2"].mask(~odd))
+    for clean, broken in [(behind_a_gate, blank_gate), (split, pd.concat([split[1:], ROWS[:1]]))]:
+        assert 0 <= fit_rows(clean).deviance_pvalue <= 1
+        results = fit_rows(broken)
+        assert np.isnan(results.deviance_pvalue)
+        assert "a few rows with unusual gaps" in summary_text(results)
+
+
 def test_each_covariate_value_has_its_table():
     data = WITH.assign(**ROWS.mask(GAPS))
     both = fit_rows(data, f"{FIVE} ~ sex")
