@@ -173,7 +173,7 @@ def _interval_table(
         limits_of(fit, wanted, values, errors, alpha, method),
         np.zeros(len(keys), bool),
     )
-    columns = probability_intervals(values, errors, alpha, method, limits, is_fixed)
+    columns = probability_intervals(values, errors, alpha, method, limits, is_fixed, fit.starts)
     return pd.DataFrame(columns, index)
 
 

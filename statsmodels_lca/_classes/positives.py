@@ -22,6 +22,7 @@ PositiveLevel: TypeAlias = Levels | Mapping[str, Levels] | Mapping[Hashable, Lev
 _POSITIVE_WORDS = {
     "+",
     "abnormal",
+    "agree",
     "detected",
     "pos",
     "positive",

@@ -75,7 +75,9 @@ def profile_table(results: ResultsCore, alpha: float, method: Method) -> pd.Data
         return np.full((2, len(rows)), np.nan) if kept is None else kept[:, rows]
 
     fixed = _is_fixed(bound).ravel()
-    columns = probability_intervals(estimate, errors, alpha, method, limits, fixed)
+    columns = probability_intervals(
+        estimate, errors, alpha, method, limits, fixed, estimates.starts
+    )
     return pd.DataFrame(columns, profile_index(bound.spec))
 
 
@@ -99,7 +101,7 @@ def of_chosen_levels(results: ResultsCore, levels: list[list[int]], alpha: float
     )
     limits = limits_of(fit, probabilities.stacked(spec, shares), estimate, errors, alpha)
     is_fixed = np.zeros(len(estimate), bool)
-    columns = probability_intervals(estimate, errors, alpha, "auto", limits, is_fixed)
+    columns = probability_intervals(estimate, errors, alpha, "auto", limits, is_fixed, fit.starts)
     return np.reshape(
         [columns[name] for name in ("estimate", "lower", "upper")], (3, len(levels), -1)
     )

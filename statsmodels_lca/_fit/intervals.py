@@ -7,9 +7,11 @@ import numpy as np
 from scipy import special
 
 from .._base.arrays import Array
+from .._estimation.em import Status
+from .._estimation.search import TWIN
 from .._estimation.tilted import Probabilities
 from .._inference.profile_limits import Profiler
-from .fit import Fit
+from .fit import Fit, Starts
 from .fitting import problem_of
 
 Method: TypeAlias = Literal["auto", "wald", "profile"]
@@ -20,6 +22,7 @@ NEAR = 3.0  # standard errors from 0 or 1
 # Observations. Without them a cell that is expected to hold two is too often taken for empty: its
 # 95% interval covers in 88% of samples.
 _CONTINUITY = 0.5
+_NO_ERROR = 1e-12  # what rounding leaves of the standard error of a fixed probability
 
 
 def limits_of(
@@ -68,10 +71,28 @@ def wald_intervals(estimate: Array, errors: Array, critical: float | Array) -> d
     }
 
 
+def _has_rival(starts: Starts, alpha: float) -> bool:
+    """Whether a start ended at another maximum that lies inside the likelihood's region."""
+    if not starts:
+        return False
+    gaps = (
+        np.nanmax(starts["llf"])
+        - starts["llf"][np.array(starts["status"]) == Status.CONVERGED.value]
+    )
+    return bool(((gaps > TWIN) & (gaps < special.ndtri(alpha / 2) ** 2 / 2)).any())
+
+
 def probability_intervals(
-    estimate: Array, errors: Array, alpha: float, method: Method, limits: Limits, is_fixed: Array
+    estimate: Array,
+    errors: Array,
+    alpha: float,
+    method: Method,
+    limits: Limits,
+    is_fixed: Array,
+    starts: Starts,
 ) -> dict[str, Array]:
     """`wald_intervals`, with the `limits` of the profile likelihood where `method` wants them."""
+    is_fixed = is_fixed | (errors < _NO_ERROR) & (estimate % 1 > 0)
     columns = wald_intervals(estimate, errors, special.ndtri(1 - alpha / 2))
     distance = np.minimum(estimate, 1 - estimate)
     is_near = (distance == 0) | (distance < NEAR * errors)
@@ -82,7 +103,9 @@ def probability_intervals(
         rows, found = rows[~np.isnan(found[0])], found[:, ~np.isnan(found[0])]
         columns["lower"][rows], columns["upper"][rows] = found
         columns["note"][rows[distance[rows] > 0]] = "profile likelihood"
-        is_fixed = is_fixed.copy()
+        if _has_rival(starts, alpha):
+            notes = columns["note"][rows]
+            columns["note"][rows] = notes + "; rough: another maximum fits about as well"
         is_fixed[rows[found[0] == found[1]]] = True  # by a constraint on something else
     columns["lower"][is_fixed] = columns["upper"][is_fixed] = estimate[is_fixed]
     columns["std_err"][is_fixed], columns["note"][is_fixed] = 0, "fixed"

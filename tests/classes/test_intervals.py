@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import optimize, stats
-from support import FIVE, ITEMS, dentistry, fit_rows, study, unwarned
+from support import FIVE, ITEMS, dentistry, fit_rows, shared, study, unwarned
 
 from statsmodels_lca import LatentClassLL, Population
 
@@ -136,3 +136,16 @@ def test_the_intervals_outlive_the_data():
     assert bare.profile_table(0.1).equals(results.profile_table(0.1, method="wald"))
     with pytest.raises(ValueError, match="remove_data"):
         bare.profile_table(method="profile")
+
+
+def test_limits_are_marked_rough_beside_a_rival_maximum():
+    table = LatentClassLL(shared("gss82"), k_classes=3).fit().profile_table()
+    of_profile = table["note"].str.contains("profile|boundary")
+    assert of_profile.any()
+    assert table["note"].str.contains("another maximum").equals(of_profile)
+
+
+def test_a_sensitivity_that_is_fixed_says_so():
+    results = dentistry().fit_constrained(fixed_probs={("y2", 1, 1): 0.7})
+    row = results.diagnostic_accuracy().loc[("sensitivity", "y2")]
+    assert (row["note"], row["lower"]) == ("fixed", pytest.approx(0.7))
