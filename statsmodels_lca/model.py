@@ -10,6 +10,7 @@ from patsy import EvalEnvironment
 from ._base.argument_types import (
     Coding,
     Hypotheses,
+    ItemTypes,
     Level,
     MissingPolicy,
     Namespace,
@@ -77,6 +78,9 @@ class LatentClassLL(
         Add a Gaussian random effect with one loading in all, or one for each class, item or both.
     n_quad : int
         The Gauss-Hermite nodes for the random effect. A fit adds more where they are too few.
+    item_types : {"nominal", "ordinal"} or dict
+        One type for all items, or by item; those not named are nominal. An ordinal item has one
+        slope on its scores for each class, and one parameter for each dependence.
 
     Notes
     -----
@@ -107,6 +111,7 @@ class LatentClassLL(
         indicators: Mapping[str, Iterable[Hashable]] | None = None,
         random_effect: RandomEffect | None = None,
         n_quad: int = 61,
+        item_types: ItemTypes = "nominal",
     ) -> None:
         # The base class is not initialized: it would take `endog` for one numeric column.
         arguments = Arguments(
@@ -119,6 +124,7 @@ class LatentClassLL(
             indicators,
             random_effect,
             n_quad,
+            item_types,
         )
         pending = self._pending_formula
         if pending is None:

@@ -79,7 +79,7 @@ class Population:
             Values by parameter name. Those left out are zero.
         **model
             `LatentClassLL`'s ``k_classes``, ``dependencies``, ``coding``, ``indicators``,
-            ``random_effect`` and ``n_quad``.
+            ``random_effect``, ``n_quad`` and ``item_types``.
         """
         levels = items if isinstance(items, Mapping) else dict.fromkeys(items, (0, 1))
         bound = population.skeleton(levels, Arguments.checked(model))

@@ -11,9 +11,15 @@ import numpy as np
 
 
 class Oracle:
-    """`data` has items coded 0, 1, ... (NaN if missing) and numeric covariate columns."""
+    """`data` has items coded 0, 1, ... (NaN if missing) and numeric covariate columns.
 
-    def __init__(self, data, levels, classes, names, coding="dummy", weights=None, n_quad=1):
+    `scores` has those of the ordinal items' levels.
+    """
+
+    def __init__(
+        self, data, levels, classes, names, coding="dummy", weights=None, n_quad=1, scores=None
+    ):
+        self.scores = scores or {}
         self.items, self.names, self.coding = list(levels), list(names), coding
         self.latents = classes if isinstance(classes, dict) else {"latent": classes}
         self.table = np.array(list(product(*map(range, levels.values()))))
@@ -29,6 +35,18 @@ class Oracle:
     def _code(self, values, level, coded=True):
         return (values == level) - (self.coding == "effect" and coded) * 1.0 * (values == 0)
 
+    def _of_item(self, item, level, name):
+        values = self.table[:, self.items.index(item)]
+        if item not in self.scores:
+            return self._code(values, int(level or 1))
+        if ":" not in name or level is not None:  # an intercept, or a departure from the scores
+            number = 1 if level is None else self.scores[item].index(int(level))
+            return self._code(values, number, ":" not in name)
+        scores = np.array(self.scores[item], float)
+        if self.coding == "dummy":
+            return (scores - scores[0])[values]
+        return (scores - scores.mean())[values] * (2 if len(scores) == 2 else 1)
+
     def _term(self, name):
         """Whether it is a membership term, and its factors by row, class, node and cell."""
         row, cell = np.ones(len(self.data)), np.ones(len(self.table))
@@ -36,7 +54,7 @@ class Oracle:
         for part in name.split(":"):
             base, level = re.fullmatch(r"(\w+)(?:\[(?:T\.)?(\d+)\])?", part).groups()
             if base in self.items:
-                cell = cell * self._code(self.table[:, self.items.index(base)], int(level or 1))
+                cell = cell * self._of_item(base, level, base if "loading" in name else name)
                 n_items += 1
             elif base in self.latents:
                 by_class.append((self.classes[:, list(self.latents).index(base)], int(level)))

@@ -69,17 +69,22 @@ def survey(levels, n, seed, k=2, missing=0.0, spread=1.1):
     return table.rename("count").reset_index().astype(float).astype({"g": int})
 
 
+def scored(data, scores):
+    """`data` with the `scores` of some items in the place of their level numbers."""
+    return data.assign(**{y: data[y].map(dict(enumerate(own))) for y, own in scores.items()})
+
+
 def oracle_names(names):
     return [name.replace("C(g)", "g") for name in names]
 
 
-def oracle_for(results, data, extra=(), n_quad=1):
+def oracle_for(results, data, extra=(), n_quad=1, **features):
     """The oracle for a fit with the parameters `extra` added, and their values at the fit."""
     model = results.model
     levels = {item: int(data[item].max()) + 1 for item in model.endog_names}
     names = oracle_names([*results.params.index, *extra])
     weights = data.get("count")
-    oracle = Oracle(data, levels, model.k_classes, names, model.coding, weights, n_quad)
+    oracle = Oracle(data, levels, model.k_classes, names, model.coding, weights, n_quad, **features)
     return oracle, np.append(results.params, np.zeros(len(extra)))
 
 

@@ -53,12 +53,10 @@ class BootstrapMethods(ResultsCore):
         extreme = (np.abs(natural - space.offset) > _INFINITE_LOGIT).any(axis=0)
         infinite = (abs(space.to_params) @ extreme > _ROUNDING) & ~space.is_fixed()
         errors = replicates.std().mask(infinite)
-        profile = pd.Series(
-            np.vstack(self._estimates.profile).ravel(), profile_index(self._bound.spec)
-        )
-        return Bootstrap(
-            self.params, replicates, errors, int(failed.sum()), profile, profiles[~failed]
-        )
+        spec, estimate = self._bound.spec, np.vstack(self._estimates.profile).reshape(1, -1)
+        profile = pd.Series(statistics.with_means(spec, estimate)[0], profile_index(spec))
+        profiles = statistics.with_means(spec, profiles[~failed])
+        return Bootstrap(self.params, replicates, errors, int(failed.sum()), profile, profiles)
 
     @with_keyword_hints
     def bootstrap_gof(

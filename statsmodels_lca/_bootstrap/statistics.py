@@ -6,6 +6,7 @@ import numpy as np
 
 from .._base.arrays import Array, sum_by
 from .._estimation.labels import arrange
+from .._fit.estimates import mean_scores
 from .._fit.fit import Fit
 from .._fit.replicates import (
     SMALLEST_BLOCK,
@@ -18,6 +19,7 @@ from .._fit.replicates import (
 )
 from .._inference.goodness import table_statistics
 from .._likelihood.margins import profiles
+from .._specification.spec import Spec
 
 # The most EM runs (replicates times starts) in a block, so that workers have blocks to share.
 # Blocks carry the seeds: another size gives other replicates.
@@ -64,3 +66,9 @@ def estimates(
     largest_block = max(SMALLEST_BLOCK, _ESTIMATE_RUNS // n_starts)
     values = replicate(fit, resampled, statistic, nrep, seed, n_jobs, largest_block)
     return values[:, : len(fit.natural)], values[:, len(fit.natural) :]
+
+
+def with_means(spec: Spec, profiles: Array) -> Array:
+    """`profiles` (n, class sizes then item probabilities), followed by the mean scores."""
+    probabilities = profiles.T.reshape(-1, len(spec.classes), len(profiles))[1:]
+    return np.hstack([profiles, mean_scores(spec, probabilities).reshape(-1, len(profiles)).T])

@@ -17,14 +17,12 @@ from .._fit.intervals import METHODS, Method
 from .._fit.public_core import ModelCore, Results, ResultsCore
 from .._fit.relabelling import relabelled
 from .._inference.goodness import assignment_counts
-from .._likelihood.margins import level_starts
-from .._reporting import labels
-from .._reporting.plots import ClassNames, named
+from .._reporting.plots import ClassNames
 from . import profile, simulation
 from .accuracy import accuracy_table
 from .orders import Order, orders_of
-from .plots import plot_bars, plot_lines
-from .positives import PositiveClass, PositiveLevel, positive_levels
+from .pictures import plot_profiles
+from .positives import PositiveClass, PositiveLevel
 from .prediction import Prediction, predicted
 
 if TYPE_CHECKING:
@@ -49,6 +47,15 @@ class ClassMethods(ResultsCore):
         """
         _, probabilities = self._estimates.profile
         return profile.item_probs(self._bound.spec, probabilities)
+
+    @property
+    def item_means(self) -> pd.DataFrame:
+        """The mean score of each ordinal item in each class.
+
+        Their standard errors and intervals are in ``profile_table().loc["item mean"]``.
+        """
+        _, probabilities = self._estimates.profile
+        return profile.item_means(self._bound.spec, probabilities)
 
     def reorder_classes(self: Results, order: Order) -> Results:
         """The same fit with its classes numbered otherwise; nothing is fitted again.
@@ -80,7 +87,8 @@ class ClassMethods(ResultsCore):
         Returns
         -------
         DataFrame
-            Indexed by (item, level, class), with the sizes under ``"class size"``.
+            Indexed by (item, level, class), with the sizes under ``"class size"``, and the ordinal
+            items' means, which have Wald intervals, under ``"item mean"``.
         """
         key = proportion(alpha, "alpha"), one_of(method, "method", METHODS)
         if key not in self._profile_tables:
@@ -94,7 +102,7 @@ class ClassMethods(ResultsCore):
     def _profile_limits(self) -> Array | None:
         if self._bound.stored_sample is None:
             return self._estimates.profile_limits
-        table = self.profile_table(KEPT_ALPHA)
+        table = self.profile_table(KEPT_ALPHA).iloc[: np.vstack(self._estimates.profile).size]
         is_wald = table["note"].str.contains("linear").to_numpy()
         return np.where(is_wald, np.nan, table[["lower", "upper"]].to_numpy().T)
 
@@ -104,12 +112,14 @@ class ClassMethods(ResultsCore):
         *,
         level: PositiveLevel | None = None,
         class_names: ClassNames | None = None,
+        means: bool = True,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """Plot the item probabilities by class; return the figure.
+        """Plot the item probabilities or means by class; return the figure.
 
-        Binary items get a line for each class, with intervals. If any item has more levels, each
-        class gets stacked bars.
+        Binary items get a line for each class, with intervals. If any nominal item has more
+        levels, each class gets stacked bars. Ordinal items get lines for their means, in a panel of
+        their own.
 
         Parameters
         ----------
@@ -118,26 +128,11 @@ class ClassMethods(ResultsCore):
             Draw lines for the probability of this level, or of any in the list. By default a binary
             item shows its second level, unless the first is a word such as "yes".
         class_names : list or dict of str, optional
+        means : bool
+            If false, ordinal items are drawn as nominal ones are.
         ax : matplotlib Axes, optional
         """
-        spec, alpha = self._bound.spec, proportion(alpha, "alpha")
-        sizes, probabilities = self._estimates.profile
-        names = named(class_names, labels.class_names(spec))
-        names = [f"{name} ({size:.1%})" for name, size in zip(names, sizes, strict=True)]
-        if level is None and max(spec.n_levels) > 2:
-            return plot_bars(probabilities, spec.items, names, ax)
-        chosen = positive_levels(spec, level, "level")
-        shown = [
-            f"{item.label} = {', '.join(str(item.levels[n]) for n in numbers)}"
-            for item, numbers in zip(spec.items, chosen, strict=True)
-        ]
-        if self._bound.stored_sample is not None or max(map(len, chosen)) > 1:
-            return plot_lines(
-                profile.of_chosen_levels(self, chosen, alpha), shown, names, alpha, ax
-            )
-        rows = 1 + level_starts(np.array(spec.n_levels)) + np.ravel(chosen)
-        kept = self.profile_table(alpha)[["estimate", "lower", "upper"]].to_numpy().T
-        return plot_lines(kept.reshape(3, -1, len(names))[:, rows], shown, names, alpha, ax)
+        return plot_profiles(self, proportion(alpha, "alpha"), level, class_names, means, ax)
 
     def predict(
         self,

@@ -20,19 +20,41 @@ _FONT_SIZE, _INCHES_PER_CHARACTER = 7, 0.062  # of the levels written on bars
 _PALETTE = "cividis"  # its lightness is in order, in print and with any colour vision
 
 
+def _width(n_items: int) -> float:
+    return float(np.clip(3 + 0.19 * n_items, 6.4, 16))
+
+
+def two_panels(ax: "Axes | None", n_items: int) -> tuple["Axes", "Axes"]:
+    """Axes one above the other, in the place of `ax` or in a new figure."""
+    ax = plots.axes_or_new(ax, _width(n_items) + 1, 8)
+    place = ax.get_subplotspec()
+    if place is None:
+        ax.set_axis_off()
+        return ax.inset_axes((0, 0.6, 1, 0.4)), ax.inset_axes((0, 0, 1, 0.4))
+    halves = place.subgridspec(2, 1)
+    ax.set_subplotspec(halves[0])
+    return ax, ax.figure.add_subplot(halves[1])
+
+
 def plot_lines(
-    figures: Array, labels: Sequence[str], classes: Sequence[str], alpha: float, ax: "Axes | None"
+    figures: Array,
+    labels: Sequence[str],
+    classes: Sequence[str],
+    alpha: float,
+    ax: "Axes | None",
+    scale: tuple[str, float, float] = ("Probability", 0, 1),
 ) -> "Figure":
     """A line for each class; `figures` (3, items, classes) are the estimates and their limits."""
     n, k = len(labels), len(classes)
-    ax = plots.axes_or_new(ax, float(np.clip(3 + 0.19 * n, 6.4, 16)), 4.6)
+    ax = plots.axes_or_new(ax, _width(n), 4.6)
     for t, name in enumerate(classes):
         x, colour = plots.dodged(n, t, k), plots.COLOURS[t % len(plots.COLOURS)]
         ax.plot(x, figures[0, :, t], color=colour, lw=0.9, alpha=0.45)
         plots.draw_estimates(ax, x, figures[:, :, t], t, name, 6 if n < _CROWDED else 4)
     plots.label_ticks(ax.xaxis, labels, plots.size_in_inches(ax)[0])
-    ylabel = f"Probability, {plots.interval_words(alpha)}"
-    ax.set(xlim=(-0.6, n - 0.4), ylim=(-0.03, 1.03), ylabel=ylabel)
+    quantity, lowest, highest = scale
+    margin, ylabel = 0.03 * (highest - lowest), f"{quantity}, {plots.interval_words(alpha)}"
+    ax.set(xlim=(-0.6, n - 0.4), ylim=(lowest - margin, highest + margin), ylabel=ylabel)
     return plots.finish(ax)
 
 

@@ -18,6 +18,7 @@ from .._fit.parametrization import Parametrization
 from .._likelihood.margins import level_starts
 from .._specification.arguments import Arguments
 from .._specification.constraints import CERTAIN
+from .._specification.items import Item
 from .._specification.spec import Spec
 
 # By item: the probability of 1 in each class, or those of each level.
@@ -43,12 +44,20 @@ def skeleton(levels: Mapping[Hashable, Sequence[Level]], arguments: Arguments) -
         columns[label] = pd.Categorical.from_codes(codes, list(item_levels))
     weighted = replace(arguments, freq_weights=np.full(len(rows), _TOKEN_WEIGHT))
     spec, reading = model_input.from_arrays(pd.DataFrame(columns), None, weighted)
-    # Plain columns where a fit would put the levels in the same order.
-    items = tuple(
-        replace(item, declared=not pd.Index(item.levels).is_monotonic_increasing)
-        for item in spec.items
-    )
+    items = tuple(map(_plain_if_possible, spec.items))
     return BoundModel(Parametrization(replace(spec, items=items)), reading.reader, reading.sample)
+
+
+def _plain_if_possible(item: Item) -> Item:
+    """`item` as a plain column, if a fit would put that column's levels in the same order."""
+    levels = pd.Index(item.levels)
+    if not levels.is_monotonic_increasing:
+        return item
+    if item.scores is None:
+        return replace(item, declared=False)
+    if any(isinstance(level, str) for level in item.levels):
+        return item
+    return replace(item, declared=False, scores=tuple(map(float, item.levels)))
 
 
 def _by_item(table: pd.DataFrame) -> ItemProbs:

@@ -1,6 +1,6 @@
 """Which classes and which answers count as positive."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -34,15 +34,17 @@ _POSITIVE_WORDS = {
 
 
 def positive_levels(
-    spec: Spec, given: PositiveLevel | None, argument: str = "positive_level"
+    spec: Spec,
+    given: PositiveLevel | None,
+    argument: str = "positive_level",
+    items: Sequence[int] | None = None,
 ) -> list[list[int]]:
-    """The numbers of each item's positive levels."""
+    """The numbers of the positive levels of each item, or of some `items`."""
+    items = range(len(spec.items)) if items is None else items
     if not isinstance(given, Mapping):
-        return [_positive_levels_of(item, given, argument) for item in spec.items]
+        return [_positive_levels_of(spec.items[n], given, argument) for n in items]
     by_item = {spec.vocabulary.item(name): levels for name, levels in given.items()}
-    return [
-        _positive_levels_of(item, by_item.get(n), argument) for n, item in enumerate(spec.items)
-    ]
+    return [_positive_levels_of(spec.items[n], by_item.get(n), argument) for n in items]
 
 
 def _positive_levels_of(item: Item, given: Levels | None, argument: str) -> list[int]:

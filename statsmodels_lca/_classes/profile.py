@@ -2,12 +2,20 @@
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from .._base.arrays import Array
 from .._base.notes import one_of
 from .._fit.bound_model import BoundModel
-from .._fit.estimates import KEPT_ALPHA, snapped
-from .._fit.intervals import Limits, Method, limits_of, probability_intervals
+from .._fit.estimates import KEPT_ALPHA, mean_scores, snapped
+from .._fit.intervals import (
+    Limits,
+    Method,
+    limits_of,
+    probability_intervals,
+    profile_ranges,
+    wald_intervals_within,
+)
 from .._fit.public_core import ResultsCore
 from .._likelihood.margins import level_starts, profile_jacobians
 from .._reporting.labels import (
@@ -32,6 +40,21 @@ def item_probs(spec: Spec, values: Array) -> pd.DataFrame:
     """`values` (levels, classes) by item, level and class."""
     index = multi_index(item_levels(spec), ["item", "level"])
     return pd.DataFrame(values, index, class_index(spec), copy=True)
+
+
+def item_means(spec: Spec, values: Array) -> pd.DataFrame:
+    """The mean scores under the probabilities `values` (levels, classes), by item and class."""
+    labels = [spec.items[item].label for item in spec.ordinal]
+    index = pd.Index(labels, name="item", tupleize_cols=False)
+    return pd.DataFrame(mean_scores(spec, values), index, class_index(spec))
+
+
+def mean_intervals(results: ResultsCore, alpha: float) -> dict[str, Array]:
+    """Columns for the mean scores, by item and then class. Intervals stay within the scale."""
+    spec, estimates = results._bound.spec, results._estimates
+    means, errors = mean_scores(spec, estimates.profile[1]).ravel(), estimates.mean_errors.ravel()
+    least, greatest = profile_ranges(spec)[:, np.vstack(estimates.profile).size :]
+    return wald_intervals_within(least, greatest, means, errors, special.ndtri(1 - alpha / 2))
 
 
 def _is_fixed(bound: BoundModel) -> Array:
@@ -61,7 +84,7 @@ def _with_twins(spec: Spec, limits: Limits) -> Limits:
 
 
 def profile_table(results: ResultsCore, alpha: float, method: Method) -> pd.DataFrame:
-    """Class sizes and item probabilities, with standard errors and intervals."""
+    """Class sizes, item probabilities and means, with standard errors and intervals."""
     bound, estimates = results._bound, results._estimates
     estimate = np.vstack(estimates.profile).ravel()
     errors = np.vstack(estimates.profile_errors).ravel()
@@ -78,25 +101,27 @@ def profile_table(results: ResultsCore, alpha: float, method: Method) -> pd.Data
     columns = probability_intervals(
         estimate, errors, alpha, method, limits, fixed, estimates.starts
     )
+    of_means = mean_intervals(results, alpha)
+    columns = {name: np.append(values, of_means[name]) for name, values in columns.items()}
     return pd.DataFrame(columns, profile_index(bound.spec))
 
 
-def of_chosen_levels(results: ResultsCore, levels: list[list[int]], alpha: float) -> Array:
-    """The probability of each item's `levels`, with its limits: shape (3, items, classes)."""
+def of_chosen_levels(results: ResultsCore, levels: dict[int, list[int]], alpha: float) -> Array:
+    """The probability of some items' `levels`, with its limits: shape (3, items, classes)."""
     fit, spec = results._fit, results._bound.spec
     starts, each_class = (
         level_starts(np.array(spec.n_levels)),
         np.eye(len(spec.classes), dtype=bool),
     )
     sums = np.zeros((len(levels), sum(spec.n_levels)))
-    for item, numbers in enumerate(levels):
-        sums[item, starts[item] + np.array(numbers)] = 1
+    for row, (item, numbers) in enumerate(levels.items()):
+        sums[row, starts[item] + np.array(numbers)] = 1
     estimate = snapped(sums @ fit.profile[1]).ravel()
     gradients = np.tensordot(sums, profile_jacobians(fit.point)[1], 1)
     errors = fit.covariance.errors(gradients.reshape(len(estimate), -1))
     shares = (
         probabilities.of_levels(item, probabilities.level_mask(spec, item, numbers), in_class)
-        for item, numbers in enumerate(levels)
+        for item, numbers in levels.items()
         for in_class in each_class
     )
     limits = limits_of(fit, probabilities.stacked(spec, shares), estimate, errors, alpha)

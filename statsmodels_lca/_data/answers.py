@@ -4,6 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from .._base.arrays import Array
 from .._base.notes import Note, listing, map_or_refuse_all
 from .._base.patterns import MISSING
 from .._specification.items import Item, builtin_level, level_key
+from .item_types import by_leading_number, declared_scores, plain_scores
 from .missing_codes import is_code_number, is_spreadsheet_error, suspect_numbers, suspect_words
 
 _LABELLED = re.compile(r"-?\d+\s*(\+|[-=:)]\s*\w|or )")  # a point of a scale: "3+", "1 - Never"
@@ -67,6 +69,7 @@ class Answers:
     def __init__(self, label: Hashable, name: str, answers: pd.Series) -> None:
         self.label, self.name = label, name
         self.declared = isinstance(answers.dtype, pd.CategoricalDtype)
+        self._ordered = self.declared and answers.cat.ordered
         self.fault: ValueError | None = None  # kept, so that all columns' are reported at once
         try:
             self._codes, self._values = _factorize(answers, label)
@@ -80,8 +83,34 @@ class Answers:
         """Which rows have no answer, shape (rows,); None if all have one."""
         return self._codes < 0 if self._codes.min(initial=0) < 0 else None
 
-    def finish(self, kept: Array | slice, counts: Array) -> tuple[Item, Array, list[Note]]:
+    def finish(
+        self, kept: Array | slice, counts: Array, item_type: str = "nominal"
+    ) -> tuple[Item, Array, list[Note]]:
         """The item and its codes (n,) in the n rows `kept`, whose frequencies are `counts` (n,)."""
+        item, codes, notes = self._as_nominal(kept, counts)
+        if item_type == "nominal":
+            return item, codes, notes
+        if self.declared:
+            categories = [value for value in self._values if level_key(value) is not None]
+            of_all, further = declared_scores(self.label, categories, self._ordered)
+            scores = [of_all[categories.index(level)] for level in item.levels]
+            further += self._scored_missing_notes(item.levels)
+        else:
+            order = np.argsort(by_leading_number(self.label, item.levels))
+            item = replace(item, levels=tuple(item.levels[number] for number in order))
+            codes = np.append(np.argsort(order), MISSING).astype(np.int8)[codes]
+            scores, further = plain_scores(self.label, item.levels)
+        return replace(item, scores=tuple(scores)), codes, notes + further
+
+    def _scored_missing_notes(self, levels: Sequence[Level]) -> list[Note]:
+        suspects = listing(map(repr, suspect_words(list(levels))))
+        text = (
+            f"The ordinal item {self.label!r} scores the level {suspects} as a point of its scale. "
+            "If it is none, remove it with cat.remove_categories."
+        )
+        return [Note(text, ValueWarning)] if suspects else []
+
+    def _as_nominal(self, kept: Array | slice, counts: Array) -> tuple[Item, Array, list[Note]]:
         if self.fault is not None:
             raise self.fault
         codes, values, notes = self._codes[kept], self._values, []
@@ -239,5 +268,5 @@ def encode_answers(item: Item, answers: pd.Series) -> Array:
 def decode_answers(item: Item, codes: Array) -> pd.Categorical | Array:
     """A column of labels for complete `codes` (rows,)."""
     if item.declared:
-        return pd.Categorical.from_codes(codes, list(item.levels))
+        return pd.Categorical.from_codes(codes, list(item.levels), item.scores is not None)
     return pd.Series(list(item.levels)).to_numpy()[codes]

@@ -53,7 +53,7 @@ class _Source:
     """The steps that formulas and arrays share."""
 
     def __init__(self, rows: Rows, arguments: Arguments) -> None:
-        self.rows = rows
+        self.rows, self.item_types = rows, arguments.item_types
         policy = one_of(arguments.missing, "missing", ("fiml", "drop", "raise"))
         self.selection = Selection(len(rows.index), policy)
         self.frequencies, self._beyond = read_weights(rows, arguments.freq_weights, "freq_weights")
@@ -69,7 +69,7 @@ class _Source:
         if design is not None:
             design = finite(design[kept], membership.names)
         frequencies = None if self.frequencies is None else self.frequencies[kept]
-        items, codes, notes = samples.encode(answers, kept, frequencies)
+        items, codes, notes = samples.encode(answers, kept, frequencies, self.item_types)
         counts = np.ones(codes.shape[1]) if frequencies is None else frequencies
         weights, sample_weights = counts, None
         if self.sample_weights is not None:

@@ -8,12 +8,14 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import MissingDataError
 
 from .._base import limits
+from .._base.argument_types import ItemTypes
 from .._base.arrays import Array, distinct_values
 from .._base.notes import Note, listing, map_or_refuse_all
 from .._base.patterns import Patterns
 from .._specification.covariates import Covariates
 from .._specification.items import Item
 from .answers import Answers, duplicate_notes
+from .item_types import types_of
 from .rows import Rows
 
 
@@ -121,7 +123,10 @@ class Selection:
 
 
 def encode(
-    answers: Sequence[Answers], kept: Array, frequencies: Array | None
+    answers: Sequence[Answers],
+    kept: Array,
+    frequencies: Array | None,
+    item_types: ItemTypes | None = None,
 ) -> tuple[tuple[Item, ...], Array, list[Note]]:
     """The items, and their codes (items, used rows)."""
     limits.check(len(answers), limits.MAX_ITEMS, "Items", "Fit a subset of them.")
@@ -129,7 +134,10 @@ def encode(
     counts = np.ones(int(kept.sum())) if frequencies is None else frequencies
     codes = np.empty((len(answers), len(counts)), np.int8)
     items, notes = [], []
-    finished = map_or_refuse_all(lambda column: column.finish(rows, counts), answers)
+    types = types_of(item_types, [a.label for a in answers], [a.name for a in answers])
+    finished = map_or_refuse_all(
+        lambda number: answers[number].finish(rows, counts, types[number]), range(len(answers))
+    )
     for number, (item, item_codes, item_notes) in enumerate(finished):
         codes[number] = item_codes
         items.append(item)

@@ -56,9 +56,9 @@ class Describer:
         """The one test of `change`."""
         spec = self.spec
         limits.check(
-            change.size(spec),
+            change.width(spec),
             limits.MAX_JOINT_DF,
-            "Parameters in one score test",
+            "Parameters in one score test" + " (were all items nominal)" * bool(spec.ordinal),
             "Test fewer terms at once, or merge levels.",
         )
         parameters = [each for term in change.added for each in spec.parameters_of(term)]
@@ -95,6 +95,7 @@ class Describer:
             shape = (
                 tuple(term and term[2:] for term in terms),
                 space.free_columns[columns].tobytes(),
+                self.spec.items[item].scores,
             )
             numbers.append(shapes.setdefault(shape, len(shapes)))
         return numbers

@@ -18,7 +18,7 @@ from .._specification.spec import Spec
 from .._specification.term_list import TermList
 from .._specification.terms import Term
 
-FAMILIES = ("pairs", "pairs_by_class", "triples", "direct", "direct_by_class")
+FAMILIES = ("pairs", "pairs_by_class", "triples", "direct", "direct_by_class", "nominal")
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,10 @@ class Change:
     def size(self, spec: Spec) -> int:
         """The parameters that it frees."""
         return sum(spec.size_of(term) for term in self.added) + len(self.rules)
+
+    def width(self, spec: Spec) -> int:
+        """`size`, were all items nominal; it decides the cost of a test."""
+        return sum(spec.width_of(term) for term in self.added) + len(self.rules)
 
     def null(self, bound: BoundModel) -> list[str]:
         """The restrictions that it lifts, as text."""
@@ -100,9 +104,27 @@ def unfree_terms(bound: BoundModel, spellings: TermSpellings) -> list[Term]:
     return terms
 
 
+def _departures_from_scores(spec: Spec) -> list[Term]:
+    """The family "nominal"."""
+    items = [item for item in spec.ordinal if spec.n_levels[item] > 2]
+    if not items:
+        raise ValueError(
+            "The family 'nominal' tests the scores of ordinal items with three or more levels, and "
+            "the model has none. Name them in item_types."
+        )
+    return [
+        Term((item,), latent=latent, nominal=True)
+        for item in items
+        for latent in spec.indicators[item]
+        if spec.shape[latent] > 1
+    ]
+
+
 def family(bound: BoundModel, name: str, free_too: bool = False) -> Sequence[Term]:
     """Every term of a family that is not free, or `free_too`."""
     spec = bound.spec
+    if name == "nominal":
+        return [t for t in _departures_from_scores(spec) if free_too or not is_free(bound, t)]
     order = {"pairs": 2, "pairs_by_class": 2, "triples": 3}.get(name, 1)
     covariates: Sequence[int | None] = [None] if order > 1 else range(len(spec.covariates.terms))
     latents: Sequence[int | None] = range(len(spec.latents)) if name.endswith("class") else [None]

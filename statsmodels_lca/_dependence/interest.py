@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._base import limits
 from .._base.argument_types import Kind
+from .._fit.estimates import mean_scores
 from .._fit.fit import Fit
 from .._inference.score import Tester
 from .._inference.steps import natural_changes
@@ -30,6 +31,7 @@ def interest_table(fit: Fit, tester: Tester, terms: Sequence[Term], kind: Kind) 
         for name in classes
     ]
     columns += [("membership", name) for name in spec.names[:n_membership]]
+    columns += [("item_mean", f"{spec.items[j].name}|{t}") for j in spec.ordinal for t in classes]
     limits.check(
         len(terms) * len(columns),
         _CELLS_PER_ROW * limits.MAX_EPC_ROWS,
@@ -42,8 +44,9 @@ def interest_table(fit: Fit, tester: Tester, terms: Sequence[Term], kind: Kind) 
         natural = natural_changes(batch, solution.efficient(kind), change)
         sizes, probabilities = tester.consequences.of_profile(batch, natural, change)
         membership = natural @ bound.space.to_params[:n_membership].T
+        means = mean_scores(spec, probabilities.transpose(1, 2, 0)).reshape(-1, batch.m).T
         values[batch.candidates.numbers] = np.hstack(
-            [sizes, probabilities.reshape(batch.m, -1), membership]
+            [sizes, probabilities.reshape(batch.m, -1), membership, means]
         )
     index = pd.Index(list(map(spec.vocabulary.name, terms)), name="term")
     return pd.DataFrame(values, index, multi_index(columns, ["quantity", "name"]))

@@ -53,6 +53,6 @@ def guess_for_each(fit: Fit, terms: Sequence[Term]) -> list[Guess | None]:
 def guess_for_all(fit: Fit, terms: Sequence[Term]) -> Guess | None:
     """The estimates, were `terms` freed together."""
     change = change_for(fit.bound, terms)
-    if change.size(fit.bound.spec) > limits.MAX_JOINT_DF:
+    if change.width(fit.bound.spec) > limits.MAX_JOINT_DF:
         return None
     return _guesses(fit, [Describer(fit.bound).of_change(change)]).get(0)

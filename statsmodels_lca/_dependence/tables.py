@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import combinations, product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from .._base import limits
 from .._fit.fit import Fit
 from .._inference.residuals import log_odds_ratios
 from .._inference.thin_cells import chi2_pvalues
-from .._likelihood.margins import class_two_way, level_starts
+from .._likelihood.margins import class_two_way
 from .._specification.spec import Spec
 from .._specification.terms import Term
 from .notes import EMPTY_CELLS, SELECTIVE, add_note, selective_pairs
@@ -20,21 +21,37 @@ _ZERO_CELL = 1e-9  # a probability on the boundary, which leaves an odds ratio u
 _DECIMALS = 12  # so that independent items have a log odds ratio of exactly 0
 
 
+class _Contrast(NamedTuple):
+    """A level of an item against its first."""
+
+    name: str
+    row: int  # among all items' levels
+    span: float  # the difference in scores
+
+
+def _contrasts(spec: Spec, item: int) -> list[_Contrast]:
+    """Each later level of a nominal item; for an ordinal one, its last."""
+    start, scores = sum(spec.n_levels[:item]), spec.items[item].scores
+    if scores is not None:
+        name = spec.level_name(item, None)
+        return [_Contrast(name, start + len(scores) - 1, scores[-1] - scores[0])]
+    later = range(1, spec.n_levels[item])
+    return [_Contrast(spec.level_name(item, level), start + level, 1.0) for level in later]
+
+
 def dependence_table(fit: Fit, params: pd.Series, errors: pd.Series) -> pd.DataFrame:
     """A row for each parameter that a pair could have, then the model's other dependencies."""
     spec, n_levels = fit.bound.spec, fit.bound.structure.n_levels
-    n_rows = (int((n_levels - 1).sum()) ** 2 - int(((n_levels - 1) ** 2).sum())) // 2
+    contrasts = [_contrasts(spec, item) for item in range(len(spec.items))]
+    sizes = np.array([len(each) for each in contrasts])
+    n_rows = int(sizes.sum() ** 2 - (sizes**2).sum()) // 2
     limits.check(
         n_rows, limits.MAX_EPC_ROWS, "Rows of the table", "See summary() for the estimates."
     )
-    starts = level_starts(n_levels).tolist()
-    dummies = [
-        [(spec.level_name(item, level), starts[item] + level) for level in range(1, size)]
-        for item, size in enumerate(spec.n_levels)
-    ]
-    cells = [pair for both in combinations(dummies, 2) for pair in product(*both)]
-    names = [f"{first[0]}:{second[0]}" for first, second in cells]
-    rows, cols = np.array([(first[1], second[1]) for first, second in cells], int).reshape(-1, 2).T
+    cells = [pair for both in combinations(contrasts, 2) for pair in product(*both)]
+    names = [f"{first.name}:{second.name}" for first, second in cells]
+    rows, cols = np.array([(a.row, b.row) for a, b in cells], int).reshape(-1, 2).T
+    spans = np.array([first.span * second.span for first, second in cells])
     in_model = [
         parameter.name
         for parameter in spec.parameters
@@ -47,7 +64,7 @@ def dependence_table(fit: Fit, params: pd.Series, errors: pd.Series) -> pd.DataF
     table["pvalue"] = chi2_pvalues(table["wald"].to_numpy(), np.ones(len(table)))
     for number, joint in enumerate(spec.classes):
         two_way = class_two_way(fit.point, number)
-        ratios = log_odds_ratios(two_way, n_levels, floor=_ZERO_CELL)[rows, cols]
+        ratios = log_odds_ratios(two_way, n_levels, floor=_ZERO_CELL)[rows, cols] / spans
         rounded = ratios.round(_DECIMALS) + 0.0  # adding zero turns -0.0 into 0.0
         table[f"log_or[{','.join(map(str, joint))}]"] = pd.Series(rounded, names)
     undefined = table.iloc[: len(names), 4:].isna().any(axis=1).reindex(index, fill_value=False)

@@ -10,6 +10,7 @@ from .._base.notes import Note
 from .._inference import goodness
 from .._inference.covariance import Covariance, unit_columns
 from .._likelihood.margins import profile_jacobians
+from .._specification.spec import Spec
 from .doubts import diagnose
 from .fit import Fit, Starts
 from .sampling_design import design_df
@@ -23,6 +24,13 @@ def snapped(probabilities: Array) -> Array:
     """`probabilities` with those on the boundary at exactly 0 or 1."""
     on_boundary = np.minimum(probabilities, 1 - probabilities) < _ROUNDS_TO_ZERO
     return np.where(on_boundary, probabilities.round(), probabilities)
+
+
+def mean_scores(spec: Spec, probabilities: Array) -> Array:
+    """The ordinal items' means (items, ...) under `probabilities` (levels, ...)."""
+    by_item = np.split(probabilities, np.cumsum(spec.n_levels)[:-1])
+    means = [np.tensordot(np.array(spec.items[j].scores), by_item[j], 1) for j in spec.ordinal]
+    return np.reshape(means, (len(means), *probabilities.shape[1:]))
 
 
 def in_params(fit: Fit, covariance: Covariance) -> tuple[Array, Array]:
@@ -46,6 +54,7 @@ class StoredEstimates:
     covariance: tuple[Array, Array]
     profile: tuple[Array, Array]
     profile_errors: tuple[Array, Array]
+    mean_errors: Array
     design_df: float | None
     entropy: float
     table: GoodnessOfFit
@@ -100,6 +109,16 @@ class FitEstimates:
         size_errors = covariance.errors(size_jacobian)
         item_errors = covariance.errors(item_jacobian.reshape(-1, n_natural))
         return size_errors, item_errors.reshape(n_levels, n_classes)
+
+    @cached_property
+    def mean_errors(self) -> Array:
+        """The standard errors (ordinal items, classes) of the mean scores."""
+        spec = self._fit.bound.spec
+        if not spec.ordinal:
+            return np.zeros((0, len(spec.classes)))
+        gradients = mean_scores(spec, profile_jacobians(self._fit.point)[1])
+        errors = self._fit.covariance.errors(gradients.reshape(-1, gradients.shape[2]))
+        return errors.reshape(gradients.shape[:2])
 
     @cached_property
     def design_df(self) -> float | None:

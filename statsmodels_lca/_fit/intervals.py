@@ -11,6 +11,8 @@ from .._estimation.em import Status
 from .._estimation.search import TWIN
 from .._estimation.tilted import Probabilities
 from .._inference.profile_limits import Profiler
+from .._specification.spec import Spec
+from .estimates import snapped
 from .fit import Fit, Starts
 from .fitting import problem_of
 
@@ -80,6 +82,23 @@ def _has_rival(starts: Starts, alpha: float) -> bool:
         - starts["llf"][np.array(starts["status"]) == Status.CONVERGED.value]
     )
     return bool(((gaps > TWIN) & (gaps < special.ndtri(alpha / 2) ** 2 / 2)).any())
+
+
+def profile_ranges(spec: Spec) -> Array:
+    """The least and the greatest value (2, rows) of each class size, probability and mean score."""
+    scores = [spec.items[item].scores or () for item in spec.ordinal]
+    ends = [(0.0, 1.0)] * (1 + sum(spec.n_levels)) + [(each[0], each[-1]) for each in scores]
+    return np.repeat(ends, len(spec.classes), axis=0).T
+
+
+def wald_intervals_within(
+    least: Array, greatest: Array, estimate: Array, errors: Array, critical: float | Array
+) -> dict[str, Array]:
+    """`wald_intervals`, for quantities with other bounds than 0 and 1. All are (n,)."""
+    span = greatest - least
+    columns = wald_intervals(snapped((estimate - least) / span), errors / span, critical)
+    columns |= {name: least + span * columns[name] for name in ("lower", "upper")}
+    return columns | {"estimate": estimate, "std_err": span * columns["std_err"]}
 
 
 def probability_intervals(

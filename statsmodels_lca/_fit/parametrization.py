@@ -69,16 +69,20 @@ def check_size(spec: Spec) -> None:
             f"it needs a table above the limit of {limits.MAX_TABLE_CELLS:,} cells. Free fewer "
             "dependencies among them, or use a random effect."
         ) from None
+    counted = "Parameters" + " (were all items nominal)" * bool(spec.ordinal)
     sizes = np.zeros(len(spec.items), int)  # each term's parameters, counted at its first item
     for term in {term.key: term for term in spec.terms}.values():
-        sizes[term.items[0]] += spec.size_of(term)
+        sizes[term.items[0]] += spec.width_of(term)
     for block in (block for block in blocks if spec.terms and sizes[block].any()):
         limits.check(
             int(sizes[block].sum()),
             limits.MAX_BLOCK_PARAMETERS,
-            f"Parameters in the block of {listing(spec.items[item].name for item in block)}",
+            f"{counted} in the block of {listing(spec.items[item].name for item in block)}",
             "Free fewer terms there, or merge levels.",
         )
     limits.check(
-        spec.n_params, limits.MAX_PARAMETERS, "Parameters", "Use fewer classes, items or levels."
+        spec.count(spec.width_of),
+        limits.MAX_PARAMETERS,
+        counted,
+        "Use fewer classes, items or levels.",
     )

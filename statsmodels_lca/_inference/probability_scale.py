@@ -111,10 +111,12 @@ def stepped_tables(tables: TermTables, probabilities: Array, step: Step) -> tupl
 
 def _with_filled_cells(tables: TermTables, target: Array, fitted: Array) -> Array:
     """`target`, raised where a cell that the term fits, pooled over classes, would be empty."""
-    joining = [e.classes for e in tables.effects if any(len(p.event) > 1 for p in e.parts)]
-    if not joining:
+    joining = [e for e in tables.effects if any(len(p.event) > 1 for p in e.parts)]
+    cells = {part.event for effect in joining for part in effect.parts if len(part.event) > 1}
+    # A product of scores fits a sum over the cells, and none of them singly.
+    if not joining or len({effect.parts for effect in joining}) < len(cells):
         return target
-    first, alike = distinct_values(np.array(joining))
+    first, alike = distinct_values(np.array([effect.classes for effect in joining]))
     for group in range(len(first)):
         member = np.repeat(alike == group, target.shape[2]).astype(float)
         reached, expected = (

@@ -40,7 +40,7 @@ def _description(part: Part) -> dict[str, object]:
     shared = {
         "kind of results": isinstance(part, ThreeStepResults),
         "classes": spec.latents,
-        "items or their levels": [(item.label, item.levels) for item in spec.items],
+        "items or their levels": [(item.label, item.levels, item.scores) for item in spec.items],
     }
     if isinstance(part, ThreeStepResults):
         step = part._step

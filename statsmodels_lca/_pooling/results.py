@@ -12,7 +12,7 @@ from statsmodels.stats.contrast import ContrastResults
 from .._base.argument_types import Hypotheses
 from .._base.arrays import Array
 from .._base.notes import Note, listing, proportion
-from .._fit.intervals import wald_intervals
+from .._fit.intervals import profile_ranges, wald_intervals_within
 from .._inference.rubin import NORMAL_DF, Combined, combine, joint_test, total_covariance
 from .._membership.logit import ClassLogit
 from .._membership.methods import MembershipMethods
@@ -112,7 +112,7 @@ class PooledResults(MembershipMethods, OutcomeMethods):
         return ContrastResults(F=statistic, df_num=df_num, df_denom=min(df_denom, NORMAL_DF))
 
     def profile_table(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The class sizes and item probabilities of pooled fits.
+        """The class sizes, item probabilities and means of pooled fits.
 
         Intervals are Wald's. Near a boundary in any data set, the limits are the outermost of those
         and of the fits' own.
@@ -127,11 +127,16 @@ class PooledResults(MembershipMethods, OutcomeMethods):
         )
         variances = np.where(notes == "on the boundary", 0, errors) ** 2
         pooled = combine(list(values), list(variances), self._df_complete)
-        columns = wald_intervals(pooled.values, pooled.errors, pooled.critical(alpha))
+        least, greatest = profile_ranges(fits[0]._bound.spec)
+        columns = wald_intervals_within(
+            least, greatest, pooled.values, pooled.errors, pooled.critical(alpha)
+        )
         is_near = (notes != "").any(axis=0) & ~np.isnan(pooled.errors)
         columns["lower"][is_near] = np.fmin(columns["lower"], lower.min(axis=0))[is_near]
         columns["upper"][is_near] = np.fmax(columns["upper"], upper.max(axis=0))[is_near]
-        columns["note"][is_near & (pooled.values % 1 > 0)] = "near the boundary: outermost limits"
+        columns["note"][is_near & (columns["note"] != "on the boundary")] = (
+            "near the boundary: outermost limits"
+        )
         is_fixed = (notes == "fixed").all(axis=0)
         columns["note"][is_fixed], columns["std_err"][is_fixed] = "fixed", 0
         return pd.DataFrame(columns, tables[0].index)

@@ -7,7 +7,7 @@ import pandas as pd
 from .._base.argument_types import Level
 from .._specification.spec import Spec
 
-CLASS_SIZE = "class size"
+CLASS_SIZE, ITEM_MEAN = "class size", "item mean"
 
 
 def multi_index(rows: Sequence[tuple[Hashable, ...]], names: Sequence[str]) -> pd.MultiIndex:
@@ -41,7 +41,8 @@ def item_levels(spec: Spec) -> list[tuple[Hashable, Level]]:
 
 
 def profile_index(spec: Spec) -> pd.MultiIndex:
-    """The class sizes, then every item probability, each by class."""
-    quantities = [(CLASS_SIZE, ""), *item_levels(spec)]
+    """The class sizes, every item probability and the ordinal items' means, each by class."""
+    means = [(ITEM_MEAN, spec.items[item].label) for item in spec.ordinal]
+    quantities = [(CLASS_SIZE, ""), *item_levels(spec), *means]
     rows = [(item, level, *joint) for item, level in quantities for joint in spec.classes]
     return multi_index(rows, ["item", "level", *(latent.name for latent in spec.latents)])

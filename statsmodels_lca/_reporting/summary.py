@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.arrays import Array
+from .labels import ITEM_MEAN
 from .tables import WIDTH, SafeSummary, SafeSummary2, Table
 from .wald import Wald
 
@@ -95,11 +96,12 @@ def _classification_rows(assigned: Array) -> list[tuple[str, list[str]]]:
 
 
 def probability_tables(
-    profile: pd.DataFrame, classes: Sequence[str], assigned: Array | None
+    profile: pd.DataFrame, classes: Sequence[str], assigned: Array | None, full: bool
 ) -> list[Table]:
     """Class sizes and item probabilities with their standard errors, a few classes across.
 
-    `assigned` has the counts of the true class by the likeliest class, if they are known.
+    `assigned` has the counts of the true class by the likeliest class, if they are known. An item
+    with a mean shows that alone, unless `full`.
     """
     k = len(classes)
     words = {"on the boundary": "bound.", "fixed": "fixed"}
@@ -108,17 +110,33 @@ def probability_tables(
         f"{estimate:.4f} ({words.get(note, f'{error:.4f}'):>6})"
         for estimate, error, note in figures
     ]
-    keys = [key[:2] for key in profile.index[::k]]  # the class size, then each (item, level)
-    n_levels = pd.Series([item for item, _ in keys[1:]], dtype=object).value_counts().to_dict()
+    keys = [key[:2] for key in profile.index[::k]]  # the class size, each (item, level), each mean
+    scored = {level for item, level in keys if item == ITEM_MEAN}
+    n_levels = (
+        pd.Series([item for item, _ in keys[1 : len(keys) - len(scored)]], dtype=object)
+        .value_counts()
+        .to_dict()
+    )
     many_items = len(n_levels) > _BOTH_LEVELS
     rows = [("class size", cells[:k])]
     if assigned is not None and k > 1:
         rows += _classification_rows(assigned)
     for n, (item, level) in enumerate(keys[1:], 1):
         is_first_level = n == 1 or keys[n - 1][0] != item
-        if not (many_items and is_first_level and n_levels[item] == 2):
+        if item == ITEM_MEAN:
+            rows.append((_one_line(f"{level}, mean"), cells[n * k : (n + 1) * k]))
+        elif (full or item not in scored) and not (
+            many_items and is_first_level and n_levels[item] == 2
+        ):
             rows.append((_one_line(f"{item} = {level}"), cells[n * k : (n + 1) * k]))
-    title = "Class sizes and item probabilities (standard errors)"
+    shown = (
+        "probabilities"
+        if not scored
+        else "means"
+        if len(scored) == len(n_levels) and not full
+        else "profiles"
+    )
+    title = f"Class sizes and item {shown} (standard errors)"
     tables = []
     for start in range(0, k, _CLASSES_ACROSS):
         across = slice(start, start + _CLASSES_ACROSS)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from .._base import limits
-from .._base.argument_types import RowValues, TermSpellings
+from .._base.argument_types import ItemTypes, RowValues, TermSpellings
 from .._base.keywords import check_keywords
 from .._base.notes import whole_number
 from .spec import LOADING
@@ -26,6 +26,7 @@ class Arguments:
     indicators: Mapping[str, Iterable[Hashable]] | None = None
     random_effect: str | None = None
     n_quad: int = 61
+    item_types: ItemTypes | None = "nominal"
 
     @classmethod
     def checked(cls, keywords: dict[str, Any]) -> "Arguments":

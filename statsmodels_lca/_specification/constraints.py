@@ -213,6 +213,11 @@ def _probability_rules(spec: Spec, item: int, joint: int, values: dict[int, floa
             f"A probability of item {indicator.label!r} can only be fixed at 0 or 1, because "
             f"{cause}. {remedy} instead."
         )
+    if 0 in values.values() and len(indicator.scores or ()) > 2:
+        raise ValueError(
+            f"Item {indicator.label!r} is ordinal, so a probability of 0 or 1 in one class would "
+            "move its other levels and classes. Make it nominal, in item_types."
+        )
     crossed = any(term.key == ((item,), None) for term in spec.terms)
     if 0 in values.values() and (crossed or len(spec.indicators[item]) > 1):
         raise ValueError(

@@ -22,6 +22,7 @@ class Item:
     name: str  # as in terms
     levels: tuple[Any, ...]  # each a `Level`
     declared: bool  # a categorical, whose levels are never merged or sorted
+    scores: tuple[float, ...] | None = None  # of an ordinal item's levels, ascending
 
     def level_number(self, level: object) -> int:
         """The position of `level`, however it is typed."""

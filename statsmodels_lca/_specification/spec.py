@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, combinations, product
@@ -63,6 +63,11 @@ class Spec:
         return [len(item.levels) for item in self.items]
 
     @cached_property
+    def ordinal(self) -> list[int]:
+        """The numbers of the ordinal items."""
+        return [number for number, item in enumerate(self.items) if item.scores is not None]
+
+    @cached_property
     def _measurement(self) -> list[Term]:
         """The terms of local independence: intercepts, then differences between classes."""
         return [Term((item,)) for item in range(len(self.items))] + [
@@ -81,7 +86,7 @@ class Spec:
 
     def has_any_version(self, term: Term) -> bool:
         """Whether the model has `term`, in any class."""
-        return term.key in self._by_key
+        return any(each.nominal == term.nominal for each in self._by_key.get(term.key, ()))
 
     def absent(self, term: Term, also: Sequence[Term] = ()) -> list[Term]:
         """What must be added to the model, and to the terms `also`, for `term` to be free."""
@@ -92,6 +97,8 @@ class Spec:
             wanted = [term._replace(level=level % k) for level in range(1, k + 1)]
         pending = [version for version in also if version.key == term.key]
         present = self._by_key.get(term.key, []) + pending
+        # An ordinal item's intercepts hold both its scores and the departures from them.
+        present = [each for each in present if each.nominal == term.nominal or each.latent is None]
         added: list[Term] = []
         for candidate in wanted:
             versions = (*present, *added, candidate)
@@ -102,7 +109,7 @@ class Spec:
 
     def present(self, term: Term) -> list[Term]:
         """The model's terms that `term` refers to; `y1:y3:latent` refers to those of each class."""
-        versions = self._by_key.get(term.key, [])
+        versions = [each for each in self._by_key.get(term.key, ()) if each.nominal == term.nominal]
         if term.latent is None or term.level is not None:
             return [version for version in versions if version == term]
         return [version for version in versions if version.latent == term.latent]
@@ -128,16 +135,25 @@ class Spec:
         vars(other).update(_measurement=self._measurement, _membership=self._membership)
         return other
 
+    def _levels_in(self, term: Term, item: int) -> Sequence[int | None]:
+        """The levels of `item` that have parameters in `term`, or None for its scores."""
+        if self.items[item].scores is None or term == Term((item,)):
+            return range(1, self.n_levels[item])
+        return range(2, self.n_levels[item]) if term.nominal else [None]
+
+    def _n_columns(self, term: Term) -> int:
+        return 1 if term.covariate is None else len(self.covariates.terms[term.covariate].columns)
+
     def size_of(self, term: Term) -> int:
         """The parameters of a term that is common to all classes or belongs to one."""
-        size = math.prod(self.n_levels[item] - 1 for item in term.items)
-        if term.covariate is None:
-            return size
-        return size * len(self.covariates.terms[term.covariate].columns)
+        return math.prod(len(self._levels_in(term, j)) for j in term.items) * self._n_columns(term)
 
-    @cached_property
-    def n_params(self) -> int:
-        """The number of parameters, counted without making them."""
+    def width_of(self, term: Term) -> int:
+        """Its products of dummies, which decide its cost. They are `size_of` for nominal items."""
+        return math.prod(self.n_levels[item] - 1 for item in term.items) * self._n_columns(term)
+
+    def count(self, size_of: Callable[[Term], int]) -> int:
+        """The parameters, if each term has `size_of` it; none is made."""
         n_classes, n_items = len(self.classes), len(self.items)
         loadings = {
             "common": 1,
@@ -145,14 +161,16 @@ class Spec:
             "item": n_items,
             "item_class": n_classes * n_items,
         }
-        n_membership = (n_classes - 1) * len(self.covariates.names)
-        n_measurement = 0
-        for n_levels, measured in zip(self.n_levels, self.indicators, strict=True):
+        total = (n_classes - 1) * len(self.covariates.names) + sum(map(size_of, self.terms))
+        for item, measured in enumerate(self.indicators):
             n_differences = sum(self.shape[latent] - 1 for latent in measured)
-            n_measurement += (n_levels - 1) * (1 + n_differences)
-        n_further = sum(self.size_of(term) for term in self.terms)
-        n_loadings = loadings.get(self.random_effect or "", 0)
-        return n_membership + n_measurement + n_further + n_loadings
+            total += self.n_levels[item] - 1 + n_differences * size_of(Term((item,), None, 0, 1))
+        return total + loadings.get(self.random_effect or "", 0)
+
+    @cached_property
+    def n_params(self) -> int:
+        """The number of parameters."""
+        return self.count(self.size_of)
 
     def _contrast(self, latent: int | None, level: int | None, coding: str) -> tuple[float, ...]:
         """The weights of the joint classes for one class of one latent variable."""
@@ -173,26 +191,39 @@ class Spec:
         is_loading = len(term.items) == 1 and term.covariate is None
         return self._contrast(term.latent, term.level, coding if is_loading else "dummy")
 
-    def _coded(self, items: Sequence[int], levels: Sequence[int]) -> list[tuple[Event, float]]:
-        """The product of the items' coded levels, as a sum of products of dummies."""
-        if self.coding == "dummy":
-            return [(tuple(zip(items, levels, strict=True)), 1.0)]
+    def _coded_level(self, item: int, level: int | None, coding: str) -> list[tuple[Event, float]]:
+        """One of an item's levels, or with None its scores, as a sum of dummies and a constant."""
+        scores, later = self.items[item].scores, range(1, self.n_levels[item])
+        if level is None and scores is not None:
+            # Effect coding centres the scores. Two levels are coded as a binary item's are.
+            unit = 2.0 if coding == "effect" and len(scores) == 2 else 1.0
+            constant = unit * (scores[0] - sum(scores) / len(scores)) * (coding == "effect")
+            return [((), constant)] * bool(constant) + [
+                (((item, other),), unit * (scores[other] - scores[0])) for other in later
+            ]
+        assert level is not None
+        if coding == "dummy":
+            return [(((item, level),), 1.0)]
         # 1[y = l] - 1[y = 0] is 1[y = l] - 1 + the sum of all dummies.
-        sums: list[list[tuple[Event, float]]] = []
-        for item, level in zip(items, levels, strict=True):
-            others = range(1, self.n_levels[item])
-            dummies = [(((item, other),), 1.0 + (other == level)) for other in others]
-            sums.append([((), -1.0), *dummies])
+        return [((), -1.0), *((((item, other),), 1.0 + (other == level)) for other in later)]
+
+    def _coded(
+        self, items: Sequence[int], levels: Sequence[int | None], coding: str
+    ) -> list[tuple[Event, float]]:
+        """The product of the items' coded levels, as a sum of products of dummies."""
+        sums = [self._coded_level(*pair, coding) for pair in zip(items, levels, strict=True)]
+        if len(sums) == 1:
+            return [(event, coefficient) for event, coefficient in sums[0] if event]
         expanded = []
         for summands in product(*sums):
             joint_event = tuple(answer for event, _ in summands for answer in event)
             expanded.append((joint_event, math.prod(coefficient for _, coefficient in summands)))
         return [(event, coefficient) for event, coefficient in expanded if event]
 
-    def level_name(self, item: int, level: int) -> str:
-        """An item's dummy, as it stands in a parameter's name."""
+    def level_name(self, item: int, level: int | None) -> str:
+        """An item's dummy, or with None its scores, as it stands in a parameter's name."""
         name, levels = self.items[item].name, self.items[item].levels
-        return name if len(levels) == 2 else f"{name}[T.{levels[level]}]"
+        return name if level is None or len(levels) == 2 else f"{name}[T.{levels[level]}]"
 
     @cached_property
     def _made(self) -> dict[Term, list[Parameter]]:
@@ -213,9 +244,11 @@ class Spec:
                 modifiers = [(1 + c, covariates.scale[c]), (CONSTANT, covariates.mean[c])]
                 columns.append((f":{covariates.names[c]}", modifiers))
         parameters = []
-        for levels in product(*(range(1, self.n_levels[item]) for item in term.items)):
+        # Effect-coded, the last of three levels would be their scores again.
+        coding = "dummy" if term.nominal else self.coding
+        for levels in product(*(self._levels_in(term, item) for item in term.items)):
             name = ":".join(map(self.level_name, term.items, levels))
-            coded = self._coded(term.items, levels)
+            coded = self._coded(term.items, levels, coding)
             for column, modifiers in columns:
                 parts = tuple(
                     Part(event, modifier, coefficient * multiplier)
@@ -263,7 +296,9 @@ class Spec:
             class_sets = [("", (1.0,) * len(self.classes))]
         parameters = []
         for (prefix, items), (suffix, classes) in product(item_sets, class_sets):
-            parts = tuple(Part(e, NODE, c) for j in items for e, c in self._coded([j], [1]))
+            parts = tuple(
+                Part(e, NODE, c) for j in items for e, c in self._coded([j], [1], self.coding)
+            )
             parameters.append(Parameter(prefix + LOADING + suffix, Effect(parts, classes)))
         return parameters
 

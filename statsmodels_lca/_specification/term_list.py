@@ -14,12 +14,13 @@ ABSENT = -1
 
 
 def _version(fields: Sequence[int | None]) -> list[int]:
-    return [ABSENT if each is None else each for each in fields]
+    return [ABSENT if each is None or each is False else int(each) for each in fields]
 
 
 def _term(items: list[int], version: list[int]) -> Term:
-    covariate, latent, level = (None if each == ABSENT else each for each in version)
-    return Term(tuple(item for item in items if item != ABSENT), covariate, latent, level)
+    covariate, latent, level, nominal = (None if each == ABSENT else each for each in version)
+    present = tuple(item for item in items if item != ABSENT)
+    return Term(present, covariate, latent, level, bool(nominal))
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,7 @@ class TermList(Sequence[Term]):
     """m terms."""
 
     items: Array  # (m, the most items and at least 2), padded with ABSENT
-    versions: Array  # (m, 3) the covariate, latent variable and level, or ABSENT
+    versions: Array  # (m, 4) the other fields of `Term`, or ABSENT
 
     @classmethod
     def of(cls, terms: Sequence[Term]) -> "TermList":
@@ -37,7 +38,7 @@ class TermList(Sequence[Term]):
         items = np.full((len(terms), max([2, *(len(term.items) for term in terms)])), ABSENT)
         for row, term in zip(items, terms, strict=True):
             row[: len(term.items)] = term.items
-        return cls(items, np.array([_version(term[1:]) for term in terms], int).reshape(-1, 3))
+        return cls(items, np.array([_version(term[1:]) for term in terms], int).reshape(-1, 4))
 
     @classmethod
     def crossed(
@@ -52,7 +53,9 @@ class TermList(Sequence[Term]):
         sets = sets.reshape(-1, order)
         if order == 1:
             sets = np.pad(sets, [(0, 0), (0, 1)], constant_values=ABSENT)
-        versions = np.array([_version(each) for each in product(covariates, latents, [None])])
+        versions = np.array(
+            [_version(each) for each in product(covariates, latents, [None], [False])]
+        )
         return cls(np.repeat(sets, len(versions), axis=0), np.tile(versions, (len(sets), 1)))
 
     def __len__(self) -> int:

@@ -15,6 +15,7 @@ TermKey: TypeAlias = tuple[tuple[int, ...], int | None]  # a term's items and it
 # What one piece of a term, between colons, stands for.
 _Meaning: TypeAlias = (
     tuple[Literal["item"], int]  # its number
+    | tuple[Literal["nominal"], int]  # C(y), for the ordinal item of that number
     | tuple[Literal["covariate"], str]  # a factor's canonical spelling
     | tuple[Literal["latent"], tuple[int, int | None]]  # the variable, and perhaps one class
 )
@@ -29,6 +30,7 @@ class Term(NamedTuple):
     covariate: int | None = None  # among `Covariates.terms`
     latent: int | None = None  # the latent variable whose classes it distinguishes
     level: int | None = None  # one class of it; None for each of them
+    nominal: bool = False  # how far one ordinal item's levels depart from its scores
 
     @property
     def key(self) -> TermKey:
@@ -73,6 +75,8 @@ class Vocabulary:
     def name(self, term: Term) -> str:
         """The one spelling of `term`."""
         parts = [self._names[item] for item in term.items]
+        if term.nominal:
+            parts = [f"C({parts[0]})"]
         if term.covariate is not None:
             parts.append(self.covariates[term.covariate].name)
         return ":".join(parts) + self.class_suffix(term)
@@ -111,7 +115,9 @@ class Vocabulary:
         for spelling in (code, canonical(f"Q({piece!r})")):
             if spelling in self._factors:
                 return "covariate", spelling
-        return None
+        inside = re.fullmatch(r"C\((.+)\)", text.strip())
+        meaning = inside and self._meaning(inside[1], False)
+        return ("nominal", meaning[1]) if meaning and meaning[0] == "item" else None
 
     def _split(self, text: str) -> list[str]:
         """Cut at colons, except those inside a name; the shortest known name wins."""
@@ -146,6 +152,9 @@ class Vocabulary:
         items = [meaning[1] for meaning in meanings if meaning[0] == "item"]
         factors = [meaning[1] for meaning in meanings if meaning[0] == "covariate"]
         latents = [meaning[1] for meaning in meanings if meaning[0] == "latent"]
+        for meaning in meanings:
+            if meaning[0] == "nominal":
+                return self._nominal_term(meaning[1], latents if len(meanings) == 2 else [], shown)
         if not items or len(latents) > 1:
             raise ValueError(
                 f"The term {shown!r} needs at least one item, and at most one latent variable; "
@@ -162,6 +171,16 @@ class Vocabulary:
             covariate = factor_sets.index(frozenset(factors))
         latent, level = latents[0] if latents else (None, None)
         return Term(tuple(sorted(items)), covariate, latent, level)
+
+    def _nominal_term(self, item: int, latents: list[tuple[int, int | None]], shown: str) -> Term:
+        name = self._names[item]
+        if len(self.items[item].scores or ()) < 3 or not latents:
+            raise ValueError(
+                f"In the term {shown!r}, write {name} as it stands among the items. C({name}) is "
+                f"only for C({name}):{self.latents[0].name}, which frees an ordinal item of three "
+                "or more levels from its scores."
+            )
+        return Term((item,), None, *latents[0], nominal=True)
 
     def _refuse_unknown(self, piece: Hashable, shown: str) -> NoReturn:
         names = [item.name for item in self.items] + [term.name for term in self.covariates]

@@ -34,6 +34,7 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
         "indicators",
         "random_effect",
         "n_quad",
+        "item_types",
     )
 
     # What the model is
@@ -80,6 +81,12 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
         return self._bound.spec.n_quad
 
     @property
+    def item_types(self) -> dict[Hashable, str]:
+        """Each item's type."""
+        items = self._bound.spec.items
+        return {item.label: "nominal" if item.scores is None else "ordinal" for item in items}
+
+    @property
     def endog_names(self) -> list[Hashable]:
         """The items' labels."""
         return [item.label for item in self._bound.spec.items]
@@ -111,12 +118,15 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
 
     @property
     def endog(self) -> Array | None:
-        """The used rows' level numbers, NaN where missing."""
+        """The used rows' level numbers, or for an ordinal item its scores; NaN where missing."""
         sample = self._bound.stored_sample
         if sample is None:
             return None
         codes = sample.patterns.codes.T[sample.pattern]
-        return np.where(codes < 0, np.nan, codes)
+        values, spec = codes.astype(float), self._bound.spec
+        for item in spec.ordinal:
+            values[:, item] = np.array(spec.items[item].scores)[codes[:, item]]
+        return np.where(codes < 0, np.nan, values)
 
     @property
     def exog(self) -> Array | None:

@@ -1,17 +1,38 @@
 """The summaries of a fit."""
 
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 
-from .._base.notes import proportion
+from .._base.notes import listing, proportion
 from .._classes.methods import ClassMethods
 from .._reporting import summary as summaries
 from .._reporting.labels import class_names
 from .._reporting.tables import SafeSummary, SafeSummary2
+from .._specification.spec import Spec
 from .results_members import ResultsMembers
 
 _LISTED_LOGITS = 40  # with more, the summary shows items as probabilities alone
 _LONGEST_ITEM_LIST = 20  # characters that fit among the facts; past it the items are counted
+
+
+def _score_remarks(spec: Spec) -> list[str]:
+    """The ordinal items' scores, where they are not the levels themselves."""
+    if not spec.ordinal:
+        return []
+    alike = defaultdict(list)
+    for item in (spec.items[number] for number in spec.ordinal):
+        if item.scores != item.levels:
+            pairs = zip(item.levels, item.scores or (), strict=True)
+            alike[listing(f"{level} = {score:g}" for level, score in pairs)].append(item.label)
+    slopes = (
+        "An ordinal item's differences between classes and its dependencies are per unit of score."
+    )
+    return [
+        slopes,
+        *(f"Scores of {listing(labels)}: {scores}." for scores, labels in alike.items()),
+    ]
 
 
 class SummaryMethods(ClassMethods, ResultsMembers):
@@ -73,6 +94,7 @@ class SummaryMethods(ClassMethods, ResultsMembers):
             if spec.coding == "dummy"
             else f"Effect coding: class 0 is coded -1, and so for each item is {reference}."
         )
+        remarks += _score_remarks(spec)
         return [remark for remark in remarks if remark]
 
     def summary(
@@ -91,7 +113,8 @@ class SummaryMethods(ClassMethods, ResultsMembers):
         yname, xname, title, alpha
             As everywhere in statsmodels.
         full : bool
-            List the items' own logits even where there are more than 40.
+            List the items' own logits even where there are more than 40, and the probabilities
+            of ordinal items beside their means.
 
         Returns
         -------
@@ -109,7 +132,9 @@ class SummaryMethods(ClassMethods, ResultsMembers):
             )
         tables = [summaries.facts_table(*self._facts(yname), title or "LatentClassLL Results")]
         profile = self.profile_table(method="wald")
-        tables += summaries.probability_tables(profile, class_names(spec), self._fullest.assigned)
+        tables += summaries.probability_tables(
+            profile, class_names(spec), self._fullest.assigned, full
+        )
         tables += [summaries.coefficient_table(coefficients)] if len(coefficients) else []
         return summaries.assemble(tables, remarks)
 

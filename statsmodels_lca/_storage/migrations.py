@@ -59,11 +59,15 @@ def _expression_of_format_2(saved: State, labels: tuple[object, ...], categories
 
 
 def _to_format_3(state: State) -> None:
-    """Format 3 adds the classification table, the design effect and profile-likelihood limits."""
+    """Format 3 adds the classification table, the design effect, profile limits and scores."""
     state["format"] = 3
+    spec = state["setup"]["spec"]
+    spec["items"] = [item | {"scores": None} for item in spec["items"]]
+    spec["terms"] = [(*term, False) for term in spec["terms"]]
     if "figures" not in state:
         return
     state["figures"] |= {"assigned": None, "design_effect": None, "profile_limits": None}
+    state["figures"]["mean_errors"] = state["figures"]["profile"][1][:0]
     table = state["figures"]["table"]
     if table["reason"].startswith("AIC, BIC and the deviance are withheld"):
         table["reason"] = "The deviance is withheld: a pseudo-likelihood does not support it."

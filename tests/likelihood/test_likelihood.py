@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from oracle import Oracle
 from statsmodels.tools.numdiff import approx_fprime
-from support import oracle_names, survey, unwarned
+from support import oracle_names, scored, survey, unwarned
 
 from statsmodels_lca import LatentClassLL, Population
 
@@ -32,10 +32,18 @@ def models(draw):
     terms = [term + draw(suffix) for term in draw(st.lists(st.sampled_from(pool), max_size=3))]
     data = survey(levels, 40, draw(st.integers(0, 999)), 1, draw(st.sampled_from([0, 0.25])))
     options |= {"coding": draw(st.sampled_from(["dummy", "effect"])), "n_quad": 3}
+    scores = {y: [1, 2, 4][: levels[y]] for y in items if draw(st.booleans())}
+    options["item_types"] = dict.fromkeys(scores, "ordinal")
+    if len(scores.get("y0", ())) > 2 and draw(st.booleans()):
+        terms.append(f"C(y0):{latent}")
     formula = " + ".join(items + terms) + " ~ " + right
     with unwarned():
         model = LatentClassLL.from_formula(
-            formula, data, freq_weights="count", random_effect=random_effect, **options
+            formula,
+            scored(data, scores),
+            freq_weights="count",
+            random_effect=random_effect,
+            **options,
         )
     oracle = Oracle(
         data,
@@ -45,6 +53,7 @@ def models(draw):
         options["coding"],
         data["count"],
         3 if random_effect else 1,
+        scores,
     )
     params = np.random.default_rng(draw(st.integers(0, 999))).normal(0, 0.5, model.nparams)
     return model, oracle, params
