@@ -92,6 +92,7 @@ class Stepper:
         for bundle in self.iterated:
             self._is_iterated[bundle.rows] = True
         by_column = self._is_iterated.reshape(structure.n_classes, -1).max(axis=0)
+        self._all_iterated = self._is_iterated.reshape(structure.n_classes, -1).min(axis=0)
         columns = [slice(structure.k_membership), *(group.columns for group in structure.groups)]
         self._closed = {n for n, part in enumerate(columns, -1) if not by_column[part].any()}
         self._polytomous = [
@@ -162,7 +163,7 @@ class Stepper:
             updated[:, 0], information[:, 0] = self._class_logits(expectations.class_totals)
         for block, counts in zip(expectations.blocks, expectations.counts, strict=True):
             group = block.contexts.group
-            if group.is_plain:
+            if group.is_plain and not self._all_iterated[group.columns].all():
                 by_level = self._item_logits(self._level_counts(block, counts), group)
                 for field, values in zip(found, by_level, strict=False):
                     field[:, group.columns] = values.reshape(-1, *values.shape[2:]).swapaxes(0, 1)

@@ -1,7 +1,8 @@
 """EM on one batch of starts, as cheaply as is safe.
 
 On large data the starts first run on a sample of the patterns. If that shows a clear solution,
-starts that met there go on to the full data as one. If not, the sample is discarded.
+starts that met there go on to the full data as one. If not, the sample is discarded. Where items
+have no closed form, as ordinal ones, a rough run on all the data serves the same end.
 """
 
 from dataclasses import replace
@@ -16,6 +17,7 @@ from .em_map import Stepper
 from .space import Space
 
 SINGLE_PRECISION = 100_000  # the cost of an E step above which early steps use float32
+_COSTLY = 1_000_000  # and above which starts that have roughly met go on as one
 _FEWEST_STARTS = 3  # fewer do not repay a run on a sample
 _SINGLE_IF_FEW = 5_000_000  # nor a second copy of the design, unless the first overflows the cache
 
@@ -34,8 +36,8 @@ _PILOT_LEAD = 50  # wider than on the full data, where the starts may rank other
 _PILOT_CLASS = 100  # rows that the smallest class must have for the sample to be trusted
 
 # Two starts have met if they differ by less than EM leaves unfinished.
-_SAME_OBJECTIVE = 0.1
-_SAME_PROBABILITY = 1e-3
+_MET = (0.1, 1e-3)  # in the objective, and in any probability
+_ROUGH_TOLERANCE, _ROUGHLY_MET = 1.0, (5.0, 0.04)
 # A solution is clear if it draws this share of the starts, and too many to be a coincidence.
 _QUORUM_SHARE = 0.25
 _QUORUM = 3
@@ -63,23 +65,16 @@ def _signatures(sizes: Array, probabilities: Array) -> Array:
     return np.vstack([np.sort(sizes, axis=0), *np.sort(probabilities, axis=1)])
 
 
-def _have_met(objective: Array, signatures: Array, start: int, other: int) -> bool:
-    """Whether two starts are at one solution, up to the labels of its classes."""
-    return (
-        abs(objective[start] - objective[other]) < _SAME_OBJECTIVE
-        and np.abs(signatures[:, start] - signatures[:, other]).max() < _SAME_PROBABILITY
-    )
-
-
-def _merge(runs: Runs, ranking: Array, signatures: Array) -> Runs:
-    """`runs`, with each converged start merged into the first in `ranking` that it has met."""
+def _merge(runs: Runs, signatures: Array, within: tuple[float, float]) -> Runs:
+    """`runs`, with each converged start merged into the best that it has met, up to the labels."""
     status, leader = list(runs.status), runs.leader.copy()
     unmerged: list[int] = []
-    for start in ranking:
+    for start in np.argsort(-runs.objective, kind="stable"):
         if status[start] != Status.CONVERGED:
             continue
         for other in unmerged:
-            if _have_met(runs.objective, signatures, start, other):
+            distance = np.abs(signatures[:, start] - signatures[:, other]).max()
+            if runs.objective[other] - runs.objective[start] < within[0] and distance < within[1]:
                 status[start], leader[start] = Status.MERGED, other
                 break
         else:
@@ -103,11 +98,25 @@ def _pilot(mixture: Mixture, space: Space, starts: Array, cycles: int) -> Runs |
         return None
     sample = Mixture(structure, mixture.patterns.thinned(n_rows), mixture.prior)
     runs = _run(sample, space, starts, np.ones(batch, bool), _PILOT_CYCLES, _PILOT_LEAD)
-    ranking = np.argsort(-runs.objective, kind="stable")
     sizes, probabilities = profiles(sample, structure.shaped(np.nan_to_num(runs.natural)))
-    runs = _merge(runs, ranking, _signatures(sizes, probabilities))
-    best = ranking[0]
+    runs = _merge(runs, _signatures(sizes, probabilities), _MET)
+    best = int(np.argsort(-runs.objective, kind="stable")[0])
     return runs if _is_conclusive(runs.leader, best, sizes[:, best] * n_rows) else None
+
+
+def _rough_run(mixture: Mixture, space: Space, starts: Array, cycles: int) -> Runs | None:
+    """The starts' runs to a loose tolerance, and marked as met if most are at the best."""
+    structure, batch = mixture.structure, starts.shape[1]
+    has_closed_form = space.free_columns[structure.dummies[2]].all()
+    if has_closed_form or mixture.cost <= _COSTLY or batch < _QUORUM:
+        return None
+    tolerance, racing = _ROUGH_TOLERANCE * mixture.patterns.scale, np.ones(batch, bool)
+    runs = accelerated_em(
+        mixture, space, starts, cycles, tolerance, dtype=np.float32, racing=racing
+    )
+    signatures = _signatures(*profiles(mixture, structure.shaped(np.nan_to_num(runs.natural))))
+    merged = _merge(runs, signatures, _ROUGHLY_MET)
+    return merged if 2 * (merged.leader == runs.objective.argmax()).sum() > batch else runs
 
 
 def explore(mixture: Mixture, space: Space, starts: Array, racing: Array, maxiter: int) -> Runs:
@@ -115,6 +124,7 @@ def explore(mixture: Mixture, space: Space, starts: Array, racing: Array, maxite
     most_cycles = _EXACT_CYCLES if Stepper(mixture, space).exact else _ITERATED_CYCLES
     cycles = min(maxiter // STEPS_PER_CYCLE, most_cycles)
     pilot = _pilot(mixture, space, starts[:, racing], cycles)
+    pilot = pilot or _rough_run(mixture, space, starts[:, racing], cycles)
     if pilot is None:
         return _run(mixture, space, starts, racing, cycles)
 

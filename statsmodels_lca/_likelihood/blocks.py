@@ -152,13 +152,19 @@ class Blocks:
         part = slice(self.contexts.n_complete, None)
         return self.graph.infer(self.by_context(self.eta, part), self.contexts.evidence[part])
 
+    @cached_property
+    def _partial_probabilities(self) -> Array | None:
+        """Those (K, X) of the contexts with missing answers, where one small table gives them."""
+        if not self.contexts.is_one_table:
+            return None
+        probabilities = self.contexts.completions @ self._cells
+        return probabilities if probabilities.min() > _UNDERFLOW else None
+
     def _log_partial_sums(self) -> Array:
         """log sum exp(eta) over what each context with missing answers allows: (K, X)."""
-        if self.contexts.is_one_table:
-            probabilities = self.contexts.completions @ self._cells
-            if probabilities.min() > _UNDERFLOW:
-                return np.log(probabilities) + self.log_norm
-        return self._partial[0]
+        if self._partial_probabilities is None:
+            return self._partial[0]
+        return np.log(self._partial_probabilities) + self.log_norm
 
     def log_probability(self) -> Array:
         """log P(y | t, x) = eta_t(y, x) - log Z_t(x) for each context's answers: shape (K, X)."""
@@ -191,7 +197,10 @@ class Blocks:
             weighted = (self.residuals() * counts).transpose(1, 0, 2)
             return sum_by(contexts.stratum, contexts.n_strata, weighted).transpose(1, 0, 2)
         totals = contexts.statistics @ counts[: contexts.n_complete]
-        if contexts.has_partial:
+        if contexts.has_partial and self._partial_probabilities is not None:
+            ratios = counts[contexts.n_complete :] / self._partial_probabilities
+            totals += contexts.statistics @ (self._cells * (contexts.completions.T @ ratios))
+        elif contexts.has_partial:
             totals += np.einsum("mkx,kx->mx", self._partial[1], counts[contexts.n_complete :])
         return totals[:, None] - self.mean * self.mass(counts)
 

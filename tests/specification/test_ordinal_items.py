@@ -52,6 +52,13 @@ def test_the_election_scales():
         assert_printed([freed.llf, freed.params[pair], freed.bse[pair]], figures)
 
 
+def test_starts_that_roughly_meet_end_where_each_would_alone():
+    model = LatentClassLL(shared("bfi").iloc[:, :25], k_classes=4, item_types="ordinal")
+    results = model.fit()
+    assert (results.starts["status"] == "merged").sum() >= 10
+    assert results.llf == pytest.approx(max(model.fit(n_starts=1, rng=n).llf for n in range(3)))
+
+
 @pytest.mark.parametrize("coding", ["dummy", "effect"])
 def test_two_levels_equal_a_binary_item(coding):
     binary, ordinal = (
