@@ -81,6 +81,9 @@ class LatentClassLL(
     item_types : {"nominal", "ordinal"} or dict
         One type for all items, or by item; those not named are nominal. An ordinal item has one
         slope on its scores for each class, and one parameter for each dependence.
+    known_class : array_like, optional
+        Each row's class, missing where it is unknown. Its levels, in order, are classes 0, 1, ...
+        Whether a row's class is known may depend on its answers and covariates.
 
     Notes
     -----
@@ -112,6 +115,7 @@ class LatentClassLL(
         random_effect: RandomEffect | None = None,
         n_quad: int = 61,
         item_types: ItemTypes = "nominal",
+        known_class: RowValues | None = None,
     ) -> None:
         # The base class is not initialized: it would take `endog` for one numeric column.
         arguments = Arguments(
@@ -125,6 +129,7 @@ class LatentClassLL(
             random_effect,
             n_quad,
             item_types,
+            known_class,
         )
         pending = self._pending_formula
         if pending is None:
@@ -162,7 +167,7 @@ class LatentClassLL(
             Where the formula's functions are found: by default in the caller, with an integer
             that many frames further up, and with -1 nowhere.
         **kwargs
-            The constructor's keywords. A weight may be a column's name.
+            The constructor's keywords. A weight or `known_class` may be a column's name.
         """
         # As in statsmodels, a subclass's constructor runs. It gets the whole table as `endog`.
         model = cls.__new__(cls)

@@ -13,11 +13,20 @@ import numpy as np
 class Oracle:
     """`data` has items coded 0, 1, ... (NaN if missing) and numeric covariate columns.
 
-    `scores` has those of the ordinal items' levels.
+    `scores` has those of the ordinal items' levels, and `known` each row's class or NaN.
     """
 
     def __init__(
-        self, data, levels, classes, names, coding="dummy", weights=None, n_quad=1, scores=None
+        self,
+        data,
+        levels,
+        classes,
+        names,
+        coding="dummy",
+        weights=None,
+        n_quad=1,
+        scores=None,
+        known=None,
     ):
         self.scores = scores or {}
         self.items, self.names, self.coding = list(levels), list(names), coding
@@ -30,6 +39,9 @@ class Oracle:
         self.weights = np.ones(len(data)) if weights is None else np.asarray(weights, float)
         self.answers = data[self.items].to_numpy(float)[:, None]
         self.matches = (np.isnan(self.answers) | (self.answers == self.table)).all(axis=2)
+        known = np.full((len(data), 1), np.nan) if known is None else np.c_[known]
+        self.is_known = ~np.isnan(known[:, 0])
+        self.possible = np.isnan(known) | (known == np.arange(len(self.classes)))
         self.terms = [self._term(name) for name in self.names]
 
     def _code(self, values, level, coded=True):
@@ -90,15 +102,19 @@ class Oracle:
         shares, tables = self.within(params)
         return (shares[:, :, None] * tables).sum(axis=1)
 
+    def with_answers(self, params):
+        """The probability of each row's answers with each class that it can be in."""
+        shares, tables = self.within(params)
+        return shares * (tables * self.matches[:, None]).sum(axis=2) * self.possible
+
     def loglikeobs(self, params):
-        return np.log((self.cells(params) * self.matches).sum(axis=1))
+        return np.log(self.with_answers(params).sum(axis=1))
 
     def loglike(self, params):
         return self.weights @ self.loglikeobs(params)
 
     def posterior(self, params):
-        shares, tables = self.within(params)
-        joint = shares * (tables * self.matches[:, None]).sum(axis=2)
+        joint = self.with_answers(params)
         return joint / joint.sum(axis=1, keepdims=True)
 
     def profile(self, params):
@@ -130,6 +146,8 @@ class Oracle:
 
     def information(self, params):
         """That of complete answers, less each row's variance of their score given its answers."""
+        if self.is_known.any():
+            return self._information_with_known_classes(params)
         cells, total = self.cells(params), 0
         scores = self.derivative(self.cells, params) / cells[:, :, None]
         for row, weight in enumerate(self.weights):
@@ -137,6 +155,32 @@ class Oracle:
             centred = scores[row] - given @ scores[row]
             complete = (scores[row].T * cells[row]) @ scores[row]
             total = total + weight * (complete - (centred.T * given) @ centred)
+        return total
+
+    def _information_with_known_classes(self, params):
+        """The share of unknown rows weighs two versions, with and without the class as data."""
+
+        def joint(values):
+            shares, tables = self.within(values)
+            return shares[:, :, None] * tables
+
+        def square(scores, shares):
+            flat = scores.reshape(shares.size, -1)
+            return (flat.T * shares.ravel()) @ flat
+
+        cells, unknown = joint(params), 1 - np.average(self.is_known, weights=self.weights)
+        with_class = self.derivative(joint, params) / cells[..., None]
+        without = self.derivative(self.cells, params) / cells.sum(axis=1)[..., None]
+        observed, total = self.score_obs(params), 0
+        for row, weight in enumerate(self.weights):
+            given = cells[row] * self.matches[row] * self.possible[row][:, None]
+            given /= given.sum()
+            first = square(with_class[row], cells[row]) - square(with_class[row], given)
+            second = square(without[row], cells[row].sum(0)) - square(without[row], given.sum(0))
+            unlabelled = given.sum(0) * cells[row] / cells[row].sum(0)
+            second += square(with_class[row], unlabelled) - square(with_class[row], given)
+            own = np.outer(observed[row], observed[row])
+            total = total + weight * (own + (1 - unknown) * first + unknown * second)
         return total
 
     def score_tests(self, params, tested, free=None, clusters=None):

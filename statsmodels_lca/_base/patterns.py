@@ -22,6 +22,7 @@ class Patterns:
     weights: Array  # (n,)
     membership: Array  # (profiles, k) the membership design, orthonormalized
     modifiers: Array  # (profiles, 1 + k) a constant, then each covariate standardized
+    known: Array | None = None  # (n,) each row's class, or MISSING; None if no row has one
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -51,6 +52,32 @@ class Patterns:
         """The weight of each profile, shape (profiles,)."""
         return np.bincount(self.profile, self.weights, len(self.membership))
 
+    @cached_property
+    def table_codes(self) -> Array:
+        """`codes`, with any known class as a last item: all that the data show of a row."""
+        return self.codes if self.known is None else np.vstack([self.codes, self.known])
+
+    def with_table_codes(self, codes: Array) -> "Patterns":
+        """These rows with other `table_codes`."""
+        if self.known is None:
+            return replace(self, codes=codes)
+        return replace(self, codes=codes[:-1], known=codes[-1])
+
+    def as_table(self) -> "Patterns":
+        """These rows for a saturated model, to which a known class is one more answer."""
+        return self if self.known is None else replace(self, codes=self.table_codes, known=None)
+
+    def unlabelled(self) -> "Patterns":
+        """These rows, with no class known."""
+        return self if self.known is None else replace(self, known=None)
+
+    @cached_property
+    def known_classes(self) -> Array:
+        """The classes that some row is known to be in, and that therefore keep their numbers."""
+        return (
+            np.zeros(0, np.intp) if self.known is None else np.unique(self.known[self.known >= 0])
+        )
+
     def take(self, rows: Array | slice) -> "Patterns":
         """Some of the rows."""
         return replace(
@@ -58,6 +85,7 @@ class Patterns:
             codes=self.codes[:, rows] if isinstance(rows, slice) else self.codes.take(rows, axis=1),
             profile=self.profile[rows],
             weights=self.weights[rows],
+            known=None if self.known is None else self.known[rows],
         )
 
     def systematic(self, n: int, offset: float) -> "Patterns":
@@ -71,19 +99,14 @@ class Patterns:
         rows = self.systematic(n, 0.5)
         used, profile = np.unique(rows.profile, return_inverse=True)
         return Patterns(
-            rows.codes, profile, np.ones(n), self.membership[used], self.modifiers[used]
+            rows.codes, profile, np.ones(n), self.membership[used], self.modifiers[used], rows.known
         )
 
     def compress(self) -> tuple["Patterns", Array]:
         """The distinct rows with their summed weights, and each row's place (n,) among them."""
-        first, group = distinct([self.profile, *self.codes])
-        merged = replace(
-            self,
-            codes=self.codes.take(first, axis=1),
-            profile=self.profile[first],
-            weights=np.bincount(group, self.weights, len(first)),
-        )
-        return merged, group
+        first, group = distinct([self.profile, *self.table_codes])
+        weights = np.bincount(group, self.weights, len(first))
+        return replace(self.take(first), weights=weights), group
 
     def pooled(self) -> "Patterns":
         """The distinct rows, whatever their covariates."""
@@ -95,15 +118,17 @@ class Patterns:
     def strata(self) -> tuple["Patterns", Array]:
         """What the model conditions on: each profile with its set of missing answers.
 
-        Answers that are present have code 0. Also returns each row's stratum (n,).
+        Present answers and known classes have code 0. Also returns each row's stratum (n,).
         """
-        return replace(self, codes=np.minimum(self.codes, 0)).compress()
+        return self.with_table_codes(np.minimum(self.table_codes, 0)).compress()
 
     def blank(self, by_profile: bool) -> "Patterns":
         """Rows with no answers: one for each profile, or one for all."""
         weights = self.profile_weights if by_profile else np.array([self.total])
         codes = np.broadcast_to(np.int8(MISSING), (len(self.codes), len(weights)))
-        return replace(self, codes=codes, profile=np.arange(len(weights)), weights=weights)
+        return replace(
+            self, codes=codes, profile=np.arange(len(weights)), weights=weights, known=None
+        )
 
     def margins(self, n_levels: Array) -> Array:
         """Each item's share of each level among its answers, shape (items, most levels)."""

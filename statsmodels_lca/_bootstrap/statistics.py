@@ -51,7 +51,9 @@ def _estimates_in(fit: Fit, n_starts: int, samples: Replicates, rng: np.random.G
     sizes, probabilities = profiles(mixture, mixture.structure.shaped(natural), weights)
     for number in np.flatnonzero(converged):
         profile = sizes[:, number], probabilities[:, :, number]
-        relabelled, matched = arrange(space, shape, natural[:, number], profile, fit.profile)
+        relabelled, matched = arrange(
+            space, shape, natural[:, number], profile, fit.profile, patterns.known_classes
+        )
         natural[:, number], converged[number] = relabelled, matched
     sizes, probabilities = profiles(mixture, mixture.structure.shaped(natural), weights)
     values = np.vstack([natural, sizes, probabilities.reshape(-1, len(converged))]).T

@@ -58,7 +58,7 @@ def accuracy_table(
     ]
     rates = np.array([probabilities[rows].sum(axis=0) for rows in positive_rows])
     if positive_class is None:
-        positive_class = default_positive_class(rates)
+        positive_class = default_positive_class(spec, rates)
     is_positive = class_mask(spec, positive_class)
 
     size_gradients, level_gradients = profile_jacobians(fit.point)

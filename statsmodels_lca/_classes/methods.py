@@ -147,6 +147,7 @@ class ClassMethods(ResultsCore):
         ----------
         data : DataFrame, optional
             New data; by default the rows of the fit. Rows that a fit would leave out are NaN.
+            A row whose class is known has it for certain; new data need not have that column.
         which : {"posterior", "class", "prior"}
             Given the answers and covariates; the likeliest class; or given the covariates alone.
         exog : array_like, optional
@@ -183,8 +184,10 @@ class ClassMethods(ResultsCore):
 
         Parameters
         ----------
-        positive_class : int or list, optional
+        positive_class : int, level or list, optional
             The diseased class. By default, the one of two in which tests are positive more often.
+            With `known_class` a level is meant before a number, for which there is
+            ``{"latent": 1}``; and a level such as 1, True or "positive" is the default.
         positive_level : level, list, or dict of those by item, optional
             By default an item's second level, unless the first is a word such as "positive".
         alpha, method

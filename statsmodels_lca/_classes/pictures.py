@@ -29,7 +29,7 @@ def plot_profiles(
 ) -> "Figure":
     """Means for the ordinal items if asked, and probabilities for the rest."""
     spec, sizes = results._bound.spec, results._estimates.profile[0]
-    names = named(class_names, labels.class_names(spec))
+    names = named(class_names, labels.class_titles(spec))
     names = [f"{name} ({size:.1%})" for name, size in zip(names, sizes, strict=True)]
     scored = spec.ordinal if means and level is None else []
     others = [item for item in range(len(spec.items)) if item not in scored]

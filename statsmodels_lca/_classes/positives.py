@@ -1,6 +1,7 @@
 """Which classes and which answers count as positive."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from numbers import Real
 from typing import TypeAlias
 
 import numpy as np
@@ -9,11 +10,11 @@ from .._base.argument_types import Level
 from .._base.arrays import Array
 from .._base.notes import listing
 from .._specification.constraints import joint_classes
-from .._specification.items import Item
+from .._specification.items import Item, builtin_level, level_key
 from .._specification.spec import Spec
 
-# A class's number; with several latent variables, one for each or {variable: class}.
-ClassSpelling: TypeAlias = int | tuple[int, ...] | Mapping[str, int]
+# A class's known level or number; with several latent variables, one for each or {variable: class}.
+ClassSpelling: TypeAlias = Level | tuple[int, ...] | Mapping[str, int]
 PositiveClass: TypeAlias = ClassSpelling | list[ClassSpelling]
 Levels: TypeAlias = Level | list[Level] | tuple[Level, ...] | set[Level]
 # The same for all items, or by item.
@@ -63,21 +64,41 @@ def _positive_levels_of(item: Item, given: Levels | None, argument: str) -> list
     return [0] if first_is_positive else [1]
 
 
-def default_positive_class(rates: Array) -> int:
-    """Of two classes, the one whose `rates` (items, classes) of positive answers are higher."""
+def default_positive_class(spec: Spec, rates: Array) -> ClassSpelling:
+    """Of two classes, the one known as positive, or whose `rates` (items, classes) are higher."""
     n_classes = rates.shape[1]
     if n_classes != 2:
         raise ValueError(
             f"The model has {n_classes} classes. Say which are positive: positive_class=[...]."
         )
-    return int(rates.mean(axis=0).argmax())
+    labels = spec.class_labels
+    for label in labels.values():
+        if str(label).casefold() in _POSITIVE_WORDS or (label == 1 and 0 in labels.values()):
+            return label
+    number = int(rates.mean(axis=0).argmax())
+    if number in labels:
+        return labels[number]
+    return {spec.latents[0].name: number} if number in labels.values() else number
+
+
+def _classes_meant(spec: Spec, given: ClassSpelling) -> list[int]:
+    """The class whose known level is `given`, or else those that it numbers."""
+    for number, label in spec.class_labels.items():
+        if isinstance(given, str | Real | np.bool_) and level_key(
+            builtin_level(given)
+        ) == level_key(label):
+            return [number]
+    if isinstance(given, str) and spec.class_labels:
+        known = listing(map(repr, spec.class_labels.values()))
+        raise ValueError(f"There is no class {given!r}. The known levels are {known}.")
+    return joint_classes(spec, given)
 
 
 def class_mask(spec: Spec, given: PositiveClass) -> Array:
     """Which classes are positive, (classes,)."""
     spellings = given if isinstance(given, list) else [given]
-    numbers = [t for spelling in spellings for t in joint_classes(spec, spelling)]
-    is_positive = np.isin(np.arange(len(spec.classes)), numbers)
+    meant = [t for spelling in spellings for t in _classes_meant(spec, spelling)]
+    is_positive = np.isin(np.arange(len(spec.classes)), meant)
     if is_positive.all() or not is_positive.any():
         raise ValueError("Some classes must be positive, and some not.")
     return is_positive

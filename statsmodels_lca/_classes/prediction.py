@@ -11,6 +11,7 @@ from .._base.arrays import Array
 from .._base.notes import one_of, warn
 from .._base.patterns import MISSING, Patterns
 from .._data import sample as samples
+from .._data.known_classes import known_in
 from .._data.reader import Reader, with_fallback
 from .._data.rows import Rows
 from .._data.sample import Sample
@@ -50,15 +51,19 @@ def class_probabilities(
     frame = rows.frame
     design, codes = _read(bound, reader, rows, exog, prior)
     kept = ~np.isnan(design).any(axis=1)
+    known = None if prior else known_in(spec.known, frame)
     if not prior:
         answered = codes != MISSING
-        kept &= answered.all(axis=0) if reader.complete_rows else answered.any(axis=0)
+        is_informative = answered.any(axis=0) | (known is not None and known != MISSING)
+        kept &= answered.all(axis=0) if reader.complete_rows else is_informative
     probabilities = np.full((len(frame), len(spec.classes)), np.nan)
     if kept.any():
         profiles, _, profile = samples.distinct_profiles(design[kept], int(kept.sum()))
         weights = np.ones(len(profile))
-        codes = codes[:, kept]
-        patterns, pattern = samples.compress(codes, profiles, profile, weights, spec.covariates)
+        codes, known = codes[:, kept], None if known is None else known[kept]
+        patterns, pattern = samples.compress(
+            codes, profiles, profile, weights, spec.covariates, known
+        )
         probabilities[kept] = of_patterns(patterns)[pattern]
     return probabilities, frame.index
 

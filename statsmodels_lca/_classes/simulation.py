@@ -10,7 +10,7 @@ from pandas.api.extensions import ExtensionArray
 from .._base import limits
 from .._base.arrays import Array
 from .._base.notes import warn
-from .._base.patterns import Patterns
+from .._base.patterns import MISSING, Patterns
 from .._data.answers import decode_answers
 from .._fit.bound_model import BoundModel
 from .._fit.replicates import whole_counts
@@ -46,10 +46,16 @@ def simulate(
     profile = patterns.profile[sample.pattern[respondents]]
     # Nothing is missing, so every answer is drawn.
     codes = np.broadcast_to(np.int8(0), (len(spec.items), len(profile)))
-    rows = replace(patterns, codes=codes, profile=profile, weights=np.ones(len(profile)))
+    rows = replace(
+        patterns, codes=codes, profile=profile, weights=np.ones(len(profile)), known=None
+    )
     drawn, joint = sampling.draw(bound.structure, natural, rows, rng)
     columns = labelled(bound, drawn)
     columns |= {label: values.array.take(respondents) for label, values in sample.columns.items()}
+    if spec.known is not None:  # a respondent who was verified is so again
+        is_known = patterns.table_codes[-1, sample.pattern[respondents]] != MISSING
+        name = "known_class" if spec.known.column is None else spec.known.column
+        columns[name] = spec.known.decoded(np.where(is_known, joint, MISSING))
     if classes:
         by_latent = np.unravel_index(joint, spec.shape)
         for latent, true_class in zip(spec.latents, by_latent, strict=True):

@@ -37,7 +37,7 @@ class McarTest:
 def mcar_test(fit: Fit) -> McarTest:
     """One saturated table for all rows, against one for each set of missing answers."""
     fit.options.require_independent_rows("mcar_test", "Test the unweighted fit, as a rough guide.")
-    patterns, n_levels = fit.bound.patterns, fit.bound.structure.n_levels
+    patterns, n_levels = fit.bound.patterns.unlabelled(), fit.bound.structure.n_levels
     if patterns.complete:
         raise ValueError(
             'No row of the fit has a missing answer. If missing="drop" left them out, fit again '

@@ -104,6 +104,8 @@ def with_classes(bound: BoundModel, k: int) -> BoundModel:
             "compare_classes needs a model with one latent variable and no constraints. Fit the "
             "alternatives one by one and compare their bic."
         )
+    if spec.known is not None:
+        spec.known.check_room(k)
     terms: list[Term] = []
     for term in spec.terms:
         # A term that every class has now is one that the new classes get too.

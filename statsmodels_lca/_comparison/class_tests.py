@@ -44,7 +44,7 @@ def _pvalue(name: str, larger: Fit, smaller: Fit, nrep: int) -> float:
 def against_fewer(fits: Mapping[int, Fit], k: int, tests: list[str], nrep: int) -> Tested:
     """The `tests` of `k` classes against one fewer."""
     tested = Tested({f"p_{name}": np.nan for name in tests}, [])
-    for name in tests if k > 1 else ():
+    for name in tests if k - 1 in fits else ():
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             try:

@@ -19,7 +19,13 @@ def _answer_table(bound: BoundModel) -> tuple[list[object], Patterns]:
     items, patterns = bound.spec.items, bound.patterns
     order = sorted(range(len(items)), key=lambda number: items[number].name)
     pooled = replace(patterns, codes=patterns.codes[order], profile=patterns.profile * 0)
-    return [(items[number].label, items[number].levels) for number in order], pooled.compress()[0]
+    described: list[object] = [(items[number].label, items[number].levels) for number in order]
+    if bound.spec.known is not None:  # in one order, whatever the classes' numbers
+        labels = bound.spec.known.decoded(patterns.table_codes[-1]).remove_unused_categories()
+        labels = labels.reorder_categories(sorted(labels.categories, key=repr))
+        described.append(("known_class", tuple(labels.categories)))
+        pooled = replace(pooled, known=labels.codes)
+    return described, pooled.as_table().compress()[0]
 
 
 def check_comparable(
@@ -66,7 +72,7 @@ def check_same_layout(larger: Fit, smaller: Fit, what: str) -> None:
     same_items = first_labels == second_labels
     same_rows = all(
         np.array_equal(getattr(first.patterns, name), getattr(second.patterns, name))
-        for name in ("codes", "profile")
+        for name in ("table_codes", "profile")
     )
     if not (same_items and same_rows and np.array_equal(first.sample.design, second.sample.design)):
         raise ValueError(

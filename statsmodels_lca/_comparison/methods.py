@@ -127,7 +127,8 @@ class ModelComparisonMethods(ModelCore[FitResults]):
         Parameters
         ----------
         k_classes : iterable of int
-            For example ``range(1, 7)``. A single number means one up to it.
+            For example ``range(1, 7)``. A single number means one up to it, or with
+            `known_class` its number of levels up to it.
         criterion : {"bic", "aic", "sabic", "caic", "aic3", "awe", "icl_bic"}
             Decides which sound fit is recommended. Under weights or clusters its version that is
             corrected for the design effect does, such as ``bic_design``.
@@ -145,8 +146,11 @@ class ModelComparisonMethods(ModelCore[FitResults]):
             and the method ``plot``. Doubts about a fit stand in its ``note`` and do not warn.
         """
         one_of(criterion, "criterion", CRITERIA)
+        known = self._bound.spec.known
+        fewest = 1 if known is None else len(known.levels)
         if not isinstance(k_classes, Iterable):
-            k_classes = range(1, whole_number(k_classes, "k_classes") + 1)
+            most = whole_number(k_classes, "k_classes")
+            k_classes = range(min(fewest, most), most + 1)
         numbers = sorted({whole_number(k, "k_classes") for k in k_classes})
         if not numbers:
             raise ValueError("k_classes is empty. Pass, for example, range(1, 7).")
@@ -154,7 +158,7 @@ class ModelComparisonMethods(ModelCore[FitResults]):
         if wanted:
             options.require_independent_rows("tests=", "Compare the column bic_design.")
             checked_settings(nrep, 1, 0, 1)
-        fitted = sorted({*numbers, *(k - 1 for k in numbers if wanted and k > 1)})
+        fitted = sorted({*numbers, *(k - 1 for k in numbers if wanted and k > fewest)})
         variants = [with_classes(self._bound, k) for k in fitted]
         fits = dict(zip(fitted, fit_each(variants, options), strict=True))
         by_number = {k: self._results_of(fits[k]) for k in numbers}

@@ -28,7 +28,10 @@ def is_nested(smaller: Fit, larger: Fit) -> bool:
     if natural is None:
         return False
     k = larger.bound.structure.k_membership
+    ours, theirs = smaller.bound.spec.class_labels, larger.bound.spec.class_labels
     for order in _class_orders(smaller, larger):
+        if any(ours.get(order[t], label) != label for t, label in theirs.items()):
+            continue
         renumbered = natural[order]
         renumbered[:, :k] -= renumbered[0, :k]
         if larger.bound.space.contains(renumbered.ravel()):

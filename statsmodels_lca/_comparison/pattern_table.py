@@ -46,14 +46,19 @@ def _through_profiles(point: Point, first: Array, gaps: Array) -> Array:
 def _index(fit: Fit, patterns: Patterns) -> pd.MultiIndex:
     items = fit.bound.spec.items
     levels = [pd.Index(item.levels, tupleize_cols=False) for item in items]
-    return pd.MultiIndex(levels, list(patterns.codes), names=[item.label for item in items])
+    codes, names, known = list(patterns.codes), [item.label for item in items], fit.bound.spec.known
+    if known is not None:
+        classes = known.decoded(patterns.table_codes[-1])
+        levels, codes = [*levels, classes.categories], [*codes, classes.codes]
+        names.append("known_class" if known.column is None else known.column)
+    return pd.MultiIndex(levels, codes, names=names)
 
 
 def pattern_table(fit: Fit) -> pd.DataFrame:
     """A row for each pattern that occurs, the commonest first."""
     point, patterns = fit.point, fit.bound.patterns
-    first, pattern = distinct(patterns.codes)
-    gaps = distinct(np.minimum(patterns.codes, 0))[1]
+    first, pattern = distinct(patterns.table_codes)
+    gaps = distinct(np.minimum(patterns.table_codes, 0))[1]
     observed = np.bincount(pattern, patterns.weights)
     sizes = np.bincount(gaps, patterns.weights)[gaps[first]]
     through = _through_profiles if point.structure.has_direct_effects else _through_classes
@@ -69,6 +74,8 @@ def pattern_table(fit: Fit) -> pd.DataFrame:
         note = "no residual under this sampling design"
     elif fit.selectively_missing.any():
         note = "expected is biased: missing answers depend on other answers"
+    elif fit.selectively_verified:
+        note = "expected is biased: the known rows are no random sample"
     counts = {"observed": observed, "expected": expected}
     table = pd.DataFrame(counts | columns | {"note": note}, _index(fit, patterns.take(first)))
     return table.iloc[np.argsort(-observed, kind="stable")]

@@ -58,6 +58,13 @@ def _base_spec(reading: Reading, arguments: Arguments) -> Spec:
                 f"A random effect needs binary items, and {listing(map(repr, wide))} has more "
                 "levels. Recode it, or model the dependence with terms such as 'y1:y3'."
             )
+    if reading.known is not None:
+        if len(latents) > 1:
+            raise ValueError(
+                "known_class needs a model with one latent variable. With several, make the "
+                "column an item of the one that it verifies, and use fixed_probs."
+            )
+        reading.known.check_room(latents[0].k)
     vocabulary = Vocabulary(reading.items, reading.covariates.terms, latents)
     item_names = {item.name for item in reading.items}
     for covariate in reading.covariates.terms:
@@ -74,6 +81,7 @@ def _base_spec(reading: Reading, arguments: Arguments) -> Spec:
         one_of(arguments.coding, "coding", ("dummy", "effect")),
         arguments.random_effect,
         n_quad,
+        known=reading.known,
     )
 
 

@@ -14,12 +14,14 @@ from .._specification.arguments import Arguments
 from .._specification.covariates import Covariate, Covariates
 from .._specification.formula import Factor, FormulaError, canonical, quoted, spell, syntax_tree
 from .._specification.items import Item
+from .._specification.known import KnownClass
 from . import sample as samples
 from . import suspicions
 from .answers import Answers
 from .covariates import describe
 from .design import Design, factors_of, finite, right_side_terms
 from .expressions import Expression, Scope
+from .known_classes import KnownColumn
 from .reader import Reader, numeric
 from .rows import Rows
 from .sample import Sample, Selection
@@ -36,6 +38,7 @@ class Reading:
     sample: Sample
     reader: Reader
     notes: list[Note]
+    known: KnownClass | None
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,12 @@ class _Source:
         for weights in (self.frequencies, self.sample_weights):
             if weights is not None:
                 self.selection.drop(weights == 0, "of weight zero")
+        given = arguments.known_class
+        self.known = None if given is None else KnownColumn(rows, given)
+
+    def drop_unanswered(self, answers: list[Answers]) -> None:
+        """Apply the policy for missing answers."""
+        self.selection.drop_unanswered(answers, self.known.is_known if self.known else None)
 
     def finish(self, answers: list[Answers], membership: _Membership, reader: Reader) -> Reading:
         """Encode and compress the rows that are kept."""
@@ -79,7 +88,12 @@ class _Source:
         profiles, _, profile = samples.distinct_profiles(design, len(weights))
         shares = np.bincount(profile, weights)
         covariates = describe(profiles, shares, membership.names, membership.terms)
-        patterns, pattern = samples.compress(codes, profiles, profile, weights, covariates)
+        known, classes = None, None
+        if self.known is not None:
+            _check_own_column(self.known.name, [*(a.label for a in answers), *membership.sources])
+            known, classes, of_known = self.known.finish(kept)
+            notes += of_known
+        patterns, pattern = samples.compress(codes, profiles, profile, weights, covariates, classes)
         notes += suspicions.header_notes(items, codes, counts, self.rows.index, kept)
         notes += suspicions.dummy_notes(items, patterns.codes, patterns.weights)
         unused = None
@@ -103,7 +117,15 @@ class _Source:
         )
         reader = replace(reader, complete_rows=self.selection.policy == "drop")
         all_notes = self.selection.notes() + notes + membership.notes
-        return Reading(items, covariates, sample, reader, all_notes)
+        return Reading(items, covariates, sample, reader, all_notes, known)
+
+
+def _check_own_column(name: Hashable | None, used: Collection[Hashable]) -> None:
+    if isinstance(name, str) and name in used:
+        raise ValueError(
+            f"{name!r} is the known class, and also an item or a covariate. Leave it out of those, "
+            "or rename it if it is another column."
+        )
 
 
 def _plain_label(label: Hashable) -> Hashable:
@@ -123,7 +145,7 @@ def read_arrays(endog: Table, exog: Table | None, arguments: Arguments) -> Readi
         return Answers(label, spell(label, reserved), column(frame, label, "item"))
 
     answers = map_or_refuse_all(answers_of, map(_plain_label, frame.columns))
-    source.selection.drop_unanswered(answers)
+    source.drop_unanswered(answers)
     if exog is None:
         return source.finish(answers, _Membership(), Reader(None, {}, None))
     membership = _read_exog(exog, source, reserved)
@@ -193,7 +215,7 @@ def read_formula(
             answers.append(Answers(label, spell(label, reserved), scope.column(label, "item")))
 
     map_or_refuse_all(read_item, factors)
-    source.selection.drop_unanswered(answers)
+    source.drop_unanswered(answers)
     design, membership = None, _Membership()
     if right.strip() != "1":
         design, membership = _read_right_side(right, source, scope, env, item_labels)

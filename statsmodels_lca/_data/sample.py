@@ -96,14 +96,15 @@ class Selection:
             self._refused.append(f"the {role} {listing(map(repr, labels), len(labels))}")
         return labels
 
-    def drop_unanswered(self, answers: Sequence[Answers]) -> None:
-        """Apply the policy for missing answers."""
+    def drop_unanswered(self, answers: Sequence[Answers], is_known: Array | None) -> None:
+        """Apply the policy for missing answers. A row whose class `is_known` needs none."""
         missing = {a.label: rows for a in answers if (rows := a.missing()) is not None}
         if any(rows.all() for rows in missing.values()):
             encode(answers, self.kept, None)  # which refuses it, and whatever else is at fault
         if self._incomplete(missing, "item"):
             if len(missing) == len(answers):
-                self.drop(np.logical_and.reduce(list(missing.values())), "with no answers")
+                blank = np.logical_and.reduce(list(missing.values()))
+                self.drop(blank if is_known is None else blank & ~is_known, "with no answers")
             if self.policy == "drop":
                 self.drop(np.logical_or.reduce(list(missing.values())), "with a missing answer")
 
@@ -154,7 +155,12 @@ def distinct_profiles(design: Array | None, n_rows: int) -> tuple[Array, Array, 
 
 
 def compress(
-    codes: Array, profiles: Array, profile: Array, weights: Array, covariates: Covariates
+    codes: Array,
+    profiles: Array,
+    profile: Array,
+    weights: Array,
+    covariates: Covariates,
+    known: Array | None,
 ) -> tuple[Patterns, Array]:
     """Rows as distinct patterns, and each row's pattern."""
-    return Patterns(codes, profile, weights, *covariates.transform(profiles)).compress()
+    return Patterns(codes, profile, weights, *covariates.transform(profiles), known).compress()

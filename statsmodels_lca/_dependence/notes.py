@@ -14,6 +14,7 @@ from .request import Request
 
 EMPTY_CELLS = "empty cells in the pair's table"
 SELECTIVE = "missing answers depend on other answers"
+SELECTIVELY_VERIFIED = "the known rows are no random sample"
 _REASONS = {
     Trouble.NOT_POSITIVE: "{kind}: the variance is not positive",
     Trouble.IMPRECISE: "{kind}: the simulation is too imprecise, raise n_draws",
@@ -101,3 +102,5 @@ def notes_on_table(fit: Fit, tests: Tests, pairs: Array, request: Request, notes
         )
     if request.bootstrap and fit.selectively_missing.any():
         add_note(notes, slice(None), f"the bootstrap is biased: {SELECTIVE}")
+    elif request.bootstrap and fit.selectively_verified:
+        add_note(notes, slice(None), f"the bootstrap is biased: {SELECTIVELY_VERIFIED}")

@@ -14,6 +14,7 @@ from .._likelihood.margins import profiles
 from .._likelihood.mixture import Mixture
 from .em import LEAD, STEPS_PER_CYCLE, Runs, Status, accelerated_em
 from .em_map import Stepper
+from .labels import aligned_to_known
 from .space import Space
 
 SINGLE_PRECISION = 100_000  # the cost of an E step above which early steps use float32
@@ -121,6 +122,18 @@ def _rough_run(mixture: Mixture, space: Space, starts: Array, cycles: int) -> Ru
 
 def explore(mixture: Mixture, space: Space, starts: Array, racing: Array, maxiter: int) -> Runs:
     """Run `starts` (natural, batch); those marked in `racing` may be stopped early or merged."""
+    runs = _explore(mixture, space, starts, racing, maxiter)
+    if mixture.patterns.known is None or not maxiter:
+        return runs
+    ends = np.where(np.isfinite(runs.natural).all(axis=0), runs.natural, starts)
+    aligned = np.where(racing, aligned_to_known(mixture, space, ends), ends)
+    if np.array_equal(aligned, ends):
+        return runs
+    again = _explore(mixture, space, aligned, racing, maxiter)
+    return replace(again, steps=runs.steps + again.steps)
+
+
+def _explore(mixture: Mixture, space: Space, starts: Array, racing: Array, maxiter: int) -> Runs:
     most_cycles = _EXACT_CYCLES if Stepper(mixture, space).exact else _ITERATED_CYCLES
     cycles = min(maxiter // STEPS_PER_CYCLE, most_cycles)
     pilot = _pilot(mixture, space, starts[:, racing], cycles)

@@ -5,14 +5,16 @@ from itertools import combinations
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from .._base.arrays import Array
+from .._base.arrays import Array, sum_by
 from .._base.effects import NODE
 from .._likelihood.margins import profiles
 from .._likelihood.mixture import Mixture
+from .._likelihood.point import Point
 from .space import Space
 
 Profile = tuple[Array, Array]  # class sizes (classes,), item probabilities (levels, classes)
 
+_LEAST_GAIN = 1e-6  # in log-likelihood, for which the classes change places
 _TIE_BREAK = 1e-7  # so small that the first item's probability orders only classes of equal size
 
 
@@ -54,12 +56,13 @@ def arrange(
     shape: tuple[int, ...],
     natural: Array,
     profile: Profile,
-    reference: Profile | None = None,
+    reference: Profile | None,
+    pinned: Array,
 ) -> tuple[Array, bool]:
     """Relabel the classes to match `reference`, or else from large to small.
 
     `shape` has each latent variable's number of classes. Only a relabelling that stays inside
-    the model is made; the flag tells whether that sufficed.
+    the model is made; the flag tells whether that sufficed. The classes `pinned` stay as they are.
     """
     reached = True
     for axis, k in enumerate(shape):
@@ -68,6 +71,8 @@ def arrange(
             cost = np.outer(np.arange(k), sizes + _TIE_BREAK * probabilities[0])
         else:
             cost = matching_cost((sizes, probabilities), by_variable(reference, shape, axis))
+        cost[pinned] = cost[:, pinned] = np.inf
+        cost[pinned, pinned] = 0
         order = linear_sum_assignment(cost)[1]
         if (order == np.arange(k)).all():
             continue
@@ -84,6 +89,27 @@ def arrange(
                 if space.contains(moved):
                     natural, cost = moved, cost[:, swap]
     return _positive_loadings(space, natural), reached
+
+
+def aligned_to_known(mixture: Mixture, space: Space, starts: Array) -> Array:
+    """`starts` (natural, n), each with its classes in the order that suits the known rows best.
+
+    A few such rows hardly pull on EM, so every order of the classes is a local maximum.
+    """
+    structure, known = mixture.structure, mixture.patterns.known
+    if known is None:
+        return starts
+    rows, aligned = np.flatnonzero(known >= 0), starts.copy()
+    verified = Mixture(structure, mixture.patterns.take(rows).unlabelled())
+    for number in np.flatnonzero(np.isfinite(starts).all(axis=0)):
+        posterior = Point(verified, starts[:, number]).class_posterior
+        logs = np.log(posterior + 1e-300) * verified.patterns.weights
+        gains = sum_by(known[rows], structure.n_classes, logs.T)  # (labels, classes)
+        order = linear_sum_assignment(gains, maximize=True)[1]
+        if gains[:, order].trace() > gains.trace() + _LEAST_GAIN:
+            moved = _permuted(space, starts[:, number], (structure.n_classes,), 0, order)
+            aligned[:, number] = space.project(moved[:, None])[:, 0]
+    return aligned
 
 
 def _positive_loadings(space: Space, natural: Array) -> Array:

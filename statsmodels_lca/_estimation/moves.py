@@ -24,6 +24,7 @@ _SEED_PULL = (0.3, 0.95)  # of the way from its class to a pattern that the mode
 _SEED_SIZE = (0.02, 0.5)  # of an equal share
 _JOLT_SMOOTHING = (0.05, 0.6)
 _JOLT_SCATTER = (0.2, 1.0)
+_EMPTY_COPY = 1e-6  # observations
 _SURE = 1 - 1e-8  # keeps the cost of dropping a class finite
 
 
@@ -191,10 +192,16 @@ class Moves:
 
 
 def with_copies(point: Point, n_classes: int) -> Array:
-    """The same distribution as `point`, with its last class cut into equal ones: (natural,)."""
+    """The same distribution as `point`, with its last class cut into several: (natural,).
+
+    They are equal, unless rows are known to be in that class: then the copies are all but empty.
+    """
     present = point.structure.n_classes
     natural = point.batch[np.minimum(np.arange(n_classes), present - 1), :, 0]
     if point.patterns.has_constant:
-        natural[present - 1 :, 0] -= np.log(n_classes - present + 1)
+        if present - 1 in point.patterns.known_classes:
+            natural[present:, 0] += np.log(_EMPTY_COPY / point.patterns.total)
+        else:
+            natural[present - 1 :, 0] -= np.log(n_classes - present + 1)
         natural[:, 0] -= natural[0, 0]
     return natural.ravel()

@@ -27,7 +27,8 @@ class Problem:
     def arranged(self, natural: Array) -> tuple[Array, bool]:
         """`natural` with its classes in order, and whether it matches the reference."""
         profile = profile_of(self.mixture, natural)
-        natural, reached = arrange(self.space, self.shape, natural, profile, self.reference)
+        pinned = self.mixture.patterns.known_classes
+        natural, reached = arrange(self.space, self.shape, natural, profile, self.reference, pinned)
         return natural, reached or self.reference is None
 
     @property
@@ -37,7 +38,9 @@ class Problem:
 
     @cached_property
     def has_roles(self) -> bool:
-        """Whether a constraint or a term gives some class a part that another cannot take."""
+        """Whether a constraint, a term or known rows give some class a part of its own."""
+        if self.mixture.patterns.known is not None:
+            return True
         structure = self.mixture.structure
         generic = self.space.project(np.cos(np.arange(structure.size) ** 2.0)[:, None])
         rolled = np.roll(structure.shaped(generic)[:, :, 0], 1, axis=0)

@@ -17,6 +17,7 @@ from .._likelihood.point import Point
 from .em import STEPS_PER_CYCLE, accelerated_em
 from .em_map import Stepper
 from .explore import SINGLE_PRECISION
+from .labels import aligned_to_known
 from .moves import Moves
 from .problem import Problem
 from .starts import random_starts
@@ -121,7 +122,7 @@ class Search:
         problem, mixture = self.problem, self.problem.mixture
         dtype, tolerance = np.float32 if self._is_large else np.float64, _TOLERANCE * problem.scale
         self.n_moves += starts.shape[1]
-        natural = problem.space.project(starts)
+        natural = aligned_to_known(mixture, problem.space, problem.space.project(starts))
         for stage, (length, n_kept) in enumerate(_STAGES, 1):
             cycles = min(length * self._effort, self._most_cycles)
             runs = accelerated_em(mixture, problem.space, natural, cycles, tolerance, dtype=dtype)

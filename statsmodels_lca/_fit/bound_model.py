@@ -153,11 +153,13 @@ class BoundModel:
         excluded = np.zeros((self.structure.n_classes, len(self.patterns)), bool)
         for item, joint, level in zeros:
             excluded[joint] |= self.patterns.codes[item] == level
+        if (known := self.patterns.known) is not None:
+            excluded |= (known >= 0) & (known != np.arange(len(excluded))[:, None])
         impossible = excluded.all(axis=0)
         if impossible.any():
             labels = dict.fromkeys(repr(self.spec.items[item].label) for item, _, _ in zeros)
             raise ValueError(
                 f"The probabilities fixed for {listing(labels)} make "
                 f"{self.patterns.weights[impossible].sum():g} observations impossible in "
-                "every class. Fix fewer of them at 0 or 1."
+                "every class that they can be in. Fix fewer of them at 0 or 1."
             )

@@ -35,6 +35,7 @@ def diagnose(fit: Fit) -> list[Note]:
         _convergence,
         _identification,
         _redundant_classes,
+        _known_classes,
         _separation,
         _quadrature,
         _boundary,
@@ -103,6 +104,26 @@ def _redundant_classes(fit: Fit) -> list[Note]:
                 notes.append(Note(text, EstimationWarning))
                 break
     return notes
+
+
+def _known_classes(fit: Fit) -> list[Note]:
+    patterns = fit.bound.patterns
+    if patterns.known is None:
+        return []
+    sample, labels = fit.bound.sample, fit.bound.spec.class_labels
+    is_known = patterns.known[sample.pattern] >= 0
+    named = listing((f"{t} is {label!r}" for t, label in labels.items()), len(labels))
+    text = (
+        f"The class is known for {sample.row_frequencies[is_known].sum():,.6g} of "
+        f"{sample.row_frequencies.sum():,.6g} observations: class {named}."
+    )
+    if len(fit.never_known) and not is_known.all():
+        text += (
+            f" No row is known to be in class {listing(fit.never_known)}. If rows are labelled "
+            "because of their class, and not by their answers alone, the labelled classes' sizes "
+            "are too large."
+        )
+    return [Note(text)]
 
 
 def _separation(fit: Fit) -> list[Note]:

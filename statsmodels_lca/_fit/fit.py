@@ -134,10 +134,27 @@ class Fit:
         return float((inverse.inner * variance).sum() / (inverse.inner * plain).sum())
 
     @cached_property
+    def _selective(self) -> Array:
+        patterns = self.bound.patterns
+        gaps = Gaps(patterns, self.bound.structure.table_levels(patterns))
+        return gaps.depends_on_answers(self.weight_effect)
+
+    @property
     def selectively_missing(self) -> Array:
         """Whether each item's being missing is related to other answers, shape (items,)."""
-        gaps = Gaps(self.bound.patterns, self.bound.structure.n_levels)
-        return gaps.depends_on_answers(self.weight_effect)
+        return self._selective[: len(self.bound.spec.items)]
+
+    @property
+    def never_known(self) -> Array:
+        """The classes that no row is known to be in, where some rows' classes are known."""
+        pinned = self.bound.patterns.known_classes
+        return np.setdiff1d(np.arange(self.bound.structure.n_classes * bool(len(pinned))), pinned)
+
+    @property
+    def selectively_verified(self) -> bool:
+        """Whether the rows whose class is known are unlike a random sample of all."""
+        is_partial = self.bound.patterns.known is not None
+        return is_partial and bool(len(self.never_known) or self._selective[-1])
 
     def tester(self, n_draws: int | None = None, seed: int | None = None) -> Tester:
         """The score tests at this fit; expected information is computed once for each setting."""

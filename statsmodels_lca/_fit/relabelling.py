@@ -9,6 +9,7 @@ from scipy.optimize import linear_sum_assignment
 
 from .._base.arrays import Array, dense
 from .._base.notes import listing
+from .._base.patterns import MISSING
 from .._estimation.labels import Profile, by_variable, matching_cost
 from .._specification.constraints import Constraints, Rule
 from .._specification.spec import Spec
@@ -78,11 +79,21 @@ def _rewritten(rule: Rule, old: Spec, new: Spec, old_params: Array) -> Rule:
     return rule._replace(coefficients={new.names[n]: float(row[n]) for n in np.flatnonzero(row)})
 
 
+def _with_known_in(bound: BoundModel, order: Array) -> BoundModel:
+    """`bound` with the known classes of its rows numbered for `order`."""
+    patterns = bound.patterns
+    known = np.append(np.argsort(order), MISSING).astype(np.int8)[patterns.known]
+    sample = replace(bound.sample, patterns=replace(patterns, known=known))
+    return replace(bound, stored_sample=sample)
+
+
 def _relabelled_model(bound: BoundModel, orders: Orders) -> BoundModel:
     old, order = bound.spec, joint_order(orders)
     new = old.with_only(_renamed(old, term, orders) for term in old.terms)
+    if old.known is not None:
+        new, bound = replace(new, known=old.known.reordered(order)), _with_known_in(bound, order)
     if not bound.constraints:
-        return bound if new.terms == old.terms else bound.variant(new)
+        return bound if (new.terms, new.known) == (old.terms, old.known) else bound.variant(new)
     back = np.argsort(order)
     free = bound.variant(new, Constraints())
     old_params = bound.space.to_params @ _moved(bound, dense(free.space.from_params), back)

@@ -98,12 +98,16 @@ def parametric(fit: Fit, n: int, rng: np.random.Generator) -> Iterator[Replicate
 def fixed_gaps_notes(fit: Fit) -> list[Note]:
     """A warning if `parametric`, which keeps each row's gaps, makes samples unlike the data."""
     labels = [repr(fit.bound.spec.items[j].label) for j in np.flatnonzero(fit.selectively_missing)]
+    cause = "The rows whose class is known are no random sample of all."
+    if labels:
+        cause = (
+            f"Whether {listing(labels)} is answered depends on other answers, as in a skip pattern."
+        )
     text = (
-        f"Whether {listing(labels)} is answered depends on other answers, as in a skip pattern. "
-        "The parametric bootstrap keeps each row's gaps whatever it draws, so its p-values are "
-        "biased. The score tests and the information criteria hold."
+        f"{cause} The parametric bootstrap keeps each row's gaps whatever it draws, so its "
+        "p-values are biased. The score tests and the information criteria hold."
     )
-    return [Note(text, SpecificationWarning)] if labels else []
+    return [Note(text, SpecificationWarning)] if labels or fit.selectively_verified else []
 
 
 def resampled(fit: Fit, n: int, rng: np.random.Generator) -> Iterator[Replicates]:

@@ -43,6 +43,8 @@ def _why_no_pvalue(fit: Fit, df: float, cells: int) -> str:
         )
     if df <= 0:
         return "The deviance has no degrees of freedom, and so no p-value."
+    if len(fit.never_known):
+        return "Some class is never known, so the deviance is not chi-square and has no p-value."
     if not fit.options.independent_rows:
         return "Rows are clustered, so the deviance has no p-value."
     if cells > fit.bound.patterns.total:
@@ -50,7 +52,8 @@ def _why_no_pvalue(fit: Fit, df: float, cells: int) -> str:
             "The table has more cells than observations, so the deviance is not chi-square and "
             "has no p-value; see bootstrap_gof()."
         )
-    if rests_on_few_rows(fit.bound.patterns, fit.bound.structure.n_levels):
+    patterns = fit.bound.patterns
+    if rests_on_few_rows(patterns.as_table(), fit.bound.structure.table_levels(patterns)):
         return (
             "Some of the deviance's degrees of freedom come only from a few rows with unusual "
             "gaps, such as a blank gate, so it is not chi-square and has no p-value. Leave those "
@@ -74,7 +77,9 @@ def goodness_of_fit(fit: Fit) -> GoodnessOfFit:
             f'There is no deviance: {TOO_MANY_OVERLAPS}. missing="drop" gives one.'
         )
     cells = goodness.table_cells(fit.point)
-    df = free_probabilities_by_design(patterns, fit.bound.structure.n_levels)
+    df = free_probabilities_by_design(
+        patterns.as_table(), fit.bound.structure.table_levels(patterns)
+    )
     df -= fit.bound.space.n_free
     table = _without_figures(_why_no_pvalue(fit, df, cells))
     table["deviance"], table["df"] = deviance, df
@@ -91,5 +96,10 @@ def goodness_of_fit(fit: Fit) -> GoodnessOfFit:
         table["reason"] = (
             f"{table['reason']} Missing answers depend on other answers, which biases Pearson's "
             "statistic but not the deviance."
+        ).lstrip()
+    elif fit.selectively_verified and not len(fit.never_known):
+        table["reason"] = (
+            f"{table['reason']} Whether the class is known depends on the answers, which biases "
+            "Pearson's statistic but not the deviance."
         ).lstrip()
     return table

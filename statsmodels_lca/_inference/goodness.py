@@ -19,6 +19,7 @@ def table_statistics(patterns: Patterns, counts: Array, row_loglike: Array) -> A
     against those tables, less the saturated table's, which is zero with complete answers.
     Pearson's includes the empty cells, through their total.
     """
+    patterns = patterns.as_table()
     stratum = distinct([patterns.profile, *np.minimum(patterns.codes, 0)])[1]
     sizes = sum_by(stratum, stratum.max() + 1, counts.T).T[:, stratum]
     log_shares = xlogy(counts > 0, counts / np.maximum(sizes, 1e-300))
@@ -33,7 +34,8 @@ def table_statistics(patterns: Patterns, counts: Array, row_loglike: Array) -> A
 
 def table_cells(point: Point) -> int:
     """The cells of the tables of all covariate profiles."""
-    return math.prod(point.structure.n_levels.tolist()) * len(point.patterns.membership)
+    n_levels = point.structure.table_levels(point.patterns)
+    return math.prod(n_levels.tolist()) * len(point.patterns.membership)
 
 
 def relative_entropy(point: Point) -> float:

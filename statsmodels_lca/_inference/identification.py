@@ -39,8 +39,9 @@ def _random_point(
     values[:, columns] *= 3 * min(1, 4 / np.sqrt(len(columns)))
     natural = space.project(values.reshape(-1, 1))[:, 0]
     (strata, stratum), n_rows = patterns.strata(), 3 * n_columns + 2000
-    gaps = Gaps(patterns, structure.n_levels)
-    if sampling.table_size(strata, structure.n_levels) <= 2 * n_rows:
+    n_levels = structure.table_levels(patterns)
+    gaps = Gaps(patterns, n_levels)
+    if sampling.table_size(strata, n_levels) <= 2 * n_rows:
         evenly = replace(strata, weights=np.ones(len(strata)))
         rows = gaps.possible(sampling.whole_table(structure, natural, evenly)[0])
     else:  # a rare covariate value counts as much as a common one
@@ -50,7 +51,8 @@ def _random_point(
         given = replace(patterns, weights=weights).systematic(n_rows, rng.random())
         rows, _ = sampling.draw(structure, natural, given, rng)
         # An answer that a skip pattern rules out stays as the respondent gave it.
-        rows = replace(rows, codes=np.where(gaps.impossible(rows.codes), given.codes, rows.codes))
+        drawn = rows.table_codes
+        rows = rows.with_table_codes(np.where(gaps.impossible(drawn), given.table_codes, drawn))
     return Point(Mixture(structure, rows), natural)
 
 
@@ -77,7 +79,7 @@ def is_surely_identified(space: Space, patterns: Patterns) -> bool:
         design = patterns.membership[shown.profile]
         if not every_level.all() or np.linalg.matrix_rank(design) < structure.k_membership:
             return False
-        if Gaps(patterns, structure.n_levels).has_gates:
+        if Gaps(patterns.unlabelled(), structure.n_levels).has_gates:
             return False
     log_cells = np.zeros(3)
     for size in np.sort(np.bincount(structure.block_of, np.log(structure.n_levels)))[::-1]:

@@ -10,6 +10,11 @@ patterns lose by not showing their class, and L what the incomplete rows lose in
     I = C(model) - M(the model's table) + M(the incomplete rows, completed) - L.
 
 Only M needs the table of all patterns, and only M is ever simulated.
+
+Rows whose class is known lose nothing to it. The M of the other complete rows is then estimated in
+two ways, which both hold if rows are verified by their answers: as above, with the known rows
+completed and stripped of their class too; and as observed. The first gets the share u of rows that
+are not known, so that I is the usual one at u = 1 and the complete-data information at u = 0.
 """
 
 import math
@@ -50,13 +55,15 @@ class Sample(NamedTuple):
 
     point: Point
     unsure: Array  # (n,) each one's chance not to have been taken, and so its share in the error
+    unknown_share: float  # of the data's rows, whose class is not known
 
 
 def table_rows(point: Point) -> float:
     """The patterns that are possible, given the sample's covariates and missing answers."""
     patterns = point.patterns
-    strata = _complete_strata(patterns) if patterns.complete else patterns.strata()[0]
-    return sampling.table_size(strata, point.structure.n_levels)
+    is_plain = patterns.complete and patterns.known is None
+    strata = _complete_strata(patterns) if is_plain else patterns.strata()[0]
+    return sampling.table_size(strata, point.structure.table_levels(strata))
 
 
 def _most_draws(point: Point) -> int:
@@ -93,6 +100,10 @@ class Observed:
         self.point = point
         has_gap = (point.patterns.codes == MISSING).any(axis=0)
         self.complete_rows, self.incomplete_rows = np.flatnonzero(~has_gap), np.flatnonzero(has_gap)
+        known = point.patterns.known
+        is_known = np.zeros(len(has_gap), bool) if known is None else known != MISSING
+        self.unknown_share = 1 - float(np.average(is_known, weights=point.patterns.weights))
+        self.unusual_rows = np.flatnonzero(has_gap | is_known)
 
     @cached_property
     def losses(self) -> tuple[Loss, ...]:
@@ -104,6 +115,18 @@ class Observed:
             return ()
         complete = Mixture(point.structure, point.patterns.take(self.complete_rows))
         return ((1.0, Point(complete, point.natural)),)
+
+    @cached_property
+    def as_they_are(self) -> tuple[Loss, ...]:
+        """The complete rows, as far as known classes put their M into the expected information."""
+        if self.unknown_share == 1:
+            return ()
+        losses, point = [(1 - self.unknown_share, rows) for _, rows in self.losses], self.point
+        known = np.intersect1d(self.complete_rows, self.unusual_rows)
+        if point.structure.n_nodes > 1 and len(known):  # these still lose their random effect
+            mixture = Mixture(point.structure, point.patterns.take(known))
+            losses.append((self.unknown_share, Point(mixture, point.natural)))
+        return tuple(losses)
 
     @cached_property
     def lost_by_complete(self) -> Array:
@@ -139,19 +162,20 @@ class Expected:
 
     @property
     def loses_nothing(self) -> bool:
-        """Whether the answers show the class so clearly that one set of draws was enough."""
-        return len(self.sets) == 1
+        """Whether every class is known, or so clear that one set of draws was enough."""
+        return len(self.sets) == 1 or not self.observed.unknown_share
 
     @cached_property
     def sample(self) -> Sample:
         """A few complete patterns that stand for the model's table."""
         losses = (*self.exact, *(self.sets[0] if self.sets else ()))
-        table = next(point for weight, point in losses if weight > 0)
+        table = next(
+            point for weight, point in losses if weight > 0 and point.patterns.known is None
+        )
         patterns, chance = _thinned(table, _SAMPLE)
         is_exact = any(table is point for _, point in self.exact)
-        return Sample(
-            Point(Mixture(table.structure, patterns), table.natural), 1 - chance * is_exact
-        )
+        point = Point(Mixture(table.structure, patterns), table.natural)
+        return Sample(point, 1 - chance * is_exact, self.observed.unknown_share)
 
     @cached_property
     def _model(self) -> Point:
@@ -173,7 +197,7 @@ class Expected:
     @cached_property
     def lost_by_complete(self) -> Array:
         """M of the model's table, less that of the completed rows."""
-        if self.loses_nothing:
+        if self.sets and self.loses_nothing:
             return self.lost_in_sets[0]
         exact = _lost_in_all(self.exact, self.observed.point.structure.size)
         return exact + sum(self.lost_in_sets) / max(len(self.sets), 1)
@@ -229,10 +253,12 @@ def expected_information(
 
     A greater `precision` divides the error that is aimed at.
     """
-    rng = np.random.default_rng([seed, precision])
+    rng, unknown = np.random.default_rng([seed, precision]), observed.unknown_share
+    if not unknown:
+        return Expected(curvature, observed, observed.as_they_are)
     point, n_levels = observed.point, observed.point.structure.n_levels
     strata = _complete_strata(point.patterns)
-    incomplete = point.patterns.take(observed.incomplete_rows)
+    incomplete = point.patterns.take(observed.unusual_rows)
     sizes = sampling.table_size(strata, n_levels), sampling.count_completions(incomplete, n_levels)
     if n_draws == 0:
         what = "Patterns in the table that exact expected information sums over"
@@ -242,13 +268,13 @@ def expected_information(
     structure, natural = point.structure, point.natural
 
     def at(patterns: Patterns) -> Point:
-        return Point(Mixture(structure, patterns), natural)
+        return Point(Mixture(structure, patterns.unlabelled()), natural)
 
-    exact: list[Loss] = []
+    exact = list(observed.as_they_are)
     if sizes[0] <= most_exact:
-        exact.append((1.0, at(sampling.whole_table(structure, natural, strata)[0])))
+        exact.append((unknown, at(sampling.whole_table(structure, natural, strata)[0])))
     if 0 < sizes[1] <= most_exact:
-        exact.append((-1.0, at(sampling.all_completions(structure, natural, incomplete))))
+        exact.append((-unknown, at(sampling.all_completions(structure, natural, incomplete))))
     if max(sizes) <= most_exact:
         return Expected(curvature, observed, tuple(exact))
     # The draws are shared between the two tables as the respondents are.
@@ -259,10 +285,10 @@ def expected_information(
         losses = []
         if n_table:
             rows = strata.systematic(n_table, rng.random())
-            losses.append((1.0, at(sampling.draw(structure, natural, rows, rng, True)[0])))
+            losses.append((unknown, at(sampling.draw(structure, natural, rows, rng, True)[0])))
         if n_completed:
             rows = incomplete.systematic(n_completed, rng.random())
-            losses.append((-1.0, at(sampling.draw_missing(structure, natural, rows, rng))))
+            losses.append((-unknown, at(sampling.draw_missing(structure, natural, rows, rng))))
         return tuple(losses)
 
     def simulated(n: float) -> Expected:

@@ -61,9 +61,10 @@ def own_bending(batch: Batch, sample: Sample, change: Array, natural: Array) -> 
         scores = _scores_along(batch, point, rows, change, natural)
         mean = np.einsum("cmn,cn->mn", scores, point.posterior[:, rows])
         squared = np.square(mean)
-        terms = mean * (
-            np.einsum("cmn,cmn,cn->mn", scores, scores, point.posterior[:, rows]) - squared
-        )
+        variance = np.einsum("cmn,cmn,cn->mn", scores, scores, point.posterior[:, rows]) - squared
+        # A row whose class is known has S = g, and no variance left.
+        terms = sample.unknown_share * mean * variance
+        squared += (1 - sample.unknown_share) * variance
         third += terms @ weights[rows]
         second += squared @ weights[rows]
         error += np.square(terms) @ (sample.unsure[rows] * weights[rows] ** 2)

@@ -18,9 +18,13 @@ _ROUNDING = 1e-9
 
 
 class Gaps:
-    """How each item's answers go together with the other items' being missing."""
+    """How each item's answers go together with the other items' being missing.
+
+    A known class counts as a last item, and is among `n_levels`.
+    """
 
     def __init__(self, patterns: Patterns, n_levels: Array) -> None:
+        patterns = patterns.as_table()
         self.patterns, self.n_levels, self.starts = patterns, n_levels, level_starts(n_levels)
         self.item_of = np.repeat(np.arange(len(n_levels)), n_levels)
         self.incomplete = np.flatnonzero((patterns.codes == MISSING).any(axis=1))
@@ -83,7 +87,7 @@ class Gaps:
 
     def possible(self, rows: Patterns) -> Patterns:
         """`rows`, less those that the design rules out."""
-        return rows.take(np.flatnonzero(~self.impossible(rows.codes).any(axis=0)))
+        return rows.take(np.flatnonzero(~self.impossible(rows.table_codes).any(axis=0)))
 
 
 def inseparable_directions(tables: TermTables, k: int) -> dict[int, Array]:

@@ -26,9 +26,12 @@ class Support:
     def __init__(self, curvature: Curvature) -> None:
         self.curvature, self._fitted = curvature, curvature.point
         n_rows = table_rows(self._fitted)
-        # A prior makes any candidate look identified, and with missing answers L's variance of one
-        # that is not is noise around zero. The scores of these patterns have neither fault.
-        misleading = self._fitted.mixture.prior or not self._fitted.patterns.complete
+        # A prior makes any candidate look identified, and with missing answers or known classes
+        # L's variance of one that is not is noise around zero. These patterns have neither fault.
+        patterns = self._fitted.patterns
+        misleading = (
+            self._fitted.mixture.prior or not patterns.complete or patterns.known is not None
+        )
         self.judges_identification = bool(misleading and n_rows <= _FOR_IDENTIFICATION)
         self.gives_jumps = n_rows <= _FOR_THIN_CELLS
 
@@ -41,7 +44,7 @@ class Support:
             self._fitted.patterns,
         )
         table, _ = sampling.whole_table(structure, natural, patterns.strata()[0])
-        table = Gaps(patterns, structure.n_levels).possible(table)
+        table = Gaps(patterns, structure.table_levels(patterns)).possible(table)
         return Point(Mixture(structure, table), natural)
 
     @cached_property

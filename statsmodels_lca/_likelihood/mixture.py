@@ -103,6 +103,15 @@ class Mixture:
         )
         return per_context * self.structure.n_components + self.structure.packing.length
 
+    @cached_property
+    def _log_possible(self) -> Array | None:
+        """Zero, or minus infinity where a row is known to be in another class: (components, n)."""
+        known, structure = self.patterns.known, self.structure
+        if known is None:
+            return None
+        classes = np.arange(structure.n_components)[:, None] // structure.n_nodes
+        return np.where((known == MISSING) | (known == classes), 0, -np.inf).astype(np.float32)
+
     def batch_parts(self, batch: int) -> Iterator[slice]:
         """Slices of a batch of parameters, each small enough for one E step."""
         return chunks(batch, self.footprint, _BATCH_ELEMENTS)
@@ -167,6 +176,7 @@ class Mixture:
     ) -> Iterator[_Chunk]:
         """P(y | x) = sum over components of P(component | x) P(y | component, x), chunk by chunk.
 
+        A row whose class is known has that class's components alone.
         Yields the rows; their design (depth, n); the joint probabilities (components, batch, n),
         scaled so that the largest is one; their sums (batch, n); and the rows' log-likelihoods
         (batch, n), short of the membership normalizer.
@@ -179,6 +189,8 @@ class Mixture:
             for table, context in looked_up:
                 joint += table.take(context[rows], axis=1)
             joint = joint.reshape(self.structure.n_components, natural.shape[2], -1)
+            if self._log_possible is not None:
+                joint += self._log_possible[:, None, rows]
             total, row_loglike = _log_sum_exp(joint)
             yield rows, design, joint, total, row_loglike
 

@@ -27,6 +27,7 @@ def draw(
 ) -> tuple[Patterns, Array]:
     """New answers for `rows`, which keep their covariates, weights and gaps; and their classes.
 
+    A row whose class was known has its new class known.
     With `balanced`, components are spread evenly over the rows, which lowers the variance of a
     Monte Carlo sum and makes the rows dependent.
     """
@@ -54,7 +55,13 @@ def draw(
             codes[group.items[part].T] = levels.reshape(len(levels), -1, n)
     if not rows.complete:
         codes[rows.codes == MISSING] = MISSING
-    return replace(rows, codes=codes), component // structure.n_nodes
+    classes = component // structure.n_nodes
+    known = (
+        None
+        if rows.known is None
+        else np.where(rows.known < 0, rows.known, classes.astype(np.int8))
+    )
+    return replace(rows, codes=codes, known=known), classes
 
 
 def draw_missing(
@@ -80,10 +87,15 @@ def draw_missing(
     return replace(rows, codes=codes)
 
 
+def _gaps(rows: Patterns) -> Patterns:
+    """Strata that answer just what `rows` do not."""
+    codes = np.where(rows.codes == MISSING, 0, MISSING).astype(np.int8)
+    return replace(rows, codes=codes, known=None)
+
+
 def all_completions(structure: Structure, natural: Array, rows: Patterns) -> Patterns:
     """Every way to fill in the gaps of `rows`, weighted by its probability given their answers."""
-    gaps = replace(rows, codes=np.where(rows.codes == MISSING, 0, MISSING).astype(np.int8))
-    fillings, source = all_answers(gaps, structure.n_levels)
+    fillings, source = all_answers(_gaps(rows), structure.n_levels)
     completed = replace(rows.take(source), codes=np.maximum(rows.codes[:, source], fillings))
     log_joint, log_given = (
         Point(Mixture(structure, each), natural).row_loglike for each in (completed, rows)
@@ -94,22 +106,22 @@ def all_completions(structure: Structure, natural: Array, rows: Patterns) -> Pat
 
 def count_completions(rows: Patterns, n_levels: Array) -> float:
     """The number of rows that `all_completions` would make; capped at about 10^18."""
-    return table_size(replace(rows, codes=np.where(rows.codes == MISSING, 0, MISSING)), n_levels)
+    return table_size(_gaps(rows), n_levels)
 
 
 def table_size(strata: Patterns, n_levels: Array) -> float:
     """The number of patterns that are possible in `strata`, in all; capped at about 10^18."""
-    log_cells = np.einsum("j,jn->n", np.log(n_levels), strata.codes != MISSING)
+    log_cells = np.einsum("j,jn->n", np.log(n_levels), strata.table_codes != MISSING)
     return float(np.round(np.exp(np.minimum(log_cells, _MOST_LOG_CELLS))).sum())
 
 
 def all_answers(strata: Patterns, n_levels: Array) -> tuple[Array, Array]:
     """Every set of answers (items, n) to the items that each stratum has; and each's stratum."""
-    first, mask = distinct(strata.codes)
+    first, mask = distinct(strata.table_codes)
     members = np.split(np.argsort(mask, kind="stable"), np.cumsum(np.bincount(mask))[:-1])
     codes, row_strata = [], []
     for row, alike in zip(first, members, strict=True):
-        answered = strata.codes[:, row] != MISSING
+        answered = strata.table_codes[:, row] != MISSING
         cells = all_cells(n_levels[answered])
         table = np.full((len(answered), cells.shape[1]), MISSING, np.int8)
         table[answered] = cells
@@ -120,12 +132,7 @@ def all_answers(strata: Patterns, n_levels: Array) -> tuple[Array, Array]:
 
 def whole_table(structure: Structure, natural: Array, strata: Patterns) -> tuple[Patterns, Array]:
     """Every possible pattern in `strata`, weighted by its expected count; and each's stratum."""
-    codes, stratum = all_answers(strata, structure.n_levels)
-    rows = replace(
-        strata,
-        codes=codes,
-        profile=strata.profile[stratum],
-        weights=strata.weights[stratum],
-    )
+    codes, stratum = all_answers(strata, structure.table_levels(strata))
+    rows = strata.take(stratum).with_table_codes(codes)
     probability = np.exp(Point(Mixture(structure, rows), natural).row_loglike)
     return replace(rows, weights=rows.weights * probability), stratum

@@ -18,6 +18,7 @@ from scipy.special import roots_hermitenorm
 from .._base import limits
 from .._base.arrays import Array, sum_by
 from .._base.effects import CONSTANT, NODE, Effect, Event
+from .._base.patterns import Patterns
 from .elimination import Graph, elimination_order
 
 _FEW_CONTEXTS = 101  # enough for one item with the most levels, or its missing answer
@@ -143,6 +144,10 @@ class Structure:
     def shaped(self, natural: Array) -> Array:
         """`natural`, of shape (size,) or (size, batch), as (classes, width, batch)."""
         return natural.reshape(self.n_classes, self.width, -1)
+
+    def table_levels(self, patterns: Patterns) -> Array:
+        """The numbers of levels of the `table_codes` of `patterns`."""
+        return self.n_levels if patterns.known is None else np.append(self.n_levels, self.n_classes)
 
     def entries(self, effects: Sequence[Effect]) -> tuple[Array, Array, Array]:
         """Rows, columns and values of the matrix that takes parameters to natural parameters."""

@@ -39,7 +39,7 @@ def _description(part: Part) -> dict[str, object]:
     spec = _classes(part)[0]
     shared = {
         "kind of results": isinstance(part, ThreeStepResults),
-        "classes": spec.latents,
+        "classes": (spec.latents, set(spec.class_labels.values())),
         "items or their levels": [(item.label, item.levels, item.scores) for item in spec.items],
     }
     if isinstance(part, ThreeStepResults):

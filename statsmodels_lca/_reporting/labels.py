@@ -35,6 +35,14 @@ def class_names(spec: Spec) -> list[str]:
     ]
 
 
+def class_titles(spec: Spec) -> list[str]:
+    """The classes as they stand in summaries and plots: by their known level, if they have one."""
+    labels = spec.class_labels
+    return [
+        f"{name} = {labels[t]}" if t in labels else name for t, name in enumerate(class_names(spec))
+    ]
+
+
 def item_levels(spec: Spec) -> list[tuple[Hashable, Level]]:
     """Every (item, level)."""
     return [(item.label, level) for item in spec.items for level in item.levels]

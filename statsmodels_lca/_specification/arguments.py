@@ -27,6 +27,7 @@ class Arguments:
     random_effect: str | None = None
     n_quad: int = 61
     item_types: ItemTypes | None = "nominal"
+    known_class: RowValues | None = None
 
     @classmethod
     def checked(cls, keywords: dict[str, Any]) -> "Arguments":

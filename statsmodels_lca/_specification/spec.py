@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.argument_types import Level
 from .._base.effects import CONSTANT, NODE, Effect, Event, Part
 from .covariates import Covariates
 from .items import Item
+from .known import KnownClass
 from .terms import Latent, Term, TermKey, Vocabulary
 
 RANDOM_EFFECTS = ("common", "class", "item", "item_class")
@@ -41,6 +43,7 @@ class Spec:
     # Beyond local independence. Each is common to all classes or belongs to one: none has a
     # latent variable without a level.
     terms: tuple[Term, ...] = ()
+    known: KnownClass | None = None
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
@@ -61,6 +64,11 @@ class Spec:
     def n_levels(self) -> list[int]:
         """Each item's number of levels."""
         return [len(item.levels) for item in self.items]
+
+    @cached_property
+    def class_labels(self) -> dict[int, Level]:
+        """The known levels, by class."""
+        return {} if self.known is None else self.known.labels(len(self.classes))
 
     @cached_property
     def ordinal(self) -> list[int]:

@@ -35,6 +35,7 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
         "random_effect",
         "n_quad",
         "item_types",
+        "known_class",
     )
 
     # What the model is
@@ -147,6 +148,14 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
         if sample is None or sample.sample_weights is None:
             return None
         return sample.sample_weights.copy()
+
+    @property
+    def known_class(self) -> pd.Categorical | None:
+        """The used rows' known classes, if given."""
+        sample, known = self._bound.stored_sample, self._bound.spec.known
+        if sample is None or known is None:
+            return None
+        return known.decoded(sample.patterns.table_codes[-1, sample.pattern])
 
     @cached_property
     def data(self) -> PandasData:

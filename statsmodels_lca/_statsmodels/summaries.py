@@ -8,7 +8,7 @@ import pandas as pd
 from .._base.notes import listing, proportion
 from .._classes.methods import ClassMethods
 from .._reporting import summary as summaries
-from .._reporting.labels import class_names
+from .._reporting.labels import class_titles
 from .._reporting.tables import SafeSummary, SafeSummary2
 from .._specification.spec import Spec
 from .results_members import ResultsMembers
@@ -133,7 +133,7 @@ class SummaryMethods(ClassMethods, ResultsMembers):
         tables = [summaries.facts_table(*self._facts(yname), title or "LatentClassLL Results")]
         profile = self.profile_table(method="wald")
         tables += summaries.probability_tables(
-            profile, class_names(spec), self._fullest.assigned, full
+            profile, class_titles(spec), self._fullest.assigned, full
         )
         tables += [summaries.coefficient_table(coefficients)] if len(coefficients) else []
         return summaries.assemble(tables, remarks)

@@ -21,6 +21,7 @@ from .._fit.parametrization import Parametrization
 from .._specification.constraints import Constraints, FixedProbability, Rule
 from .._specification.covariates import Covariate, Covariates
 from .._specification.items import Item
+from .._specification.known import KnownClass
 from .._specification.spec import Spec
 from .._specification.terms import Latent, Term
 from . import builtin_values
@@ -80,6 +81,7 @@ def _dump_model(bound: BoundModel) -> dict[str, object]:
     nested = {
         "items": [_fields(item) for item in spec.items],
         "covariates": _fields(spec.covariates) | {"terms": terms},
+        "known": spec.known and _fields(spec.known),
     }
     return {
         "spec": _fields(spec) | nested,
@@ -103,6 +105,7 @@ def _load_model(state: dict[str, Any]) -> BoundModel:
         "covariates": covariates,
         "latents": tuple(Latent(*latent) for latent in saved_spec["latents"]),
         "terms": tuple(Term(*term) for term in saved_spec["terms"]),
+        "known": saved_spec["known"] and KnownClass(**saved_spec["known"]),
     }
     spec = Spec(**saved_spec | restored)
     if spec.names != state["names"]:

@@ -10,17 +10,27 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.linalg import null_space
-from support import FIVE, LEVELS, dentistry, expanded, oracle_for, oracle_names, survey, unwarned
+from support import (
+    FIVE,
+    LEVELS,
+    dentistry,
+    expanded,
+    oracle_for,
+    oracle_names,
+    scored,
+    survey,
+    unwarned,
+)
 
 from statsmodels_lca import LatentClassLL, Population, datasets
 
 KINDS = ("L", "GS", "OBS")
 
 
-def assert_matches_oracle(results, data, terms, n_quad=1):
+def assert_matches_oracle(results, data, terms, n_quad=1, **features):
     tests = {kind: results.score_test(terms, kind=kind) for kind in KINDS}
     names = list(tests["L"].epc.index)
-    oracle, params = oracle_for(results, data, names, n_quad)
+    oracle, params = oracle_for(results, data, names, n_quad, **features)
     assert np.abs(oracle.score(params)[: len(results.params)]).max() < 1e-4
     for kind, (epc, statistic) in oracle.score_tests(params, oracle_names(names)).items():
         assert_allclose(tests[kind].statistic, statistic, rtol=1e-4, atol=1e-6, err_msg=kind)
@@ -85,6 +95,38 @@ def test_random_fits(seed, missing, coding, free, tested):
         results = model.fit()
     assume(results.bse.notna().all())
     assert_matches_oracle(results, data, tested)
+
+
+@pytest.mark.slow
+@given(
+    st.integers(0, 999),
+    st.sampled_from([0, 0.15]),
+    st.sampled_from([0, 0.3, 1]),
+    st.sampled_from(["dummy", "effect"]),
+    st.lists(st.sampled_from(["a:b", "c:d:latent[1]", "b:x", "C(b):latent"]), max_size=2),
+    st.sampled_from(["a:c", "a:d", "b:d", "a:c:latent", "a:x", "a:b:d", "C(a):latent"]),
+)
+@settings(max_examples=20)
+def test_random_fits_with_ordinal_items_and_known_classes(
+    seed, missing, share, coding, free, tested
+):
+    levels, scores = {"a": 3, "b": 3, "c": 3, "d": 2}, {"a": [1, 2, 4], "b": [0, 1, 2], "d": [1, 3]}
+    data = survey(levels, 500, seed, missing=missing, spread=1.3).assign(g=0)
+    data = data.groupby(list(data.columns[:-1]), dropna=False, as_index=False).sum()
+    options = {"freq_weights": "count", "item_types": dict.fromkeys(scores, "ordinal")}
+    rng, known = np.random.default_rng(seed), None
+    with unwarned():
+        if share:
+            first = LatentClassLL.from_formula(
+                "a + b + c + d", scored(data, scores), **options
+            ).fit()
+            drawn = rng.random(len(data)) < first.predict()[1]
+            options["known_class"] = known = np.where(rng.random(len(data)) < share, drawn, np.nan)
+        results = LatentClassLL.from_formula(
+            "a + b + c + d ~ x", scored(data, scores), dependencies=free, coding=coding, **options
+        ).fit()
+    assume(results.bse.notna().all())
+    assert_matches_oracle(results, data, tested, scores=scores, known=known)
 
 
 @pytest.mark.slow

@@ -16,13 +16,13 @@ from statsmodels_lca import LatentClassLL, Population
 
 
 @st.composite
-def models(draw):
+def models(draw, known_share=0):
     random_effect = draw(st.sampled_from([None] * 4 + ["common", "class", "item", "item_class"]))
     n_levels = st.integers(2, 2 if random_effect else 3)
     levels = {f"y{j}": n for j, n in enumerate(draw(st.lists(n_levels, min_size=3, max_size=4)))}
-    items, options = list(levels), {"k_classes": draw(st.integers(1, 3))}
+    items, options = list(levels), {"k_classes": draw(st.integers(2 if known_share else 1, 3))}
     latent = "latent"
-    if draw(st.integers(0, 4)) == 0:
+    if not known_share and draw(st.integers(0, 4)) == 0:
         latent = "a"
         options = {"k_classes": {"a": 2, "b": 2}, "indicators": {"a": items[:2], "b": items[1:]}}
     right = draw(st.sampled_from(["1", "x", "x + C(g)"]))
@@ -36,6 +36,12 @@ def models(draw):
     options["item_types"] = dict.fromkeys(scores, "ordinal")
     if len(scores.get("y0", ())) > 2 and draw(st.booleans()):
         terms.append(f"C(y0):{latent}")
+    known = None
+    if known_share:
+        rng, k = np.random.default_rng(len(terms)), options["k_classes"]
+        is_known = rng.random(len(data)) < known_share
+        known = np.where(is_known, rng.integers(0, draw(st.integers(1, k)), len(data)), np.nan)
+        options["known_class"] = pd.Categorical(known, range(k))
     formula = " + ".join(items + terms) + " ~ " + right
     with unwarned():
         model = LatentClassLL.from_formula(
@@ -54,6 +60,7 @@ def models(draw):
         data["count"],
         3 if random_effect else 1,
         scores,
+        known,
     )
     params = np.random.default_rng(draw(st.integers(0, 999))).normal(0, 0.5, model.nparams)
     return model, oracle, params
@@ -65,7 +72,8 @@ def assert_agrees(model, oracle, params):
     assert_allclose(model.loglikeobs(params), weights * oracle.loglikeobs(params), atol=1e-10)
     assert_allclose(model.score(params), oracle.score(params), atol=1e-9)
     assert_allclose(model.score_obs(params), weights[:, None] * oracle.score_obs(params), atol=1e-9)
-    assert_allclose(model.information(params), oracle.information(params), atol=1e-8)
+    if model.known_class is None or model.random_effect is None:  # the oracle's has no nodes
+        assert_allclose(model.information(params), oracle.information(params), atol=1e-8)
     assert_allclose(model.predict(params), oracle.posterior(params), atol=1e-11)
     numerical = approx_fprime(params, model.score, 1e-5, centered=True)
     assert_allclose(model.hessian(params), numerical, atol=2e-6)
@@ -76,6 +84,14 @@ def assert_agrees(model, oracle, params):
 @settings(max_examples=60)
 def test_random_models_agree_with_the_oracle(case):
     assert_agrees(*case)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("share", [0.4, 1])
+@given(st.data())
+@settings(max_examples=20)
+def test_random_models_with_known_classes_agree_with_the_oracle(share, data):
+    assert_agrees(*data.draw(models(share)))
 
 
 @pytest.mark.parametrize("missing", [0, 0.3])
