@@ -39,6 +39,8 @@ def test_pages(page, tmp_path, monkeypatch, capsys):
         ("calibration.py survey 2", "design-based GS"),
         ("calibration.py three_step 2", "coverage"),
         ("applied.py intervals 2", "specificity y5"),
+        ("scales.py ordinal 2", "power as nominal"),
+        ("scales.py verification 2", "a random fifth"),
         ("epc_accuracy.py", "populations, largest"),
         ("questionnaires.py 2", "rare_survey"),
         ("benchmarks/run.py rate", "of that rate"),

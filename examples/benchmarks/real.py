@@ -1,7 +1,7 @@
-"""Benchmarks on public data. `python examples/benchmarks/real.py DIRECTORY [peers] [maxima]`.
+"""Benchmarks on public data. `python examples/benchmarks/real.py DIRECTORY [PART ...]`.
 
-DIRECTORY holds the data sets that `workloads.REAL` names, as CSV files. `peers` needs the extra
-`bench`; each part takes about five minutes.
+The parts are `peers`, `maxima` and `ordinal`; the first two take about five minutes each, and
+`peers` needs the extra `bench`. DIRECTORY holds the data sets that `workloads.REAL` names.
 """
 
 import statistics
@@ -31,9 +31,9 @@ MAXIMA = {
 }
 
 
-def fit(data, k, seed):
+def fit(data, k, seed, item_types="nominal"):
     warnings.simplefilter("ignore")
-    results = LatentClassLL(data, k_classes=k).fit(rng=seed)
+    results = LatentClassLL(data, k_classes=k, item_types=item_types).fit(rng=seed)
     assert len(results.bse)
     return results
 
@@ -93,6 +93,20 @@ def maxima(directory, n_seeds=100):
         print(f"| {name} | {k} | {found.sum()} | {cells} |", flush=True)
 
 
+def ordinal(directory, n_seeds=11):
+    """bfi's fit and EPC table, with its items as nominal and as ordinal in turn."""
+    data, times = real(directory, "bfi"), {"nominal": [], "ordinal": []}
+    for seed in range(n_seeds):
+        for item_type, runs in times.items():
+            fitting, results = timed(fit, data, REAL["bfi"].classes, seed, item_type)
+            runs.append((fitting, timed(results.epc_table)[0]))
+    print("| bfi as | Fit (s) | EPC table (s) | Both (s) |")
+    for item_type, runs in times.items():
+        fitting, table = np.median(runs, axis=0)
+        print(f"| {item_type} | {fitting:.2f} | {table:.2f} | {fitting + table:.2f} |")
+
+
 if __name__ == "__main__":
-    for part in sys.argv[2:] or ("peers", "maxima"):
-        {"peers": peers, "maxima": maxima}[part](sys.argv[1])
+    parts = {part.__name__: part for part in (peers, maxima, ordinal)}
+    for part in sys.argv[2:] or parts:
+        parts[part](sys.argv[1])
