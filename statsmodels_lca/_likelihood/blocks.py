@@ -199,7 +199,7 @@ class Blocks:
         totals = contexts.statistics @ counts[: contexts.n_complete]
         if contexts.has_partial and self._partial_probabilities is not None:
             ratios = counts[contexts.n_complete :] / self._partial_probabilities
-            totals += contexts.statistics @ (self._cells * (contexts.completions.T @ ratios))
+            totals += contexts.cell_statistics @ (self._cells * (contexts.completions.T @ ratios))
         elif contexts.has_partial:
             totals += np.einsum("mkx,kx->mx", self._partial[1], counts[contexts.n_complete :])
         return totals[:, None] - self.mean * self.mass(counts)
