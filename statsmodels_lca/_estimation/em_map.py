@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Array
-from .._likelihood.blocks import Blocks
+from .._likelihood.blocks import Blocks, Group
 from .._likelihood.mixture import Expectations, Mixture, Precision
-from .._likelihood.structure import Group, Structure
+from .._likelihood.structure import Structure
 from .space import Bundle, Space
 
 FLOOR = 1e-7  # EM keeps probabilities above this; Newton steps finish the way to a boundary
@@ -179,7 +179,7 @@ class Stepper:
     def _level_counts(self, block: Blocks, counts: Array) -> Array:
         """A plain group's `counts` (K, X), with the prior's, as (levels, items, classes, batch)."""
         mixture, structure, group = self.mixture, self.mixture.structure, block.contexts.group
-        n_levels = group.graph.n_levels[0]
+        n_levels = group.shape[0] + 1
         counts = counts[:n_levels].reshape(n_levels, *block.axes)
         counts = counts.sum(axis=3) if structure.n_nodes > 1 else counts[:, :, :, 0]
         if mixture.prior:

@@ -101,14 +101,15 @@ class TiltedStepper(Stepper):
         structure, push = self.mixture.structure, np.zeros_like(expectations.natural)
         least = np.where(tables.is_level, slopes, np.inf).min(axis=2, keepdims=True)
         pseudo = tables.cells * (slopes - least)
-        by_context = expectations.counts[0].reshape(-1, *expectations.blocks[0].axes)
+        first = expectations.blocks[0]
+        by_context = first.mass(expectations.counts[0]).reshape(-1, *first.axes)
         class_counts = by_context[:, 0].sum(axis=(0, 2)) + self.mixture.prior / len(push) + _TINY
         against_first = tables.sizes * (slopes - slopes[:, :, :1]) / class_counts.T[:, :, None]
         numbers, blocks, _ = np.array([structure.place[item] for item in items.tolist()]).T
         for number in np.unique(numbers).tolist():
             group, members = structure.groups[number], np.flatnonzero(numbers == number)
             if group.is_plain:
-                n_levels = group.graph.n_levels[0]
+                n_levels = group.shape[0] + 1
                 counts = expectations.counts[number].reshape(-1, *expectations.blocks[number].axes)
                 counts[:n_levels, blocks[members], :, 0, members] += pseudo[
                     members, :, :n_levels

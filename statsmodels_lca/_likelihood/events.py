@@ -12,10 +12,11 @@ import numpy as np
 from .._base.arrays import Array, distinct
 from .._base.effects import Event
 from .._base.patterns import Patterns
-from .blocks import Blocks, Contexts
+from .blocks import Contexts
 from .elimination import event_array
 from .structure import Structure
 
+_FEW_CONTEXTS = 101  # up to here, rows are summed by context in one product
 NO_ITEM = -1  # pads an event that has fewer items than the longest
 
 
@@ -80,16 +81,14 @@ class Given:
         self.events, self.patterns = events, patterns
         structure = events.structure
         self.blocks = {
-            number: Blocks(Contexts(structure.groups[number], patterns, structure.nodes), natural)
+            number: structure.groups[number].on(patterns, structure.nodes).at(natural)
             for number in events.local_events
         }
         n_components = structure.n_components
         self.pieces = np.ones((n_components, events.n_pieces + 1, len(patterns)))
         for number, block in self.blocks.items():
             contexts = block.contexts
-            table = block.graph.probability(
-                block.by_context(block.eta), contexts.evidence, events.local_events[number]
-            )
+            table = block.event_means(events.local_events[number])
             in_group = np.flatnonzero(events.group == number)
             blocks = events.block[in_group]
             place = events.local[in_group, None] * len(contexts.evidence) + contexts.index[blocks]
@@ -130,12 +129,7 @@ class Given:
             contexts, group = block.contexts, block.contexts.group
             if not contexts.has_partial:
                 continue
-            partial = slice(contexts.n_complete, None)
-            table = block.graph.covariance(
-                block.by_context(block.eta, partial),
-                contexts.evidence[partial],
-                events.local_events[number],
-            )
+            table = block.event_covariances(events.local_events[number])
             table = table.reshape(*table.shape[:3], *block.axes[:3])
             # An event's covariance is its piece's in this block, times its other pieces' means.
             event, slot = np.nonzero(events.group[slots] == number)
@@ -171,7 +165,11 @@ class Given:
 
         Yields some of the entries, contexts (k,), and the means (components, entries, k).
         """
-        if contexts.group.enumerated and others.shape[1] == 1 and factors.shape[2] == 1:
+        if (
+            len(contexts.evidence) <= _FEW_CONTEXTS
+            and others.shape[1] == 1
+            and factors.shape[2] == 1
+        ):
             # Pairs of items: one product sums every piece within every context of every block.
             context = np.arange(contexts.n_complete, len(contexts.evidence))
             present = (contexts.index[:, None] == context[:, None]).reshape(-1, weights.shape[1])

@@ -6,6 +6,7 @@ from itertools import combinations, product
 import numpy as np
 
 from .._base.arrays import Array, chunks, distinct, sum_by
+from .._base.effects import CONSTANT
 from .._base.patterns import MISSING, Patterns
 from . import membership
 from .blocks import Blocks
@@ -60,8 +61,10 @@ def profiles(
     sizes = (shares * weights).sum(axis=1)
     means = np.zeros((structure.width, *sizes.shape))
     for contexts in mixture.contexts:
-        block = Blocks(contexts, natural)
-        if contexts.is_one_table:  # nothing to average over
+        block = contexts.at(natural)
+        if (
+            contexts.group.modifiers == (CONSTANT,) and structure.n_nodes == 1
+        ):  # nothing to average over
             means[contexts.group.columns] = block.mean.reshape(-1, *sizes.shape)
             continue
         mass = _stratum_mass(mixture, block, shares, weights) / sizes

@@ -10,7 +10,7 @@ import numpy as np
 from .._base.arrays import Array, chunks, sum_by
 from .._base.patterns import MISSING, Patterns
 from . import membership
-from .blocks import Blocks, Contexts
+from .blocks import Blocks
 from .structure import Structure
 
 Precision: TypeAlias = type[np.float32] | type[np.float64]
@@ -62,17 +62,16 @@ class Mixture:
 
     def __init__(self, structure: Structure, patterns: Patterns, prior: float = 0.0) -> None:
         self.structure, self.patterns, self.prior = structure, patterns, prior
-        self.contexts = [Contexts(g, patterns, structure.nodes) for g in structure.groups]
+        self.contexts = [group.on(patterns, structure.nodes) for group in structure.groups]
         self._log_node_weights = np.log(structure.node_weights)[:, None]
-        # The design has a row of ones, the membership design, and an indicator for every context
-        # but the first of each enumerated block. Other blocks are looked up by row instead.
+        # The design has a row of ones, the membership design, and the rows of any group whose log
+        # density is linear in some. Other groups are looked up by row instead.
         self._design_rows: dict[int, slice] = {}
         self._depth = self._fixed_rows = 1 + structure.k_membership * (not self._one_profile)
         for number, contexts in enumerate(self.contexts):
-            if contexts.group.enumerated:
-                size = (len(contexts.evidence) - 1) * len(contexts.index)
-                self._design_rows[number] = slice(self._depth, self._depth + size)
-                self._depth += size
+            if contexts.design_size:
+                self._design_rows[number] = slice(self._depth, self._depth + contexts.design_size)
+                self._depth += contexts.design_size
         self._designs: dict[Precision, Array] = {}
 
     def __reduce__(self) -> tuple[type["Mixture"], tuple[Structure, Patterns, float]]:
@@ -96,11 +95,7 @@ class Mixture:
     @cached_property
     def footprint(self) -> int:
         """Roughly, the elements that one set of parameters adds to a batch's arrays."""
-        per_context = sum(
-            len(c.index) * c.group.shape[0] * (len(c.evidence) - c.n_complete + 2 * c.n_strata)
-            + len(c.index) * len(c.evidence)
-            for c in self.contexts
-        )
+        per_context = sum(contexts.footprint for contexts in self.contexts)
         return per_context * self.structure.n_components + self.structure.packing.length
 
     @cached_property
@@ -130,15 +125,12 @@ class Mixture:
         if not self._one_profile:
             design[1 : self._fixed_rows] = self.patterns.membership[self.patterns.profile[rows]].T
         for number, place in self._design_rows.items():
-            contexts = self.contexts[number]
-            later = np.arange(1, len(contexts.evidence), dtype=contexts.index.dtype)
-            indicators = np.ascontiguousarray(contexts.index[:, rows]) == later[:, None, None]
-            design[place] = indicators.reshape(-1, design.shape[1])
+            design[place] = self.contexts[number].design(rows)
         return design
 
     def blocks_at(self, natural: Array) -> list[Blocks]:
         """Each group of blocks at `natural` (classes, width, batch)."""
-        return [Blocks(contexts, natural) for contexts in self.contexts]
+        return [contexts.at(natural) for contexts in self.contexts]
 
     def _log_joint_coefficients(
         self, natural: Array, blocks: list[Blocks], dtype: Precision
@@ -162,13 +154,11 @@ class Mixture:
             fixed[1:] = linear
         looked_up = []
         for number, block in enumerate(blocks):
-            log_probability = block.log_probability()
             if number in self._design_rows:
-                coefficients[0] += np.add.reduce(log_probability[0].reshape(-1, size))
-                contrasts = log_probability[1:] - log_probability[0]
-                coefficients[self._design_rows[number]] = contrasts.reshape(-1, size)
+                constant, coefficients[self._design_rows[number]] = block.design_coefficients()
+                coefficients[0] += constant
             else:
-                looked_up.append((log_probability.T.astype(dtype), block.contexts.index[0]))
+                looked_up.append((block.log_probability().T.astype(dtype), block.contexts.index[0]))
         return coefficients.T.astype(dtype), looked_up
 
     def sweep(
@@ -288,16 +278,9 @@ class Mixture:
         return loglike, design_totals.T, looked_up
 
     def _listed_counts(self, number: int, design_totals: Array) -> Array:
-        """The expected counts (K, X) of the contexts of the enumerated group `number`.
-
-        The first context has no row in the design: its count is the component's less the others'.
-        """
-        contexts, size = self.contexts[number], design_totals.shape[1]
-        n_contexts = len(contexts.evidence)
-        counts = np.empty((n_contexts, len(contexts.index), size))
-        counts[1:] = design_totals[self._design_rows[number]].reshape(n_contexts - 1, -1, size)
-        np.maximum(design_totals[0] - np.add.reduce(counts[1:]), 0, out=counts[0])
-        return counts.reshape(n_contexts, -1)
+        """The expected counts of the group `number`, which is in the design."""
+        totals = design_totals[self._design_rows[number]]
+        return self.contexts[number].counts_in(totals, design_totals[0])
 
     def _class_totals(self, design_totals: Array) -> Array:
         """The sum of w h_t x, for the membership design x: shape (classes, k, batch)."""
@@ -342,7 +325,7 @@ class Mixture:
         share = sum_by(contexts.row_stratum, contexts.n_strata, self.patterns.weights)
         share = share * self.prior / (self.patterns.total * structure.n_classes)
         mass = np.multiply.outer(share, np.ones(block.axes) * structure.node_weights[:, None])
-        levels = block.graph.monomials[:, None]
+        levels = contexts.group.monomials[:, None]
         means = np.where(levels == MISSING, 1, self.margins[contexts.group.items, levels]).prod(2)
         repeats = block.eta.shape[2] // means.shape[1]
         return mass.reshape(len(mass), -1), np.repeat(means, repeats, axis=1)[:, None]

@@ -139,17 +139,7 @@ class Point:
         expectations = self.expectations
         if self._uses_shares:
             weighted = (self.component_shares[:, self.patterns.profile] * self.patterns.weights).T
-            counts = []
-            for (
-                block
-            ) in expectations.blocks:  # only their sums by stratum matter to the information
-                contexts = block.contexts
-                if contexts.group.enumerated:
-                    count = np.zeros((len(contexts.evidence), block.eta.shape[2]))
-                    count[0] = np.tile(weighted.sum(axis=0), len(contexts.index))
-                else:
-                    count = sum_by(contexts.index[0], len(contexts.evidence), weighted)
-                counts.append(count)
+            counts = [contexts.counts_of(weighted) for contexts in self.mixture.contexts]
             expectations = replace(expectations, counts=counts)
         score, packed = self.mixture.derivatives(expectations)
         return score[:, 0], packed[:, 0]
@@ -170,7 +160,7 @@ class Point:
         tables: list[Array | None] = []
         for block in self.blocks:
             contexts = block.contexts
-            if len(contexts.group.modifiers) == 1 and not contexts.has_partial:
+            if contexts.has_plain_scores:
                 tables.append(None)
                 continue
             residuals = block.residuals()
@@ -191,12 +181,12 @@ class Point:
         scores[:, :, : structure.k_membership] = self.patterns.membership[profile].T
         for block, table in zip(self.blocks, self._context_scores, strict=True):
             contexts = block.contexts
-            index, target = contexts.index[:, rows], scores[:, :, contexts.group.columns]
+            target = scores[:, :, contexts.group.columns]
             if table is None:
-                given = contexts.statistics.take(index, axis=1).reshape(-1, n)
                 mean = block.mean.reshape(-1, *block.axes[1:3]).transpose(1, 2, 0)
-                np.subtract(given, mean[..., None], out=target)
+                np.subtract(contexts.row_statistics(rows), mean[..., None], out=target)
             else:
+                index = contexts.index[:, rows]
                 offset = np.arange(len(index))[:, None] * len(contexts.evidence)
                 target[...] = table.take(index + offset, axis=3).reshape(target.shape)
         return scores
@@ -257,14 +247,7 @@ class Point:
         statistics = np.empty((self.structure.width, len(profile)))
         statistics[: self.structure.k_membership] = self.patterns.membership[profile].T
         for contexts in self.mixture.contexts:
-            if isinstance(rows, slice):
-                index = contexts.index[:, rows]
-            else:
-                index = contexts.index.take(rows, axis=1)
-            # A lone binary item's context number is its dummy already.
-            if contexts.group.graph.n_levels != (2,) or not contexts.group.enumerated:
-                index = contexts.statistics.take(index, axis=1).reshape(-1, len(profile))
-            statistics[contexts.group.columns] = index
+            statistics[contexts.group.columns] = contexts.row_statistics(rows)
         return statistics
 
     @cached_property
@@ -351,7 +334,7 @@ class Point:
         for block, counts in zip(self.blocks, self.expectations.counts, strict=True):
             m, d, n_blocks = block.contexts.group.shape
             size = (m * d) ** 2 * n_blocks * self.structure.n_classes
-            if block.contexts.has_partial:
+            if block.contexts.loses_information:
                 packed[start : start + size] -= block.missing_information(counts)[:, 0]
             start += size
         return self.structure.packing.add_to(-self.class_information, packed)

@@ -5,16 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base.arrays import Array, all_cells, chunks, distinct
+from .._base.arrays import Array, all_cells, distinct
 from .._base.patterns import MISSING, Patterns
 from . import membership
-from .blocks import Blocks, Contexts
+from .blocks import Components
 from .mixture import Mixture
 from .point import Point
 from .structure import Structure
 
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples, modulo one, spread most evenly
-_CHUNK_DRAWS = 2**17  # this many at once stay in the processor's cache
 _MOST_LOG_CELLS = 42  # about 10^18: past every limit, and far from overflow
 
 
@@ -41,27 +40,18 @@ def draw(
     if structure.n_nodes > 1:
         node = rng.choice(structure.n_nodes, n, p=structure.node_weights)
         component = component * structure.n_nodes + node
-    codes = np.empty((len(structure.n_levels), n), np.int8)
-    blank = replace(rows, codes=np.broadcast_to(np.int8(0), codes.shape))
+    drawn = replace(rows, codes=np.empty((len(structure.n_levels), n), np.int8))
     for group in structure.groups:
-        contexts = Contexts(group, blank, structure.nodes)
-        eta = Blocks(contexts, batch).eta
-        flat = eta.reshape(len(eta), 1, -1)
-        # Columns of eta run over (strata, blocks, components).
-        model = contexts.row_stratum * len(group.items) * structure.n_components + component
-        for part in chunks(len(group.items), n, _CHUNK_DRAWS):
-            models = np.arange(part.start, part.stop)[:, None] * structure.n_components + model
-            levels = group.graph.sample(flat, group.graph.no_evidence, models.ravel(), rng)
-            codes[group.items[part].T] = levels.reshape(len(levels), -1, n)
+        group.draw(rows, Components(batch, structure.nodes, component), drawn, rng)
     if not rows.complete:
-        codes[rows.codes == MISSING] = MISSING
+        drawn.codes[rows.codes == MISSING] = MISSING
     classes = component // structure.n_nodes
     known = (
         None
         if rows.known is None
         else np.where(rows.known < 0, rows.known, classes.astype(np.int8))
     )
-    return replace(rows, codes=codes, known=known), classes
+    return replace(drawn, known=known), classes
 
 
 def draw_missing(
@@ -71,20 +61,12 @@ def draw_missing(
     point = Point(Mixture(structure, rows), natural)
     edges = np.cumsum(point.posterior[:-1], axis=0)
     component = (rng.random(len(rows)) > edges).sum(axis=0)
-    codes = rows.codes.copy()
+    completed = replace(rows, codes=rows.codes.copy())
     for group in structure.groups:
-        block, row = np.nonzero((rows.codes[group.items] == MISSING).any(axis=1))
-        cost = 1 if group.enumerated else group.graph.n_cells * structure.n_components
-        for part in chunks(len(row), cost):
-            used, place = np.unique(row[part], return_inverse=True)
-            contexts = Contexts(group, rows.take(used), structure.nodes)
-            blocks = Blocks(contexts, point.batch)
-            eta = blocks.by_context(blocks.eta)
-            model = contexts.index[block[part], place].astype(np.intp) * len(group.items)
-            model = (model + block[part]) * structure.n_components + component[row[part]]
-            levels = group.graph.sample(eta, contexts.evidence, model, rng)
-            codes[group.items[block[part]].T, row[part]] = levels
-    return replace(rows, codes=codes)
+        group.draw_missing(
+            rows, Components(point.batch, structure.nodes, component), completed, rng
+        )
+    return completed
 
 
 def _gaps(rows: Patterns) -> Patterns:

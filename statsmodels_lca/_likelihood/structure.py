@@ -8,7 +8,6 @@ each monomial (a product of dummies) and modifier of each block. A batch adds a 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -19,7 +18,9 @@ from .._base import limits
 from .._base.arrays import Array, sum_by
 from .._base.effects import CONSTANT, NODE, Effect, Event
 from .._base.patterns import Patterns
+from .blocks import Group
 from .elimination import Graph, elimination_order
+from .log_linear import TableGroup
 
 _FEW_CONTEXTS = 101  # enough for one item with the most levels, or its missing answer
 _LEAST_NODE_WEIGHT = 1e-16  # lighter nodes, two fifths of 61, cannot affect a sum
@@ -40,32 +41,6 @@ def normal_nodes(n: int) -> tuple[Array, Array]:
         weights = np.exp(-(nodes**2) / 2)
     kept = weights > _LEAST_NODE_WEIGHT
     return nodes[kept], weights[kept] / weights.sum()
-
-
-@dataclass(frozen=True)
-class Group:
-    """Blocks of one shape, computed together."""
-
-    graph: Graph
-    items: Array  # (blocks, items in each)
-    modifiers: tuple[int, ...]  # CONSTANT first
-    start: int  # the first of its columns, which run over (monomials, modifiers, blocks)
-    enumerated: bool  # so few sets of answers are possible that all are listed
-
-    @cached_property
-    def shape(self) -> tuple[int, int, int]:
-        """Its numbers of monomials, modifiers and blocks."""
-        return len(self.graph.monomials), len(self.modifiers), len(self.items)
-
-    @cached_property
-    def columns(self) -> slice:
-        """Its columns of the natural parameters."""
-        return slice(self.start, self.start + math.prod(self.shape))
-
-    @cached_property
-    def is_plain(self) -> bool:
-        """Whether each block is a single item with the same distribution throughout a class."""
-        return self.items.shape[1] == 1 and self.modifiers == (CONSTANT,)
 
 
 def blocks_of(n_levels: Sequence[int], scopes: Sequence[tuple[int, ...]]) -> list[list[int]]:
@@ -133,7 +108,11 @@ class Structure:
                 for position, item in enumerate(block):
                     self.place[item] = (len(self.groups), number, position)
             graph = _graph(levels, monomials)
-            self.groups.append(Group(graph, np.array(blocks), modifiers, self.width, alone < 0))
+            self.groups.append(
+                TableGroup(
+                    np.array(blocks), graph.monomials, modifiers, self.width, graph, alone < 0
+                )
+            )
             for monomial in monomials:
                 for modifier in modifiers:
                     for block in blocks:

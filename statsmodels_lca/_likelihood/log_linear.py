@@ -1,0 +1,262 @@
+"""Blocks of categorical items: a log-linear model of their table."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from .._base.arrays import Array, all_cells, chunks, distinct, normalize, sum_by
+from .._base.effects import CONSTANT
+from .._base.patterns import MISSING, Patterns
+from .blocks import Blocks, Components, Contexts, Group
+from .elimination import Graph, holds
+
+_CHUNK_DRAWS = 2**17  # this many at once stay in the processor's cache
+_ONE_TABLE = 1024  # cells
+_MOST_PRODUCTS = 2**19
+_UNDERFLOW = 1e-250  # a smaller probability is summed on the scale of logs
+
+
+@lru_cache(maxsize=64)
+def _listed_contexts(n_levels: tuple[int, ...], missing: bool) -> tuple[Array, Array]:
+    """Every set of answers (K, items), complete ones first, and each one's place in that order."""
+    answers = all_cells([n + missing for n in n_levels]).T - np.int8(missing)
+    order = np.argsort((answers == MISSING).any(axis=1), kind="stable")
+    return answers[order], np.argsort(order).astype(np.uint8)
+
+
+@dataclass(frozen=True)
+class TableGroup(Group):
+    """Blocks of categorical items."""
+
+    graph: Graph
+    enumerated: bool  # so few sets of answers are possible that all are listed
+
+    @property
+    def is_plain(self) -> bool:
+        return self.items.shape[1] == 1 and self.modifiers == (CONSTANT,)
+
+    def on(self, patterns: Patterns, nodes: Array) -> "TableContexts":
+        return TableContexts(self, patterns, nodes)
+
+    def draw(
+        self, rows: Patterns, at: Components, into: Patterns, rng: np.random.Generator
+    ) -> None:
+        answered = replace(rows, codes=np.broadcast_to(np.int8(0), rows.codes.shape))
+        contexts = self.on(answered, at.nodes)
+        eta = contexts.at(at.natural).eta
+        flat = eta.reshape(len(eta), 1, -1)
+        # Columns of eta run over (strata, blocks, components).
+        model = contexts.row_stratum * len(self.items) * at.count + at.of_row
+        for part in chunks(len(self.items), len(rows), _CHUNK_DRAWS):
+            models = np.arange(part.start, part.stop)[:, None] * at.count + model
+            levels = self.graph.sample(flat, self.graph.no_evidence, models.ravel(), rng)
+            into.codes[self.items[part].T] = levels.reshape(len(levels), -1, len(rows))
+
+    def draw_missing(
+        self, rows: Patterns, at: Components, into: Patterns, rng: np.random.Generator
+    ) -> None:
+        block, row = np.nonzero((rows.codes[self.items] == MISSING).any(axis=1))
+        cost = 1 if self.enumerated else self.graph.n_cells * at.count
+        for part in chunks(len(row), cost):
+            used, place = np.unique(row[part], return_inverse=True)
+            contexts = self.on(rows.take(used), at.nodes)
+            blocks = contexts.at(at.natural)
+            model = contexts.index[block[part], place].astype(np.intp) * len(self.items)
+            model = (model + block[part]) * at.count + at.of_row[row[part]]
+            levels = self.graph.sample(blocks.by_context(blocks.eta), contexts.evidence, model, rng)
+            into.codes[self.items[block[part]].T, row[part]] = levels
+
+
+class TableContexts(Contexts):
+    """An enumerated group's design marks every context but the first of each block."""
+
+    group: TableGroup
+
+    def __init__(self, group: TableGroup, patterns: Patterns, nodes: Array) -> None:
+        super().__init__(group, patterns, nodes)
+        codes = patterns.codes[group.items.T]  # (items, blocks, n)
+        if group.enumerated:
+            missing = bool(codes.min(initial=0) < 0)
+            self.evidence, place = _listed_contexts(group.graph.n_levels, missing)
+            cell = codes[0] + np.int8(missing)
+            for n, column in zip(group.graph.n_levels[1:], codes[1:], strict=True):
+                cell = cell * np.int8(n + missing) + column + np.int8(missing)
+            self.index = place[cell] if missing else cell  # (blocks, n)
+            self.stratum = np.zeros(len(self.evidence), np.intp)
+        else:
+            answers = codes[:, 0]
+            first, index = distinct([(answers == MISSING).any(axis=0), self.row_stratum, *answers])
+            self.evidence, self.index = answers[:, first].T, index[None]
+            self.stratum = self.row_stratum[first]
+        self.n_complete = int((self.evidence != MISSING).all(axis=1).sum())
+        self.design_size = (len(self.evidence) - 1) * len(self.index) * group.enumerated
+        complete = self.evidence[: self.n_complete]
+        self.statistics = holds(group.graph.monomials, complete).astype(float)  # (monomials, K)
+        # Whether one small table of cells serves for all contexts, with no elimination.
+        is_constant = group.modifiers == (CONSTANT,) and len(nodes) == 1
+        self.is_one_table = is_constant and math.prod(group.graph.n_levels) <= _ONE_TABLE
+
+    @property
+    def has_plain_scores(self) -> bool:
+        return len(self.group.modifiers) == 1 and not self.has_partial
+
+    @property
+    def footprint(self) -> int:
+        inferred = len(self.evidence) - self.n_complete + 2 * self.n_strata
+        return len(self.index) * (self.group.shape[0] * inferred + len(self.evidence))
+
+    def at(self, natural: Array) -> "TableBlocks":
+        return TableBlocks(self, natural)
+
+    def design(self, rows: slice) -> Array:
+        later = np.arange(1, len(self.evidence), dtype=self.index.dtype)
+        indicators = np.ascontiguousarray(self.index[:, rows]) == later[:, None, None]
+        return indicators.reshape(self.design_size, -1)
+
+    def counts_in(self, totals: Array, mass: Array) -> Array:
+        counts = np.empty((len(self.evidence), len(self.index), len(mass)))
+        counts[1:] = totals.reshape(len(counts) - 1, -1, len(mass))
+        np.maximum(mass - np.add.reduce(counts[1:]), 0, out=counts[0])
+        return counts.reshape(len(counts), -1)
+
+    def row_statistics(self, rows: Array | slice) -> Array:
+        index = self.index[:, rows] if isinstance(rows, slice) else self.index.take(rows, axis=1)
+        # A lone binary item's context number is its dummy already.
+        if self.group.graph.n_levels == (2,) and self.group.enumerated:
+            return index
+        return self.statistics.take(index, axis=1).reshape(-1, index.shape[1])
+
+    @cached_property
+    def cells(self) -> Array:
+        """Every complete set of answers, shape (cells, items)."""
+        return all_cells(self.group.graph.n_levels).T
+
+    @cached_property
+    def cell_statistics(self) -> Array:
+        """The monomials in each of `cells`, shape (monomials, cells)."""
+        return holds(self.group.graph.monomials, self.cells).astype(float)
+
+    @cached_property
+    def cell_products(self) -> Array | None:
+        """The products of two monomials in each cell, (monomials^2, cells), if they are few."""
+        statistics = self.cell_statistics
+        if len(statistics) * statistics.size > _MOST_PRODUCTS:
+            return None
+        return (statistics[:, None] * statistics).reshape(-1, statistics.shape[1])
+
+    @cached_property
+    def completions(self) -> Array:
+        """Whether each context with missing answers allows each of `cells`, as 0 or 1."""
+        return holds(self.evidence[self.n_complete :], self.cells).astype(float)
+
+
+class TableBlocks(Blocks):
+    """Summed over one table where that is small, and otherwise by elimination."""
+
+    contexts: TableContexts
+
+    def __init__(self, contexts: TableContexts, natural: Array) -> None:
+        super().__init__(contexts, natural)
+        self.graph = contexts.group.graph
+        if contexts.is_one_table:
+            self._cells = contexts.cell_statistics.T @ self.eta[:, 0]  # (cells, X)
+            self.log_norm = normalize(self._cells)[None]
+            self.mean = (contexts.cell_statistics @ self._cells)[:, None]
+        else:
+            self.log_norm, self.mean = self.graph.infer(self.eta, self.graph.no_evidence)
+
+    @cached_property
+    def _partial(self) -> tuple[Array, Array]:
+        """`Graph.infer` for the contexts that have missing answers."""
+        part = slice(self.contexts.n_complete, None)
+        return self.graph.infer(self.by_context(self.eta, part), self.contexts.evidence[part])
+
+    @cached_property
+    def _partial_probabilities(self) -> Array | None:
+        """Those (K, X) of the contexts with missing answers, where one small table gives them."""
+        if not self.contexts.is_one_table:
+            return None
+        probabilities = self.contexts.completions @ self._cells
+        return probabilities if probabilities.min() > _UNDERFLOW else None
+
+    def _log_partial_sums(self) -> Array:
+        """log sum exp(eta) over what each context with missing answers allows: (K, X)."""
+        if self._partial_probabilities is None:
+            return self._partial[0]
+        return np.log(self._partial_probabilities) + self.log_norm
+
+    def log_probability(self) -> Array:
+        contexts = self.contexts
+        if contexts.n_strata == 1:
+            log_numerator = contexts.statistics.T @ self.eta[:, 0]
+        else:
+            eta = self.by_context(self.eta, slice(contexts.n_complete))
+            log_numerator = np.einsum("mk,mkx->kx", contexts.statistics, eta)
+        if contexts.has_partial:
+            log_numerator = np.concatenate([log_numerator, self._log_partial_sums()])
+        return log_numerator - self.by_context(self.log_norm)
+
+    def residuals(self) -> Array:
+        given = self.contexts.statistics[:, :, None]
+        if self.contexts.has_partial:
+            given = np.broadcast_to(given, (*given.shape[:2], self.eta.shape[2]))
+            given = np.hstack([given, self._partial[1]])
+        return given - self.by_context(self.mean)
+
+    def residual_totals(self, counts: Array) -> Array:
+        contexts = self.contexts
+        if contexts.n_strata > 1:
+            weighted = (self.residuals() * counts).transpose(1, 0, 2)
+            return sum_by(contexts.stratum, contexts.n_strata, weighted).transpose(1, 0, 2)
+        totals = contexts.statistics @ counts[: contexts.n_complete]
+        if contexts.has_partial and self._partial_probabilities is not None:
+            ratios = counts[contexts.n_complete :] / self._partial_probabilities
+            totals += contexts.cell_statistics @ (self._cells * (contexts.completions.T @ ratios))
+        elif contexts.has_partial:
+            totals += np.einsum("mkx,kx->mx", self._partial[1], counts[contexts.n_complete :])
+        return totals[:, None] - self.mean * self.mass(counts)
+
+    def information(self, mass: Array) -> Array:
+        contexts = self.contexts
+        if contexts.is_one_table and contexts.cell_products is not None:
+            mean = self.mean[:, 0]
+            covariance = contexts.cell_products @ self._cells
+            covariance -= (mean[:, None] * mean).reshape(covariance.shape)
+            covariance *= mass
+            return covariance.reshape(-1, self.axes[3])
+        return self._covariance_sum(self.eta, self.graph.no_evidence, self.contexts.modifiers, mass)
+
+    def missing_information(self, counts: Array) -> Array:
+        contexts, part = self.contexts, slice(self.contexts.n_complete, None)
+        modifiers = contexts.modifiers[:, contexts.stratum[part]]
+        eta = self.by_context(self.eta, part)
+        return self._covariance_sum(eta, contexts.evidence[part], modifiers, counts[part])
+
+    def design_coefficients(self) -> tuple[Array, Array]:
+        log_probability, size = self.log_probability(), math.prod(self.axes[1:])
+        constant = np.add.reduce(log_probability[0].reshape(-1, size))
+        return constant, (log_probability[1:] - log_probability[0]).reshape(-1, size)
+
+    def event_means(self, events: Array) -> Array:
+        return self.graph.probability(self.by_context(self.eta), self.contexts.evidence, events)
+
+    def event_covariances(self, events: Array) -> Array:
+        part = slice(self.contexts.n_complete, None)
+        eta = self.by_context(self.eta, part)
+        return self.graph.covariance(eta, self.contexts.evidence[part], events)
+
+    def _covariance_sum(
+        self, eta: Array, evidence: Array, modifiers: Array, weights: Array
+    ) -> Array:
+        """The statistics' covariances given `evidence`, summed with `weights` (K, X), packed."""
+
+        def covariance(part: slice) -> Array:
+            return self.graph.covariance(
+                eta[:, part] if eta.shape[1] > 1 else eta,
+                evidence[part] if len(evidence) > 1 else evidence,
+                self.graph.monomials,
+            )
+
+        return self._packed_sum(covariance, modifiers, weights)
