@@ -35,5 +35,5 @@ Kind: TypeAlias = Literal["L", "GS", "OBS"]  # the information behind a score te
 Coding: TypeAlias = Literal["dummy", "effect"]
 MissingPolicy: TypeAlias = Literal["fiml", "drop", "raise"]
 RandomEffect: TypeAlias = Literal["common", "class", "item", "item_class"]
-ItemType: TypeAlias = Literal["nominal", "ordinal"]
+ItemType: TypeAlias = Literal["nominal", "ordinal", "continuous", "poisson", "negative_binomial"]
 ItemTypes: TypeAlias = ItemType | Mapping[str, ItemType] | Mapping[Hashable, ItemType]

@@ -27,3 +27,30 @@ class Effect(NamedTuple):
 
     parts: tuple[Part, ...]
     classes: tuple[float, ...]
+
+
+class Family(NamedTuple):
+    """How a numeric item is distributed within a class.
+
+    Its "levels" in an event are powers of its value, so that level 1 is the value itself. The
+    likelihood sees (answer - centre) / scale.
+    """
+
+    name: str  # "continuous", "poisson" or "negative_binomial"
+    centre: float = 0.0
+    scale: float = 1.0
+
+    @property
+    def is_count(self) -> bool:
+        """Whether its values are 0, 1, 2, ..."""
+        return self.name != "continuous"
+
+    @property
+    def n_moments(self) -> int:
+        """The powers 0, 1, ... that have a coefficient, and whose means describe a class."""
+        return 2 if self.is_count else 3
+
+
+# The level that stands for a negative binomial count's score in its log dispersion. It is above
+# any power, so that the level of a product is the sum of its factors' levels.
+DISPERSION = 5

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Array, distinct
+from .arrays import Array, distinct, distinct_values
 
 MISSING = -1
 _FULL_SCALE_TOTAL = 100  # a smaller total shrinks the log-likelihood, and tolerances with it
@@ -23,6 +23,8 @@ class Patterns:
     membership: Array  # (profiles, k) the membership design, orthonormalized
     modifiers: Array  # (profiles, 1 + k) a constant, then each covariate standardized
     known: Array | None = None  # (n,) each row's class, or MISSING; None if no row has one
+    # (items, n) of the numeric items, whose code is 0 or MISSING; zero for any other answer.
+    values: Array | None = None
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -67,6 +69,15 @@ class Patterns:
         """These rows for a saturated model, to which a known class is one more answer."""
         return self if self.known is None else replace(self, codes=self.table_codes, known=None)
 
+    def split_at_means(self) -> "Patterns":
+        """These rows, with each numeric answer as the level 1 if it is above its item's mean."""
+        if self.values is None:
+            return self
+        answered = self.codes != MISSING
+        means = self.values @ self.weights / np.maximum(answered @ self.weights, _LEAST_TOTAL)
+        is_above = answered & (self.values > means[:, None])
+        return replace(self, codes=self.codes + is_above.astype(np.int8), values=None)
+
     def unlabelled(self) -> "Patterns":
         """These rows, with no class known."""
         return self if self.known is None else replace(self, known=None)
@@ -86,6 +97,7 @@ class Patterns:
             profile=self.profile[rows],
             weights=self.weights[rows],
             known=None if self.known is None else self.known[rows],
+            values=None if self.values is None else self.values[:, rows],
         )
 
     def systematic(self, n: int, offset: float) -> "Patterns":
@@ -98,13 +110,17 @@ class Patterns:
         """A systematic sample of `n` observations, with no profiles but their own."""
         rows = self.systematic(n, 0.5)
         used, profile = np.unique(rows.profile, return_inverse=True)
-        return Patterns(
-            rows.codes, profile, np.ones(n), self.membership[used], self.modifiers[used], rows.known
+        membership, modifiers = self.membership[used], self.modifiers[used]
+        return replace(
+            rows, profile=profile, weights=np.ones(n), membership=membership, modifiers=modifiers
         )
 
     def compress(self) -> tuple["Patterns", Array]:
         """The distinct rows with their summed weights, and each row's place (n,) among them."""
-        first, group = distinct([self.profile, *self.table_codes])
+        keys = [self.profile, *self.table_codes]
+        if self.values is not None:
+            keys.append(distinct_values(self.values)[1])
+        first, group = distinct(keys)
         weights = np.bincount(group, self.weights, len(first))
         return replace(self.take(first), weights=weights), group
 
@@ -120,14 +136,20 @@ class Patterns:
 
         Present answers and known classes have code 0. Also returns each row's stratum (n,).
         """
-        return self.with_table_codes(np.minimum(self.table_codes, 0)).compress()
+        gaps = self.with_table_codes(np.minimum(self.table_codes, 0))
+        return replace(gaps, values=None).compress()
 
     def blank(self, by_profile: bool) -> "Patterns":
         """Rows with no answers: one for each profile, or one for all."""
         weights = self.profile_weights if by_profile else np.array([self.total])
         codes = np.broadcast_to(np.int8(MISSING), (len(self.codes), len(weights)))
         return replace(
-            self, codes=codes, profile=np.arange(len(weights)), weights=weights, known=None
+            self,
+            codes=codes,
+            profile=np.arange(len(weights)),
+            weights=weights,
+            known=None,
+            values=None,
         )
 
     def margins(self, n_levels: Array) -> Array:

@@ -79,7 +79,11 @@ class Curvature:
         self.directions: Matrix = stack_columns(pieces, point.structure.size)  # (natural, free)
         self.strength = np.concatenate(strengths) / point.patterns.total  # (free,)
         self.strength[self._steepening()] = 0
-        self.interior = self.strength > BOUNDARY
+        # The same for a step of one logit, which in a narrow class is a long one.
+        self.in_logits, scales = self.strength, point.structure.step_scales(point.natural)
+        if scales is not None:
+            self.in_logits = self.strength * ((self.directions * self.directions).T @ scales**2)
+        self.interior = self.in_logits > BOUNDARY
         self.root = np.sqrt(self.strength[self.interior] * point.patterns.total)
         self.has_boundary = not self.interior.all()
         inside = self.directions[:, self.interior] if self.has_boundary else self.directions

@@ -10,6 +10,7 @@ from .._base.arrays import Array
 from .._likelihood.mixture import Mixture, Precision
 from .em_map import FLOOR, Stepper
 from .space import Space
+from .starts import made_valid
 
 STEPS_PER_CYCLE = 3  # two to extrapolate from, and one to steady the extrapolation
 
@@ -41,6 +42,7 @@ class Status(Enum):
     MERGED = "merged"
     MOVED = "improved by moves"
     FAILED = "failed"
+    COLLAPSED = "collapsed"
     OTHER_LABELS = "other class labels"
 
 
@@ -73,10 +75,13 @@ def _step_length(squared_change: Array, squared_bend: Array, limit: Array) -> Ar
     return np.minimum(np.maximum(length, 1), limit)
 
 
-def _extrapolate(start: Array, second: Array, change: Array, bend: Array, length: Array) -> Array:
+def _extrapolate(
+    start: Array, second: Array, change: Array, bend: Array, length: Array, scales: Array | None
+) -> Array:
     """SQUAREM's x0 + 2 a r + a^2 v, kept near the `second` step x2: shape (natural, batch)."""
     leap = start + 2 * length * change + length**2 * bend - second
-    return second + np.minimum(np.maximum(leap, -_LONGEST_LEAP), _LONGEST_LEAP)
+    longest = _LONGEST_LEAP if scales is None else _LONGEST_LEAP * scales
+    return second + np.minimum(np.maximum(leap, -longest), longest)
 
 
 def _next_length_limit(limit: Array, length: Array, accepted: Array) -> Array:
@@ -108,9 +113,12 @@ def _squarem_cycle(
     second, at_first, *_ = step(first, live, reach)
     bend = second - 2 * first + start
     length = _step_length(gain, step.size(bend, opening), length_limit)
-    leap = _extrapolate(start, second, change, bend, length)
+    scales = step.mixture.structure.step_scales(second)
+    leap = _extrapolate(start, second, change, bend, length, scales)
     if not step.exact:
         leap = step.space.project(leap)
+        is_outside = ~step.mixture.is_valid(leap)
+        leap[:, is_outside] = second[:, is_outside]
     third, at_leap, *_ = step(np.where(np.isfinite(leap), leap, 0), live, reach)
 
     accepted = at_leap >= at_first - slack
@@ -121,6 +129,7 @@ def _squarem_cycle(
         natural = np.where(overshot, start, natural)
         objective = np.where(overshot, at_start, objective)
         reach = np.minimum(reach * np.where(overshot, _REACH_CUT, _REACH_GROWTH), _LONGEST_REACH)
+        accepted &= ~is_outside
     length_limit = _next_length_limit(length_limit, length, accepted)
     return _Cycle(natural, objective, gain, slack, length_limit, reach)
 
@@ -149,7 +158,7 @@ def accelerated_em(
 ) -> Runs:
     """`iterate` the `Stepper` of `mixture`."""
     step = Stepper(mixture, space, dtype, floor, weights)
-    return iterate(step, starts, max_cycles, tolerance, racing, lead)
+    return iterate(step, made_valid(mixture, space, starts), max_cycles, tolerance, racing, lead)
 
 
 def iterate(
@@ -170,7 +179,9 @@ def iterate(
     natural, objective = starts.copy(), np.full(batch, -np.inf)
     status, steps = [Status.LIMIT] * batch, np.zeros(batch, int)
     length_limit, reach = np.full(batch, _FIRST_LENGTH_LIMIT), np.full(batch, _LONGEST_REACH)
-    live = np.arange(batch)
+    live, structure = np.arange(batch), step.mixture.structure
+    # A start that is collapsing leads the others without end, so there only finished ones count.
+    can_lead = np.full(batch, not structure.can_collapse)
 
     def retire(ended: Array, how: Status) -> None:
         for start in live[ended]:
@@ -187,16 +198,20 @@ def iterate(
             steps[live] += cycle.n_steps
 
             failed = ~np.isfinite(cycle.objective + cycle.natural.sum(axis=0))
-            objective[live[failed]] = -np.inf
+            collapsed = structure.has_collapsed(cycle.natural)
+            objective[live[failed | collapsed]] = -np.inf
             converged = cycle.gain < tolerance
+            can_lead[live[converged]] = True
             behind = np.zeros(len(live), bool)
             if racing is not None and n_cycles >= _GRACE_CYCLES:
-                behind = racing[live] & _trails(cycle, previous, objective.max(), lead)
-            ended = failed | converged | behind
+                best = objective[can_lead].max(initial=-np.inf)
+                behind = racing[live] & _trails(cycle, previous, best, lead)
+            ended = failed | collapsed | converged | behind
             if ended.any():
                 retire(behind, Status.BEHIND)
                 retire(converged, Status.CONVERGED)
                 retire(failed, Status.FAILED)
+                retire(collapsed, Status.COLLAPSED)
                 live = live[~ended]
                 if not len(live):
                     break

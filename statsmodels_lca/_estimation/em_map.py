@@ -12,6 +12,7 @@ from .space import Bundle, Space
 
 FLOOR = 1e-7  # EM keeps probabilities above this; Newton steps finish the way to a boundary
 _FLOOR_COUNT = 1e-4  # observations; on large data the floor is lowered to be worth no more
+_HALVINGS, _MARGIN = 12, 1.5  # a step this many times as long must still give a distribution
 _LEAST_COUNT = 1e-200  # keeps the shares within an empty class defined
 
 
@@ -51,7 +52,7 @@ def _iterated_bundles(space: Space, closed: Array) -> list[Bundle]:
 
 
 def _newton_m_step(
-    bundle: Bundle, score: Array, packed: Array, ridge: float, reach: Array
+    bundle: Bundle, score: Array, packed: Array, ridge: float, reach: Array, scales: Array | None
 ) -> Array:
     """Q inverse(Q' I Q + ridge) Q' s for the bundle's basis Q, shortened to `reach` (batch,).
 
@@ -60,10 +61,13 @@ def _newton_m_step(
     """
     basis, transposed = bundle.basis, bundle.basis.transpose(0, 2, 1)
     information = transposed @ packed.T.take(bundle.packed, axis=1) @ basis
-    np.einsum("sbpp->sbp", information)[...] += ridge
+    # A narrow class has little information about its large parameters, and must not drown in it.
+    size = 1.0 if scales is None else scales.T.take(bundle.rows, axis=1).max(axis=2, keepdims=True)
+    np.einsum("sbpp->sbp", information)[...] += ridge / size**2
     gradient = transposed @ score.T.take(bundle.rows, axis=1)[..., None]
     change = (basis @ np.linalg.solve(information, gradient))[..., 0]  # (batch, B, r)
-    longest = np.abs(change).max(axis=2, keepdims=True)
+    in_logits = change if scales is None else change / scales.T.take(bundle.rows, axis=1)
+    longest = np.abs(in_logits).max(axis=2, keepdims=True)
     change *= reach[:, None, None] / np.maximum(longest, reach[:, None, None])
     return change.transpose(1, 2, 0)
 
@@ -144,12 +148,28 @@ class Stepper:
             diagonal = packed[structure.packing.diagonal]
             information = np.where(self._is_iterated[:, None], diagonal, information)
             ridge = min(FLOOR * mixture.patterns.total, _FLOOR_COUNT)
+            scales = structure.step_scales(natural)
             for bundle in self.iterated:
-                change = _newton_m_step(bundle, score, packed, ridge, reach)
+                change = _newton_m_step(bundle, score, packed, ridge, reach, scales)
                 updated[bundle.rows] = natural[bundle.rows] + change
+            updated = self._kept_inside(natural, updated)
         if len(self.space.restrictions):
             updated = self.space.project(updated)
         return Step(updated, expectations.loglike + expectations.penalty, information, pull)
+
+    def _kept_inside(self, natural: Array, updated: Array) -> Array:
+        """`updated`, with each step from `natural` halved until it stays well within the model."""
+        if not self.mixture.is_bounded:
+            return updated
+        change = (updated - natural) * self._is_iterated[:, None]
+        lengths, unsure = np.ones(natural.shape[1]), np.arange(natural.shape[1])
+        for _ in range(_HALVINGS):
+            ahead = natural[:, unsure] + _MARGIN * lengths[unsure] * change[:, unsure]
+            unsure = unsure[~self.mixture.is_valid(ahead)]
+            if not len(unsure):
+                break
+            lengths[unsure] /= 2
+        return updated - (1 - lengths) * change
 
     def _closed_form_m_step(self, expectations: Expectations) -> Array:
         """The parameters that are ratios of counts, with the fields `information` and `pull`.

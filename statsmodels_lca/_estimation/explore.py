@@ -108,8 +108,7 @@ def _pilot(mixture: Mixture, space: Space, starts: Array, cycles: int) -> Runs |
 def _rough_run(mixture: Mixture, space: Space, starts: Array, cycles: int) -> Runs | None:
     """The starts' runs to a loose tolerance, and marked as met if most are at the best."""
     structure, batch = mixture.structure, starts.shape[1]
-    has_closed_form = space.free_columns[structure.dummies[2]].all()
-    if has_closed_form or mixture.cost <= _COSTLY or batch < _QUORUM:
+    if not space.ties_levels or mixture.cost <= _COSTLY or batch < _QUORUM:
         return None
     tolerance, racing = _ROUGH_TOLERANCE * mixture.patterns.scale, np.ones(batch, bool)
     runs = accelerated_em(

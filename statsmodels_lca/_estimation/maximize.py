@@ -32,7 +32,13 @@ _CHEAP_NEWTON = (
     2e7  # below this cost of a step, a start that EM left unfinished may trail by any amount
 )
 
+_WITHOUT_MAXIMUM = (Status.FAILED, Status.COLLAPSED)
+
 Finisher = Callable[[Array], Maximum]
+
+
+class CollapseError(ValueError):
+    """No start reached a maximum that is not degenerate."""
 
 
 class Searched(TypedDict):
@@ -70,6 +76,8 @@ class _Record:
     def discard(self, start: int, reason: Status) -> None:
         """Take `start` out of the running."""
         self.status[start], self.objective[start] = reason, -np.inf
+        if reason in _WITHOUT_MAXIMUM:
+            self.loglikes[start] = np.nan
 
     def enter(self, start: int, maximum: Maximum) -> None:
         """Note that `start` was finished at `maximum`."""
@@ -99,6 +107,12 @@ def maximize(
     runs = _explore_in_batches(problem, starts, racing, maxiter, n_jobs)
     record = _record_of(problem, runs)
     best = _finish_contenders(problem, runs, record, racing, maxiter, finisher)
+    if best is None and Status.COLLAPSED in record.status:
+        raise CollapseError(
+            "In every start a class collapsed on tied values of a continuous item, where the "
+            'likelihood has no maximum. Fit fewer classes, use variances="equal" or prior=1, or '
+            "make an item with few distinct values ordinal."
+        )
     if best is None:
         raise ValueError(
             "Every start failed: the log-likelihood was not finite. Check start_params and the "
@@ -167,7 +181,8 @@ def best_of(
             )
         except np.linalg.LinAlgError:
             continue
-        if problem.arranged(maximum.natural)[1] and _is_better(maximum, best, same / _TIE):
+        is_sound = not maximum.has_collapsed and problem.arranged(maximum.natural)[1]
+        if is_sound and _is_better(maximum, best, same / _TIE):
             best = maximum
     return best
 
@@ -219,9 +234,8 @@ def _finish_contenders(
             continue
         natural, objective = runs.natural[:, start], record.objective[start]
         status = record.status[start]
-        if status == Status.FAILED or not np.isfinite(objective):
-            record.discard(start, Status.FAILED)
-            record.loglikes[start] = np.nan
+        if status in _WITHOUT_MAXIMUM or not np.isfinite(objective):
+            record.discard(start, status if status in _WITHOUT_MAXIMUM else Status.FAILED)
             continue
         if best is not None and (
             finisher is not None or not _could_overtake(problem, best, objective, status, tried)
@@ -238,7 +252,9 @@ def _finish_contenders(
             continue
         record.enter(start, maximum)
         reached = maximum.natural
-        if racing[start] and problem.reference and not problem.arranged(reached)[1]:
+        if maximum.has_collapsed:
+            record.discard(start, Status.COLLAPSED)
+        elif racing[start] and problem.reference and not problem.arranged(reached)[1]:
             record.discard(start, Status.OTHER_LABELS)
         elif best is None or _is_better(maximum, best, problem.same_maximum / _TIE):
             best = maximum

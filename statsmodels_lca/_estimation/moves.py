@@ -8,6 +8,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.patterns import MISSING
 from .._likelihood.margins import level_starts
+from .._likelihood.numeric_starts import normal_blocks, shifted, with_moments
 from .._likelihood.point import Point
 from .labels import profile_of
 
@@ -64,6 +65,8 @@ class Moves:
         self._item = np.repeat(np.arange(len(n_levels)), n_levels)
         self._level = np.arange(len(self._item)) - self._first_level[self._item]
         self._margins = mixture.margins[self._item, self._level] + _LEAST_MARGIN
+        self._is_moment = self.structure.is_numeric[self._item]
+        self._margins[self._is_moment] -= _LEAST_MARGIN
         sizes, probabilities = profile_of(mixture, point.natural)
         self.sizes = np.maximum(sizes, _LEAST_SIZE / len(sizes))
         self.probabilities = self._smoothed(probabilities.T, _SMOOTHING)  # (classes, levels)
@@ -74,9 +77,15 @@ class Moves:
 
     def _towards(self, probabilities: Array, row: int, share: float) -> Array:
         """`probabilities` (levels,), moved by a `share` of the way to the pattern `row`."""
-        codes = self.point.patterns.codes[self._item, row]
-        answers = np.where(codes == MISSING, probabilities, codes == self._level)
+        pattern = self.point.patterns.take(slice(row, row + 1))
+        given = self.structure.features(self._item, self._level, pattern)[:, 0]
+        answers = np.where(pattern.codes[self._item, 0] == MISSING, probabilities, given)
         return probabilities + share * (answers - probabilities)
+
+    def _tilted(self, probabilities: Array, noise: Array) -> Array:
+        """`probabilities` (..., levels), moved by `noise` in logits or standard deviations."""
+        moved = shifted(self.structure, probabilities, noise, self.point.mixture.margins)
+        return np.where(self._is_moment, moved, probabilities * np.exp(noise))
 
     def _unmoved(self, origin: Array | None = None) -> _Classes:
         origin = np.arange(len(self.sizes)) if origin is None else origin
@@ -93,13 +102,15 @@ class Moves:
         """Each pattern's part (n,) in the deviance, where it is more common than expected."""
         point, weights = self.point, self.point.patterns.weights
         expected = point.mixture.row_loglikes(point.batch)[0]
+        if self.structure.has_numeric:  # no pattern is common, so take the unlikely ones
+            return weights * np.maximum(np.average(expected, weights=weights) - expected, 0)
         return weights * np.maximum(np.log(weights / weights.sum() + 1e-300) - expected, 0)
 
     def _split(self, classes: _Classes, whole: int, into: int, rng: np.random.Generator) -> None:
         """Along a random direction."""
-        tilt = np.exp(_SPLIT_SCATTER * rng.standard_normal(len(self._item)))
+        noise = _SPLIT_SCATTER * rng.standard_normal(len(self._item))
         centre = classes.probabilities[whole]
-        classes.divide(whole, into, [centre * tilt, centre / tilt])
+        classes.divide(whole, into, [self._tilted(centre, noise), self._tilted(centre, -noise)])
 
     def _split_by_members(
         self, classes: _Classes, whole: int, into: int, rng: np.random.Generator
@@ -129,7 +140,7 @@ class Moves:
         """Blur and shake all classes."""
         smoothed = self._smoothed(classes.probabilities, rng.uniform(*_JOLT_SMOOTHING))
         noise = rng.uniform(*_JOLT_SCATTER) * rng.standard_normal(smoothed.shape)
-        classes.probabilities = smoothed * np.exp(noise)
+        classes.probabilities = self._tilted(smoothed, noise)
 
     def draw(self, n: int, rng: np.random.Generator, has_roles: bool = False) -> Array:
         """`n` moves, of five kinds in turn. Where classes have roles, half also swap two."""
@@ -171,7 +182,7 @@ class Moves:
 
     def _natural(self, classes: _Classes) -> Array:
         structure = self.structure
-        item, level, column = structure.dummies
+        item, level, column = structure.logits
 
         def logits(probabilities: Array) -> Array:
             first = self._first_level[item]
@@ -179,12 +190,15 @@ class Moves:
 
         # An item with a dependence, a loading or a direct effect keeps them, and is only shifted.
         natural = np.clip(self.point.batch[:, :, 0], -_LARGEST_LOGIT, _LARGEST_LOGIT)
+        for _, columns in normal_blocks(structure):
+            natural[:, columns[columns >= 0]] = self.point.batch[:, columns[columns >= 0], 0]
         offset = natural[:, column] - logits(self.probabilities)
         for group in structure.groups:
-            if group.is_plain:
+            if group.is_plain or structure.is_numeric[group.items].any():
                 offset[:, np.isin(item, group.items)] = 0
         natural = natural[classes.origin]
         natural[:, column] = offset[classes.origin] + logits(classes.probabilities)
+        natural = with_moments(structure, natural, classes.probabilities)
         if self.point.patterns.has_constant:
             natural[:, 0] = np.log(classes.sizes)
         natural[:, : structure.k_membership] -= natural[0, : structure.k_membership]

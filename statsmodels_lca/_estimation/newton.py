@@ -39,6 +39,8 @@ _ABOUT_ONE_LOGIT = (0.3, 6)  # in each of the classes and cells that a direction
 _PAST_BOUNDARY = 100  # aim for information this many times below `BOUNDARY`, to be clear of it
 _MOST_STRETCH = 8  # so that a misjudged direction is not sent far
 
+FEW_ROWS = 10  # in a class, for a variance of its own
+
 _SADDLE_TRIALS = (0.5, -0.5, 0.05, -0.05)  # logits; both ways, since the score gives no sign
 _BOUNDARY_TRIALS = (1e-7, 3e-5, 3e-4, 3e-3)  # complete-data information per observation
 _INWARD_GROWTH = 1.5  # a logit away from a boundary multiplies the information by about e
@@ -58,6 +60,17 @@ class Maximum:
     def natural(self) -> Array:
         """The parameters, shape (natural,)."""
         return self.curvature.point.natural
+
+    @property
+    def has_collapsed(self) -> bool:
+        """Whether a class has shrunk onto tied values, or onto a few rows that lie close."""
+        point = self.curvature.point
+        if not point.structure.can_collapse:
+            return False
+        sizes = point.class_posterior @ point.patterns.weights
+        return bool(
+            point.structure.has_collapsed(self.natural, sizes < FEW_ROWS * point.patterns.scale)[0]
+        )
 
     @property
     def objective(self) -> float:
@@ -102,12 +115,14 @@ def _damped_ascent(
     """
     point, curvature = steps.curvature.point, steps.curvature
     # A direction that has all but vanished may ask for any length, and must not hold the rest back.
-    is_faint = curvature.strength[curvature.interior] < _FAINT
+    is_faint = curvature.in_logits[curvature.interior] < _FAINT
     longest = np.where(is_faint, _LONGEST_FAINT * curvature.root, np.inf)
+    scales = point.structure.step_scales(point.natural)
+    trusted = _LONGEST + np.abs(point.natural) / 2 if scales is None else _LONGEST * scales
     while damping < _MOST_DAMPING:
         step = np.clip(steps(damping), -longest, longest)
         change = steps.curvature.unwhiten(step)
-        if (np.abs(change) <= _LONGEST + np.abs(point.natural) / 2).all():
+        if (np.abs(change) <= trusted).all():
             trial = _moved(point, change)
             if trial.objective >= point.objective - noise:
                 return trial, step, damping
@@ -123,7 +138,11 @@ def _hastened(curvature: Curvature, step: Array, reached: Point, noise: float) -
     """
     strength, length = curvature.strength[curvature.interior], np.abs(step) / curvature.root
     shortest, longest = _ABOUT_ONE_LOGIT
-    heading = (strength < _NEAR_BOUNDARY) & (length > shortest) & (length < longest)
+    heading = (
+        (curvature.in_logits[curvature.interior] < _NEAR_BOUNDARY)
+        & (length > shortest)
+        & (length < longest)
+    )
     if not heading.any():
         return reached
     stretch = np.minimum(np.log(_PAST_BOUNDARY * strength / BOUNDARY), _MOST_STRETCH)
@@ -220,6 +239,8 @@ def newton(mixture: Mixture, space: Space, natural: Array, max_steps: int) -> Ma
     damping, stalled = 0.0, 0
     for taken in range(max_steps + 1):
         curvature = Curvature(point, space)
+        if mixture.structure.has_collapsed(point.natural)[0]:
+            break
         steps = _Steps(curvature)
         noise = _ROUNDING * (abs(point.objective) + total)
         undamped = steps(0)

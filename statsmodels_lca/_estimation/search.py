@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.parallel import with_progress
-from .._likelihood.margins import profiles
+from .._likelihood.margins import level_spreads, profiles
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
 from .em import STEPS_PER_CYCLE, accelerated_em
@@ -24,8 +24,9 @@ from .starts import random_starts
 
 # A maximum is in doubt if a smaller share of the starts found it than this quorum.
 _QUORUM = 0.15
-# Local maxima multiply with the classes, with roles for them and with a random effect, and one with
-# a small class has a small basin. Then the quorum is larger, and any near rival leaves a doubt too.
+# Local maxima multiply with the classes, with roles for them, with a random effect and with ordinal
+# items, and one with a small class has a small basin. Then the quorum is larger, and any near rival
+# leaves a doubt too.
 _MANY_CLASSES, _SMALL_CLASS = 5, 0.05
 _QUORUM_FOR_MANY = 0.5
 TWIN, _RIVAL = 0.1, 10.0  # a twin differs only in which probability is exactly zero
@@ -54,8 +55,10 @@ def is_in_doubt(problem: Problem, gaps: Array, class_sizes: Array, pilot_agreed:
     hits = (gaps < TWIN).sum()
     if hits < max(2, _QUORUM * len(gaps)):
         return True
+    if problem.mixture.structure.has_numeric:  # a class in a tail has a small basin
+        return hits < len(gaps) and not pilot_agreed
     has_many = len(class_sizes) >= _MANY_CLASSES or class_sizes.min() < _SMALL_CLASS
-    has_many = has_many or problem.mixture.structure.n_nodes > 1
+    has_many = has_many or problem.mixture.structure.n_nodes > 1 or problem.space.ties_levels
     if hits == len(gaps) or pilot_agreed or not (has_many or problem.has_roles):
         return False
     return bool(hits < _QUORUM_FOR_MANY * len(gaps) or (gaps < _RIVAL).sum() > hits)
@@ -82,6 +85,7 @@ def summits_of(mixture: Mixture, natural: Array, objective: Array) -> list[Summi
     if not order:
         return []
     probabilities = profiles(mixture, mixture.structure.shaped(natural[:, order]))[1]
+    probabilities = probabilities / level_spreads(mixture)[:, :, None]
     return [
         Summit(natural[:, number], float(objective[number]), each)
         for number, each in zip(order, np.ascontiguousarray(probabilities.T), strict=True)
@@ -129,6 +133,7 @@ class Search:
             objective = (
                 problem.evaluate(runs.natural)[1] if stage == len(_STAGES) else runs.objective
             )
+            objective = np.where(np.isfinite(runs.objective), objective, -np.inf)
             found = summits_of(mixture, runs.natural, objective)
             least = to_beat - _RIVAL * problem.scale if stage == 1 else to_beat
             found = [each for each in found if each.objective > least and self._is_new(each)]

@@ -171,6 +171,12 @@ class Space:
         return free.reshape(self.structure.n_classes, -1).min(axis=0)
 
     @cached_property
+    def ties_levels(self) -> bool:
+        """Whether the logits of some item's later levels are tied, as an ordinal item's are."""
+        _, level, column = self.structure.logits
+        return not self.free_columns[column[level > 1]].all()
+
+    @cached_property
     def _release(self) -> Array:
         return np.linalg.pinv(self.restrictions)
 

@@ -43,8 +43,9 @@ class Tables:
 
     def __init__(self, mixture: Mixture, wanted: Probabilities, natural: Array) -> None:
         patterns, n_levels = mixture.patterns, mixture.structure.n_levels
+        n_codes = mixture.structure.n_codes
         members, levels = np.arange(len(wanted.item)), np.arange(wanted.part.shape[2])
-        self.is_level = (levels < n_levels[wanted.item, None])[:, None]  # (m, 1, levels)
+        self.is_level = (levels < n_codes[wanted.item, None])[:, None]  # (m, 1, levels)
         rows = (level_starts(n_levels)[wanted.item, None] + levels) * self.is_level[:, 0]
         by_level = profiles(mixture, natural)[1][rows, :, members[:, None]]
         self.given_class = by_level.transpose(0, 2, 1) * self.is_level  # (m, classes, levels)

@@ -13,7 +13,7 @@ from itertools import combinations
 import numpy as np
 
 from .._base.arrays import Array, chunks
-from .._base.effects import CONSTANT, Effect, Event
+from .._base.effects import CONSTANT, DISPERSION, Effect, Event
 from .._base.patterns import Patterns
 from .._estimation.space import Space
 from .._likelihood.blocks import modifier_values
@@ -42,6 +42,7 @@ class Candidates:
     effects: tuple[Effect, ...]
     rules: tuple[int, ...] = ()  # only if m is one
     submodels: tuple[Submodel, ...] = ()
+    stretch: Array | None = None  # (m,) the units of each one's items, over the template's
 
     @property
     def size(self) -> int:
@@ -51,8 +52,13 @@ class Candidates:
     def take(self, rows: Array | slice) -> "Candidates":
         """Some of them."""
         submodels = tuple(replace(each, params=each.params[rows]) for each in self.submodels)
+        stretch = None if self.stretch is None else self.stretch[rows]
         return replace(
-            self, numbers=self.numbers[rows], items=self.items[rows], submodels=submodels
+            self,
+            numbers=self.numbers[rows],
+            items=self.items[rows],
+            submodels=submodels,
+            stretch=stretch,
         )
 
     def substituted(self, template_items: Array) -> Array:
@@ -80,11 +86,14 @@ def _atoms(effects: Sequence[Effect], space: Space) -> tuple[list[_Atom], Array]
     return list(atoms), mix
 
 
-def _joint_event(first: _Atom, second: _Atom) -> Event | None:
-    """The event that both atoms happen, if they can in some class."""
+def _joint_event(first: _Atom, second: _Atom, is_numeric: Array) -> Event | None:
+    """The product of two atoms' events, if it can be other than zero in some class."""
     levels = dict(first[0])
-    if any(levels.setdefault(item, level) != level for item, level in second[0]):
-        return None
+    for item, level in second[0]:
+        if is_numeric[item]:
+            levels[item] = levels.get(item, 0) + level
+        elif levels.setdefault(item, level) != level:
+            return None
     return tuple(sorted(levels.items())) if np.multiply(first[2], second[2]).any() else None
 
 
@@ -107,10 +116,41 @@ class Batch:
         self.modifier = np.array([modifier for _, modifier, _ in self.atoms], int)  # (d,)
         weights = np.array([classes for _, _, classes in self.atoms])
         self.class_weights = weights.reshape(self.d, self.structure.n_classes).T  # (classes, d)
+        is_numeric = self.structure.is_numeric
+        # Whether each atom is its own square.
+        self.is_indicator = np.array(
+            [not any(is_numeric[j] for j, _ in atom[0]) for atom in self.atoms], bool
+        )
         self.is_plain = bool((self.class_weights == 1).all() and not self.modifier.any())
         # Whether an atom's mean within a class depends on the covariates.
         self.by_profile = self.structure.has_direct_effects or bool(
             (self.modifier > CONSTANT).any()
+        )
+
+    @property
+    def user_scale(self) -> Array:
+        """What takes the user's parameters to those of unit length, shape (1 or m, k)."""
+        stretch = self.candidates.stretch
+        return self.scale[None] if stretch is None else np.outer(stretch, self.scale)
+
+    def observed_atoms(self, rows: Patterns) -> Array:
+        """The atoms' events in complete `rows`, shape (m x d, n)."""
+        items, levels = (each[: self.m * self.d] for each in self.answers)
+        result = self.structure.features(items[:, 0], levels[:, 0], rows)
+        for item, level in zip(items.T[1:], levels.T[1:], strict=True):
+            factor = self.structure.features(item, level, rows)
+            factor[item == NO_ITEM] = 1
+            result = result * factor
+        return result
+
+    @property
+    def has_dispersion(self) -> bool:
+        """Whether an atom is a dispersion's score, which the answers alone do not give."""
+        is_numeric = self.structure.is_numeric
+        return any(
+            is_numeric[j] and level == DISPERSION
+            for event, _, _ in self.atoms
+            for j, level in event
         )
 
     def split(self, most_atoms: int) -> Iterator["Batch"]:
@@ -124,8 +164,12 @@ class Batch:
     @cached_property
     def products(self) -> tuple[Array, Array, list[Event]]:
         """The pairs of a candidate's atoms that can happen together, and their joint events."""
-        pairs = combinations(enumerate(self.atoms), 2)
-        joint = [(a, b, e) for (a, x), (b, y) in pairs if (e := _joint_event(x, y)) is not None]
+        pairs = [*combinations(enumerate(self.atoms), 2)]
+        pairs += [(each, each) for each in enumerate(self.atoms) if not self.is_indicator[each[0]]]
+        numeric = self.structure.is_numeric
+        joint = [
+            (a, b, e) for (a, x), (b, y) in pairs if (e := _joint_event(x, y, numeric)) is not None
+        ]
         first, second = np.array([pair[:2] for pair in joint], int).reshape(-1, 2).T
         return first, second, [event for _, _, event in joint]
 

@@ -128,7 +128,13 @@ def has_class_means(batch: Batch, point: Point) -> bool:
     structure = batch.structure
     is_simple = structure.n_nodes == 1 and not structure.has_direct_effects
     is_new = batch.d > 0 and not batch.candidates.rules
-    return is_simple and is_new and batch.is_plain and point.patterns.has_constant
+    return (
+        is_simple
+        and is_new
+        and batch.is_plain
+        and not batch.has_dispersion
+        and point.patterns.has_constant
+    )
 
 
 class BatchMoments:

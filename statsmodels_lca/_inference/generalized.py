@@ -20,7 +20,7 @@ from .candidates import Batch
 from .covariance import BlockSquares, ModelScores
 from .design import Units
 from .loadings import Loadings
-from .moments import Products, happened
+from .moments import Products
 
 # Past this many operations the one large product is taken in single precision, chunk by chunk,
 # unless a variance turns out to be so small a share of its terms that under four digits are left.
@@ -73,7 +73,12 @@ def _factors(items: Array, levels: Array, chosen: Array) -> _Factors:
 
 
 def _indicators(factors: _Factors, codes: Array, dtype: type) -> Array:
-    result = happened(factors.items, factors.levels, codes)
+    items, levels = factors.items.T, factors.levels.T.astype(np.int8)
+    result = codes[items[0]] == levels[0, :, None]
+    for item, level in zip(items[1:], levels[1:], strict=True):
+        matches = codes[item] == level[:, None]
+        matches[item == NO_ITEM] = True
+        result &= matches
     result[factors.items[:, 0] == NO_ITEM] = True
     return result.astype(dtype)
 

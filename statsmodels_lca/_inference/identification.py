@@ -8,8 +8,10 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.patterns import MISSING, Patterns
 from .._estimation.space import Space
+from .._estimation.starts import made_valid
 from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
+from .._likelihood.numeric_starts import safe_point
 from .._likelihood.point import Point
 from .candidates import Batch, Candidates, sizes_of
 from .missingness import Gaps
@@ -35,13 +37,14 @@ def _random_point(
     values = rng.normal(0, 0.4, (structure.n_classes, structure.width))
     values[:, : structure.k_membership] /= 1 + np.abs(patterns.membership).max(axis=0)
     # Classes far enough apart to be told from rounding, and near enough for posteriors to vary.
-    columns = structure.dummies[2]
-    values[:, columns] *= 3 * min(1, 4 / np.sqrt(len(columns)))
-    natural = space.project(values.reshape(-1, 1))[:, 0]
+    values[:, structure.logits[2]] *= 3 * min(1, 4 / np.sqrt(len(structure.dummies[2])))
+    natural = space.project((values.ravel() + 2 * safe_point(structure))[:, None])
+    if structure.has_numeric:
+        natural = made_valid(Mixture(structure, patterns.blank(True)), space, natural)
+    natural = natural[:, 0]
     (strata, stratum), n_rows = patterns.strata(), 3 * n_columns + 2000
-    n_levels = structure.table_levels(patterns)
-    gaps = Gaps(patterns, n_levels)
-    if sampling.table_size(strata, n_levels) <= 2 * n_rows:
+    gaps = Gaps(patterns, structure.table_levels(patterns))
+    if sampling.table_size(strata, structure.table_sizes(patterns)) <= 2 * n_rows:
         evenly = replace(strata, weights=np.ones(len(strata)))
         rows = gaps.possible(sampling.whole_table(structure, natural, evenly)[0])
     else:  # a rare covariate value counts as much as a common one
@@ -75,7 +78,7 @@ def is_surely_identified(space: Space, patterns: Patterns) -> bool:
     if not patterns.complete:
         answered_all = (patterns.codes != MISSING).all(axis=0)
         shown = patterns.take(np.flatnonzero(answered_all))
-        every_level = (shown.margins(structure.n_levels) > 0).sum(axis=1) == structure.n_levels
+        every_level = (shown.margins(structure.n_codes) > 0).sum(axis=1) == structure.n_codes
         design = patterns.membership[shown.profile]
         if not every_level.all() or np.linalg.matrix_rank(design) < structure.k_membership:
             return False

@@ -63,7 +63,7 @@ def table_rows(point: Point) -> float:
     patterns = point.patterns
     is_plain = patterns.complete and patterns.known is None
     strata = _complete_strata(patterns) if is_plain else patterns.strata()[0]
-    return sampling.table_size(strata, point.structure.table_levels(strata))
+    return sampling.table_size(strata, point.structure.table_sizes(strata))
 
 
 def _most_draws(point: Point) -> int:
@@ -256,8 +256,8 @@ def expected_information(
     rng, unknown = np.random.default_rng([seed, precision]), observed.unknown_share
     if not unknown:
         return Expected(curvature, observed, observed.as_they_are)
-    point, n_levels = observed.point, observed.point.structure.n_levels
-    strata = _complete_strata(point.patterns)
+    point, strata = observed.point, _complete_strata(observed.point.patterns)
+    n_levels = point.structure.table_sizes(strata)
     incomplete = point.patterns.take(observed.unusual_rows)
     sizes = sampling.table_size(strata, n_levels), sampling.count_completions(incomplete, n_levels)
     if n_draws == 0:

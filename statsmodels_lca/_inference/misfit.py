@@ -17,7 +17,6 @@ from .._likelihood.point import Point
 from .candidates import Batch
 from .efficient import Efficient
 from .information import Sample
-from .moments import happened
 from .steps import natural_changes
 
 _MOST_BENDING = 2.0  # past this factor a second derivative says little about the whole step
@@ -40,8 +39,7 @@ def _scores_along(batch: Batch, point: Point, rows: Array, change: Array, natura
         batch.events, point.batch, blank if structure.has_direct_effects else patterns.blank(False)
     )
     means = given.probability(batch.atom_events()).reshape(len(scores), batch.m, batch.d, -1)
-    items, levels = (each[: batch.m * batch.d] for each in batch.answers)
-    holds = happened(items, levels, patterns.codes).reshape(batch.m, batch.d, len(rows))
+    holds = batch.observed_atoms(patterns).reshape(batch.m, batch.d, len(rows))
     weights, in_class = change[:, : len(batch.mix)] @ batch.mix, batch.factors(patterns)[:, :, 0]
     if batch.is_plain:
         scores += np.einsum("md,mdn->mn", weights, holds)
@@ -81,7 +79,8 @@ def bending(
     observed: Efficient,
 ) -> Array:
     """The factor (m,) by which other misfit multiplies the curvature along `change` (m, k)."""
-    if batch.modifier.any():  # a direct effect's own part also moves the classes at each covariate
+    # A direct effect's own part also moves the classes at each covariate.
+    if batch.modifier.any() or batch.has_dispersion:
         return np.ones(batch.m)
     change = np.nan_to_num(change)
     natural = natural_changes(batch, expected, change)

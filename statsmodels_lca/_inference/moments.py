@@ -109,7 +109,7 @@ def _add_second_moments(
     else:
         mixed = (half @ np.broadcast_to(centres, half.shape).transpose(0, 1, 3, 2)).sum(axis=0)
     total[:, atoms[:, None], atoms] -= mixed + mixed.transpose(0, 2, 1)
-    total[:, atoms, atoms] += (totals * factors).sum(axis=(0, 3))
+    total[:, atoms, atoms] += (totals * factors).sum(axis=(0, 3)) * batch.is_indicator[atoms]
     first, second, _ = batch.products
     products = (
         np.flatnonzero(np.isin(first, atoms) & np.isin(second, atoms)) if len(first) else first
@@ -121,7 +121,7 @@ def _add_second_moments(
         for atom in (first, second):
             both = both * factors[:, :, np.searchsorted(atoms, atom)]
         total[:, first, second] += both.sum(axis=(0, 3))
-        total[:, second, first] += both.sum(axis=(0, 3))
+        total[:, second, first] += both.sum(axis=(0, 3)) * (first != second)
 
 
 def _blank_chunks(batch: Batch, point: Point, mass: Array) -> Iterator[tuple[Given, Array]]:
@@ -202,16 +202,6 @@ def direct_changes(batch: Batch, point: Point, class_shares: Array) -> Array:
 # Over the rows
 
 
-def happened(items: Array, levels: Array, codes: Array) -> Array:
-    """Whether each event (events, most items) holds in complete `codes` (items, n): (events, n)."""
-    result = codes[items[:, 0]] == levels[:, :1].astype(np.int8)
-    for item, level in zip(items.T[1:], levels.T[1:].astype(np.int8), strict=True):
-        matches = codes[item] == level[:, None]
-        matches[item == NO_ITEM] = True
-        result &= matches
-    return result
-
-
 @dataclass
 class RowSums:
     """What one pass over some rows finds for a batch."""
@@ -244,9 +234,8 @@ class _Pass:
             if self.means is None:
                 scores = self._by_class(chunk, complete)
             else:  # S = x - the posterior mean of the class means
-                items, levels = (each[: batch.m * batch.d] for each in batch.answers)
-                scores = -self.means.reshape(len(items), -1) @ point.posterior[:, chunk]
-                scores += happened(items, levels, point.patterns.codes[:, chunk])
+                scores = -self.means.reshape(batch.m * batch.d, -1) @ point.posterior[:, chunk]
+                scores += batch.observed_atoms(point.patterns.take(chunk))
             model = point.posterior_mean(complete, chunk)
             profile = point.patterns.profile[chunk]
             centre = point.class_shares[:, None, profile] * point.patterns.membership[profile].T

@@ -20,30 +20,45 @@ class TwoWay:
     """Observed and expected tables of every pair, among the rows that answered both."""
 
     def __init__(self, point: Point) -> None:
-        self.n_levels = point.structure.n_levels
+        structure = point.structure
+        self.n_levels, self.is_numeric = structure.n_features, structure.is_numeric
+        self.has_table = ~(self.is_numeric[:, None] | self.is_numeric)  # (items, items)
         self.starts = level_starts(self.n_levels)
-        self.observed = observed_two_way(point.patterns, self.n_levels)
+        self.observed = observed_two_way(structure, point.patterns)
         self.expected = expected_two_way(point)
 
     def _by_pair(self, cells: Array) -> Array:
         return np.add.reduceat(np.add.reduceat(cells, self.starts, axis=0), self.starts, axis=1)
 
+    def _powers(self, power: int) -> Array:
+        """What makes of each item's levels (levels,) its score, or its value, to a `power`."""
+        level = np.arange(self.n_levels.sum()) - np.repeat(self.starts, self.n_levels)
+        return np.where(np.repeat(self.is_numeric, self.n_levels), level == power, level**power)
+
+    def _moments(self, tables: Array, first: int, second: int) -> Array:
+        """Each pair's sum of the product of its items to these powers, shape (items, items)."""
+        return self._by_pair(tables * np.outer(self._powers(first), self._powers(second)))
+
     @cached_property
     def sizes(self) -> Array:
         """The rows that answered both items, shape (items, items)."""
-        return self._by_pair(self.observed)
+        return (
+            self._moments(self.observed, 0, 0)
+            if self.is_numeric.any()
+            else self._by_pair(self.observed)
+        )
 
     @cached_property
     def has_empty_cell(self) -> Array:
         """Whether a pair's observed table has a zero, shape (items, items)."""
-        return self._by_pair((self.observed == 0).astype(int)) > 0
+        return (self._by_pair((self.observed == 0).astype(int)) > 0) & self.has_table
 
     @cached_property
     def bvr(self) -> Array:
         """Pearson's statistic over its degrees of freedom, shape (items, items)."""
-        cells = (self.observed - self.expected) ** 2 / np.maximum(self.expected, 1e-300)
+        cells = (self.observed - self.expected) ** 2 / np.maximum(np.abs(self.expected), 1e-200)
         result = self._by_pair(cells) / np.outer(self.n_levels - 1, self.n_levels - 1)
-        return np.where(self.sizes > 0, result, np.nan)
+        return np.where((self.sizes > 0) & self.has_table, result, np.nan)
 
     def log_odds_ratio(self) -> Array:
         """Observed less expected; for polytomous items, the largest in size: (items, items)."""
@@ -54,17 +69,16 @@ class TwoWay:
             return pick.reduceat(pick.reduceat(cells, self.starts, axis=0), self.starts, axis=1)
 
         high, low = extreme(np.maximum), extreme(np.minimum)
-        return np.where(high >= -low, high, low)
+        return np.where(self.has_table, np.where(high >= -low, high, low), np.nan)
 
     def correlation(self) -> Array:
         """Observed less expected, with levels scored 0, 1, ...: shape (items, items)."""
-        score = np.arange(self.n_levels.sum()) - np.repeat(self.starts, self.n_levels)
 
         def of(tables: Array) -> Array:
-            total = self._by_pair(tables)
-            mean = self._by_pair(tables * score[:, None]) / total
-            variance = self._by_pair(tables * score[:, None] ** 2) / total - mean**2
-            covariance = self._by_pair(tables * np.outer(score, score)) / total - mean * mean.T
+            total = self._moments(tables, 0, 0)
+            mean = self._moments(tables, 1, 0) / total
+            variance = self._moments(tables, 2, 0) / total - mean**2
+            covariance = self._moments(tables, 1, 1) / total - mean * mean.T
             return covariance / np.sqrt(
                 np.where(variance * variance.T > 0, variance * variance.T, np.nan)
             )

@@ -240,7 +240,9 @@ class Solution:
         self.changes[kind] = np.where(fine[:, None], change, np.nan)
         self.inverses[kind] = inverse * fine[:, None, None]
         tests.statistic[kind] = np.where(fine, score_statistic(score, of_statistic), np.nan)
-        tests.epc[kind] = np.where(self.span.aliased, np.nan, self.changes[kind] / self.batch.scale)
+        tests.epc[kind] = np.where(
+            self.span.aliased, np.nan, self.changes[kind] / self.batch.user_scale
+        )
         tests.trouble[kind] = trouble
 
     def add_pvalues(self) -> None:
@@ -288,7 +290,7 @@ class Solution:
             correction, held_back = curvature_correction(table, step)
             result[:, table.tested] += correction
             self.tests.held_back |= held_back
-        return result / self.batch.scale
+        return result / self.batch.user_scale
 
 
 def score_statistic(score: Array, inverse: Array) -> Array:

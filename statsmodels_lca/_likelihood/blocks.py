@@ -48,6 +48,27 @@ class Group(ABC):
         """Whether each block is one item's levels, with the same shares throughout a class."""
         return False
 
+    @property
+    def is_bounded(self) -> bool:
+        """Whether some values of its parameters give no distribution."""
+        return False
+
+    @property
+    def can_collapse(self) -> bool:
+        """Whether its density can grow without bound."""
+        return False
+
+    def has_collapsed(self, natural: Array, is_small: Array) -> Array:
+        """Whether it is doing so at each of `natural` (classes, width, batch): shape (batch,).
+
+        `is_small` (classes,) marks those that hold only a few rows.
+        """
+        return np.zeros(natural.shape[2], bool)
+
+    def step_scales(self, natural: Array) -> Array | float:
+        """The change (classes, batch) in its parameters that is as large as one logit."""
+        return 1.0
+
     @abstractmethod
     def on(self, patterns: Patterns, nodes: Array) -> "Contexts":
         """Its contexts among `patterns`."""

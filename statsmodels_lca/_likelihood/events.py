@@ -1,7 +1,8 @@
 """The probabilities of events that are not in the model, within each component.
 
 Given the component, blocks are independent, so an event is a product of pieces, one for each
-block that it touches. No new block is ever built for it.
+block that it touches. No new block is ever built for it. With numeric items an event is a product
+of their powers, and its "probability" is its mean.
 """
 
 from collections import defaultdict
@@ -9,6 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from .._base import limits
 from .._base.arrays import Array, distinct
 from .._base.effects import Event
 from .._base.patterns import Patterns
@@ -38,8 +40,7 @@ class Events:
         leads = (items != NO_ITEM) & ~np.tril(together, -1).any(axis=2)  # is first in its block
         event, slot = np.nonzero(leads)
         # A piece is known by its answers, numbered through the levels of all items.
-        starts = np.cumsum(structure.n_levels) - structure.n_levels
-        answers = np.where(together[event, slot], (starts[items] + levels)[event], -1)
+        answers = np.where(together[event, slot], (items * limits.MAX_LEVELS + levels)[event], -1)
         if len(event) < (items != NO_ITEM).sum():
             first, piece = distinct(np.sort(answers, axis=1).T)
         else:  # each piece is one answer

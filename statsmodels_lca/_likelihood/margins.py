@@ -34,13 +34,21 @@ def _stratum_mass(mixture: Mixture, block: Blocks, shares: Array, weights: Array
     return sum_by(stratum, contexts.n_strata, (shares * weights).transpose(1, 0, 2))
 
 
-def _with_first_levels(n_levels: Array, dummies: Array, total: Array | float) -> Array:
-    """Extend values for the dummies (dummies, ...) to all levels; an item's sum to `total`."""
+def _with_first_levels(
+    n_levels: Array, dummies: Array, total: Array | float, is_numeric: Array | None = None
+) -> Array:
+    """Extend values for the dummies (dummies, ...) to all levels; an item's sum to `total`.
+
+    A numeric item's first level, the power 0, is `total` itself.
+    """
     is_first = np.zeros(len(dummies) + len(n_levels), bool)
     is_first[level_starts(n_levels)] = True
     levels = np.empty((len(is_first), *dummies.shape[1:]))
     levels[~is_first] = dummies
-    levels[is_first] = total - np.add.reduceat(dummies, level_starts(n_levels - 1))
+    later = np.add.reduceat(dummies, level_starts(n_levels - 1))
+    if is_numeric is not None:
+        later[is_numeric] = 0
+    levels[is_first] = total - later
     return levels
 
 
@@ -49,7 +57,8 @@ def profiles(
 ) -> tuple[Array, Array]:
     """Class sizes (classes, batch) and item probabilities (levels, classes, batch).
 
-    Both are averaged over the sample's covariates, or with `profile_weights` (profiles, batch).
+    A numeric item has the means of its powers. Both are averaged over the sample's covariates, or
+    with `profile_weights` (profiles, batch).
     """
     structure, patterns = mixture.structure, mixture.patterns
     weights = patterns.profile_weights[:, None] if profile_weights is None else profile_weights
@@ -71,8 +80,11 @@ def profiles(
         split = block.mean.reshape(*block.mean.shape[:2], *block.axes)
         group_means = means[contexts.group.columns].reshape(*contexts.group.shape, *sizes.shape)
         group_means[:, 0] = np.einsum("mkbtqs,kts,q->mbts", split, mass, structure.node_weights)
-    probabilities = _with_first_levels(structure.n_levels, means[structure.dummies[2]], 1)
-    return sizes, np.clip(probabilities, 0, 1)
+    probabilities = _with_first_levels(
+        structure.n_levels, means[structure.dummies[2]], 1, structure.is_numeric
+    )
+    is_moment = np.repeat(structure.is_numeric, structure.n_levels)[:, None, None]
+    return sizes, np.where(is_moment, probabilities, np.clip(probabilities, 0, 1))
 
 
 def profile_jacobians(point: Point) -> tuple[Array, Array]:
@@ -110,7 +122,9 @@ def profile_jacobians(point: Point) -> tuple[Array, Array]:
             centred = mean - (mean @ mass[t] / sizes[t])[:, None]
             of_dummies[:, t, :, :k] += through_membership(t, centred) / sizes[t]
     flat = of_dummies.reshape(len(item), n_classes, -1)
-    return of_sizes.reshape(n_classes, -1), _with_first_levels(structure.n_levels, flat, 0)
+    return of_sizes.reshape(n_classes, -1), _with_first_levels(
+        structure.n_levels, flat, 0, structure.is_numeric
+    )
 
 
 def class_weights(point: Point, n_rows: int) -> Array:
@@ -122,15 +136,28 @@ def class_weights(point: Point, n_rows: int) -> Array:
     return (by_class / by_class.sum(axis=1, keepdims=True)).reshape(mass.shape)
 
 
+def level_spreads(mixture: Mixture) -> Array:
+    """The change (levels, 1) in each of `profiles` that is as large as one in a probability."""
+    structure = mixture.structure
+    spreads, starts = np.ones(structure.n_levels.sum()), level_starts(structure.n_levels)
+    for item in np.flatnonzero(structure.is_numeric):
+        _, mean, square = mixture.margins[item, :3]
+        powers = np.arange(structure.n_levels[item])
+        spreads[starts[item] + powers] = (2 * np.sqrt(max(square - mean**2, 1e-12))) ** powers
+    return spreads[:, None]
+
+
 def level_changes(structure: Structure, by_column: Array) -> Array:
     """Changes in the dummies' means (width, ...) as changes in all levels' probabilities."""
-    return _with_first_levels(structure.n_levels, by_column[structure.dummies[2]], 0)
+    return _with_first_levels(
+        structure.n_levels, by_column[structure.dummies[2]], 0, structure.is_numeric
+    )
 
 
 def _two_way(point: Point, strata: Patterns, weights: Array) -> Array:
     """All two-way tables (levels, levels) of answered items, summed with `weights` (C, n)."""
     structure = point.structure
-    n_levels, starts = structure.n_levels, level_starts(structure.n_levels)
+    n_levels, starts = structure.n_features, level_starts(structure.n_features)
     item_of = np.repeat(np.arange(len(n_levels)), n_levels)
     singles = [((j, level),) for j, n in enumerate(n_levels.tolist()) for level in range(n)]
     joined = [
@@ -184,16 +211,18 @@ def class_two_way(point: Point, t: int) -> Array:
 
 
 def _whole_counts(patterns: Patterns) -> bool:
-    return bool((patterns.weights % 1 == 0).all())
+    return patterns.values is None and bool((patterns.weights % 1 == 0).all())
 
 
-def indicator_products(patterns: Patterns, items: Array, levels: Array) -> Array:
+def _feature_products(
+    structure: Structure, patterns: Patterns, items: Array, levels: Array
+) -> Array:
     """How often each two of the answers (`items`, `levels`) occur together."""
     counts = np.zeros((len(items), len(items)))
     single = _whole_counts(patterns) and patterns.total < _EXACT_IN_SINGLE
     dtype = np.float32 if single else np.float64
     for rows in chunks(len(patterns), len(items), max(_CHUNK_ELEMENTS, _LEAST_ROWS * len(items))):
-        indicators = (patterns.codes[:, rows][items] == levels[:, None]).astype(dtype)
+        indicators: Array = structure.features(items, levels, patterns.take(rows)).astype(dtype)
         weights = patterns.weights[rows].astype(dtype)
         if single:
             counts += (indicators if (weights == 1).all() else indicators * weights) @ indicators.T
@@ -203,15 +232,16 @@ def indicator_products(patterns: Patterns, items: Array, levels: Array) -> Array
     return counts
 
 
-def observed_two_way(patterns: Patterns, n_levels: Array) -> Array:
+def observed_two_way(structure: Structure, patterns: Patterns) -> Array:
     """Each pair's observed counts, shape (levels, levels)."""
+    n_levels = structure.n_features
     item_of = np.repeat(np.arange(len(n_levels)), n_levels)
     level = (np.arange(len(item_of)) - level_starts(n_levels)[item_of]).astype(np.int8)
     if not (patterns.complete and _whole_counts(patterns)):
-        return indicator_products(patterns, item_of, level)
+        return _feature_products(structure, patterns, item_of, level)
     # The first levels follow by subtraction, which is exact here.
     later = level > 0
-    inner = indicator_products(patterns, item_of[later], level[later])
+    inner = _feature_products(structure, patterns, item_of[later], level[later])
     rows = _with_first_levels(n_levels, inner, np.diag(inner))
     margins = _with_first_levels(n_levels, np.diag(inner), patterns.total)
     return _with_first_levels(n_levels, rows.T, margins)

@@ -10,7 +10,7 @@ import numpy as np
 from .._base.arrays import Array, chunks, sum_by
 from .._base.patterns import MISSING, Patterns
 from . import membership
-from .blocks import Blocks
+from .blocks import Blocks, Contexts
 from .structure import Structure
 
 Precision: TypeAlias = type[np.float32] | type[np.float64]
@@ -84,8 +84,8 @@ class Mixture:
 
     @cached_property
     def margins(self) -> Array:
-        """The sample's share of each item's levels, shape (items, most levels)."""
-        return self.patterns.margins(self.structure.n_levels)
+        """The sample's mean of each item's features, shape (items, most levels)."""
+        return self.structure.margins(self.patterns)
 
     @cached_property
     def cost(self) -> int:
@@ -106,6 +106,29 @@ class Mixture:
             return None
         classes = np.arange(structure.n_components)[:, None] // structure.n_nodes
         return np.where((known == MISSING) | (known == classes), 0, -np.inf).astype(np.float32)
+
+    @cached_property
+    def _row_constant(self) -> Array | None:
+        constants = [each.row_constant for each in self.contexts if each.row_constant is not None]
+        return np.sum(constants, axis=0) if constants else None
+
+    @cached_property
+    def _bounded(self) -> list[Contexts]:
+        blank = self.patterns.blank(self.structure.has_direct_effects)
+        return [g.on(blank, self.structure.nodes) for g in self.structure.groups if g.is_bounded]
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether some values of the parameters give no distribution."""
+        return bool(self._bounded)
+
+    def is_valid(self, natural: Array) -> Array:
+        """Whether each of `natural` (natural, batch) gives one: shape (batch,)."""
+        valid = np.ones(natural.shape[1], bool)
+        for contexts in self._bounded:
+            log_norm = contexts.at(self.structure.shaped(natural)).log_norm
+            valid &= np.isfinite(log_norm).reshape(-1, len(valid)).all(axis=0)
+        return valid
 
     def batch_parts(self, batch: int) -> Iterator[slice]:
         """Slices of a batch of parameters, each small enough for one E step."""
@@ -182,6 +205,8 @@ class Mixture:
             if self._log_possible is not None:
                 joint += self._log_possible[:, None, rows]
             total, row_loglike = _log_sum_exp(joint)
+            if self._row_constant is not None:
+                row_loglike = row_loglike + self._row_constant[rows]
             yield rows, design, joint, total, row_loglike
 
     def row_loglikes(self, natural: Array) -> Array:

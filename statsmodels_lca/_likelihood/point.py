@@ -166,7 +166,8 @@ class Point:
             residuals = block.residuals()
             split = residuals.reshape(*residuals.shape[:2], *block.axes[:3])
             table = np.einsum("mkbtq,dkq->tqmdbk", split, contexts.modifiers[:, contexts.stratum])
-            tables.append(table.reshape(*block.axes[1:3], -1, table[0, 0, 0, 0].size))
+            table = table.reshape(*block.axes[1:3], -1, table[0, 0, 0, 0].size)
+            tables.append(np.ascontiguousarray(table))
         return tables
 
     def complete_scores(self, rows: Array | slice) -> Array:

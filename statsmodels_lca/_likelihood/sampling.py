@@ -40,11 +40,14 @@ def draw(
     if structure.n_nodes > 1:
         node = rng.choice(structure.n_nodes, n, p=structure.node_weights)
         component = component * structure.n_nodes + node
-    drawn = replace(rows, codes=np.empty((len(structure.n_levels), n), np.int8))
+    values = np.zeros(rows.codes.shape) if structure.has_numeric else None
+    drawn = replace(rows, codes=np.empty(rows.codes.shape, np.int8), values=values)
     for group in structure.groups:
         group.draw(rows, Components(batch, structure.nodes, component), drawn, rng)
     if not rows.complete:
         drawn.codes[rows.codes == MISSING] = MISSING
+        if values is not None:
+            values[rows.codes == MISSING] = 0
     classes = component // structure.n_nodes
     known = (
         None
@@ -61,7 +64,8 @@ def draw_missing(
     point = Point(Mixture(structure, rows), natural)
     edges = np.cumsum(point.posterior[:-1], axis=0)
     component = (rng.random(len(rows)) > edges).sum(axis=0)
-    completed = replace(rows, codes=rows.codes.copy())
+    values = None if rows.values is None else rows.values.copy()
+    completed = replace(rows, codes=rows.codes.copy(), values=values)
     for group in structure.groups:
         group.draw_missing(
             rows, Components(point.batch, structure.nodes, component), completed, rng
@@ -72,12 +76,12 @@ def draw_missing(
 def _gaps(rows: Patterns) -> Patterns:
     """Strata that answer just what `rows` do not."""
     codes = np.where(rows.codes == MISSING, 0, MISSING).astype(np.int8)
-    return replace(rows, codes=codes, known=None)
+    return replace(rows, codes=codes, known=None, values=None)
 
 
 def all_completions(structure: Structure, natural: Array, rows: Patterns) -> Patterns:
     """Every way to fill in the gaps of `rows`, weighted by its probability given their answers."""
-    fillings, source = all_answers(_gaps(rows), structure.n_levels)
+    fillings, source = all_answers(_gaps(rows), structure.n_codes)
     completed = replace(rows.take(source), codes=np.maximum(rows.codes[:, source], fillings))
     log_joint, log_given = (
         Point(Mixture(structure, each), natural).row_loglike for each in (completed, rows)

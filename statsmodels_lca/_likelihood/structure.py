@@ -16,13 +16,16 @@ from scipy.special import roots_hermitenorm
 
 from .._base import limits
 from .._base.arrays import Array, sum_by
-from .._base.effects import CONSTANT, NODE, Effect, Event
-from .._base.patterns import Patterns
+from .._base.effects import CONSTANT, NODE, Effect, Event, Family
+from .._base.patterns import MISSING, Patterns
 from .blocks import Group
-from .elimination import Graph, elimination_order
+from .conditional import Layout
+from .elimination import Graph, elimination_order, event_array
 from .log_linear import TableGroup
+from .numeric import NumericGroup
 
 _FEW_CONTEXTS = 101  # enough for one item with the most levels, or its missing answer
+_COUNTLESS = 1e18  # answers; past every limit on a table
 _LEAST_NODE_WEIGHT = 1e-16  # lighter nodes, two fifths of 61, cannot affect a sum
 _EVEN_RANGE = 7.0  # standard deviations; beyond lie three in a million millions
 
@@ -71,8 +74,13 @@ class Structure:
         k_membership: int,
         effects: Sequence[Effect],
         n_nodes: int = 1,
+        families: Sequence[Family | None] = (),
     ) -> None:
-        self.n_levels = np.array(n_levels)
+        # A numeric item's "levels" are the powers of its value, and its one code is 0.
+        self.n_levels, self.families = np.array(n_levels), [*families] or [None] * len(n_levels)
+        self.is_numeric = np.array([family is not None for family in self.families])
+        self.has_numeric = bool(self.is_numeric.any())
+        self.n_codes = np.where(self.is_numeric, 1, self.n_levels)
         self.n_classes = n_classes
         self.k_membership = k_membership
         self.nodes, self.node_weights = np.zeros(1), np.ones(1)
@@ -84,7 +92,7 @@ class Structure:
         self.column: dict[tuple[Event, int], int] = {((), k): k for k in range(k_membership)}
         self.place: dict[int, tuple[int, int, int]] = {}  # item: group, block, place in the block
         self.width = k_membership
-        self._add_groups(list(n_levels), effects)
+        self._add_groups(self.n_codes.tolist(), effects)
         self.size = n_classes * self.width
         self.has_direct_effects = any(m > CONSTANT for g in self.groups for m in g.modifiers)
 
@@ -102,23 +110,91 @@ class Structure:
             modifiers = (CONSTANT, *sorted({modifier for _, modifier in terms} - {CONSTANT}))
             levels = tuple(n_levels[item] for item in block)
             few = math.prod(n + 1 for n in levels) <= _FEW_CONTEXTS and max(modifiers) == CONSTANT
+            few = few and not self.is_numeric[block].any()
             alike[levels, monomials, modifiers, -1 if few else block[0]].append(block)
-        for (levels, monomials, modifiers, alone), blocks in alike.items():
+        for (_, monomials, modifiers, alone), blocks in alike.items():
             for number, block in enumerate(blocks):
                 for position, item in enumerate(block):
                     self.place[item] = (len(self.groups), number, position)
-            graph = _graph(levels, monomials)
-            self.groups.append(
-                TableGroup(
-                    np.array(blocks), graph.monomials, modifiers, self.width, graph, alone < 0
-                )
-            )
+            self.groups.append(self._group(np.array(blocks), monomials, modifiers, alone < 0))
             for monomial in monomials:
                 for modifier in modifiers:
                     for block in blocks:
                         event = tuple((block[position], level) for position, level in monomial)
                         self.column[event, modifier] = self.width
                         self.width += 1
+
+    def _group(
+        self, items: Array, events: tuple[Event, ...], modifiers: tuple[int, ...], few: bool
+    ) -> Group:
+        """The kind of group that the blocks `items` need."""
+        families, n_codes = (
+            tuple(self.families[j] for j in items[0]),
+            self.n_codes[items[0]].tolist(),
+        )
+        shared = items, event_array(events, len(families)), modifiers, self.width
+        if any(families):
+            return NumericGroup(*shared, families, Layout(families, n_codes))
+        return TableGroup(*shared, _graph(tuple(n_codes), events), few)
+
+    def features(self, items: Array, levels: Array, rows: Patterns) -> Array:
+        """Whether `items` (e,) have their `levels`, or their values to those powers: (e, n)."""
+        features = rows.codes[items] == levels[:, None].astype(np.int8)
+        numeric = np.flatnonzero(self.is_numeric[items])
+        if not len(numeric):
+            return features
+        features, values = features.astype(float), 0 if rows.values is None else rows.values
+        features[numeric] = rows.codes[items[numeric]] != MISSING
+        for power in range(levels[numeric].max()):
+            raised = numeric[levels[numeric] > power]
+            features[raised] *= np.broadcast_to(values, rows.codes.shape)[items[raised]]
+        return features
+
+    def margins(self, rows: Patterns) -> Array:
+        """The means of each item's `features` among its answers, shape (items, most levels)."""
+        if not self.has_numeric:
+            return rows.margins(self.n_levels)
+        margins, numeric = rows.margins(self.n_features), np.flatnonzero(self.is_numeric)
+        totals = [
+            self.features(numeric, np.full(len(numeric), p), rows) @ rows.weights for p in range(3)
+        ]
+        margins[numeric, :3] = np.transpose(totals / np.maximum(totals[0], 1e-300))
+        return margins
+
+    @cached_property
+    def n_features(self) -> Array:
+        """`n_levels`, with a count's square too."""
+        return np.where(self.is_numeric, 3, self.n_levels)
+
+    def table_sizes(self, patterns: Patterns) -> Array:
+        """`table_levels`, with as good as infinitely many for a numeric item."""
+        sizes = self.table_levels(patterns).astype(float)
+        sizes[np.flatnonzero(self.is_numeric)] = _COUNTLESS
+        return sizes
+
+    @cached_property
+    def can_collapse(self) -> bool:
+        """Whether the likelihood can grow without bound."""
+        return any(group.can_collapse for group in self.groups)
+
+    def has_collapsed(self, natural: Array, is_small: Array | None = None) -> Array:
+        """Whether it is doing so at each of `natural` (natural, batch): shape (batch,)."""
+        shaped = self.shaped(natural)
+        is_small = np.zeros(self.n_classes, bool) if is_small is None else is_small
+        collapsed = np.zeros(shaped.shape[2], bool)
+        for group in self.groups if self.can_collapse else ():
+            collapsed |= group.has_collapsed(shaped, is_small)
+        return collapsed
+
+    def step_scales(self, natural: Array) -> Array | None:
+        """The changes in `natural` that are as large as one logit; None if all are 1."""
+        if not self.can_collapse:
+            return None
+        shaped = self.shaped(natural)
+        scales = np.ones_like(shaped)
+        for group in self.groups:
+            scales.swapaxes(0, 1)[group.columns] = group.step_scales(shaped)
+        return scales.reshape(natural.shape)
 
     def shaped(self, natural: Array) -> Array:
         """`natural`, of shape (size,) or (size, batch), as (classes, width, batch)."""
@@ -168,6 +244,12 @@ class Structure:
             for level in range(1, n)
         ]
         item, level, column = np.array(dummies).T
+        return item, level, column
+
+    @cached_property
+    def logits(self) -> tuple[Array, Array, Array]:
+        """The `dummies` of the categorical items."""
+        item, level, column = (each[~self.is_numeric[self.dummies[0]]] for each in self.dummies)
         return item, level, column
 
     @cached_property

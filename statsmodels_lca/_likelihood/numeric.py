@@ -1,0 +1,330 @@
+"""Blocks with continuous items or counts, and any categorical items that those depend on."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import gammaln
+
+from .._base.arrays import Array, chunks, distinct, distinct_values, sum_by
+from .._base.effects import CONSTANT, Family
+from .._base.patterns import MISSING, Patterns
+from .blocks import Blocks, Components, Contexts, Group
+from .conditional import Conditional, Layout
+from .counts import dispersion_sums, draw_counts
+from .elimination import holds
+
+# A class has collapsed if an item's variance in it, given the block's other items, is below the
+# first as a share of the sample's, or the second as a share of another class's.
+_LEAST_VARIANCE, _LEAST_RATIO = 1e-8, 1e-5
+_LEAST_RATIO_IF_SMALL = 0.02  # a few rows that lie this close do so by chance
+
+
+@dataclass(frozen=True)
+class NumericGroup(Group):
+    """One such block."""
+
+    families: tuple[Family | None, ...]
+    layout: Layout
+
+    @cached_property
+    def factors(self) -> Array:
+        """The two variables of each monomial, shape (2, monomials)."""
+        return self.layout.factors(self.monomials)[:2]
+
+    @cached_property
+    def to_form(self) -> Array:
+        """What each monomial adds to the quadratic form: (monomials, C, variables, variables)."""
+        size, (a, b) = self.layout.n_variables, self.factors
+        pairs = np.eye(size)[a, :, None] * np.eye(size)[b, None]
+        pairs += pairs.transpose(0, 2, 1).copy()
+        return self.layout.in_cells(self.monomials)[:, :, None, None] * pairs[:, None]
+
+    @property
+    def is_bounded(self) -> bool:
+        return bool(len(self.layout.continuous) or len(self.layout.dispersed))
+
+    @property
+    def can_collapse(self) -> bool:
+        return bool(len(self.layout.continuous))
+
+    def step_scales(self, natural: Array) -> Array | float:
+        return 1 + np.abs(natural[:, self.columns]).max(axis=1) if self.can_collapse else 1.0
+
+    def has_collapsed(self, natural: Array, is_small: Array) -> Array:
+        a, b = self.factors
+        is_alone = (self.monomials[:, self.layout.categorical] == MISSING).all(axis=1)
+        squares = np.flatnonzero((a == b) & (a > 0) & is_alone) * len(self.modifiers)
+        precision = -2 * natural[:, self.start + squares]
+        least = np.maximum(precision.min(axis=0), 0.01)  # none is much wider than the sample
+        ratio = np.where(is_small, _LEAST_RATIO_IF_SMALL, _LEAST_RATIO)[:, None, None]
+        is_narrow = (precision > 1 / _LEAST_VARIANCE) | (precision > least / ratio)
+        return is_narrow.any(axis=(0, 1))
+
+    def on(self, patterns: Patterns, nodes: Array) -> "NumericContexts":
+        return NumericContexts(self, patterns, nodes)
+
+    def draw(
+        self, rows: Patterns, at: Components, into: Patterns, rng: np.random.Generator
+    ) -> None:
+        blank = np.broadcast_to(np.int8(MISSING), rows.codes.shape)
+        self.draw_missing(replace(rows, codes=blank, values=None), at, into, rng)
+
+    def draw_missing(
+        self, rows: Patterns, at: Components, into: Patterns, rng: np.random.Generator
+    ) -> None:
+        items, layout = self.items[0], self.layout
+        incomplete = np.flatnonzero((rows.codes[items] == MISSING).any(axis=0))
+        assert into.values is not None
+        for part in chunks(len(incomplete), len(layout.cells) * layout.n_variables**2 * at.count):
+            chosen = incomplete[part]
+            contexts = self.on(rows.take(chosen), at.nodes)
+            given = contexts.at(at.natural).given(slice(None))
+            cell, values = _drawn(given, contexts.index[0], at.of_row[chosen], rng)
+            into.codes[items[:, None], chosen] = 0
+            into.codes[items[layout.categorical, None], chosen] = layout.cells[cell].T
+            into.values[items[layout.numeric, None], chosen] = values
+
+
+def _drawn(
+    given: Conditional, context: Array, component: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """A cell (n,) and the numeric items' values (numeric, n) for each `context` and `component`."""
+    layout, n = given.layout, len(context)
+    cell = (rng.random(n) > np.cumsum(given.weights[:-1, context, component], axis=0)).sum(axis=0)
+    values = given.mean[:, cell, context, component]
+    if len(layout.continuous):
+        is_missing = given.is_missing[context][:, layout.continuous]
+        covariance = given.covariance[layout.normal, layout.normal, cell, context, component].T
+        root = np.linalg.cholesky(covariance + np.eye(is_missing.shape[1]) * ~is_missing[:, None])
+        noise = rng.standard_normal(is_missing.shape) * is_missing
+        values[layout.normal] += np.einsum("nab,nb->an", root, noise)
+    for number, item in enumerate(layout.counts):
+        row, is_dispersed = layout.first_count + number, number < len(layout.dispersed)
+        dispersion = given.dispersions[number, component] if is_dispersed else None
+        counts = draw_counts(values[row], dispersion, rng)
+        values[row] = np.where(given.is_missing[context, item], counts, values[row])
+    return cell, values[1 : layout.first_score]
+
+
+class NumericContexts(Contexts):
+    """Each complete row is a context of its own.
+
+    Where the log density is linear in the statistics, they make its design, with a last row that
+    marks missing answers. The counts are then their totals, that row's, and the whole mass.
+    """
+
+    group: NumericGroup
+
+    def __init__(self, group: NumericGroup, patterns: Patterns, nodes: Array) -> None:
+        super().__init__(group, patterns, nodes)
+        items, layout = group.items[0], group.layout
+        codes = patterns.codes[items]
+        answered = codes != MISSING
+        values = (
+            np.zeros(codes.shape) if patterns.values is None else patterns.values[items] * answered
+        )
+        is_complete = answered.all(axis=0)
+        complete, partial = np.flatnonzero(is_complete), np.flatnonzero(~is_complete)
+        self.n_complete, self.index = len(complete), np.cumsum(is_complete)[None] - 1
+        if len(partial):
+            keys = [self.row_stratum[partial], distinct_values(values[:, partial])[1]]
+            first, kind = distinct([*keys, *codes[:, partial]])
+            self.index[0, partial], partial = self.n_complete + kind, partial[first]
+        examples = np.append(complete, partial)
+        self.evidence, self.values = codes.T[examples], values.T[examples]
+        self.stratum = self.row_stratum[examples]
+        log_scales = [math.log(family.scale) if family else 0.0 for family in group.families]
+        self.row_constant = -(log_scales @ answered) - gammaln(values[layout.counts] + 1).sum(
+            axis=0
+        )
+        is_linear = group.modifiers == (CONSTANT,) and not len(layout.dispersed)
+        if is_linear and (len(items) == 1 or not self.has_partial):
+            self.design_size = len(group.monomials) + 1
+
+    @property
+    def loses_information(self) -> bool:
+        return self.has_partial or bool(len(self.group.layout.dispersed))
+
+    @property
+    def has_plain_scores(self) -> bool:
+        return bool(self.design_size) and not self.has_partial
+
+    def row_statistics(self, rows: Array | slice) -> Array:
+        return self.statistics[:, rows]
+
+    @property
+    def footprint(self) -> int:
+        n_monomials, n_cells = len(self.group.monomials), len(self.group.layout.cells)
+        by_row = 0 if self.design_size else 2 * len(self.evidence)
+        by_row += n_monomials * (len(self.evidence) - self.n_complete)
+        return by_row + 8 * n_monomials**2 * n_cells * self.n_strata
+
+    def at(self, natural: Array) -> "NumericBlocks":
+        return NumericBlocks(self, natural)
+
+    def products(self, events: Array) -> Array:
+        """`events` in the complete contexts, with any dispersion's score as one: (events, K)."""
+        layout, complete = self.group.layout, slice(self.n_complete)
+        variables = np.ones((layout.n_variables, self.n_complete))
+        variables[1 : layout.first_score] = self.values[complete, layout.numeric].T
+        codes = self.evidence[complete, layout.categorical]
+        products = holds(events[:, layout.categorical], codes).astype(float)
+        for factor in layout.factors(events):
+            if factor.any():
+                products *= variables[factor]
+        return products
+
+    @cached_property
+    def statistics(self) -> Array:
+        """The `products` of the monomials."""
+        return self.products(self.group.monomials)
+
+    def design(self, rows: slice) -> Array:
+        index = self.index[0, rows]
+        is_complete = index < self.n_complete
+        design = np.zeros((self.design_size, len(index)))
+        design[:-1, is_complete], design[-1] = self.statistics[:, index[is_complete]], ~is_complete
+        return design
+
+    def counts_in(self, totals: Array, mass: Array) -> Array:
+        return np.vstack([totals, mass])
+
+
+class NumericBlocks(Blocks):
+    """A numeric block at some parameters."""
+
+    contexts: NumericContexts
+
+    def __init__(self, contexts: NumericContexts, natural: Array) -> None:
+        super().__init__(contexts, natural)
+        self.group, self.layout = contexts.group, contexts.group.layout
+        self._form = np.tensordot(self.eta, self.group.to_form, (0, 0)).transpose(2, 0, 1, 3, 4)
+        with np.errstate(all="ignore"):
+            self._marginal = self._unconditional(np.arange(contexts.n_strata))
+            self.log_norm = self._marginal.log_sum
+        # A cell without a distribution leaves none for the block.
+        self.log_norm[~np.isfinite(self.log_norm)] = np.nan
+
+    @cached_property
+    def mean(self) -> Array:  # type: ignore[override]
+        """The monomials' means, shape (monomials, strata, X)."""
+        return self._marginal.means(self.group.monomials)
+
+    def _unconditional(self, strata: Array) -> Conditional:
+        blank = np.full((len(strata), self.group.items.size), MISSING)
+        return Conditional(self.layout, self._form, blank, np.zeros(blank.shape), strata)
+
+    def given(self, part: slice | Array) -> Conditional:
+        """The block in some of its contexts."""
+        contexts = self.contexts
+        answers = contexts.evidence[part], contexts.values[part], contexts.stratum[part]
+        with np.errstate(all="ignore"):
+            return Conditional(self.layout, self._form, *answers)
+
+    def _in_partial(self, compute: Callable[[Conditional], Array], size: int) -> Array:
+        """What `compute` gives in the partial contexts: (`size` numbers in all, k, X)."""
+        partial = np.arange(self.contexts.n_complete, len(self.contexts.evidence))
+        cost = 4 * (size + self.layout.n_variables**2) * len(self._form) * self.eta.shape[2]
+        parts = [compute(self.given(partial[part])) for part in chunks(len(partial), cost)]
+        return np.concatenate(parts, axis=-2)
+
+    @cached_property
+    def _dispersed(self) -> list[tuple[int, Array]]:
+        """Each dispersion's monomial, with its `dispersion_sums` in the complete contexts."""
+        counts, found = self.contexts.values[: self.contexts.n_complete], []
+        for number, item in enumerate(self.layout.dispersed):
+            (monomial,) = np.flatnonzero(self.group.factors[0] == self.layout.first_score + number)
+            sums = dispersion_sums(counts[:, item], self._marginal.dispersions[number])
+            found.append((int(monomial), sums))
+        return found
+
+    def log_probability(self) -> Array:
+        contexts, eta = self.contexts, self.by_context(self.eta, slice(self.contexts.n_complete))
+        if contexts.n_strata == 1:
+            logs = contexts.statistics.T @ eta[:, 0]
+        else:
+            logs = np.einsum("mk,mkx->kx", contexts.statistics, eta)
+        for monomial, (base, _, _) in self._dispersed:
+            logs += base - eta[monomial]
+        if contexts.has_partial:
+            logs = np.vstack([logs, self._in_partial(lambda given: given.log_sum, 1)])
+        return logs - self.by_context(self.log_norm)
+
+    def design_coefficients(self) -> tuple[Array, Array]:
+        return -self.log_norm[0], np.vstack([self.eta[:, 0], self.log_norm])
+
+    def event_means(self, events: Array) -> Array:
+        products = self.contexts.products(events)[:, :, None]
+        means = np.repeat(products, self.eta.shape[2], axis=2)
+        for number, (_, (_, score, _)) in enumerate(self._dispersed):
+            powers = (self.layout.factors(events) == self.layout.first_score + number).sum(axis=0)
+            means[powers > 0] *= score ** powers[powers > 0, None, None]
+        if not self.contexts.has_partial:
+            return means
+        return np.hstack([means, self._in_partial(lambda given: given.means(events), len(events))])
+
+    def event_covariances(self, events: Array) -> Array:
+        monomials = self.group.monomials
+        size = len(events) * len(monomials)
+        return self._in_partial(lambda given: given.covariances(events, monomials), size)
+
+    def residuals(self) -> Array:
+        return self.event_means(self.group.monomials) - self.by_context(self.mean)
+
+    def mass(self, counts: Array) -> Array:
+        return counts[-1:] if self.contexts.design_size else super().mass(counts)
+
+    def residual_totals(self, counts: Array) -> Array:
+        contexts, monomials = self.contexts, self.group.monomials
+        if contexts.design_size:
+            return counts[:-2, None] - self.mean * (counts[-1] - counts[-2])
+        if contexts.n_strata > 1:
+            weighted = (self.residuals() * counts).transpose(1, 0, 2)
+            return sum_by(contexts.stratum, contexts.n_strata, weighted).transpose(1, 0, 2)
+        complete, partial = np.split(counts, [contexts.n_complete])
+        totals = contexts.statistics @ complete
+        for monomial, (_, score, _) in self._dispersed:
+            totals[monomial] = (score * complete).sum(axis=0)
+        if contexts.has_partial:
+            means = self._in_partial(lambda given: given.means(monomials), len(monomials))
+            totals += np.einsum("mkx,kx->mx", means, partial)
+        return totals[:, None] - self.mean * self.mass(counts)
+
+    def _covariance_sum(
+        self, of_part: Callable[[slice], Conditional], modifiers: Array, weights: Array
+    ) -> Array:
+        monomials = self.group.monomials
+
+        def covariance(part: slice) -> Array:
+            return of_part(part).covariances(monomials, monomials)
+
+        return self._packed_sum(covariance, modifiers, weights, 4 * len(self._form))
+
+    def information(self, mass: Array) -> Array:
+        strata = np.arange(self.contexts.n_strata)
+
+        def of_part(part: slice) -> Conditional:
+            return self._marginal if len(strata) == 1 else self._unconditional(strata[part])
+
+        return self._covariance_sum(of_part, self.contexts.modifiers, mass)
+
+    def missing_information(self, counts: Array) -> Array:
+        contexts = self.contexts
+        if contexts.design_size:
+            return self.information(counts[-2:-1])
+        partial = np.arange(contexts.n_complete, len(contexts.evidence))
+        modifiers = contexts.modifiers[:, contexts.stratum[partial]]
+        lost = self._covariance_sum(
+            lambda part: self.given(partial[part]), modifiers, counts[partial]
+        )
+        # A dispersion's score moves with the dispersion, which its variance does not show.
+        by_monomial = lost.reshape(*self.group.shape[:2] * 2, -1)
+        for number, (monomial, (_, _, slopes)) in enumerate(self._dispersed):
+            if len(partial):
+                slopes = np.vstack([slopes, self.given(partial).score_slope(number)])
+            gaps = slopes - self.by_context(self._marginal.score_slope(number))
+            by_monomial[monomial, 0, monomial, 0] += (gaps * counts).sum(axis=0)
+        return lost
