@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 from patsy import EvalEnvironment
@@ -51,7 +51,7 @@ class LatentClassLL(
     ModelStorageMethods,
     ModelMembers,
 ):
-    """A log-linear latent class model for categorical items.
+    """A log-linear latent class model for categorical items, continuous ones and counts.
 
     Parameters
     ----------
@@ -78,12 +78,15 @@ class LatentClassLL(
         Add a Gaussian random effect with one loading in all, or one for each class, item or both.
     n_quad : int
         The Gauss-Hermite nodes for the random effect. A fit adds more where they are too few.
-    item_types : {"nominal", "ordinal"} or dict
+    item_types : {"nominal", "ordinal", "continuous", "poisson", "negative_binomial"} or dict
         One type for all items, or by item; those not named are nominal. An ordinal item has one
-        slope on its scores for each class, and one parameter for each dependence.
+        slope on its scores for each class, and one parameter for each dependence. A continuous
+        item is normal within a class.
     known_class : array_like, optional
         Each row's class, missing where it is unknown. Its levels, in order, are classes 0, 1, ...
         Whether a row's class is known may depend on its answers and covariates.
+    variances : {"equal", "class"}
+        Whether continuous items' variances, and counts' dispersions, differ by class.
 
     Notes
     -----
@@ -116,6 +119,7 @@ class LatentClassLL(
         n_quad: int = 61,
         item_types: ItemTypes = "nominal",
         known_class: RowValues | None = None,
+        variances: Literal["equal", "class"] = "equal",
     ) -> None:
         # The base class is not initialized: it would take `endog` for one numeric column.
         arguments = Arguments(
@@ -130,6 +134,7 @@ class LatentClassLL(
             n_quad,
             item_types,
             known_class,
+            variances,
         )
         pending = self._pending_formula
         if pending is None:

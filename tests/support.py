@@ -137,3 +137,35 @@ def study(n=600, seed=0):
     data = pd.DataFrame(answers.astype(int), columns=ITEMS)
     data = data.assign(x=x, g=g, z=1.5 * member + rng.normal(size=n), w=rng.uniform(1, 3, n))
     return data.assign(psu=np.arange(n) * 12 // n, region=np.arange(n) * 3 // n)
+
+
+MIXED = {
+    "u": "continuous",
+    "v": "continuous",
+    "k": "poisson",
+    "m": "negative_binomial",
+    "a": 2,
+    "p": 3,
+}
+
+
+def mixed(n, seed, missing=0.0):
+    """The items `MIXED`, independent within two classes, with a covariate x and the `truth`."""
+    rng = np.random.default_rng(seed)
+    x = rng.integers(-1, 2, n)
+    truth = 1 * (rng.logistic(size=n) < 0.7 * x - 0.5)
+    items = {
+        "u": 3 + 2 * truth + rng.normal(size=n),
+        "v": -10 - 3 * truth + 1.5 * rng.normal(size=n),
+        "k": rng.poisson(1 + 2 * truth),
+        "m": rng.negative_binomial(2, 2 / (3 + 3 * truth)),
+        "a": rng.binomial(1, 0.25 + 0.5 * truth),
+        "p": rng.binomial(2, 0.3 + 0.4 * truth),
+    }
+    data = pd.DataFrame(items).mask(rng.random((n, len(items))) < missing)
+    return data.assign(x=x, truth=truth).dropna(subset=list(items), how="all")
+
+
+def mixed_model(data, extra="", **options):
+    types = {y: kind for y, kind in MIXED.items() if isinstance(kind, str)}
+    return LatentClassLL.from_formula(" + ".join(MIXED) + extra, data, item_types=types, **options)

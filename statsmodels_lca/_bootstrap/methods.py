@@ -50,7 +50,10 @@ class BootstrapMethods(ResultsCore):
             )
         natural = natural[~failed]
         replicates = pd.DataFrame(map(space.params, natural), columns=self.params.index)
-        extreme = (np.abs(natural - space.offset) > _INFINITE_LOGIT).any(axis=0)
+        scales = self._bound.structure.step_scales(self._fit.natural)
+        extreme = (
+            np.abs(natural - space.offset) > _INFINITE_LOGIT * (1 if scales is None else scales)
+        ).any(axis=0)
         infinite = (abs(space.to_params) @ extreme > _ROUNDING) & ~space.is_fixed()
         errors = replicates.std().mask(infinite)
         spec, estimate = self._bound.spec, np.vstack(self._estimates.profile).reshape(1, -1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.arrays import Array, sum_by
 from .._estimation.labels import arrange
-from .._fit.estimates import mean_scores
+from .._fit.estimates import means_and_spreads
 from .._fit.fit import Fit
 from .._fit.replicates import (
     SMALLEST_BLOCK,
@@ -71,6 +71,7 @@ def estimates(
 
 
 def with_means(spec: Spec, profiles: Array) -> Array:
-    """`profiles` (n, class sizes then item probabilities), followed by the mean scores."""
-    probabilities = profiles.T.reshape(-1, len(spec.classes), len(profiles))[1:]
-    return np.hstack([profiles, mean_scores(spec, probabilities).reshape(-1, len(profiles)).T])
+    """`profiles` (n, class sizes then the items' profile) as the rows of the profile table."""
+    by_class = profiles.T.reshape(-1, len(spec.classes), len(profiles))
+    rows = [by_class[:1], by_class[1:][spec.is_probability], means_and_spreads(spec, by_class[1:])]
+    return np.concatenate(rows).reshape(-1, len(profiles)).T

@@ -50,9 +50,18 @@ def accuracy_table(
 ) -> pd.DataFrame:
     """A row for each measure and test."""
     spec = fit.bound.spec
+    tests = [number for number, item in enumerate(spec.items) if item.levels]
+    if not tests:
+        raise ValueError(
+            "diagnostic_accuracy needs categorical tests: a continuous item or a count has no "
+            "positive level. See item_means, or cut it, as in I(x > 3)."
+        )
     sizes, probabilities = fit.profile
-    levels = positive_levels(spec, positive_level)
-    starts = level_starts(np.array(spec.n_levels))
+    levels = positive_levels(spec, positive_level, items=tests)
+    starts, by_test = (
+        level_starts(np.array(spec.n_levels))[tests],
+        dict(zip(tests, levels, strict=True)),
+    )
     positive_rows = [
         start + np.array(numbers) for start, numbers in zip(starts, levels, strict=True)
     ]
@@ -64,16 +73,16 @@ def accuracy_table(
     size_gradients, level_gradients = profile_jacobians(fit.point)
     rate_gradients = (level_gradients[rows].sum(axis=0) for rows in positive_rows)
     measures: _Measures = {name: {} for name in _TEST_MEASURES}
-    for item, rate, rate_gradient in zip(spec.items, rates, rate_gradients, strict=True):
+    for test, rate, rate_gradient in zip(tests, rates, rate_gradients, strict=True):
         of_test = _test_measures(sizes, size_gradients, rate, rate_gradient, is_positive)
         for name, estimate in of_test.items():
-            measures[name][item.label] = estimate
+            measures[name][spec.items[test].label] = estimate
     overall = _Estimate(sizes[is_positive].sum(), size_gradients[is_positive].sum(axis=0))
     prevalences = {"all": overall, **_prevalence_by_profile(fit, is_positive)}
 
-    wanted = _as_shares(spec, levels, is_positive, len(prevalences) - 1)
+    wanted = _as_shares(spec, by_test, is_positive, len(prevalences) - 1)
     table = _interval_table(fit, {"prevalence": prevalences, **measures}, wanted, alpha, method)
-    level_labels = [""] * len(prevalences) + _level_labels(spec, levels) * len(measures)
+    level_labels = [""] * len(prevalences) + _level_labels(spec, by_test) * len(measures)
     table.insert(4, "positive_class", [positive_class] * len(table))
     table.insert(5, "positive_level", level_labels)
     warn(_backward_test_notes(measures))
@@ -149,10 +158,10 @@ def _prevalence_by_profile(fit: Fit, is_positive: Array) -> dict[Hashable, _Esti
 
 
 def _as_shares(
-    spec: Spec, levels: list[list[int]], is_positive: Array, n_profiles: int
+    spec: Spec, levels: dict[int, list[int]], is_positive: Array, n_profiles: int
 ) -> Probabilities:
     """The table's rows, as the profile likelihood sees them."""
-    tests = [(item, level_mask(spec, item, numbers)) for item, numbers in enumerate(levels)]
+    tests = [(item, level_mask(spec, item, numbers)) for item, numbers in levels.items()]
     shares = [of_classes(is_positive, profile) for profile in (OVERALL, *range(n_profiles))]
     for measure in (of_levels, of_classes_given):
         shares += [measure(item, positive, is_positive) for item, positive in tests]
@@ -177,11 +186,11 @@ def _interval_table(
     return pd.DataFrame(columns, index)
 
 
-def _level_labels(spec: Spec, levels: list[list[int]]) -> list[Level | tuple[Level, ...]]:
+def _level_labels(spec: Spec, levels: dict[int, list[int]]) -> list[Level | tuple[Level, ...]]:
     """Each item's positive level, or a tuple of them, from their numbers."""
     labels: list[Level | tuple[Level, ...]] = []
-    for item, numbers in zip(spec.items, levels, strict=True):
-        positive = tuple(item.levels[number] for number in numbers)
+    for item, numbers in levels.items():
+        positive = tuple(spec.items[item].levels[number] for number in numbers)
         labels.append(positive[0] if len(positive) == 1 else positive)
     return labels
 

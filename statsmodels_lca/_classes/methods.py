@@ -50,7 +50,7 @@ class ClassMethods(ResultsCore):
 
     @property
     def item_means(self) -> pd.DataFrame:
-        """The mean score of each ordinal item in each class.
+        """The mean in each class of every item that is not nominal.
 
         Their standard errors and intervals are in ``profile_table().loc["item mean"]``.
         """
@@ -87,8 +87,9 @@ class ClassMethods(ResultsCore):
         Returns
         -------
         DataFrame
-            Indexed by (item, level, class), with the sizes under ``"class size"``, and the ordinal
-            items' means, which have Wald intervals, under ``"item mean"``.
+            Indexed by (item, level, class), with the sizes under ``"class size"``, and any
+            means and standard deviations, with Wald intervals, under ``"item mean"`` and
+            ``"item sd"``.
         """
         key = proportion(alpha, "alpha"), one_of(method, "method", METHODS)
         if key not in self._profile_tables:
@@ -102,9 +103,14 @@ class ClassMethods(ResultsCore):
     def _profile_limits(self) -> Array | None:
         if self._bound.stored_sample is None:
             return self._estimates.profile_limits
-        table = self.profile_table(KEPT_ALPHA).iloc[: np.vstack(self._estimates.profile).size]
+        shown = profile.shown_rows(self._bound.spec)
+        table, limits = (
+            self.profile_table(KEPT_ALPHA).iloc[: shown.sum()],
+            np.zeros((2, len(shown))),
+        )
         is_wald = table["note"].str.contains("linear").to_numpy()
-        return np.where(is_wald, np.nan, table[["lower", "upper"]].to_numpy().T)
+        limits[:, shown] = np.where(is_wald, np.nan, table[["lower", "upper"]].to_numpy().T)
+        return limits
 
     def plot_profiles(
         self,
@@ -118,8 +124,8 @@ class ClassMethods(ResultsCore):
         """Plot the item probabilities or means by class; return the figure.
 
         Binary items get a line for each class, with intervals. If any nominal item has more
-        levels, each class gets stacked bars. Ordinal items get lines for their means, in a panel of
-        their own.
+        levels, each class gets stacked bars. The other items get lines for their means, in a panel
+        of their own; numeric ones are standardized, unless their scales are alike.
 
         Parameters
         ----------

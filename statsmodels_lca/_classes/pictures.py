@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_ALIKE = 3  # items whose spreads are within this factor share an axis
 _COLUMNS = ("estimate", "lower", "upper")
 
 
@@ -31,24 +32,29 @@ def plot_profiles(
     spec, sizes = results._bound.spec, results._estimates.profile[0]
     names = named(class_names, labels.class_titles(spec))
     names = [f"{name} ({size:.1%})" for name, size in zip(names, sizes, strict=True)]
-    scored = spec.ordinal if means and level is None else []
+    scored = spec.with_means if means and level is None else spec.numeric
     others = [item for item in range(len(spec.items)) if item not in scored]
     if not others:
-        return _plot_means(results, alpha, names, ax)
+        return _plot_means(results, scored, alpha, names, ax)
     if scored:
         upper, ax = two_panels(ax, max(len(scored), len(others)))
-        _plot_means(results, alpha, names, upper)
+        _plot_means(results, scored, alpha, names, upper)
     return _plot_probabilities(results, others, alpha, level, names, ax)
 
 
 def _plot_means(
-    results: ResultsCore, alpha: float, names: list[str], ax: "Axes | None"
+    results: ResultsCore, numbers: list[int], alpha: float, names: list[str], ax: "Axes | None"
 ) -> "Figure":
     spec, columns = results._bound.spec, profile.mean_intervals(results, alpha)
-    items = [spec.items[item] for item in spec.ordinal]
-    scores = [score for item in items for score in item.scores or ()]
-    figures = np.reshape([columns[name] for name in _COLUMNS], (3, len(items), -1))
-    scale = "Mean", min(scores), max(scores)
+    items, rows = [spec.items[n] for n in numbers], [spec.with_means.index(n) for n in numbers]
+    figures = np.reshape([columns[name] for name in _COLUMNS], (3, -1, len(names)))[:, rows]
+    scores, quantity = [score for item in items for score in item.scores or ()], "Mean"
+    if spec.numeric:
+        centres, spreads = profile.overall_moments(results)[:, rows, None]
+        if max(spreads.max(), np.ptp(centres) / 2) > _ALIKE * spreads.min():
+            figures, scores, quantity = (figures - centres) / spreads, [], "Standardized mean"
+        scores += [np.nanmin(figures), np.nanmax(figures)]
+    scale = quantity, min(scores), max(scores)
     return plot_lines(figures, [str(item.label) for item in items], names, alpha, ax, scale)
 
 
@@ -73,7 +79,11 @@ def _plot_probabilities(
     if results._bound.stored_sample is not None or max(map(len, chosen.values())) > 1:
         figures = profile.of_chosen_levels(results, chosen, alpha)
     else:
-        rows = 1 + level_starts(np.array(spec.n_levels))[numbers] + np.ravel([*chosen.values()])
+        rows = (
+            1
+            + level_starts(np.array([len(item.levels) for item in spec.items]))[numbers]
+            + np.ravel([*chosen.values()])
+        )
         kept = profile.profile_table(results, alpha, "auto")[list(_COLUMNS)].to_numpy().T
         figures = kept.reshape(3, -1, len(names))[:, rows]
     return plot_lines(figures, shown, names, alpha, ax)

@@ -12,12 +12,14 @@ from scipy.optimize import root
 from .._base.argument_types import Level, TermSpelling
 from .._base.arrays import Array
 from .._data import model_input
+from .._data.item_types import types_of
 from .._estimation.labels import profile_of
 from .._fit.bound_model import BoundModel
 from .._fit.parametrization import Parametrization
 from .._likelihood.margins import level_starts
 from .._specification.arguments import Arguments
 from .._specification.constraints import CERTAIN
+from .._specification.formula import spell
 from .._specification.items import Item
 from .._specification.spec import Spec
 
@@ -37,6 +39,12 @@ _LARGEST_GAP = 1e-5  # in logits; a solver that ends farther off has found no so
 
 def skeleton(levels: Mapping[Hashable, Sequence[Level]], arguments: Arguments) -> BoundModel:
     """The model of items with these `levels`, on a few rows that merely show each level."""
+    kinds = types_of(arguments.item_types, list(levels), [spell(label) for label in levels])
+    if set(kinds) - {"nominal", "ordinal"}:
+        raise ValueError(
+            "A Population has categorical items only. For others, draw from a model at stated "
+            "values with model.simulate(params)."
+        )
     rows = np.arange(max(map(len, levels.values()), default=0))
     columns = {}
     for label, item_levels in levels.items():

@@ -49,7 +49,7 @@ def class_probabilities(
     elif exog is not None:
         rows = Rows(reader.exog_table(exog, spec.covariates).index, has_index(exog))
     frame = rows.frame
-    design, codes = _read(bound, reader, rows, exog, prior)
+    design, codes, values = _read(bound, reader, rows, exog, prior)
     kept = ~np.isnan(design).any(axis=1)
     known = None if prior else known_in(spec.known, frame)
     if not prior:
@@ -62,7 +62,13 @@ def class_probabilities(
         weights = np.ones(len(profile))
         codes, known = codes[:, kept], None if known is None else known[kept]
         patterns, pattern = samples.compress(
-            codes, profiles, profile, weights, spec.covariates, known
+            codes,
+            profiles,
+            profile,
+            weights,
+            spec.covariates,
+            known,
+            None if values is None else values[:, kept],
         )
         probabilities[kept] = of_patterns(patterns)[pattern]
     return probabilities, frame.index
@@ -70,8 +76,8 @@ def class_probabilities(
 
 def _read(
     bound: BoundModel, reader: Reader, rows: Rows, exog: Table | None, prior: bool
-) -> tuple[Array, Array]:
-    """The design (rows, k) and the answers (items, rows), which are all 0 for the `prior`."""
+) -> tuple[Array, Array, Array | None]:
+    """The design (rows, k), and the codes and values (items, rows), which are 0 for the `prior`."""
     spec, frame = bound.spec, rows.frame
     notes = reader.row_notes(frame, None if prior else spec.items, design=exog is None)
     try:
@@ -79,16 +85,16 @@ def _read(
             design = reader.matrix(frame, spec.covariates)
         else:
             design = reader.matrix_from_exog(exog, rows, spec.covariates)
-        codes = np.zeros((len(spec.items), len(frame)), np.int8)
+        codes, values = np.zeros((len(spec.items), len(frame)), np.int8), None
         if not prior:
-            codes = reader.codes(frame, spec.items)
+            codes, values = reader.codes(frame, spec.items)
     except ValueError as error:
         if notes:  # cut again, a column has levels that the fit never saw
             raise ValueError(f"{error} {notes[0].text}") from error
         raise
     if notes and not _are_fitted_rows(bound.stored_sample, design, None if prior else codes):
         warn(notes)
-    return design, codes
+    return design, codes, values
 
 
 def _are_fitted_rows(sample: Sample | None, design: Array, codes: Array | None) -> bool:

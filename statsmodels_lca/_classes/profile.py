@@ -7,7 +7,7 @@ from scipy import special
 from .._base.arrays import Array
 from .._base.notes import one_of
 from .._fit.bound_model import BoundModel
-from .._fit.estimates import KEPT_ALPHA, mean_scores, snapped
+from .._fit.estimates import KEPT_ALPHA, mean_scores, means_and_spreads, snapped
 from .._fit.intervals import (
     Limits,
     Method,
@@ -39,22 +39,49 @@ def class_sizes(spec: Spec, sizes: Array) -> pd.Series:
 def item_probs(spec: Spec, values: Array) -> pd.DataFrame:
     """`values` (levels, classes) by item, level and class."""
     index = multi_index(item_levels(spec), ["item", "level"])
-    return pd.DataFrame(values, index, class_index(spec), copy=True)
+    return pd.DataFrame(values[spec.is_probability], index, class_index(spec), copy=True)
 
 
 def item_means(spec: Spec, values: Array) -> pd.DataFrame:
     """The mean scores under the probabilities `values` (levels, classes), by item and class."""
-    labels = [spec.items[item].label for item in spec.ordinal]
+    labels = [spec.items[item].label for item in spec.with_means]
     index = pd.Index(labels, name="item", tupleize_cols=False)
     return pd.DataFrame(mean_scores(spec, values), index, class_index(spec))
 
 
 def mean_intervals(results: ResultsCore, alpha: float) -> dict[str, Array]:
-    """Columns for the mean scores, by item and then class. Intervals stay within the scale."""
+    """Columns for the means and standard deviations, by item and then class."""
     spec, estimates = results._bound.spec, results._estimates
-    means, errors = mean_scores(spec, estimates.profile[1]).ravel(), estimates.mean_errors.ravel()
-    least, greatest = profile_ranges(spec)[:, np.vstack(estimates.profile).size :]
+    means, errors = (
+        means_and_spreads(spec, estimates.profile[1]).ravel(),
+        estimates.mean_errors.ravel(),
+    )
+    least, greatest = profile_ranges(spec)[:, len(profile_index(spec)) - len(means) :]
     return wald_intervals_within(least, greatest, means, errors, special.ndtri(1 - alpha / 2))
+
+
+def overall_moments(results: ResultsCore) -> Array:
+    """The means and standard deviations (2, items) over all classes, of the items with means.
+
+    Within a class a count is taken as Poisson, which serves to set a picture's scale.
+    """
+    spec, (sizes, probabilities) = results._bound.spec, results._estimates.profile
+    by_item = np.split(probabilities, np.cumsum(spec.n_levels)[:-1])
+    moments = []
+    for number, means in zip(spec.with_means, mean_scores(spec, probabilities), strict=True):
+        item, mean = spec.items[number], means @ sizes
+        variances = means
+        if item.scores is not None:
+            variances = np.square(item.scores) @ by_item[number] - means**2
+        elif item.kind == "continuous":
+            variances = item.mean_weights[1] ** 2 * (by_item[number][2] - by_item[number][1] ** 2)
+        moments.append((mean, np.sqrt((variances + (means - mean) ** 2) @ sizes)))
+    return np.transpose(moments)
+
+
+def shown_rows(spec: Spec) -> Array:
+    """Which of the class sizes and the profile, by class, are probabilities."""
+    return np.repeat(np.append(True, spec.is_probability), len(spec.classes))
 
 
 def _is_fixed(bound: BoundModel) -> Array:
@@ -62,6 +89,7 @@ def _is_fixed(bound: BoundModel) -> Array:
     spec = bound.spec
     fixed = np.zeros((1 + sum(spec.n_levels), len(spec.classes)), bool)
     fixed[0] = len(spec.classes) == 1
+    fixed[1:][~spec.is_probability] = True  # moments, which get no limits of this kind
     starts = level_starts(np.array(spec.n_levels))
     for (item, joint), by_level in bound.constraints.distributions(spec).items():
         fixed[1 + starts[item] + np.array(list(by_level)), joint] = True
@@ -86,7 +114,7 @@ def _with_twins(spec: Spec, limits: Limits) -> Limits:
 def profile_table(results: ResultsCore, alpha: float, method: Method) -> pd.DataFrame:
     """Class sizes, item probabilities and means, with standard errors and intervals."""
     bound, estimates = results._bound, results._estimates
-    estimate = np.vstack(estimates.profile).ravel()
+    estimate = np.where(shown_rows(bound.spec), np.vstack(estimates.profile).ravel(), 0)
     errors = np.vstack(estimates.profile_errors).ravel()
 
     def limits(rows: Array) -> Array:
@@ -102,7 +130,8 @@ def profile_table(results: ResultsCore, alpha: float, method: Method) -> pd.Data
         estimate, errors, alpha, method, limits, fixed, estimates.starts
     )
     of_means = mean_intervals(results, alpha)
-    columns = {name: np.append(values, of_means[name]) for name, values in columns.items()}
+    shown = shown_rows(bound.spec)
+    columns = {name: np.append(values[shown], of_means[name]) for name, values in columns.items()}
     return pd.DataFrame(columns, profile_index(bound.spec))
 
 

@@ -12,6 +12,7 @@ from .._base.arrays import Array
 from .._base.notes import warn
 from .._base.patterns import MISSING, Patterns
 from .._data.answers import decode_answers
+from .._data.numbers import numeric_answers
 from .._fit.bound_model import BoundModel
 from .._fit.replicates import whole_counts
 from .._likelihood import sampling
@@ -19,8 +20,14 @@ from .._likelihood import sampling
 
 def labelled(bound: BoundModel, rows: Patterns) -> dict[Hashable, Array | ExtensionArray]:
     """The items' columns for complete `rows`."""
-    items = zip(bound.spec.items, rows.codes, strict=True)
-    return {item.label: decode_answers(item, codes) for item, codes in items}
+    columns = {}
+    for number, item in enumerate(bound.spec.items):
+        if item.family is None:
+            columns[item.label] = decode_answers(item, rows.codes[number])
+        else:
+            values = numeric_answers(item, rows, number)
+            columns[item.label] = values.astype(np.int64) if item.family.is_count else values
+    return columns
 
 
 def simulate(
@@ -47,7 +54,12 @@ def simulate(
     # Nothing is missing, so every answer is drawn.
     codes = np.broadcast_to(np.int8(0), (len(spec.items), len(profile)))
     rows = replace(
-        patterns, codes=codes, profile=profile, weights=np.ones(len(profile)), known=None
+        patterns,
+        codes=codes,
+        profile=profile,
+        weights=np.ones(len(profile)),
+        known=None,
+        values=None,
     )
     drawn, joint = sampling.draw(bound.structure, natural, rows, rng)
     columns = labelled(bound, drawn)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from .._fit.fit import Fit
-from .._fit.table_fit import LEAST_EXPECTED_COUNT, TOO_MANY_OVERLAPS
+from .._fit.table_fit import LEAST_EXPECTED_COUNT, TOO_MANY_OVERLAPS, require_table
 from .._inference.saturated import saturated_loglikes
 from .._inference.table_df import free_probabilities
 from .._likelihood.sampling import table_size
@@ -36,6 +36,7 @@ class McarTest:
 
 def mcar_test(fit: Fit) -> McarTest:
     """One saturated table for all rows, against one for each set of missing answers."""
+    require_table(fit, "mcar_test")
     fit.options.require_independent_rows("mcar_test", "Test the unweighted fit, as a rough guide.")
     patterns, n_levels = fit.bound.patterns.unlabelled(), fit.bound.structure.n_levels
     if patterns.complete:

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, ClassVar, Generic
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from .._base import parallel
-from .._base.notes import listing
+from .._base.notes import Note, listing, warn
+from .._estimation.maximize import CollapseError
 from .._fit import fitting
 from .._fit.bound_model import BoundModel
 from .._fit.criteria import entropy_r2
@@ -123,14 +125,28 @@ def with_classes(bound: BoundModel, k: int) -> BoundModel:
     return bound.variant(bare.with_terms(terms))
 
 
+def _fit_unless_collapsed(bound: BoundModel, options: Options) -> Fit | None:
+    try:
+        return fitting.fit(bound, options)
+    except CollapseError:
+        return None
+
+
 def fit_each(variants: list[BoundModel], options: Options) -> list[Fit]:
     """Fit every one of `variants`, in the order of their classes, and let neighbours help."""
     serial = replace(options, n_jobs=1)
     tasks = [(bound, serial) for bound in variants]
-    fits = parallel.run(fitting.fit, tasks, options.n_jobs, "classes")
-    fits = [
-        fitting.rejoined(fit, bound, options) for fit, bound in zip(fits, variants, strict=True)
-    ]
+    found = parallel.run(_fit_unless_collapsed, tasks, options.n_jobs, "classes")
+    pairs = list(zip(found, variants, strict=True))
+    fits = [fitting.rejoined(fit, bound, options) for fit, bound in pairs if fit is not None]
+    if lost := [bound.structure.n_classes for fit, bound in pairs if fit is None]:
+        text = (
+            f"With {listing(lost)} classes every start collapsed on tied values, so there is no "
+            'such row. variances="equal" or prior=1 keeps classes from collapsing.'
+        )
+        if not fits:
+            raise CollapseError(text)
+        warn([Note(text, EstimationWarning)])
     # Upward last, so that the log-likelihood never falls as classes are added.
     upward = list(pairwise(range(len(fits))))
     for source, target in parallel.with_progress(

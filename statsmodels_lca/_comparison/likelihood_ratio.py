@@ -8,10 +8,18 @@ from .._base.notes import listing
 from .._base.patterns import Patterns
 from .._fit.bound_model import BoundModel
 from .._fit.fit import Fit
+from .._specification.items import Item
 from .nesting import is_nested
 
 _SAME_WEIGHT = 1e-9  # relative: weights summed in another order differ by rounding
 RATIO_ROUNDING = 1e-6  # two fits of one maximum can give a statistic this far below zero
+
+
+def _measure(item: Item) -> str:
+    """What a numeric item's density is of. Two fits to the same answers agree in it."""
+    assert item.family is not None
+    _, centre, scale = item.family
+    return "counts" if item.family.is_count else f"mean {centre:.8g}, deviation {scale:.8g}"
 
 
 def _answer_table(bound: BoundModel) -> tuple[list[object], Patterns]:
@@ -19,7 +27,11 @@ def _answer_table(bound: BoundModel) -> tuple[list[object], Patterns]:
     items, patterns = bound.spec.items, bound.patterns
     order = sorted(range(len(items)), key=lambda number: items[number].name)
     pooled = replace(patterns, codes=patterns.codes[order], profile=patterns.profile * 0)
-    described: list[object] = [(items[number].label, items[number].levels) for number in order]
+    if patterns.values is not None:
+        pooled = replace(pooled, values=patterns.values[order])
+    described: list[object] = [
+        (items[number].label, items[number].levels or _measure(items[number])) for number in order
+    ]
     if bound.spec.known is not None:  # in one order, whatever the classes' numbers
         labels = bound.spec.known.decoded(patterns.table_codes[-1]).remove_unused_categories()
         labels = labels.reorder_categories(sorted(labels.categories, key=repr))
@@ -51,6 +63,8 @@ def check_comparable(
             f"these differ: {listing(unlike)}. Write the items alike in both."
         )
     same = np.array_equal(first.codes, second.codes)
+    if same and first.values is not None and second.values is not None:
+        same = np.allclose(first.values, second.values)
     if not same or not np.allclose(first.weights, second.weights, rtol=_SAME_WEIGHT, atol=0):
         raise ValueError(
             f"{what} needs fits to the same items and rows, and these differ (nobs "
@@ -91,6 +105,11 @@ def likelihood_ratio(larger: Fit, smaller: Fit) -> tuple[float, int]:
             "likelihood ratio is not chi-square distributed. Use bootstrap_lr_test()."
         )
     check_comparable(larger, smaller, "compare_lr_test")
+    if len(first.of_kind("poisson")) != len(second.of_kind("poisson")):
+        raise ValueError(
+            "A Poisson count is on the boundary of the negative binomial, where the likelihood "
+            'ratio is not chi-square. Use epc_table("dispersion") or bootstrap_lr_test().'
+        )
     if not (larger.identified and smaller.identified):
         raise ValueError("compare_lr_test needs identified models; see model.identification().")
     statistic = 2 * (larger.point.loglike - smaller.point.loglike)

@@ -160,7 +160,8 @@ class ModelComparisonMethods(ModelCore[FitResults]):
             checked_settings(nrep, 1, 0, 1)
         fitted = sorted({*numbers, *(k - 1 for k in numbers if wanted and k > fewest)})
         variants = [with_classes(self._bound, k) for k in fitted]
-        fits = dict(zip(fitted, fit_each(variants, options), strict=True))
+        fits = {fit.bound.structure.n_classes: fit for fit in fit_each(variants, options)}
+        numbers = [k for k in numbers if k in fits]
         by_number = {k: self._results_of(fits[k]) for k in numbers}
         for results in by_number.values():
             results.use_t = fit_kwds.get("use_t")

@@ -10,6 +10,7 @@ from .._base import limits
 from .._base.arrays import Array, chunks, distinct, members, sum_by
 from .._base.patterns import Patterns
 from .._fit.fit import Fit
+from .._fit.table_fit import require_table
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
 
@@ -56,6 +57,7 @@ def _index(fit: Fit, patterns: Patterns) -> pd.MultiIndex:
 
 def pattern_table(fit: Fit) -> pd.DataFrame:
     """A row for each pattern that occurs, the commonest first."""
+    require_table(fit, "pattern_table")
     point, patterns = fit.point, fit.bound.patterns
     first, pattern = distinct(patterns.table_codes)
     gaps = distinct(np.minimum(patterns.table_codes, 0))[1]

@@ -58,7 +58,8 @@ def _factorize(answers: pd.Series, label: Hashable) -> tuple[Array, list[Level]]
 def _not_categorical(label: Hashable, n_levels: int) -> ValueError:
     return ValueError(
         f"Item {label!r} has {n_levels:,} distinct values, so it looks like an identifier or a "
-        "continuous column. Leave it out, or cut it into a few levels (pd.cut, or I(x > 3) in the "
+        f"continuous column. Use item_types={{{label!r}: 'continuous'}}, or 'poisson' for a count; "
+        "leave it out; or cut it into a few levels (pd.cut, or I(x > 3) in the "
         f"formula). A categorical column may have up to {limits.MAX_LEVELS} levels."
     )
 
@@ -66,8 +67,10 @@ def _not_categorical(label: Hashable, n_levels: int) -> ValueError:
 class Answers:
     """A column on its way to being an item; its levels wait until the rows are chosen."""
 
-    def __init__(self, label: Hashable, name: str, answers: pd.Series) -> None:
-        self.label, self.name = label, name
+    def __init__(
+        self, label: Hashable, name: str, answers: pd.Series, kind: str = "nominal"
+    ) -> None:
+        self.label, self.name, self.kind = label, name, kind
         self.declared = isinstance(answers.dtype, pd.CategoricalDtype)
         self._ordered = self.declared and answers.cat.ordered
         self.fault: ValueError | None = None  # kept, so that all columns' are reported at once
@@ -83,12 +86,10 @@ class Answers:
         """Which rows have no answer, shape (rows,); None if all have one."""
         return self._codes < 0 if self._codes.min(initial=0) < 0 else None
 
-    def finish(
-        self, kept: Array | slice, counts: Array, item_type: str = "nominal"
-    ) -> tuple[Item, Array, list[Note]]:
+    def finish(self, kept: Array | slice, counts: Array) -> tuple[Item, Array, list[Note]]:
         """The item and its codes (n,) in the n rows `kept`, whose frequencies are `counts` (n,)."""
         item, codes, notes = self._as_nominal(kept, counts)
-        if item_type == "nominal":
+        if self.kind == "nominal":
             return item, codes, notes
         if self.declared:
             categories = [value for value in self._values if level_key(value) is not None]
@@ -214,7 +215,8 @@ class Answers:
         if len(keys) > _MANY_LEVELS:
             text = (
                 f"Item {self.label!r} has {len(keys)} levels, each with parameters of its own, so "
-                f"it may be a continuous column. Cut it into a few levels; {remedy}"
+                "it may be a continuous column. Say so in item_types, or cut it into a few "
+                f"levels; {remedy}"
             )
             notes.append(Note(text, ValueWarning))
         return notes

@@ -52,7 +52,7 @@ def _base_spec(reading: Reading, arguments: Arguments) -> Spec:
     n_quad = whole_number(arguments.n_quad, "n_quad", 2)
     limits.check(n_quad, limits.MAX_NODES, "Quadrature nodes (n_quad)", "Use fewer.")
     if one_of(arguments.random_effect, "random_effect", (None, *RANDOM_EFFECTS)):
-        wide = [item.label for item in reading.items if len(item.levels) > 2]
+        wide = [item.label for item in reading.items if len(item.levels) != 2]
         if wide:
             raise ValueError(
                 f"A random effect needs binary items, and {listing(map(repr, wide))} has more "
@@ -82,6 +82,7 @@ def _base_spec(reading: Reading, arguments: Arguments) -> Spec:
         arguments.random_effect,
         n_quad,
         known=reading.known,
+        variances=one_of(arguments.variances, "variances", ("equal", "class")),
     )
 
 

@@ -16,6 +16,7 @@ from .._specification.items import Item
 from .answers import encode_answers
 from .design import Design, finite
 from .expressions import Expression, Scope
+from .numbers import as_numbers, check_values, encoded
 from .rows import Rows
 from .tables import as_frame, column, has_index, named_columns, without_stata_codes
 
@@ -56,14 +57,24 @@ class Reader:
         # The fit's levels decide the coding now, whichever of them these rows have.
         return replace(values, declared=False).as_answers(self.expressions[number].factor)
 
-    def codes(self, frame: pd.DataFrame, items: Sequence[Item]) -> Array:
-        """The answers in `frame`, shape (items, rows)."""
+    def codes(self, frame: pd.DataFrame, items: Sequence[Item]) -> tuple[Array, Array | None]:
+        """The answers in `frame` as in `Patterns`: codes and values, (items, rows) each."""
         self._check_available()
+        has_numeric = any(item.family for item in items)
+        values = np.zeros((len(items) * has_numeric, len(frame)))
 
-        def encoded(number: int) -> Array:
-            return encode_answers(items[number], self.answers(frame, number, items[number]))
+        def codes_of(number: int) -> Array:
+            item = items[number]
+            answers = self.answers(frame, number, item)
+            if item.family is None:
+                return encode_answers(item, answers)
+            numbers = as_numbers(item.label, item.kind, answers)
+            check_values(item.label, item.kind, numbers)
+            codes, values[number] = encoded(item.family, numbers)
+            return codes
 
-        return np.array(map_or_refuse_all(encoded, range(len(items))), np.int8)
+        codes = np.array(map_or_refuse_all(codes_of, range(len(items))), np.int8)
+        return codes, values if has_numeric else None
 
     def matrix(self, frame: pd.DataFrame, covariates: Covariates) -> Array:
         """The membership design (rows, k) of `frame`; NaN where a covariate is missing."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,10 +22,12 @@ from .answers import Answers
 from .covariates import describe
 from .design import Design, factors_of, finite, right_side_terms
 from .expressions import Expression, Scope
+from .item_types import types_of
 from .known_classes import KnownColumn
+from .numbers import Numbers
 from .reader import Reader, numeric
 from .rows import Rows
-from .sample import Sample, Selection
+from .sample import Column, Sample, Selection
 from .tables import as_frame, column, has_index, named_columns
 from .weights import read_weights
 
@@ -52,6 +55,14 @@ class _Membership:
     notes: list[Note] = field(default_factory=list)
 
 
+class _Named(NamedTuple):
+    """An item's column."""
+
+    label: Hashable
+    name: str
+    values: pd.Series
+
+
 class _Source:
     """The steps that formulas and arrays share."""
 
@@ -67,18 +78,29 @@ class _Source:
         given = arguments.known_class
         self.known = None if given is None else KnownColumn(rows, given)
 
-    def drop_unanswered(self, answers: list[Answers]) -> None:
-        """Apply the policy for missing answers."""
-        self.selection.drop_unanswered(answers, self.known.is_known if self.known else None)
+    def typed(self, columns: Sequence[_Named]) -> list[Column]:
+        """The items' `columns`, each read as its type. It applies the policy for missing ones."""
+        types = types_of(self.item_types, [c.label for c in columns], [c.name for c in columns])
 
-    def finish(self, answers: list[Answers], membership: _Membership, reader: Reader) -> Reading:
+        def read(number: int) -> Column:
+            (label, name, values), kind = columns[number], types[number]
+            if kind in ("nominal", "ordinal"):
+                return Answers(label, name, values, kind)
+            return Numbers(label, name, kind, values)
+
+        answers = map_or_refuse_all(read, range(len(columns)))
+        self.selection.drop_unanswered(answers, self.known.is_known if self.known else None)
+        return answers
+
+    def finish(self, answers: list[Column], membership: _Membership, reader: Reader) -> Reading:
         """Encode and compress the rows that are kept."""
         self.selection.enforce_policy()
         kept, design = self.selection.kept, membership.matrix
         if design is not None:
             design = finite(design[kept], membership.names)
         frequencies = None if self.frequencies is None else self.frequencies[kept]
-        items, codes, notes = samples.encode(answers, kept, frequencies, self.item_types)
+        encoded = samples.encode(answers, kept, frequencies)
+        items, codes, values, notes = encoded
         counts = np.ones(codes.shape[1]) if frequencies is None else frequencies
         weights, sample_weights = counts, None
         if self.sample_weights is not None:
@@ -93,16 +115,18 @@ class _Source:
             _check_own_column(self.known.name, [*(a.label for a in answers), *membership.sources])
             known, classes, of_known = self.known.finish(kept)
             notes += of_known
-        patterns, pattern = samples.compress(codes, profiles, profile, weights, covariates, classes)
-        notes += suspicions.header_notes(items, codes, counts, self.rows.index, kept)
+        patterns, pattern = samples.compress(
+            codes, profiles, profile, weights, covariates, classes, values
+        )
+        notes += suspicions.header_notes(*encoded.categorical(), counts, self.rows.index, kept)
         notes += suspicions.dummy_notes(items, patterns.codes, patterns.weights)
         unused = None
         if self.frequencies is not None:
-            notes += suspicions.weight_notes(items, codes, counts)
+            notes += suspicions.weight_notes(items, codes, counts) if values is None else []
             unused = np.append(self.frequencies[~kept], self._beyond)
         columns = {
-            label: values[kept].reset_index(drop=True)
-            for label, values in membership.sources.items()
+            label: source[kept].reset_index(drop=True)
+            for label, source in membership.sources.items()
         }
         sample = Sample(
             patterns,
@@ -141,11 +165,10 @@ def read_arrays(endog: Table, exog: Table | None, arguments: Arguments) -> Readi
     # Every column is an item, so no name can mean a column of weights or clusters.
     source = _Source(replace(rows, live_table=None), arguments)
 
-    def answers_of(label: Hashable) -> Answers:
-        return Answers(label, spell(label, reserved), column(frame, label, "item"))
+    def answers_of(label: Hashable) -> _Named:
+        return _Named(label, spell(label, reserved), column(frame, label, "item"))
 
-    answers = map_or_refuse_all(answers_of, map(_plain_label, frame.columns))
-    source.drop_unanswered(answers)
+    answers = source.typed(map_or_refuse_all(answers_of, map(_plain_label, frame.columns)))
     if exog is None:
         return source.finish(answers, _Membership(), Reader(None, {}, None))
     membership = _read_exog(exog, source, reserved)
@@ -199,7 +222,7 @@ def read_formula(
 ) -> Reading:
     """Read the items `factors` and the right side `right` from `rows`."""
     reserved, scope, source = arguments.reserved, Scope(rows.frame), _Source(rows, arguments)
-    answers: list[Answers] = []
+    columns: list[_Named] = []
     expressions: dict[int, Expression] = {}
     item_labels = set()
 
@@ -208,14 +231,14 @@ def read_formula(
         if label is None:
             parsed = Expression.parse(EvalFactor(factor.code, factor.origin), rows, scope, env)
             expression, values = parsed.learn(scope, np.ones(len(scope.frame), bool), "item")
-            expressions[len(answers)] = expression
-            answers.append(Answers(factor.code, factor.code, values.as_answers(parsed.factor)))
+            expressions[len(columns)] = expression
+            columns.append(_Named(factor.code, factor.code, values.as_answers(parsed.factor)))
         elif label not in item_labels:
             item_labels.add(label)
-            answers.append(Answers(label, spell(label, reserved), scope.column(label, "item")))
+            columns.append(_Named(label, spell(label, reserved), scope.column(label, "item")))
 
     map_or_refuse_all(read_item, factors)
-    source.drop_unanswered(answers)
+    answers = source.typed(columns)
     design, membership = None, _Membership()
     if right.strip() != "1":
         design, membership = _read_right_side(right, source, scope, env, item_labels)

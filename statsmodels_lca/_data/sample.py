@@ -2,21 +2,24 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import MissingDataError
 
 from .._base import limits
-from .._base.argument_types import ItemTypes
 from .._base.arrays import Array, distinct_values
 from .._base.notes import Note, listing, map_or_refuse_all
 from .._base.patterns import Patterns
 from .._specification.covariates import Covariates
 from .._specification.items import Item
 from .answers import Answers, duplicate_notes
-from .item_types import types_of
+from .numbers import Numbers, check_not_collinear, encoded
 from .rows import Rows
+from .suspicions import column_notes
+
+Column: TypeAlias = Answers | Numbers
 
 
 @dataclass(frozen=True)
@@ -96,7 +99,7 @@ class Selection:
             self._refused.append(f"the {role} {listing(map(repr, labels), len(labels))}")
         return labels
 
-    def drop_unanswered(self, answers: Sequence[Answers], is_known: Array | None) -> None:
+    def drop_unanswered(self, answers: Sequence[Column], is_known: Array | None) -> None:
         """Apply the policy for missing answers. A row whose class `is_known` needs none."""
         missing = {a.label: rows for a in answers if (rows := a.missing()) is not None}
         if any(rows.all() for rows in missing.values()):
@@ -123,27 +126,43 @@ class Selection:
         return [Note(f"{count:,} of {total:,} rows were left out: {'; '.join(self._left_out)}.")]
 
 
-def encode(
-    answers: Sequence[Answers],
-    kept: Array,
-    frequencies: Array | None,
-    item_types: ItemTypes | None = None,
-) -> tuple[tuple[Item, ...], Array, list[Note]]:
-    """The items, and their codes (items, used rows)."""
+class Encoded(NamedTuple):
+    """The items, and their answers in the used rows."""
+
+    items: tuple[Item, ...]
+    codes: Array  # (items, used rows)
+    values: Array | None  # the same, as in `Patterns`
+    notes: list[Note]
+
+    def categorical(self) -> tuple[list[Item], Array]:
+        """The categorical items with their codes."""
+        numbers = [number for number, item in enumerate(self.items) if item.family is None]
+        return [self.items[n] for n in numbers], self.codes if self.values is None else self.codes[
+            numbers
+        ]
+
+
+def encode(answers: Sequence[Column], kept: Array, frequencies: Array | None) -> Encoded:
+    """The columns `answers` in the rows `kept`."""
     limits.check(len(answers), limits.MAX_ITEMS, "Items", "Fit a subset of them.")
     rows = slice(None) if kept.all() else kept
     counts = np.ones(int(kept.sum())) if frequencies is None else frequencies
-    codes = np.empty((len(answers), len(counts)), np.int8)
+    codes, values = np.empty((len(answers), len(counts)), np.int8), None
     items, notes = [], []
-    types = types_of(item_types, [a.label for a in answers], [a.name for a in answers])
-    finished = map_or_refuse_all(
-        lambda number: answers[number].finish(rows, counts, types[number]), range(len(answers))
-    )
+    finished = map_or_refuse_all(lambda column: column.finish(rows, counts), answers)
     for number, (item, item_codes, item_notes) in enumerate(finished):
-        codes[number] = item_codes
+        column, codes[number] = answers[number], item_codes
         items.append(item)
         notes += item_notes
-    return tuple(items), codes, notes + duplicate_notes(items, codes, counts)
+        if isinstance(column, Numbers) and item.family is not None:
+            values = np.zeros(codes.shape) if values is None else values
+            values[number] = encoded(item.family, column.values[rows])[1]
+            notes += column_notes(item.label, pd.Series(column.values[rows]), "item")
+    if values is not None:
+        check_not_collinear(items, codes, values)
+    result = Encoded(tuple(items), codes, values, notes)
+    notes += duplicate_notes(*result.categorical(), counts)
+    return result
 
 
 def distinct_profiles(design: Array | None, n_rows: int) -> tuple[Array, Array, Array]:
@@ -161,6 +180,9 @@ def compress(
     weights: Array,
     covariates: Covariates,
     known: Array | None,
+    values: Array | None,
 ) -> tuple[Patterns, Array]:
     """Rows as distinct patterns, and each row's pattern."""
-    return Patterns(codes, profile, weights, *covariates.transform(profiles), known).compress()
+    return Patterns(
+        codes, profile, weights, *covariates.transform(profiles), known, values
+    ).compress()

@@ -18,7 +18,16 @@ from .._specification.spec import Spec
 from .._specification.term_list import TermList
 from .._specification.terms import Term
 
-FAMILIES = ("pairs", "pairs_by_class", "triples", "direct", "direct_by_class", "nominal")
+# The families of single items' shapes: the kinds of item that each is for, and what it tests.
+_OF_SHAPES = {
+    "nominal": (("ordinal",), "the scores of ordinal items with three or more levels"),
+    "variances": (
+        ("continuous", "negative_binomial"),
+        "the spreads of continuous and negative binomial items",
+    ),
+    "dispersion": (("poisson",), "Poisson counts for overdispersion"),
+}
+FAMILIES = ("pairs", "pairs_by_class", "triples", "direct", "direct_by_class", *_OF_SHAPES)
 
 
 @dataclass(frozen=True)
@@ -104,16 +113,18 @@ def unfree_terms(bound: BoundModel, spellings: TermSpellings) -> list[Term]:
     return terms
 
 
-def _departures_from_scores(spec: Spec) -> list[Term]:
-    """The family "nominal"."""
-    items = [item for item in spec.ordinal if spec.n_levels[item] > 2]
+def _shape_terms(spec: Spec, name: str) -> list[Term]:
+    """The terms of one of `_OF_SHAPES`."""
+    kinds, purpose = _OF_SHAPES[name]
+    items = [item for item in spec.of_kind(*kinds) if spec.items[item].shape_name]
     if not items:
         raise ValueError(
-            "The family 'nominal' tests the scores of ordinal items with three or more levels, and "
-            "the model has none. Name them in item_types."
+            f"The family {name!r} tests {purpose}, and the model has none. Name them in item_types."
         )
+    if name == "dispersion":
+        return [Term((item,), of_shape=True) for item in items]
     return [
-        Term((item,), latent=latent, nominal=True)
+        Term((item,), latent=latent, of_shape=True)
         for item in items
         for latent in spec.indicators[item]
         if spec.shape[latent] > 1
@@ -123,8 +134,8 @@ def _departures_from_scores(spec: Spec) -> list[Term]:
 def family(bound: BoundModel, name: str, free_too: bool = False) -> Sequence[Term]:
     """Every term of a family that is not free, or `free_too`."""
     spec = bound.spec
-    if name == "nominal":
-        return [t for t in _departures_from_scores(spec) if free_too or not is_free(bound, t)]
+    if name in _OF_SHAPES:
+        return [t for t in _shape_terms(spec, name) if free_too or not is_free(bound, t)]
     order = {"pairs": 2, "pairs_by_class": 2, "triples": 3}.get(name, 1)
     covariates: Sequence[int | None] = [None] if order > 1 else range(len(spec.covariates.terms))
     latents: Sequence[int | None] = range(len(spec.latents)) if name.endswith("class") else [None]
@@ -140,6 +151,8 @@ def family(bound: BoundModel, name: str, free_too: bool = False) -> Sequence[Ter
         "Pass a list of the terms that matter.",
     )
     terms = TermList.crossed(len(spec.items), order, covariates, latents)
+    if order > 2 and len(spec.numeric) > 2:
+        terms = terms[np.flatnonzero(~np.isin(terms.items, spec.numeric).all(axis=1))]
     if free_too or not spec.terms:
         return terms
     return [term for term in terms if not is_free(bound, term)]
@@ -149,7 +162,7 @@ def requested(bound: BoundModel, terms: TermSpellings | None) -> Sequence[Term]:
     """The terms of a family's name (default: all pairs), or of a list."""
     if terms is None or (isinstance(terms, str) and terms in FAMILIES):
         return family(bound, terms or "pairs")
-    if isinstance(terms, str) and ":" not in terms and terms not in bound.spec.names:
+    if isinstance(terms, str) and not set(":(") & set(terms) and terms not in bound.spec.names:
         raise ValueError(
             f"{terms!r} is neither a term nor one of the families {', '.join(FAMILIES)}."
         )

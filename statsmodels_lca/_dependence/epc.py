@@ -10,12 +10,14 @@ from .._base import limits
 from .._base.argument_types import Kind
 from .._base.arrays import Array
 from .._fit.fit import Fit
+from .._inference.score import Tests
 from .._inference.thin_cells import chi2_pvalues
 from .._specification.term_list import TermList
 from .._specification.terms import Term
 from . import changes, score_tests
 from .candidates import Describer
-from .notes import notes_on, notes_on_table, withheld
+from .notes import add_note, notes_on, notes_on_table, withheld
+from .numeric_pairs import foretold, has_no_epc, is_continuous_pair
 from .refits import refit_columns
 from .request import Request
 from .resampling import bootstrap_columns
@@ -45,6 +47,29 @@ def _adjusted(pvalues: Array, method: str) -> Array:
     return result
 
 
+def _for_numeric_items(fit: Fit, terms: Sequence[Term], tests: Tests, notes: Array) -> Array | None:
+    """Amend `tests` and `notes`. Returns the partial correlations (m, k), if any term has one."""
+    spec, correlations = fit.bound.spec, None
+    for row in np.flatnonzero(has_no_epc(spec, terms)).tolist():
+        add_note(notes, [row], f"no EPC: {spec.why_not_free(terms[row])}")
+        for values in (tests.epc_p, *tests.epc.values()):
+            values[row] = np.nan
+    for row, term in enumerate(terms):
+        if is_continuous_pair(spec, term):
+            correlations = (
+                np.full(tests.epc_p.shape, np.nan) if correlations is None else correlations
+            )
+            added = changes.change_for(fit.bound, [term]).added
+            if added:
+                place = row, slice(len(added))
+                tests.epc_p[place], correlations[place], is_rough = foretold(
+                    fit, term, added, tests.epc_p[place]
+                )
+                if is_rough:
+                    add_note(notes, [row], "epc_P is rough")
+    return correlations
+
+
 def epc_table(fit: Fit, terms: Sequence[Term], request: Request) -> pd.DataFrame:
     """A row for each term, or for each of their parameters."""
     bound, tester = fit.bound, fit.tester(request.n_draws, request.seed)
@@ -52,6 +77,7 @@ def epc_table(fit: Fit, terms: Sequence[Term], request: Request) -> pd.DataFrame
     pairs = score_tests.pair_items(terms)
     notes = notes_on(fit, tests, terms, pairs)
     notes_on_table(fit, tests, pairs, request, notes)
+    correlations = _for_numeric_items(fit, terms, tests, notes) if bound.spec.numeric else None
     columns: dict[str, Array] = {"df": tests.df}  # (m,), or (m, k) for a value of each parameter
     for kind in request.kinds:
         shown = np.nan if withheld(fit, kind) else 1
@@ -81,6 +107,8 @@ def epc_table(fit: Fit, terms: Sequence[Term], request: Request) -> pd.DataFrame
         }
     if "L" in request.kinds:
         columns["epc_P"] = tests.epc_p
+    if correlations is not None and "L" in request.kinds:
+        columns["partial_corr"] = correlations
     columns["note"] = notes
     if request.detail:
         row, place = np.nonzero(np.arange(tests.size.max(initial=1)) < tests.size[:, None])
@@ -119,6 +147,14 @@ def separate_tests(
     one_term_each = all(len(change.added) == 1 for change in hypotheses)
     terms = [change.added[0] for change in hypotheses] if one_term_each else []
     notes = notes_on(fit, tests, terms, score_tests.pair_items(terms))
+    for row, change in enumerate(hypotheses):
+        if (unfree := has_no_epc(fit.bound.spec, change.added)).any():
+            tests.epc[kind][row] = np.nan
+            add_note(
+                notes,
+                [row],
+                f"no EPC: {fit.bound.spec.why_not_free(change.added[unfree.argmax()])}",
+            )
     table = pd.DataFrame(columns | {"note": notes}, list(tested))
     epcs = [tests.epc[kind][number, :size] for number, size in enumerate(tests.size)]
     names = [name for change in hypotheses for name in change.names(fit.bound)]

@@ -14,6 +14,7 @@ from .._inference.steps import natural_changes
 from .._reporting.labels import class_names, multi_index
 from .._specification.terms import Term
 from .candidates import Describer
+from .numeric_pairs import has_no_epc
 
 _CELLS_PER_ROW = 25  # about the width of a full EPC table, whose limit on rows this table shares
 
@@ -31,7 +32,9 @@ def interest_table(fit: Fit, tester: Tester, terms: Sequence[Term], kind: Kind) 
         for name in classes
     ]
     columns += [("membership", name) for name in spec.names[:n_membership]]
-    columns += [("item_mean", f"{spec.items[j].name}|{t}") for j in spec.ordinal for t in classes]
+    columns += [
+        ("item_mean", f"{spec.items[j].name}|{t}") for j in spec.with_means for t in classes
+    ]
     limits.check(
         len(terms) * len(columns),
         _CELLS_PER_ROW * limits.MAX_EPC_ROWS,
@@ -46,7 +49,8 @@ def interest_table(fit: Fit, tester: Tester, terms: Sequence[Term], kind: Kind) 
         membership = natural @ bound.space.to_params[:n_membership].T
         means = mean_scores(spec, probabilities.transpose(1, 2, 0)).reshape(-1, batch.m).T
         values[batch.candidates.numbers] = np.hstack(
-            [sizes, probabilities.reshape(batch.m, -1), membership, means]
+            [sizes, probabilities[:, spec.is_probability].reshape(batch.m, -1), membership, means]
         )
+    values[has_no_epc(spec, terms)] = np.nan
     index = pd.Index(list(map(spec.vocabulary.name, terms)), name="term")
     return pd.DataFrame(values, index, multi_index(columns, ["quantity", "name"]))

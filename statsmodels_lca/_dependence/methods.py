@@ -64,7 +64,8 @@ class DependenceMethods(ResultsCore):
         ----------
         terms : str or list of terms, optional
             A list, or a family: "pairs" (the default), "pairs_by_class", "triples", "direct" or
-            "direct_by_class". "nominal" tests whether each ordinal item's scores are enough.
+            "direct_by_class". "nominal" tests whether each ordinal item's scores are enough,
+            "variances" whether spreads are equal in all classes, and "dispersion" Poisson counts.
         kinds : sequence of {"L", "GS", "OBS"}
             Expected information, the generalized (robust) form, observed information.
         detail : bool

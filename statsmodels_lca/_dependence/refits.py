@@ -28,6 +28,8 @@ def _refitted(fit: Fit, term: Term, guess: Guess | None) -> _Refitted:
     """Only its figures are kept: a table of whole fits would fill the memory."""
     if changes.conflicts_with_fixed(fit.bound, term):
         return _Refitted("no refit: one of its items has a fixed probability")
+    if fit.bound.spec.why_not_free(term):
+        return _Refitted("no refit")
     try:
         bound = changes.freed(fit.bound, [term])
     except limits.TooLargeError:

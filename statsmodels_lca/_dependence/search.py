@@ -70,6 +70,7 @@ def pool_of(bound: BoundModel, terms: TermSpellings | None) -> list[Term]:
         pool = list(changes.family(bound, terms or "pairs", free_too=True))
     else:
         pool = bound.spec.vocabulary.terms(terms)
+    pool = [term for term in pool if not bound.spec.why_not_free(term)]
     if not bound.rules:
         return pool
     pool = [term for term in pool if not changes.conflicts_with_fixed(bound, term)]

@@ -18,7 +18,7 @@ from .changes import change_for
 def _guesses_of(solution: Solution) -> dict[int, Guess]:
     """By the number of each candidate that has an EPC_P."""
     batch, point = solution.batch, solution.tester.point
-    step = solution.epc_p * batch.scale
+    step = solution.epc_p * batch.user_scale
     # The model's own parameters follow the candidate's as they do to first order.
     natural = point.natural + natural_changes(batch, solution.efficient("L"), step)
     of_atoms = step[:, : len(batch.mix)] @ batch.mix

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from .._base import limits
+from .._base.arrays import Array
 from .._fit.fit import Fit
 from .._inference.residuals import log_odds_ratios
 from .._inference.thin_cells import chi2_pvalues
-from .._likelihood.margins import class_two_way
+from .._likelihood.margins import class_two_way, level_starts
 from .._specification.spec import Spec
 from .._specification.terms import Term
 from .notes import EMPTY_CELLS, SELECTIVE, add_note, selective_pairs
+from .numeric_pairs import partial_correlations
 from .score_tests import pair_items
 
 _ZERO_CELL = 1e-9  # a probability on the boundary, which leaves an odds ratio undefined
@@ -29,9 +31,11 @@ class _Contrast(NamedTuple):
     span: float  # the difference in scores
 
 
-def _contrasts(spec: Spec, item: int) -> list[_Contrast]:
+def _contrasts(spec: Spec, item: int, starts: Array) -> list[_Contrast]:
     """Each later level of a nominal item; for an ordinal one, its last."""
-    start, scores = sum(spec.n_levels[:item]), spec.items[item].scores
+    start, scores = int(starts[item]), spec.items[item].scores
+    if item in spec.numeric:  # which has no odds ratio
+        return [_Contrast(spec.level_name(item, None), start, np.nan)]
     if scores is not None:
         name = spec.level_name(item, None)
         return [_Contrast(name, start + len(scores) - 1, scores[-1] - scores[0])]
@@ -41,8 +45,8 @@ def _contrasts(spec: Spec, item: int) -> list[_Contrast]:
 
 def dependence_table(fit: Fit, params: pd.Series, errors: pd.Series) -> pd.DataFrame:
     """A row for each parameter that a pair could have, then the model's other dependencies."""
-    spec, n_levels = fit.bound.spec, fit.bound.structure.n_levels
-    contrasts = [_contrasts(spec, item) for item in range(len(spec.items))]
+    spec, n_levels = fit.bound.spec, fit.bound.structure.n_features
+    contrasts = [_contrasts(spec, item, level_starts(n_levels)) for item in range(len(spec.items))]
     sizes = np.array([len(each) for each in contrasts])
     n_rows = int(sizes.sum() ** 2 - (sizes**2).sum()) // 2
     limits.check(
@@ -67,7 +71,13 @@ def dependence_table(fit: Fit, params: pd.Series, errors: pd.Series) -> pd.DataF
         ratios = log_odds_ratios(two_way, n_levels, floor=_ZERO_CELL)[rows, cols] / spans
         rounded = ratios.round(_DECIMALS) + 0.0  # adding zero turns -0.0 into 0.0
         table[f"log_or[{','.join(map(str, joint))}]"] = pd.Series(rounded, names)
-    undefined = table.iloc[: len(names), 4:].isna().any(axis=1).reindex(index, fill_value=False)
+    undefined = table.iloc[: len(names), 4:].isna().any(axis=1) & ~np.isnan(spans)
+    undefined = undefined.reindex(index, fill_value=False)
+    pairs = list(combinations(spec.of_kind("continuous"), 2))
+    correlations = np.array([partial_correlations(fit, *pair) for pair in pairs])
+    for joint, values in zip(spec.classes, correlations.T, strict=False):
+        of_pairs = pd.Series(values + 0.0, [spec.vocabulary.name(Term(pair)) for pair in pairs])
+        table[f"partial_corr[{','.join(map(str, joint))}]"] = of_pairs
     conditions = [table["std_err"] == 0, table["psi"].notna() & table["std_err"].isna(), undefined]
     texts = ["fixed", "on a boundary or not identified", "a cell has probability 0"]
     table["note"] = np.select(conditions, texts, "")
@@ -85,8 +95,10 @@ def residual_table(fit: Fit) -> pd.DataFrame:
     add_note(notes, never_together, "never answered together")
     add_note(notes, two_way.has_empty_cell[first, second] & ~never_together, EMPTY_CELLS)
     add_note(notes, selective_pairs(fit, first, second) & ~never_together, f"biased: {SELECTIVE}")
+    add_note(notes, ~two_way.has_table[first, second], "no table: see the correlation")
+    n_contrasts = np.where(two_way.is_numeric, 1, two_way.n_levels - 1)
     columns = {
-        "df": ((two_way.n_levels - 1)[first] * (two_way.n_levels - 1)[second]),
+        "df": n_contrasts[first] * n_contrasts[second],
         "bvr": two_way.bvr[first, second],
         "log_odds_ratio": two_way.log_odds_ratio()[first, second],
         "correlation": two_way.correlation()[first, second],

@@ -13,7 +13,9 @@ from statsmodels.tools.sm_exceptions import (
 from .._base import limits
 from .._base.notes import Note, listing
 from .._estimation.curvature import INFINITE_LOADING
+from .._estimation.em import Status
 from .._estimation.labels import by_variable
+from .._estimation.newton import FEW_ROWS
 from .._inference.covariance import touches
 from .._specification.spec import LOADING
 from . import quadrature
@@ -26,6 +28,8 @@ _EMPTY_SHARE = 1e-6  # the size of a class that is empty whatever the total
 _SAME_PROBABILITY = 1e-3  # classes this close in every item are alike to three decimals
 _VANISHED_SHARE = 1e-8  # a class's probability at covariates that rule it out
 _RUNAWAY_LOGIT = 15  # odds of three million to one, for a standard deviation of a covariate
+_OF_COUNTS = ", or a count's mean or dispersion is 0"
+_COLLAPSING = 0.1  # of the starts; more earn a warning, and fewer a note
 _CULPRIT_RATIO = 10  # a covariate this many times weaker than the strongest is only dragged along
 
 
@@ -33,6 +37,7 @@ def diagnose(fit: Fit) -> list[Note]:
     """Every note on `fit`, the gravest first."""
     checks = (
         _convergence,
+        _collapse,
         _identification,
         _redundant_classes,
         _known_classes,
@@ -70,6 +75,31 @@ def _convergence(fit: Fit) -> list[Note]:
         "n_starts or try another rng, and see the table `starts`."
     )
     return [Note(text, ConvergenceWarning)]
+
+
+def _collapse(fit: Fit) -> list[Note]:
+    spec, status = fit.bound.spec, fit.starts.get("status", [])
+    n_collapsed, notes = status.count(Status.COLLAPSED.value), []
+    if n_collapsed:
+        text = (
+            f"In {n_collapsed} of {len(status)} starts a class collapsed on tied values or a few "
+            "rows, where the likelihood has no bound. They were discarded, and this is the best of "
+            'the other maxima. prior=1 or variances="equal" keeps classes from collapsing.'
+        )
+        notes.append(
+            Note(text, EstimationWarning if n_collapsed > _COLLAPSING * len(status) else None)
+        )
+    by_class = spec.variances == "class" or any(term.latent is not None for term in spec.terms)
+    counts, n_items = fit.profile[0] * fit.bound.patterns.total, len(spec.of_kind("continuous"))
+    is_small = (counts < FEW_ROWS) & (counts >= _EMPTY_COUNT)
+    if n_items and by_class and len(spec.latents) == 1 and is_small.any() and not fit.options.prior:
+        text = (
+            f"Class {listing(np.flatnonzero(is_small))} has under {FEW_ROWS} "
+            "observations and variances of its own, so it may be a chance cluster. Fit fewer "
+            "classes, or use prior=1."
+        )
+        notes.append(Note(text, EstimationWarning))
+    return notes
 
 
 def _identification(fit: Fit) -> list[Note]:
@@ -212,7 +242,8 @@ def _boundary(fit: Fit) -> list[Note]:
     if not fit.curvature.has_boundary:
         return []
     text = (
-        "On the boundary, where a probability is 0 or 1: "
+        "On the boundary, where a probability is 0 or "
+        f"1{_OF_COUNTS * bool(fit.bound.spec.numeric)}: "
         f"{listing(fit.bound.moved_by(fit.curvature.boundary), 24)}. These logits stand for "
         "infinite values and have no standard errors; the other standard errors and the score "
         "tests hold them fixed."

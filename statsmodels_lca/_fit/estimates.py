@@ -9,7 +9,7 @@ from .._base.arrays import Array, congruence, dense
 from .._base.notes import Note
 from .._inference import goodness
 from .._inference.covariance import Covariance, unit_columns
-from .._likelihood.margins import profile_jacobians
+from .._likelihood.margins import level_starts, profile_jacobians
 from .._specification.spec import Spec
 from .doubts import diagnose
 from .fit import Fit, Starts
@@ -22,15 +22,33 @@ _ROUNDS_TO_ZERO = 1e-9  # a probability on the boundary
 
 def snapped(probabilities: Array) -> Array:
     """`probabilities` with those on the boundary at exactly 0 or 1."""
-    on_boundary = np.minimum(probabilities, 1 - probabilities) < _ROUNDS_TO_ZERO
+    on_boundary = np.abs(np.minimum(probabilities, 1 - probabilities)) < _ROUNDS_TO_ZERO
     return np.where(on_boundary, probabilities.round(), probabilities)
 
 
-def mean_scores(spec: Spec, probabilities: Array) -> Array:
-    """The ordinal items' means (items, ...) under `probabilities` (levels, ...)."""
-    by_item = np.split(probabilities, np.cumsum(spec.n_levels)[:-1])
-    means = [np.tensordot(np.array(spec.items[j].scores), by_item[j], 1) for j in spec.ordinal]
-    return np.reshape(means, (len(means), *probabilities.shape[1:]))
+def mean_scores(spec: Spec, profile: Array) -> Array:
+    """The means (items, ...) of those items that have one, from their `profile` (levels, ...)."""
+    by_item = np.split(profile, np.cumsum(spec.n_levels)[:-1])
+    means = [
+        np.tensordot(np.array(spec.items[j].mean_weights), by_item[j], 1) for j in spec.with_means
+    ]
+    return np.reshape(means, (len(means), *profile.shape[1:]))
+
+
+def _moments(spec: Spec, profile: Array) -> tuple[Array, Array, Array]:
+    """The continuous items' scales, and their two standardized moments: (items, ...) each."""
+    items = spec.of_kind("continuous")
+    starts = level_starts(np.array(spec.n_levels))[items]
+    scales = np.reshape(
+        [spec.items[j].mean_weights[1] for j in items], (-1, *[1] * (profile.ndim - 1))
+    )
+    return scales, profile[starts + 1], profile[starts + 2]
+
+
+def means_and_spreads(spec: Spec, profile: Array) -> Array:
+    """`mean_scores`, and then the continuous items' standard deviations."""
+    scales, first, second = _moments(spec, profile)
+    return np.concatenate([mean_scores(spec, profile), scales * np.sqrt(second - first**2)])
 
 
 def in_params(fit: Fit, covariance: Covariance) -> tuple[Array, Array]:
@@ -112,11 +130,15 @@ class FitEstimates:
 
     @cached_property
     def mean_errors(self) -> Array:
-        """The standard errors (ordinal items, classes) of the mean scores."""
+        """The standard errors of `means_and_spreads`, shape (those, classes)."""
         spec = self._fit.bound.spec
-        if not spec.ordinal:
+        if not spec.with_means:
             return np.zeros((0, len(spec.classes)))
-        gradients = mean_scores(spec, profile_jacobians(self._fit.point)[1])
+        jacobian = profile_jacobians(self._fit.point)[1]
+        scales, first, second = _moments(spec, self._fit.profile[1][:, :, None])
+        _, of_first, of_second = _moments(spec, jacobian)
+        of_spreads = scales * (of_second / 2 - first * of_first) / np.sqrt(second - first**2)
+        gradients = np.concatenate([mean_scores(spec, jacobian), of_spreads])
         errors = self._fit.covariance.errors(gradients.reshape(-1, gradients.shape[2]))
         return errors.reshape(gradients.shape[:2])
 

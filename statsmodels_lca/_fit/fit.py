@@ -17,6 +17,7 @@ from .._inference.identification import information_rank, is_surely_identified
 from .._inference.missingness import Gaps
 from .._inference.residuals import TwoWay
 from .._inference.score import Tester
+from .._likelihood.margins import level_spreads
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
 from .bound_model import BoundModel
@@ -78,6 +79,11 @@ class Fit:
         """Class sizes (classes,) and item probabilities (levels, classes)."""
         return profile_of(self.point.mixture, self.natural)
 
+    def distance_from(self, other: "Fit") -> float:
+        """The largest difference of their profiles, in probabilities or their like."""
+        gaps = (self.profile[1] - other.profile[1]) / level_spreads(self.point.mixture)
+        return float(np.abs(gaps).max())
+
     def inside(self) -> Array:
         """The estimate drawn in from any boundary, where a fit to other data could not leave it."""
         boundary = self.curvature.boundary
@@ -136,7 +142,7 @@ class Fit:
     @cached_property
     def _selective(self) -> Array:
         patterns = self.bound.patterns
-        gaps = Gaps(patterns, self.bound.structure.table_levels(patterns))
+        gaps = Gaps(patterns.split_at_means(), self.bound.structure.table_levels(patterns))
         return gaps.depends_on_answers(self.weight_effect)
 
     @property
@@ -208,6 +214,10 @@ class Fit:
 
 def penalized_mixture(bound: BoundModel, options: Options) -> Mixture:
     """The objective to maximize: the likelihood, with the prior if there is one."""
+    if options.prior and bound.spec.of_kind("negative_binomial"):
+        raise ValueError(
+            "There is no prior for the dispersion of a negative binomial item. Fit with prior=0."
+        )
     if options.prior:
         return Mixture(bound.structure, bound.patterns, options.prior)
     return bound.mixture

@@ -24,6 +24,7 @@ NEAR = 3.0  # standard errors from 0 or 1
 # Observations. Without them a cell that is expected to hold two is too often taken for empty: its
 # 95% interval covers in 88% of samples.
 _CONTINUITY = 0.5
+_COUNT_FLOOR = 1e-8  # a count's mean below this is on the boundary
 _NO_ERROR = 1e-12  # what rounding leaves of the standard error of a fixed probability
 
 
@@ -85,20 +86,36 @@ def _has_rival(starts: Starts, alpha: float) -> bool:
 
 
 def profile_ranges(spec: Spec) -> Array:
-    """The least and the greatest value (2, rows) of each class size, probability and mean score."""
-    scores = [spec.items[item].scores or () for item in spec.ordinal]
-    ends = [(0.0, 1.0)] * (1 + sum(spec.n_levels)) + [(each[0], each[-1]) for each in scores]
+    """The least and the greatest value (2, rows) of each row of the profile table."""
+    ends = [(0.0, 1.0)] * (1 + int(spec.is_probability.sum()))
+    for item in (spec.items[number] for number in spec.with_means):
+        least = -np.inf if item.kind == "continuous" else _COUNT_FLOOR
+        ends.append((item.scores[0], item.scores[-1]) if item.scores else (least, np.inf))
+    ends += [(0.0, np.inf)] * len(spec.of_kind("continuous"))
     return np.repeat(ends, len(spec.classes), axis=0).T
 
 
 def wald_intervals_within(
     least: Array, greatest: Array, estimate: Array, errors: Array, critical: float | Array
 ) -> dict[str, Array]:
-    """`wald_intervals`, for quantities with other bounds than 0 and 1. All are (n,)."""
-    span = greatest - least
-    columns = wald_intervals(snapped((estimate - least) / span), errors / span, critical)
-    columns |= {name: least + span * columns[name] for name in ("lower", "upper")}
-    return columns | {"estimate": estimate, "std_err": span * columns["std_err"]}
+    """`wald_intervals`, for quantities with other bounds than 0 and 1. All are (n,).
+
+    One without an upper bound has a linear interval.
+    """
+    is_bounded = np.isfinite(greatest)
+    origin, span = np.where(is_bounded, least, 0), np.where(is_bounded, greatest - least, 1)
+    share = np.where(is_bounded, snapped((estimate - origin) / span), 0.5)
+    columns = wald_intervals(share, errors / span, critical)
+    linear = np.maximum(estimate + np.array([[-1], [1]]) * critical * errors, least)
+    for name, limit in zip(("lower", "upper"), linear, strict=True):
+        columns[name] = np.where(is_bounded, origin + span * columns[name], limit)
+    columns["note"][~is_bounded & ~np.isnan(errors)] = ""
+    columns["std_err"] *= span
+    at_zero = (least == _COUNT_FLOOR) & (estimate < _COUNT_FLOOR)
+    for name in ("std_err", "lower", "upper"):
+        columns[name][at_zero] = np.nan
+    columns["note"][at_zero] = "on the boundary"
+    return columns | {"estimate": np.where(at_zero, 0, estimate)}
 
 
 def probability_intervals(

@@ -1,5 +1,6 @@
 """A specification and its constraints, as the likelihood sees them. It holds no data."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -39,6 +40,7 @@ class Parametrization:
             len(spec.covariates.names),
             [parameter.effect for parameter in spec.parameters],
             spec.n_quad if spec.random_effect else 1,
+            [item.family for item in spec.items],
         )
 
     @cached_property
@@ -60,8 +62,14 @@ class Parametrization:
 
 def check_size(spec: Spec) -> None:
     """Refuse a model past the limits, before any of its parameters are made."""
+    for term in spec.terms:
+        if reason := spec.why_not_free(term):
+            raise ValueError(
+                f"The term {spec.vocabulary.name(term)!r} can be tested, and not fitted: {reason}."
+            )
+    n_codes = [len(item.levels) or 1 for item in spec.items]
     try:
-        blocks = blocks_of(spec.n_levels, [term.items for term in spec.terms])
+        blocks = blocks_of(n_codes, [term.items for term in spec.terms])
     except TooDenseError as error:
         names = listing(spec.items[item].name for item in error.items)
         raise limits.TooLargeError(
@@ -74,6 +82,14 @@ def check_size(spec: Spec) -> None:
     for term in {term.key: term for term in spec.terms}.values():
         sizes[term.items[0]] += spec.width_of(term)
     for block in (block for block in blocks if spec.terms and sizes[block].any()):
+        if set(block) & set(spec.numeric):
+            limits.check(
+                math.prod(n_codes[item] for item in block),
+                limits.MAX_MIXED_CELLS,
+                "Cells of the categorical items among "
+                f"{listing(spec.items[j].name for j in block)}",
+                "Free fewer terms there, or merge levels.",
+            )
         limits.check(
             int(sizes[block].sum()),
             limits.MAX_BLOCK_PARAMETERS,

@@ -112,7 +112,7 @@ def _after_moves(parent: Fit, local: Fit) -> Fit:
 def other_classes_notes(parent: Fit, refitted: Fit) -> list[Note]:
     """A warning if the best maximum of a `refit` is not the one that `parent`'s turns into."""
     stayed = refitted.starts["best"][0] and refitted.starts["status"][0] != Status.MOVED.value
-    if stayed or np.abs(refitted.profile[1] - parent.profile[1]).max() < _OTHER_CLASS:
+    if stayed or refitted.distance_from(parent) < _OTHER_CLASS:
         return []
     text = (
         "The new model's best maximum is not the one nearest to the earlier fit, and some of its "

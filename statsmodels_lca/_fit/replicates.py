@@ -16,6 +16,7 @@ from .._base.arrays import Array, distinct, sum_by
 from .._base.notes import Note, listing, seed_of, warn
 from .._base.patterns import Patterns
 from .._estimation.em import Status, accelerated_em
+from .._estimation.maximize import CollapseError
 from .._estimation.newton import newton
 from .._estimation.starts import random_starts
 from .._inference.information import table_rows
@@ -158,7 +159,10 @@ def solve(
         options = replace(
             fit.options, method="em", n_starts=n_starts, n_jobs=1, seed=int(rng.integers(2**63))
         )
-        refit = fitting.fit(bound.with_patterns(samples.patterns_of(0)), options, fit.inside())
+        try:
+            refit = fitting.fit(bound.with_patterns(samples.patterns_of(0)), options, fit.inside())
+        except CollapseError:
+            return mixture, fit.natural[:, None], np.array([False])
         mixture = Mixture(refit.bound.structure, samples.patterns, prior)
         return mixture, refit.natural[:, None], np.array([refit.converged])
     fresh = random_starts(mixture, bound.space, n * (n_starts - 1), rng)

@@ -6,6 +6,7 @@ from typing import TypedDict
 import numpy as np
 from scipy import stats
 
+from .._base.notes import listing
 from .._inference import goodness
 from .._inference.table_df import free_probabilities_by_design, rests_on_few_rows
 from .fit import Fit
@@ -27,6 +28,15 @@ class GoodnessOfFit(TypedDict):
     pvalue: float  # of the deviance
     bic: float  # deviance - df log(nobs)
     reason: str  # why a figure is NaN or rough
+
+
+def require_table(fit: Fit, what: str) -> None:
+    """Refuse a model whose answers make no table."""
+    if numeric := [repr(fit.bound.spec.items[item].label) for item in fit.bound.spec.numeric]:
+        raise ValueError(
+            f"{what} needs a table of categorical items, and {listing(numeric)} is continuous or a "
+            "count. See epc_table() for the model's fit."
+        )
 
 
 def _without_figures(reason: str) -> GoodnessOfFit:
@@ -65,6 +75,10 @@ def _why_no_pvalue(fit: Fit, df: float, cells: int) -> str:
 def goodness_of_fit(fit: Fit) -> GoodnessOfFit:
     """The deviance and what goes with it."""
     patterns = fit.bound.patterns
+    if fit.bound.spec.numeric:
+        return _without_figures(
+            "Continuous items and counts make no table, so there is no deviance."
+        )
     if fit.options.survey:
         return _without_figures(
             "The deviance is withheld: a pseudo-likelihood does not support it."

@@ -40,7 +40,9 @@ def _description(part: Part) -> dict[str, object]:
     shared = {
         "kind of results": isinstance(part, ThreeStepResults),
         "classes": (spec.latents, set(spec.class_labels.values())),
-        "items or their levels": [(item.label, item.levels, item.scores) for item in spec.items],
+        "items or their levels": [
+            (item.label, item.levels, item.scores, item.kind) for item in spec.items
+        ],
     }
     if isinstance(part, ThreeStepResults):
         step = part._step
@@ -48,6 +50,8 @@ def _description(part: Part) -> dict[str, object]:
             "method": (step.method, step.first_step_uncertainty),
             "outcome": step.means and (step.means.name, step.means.levels),
         }
+    centres = [f"{spec.items[j].mean_weights[0]:.8g}" for j in spec.numeric]
+    shared["continuous answers, which must be left as they were given"] = centres
     return shared | {"coding": spec.coding, "kind of covariance": part.cov_type}
 
 
@@ -83,7 +87,12 @@ def _check_parameters(parts: Sequence[Part]) -> None:
 
 def _notes(parts: Sequence[Part]) -> list[Note]:
     notes, reference = [], _classes(parts[0])[1][1]
-    distances = np.array([np.abs(_classes(part)[1][1] - reference).max() for part in parts])
+    spec = _classes(parts[0])[0]
+    # A moment is judged against its size, and a probability as it is.
+    sizes = np.where(spec.is_probability[:, None], 1, 2 + 2 * np.abs(reference))
+    distances = np.array(
+        [np.abs((_classes(part)[1][1] - reference) / sizes).max() for part in parts]
+    )
     if distances.max() > _OTHER_CLASS:
         text = (
             f"The classes of results {listing(np.flatnonzero(distances > _OTHER_CLASS))} are not "

@@ -7,7 +7,7 @@ import pandas as pd
 from .._base.argument_types import Level
 from .._specification.spec import Spec
 
-CLASS_SIZE, ITEM_MEAN = "class size", "item mean"
+CLASS_SIZE, ITEM_MEAN, ITEM_SD = "class size", "item mean", "item sd"
 
 
 def multi_index(rows: Sequence[tuple[Hashable, ...]], names: Sequence[str]) -> pd.MultiIndex:
@@ -49,8 +49,9 @@ def item_levels(spec: Spec) -> list[tuple[Hashable, Level]]:
 
 
 def profile_index(spec: Spec) -> pd.MultiIndex:
-    """The class sizes, every item probability and the ordinal items' means, each by class."""
-    means = [(ITEM_MEAN, spec.items[item].label) for item in spec.ordinal]
+    """The class sizes, item probabilities, means and standard deviations, each by class."""
+    means = [(ITEM_MEAN, spec.items[item].label) for item in spec.with_means]
+    means += [(ITEM_SD, spec.items[item].label) for item in spec.of_kind("continuous")]
     quantities = [(CLASS_SIZE, ""), *item_levels(spec), *means]
     rows = [(item, level, *joint) for item, level in quantities for joint in spec.classes]
     return multi_index(rows, ["item", "level", *(latent.name for latent in spec.latents)])

@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from itertools import zip_longest
 from typing import TypeAlias
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.arrays import Array
-from .labels import ITEM_MEAN
+from .labels import ITEM_MEAN, ITEM_SD
 from .tables import WIDTH, SafeSummary, SafeSummary2, Table
 from .wald import Wald
 
@@ -22,6 +23,7 @@ _BOTH_LEVELS = 12  # items; with more, a binary item shows its second level alon
 _HUGE_INTEGER = 10**12
 _HUGE_FLOAT = 1e9
 _TINY_FLOAT = 1e-3
+_TINY_ERROR = 5e-5
 
 
 def number(value: object, digits: int = 3) -> str:
@@ -95,6 +97,29 @@ def _classification_rows(assigned: Array) -> list[tuple[str, list[str]]]:
     ]
 
 
+def _in_cell(value: float, error: float) -> str:
+    """A figure of the profile. Means in other units than probabilities' need other digits."""
+    if abs(value) >= 100 or (0 < error < _TINY_ERROR and abs(value) < _TINY_FLOAT):
+        return f"{value:.5g}"
+    return f"{value:.4f}"
+
+
+def _stubs(keys: list[tuple[Hashable, Hashable]], full: bool) -> dict[int, str]:
+    """The rows of items that are shown, by their place among the profile's `keys`."""
+    with_means = {level for item, level in keys if item == ITEM_MEAN}
+    n_levels = Counter(item for item, _ in keys[1:] if item not in (ITEM_MEAN, ITEM_SD))
+    stubs = {}
+    for n, (item, level) in enumerate(keys[1:], 1):
+        is_first_of_two = n_levels[item] == 2 and (n == 1 or keys[n - 1][0] != item)
+        if item in (ITEM_MEAN, ITEM_SD):
+            stubs[n] = _one_line(f"{level}, {'mean' if item == ITEM_MEAN else 'sd'}")
+        elif item in with_means and not full:
+            continue
+        elif not (is_first_of_two and len(n_levels) > _BOTH_LEVELS):
+            stubs[n] = _one_line(f"{item} = {level}")
+    return stubs
+
+
 def probability_tables(
     profile: pd.DataFrame, classes: Sequence[str], assigned: Array | None, full: bool
 ) -> list[Table]:
@@ -107,36 +132,16 @@ def probability_tables(
     words = {"on the boundary": "bound.", "fixed": "fixed"}
     figures = profile[["estimate", "std_err", "note"]].itertuples(index=False)
     cells = [
-        f"{estimate:.4f} ({words.get(note, f'{error:.4f}'):>6})"
+        f"{_in_cell(estimate, error)} ({words.get(note, _in_cell(error, error)):>6})"
         for estimate, error, note in figures
     ]
     keys = [key[:2] for key in profile.index[::k]]  # the class size, each (item, level), each mean
-    scored = {level for item, level in keys if item == ITEM_MEAN}
-    n_levels = (
-        pd.Series([item for item, _ in keys[1 : len(keys) - len(scored)]], dtype=object)
-        .value_counts()
-        .to_dict()
-    )
-    many_items = len(n_levels) > _BOTH_LEVELS
     rows = [("class size", cells[:k])]
     if assigned is not None and k > 1:
         rows += _classification_rows(assigned)
-    for n, (item, level) in enumerate(keys[1:], 1):
-        is_first_level = n == 1 or keys[n - 1][0] != item
-        if item == ITEM_MEAN:
-            rows.append((_one_line(f"{level}, mean"), cells[n * k : (n + 1) * k]))
-        elif (full or item not in scored) and not (
-            many_items and is_first_level and n_levels[item] == 2
-        ):
-            rows.append((_one_line(f"{item} = {level}"), cells[n * k : (n + 1) * k]))
-    shown = (
-        "probabilities"
-        if not scored
-        else "means"
-        if len(scored) == len(n_levels) and not full
-        else "profiles"
-    )
-    title = f"Class sizes and item {shown} (standard errors)"
+    rows += [(stub, cells[n * k : (n + 1) * k]) for n, stub in _stubs(keys, full).items()]
+    has_means = any(item == ITEM_MEAN for item, _ in keys)
+    title = f"Class sizes and item {'profiles' if has_means else 'probabilities'} (standard errors)"
     tables = []
     for start in range(0, k, _CLASSES_ACROSS):
         across = slice(start, start + _CLASSES_ACROSS)

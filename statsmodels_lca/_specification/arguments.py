@@ -28,6 +28,7 @@ class Arguments:
     n_quad: int = 61
     item_types: ItemTypes | None = "nominal"
     known_class: RowValues | None = None
+    variances: str = "equal"
 
     @classmethod
     def checked(cls, keywords: dict[str, Any]) -> "Arguments":

@@ -144,6 +144,11 @@ class Constraints:
                     f"The probability of item {name!r} must lie in [0, 1], not {value!r}."
                 )
             item = spec.vocabulary.item(name)
+            if item in spec.numeric:
+                raise ValueError(
+                    f"Item {name!r} is {spec.items[item].kind}, and has no probabilities to fix. "
+                    "Fix its parameters with a constraint."
+                )
             for joint in joint_classes(spec, chosen):
                 number = spec.items[item].level_number(level)
                 fixed[item, number, joint] = FixedProbability(item, number, joint, float(value))

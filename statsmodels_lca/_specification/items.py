@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._base.argument_types import Level
+from .._base.effects import Family
 from .._base.notes import listing
 from .._base.patterns import MISSING
 
@@ -23,6 +24,32 @@ class Item:
     levels: tuple[Any, ...]  # each a `Level`
     declared: bool  # a categorical, whose levels are never merged or sorted
     scores: tuple[float, ...] | None = None  # of an ordinal item's levels, ascending
+    family: Family | None = None  # of a numeric item, which has no levels
+
+    @property
+    def kind(self) -> str:
+        """As in `item_types`."""
+        if self.family is not None:
+            return self.family.name
+        return "nominal" if self.scores is None else "ordinal"
+
+    @property
+    def mean_weights(self) -> tuple[float, ...]:
+        """What makes its mean of its probabilities, or of its moments; empty if it has none."""
+        if self.family is None:
+            return self.scores or ()
+        return (self.family.centre, self.family.scale, 0.0)[: self.family.n_moments]
+
+    @property
+    def shape_name(self) -> str | None:
+        """The spelling of what describes it beyond its place on a scale, if anything does."""
+        spellings = {
+            "ordinal": "C({})" if len(self.levels) > 2 else "",
+            "continuous": "I({} ** 2)",
+            "poisson": "dispersion({})",
+            "negative_binomial": "log_dispersion({})",
+        }
+        return spellings.get(self.kind, "").format(self.name) or None
 
     def level_number(self, level: object) -> int:
         """The position of `level`, however it is typed."""

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.argument_types import Level
-from .._base.effects import CONSTANT, NODE, Effect, Event, Part
+from .._base.arrays import Array
+from .._base.effects import CONSTANT, DISPERSION, NODE, Effect, Event, Family, Part
 from .covariates import Covariates
 from .items import Item
 from .known import KnownClass
@@ -19,6 +20,7 @@ from .terms import Latent, Term, TermKey, Vocabulary
 
 RANDOM_EFFECTS = ("common", "class", "item", "item_class")
 LOADING = "loading"
+_SPREAD = 2  # the "level" of a numeric item that is its spread
 
 
 class Parameter(NamedTuple):
@@ -27,6 +29,17 @@ class Parameter(NamedTuple):
     name: str
     effect: Effect
     term: Term | None = None
+
+
+def _numeric_statistic(item: int, family: Family, is_spread: bool) -> list[tuple[Event, float]]:
+    """A numeric item's value less its centre, or the statistic of its spread."""
+    if not is_spread:
+        return [(((item, 1),), family.scale)]
+    if family.name == "continuous":
+        return [(((item, 2),), family.scale**2)]
+    if family.name == "poisson":  # near zero, a dispersion is the coefficient of k (k - 1) / 2
+        return [(((item, 2),), 0.5), (((item, 1),), -0.5)]
+    return [(((item, DISPERSION),), 1.0)]
 
 
 @dataclass(frozen=True)
@@ -44,6 +57,7 @@ class Spec:
     # latent variable without a level.
     terms: tuple[Term, ...] = ()
     known: KnownClass | None = None
+    variances: str = "equal"
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
@@ -62,8 +76,36 @@ class Spec:
 
     @cached_property
     def n_levels(self) -> list[int]:
-        """Each item's number of levels."""
-        return [len(item.levels) for item in self.items]
+        """Each item's number of levels, or of moments if it is numeric."""
+        return [item.family.n_moments if item.family else len(item.levels) for item in self.items]
+
+    @cached_property
+    def is_probability(self) -> Array:
+        """Which of all those are a categorical item's, shape (levels,)."""
+        return np.repeat([item.family is None for item in self.items], self.n_levels)
+
+    def of_kind(self, *kinds: str) -> list[int]:
+        """The numbers of the items of these `kinds`."""
+        return [number for number, item in enumerate(self.items) if item.kind in kinds]
+
+    @cached_property
+    def numeric(self) -> list[int]:
+        """The numbers of the continuous items and the counts."""
+        return [number for number, item in enumerate(self.items) if item.family is not None]
+
+    @cached_property
+    def with_means(self) -> list[int]:
+        """The numbers of the items that are not nominal."""
+        return [number for number, item in enumerate(self.items) if item.mean_weights]
+
+    def why_not_free(self, term: Term) -> str:
+        """Why `term` can be tested and not fitted; empty if it can be fitted."""
+        families = [family for item in term.items if (family := self.items[item].family)]
+        if len(families) > 1 and any(family.is_count for family in families):
+            return "a count's dependence on a count or a continuous item cannot be freed"
+        if term.of_shape and self.items[term.items[0]].kind == "poisson":
+            return 'a Poisson count has no dispersion to free: make it "negative_binomial"'
+        return ""
 
     @cached_property
     def class_labels(self) -> dict[int, Level]:
@@ -77,13 +119,25 @@ class Spec:
 
     @cached_property
     def _measurement(self) -> list[Term]:
-        """The terms of local independence: intercepts, then differences between classes."""
-        return [Term((item,)) for item in range(len(self.items))] + [
-            Term((item,), None, latent, level)
-            for item, measured in enumerate(self.indicators)
-            for latent in measured
-            for level in range(1, self.shape[latent])
-        ]
+        """The terms of local independence: intercepts, differences between classes, spreads."""
+
+        def by_class(item: int, of_shape: bool) -> list[Term]:
+            return [
+                Term((item,), None, latent, level, of_shape)
+                for latent in self.indicators[item]
+                for level in range(1, self.shape[latent])
+            ]
+
+        items, with_spreads = (
+            range(len(self.items)),
+            self.of_kind("continuous", "negative_binomial"),
+        )
+        terms = [Term((item,)) for item in items]
+        terms += [term for item in items for term in by_class(item, False)]
+        terms += [Term((item,), of_shape=True) for item in with_spreads]
+        if self.variances == "class":
+            terms += [term for item in with_spreads for term in by_class(item, True)]
+        return terms
 
     @cached_property
     def _by_key(self) -> dict[TermKey, list[Term]]:
@@ -94,7 +148,7 @@ class Spec:
 
     def has_any_version(self, term: Term) -> bool:
         """Whether the model has `term`, in any class."""
-        return any(each.nominal == term.nominal for each in self._by_key.get(term.key, ()))
+        return any(each.of_shape == term.of_shape for each in self._by_key.get(term.key, ()))
 
     def absent(self, term: Term, also: Sequence[Term] = ()) -> list[Term]:
         """What must be added to the model, and to the terms `also`, for `term` to be free."""
@@ -106,7 +160,8 @@ class Spec:
         pending = [version for version in also if version.key == term.key]
         present = self._by_key.get(term.key, []) + pending
         # An ordinal item's intercepts hold both its scores and the departures from them.
-        present = [each for each in present if each.nominal == term.nominal or each.latent is None]
+        shared = Term(term.items) if self.items[term.items[0]].kind == "ordinal" else None
+        present = [each for each in present if each.of_shape == term.of_shape or each == shared]
         added: list[Term] = []
         for candidate in wanted:
             versions = (*present, *added, candidate)
@@ -117,7 +172,9 @@ class Spec:
 
     def present(self, term: Term) -> list[Term]:
         """The model's terms that `term` refers to; `y1:y3:latent` refers to those of each class."""
-        versions = [each for each in self._by_key.get(term.key, ()) if each.nominal == term.nominal]
+        versions = [
+            each for each in self._by_key.get(term.key, ()) if each.of_shape == term.of_shape
+        ]
         if term.latent is None or term.level is not None:
             return [version for version in versions if version == term]
         return [version for version in versions if version.latent == term.latent]
@@ -145,9 +202,11 @@ class Spec:
 
     def _levels_in(self, term: Term, item: int) -> Sequence[int | None]:
         """The levels of `item` that have parameters in `term`, or None for its scores."""
+        if self.items[item].family is not None:
+            return [_SPREAD if term.of_shape else None]
         if self.items[item].scores is None or term == Term((item,)):
             return range(1, self.n_levels[item])
-        return range(2, self.n_levels[item]) if term.nominal else [None]
+        return range(2, self.n_levels[item]) if term.of_shape else [None]
 
     def _n_columns(self, term: Term) -> int:
         return 1 if term.covariate is None else len(self.covariates.terms[term.covariate].columns)
@@ -158,7 +217,9 @@ class Spec:
 
     def width_of(self, term: Term) -> int:
         """Its products of dummies, which decide its cost. They are `size_of` for nominal items."""
-        return math.prod(self.n_levels[item] - 1 for item in term.items) * self._n_columns(term)
+        return math.prod(
+            max(len(self.items[j].levels) - 1, 1) for j in term.items
+        ) * self._n_columns(term)
 
     def count(self, size_of: Callable[[Term], int]) -> int:
         """The parameters, if each term has `size_of` it; none is made."""
@@ -169,10 +230,8 @@ class Spec:
             "item": n_items,
             "item_class": n_classes * n_items,
         }
-        total = (n_classes - 1) * len(self.covariates.names) + sum(map(size_of, self.terms))
-        for item, measured in enumerate(self.indicators):
-            n_differences = sum(self.shape[latent] - 1 for latent in measured)
-            total += self.n_levels[item] - 1 + n_differences * size_of(Term((item,), None, 0, 1))
+        total = (n_classes - 1) * len(self.covariates.names)
+        total += sum(map(size_of, (*self._measurement, *self.terms)))
         return total + loadings.get(self.random_effect or "", 0)
 
     @cached_property
@@ -201,6 +260,8 @@ class Spec:
 
     def _coded_level(self, item: int, level: int | None, coding: str) -> list[tuple[Event, float]]:
         """One of an item's levels, or with None its scores, as a sum of dummies and a constant."""
+        if (family := self.items[item].family) is not None:
+            return _numeric_statistic(item, family, is_spread=level == _SPREAD)
         scores, later = self.items[item].scores, range(1, self.n_levels[item])
         if level is None and scores is not None:
             # Effect coding centres the scores. Two levels are coded as a binary item's are.
@@ -231,6 +292,8 @@ class Spec:
     def level_name(self, item: int, level: int | None) -> str:
         """An item's dummy, or with None its scores, as it stands in a parameter's name."""
         name, levels = self.items[item].name, self.items[item].levels
+        if level == _SPREAD and not levels:
+            return str(self.items[item].shape_name)
         return name if level is None or len(levels) == 2 else f"{name}[T.{levels[level]}]"
 
     @cached_property
@@ -253,7 +316,7 @@ class Spec:
                 columns.append((f":{covariates.names[c]}", modifiers))
         parameters = []
         # Effect-coded, the last of three levels would be their scores again.
-        coding = "dummy" if term.nominal else self.coding
+        coding = "dummy" if term.of_shape else self.coding
         for levels in product(*(self._levels_in(term, item) for item in term.items)):
             name = ":".join(map(self.level_name, term.items, levels))
             coded = self._coded(term.items, levels, coding)

@@ -18,9 +18,9 @@ def _version(fields: Sequence[int | None]) -> list[int]:
 
 
 def _term(items: list[int], version: list[int]) -> Term:
-    covariate, latent, level, nominal = (None if each == ABSENT else each for each in version)
+    covariate, latent, level, of_shape = (None if each == ABSENT else each for each in version)
     present = tuple(item for item in items if item != ABSENT)
-    return Term(present, covariate, latent, level, bool(nominal))
+    return Term(present, covariate, latent, level, bool(of_shape))
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ TermKey: TypeAlias = tuple[tuple[int, ...], int | None]  # a term's items and it
 # What one piece of a term, between colons, stands for.
 _Meaning: TypeAlias = (
     tuple[Literal["item"], int]  # its number
-    | tuple[Literal["nominal"], int]  # C(y), for the ordinal item of that number
+    | tuple[Literal["shape"], int]  # the `shape_name` of the item of that number
     | tuple[Literal["covariate"], str]  # a factor's canonical spelling
     | tuple[Literal["latent"], tuple[int, int | None]]  # the variable, and perhaps one class
 )
@@ -30,7 +30,7 @@ class Term(NamedTuple):
     covariate: int | None = None  # among `Covariates.terms`
     latent: int | None = None  # the latent variable whose classes it distinguishes
     level: int | None = None  # one class of it; None for each of them
-    nominal: bool = False  # how far one ordinal item's levels depart from its scores
+    of_shape: bool = False  # of one item's `shape_name`: a spread, or the departure from scores
 
     @property
     def key(self) -> TermKey:
@@ -70,13 +70,14 @@ class Vocabulary:
         self._by_label = {item.label: number for number, item in enumerate(items)}
         self._by_text = {str(item.label): number for number, item in enumerate(items)}
         self._by_code = {canonical(item.name): number for number, item in enumerate(items)}
+        self._by_shape = {canonical(x.shape_name): n for n, x in enumerate(items) if x.shape_name}
         self._factors = {factor for covariate in covariates for factor in covariate.factors}
 
     def name(self, term: Term) -> str:
         """The one spelling of `term`."""
         parts = [self._names[item] for item in term.items]
-        if term.nominal:
-            parts = [f"C({parts[0]})"]
+        if term.of_shape:
+            parts = [str(self.items[term.items[0]].shape_name)]
         if term.covariate is not None:
             parts.append(self.covariates[term.covariate].name)
         return ":".join(parts) + self.class_suffix(term)
@@ -115,9 +116,7 @@ class Vocabulary:
         for spelling in (code, canonical(f"Q({piece!r})")):
             if spelling in self._factors:
                 return "covariate", spelling
-        inside = re.fullmatch(r"C\((.+)\)", text.strip())
-        meaning = inside and self._meaning(inside[1], False)
-        return ("nominal", meaning[1]) if meaning and meaning[0] == "item" else None
+        return ("shape", self._by_shape[code]) if code in self._by_shape else None
 
     def _split(self, text: str) -> list[str]:
         """Cut at colons, except those inside a name; the shortest known name wins."""
@@ -153,8 +152,13 @@ class Vocabulary:
         factors = [meaning[1] for meaning in meanings if meaning[0] == "covariate"]
         latents = [meaning[1] for meaning in meanings if meaning[0] == "latent"]
         for meaning in meanings:
-            if meaning[0] == "nominal":
-                return self._nominal_term(meaning[1], latents if len(meanings) == 2 else [], shown)
+            if meaning[0] == "shape":
+                return self._shape_term(meaning[1], latents, len(meanings) - len(latents), shown)
+        if sum(self.items[item].family is not None for item in items) > 2:
+            raise ValueError(
+                f"The term {shown!r} has more than two continuous items or counts, which no "
+                "distribution here allows. Name its pairs instead."
+            )
         if not items or len(latents) > 1:
             raise ValueError(
                 f"The term {shown!r} needs at least one item, and at most one latent variable; "
@@ -172,19 +176,22 @@ class Vocabulary:
         latent, level = latents[0] if latents else (None, None)
         return Term(tuple(sorted(items)), covariate, latent, level)
 
-    def _nominal_term(self, item: int, latents: list[tuple[int, int | None]], shown: str) -> Term:
-        name = self._names[item]
-        if len(self.items[item].scores or ()) < 3 or not latents:
+    def _shape_term(
+        self, number: int, latents: list[tuple[int, int | None]], n_others: int, shown: str
+    ) -> Term:
+        item = self.items[number]
+        if n_others > 1 or len(latents) > 1 or (item.kind == "ordinal" and not latents):
             raise ValueError(
-                f"In the term {shown!r}, write {name} as it stands among the items. C({name}) is "
-                f"only for C({name}):{self.latents[0].name}, which frees an ordinal item of three "
-                "or more levels from its scores."
+                f"In the term {shown!r}, {item.shape_name} goes with a latent variable and nothing "
+                f"else, as in {item.shape_name}:{self.latents[0].name}. For a dependence, write "
+                f"{item.name} as it stands among the items."
             )
-        return Term((item,), None, *latents[0], nominal=True)
+        latent, level = latents[0] if latents else (None, None)
+        return Term((number,), None, latent, level, of_shape=True)
 
     def _refuse_unknown(self, piece: Hashable, shown: str) -> NoReturn:
         names = [item.name for item in self.items] + [term.name for term in self.covariates]
-        names += [latent.name for latent in self.latents]
+        names += [latent.name for latent in self.latents] + list(self._by_shape)
         raise ValueError(
             f"Unknown name {piece!r} in the term {shown!r}. An item must also stand alone on the "
             f"left side, and a covariate on the right side. {suggestion(piece, names, 'names')}"

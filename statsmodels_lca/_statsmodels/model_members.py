@@ -13,6 +13,7 @@ from statsmodels.tools.sm_exceptions import PrecisionWarning
 from .._base.argument_types import Params
 from .._base.arrays import Array, congruence
 from .._base.notes import Note, warn
+from .._data.numbers import numeric_answers
 from .._estimation.curvature import Curvature
 from .._fit.public_core import ModelCore
 from .._inference.information import FINER, Observed, expected_information
@@ -36,6 +37,7 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
         "n_quad",
         "item_types",
         "known_class",
+        "variances",
     )
 
     # What the model is
@@ -84,8 +86,12 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
     @property
     def item_types(self) -> dict[Hashable, str]:
         """Each item's type."""
-        items = self._bound.spec.items
-        return {item.label: "nominal" if item.scores is None else "ordinal" for item in items}
+        return {item.label: item.kind for item in self._bound.spec.items}
+
+    @property
+    def variances(self) -> str:
+        """``"equal"`` or ``"class"``. Any that were freed since show in `dependencies`."""
+        return self._bound.spec.variances
 
     @property
     def endog_names(self) -> list[Hashable]:
@@ -119,7 +125,7 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
 
     @property
     def endog(self) -> Array | None:
-        """The used rows' level numbers, or for an ordinal item its scores; NaN where missing."""
+        """The used rows' level numbers, scores or values; NaN where missing."""
         sample = self._bound.stored_sample
         if sample is None:
             return None
@@ -127,6 +133,10 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
         values, spec = codes.astype(float), self._bound.spec
         for item in spec.ordinal:
             values[:, item] = np.array(spec.items[item].scores)[codes[:, item]]
+        for item in spec.numeric:
+            values[:, item] = numeric_answers(spec.items[item], sample.patterns, item)[
+                sample.pattern
+            ]
         return np.where(codes < 0, np.nan, values)
 
     @property

@@ -13,6 +13,13 @@ from .._reporting.tables import SafeSummary, SafeSummary2
 from .._specification.spec import Spec
 from .results_members import ResultsMembers
 
+_COEFFICIENTS = {
+    "continuous": "A continuous item's coefficients are those of its distance from the sample's "
+    "mean, and of that squared, in the log density. Its means and standard deviations are above.",
+    "poisson": "A Poisson item's coefficients are logs of means.",
+    "negative_binomial": "A negative binomial item has the variance mu + d mu^2, for its "
+    "dispersion d. Its other coefficients are of log(mu / (1 + d mu)).",
+}
 _LISTED_LOGITS = 40  # with more, the summary shows items as probabilities alone
 _LONGEST_ITEM_LIST = 20  # characters that fit among the facts; past it the items are counted
 
@@ -84,7 +91,8 @@ class SummaryMethods(ClassMethods, ResultsMembers):
             remarks.append(f"Constraints: {'; '.join(fixed)}.")
         if any(stated.value in (0, 1) for stated in bound.constraints.probabilities):
             remarks.append("A logit of 500 in size stands for a probability fixed at 0 or 1.")
-        first_levels = {item.levels[0] for item in spec.items}
+        first_levels = {item.levels[0] for item in spec.items if item.levels}
+        has_logits = bool(first_levels)
         reference = "its first level"
         if len(first_levels) == 1:
             reference += f" ({first_levels.pop()})"
@@ -94,6 +102,10 @@ class SummaryMethods(ClassMethods, ResultsMembers):
             if spec.coding == "dummy"
             else f"Effect coding: class 0 is coded -1, and so for each item is {reference}."
         )
+        remarks[-1] *= has_logits
+        remarks += [
+            _COEFFICIENTS[kind] for kind in dict.fromkeys(spec.items[j].kind for j in spec.numeric)
+        ]
         remarks += _score_remarks(spec)
         return [remark for remark in remarks if remark]
 

@@ -59,14 +59,14 @@ def _expression_of_format_2(saved: State, labels: tuple[object, ...], categories
 
 
 def _to_format_3(state: State) -> None:
-    """Format 3 adds scores, known classes, and figures for the classification and the design."""
+    """Format 3 adds other kinds of item, known classes, and some figures of a fit."""
     state["format"] = 3
     spec = state["setup"]["spec"]
-    spec["items"] = [item | {"scores": None} for item in spec["items"]]
+    spec["items"] = [item | {"scores": None, "family": None} for item in spec["items"]]
     spec["terms"] = [(*term, False) for term in spec["terms"]]
-    spec["known"] = None
+    spec |= {"known": None, "variances": "equal"}
     if state["setup"]["sample"] is not None:
-        state["setup"]["sample"]["patterns"]["known"] = None
+        state["setup"]["sample"]["patterns"] |= {"known": None, "values": None}
     if "figures" not in state:
         return
     state["figures"] |= {"assigned": None, "design_effect": None, "profile_limits": None}

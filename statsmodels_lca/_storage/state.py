@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from statsmodels.tools import sm_exceptions
 
+from .._base.effects import Family
 from .._base.notes import Note
 from .._base.patterns import Patterns
 from .._data.rows import Rows
@@ -101,7 +102,10 @@ def _load_model(state: dict[str, Any]) -> BoundModel:
     )
     covariates = Covariates(**saved_spec["covariates"] | {"terms": terms})
     restored = {
-        "items": tuple(Item(**item) for item in saved_spec["items"]),
+        "items": tuple(
+            Item(**item | {"family": item["family"] and Family(*item["family"])})
+            for item in saved_spec["items"]
+        ),
         "covariates": covariates,
         "latents": tuple(Latent(*latent) for latent in saved_spec["latents"]),
         "terms": tuple(Term(*term) for term in saved_spec["terms"]),

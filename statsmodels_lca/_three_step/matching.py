@@ -8,6 +8,7 @@ from patsy import EvalEnvironment
 
 from .._base.arrays import Array
 from .._data.agreement import ROWS_PER_VALUE, Evidence, compare_columns, is_recoding
+from .._data.numbers import as_numbers, numeric_answers
 from .._data.reader import with_fallback
 from .._data.rows import ABSENT, Rows, settle
 from .._data.tables import is_blank, without_stata_codes
@@ -49,6 +50,11 @@ def _evidence(
     for number, item in enumerate(bound.spec.items):
         try:
             column = reader.answers(frame, number, item)
+            if item.family is not None:
+                given = as_numbers(item.label, item.kind, column)[positions]
+                own = numeric_answers(item, sample.patterns, number)[sample.pattern]
+                evidence[item.label] = _of_numbers(own, given, item.family.scale)
+                continue
             if _are_the_levels(column, positions, item, fitted[number]):
                 evidence[item.label] = Evidence.CONFIRMS
                 continue
@@ -65,8 +71,19 @@ def _evidence(
                 found = Evidence.NONE
         evidence[item.label] = found
     if from_array and not evidence:
-        evidence = _by_counts(fitted, frame, positions, bound)
+        evidence = {} if bound.spec.numeric else _by_counts(fitted, frame, positions, bound)
     return evidence or _by_other_columns(sample.rows, sample.kept, frame, positions)
+
+
+def _of_numbers(fitted: Array, given: Array, scale: float) -> Evidence:
+    """Whether `given` (n,) are the `fitted` numbers, or those in another order."""
+
+    def agree(first: Array, second: Array) -> bool:
+        return np.allclose(first, second, rtol=1e-6, atol=1e-6 * scale, equal_nan=True)
+
+    if agree(fitted, given):
+        return Evidence.CONFIRMS
+    return Evidence.CONTRADICTS if agree(np.sort(fitted), np.sort(given)) else Evidence.NONE
 
 
 def _are_the_levels(column: pd.Series, positions: Array, item: Item, codes: Array) -> bool:

@@ -1,0 +1,280 @@
+"""Continuous items and counts, against other programs and in each feature."""
+
+import copy
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+from statsmodels.tools.sm_exceptions import EstimationWarning, ValueWarning
+from support import assert_printed, mixed, mixed_model, shared, summary_text, unwarned
+
+from statsmodels_lca import LatentClassLL, Population, pool
+
+DATA = mixed(600, 0, 0.05)
+FIT = mixed_model(DATA).fit(n_starts=2)
+PAIRS = ["glucose:insulin", "glucose:sspg", "insulin:sspg"]
+PISA = ["interest", "enjoyment", "instrumental", "efficacy"]
+C = "continuous"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "k", "types", "variances", "terms", "printed"),
+    [
+        ("diabetes", 3, C, "equal", [], "-2464.3828 14"),
+        ("diabetes", 3, C, "class", [], "-2364.1372 20"),
+        ("diabetes", 3, C, "class", ["glucose:insulin:latent"], "-2315.9652 23"),
+        ("diabetes", 3, C, "equal", PAIRS, "-2417.3414 17"),
+        ("diabetes", 3, C, "class", [f"{pair}:latent" for pair in PAIRS], "-2303.4918 29"),
+        ("pisa", 4, C, "equal", [], "-1889.426 23"),
+        ("pisa", 4, C, "equal", [(a, b) for a in PISA for b in PISA if a < b], "-1840.854 29"),
+        ("thyroid", 3, C, "class", [], "-2307.5288 32"),
+        ("lg_counts", 2, "poisson", "equal", [], "-2212.0996 5"),
+        ("nmes", 3, "poisson", "equal", [], "-41951.1107 20"),
+        ("lg_mixed", 2, {"y": C, "o": "ordinal", "k": "poisson"}, "class", [], "-3772.8668 11"),
+        ("lg_overdispersed", 2, {"y": C, "k": "negative_binomial"}, "class", [], "-4837.3972 9"),
+    ],
+)
+def test_other_programs_maxima(name, k, types, variances, terms, printed):
+    data = shared(name)
+    options = {"known_class": data.pop("known")} if "known" in data else {}
+    with unwarned():
+        results = LatentClassLL(
+            data, None, k, terms, item_types=types, variances=variances, **options
+        ).fit()
+    assert_printed([results.llf, len(results.params)], printed)
+
+
+def test_one_class_is_the_usual_estimates():
+    data = mixed(600, 1)
+    results = mixed_model(data, " + u:v", k_classes=1).fit()
+    table, n = results.profile_table(), len(data)
+    assert_allclose(results.item_means[0], data[["u", "v", "k", "m"]].mean())
+    assert_allclose(table.loc["item sd", "estimate"], data[["u", "v"]].std(ddof=0))
+    assert_allclose(table.loc["item sd", "std_err"], data[["u", "v"]].std(ddof=0) / np.sqrt(2 * n))
+    assert_allclose(
+        table.loc["item mean", "std_err"][:2], data[["u", "v"]].std(ddof=0) / np.sqrt(n)
+    )
+    correlation = data["u"].corr(data["v"])
+    assert results.dependence_table().loc["u:v", "partial_corr[0]"] == pytest.approx(correlation)
+    counts = sm.NegativeBinomial(data["m"], np.ones(n)).fit(disp=0, gtol=1e-9)
+    assert np.exp(results.params["log_dispersion(m)"]) == pytest.approx(
+        counts.params["alpha"], 1e-4
+    )
+    assert results.bse["log_dispersion(m)"] == pytest.approx(1 / counts.tvalues["alpha"], 1e-3)
+
+
+def test_with_one_class_the_tests_are_the_classical_ones():
+    data = mixed(600, 1)
+    results = mixed_model(data, k_classes=1).fit()
+    table, r = results.epc_table(), data[["u", "v", "k", "a"]].corr()
+    assert_allclose(table.loc[["u:v", "u:a"], "T_L"], len(data) * r.loc["u", ["v", "a"]] ** 2)
+    assert table.loc["u:v", "partial_corr"] == pytest.approx(r.loc["u", "v"])
+    assert table.loc["u:v", "epc_P"] == pytest.approx(results.free_dependency("u:v").params["u:v"])
+    assert_allclose(
+        results.bivariate_residuals().loc[["u:v", "u:a"], "correlation"], r.loc["u", ["v", "a"]]
+    )
+    # Cameron and Trivedi's test of overdispersion.
+    mean, row = data["k"].mean(), results.epc_table("dispersion").iloc[0]
+    excess = ((data["k"] - mean) ** 2 - data["k"]).sum()
+    assert row["T_L"] == pytest.approx(excess**2 / (2 * len(data) * mean**2))
+    assert row["epc_L"] == pytest.approx(excess / (len(data) * mean**2))
+
+
+@pytest.mark.parametrize(("unit", "origin"), [(1e-6, 0), (1e5, -3e9)])
+def test_units_and_origin_do_not_matter(unit, origin):
+    moved = mixed_model(DATA.assign(u=DATA["u"] * unit + origin)).fit(n_starts=2)
+    assert moved.llf == pytest.approx(FIT.llf - DATA["u"].count() * np.log(unit))
+    assert_allclose(moved.predict(), FIT.predict(), atol=1e-7)
+    ours, theirs = moved.epc_table(), FIT.epc_table()
+    columns = ["T_L", "T_GS", "partial_corr"]
+    assert_allclose(ours[columns], theirs[columns], rtol=1e-4)
+    assert_allclose(ours["epc_L"][:5] * unit, theirs["epc_L"][:5], rtol=1e-4)
+    assert_allclose(pickle.loads(pickle.dumps(moved)).predict(), FIT.predict(), atol=1e-7)
+
+
+def test_classes_far_apart_are_no_boundary():
+    data = DATA.assign(u=DATA["u"] + 1000 * DATA["truth"]).dropna()
+    table = mixed_model(data).fit().profile_table().loc[("item mean", "u")]
+    assert_allclose(table["std_err"], 1 / np.sqrt(data["truth"].value_counts()), rtol=0.1)
+
+
+def test_every_pair_has_a_test_and_those_that_can_be_freed_an_epc():
+    table = FIT.epc_table(refit=True)
+    unfree = table["note"].str.contains("no EPC")
+    assert set(table.index[unfree]) == {"u:k", "u:m", "v:k", "v:m", "k:m"}
+    assert table[["p_L", "p_GS"]].notna().all(axis=None)
+    assert table["epc_P"].isna().equals(unfree)
+    assert_allclose(table["epc_P"][~unfree], table["estimate"][~unfree], rtol=0.2, atol=0.003)
+    assert FIT.score_test(["u:k", "u:v"]).epc.isna().all()
+    for term, row in table.iterrows():
+        assert FIT.score_test(term, kind="GS").statistic == pytest.approx(row["T_GS"])
+
+
+def test_the_family_variances_leads_to_variances_by_class():
+    table = FIT.epc_table("variances", refit=True)
+    assert list(table.index) == ["I(u ** 2):latent", "I(v ** 2):latent", "log_dispersion(m):latent"]
+    assert_allclose(table["T_L"], table["lr"], rtol=0.3, atol=0.1)
+    by_class = mixed_model(DATA, variances="class").fit(n_starts=2)
+    assert FIT.free_dependency(list(table.index)).llf == pytest.approx(by_class.llf)
+    assert by_class.compare_lr_test(FIT)[2] == 3
+    assert mixed_model(DATA, " + I(u**2):latent").dependencies == ["I(u ** 2):latent[1]"]
+
+
+def test_the_search_finds_planted_pairs():
+    data = mixed(1500, 2)
+    data["v"] += 0.6 * data["u"]
+    data["k"] += data["a"] * np.random.default_rng(0).poisson(0.8 * (1 + 2 * data["truth"]))
+    found = mixed_model(data).fit(n_starts=2).select_dependencies()
+    assert set(found.model.dependencies) == {"u:v", "k:a"}
+
+
+def test_frequencies_and_surveys():
+    counts = 1 + np.arange(len(DATA)) % 3
+    weighted = mixed_model(DATA, freq_weights=counts).fit(n_starts=2)
+    repeated = mixed_model(DATA.loc[DATA.index.repeat(counts)].reset_index()).fit(n_starts=2)
+    assert_allclose(weighted.bse, repeated.bse, rtol=1e-5)
+    design = mixed_model(DATA, sample_weights=counts).fit(
+        n_starts=2, cov_kwds={"groups": DATA.index // 5}
+    )
+    assert_allclose(design.item_means, weighted.item_means, rtol=1e-6)
+    assert design.epc_table()["p_GS"].notna().all()
+
+
+@pytest.mark.slow
+def test_class_comparison_and_bootstraps():
+    table = mixed_model(DATA).compare_classes(3, n_starts=4)
+    assert table.best.llf == pytest.approx(FIT.llf)
+    assert FIT.bootstrap_lr_test(table.fits[1], 9, n_starts=2).pvalue == 0.1
+    assert FIT.vlmr_test(table.fits[1]).pvalue < 0.001
+    drawn = FIT.bootstrap(100)
+    assert_allclose(drawn.profile_table()["std_err"], FIT.profile_table()["std_err"], rtol=0.25)
+    assert_allclose(drawn.bse, FIT.bse, rtol=0.25)
+    row = FIT.epc_table(["u:v"], bootstrap=39).iloc[0]
+    assert row["p_boot_L"] == pytest.approx(row["p_L"], abs=0.25)
+
+
+def test_simulation_and_prediction():
+    drawn = FIT.simulate(20_000, rng=0, classes=True)
+    by_class = drawn.groupby("latent")
+    assert_allclose(by_class[["u", "v", "k", "m"]].mean().T, FIT.item_means, rtol=0.03)
+    assert_allclose(
+        by_class[["u", "v"]].std().T.stack(),
+        FIT.profile_table().loc["item sd", "estimate"],
+        rtol=0.03,
+    )
+    assert drawn["k"].dtype.kind == "i"
+    assert_frame_equal(FIT.predict(DATA[::-1]), FIT.predict()[::-1])
+
+
+def test_the_third_step_checks_its_rows_by_the_numbers():
+    first = LatentClassLL(DATA[["u", "v"]].to_numpy(), item_types=C).fit()
+    step = FIT.three_step("latent ~ x", DATA.sample(frac=1, random_state=0))
+    truth = smf.logit("truth ~ x", DATA).fit(disp=0)
+    assert_allclose(step.params, truth.params, atol=0.1)
+    assert first.three_step("latent ~ x", DATA[["x"]].reset_index(drop=True)).converged
+    with pytest.raises(ValueError, match="'u'"):
+        FIT.three_step("latent ~ x", DATA[["u", "x"]][::-1].set_axis(DATA.index))
+
+
+def test_reports_and_files():
+    mean, error = FIT.profile_table().loc[("item mean", "u", 0), ["estimate", "std_err"]]
+    assert f"u, mean {mean:.4f} ({error:.4f})" in summary_text(FIT)
+    assert np.isnan(FIT.deviance) and "make no table" in summary_text(FIT)
+    assert list(FIT.item_probs.index.unique("item")) == ["a", "p"]
+    assert "Standardized" in FIT.plot_profiles().axes[0].get_ylabel()
+    assert FIT.plot_epc().axes and FIT.plot_residuals().axes
+    assert list(FIT.diagnostic_accuracy(1, {"p": 2}).loc["sensitivity"].index) == ["a", "p"]
+    assert_allclose(FIT.reorder_classes([1, 0]).item_means, FIT.item_means[[1, 0]])
+    assert_allclose(
+        pool([FIT, FIT.reorder_classes([1, 0])]).profile_table()["std_err"],
+        FIT.profile_table()["std_err"],
+    )
+    loaded, bare = pickle.loads(pickle.dumps(FIT)), copy.copy(FIT)
+    assert_frame_equal(loaded.epc_table(), FIT.epc_table())
+    bare.remove_data()
+    assert str(pickle.loads(pickle.dumps(bare)).summary()) == str(FIT.summary())
+    assert_frame_equal(bare.profile_table(), FIT.profile_table())
+
+
+def tied(share):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(
+        rng.normal(size=(300, 3)) + 3 * (np.arange(300) < 120)[:, None], columns=list("abc")
+    )
+    return data.assign(a=data["a"].mask((data.index >= 120) & (rng.random(300) < share), 0))
+
+
+def test_a_class_that_collapses_is_not_returned():
+    model = LatentClassLL(tied(0.25), k_classes=3, item_types=C, variances="class")
+    with pytest.warns(UserWarning) as caught:
+        results = model.fit()
+    assert any("a class collapsed" in str(each.message) for each in caught)
+    assert results.profile_table().loc["item sd", "estimate"].min() > 0.05
+    assert results.starts["llf"][results.starts["status"] == "collapsed"].isna().all()
+    with unwarned():
+        assert "collapsed" not in set(model.fit(prior=1).starts["status"])
+
+
+def test_where_every_start_collapses_there_is_no_fit():
+    model = LatentClassLL(tied(1), item_types=C, variances="class")
+    with pytest.raises(ValueError, match="every start a class collapsed"):
+        model.fit()
+    with pytest.warns(EstimationWarning, match="With 2 classes"):
+        assert list(model.compare_classes(2).index) == [1]
+
+
+def test_a_dispersion_of_zero_is_a_boundary():
+    data = DATA.assign(m=np.random.default_rng(0).binomial(8, 0.2 + 0.3 * DATA["truth"]))
+    results = mixed_model(data).fit(n_starts=2)
+    types = {"u": C, "v": C, "k": "poisson", "m": "poisson"}
+    poisson = LatentClassLL.from_formula("u + v + k + m + a + p", data, item_types=types).fit()
+    assert results.converged and results.llf == pytest.approx(poisson.llf, abs=0.01)
+    assert list(results.bse.index[results.bse.isna()]) == ["log_dispersion(m)"]
+
+
+def test_doubtful_columns_warn():
+    with pytest.warns(ValueWarning, match="only 3 distinct values"):
+        mixed_model(DATA.assign(u=DATA["p"].shift()))
+    with pytest.warns(ValueWarning, match="missing-value code"):
+        mixed_model(DATA.assign(u=DATA["u"].fillna(-999)))
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: mixed_model(DATA.assign(k=DATA["k"] - 1)), "'k' has negative"),
+        (lambda: mixed_model(DATA.assign(m=DATA["m"] / 2)), "'m' has fractional"),
+        (lambda: mixed_model(DATA.assign(u=DATA["u"].fillna(np.inf))), "'u' has infinite"),
+        (
+            lambda: mixed_model(DATA.assign(u=DATA["u"].astype(object).fillna("n/a"))),
+            "'u' has the text 'n/a'",
+        ),
+        (
+            lambda: mixed_model(DATA.assign(v=2 * DATA["u"] + DATA["k"])),
+            "'u', 'v', 'k' are collinear",
+        ),
+        (lambda: mixed_model(DATA.assign(u=1.5)), "'u' is constant"),
+        (lambda: LatentClassLL(DATA[["u", "a"]]), "item_types={'u': 'continuous'}"),
+        (lambda: mixed_model(DATA, variances="free"), "variances"),
+        (lambda: mixed_model(DATA, random_effect="common"), "binary items"),
+        (lambda: mixed_model(DATA, " + u:v:k"), "more than two"),
+        (lambda: mixed_model(DATA).fit(prior=1), "negative binomial"),
+        (lambda: FIT.free_dependency("u:k"), "'u:k' can be tested, and not fitted"),
+        (lambda: FIT.free_dependency("dispersion(k)"), "negative_binomial"),
+        (lambda: FIT.predict(DATA.assign(k=-1)), "'k' has negative"),
+        (lambda: FIT.pattern_table(), "needs a table"),
+        (lambda: FIT.mcar_test(), "needs a table"),
+        (lambda: FIT.bootstrap_gof(), "no table"),
+        (lambda: FIT.model.fit_constrained(fixed_probs={("u", 1, 0): 0}), "no probabilities"),
+        (lambda: Population.from_params(["a"], {}, item_types=C), "categorical items only"),
+    ],
+)
+def test_faults_are_named(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
