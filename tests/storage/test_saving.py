@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
-from support import FIVE, ITEMS, dentistry, expanded, unwarned
+from support import FIVE, ITEMS, dentistry, expanded, mixed, unwarned
 
 from statsmodels_lca import LatentClassLL, LatentClassResults, datasets
 
@@ -181,7 +181,7 @@ def test_newer_and_foreign_files_are_refused(monkeypatch):
             LatentClassResults.load(io.BytesIO(content))
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 @pytest.mark.parametrize("number", range(len(KINDS)))
 def test_files_of_each_format_open_whole(number, version):
     """The files hold `KINDS` as that format wrote them. They are never regenerated."""
@@ -220,7 +220,7 @@ def test_format_1_gains_what_format_2_added():
         unsure.fit(cov_type="cluster", cov_kwds={"groups": pd.Series(range(32))[::-1]})
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_file_without_data_opens(version):
     old = LatentClassResults.load(FIXTURES / f"format{version}_without_data.pickle")
     assert old.endog is None
@@ -232,3 +232,25 @@ def test_a_file_keeps_the_record_of_its_search():
     assert "a search of" in " ".join(str(old.summary()).split())
     assert list(old.starts) == ["llf", "status", "iterations", "best"]
     assert old.model.loglike(old.params) == pytest.approx(-7408.644, abs=0.001)
+
+
+def of_every_kind():
+    """With ordinal and numeric items, terms of their shapes, and known classes."""
+    data = mixed(150, 0, 0.05)
+    types = {"u": "continuous", "v": "continuous", "k": "poisson", "m": "negative_binomial"}
+    model = LatentClassLL.from_formula(
+        "u + v + k + m + a + p + u:v + k:a + C(p):latent + I(u ** 2):latent ~ x",
+        data.assign(truth=data["truth"].map({0: "no", 1: "yes"})[::4]),
+        item_types=types | {"p": "ordinal"},
+        known_class="truth",
+    )
+    return model.fit(n_starts=2), data.drop(columns="truth")
+
+
+def test_a_file_with_every_kind_of_item_opens_whole():
+    old, (new, data) = LatentClassResults.load(FIXTURES / "format3_mixed.pickle"), of_every_kind()
+    assert old.model.loglike(old.params) == pytest.approx(new.llf)
+    assert_frame_equal(old.profile_table(), new.profile_table(), atol=1e-4)
+    assert_frame_equal(old.predict(data), new.predict(data), atol=1e-5)
+    assert_allclose(old.epc_table()["T_GS"], new.epc_table()["T_GS"], rtol=1e-3, atol=1e-5)
+    assert "latent[1] = yes" in str(old.summary())
