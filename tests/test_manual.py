@@ -41,6 +41,7 @@ def test_pages(page, tmp_path, monkeypatch, capsys):
         ("applied.py intervals 2", "specificity y5"),
         ("scales.py ordinal 2", "power as nominal"),
         ("scales.py verification 2", "a random fifth"),
+        ("mixed_items.py 2", "dispersion(k)"),
         ("epc_accuracy.py", "populations, largest"),
         ("questionnaires.py 2", "rare_survey"),
         ("benchmarks/run.py rate", "of that rate"),
