@@ -117,6 +117,7 @@ def _squarem_cycle(
     leap = _extrapolate(start, second, change, bend, length, scales)
     if not step.exact:
         leap = step.space.project(leap)
+    if step.mixture.is_bounded:
         is_outside = ~step.mixture.is_valid(leap)
         leap[:, is_outside] = second[:, is_outside]
     third, at_leap, *_ = step(np.where(np.isfinite(leap), leap, 0), live, reach)
@@ -129,6 +130,7 @@ def _squarem_cycle(
         natural = np.where(overshot, start, natural)
         objective = np.where(overshot, at_start, objective)
         reach = np.minimum(reach * np.where(overshot, _REACH_CUT, _REACH_GROWTH), _LONGEST_REACH)
+    if step.mixture.is_bounded:
         accepted &= ~is_outside
     length_limit = _next_length_limit(length_limit, length, accepted)
     return _Cycle(natural, objective, gain, slack, length_limit, reach)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -84,6 +85,8 @@ class Moves:
 
     def _tilted(self, probabilities: Array, noise: Array) -> Array:
         """`probabilities` (..., levels), moved by `noise` in logits or standard deviations."""
+        if not self.structure.has_numeric:
+            return probabilities * np.exp(noise)
         moved = shifted(self.structure, probabilities, noise, self.point.mixture.margins)
         return np.where(self._is_moment, moved, probabilities * np.exp(noise))
 
@@ -180,6 +183,15 @@ class Moves:
             starts.append(self._natural(classes))
         return np.column_stack(starts)
 
+    @cached_property
+    def _keeps_offset(self) -> Array:
+        """Whether each logit is that of an item with terms that a move keeps, shape (logits,)."""
+        structure = self.structure
+        keeps = np.zeros(len(structure.n_levels), bool)
+        for group in structure.groups:
+            keeps[group.items] = not (group.is_plain or structure.is_numeric[group.items].any())
+        return keeps[structure.logits[0]]
+
     def _natural(self, classes: _Classes) -> Array:
         structure = self.structure
         item, level, column = structure.logits
@@ -192,10 +204,7 @@ class Moves:
         natural = np.clip(self.point.batch[:, :, 0], -_LARGEST_LOGIT, _LARGEST_LOGIT)
         for _, columns in normal_blocks(structure):
             natural[:, columns[columns >= 0]] = self.point.batch[:, columns[columns >= 0], 0]
-        offset = natural[:, column] - logits(self.probabilities)
-        for group in structure.groups:
-            if group.is_plain or structure.is_numeric[group.items].any():
-                offset[:, np.isin(item, group.items)] = 0
+        offset = (natural[:, column] - logits(self.probabilities)) * self._keeps_offset
         natural = natural[classes.origin]
         natural[:, column] = offset[classes.origin] + logits(classes.probabilities)
         natural = with_moments(structure, natural, classes.probabilities)

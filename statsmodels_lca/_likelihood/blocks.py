@@ -124,7 +124,7 @@ class Contexts(ABC):
         self.n_strata = len(representative)
         self.modifiers = modifier_values(group.modifiers, patterns.modifiers[representative], nodes)
 
-    @property
+    @cached_property
     def has_partial(self) -> bool:
         """Whether any context has a missing answer."""
         return self.n_complete < len(self.evidence)

@@ -235,7 +235,7 @@ class TableBlocks(Blocks):
         return self._covariance_sum(eta, contexts.evidence[part], modifiers, counts[part])
 
     def design_coefficients(self) -> tuple[Array, Array]:
-        log_probability, size = self.log_probability(), math.prod(self.axes[1:])
+        log_probability, size = self.log_probability(), self.eta.shape[2] // self.axes[0]
         constant = np.add.reduce(log_probability[0].reshape(-1, size))
         return constant, (log_probability[1:] - log_probability[0]).reshape(-1, size)
 

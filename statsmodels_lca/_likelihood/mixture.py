@@ -114,10 +114,11 @@ class Mixture:
 
     @cached_property
     def _bounded(self) -> list[Contexts]:
-        blank = self.patterns.blank(self.structure.has_direct_effects)
-        return [g.on(blank, self.structure.nodes) for g in self.structure.groups if g.is_bounded]
+        structure, by_profile = self.structure, self.structure.has_direct_effects
+        bounded = (group for group in structure.groups if group.is_bounded)
+        return [group.on(self.patterns.blank(by_profile), structure.nodes) for group in bounded]
 
-    @property
+    @cached_property
     def is_bounded(self) -> bool:
         """Whether some values of the parameters give no distribution."""
         return bool(self._bounded)

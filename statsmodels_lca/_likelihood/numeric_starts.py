@@ -19,8 +19,10 @@ def with_moments(structure: Structure, natural: Array, moments: Array) -> Array:
     A count keeps its dispersion, drawn in from the extremes. Continuous items that depend on each
     other keep any covariance that `natural` gives them, and take only their means.
     """
+    if not structure.has_numeric:
+        return natural
     given, natural, starts = natural, natural.copy(), level_starts(structure.n_levels)
-    for (event, _), column in structure.column.items() if structure.has_numeric else ():
+    for (event, _), column in structure.column.items():
         if any(structure.is_numeric[item] and level != DISPERSION for item, level in event):
             natural[..., column] = 0
     for item, family in enumerate(structure.families):

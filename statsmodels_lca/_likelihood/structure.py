@@ -110,7 +110,7 @@ class Structure:
             modifiers = (CONSTANT, *sorted({modifier for _, modifier in terms} - {CONSTANT}))
             levels = tuple(n_levels[item] for item in block)
             few = math.prod(n + 1 for n in levels) <= _FEW_CONTEXTS and max(modifiers) == CONSTANT
-            few = few and not self.is_numeric[block].any()
+            few = few and not (self.has_numeric and self.is_numeric[block].any())
             alike[levels, monomials, modifiers, -1 if few else block[0]].append(block)
         for (_, monomials, modifiers, alone), blocks in alike.items():
             for number, block in enumerate(blocks):
@@ -132,16 +132,16 @@ class Structure:
             tuple(self.families[j] for j in items[0]),
             self.n_codes[items[0]].tolist(),
         )
-        shared = items, event_array(events, len(families)), modifiers, self.width
         if any(families):
-            return NumericGroup(*shared, families, Layout(families, n_codes))
-        return TableGroup(*shared, _graph(tuple(n_codes), events), few)
+            monomials, layout = event_array(events, len(families)), Layout(families, n_codes)
+            return NumericGroup(items, monomials, modifiers, self.width, families, layout)
+        graph = _graph(tuple(n_codes), events)
+        return TableGroup(items, graph.monomials, modifiers, self.width, graph, few)
 
     def features(self, items: Array, levels: Array, rows: Patterns) -> Array:
         """Whether `items` (e,) have their `levels`, or their values to those powers: (e, n)."""
         features = rows.codes[items] == levels[:, None].astype(np.int8)
-        numeric = np.flatnonzero(self.is_numeric[items])
-        if not len(numeric):
+        if not self.has_numeric or not len(numeric := np.flatnonzero(self.is_numeric[items])):
             return features
         features, values = features.astype(float), 0 if rows.values is None else rows.values
         features[numeric] = rows.codes[items[numeric]] != MISSING
@@ -179,12 +179,11 @@ class Structure:
 
     def has_collapsed(self, natural: Array, is_small: Array | None = None) -> Array:
         """Whether it is doing so at each of `natural` (natural, batch): shape (batch,)."""
+        if not self.can_collapse:
+            return np.zeros(natural.size // self.size, bool)
         shaped = self.shaped(natural)
         is_small = np.zeros(self.n_classes, bool) if is_small is None else is_small
-        collapsed = np.zeros(shaped.shape[2], bool)
-        for group in self.groups if self.can_collapse else ():
-            collapsed |= group.has_collapsed(shaped, is_small)
-        return collapsed
+        return np.any([group.has_collapsed(shaped, is_small) for group in self.groups], axis=0)
 
     def step_scales(self, natural: Array) -> Array | None:
         """The changes in `natural` that are as large as one logit; None if all are 1."""
