@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from .._base.arrays import Array, chunks
+from .._base.arrays import Array, chunks, sum_by
 from .._base.patterns import MISSING, Patterns
 from .._likelihood.margins import level_starts
 from .rank import symmetric_power
@@ -13,6 +13,7 @@ from .term_tables import TermTables
 
 _BY_DESIGN = 15  # an answer that should meet a gap (or its absence) this often, and never does
 _LEVEL = 0.01  # of the test that missing answers depend on other answers, for all pairs together
+_JOINT_GATE_BITS = 12  # the log, to base 2, of a table's cells
 _PROBE_ROWS = 256  # in which most terms show every level already
 _ROUNDING = 1e-9
 
@@ -55,18 +56,46 @@ class Gaps:
             related[self.incomplete] = pvalues.min(axis=0) < _LEVEL / pvalues.size
             # A skip pattern shows in a table of proportions too, which has no sample to test.
             related[self.incomplete] |= self._excluded.any(axis=(0, 1))
+            related[self.incomplete] |= self._excluded_cells.any(axis=(0, 1))
         return related
 
     @cached_property
     def _excluded(self) -> Array:
-        observed, independent = self._counts
+        return self._never(*self._counts)
+
+    def _never(self, observed: Array, independent: Array) -> Array:
         total = self.patterns.total
         return (observed == 0) & (independent > (_BY_DESIGN if total > 2 else _ROUNDING))
+
+    @cached_property
+    def _always_answered(self) -> Array:
+        """Those items, if their table is small enough to show a gate that several make together."""
+        items = np.setdiff1d(np.arange(len(self.n_levels)), self.incomplete)
+        return items if np.log2(self.n_levels[items]).sum() <= _JOINT_GATE_BITS else items[:0]
+
+    def _cells(self, codes: Array) -> Array:
+        """Each row's cell (n,) in the table of `_always_answered`."""
+        cells = np.zeros(codes.shape[1], np.intp)
+        for item in self._always_answered:
+            cells = cells * self.n_levels[item] + codes[item]
+        return cells
+
+    @cached_property
+    def _excluded_cells(self) -> Array:
+        """As `_excluded`, for those cells: (answered or missing, cells, incomplete items)."""
+        codes, weights = self.patterns.codes, self.patterns.weights
+        n_cells, cells = int(self.n_levels[self._always_answered].prod()), self._cells(codes)
+        sizes = np.bincount(cells, weights, n_cells)[:, None]
+        is_missing = (codes[self.incomplete] == MISSING).T
+        observed = np.array(
+            [sum_by(cells, n_cells, gap * weights[:, None]) for gap in (~is_missing, is_missing)]
+        )
+        return self._never(observed, sizes * observed.sum(axis=1, keepdims=True) / sizes.sum())
 
     @property
     def has_gates(self) -> bool:
         """Whether some answer is never given with another item answered, or never without."""
-        return bool(len(self.incomplete) and self._excluded.any())
+        return bool(len(self.incomplete) and (self._excluded.any() or self._excluded_cells.any()))
 
     @property
     def gates(self) -> Array:
@@ -83,6 +112,10 @@ class Gaps:
                 j = self.item_of[level]
                 has_level = codes[j] == level - self.starts[j]
                 result[j] |= has_level & ((codes[self.incomplete[item]] == MISSING) == gap)
+            if self._excluded_cells.any():
+                gaps = 1 * (codes[self.incomplete] == MISSING)
+                ruled_out = self._excluded_cells[gaps, self._cells(codes), np.c_[: len(gaps)]]
+                result[self._always_answered] |= ruled_out.any(axis=0)
         return result
 
     def possible(self, rows: Patterns) -> Patterns:

@@ -67,6 +67,18 @@ def test_it_equals_a_perfect_item_that_is_mostly_missing(known):
     assert_allclose(ours[["T_GS", "T_OBS"]], theirs[["T_GS", "T_OBS"]], rtol=1e-4)
 
 
+def test_verification_if_either_test_is_positive_costs_degrees_of_freedom():
+    cells = {"a": [0, 0, 0, 1, 1, 1, 1], "b": [0, 1, 1, 0, 0, 1, 1], "k": [None, *[0, 1] * 3]}
+    table = pd.DataFrame(cells).assign(n=[3000, 300, 100, 150, 150, 29, 600])
+
+    def of(formula):
+        return LatentClassLL.from_formula(formula, table, known_class="k", freq_weights="n")
+
+    assert of("a + b").fit().deviance_df == 7 - 1 - 5
+    assert of("a + b + a:b").identification()
+    assert not of("a + b + a:b:latent").identification()
+
+
 def test_the_levels_label_the_classes():
     assert FIT.class_sizes[0] < 0.4  # "ill" sorts first
     assert "latent[0] = ill" in summary_text(FIT)
