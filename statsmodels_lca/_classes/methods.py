@@ -153,7 +153,8 @@ class ClassMethods(ResultsCore):
         ----------
         data : DataFrame, optional
             New data; by default the rows of the fit. Rows that a fit would leave out are NaN.
-            A row whose class is known has it for certain; new data need not have that column.
+            A row whose class is known has it for certain; new data need not have that column,
+            and it is read only if `known_class` was its name.
         which : {"posterior", "class", "prior"}
             Given the answers and covariates; the likeliest class; or given the covariates alone.
         exog : array_like, optional

@@ -28,6 +28,8 @@ class KnownColumn:
         name = self.values.name
         self.name: Hashable | None = name.item() if isinstance(name, np.generic) else name
         self._called = "known_class" + f" ({self.name!r})" * (self.name is not None)
+        # Values that merely carry a column's name may be a masked or a recoded copy of it.
+        self._column = self.name if isinstance(given, str | int | np.integer) else None
         self.is_known = ~is_blank(self.values)
 
     def finish(self, kept: Array) -> tuple[KnownClass, Array, list[Note]]:
@@ -48,7 +50,7 @@ class KnownColumn:
             keys = sorted(by_key, key=lambda key: (isinstance(key, str), key))
             levels, unused = [by_key[key] for key in keys], ()
             notes = self._merge_notes(seen, levels) + self._missing_code_notes(levels)
-        known = KnownClass(self.name, tuple(levels), unused)
+        known = KnownClass(self._column, tuple(levels), unused)
         return known, class_numbers(known, self.values[kept]), notes
 
     def _merge_notes(self, seen: Sequence[Level], levels: Sequence[Level]) -> list[Note]:

@@ -14,7 +14,7 @@ from .._base.notes import listing
 class KnownClass:
     """The levels of `known_class`."""
 
-    column: Hashable | None  # its name, by which it is found in new data
+    column: Hashable | None  # its name, if it was given by that; it is then sought in new data
     levels: tuple[Level | None, ...]  # by class; None for a class that has none
     unused: tuple[Level, ...]  # levels of a categorical that no row has
 

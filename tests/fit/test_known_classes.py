@@ -107,6 +107,8 @@ def test_predict_uses_the_column_if_it_is_there():
     assert_allclose(FIT.predict()[0][is_known], DATA["random"][is_known] == "ill")
     plain = LatentClassLL.from_formula(FIVE, DATA).predict(FIT.params)
     assert_frame_equal(FIT.predict(DATA[ITEMS]), plain)
+    held_out = model(DATA["truth"].where(DATA.index % 10 == 0)).fit()
+    assert_frame_equal(held_out.predict(DATA), held_out.predict(DATA[ITEMS]))
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -180,7 +182,10 @@ def test_a_code_for_unknown_warns(code):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: model(DATA["random"].fillna("maybe")), "'random'.*3 levels.*'maybe'.*2 classes"),
+        (
+            lambda: model(DATA["random"].fillna("maybe")),
+            "known_class has 3 levels.*'maybe'.*2 classes",
+        ),
         (lambda: model().compare_classes([1, 2]), "2 levels"),
         (lambda: model("rendom"), "rendom"),
         (lambda: model("y1"), "also an item"),
