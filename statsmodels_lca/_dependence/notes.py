@@ -15,6 +15,7 @@ from .request import Request
 EMPTY_CELLS = "empty cells in the pair's table"
 SELECTIVE = "missing answers depend on other answers"
 SELECTIVELY_VERIFIED = "the known rows are no random sample"
+_LARGE_STEP = 0.3  # logits
 _REASONS = {
     Trouble.NOT_POSITIVE: "{kind}: the variance is not positive",
     Trouble.IMPRECISE: "{kind}: the simulation is too imprecise, raise n_draws",
@@ -93,7 +94,10 @@ def notes_on_table(fit: Fit, tests: Tests, pairs: Array, request: Request, notes
         add_note(
             notes, has_step & np.isnan(tests.epc_p).all(axis=1), "epc_P: the step is too large"
         )
-        add_note(notes, tests.held_back, "epc_P is rough")
+        is_large = (np.abs(tests.epc_p) > _LARGE_STEP).any(axis=1)
+        # Rows that are verified by their answers bend the likelihood in ways that it does not see.
+        is_bent = is_large & fit.selectively_verified
+        add_note(notes, tests.held_back | is_bent, "epc_P is rough")
     first, second = pairs.T
     if (first >= 0).any():
         has_bvr = ~np.isnan(fit.two_way.bvr[first, second])

@@ -4,11 +4,12 @@ from dataclasses import dataclass, field, replace
 from itertools import compress
 
 import numpy as np
+import pandas as pd
 from patsy import EvalEnvironment
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWarning
 
 from .._base.argument_types import Level, Table
-from .._base.arrays import Array
+from .._base.arrays import Array, sum_by
 from .._base.notes import Note, listing
 from .._data.answers import Answers
 from .._data.design import finite
@@ -26,6 +27,7 @@ from .normality import checked_against_bch
 from .step import ClassMeans, ThreeStep
 from .variables import Variables
 
+_SELECTIVE = 12.0  # a chi-square of one degree of freedom, with a p-value of 0.0005
 _SAME_SAMPLE = 0.95  # with fewer of the first step's rows, the classes may have other sizes
 _MAIN_PART = (
     0.3  # of the largest change, in a direction without a maximum: that coefficient is lost
@@ -73,7 +75,7 @@ def three_step(
         covariance = assignment.covariance(summit, size, first_step_uncertainty)
         delta = Delta(regression.scale**2 * covariance, _undefined(summit, to_params))
     notes = _doubts(summit, list(compress(names, delta.is_undefined(to_params))), has_scales)
-    notes += of_shape + variables.notes + regression.notes
+    notes += _verification_notes(fit, variables) + of_shape + variables.notes + regression.notes
     notes += cluster_notes(*_clusters_and_strata(fit, variables.used), size)
     step = ThreeStep(
         formula=formula,
@@ -142,6 +144,30 @@ def _doubts(summit: Summit | None, undefined: list[str], has_scales: bool) -> li
         "another."
     )
     return [Note(text, ConvergenceWarning)] if undefined else []
+
+
+def _verification_notes(fit: Fit, variables: Variables) -> list[Note]:
+    """A warning if being known goes with the step's variables, given the answers."""
+    patterns, pattern = fit.bound.patterns, fit.bound.sample.pattern[variables.used]
+    if patterns.known is None:
+        return []
+    group, weights = patterns.unlabelled().compress()[1][pattern], variables.weights[:, None]
+    columns = [patterns.known[pattern] >= 0, *variables.raw_design[0].T]
+    if variables.has_outcome:
+        columns.append(pd.factorize(variables.outcome[variables.used], sort=True)[0])
+    values, n_groups = np.column_stack(columns).astype(float), group.max() + 1
+    means = sum_by(group, n_groups, values * weights) / (sum_by(group, n_groups, weights) + 1e-300)
+    centred = np.round(values - means[group], 12)
+    products = centred[:, :1] * centred[:, 1:]
+    variances = (products**2 * weights).sum(axis=0) * fit.weight_effect
+    if not (np.square((products * weights).sum(axis=0)) > _SELECTIVE * variances).any():
+        return []
+    text = (
+        "Whether a row's class is known depends on this step's variables, and not on the answers "
+        "alone, which biases the first step and this one. Put those covariates in a one-step "
+        "model, or fit the first step without known_class."
+    )
+    return [Note(text, SpecificationWarning)]
 
 
 def _design_df(fit: Fit, used: Array) -> float | None:

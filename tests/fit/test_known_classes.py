@@ -165,6 +165,20 @@ def test_simulation_and_the_parametric_bootstrap():
         model("selected").fit().bootstrap_gof(9)
 
 
+def test_a_third_step_warns_if_its_covariate_decides_who_is_verified():
+    assert model("selected").fit().three_step("latent ~ x", DATA).converged
+    first = model(STATUS.where(DATA["x"] > 0.5)).fit()
+    for formula in ("latent ~ x", "x ~ latent"):
+        with pytest.warns(SpecificationWarning, match="depends on this step's variables"):
+            first.three_step(formula, DATA)
+
+
+def test_epc_p_is_marked_rough_under_selective_verification():
+    table = Population([0.7, 0.3], RATES, {"y1:y2": 1.0}).simulate(3000, rng=0, classes=True)
+    known = table["latent"].where(table["y1"] != table["y2"])
+    assert "epc_P is rough" in model(known, data=table).fit().epc_table().loc["y1:y2", "note"]
+
+
 def test_a_file_keeps_the_known_classes():
     loaded = pickle.loads(pickle.dumps(FIT))
     assert str(loaded.summary()) == str(FIT.summary())
