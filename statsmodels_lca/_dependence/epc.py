@@ -17,7 +17,7 @@ from .._specification.terms import Term
 from . import changes, score_tests
 from .candidates import Describer
 from .notes import add_note, notes_on, notes_on_table, withheld
-from .numeric_pairs import foretold, has_no_epc, is_continuous_pair
+from .numeric_pairs import foretold, foretold_shift, has_no_epc, is_continuous_pair, shifts_a_mean
 from .refits import refit_columns
 from .request import Request
 from .resampling import bootstrap_columns
@@ -55,7 +55,11 @@ def _for_numeric_items(fit: Fit, terms: Sequence[Term], tests: Tests, notes: Arr
         for values in (tests.epc_p, *tests.epc.values()):
             values[row] = np.nan
     for row, term in enumerate(terms):
-        if is_continuous_pair(spec, term):
+        if shifts_a_mean(spec, term) and "L" in tests.statistic:
+            statistic = tests.statistic["L"][row]
+            tests.epc_p[row], is_rough = foretold_shift(fit, term, tests.epc_p[row], statistic)
+            add_note(notes, [row] * is_rough, "epc_P is rough")
+        elif is_continuous_pair(spec, term):
             correlations = (
                 np.full(tests.epc_p.shape, np.nan) if correlations is None else correlations
             )

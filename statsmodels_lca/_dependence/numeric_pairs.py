@@ -60,3 +60,21 @@ def foretold(
     is_new = not spec.has_any_version(term)
     is_rough = bool((np.abs(step[:, None] * in_class * spreads) > _ROUGH).any())
     return step / (1 - is_new * correlation**2), correlation, is_rough
+
+
+def shifts_a_mean(spec: Spec, term: Term) -> bool:
+    """Whether `term` is new, and lets levels or a covariate shift one continuous item's mean."""
+    kinds = [spec.items[item].kind for item in term.items if item in spec.numeric]
+    return kinds == ["continuous"] and not term.of_shape and not spec.has_any_version(term)
+
+
+def foretold_shift(fit: Fit, term: Term, step: Array, statistic: float) -> tuple[Array, bool]:
+    """EPC_P (k,) for L's `step` and `statistic` of such a term, and whether it is rough.
+
+    The shift explains about the share T / N of the item's variance, and its coefficient is over
+    the variance that is left. A term by class has only a class's rows, and is just marked.
+    """
+    explained = statistic / fit.bound.patterns.total
+    if term.latent is not None:
+        return step, bool(explained / fit.profile[0].min() > _ROUGH**2)
+    return step / (1 - min(explained, _LARGEST**2)), bool(explained > _ROUGH**2)

@@ -116,6 +116,14 @@ def test_every_pair_has_a_test_and_those_that_can_be_freed_an_epc():
         assert FIT.score_test(term, kind="GS").statistic == pytest.approx(row["T_GS"])
 
 
+def test_epc_p_allows_for_the_variance_that_a_shift_explains():
+    data = mixed(1500, 3)
+    data = data.assign(u=data["u"] + 2 * data["a"], v=data["v"] - 6 * data["truth"])
+    row = mixed_model(data).fit(n_starts=2).epc_table(["u:a"], refit=True).iloc[0]
+    assert row["epc_L"] < 0.7 * row["estimate"]
+    assert row["epc_P"] == pytest.approx(row["estimate"], rel=0.1)
+
+
 def test_the_family_variances_leads_to_variances_by_class():
     table = FIT.epc_table("variances", refit=True)
     assert list(table.index) == ["I(u ** 2):latent", "I(v ** 2):latent", "log_dispersion(m):latent"]
