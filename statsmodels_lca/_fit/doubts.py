@@ -17,6 +17,7 @@ from .._estimation.em import Status
 from .._estimation.labels import by_variable
 from .._estimation.newton import FEW_ROWS
 from .._inference.covariance import touches
+from .._likelihood.margins import level_starts
 from .._specification.spec import LOADING
 from . import quadrature
 from .fit import Fit
@@ -29,6 +30,7 @@ _SAME_PROBABILITY = 1e-3  # classes this close in every item are alike to three 
 _VANISHED_SHARE = 1e-8  # a class's probability at covariates that rule it out
 _RUNAWAY_LOGIT = 15  # odds of three million to one, for a standard deviation of a covariate
 _OF_COUNTS = ", or a count's mean or dispersion is 0"
+_PRIORS_SHARE = 0.2  # of a variance, which widens a standard deviation by a tenth
 _COLLAPSING = 0.1  # of the starts; more earn a warning, and fewer a note
 _CULPRIT_RATIO = 10  # a covariate this many times weaker than the strongest is only dragged along
 
@@ -38,6 +40,7 @@ def diagnose(fit: Fit) -> list[Note]:
     checks = (
         _convergence,
         _collapse,
+        _widened_by_prior,
         _identification,
         _redundant_classes,
         _known_classes,
@@ -100,6 +103,26 @@ def _collapse(fit: Fit) -> list[Note]:
         )
         notes.append(Note(text, EstimationWarning))
     return notes
+
+
+def _widened_by_prior(fit: Fit) -> list[Note]:
+    spec, (sizes, moments) = fit.bound.spec, fit.profile
+    starts, labels = level_starts(fit.bound.structure.n_levels), []
+    for item in spec.of_kind("continuous") if fit.options.prior else ():
+        mean, square = moments[starts[item] + 1 : starts[item] + 3]
+        # The pseudo-observations have the sample's mean and variance, which are 0 and 1.
+        added = fit.options.prior / len(sizes) * (1 + mean**2)
+        whole = (sizes * fit.bound.patterns.total + fit.options.prior / len(sizes)) * (
+            square - mean**2
+        )
+        share = (added / whole).max() if spec.variances == "class" else added.sum() / whole.sum()
+        labels += [repr(spec.items[item].label)] * bool(share > _PRIORS_SHARE)
+    text = (
+        f"The prior makes up over {_PRIORS_SHARE:.0%} of a class's variance of {listing(labels)}, "
+        "since it has the whole sample's spread. Unless that class would collapse, use a smaller "
+        "one."
+    )
+    return [Note(text, EstimationWarning)] if labels else []
 
 
 def _identification(fit: Fit) -> list[Note]:

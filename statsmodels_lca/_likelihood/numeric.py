@@ -17,9 +17,8 @@ from .counts import dispersion_sums, draw_counts
 from .elimination import holds
 
 # A class has collapsed if an item's variance in it, given the block's other items, is below the
-# first as a share of the sample's, or the second as a share of another class's.
-_LEAST_VARIANCE, _LEAST_RATIO = 1e-8, 1e-5
-_LEAST_RATIO_IF_SMALL = 0.02  # a few rows that lie this close do so by chance
+# first as a share of the sample's; or, with only a few rows, the second as a share of another's.
+_LEAST_VARIANCE, _LEAST_RATIO_IF_SMALL = 1e-8, 0.02
 
 
 @dataclass(frozen=True)
@@ -59,8 +58,8 @@ class NumericGroup(Group):
         squares = np.flatnonzero((a == b) & (a > 0) & is_alone) * len(self.modifiers)
         precision = -2 * natural[:, self.start + squares]
         least = np.maximum(precision.min(axis=0), 0.01)  # none is much wider than the sample
-        ratio = np.where(is_small, _LEAST_RATIO_IF_SMALL, _LEAST_RATIO)[:, None, None]
-        is_narrow = (precision > 1 / _LEAST_VARIANCE) | (precision > least / ratio)
+        is_by_chance = is_small[:, None, None] & (precision > least / _LEAST_RATIO_IF_SMALL)
+        is_narrow = (precision > 1 / _LEAST_VARIANCE) | is_by_chance
         return is_narrow.any(axis=(0, 1))
 
     def on(self, patterns: Patterns, nodes: Array) -> "NumericContexts":

@@ -229,6 +229,17 @@ def test_a_class_that_collapses_is_not_returned():
         assert "collapsed" not in set(model.fit(prior=1).starts["status"])
 
 
+def test_a_narrow_class_is_no_collapse_but_a_prior_widens_it():
+    rng, member = np.random.default_rng(0), np.arange(400) < 220
+    narrow = np.where(member, rng.normal(1, 0.3, 400), rng.normal(500, 150, 400))
+    data = pd.DataFrame({"a": narrow, "b": rng.normal(size=400) + 2 * member})
+    model = LatentClassLL(data, item_types=C, variances="class")
+    spread = model.fit().profile_table().loc[("item sd", "a", 0), "estimate"]
+    assert spread == pytest.approx(narrow[member].std(), rel=1e-3)
+    with pytest.warns(EstimationWarning, match="prior makes up over 20% .* of 'a',"):
+        model.fit(prior=1)
+
+
 def test_where_every_start_collapses_there_is_no_fit():
     model = LatentClassLL(tied(1), item_types=C, variances="class")
     with pytest.raises(ValueError, match="every start a class collapsed"):
