@@ -5,10 +5,11 @@ from typing import Literal, TypeAlias
 import numpy as np
 import pandas as pd
 from patsy import EvalEnvironment
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._base.argument_types import Table
 from .._base.arrays import Array
-from .._base.notes import one_of, warn
+from .._base.notes import Note, one_of, warn
 from .._base.patterns import MISSING, Patterns
 from .._data import sample as samples
 from .._data.known_classes import known_in
@@ -71,6 +72,12 @@ def class_probabilities(
             None if values is None else values[:, kept],
         )
         probabilities[kept] = of_patterns(patterns)[pattern]
+    if n_undefined := int(np.isnan(probabilities[kept, 0]).sum()):
+        text = (
+            f"The prediction is NaN in {n_undefined:,} rows: at their covariates a direct effect "
+            "makes a count's mean or an item's variance infinite. Cut that covariate into groups."
+        )
+        warn([Note(text, ValueWarning)])
     return probabilities, frame.index
 
 

@@ -323,7 +323,15 @@ class DependenceMethods(ResultsCore):
         pvalues = tables.by_item(self._bound.spec, pairs, table[f"p_adj_{kind}"])
         marked = pvalues < proportion(alpha, "alpha")
         caption = f"Marked: p < {alpha:g} (Holm). Grey: in the model, or no EPC."
-        return heat_map(values, marked, f"Expected parameter change ({size})", caption, ax)
+        label = f"Expected parameter change ({size})"
+        if self._bound.spec.numeric:  # whose EPCs have units, or do not exist
+            direction = table["epc_L"].fillna(self.bivariate_residuals()["correlation"])
+            strength = np.sign(direction) * np.sqrt(table[f"T_{kind}"] / self._bound.patterns.total)
+            values, label = (
+                tables.by_item(self._bound.spec, pairs, strength),
+                "Signed root of T / N",
+            )
+        return heat_map(values, marked, label, caption, ax)
 
     def plot_residuals(
         self,

@@ -180,6 +180,13 @@ def test_simulation_and_prediction():
     assert_frame_equal(FIT.predict(DATA[::-1]), FIT.predict()[::-1])
 
 
+def test_a_prediction_beyond_a_counts_range_warns():
+    results = mixed_model(DATA, " + m:x ~ x").fit(n_starts=2)
+    far = DATA[:2].assign(x=[0, 1e4 * np.sign(results.params["m:x"])])
+    with pytest.warns(ValueWarning, match="NaN in 1 rows"):
+        assert results.predict(far)[0].isna().tolist() == [False, True]
+
+
 def test_the_third_step_checks_its_rows_by_the_numbers():
     first = LatentClassLL(DATA[["u", "v"]].to_numpy(), item_types=C).fit()
     step = FIT.three_step("latent ~ x", DATA.sample(frac=1, random_state=0))
@@ -196,7 +203,8 @@ def test_reports_and_files():
     assert np.isnan(FIT.deviance) and "make no table" in summary_text(FIT)
     assert list(FIT.item_probs.index.unique("item")) == ["a", "p"]
     assert "Standardized" in FIT.plot_profiles().axes[0].get_ylabel()
-    assert FIT.plot_epc().axes and FIT.plot_residuals().axes
+    for figure in (FIT.plot_epc(), FIT.plot_residuals()):
+        assert figure.axes[0].images[0].get_array().count() == 6 * 5
     assert list(FIT.diagnostic_accuracy(1, {"p": 2}).loc["sensitivity"].index) == ["a", "p"]
     assert_allclose(FIT.reorder_classes([1, 0]).item_means, FIT.item_means[[1, 0]])
     assert_allclose(
