@@ -101,6 +101,12 @@ def _moved(point: Point, step: Array) -> Point:
     return Point(point.mixture, point.natural + step)
 
 
+def _cancellation(point: Point) -> float:
+    """Rounding's factor in a narrow class, whose log density is a difference of large terms."""
+    scales = point.structure.step_scales(point.natural)
+    return 1.0 if scales is None else max(float(scales.max()) / 100, 1.0)
+
+
 def _is_stationary(curvature: Curvature, step: Array, decrement: float) -> bool:
     """Whether the undamped `step` (interior,) would neither gain nor move."""
     return decrement < _DECREMENT and np.abs(curvature.unwhiten(step)).max(initial=0) < _LAST_STEP
@@ -242,7 +248,7 @@ def newton(mixture: Mixture, space: Space, natural: Array, max_steps: int) -> Ma
         if mixture.structure.has_collapsed(point.natural)[0]:
             break
         steps = _Steps(curvature)
-        noise = _ROUNDING * (abs(point.objective) + total)
+        noise = _ROUNDING * (abs(point.objective) + total * _cancellation(point))
         undamped = steps(0)
         decrement = steps.gradient @ undamped / total
         stalled = stalled + 1 if decrement < _STALLED else 0
