@@ -169,7 +169,8 @@ class MarginalEffects:
 
     Attributes
     ----------
-    margeff, margeff_se, tvalues, pvalues : DataFrame
+    margeff : DataFrame
+        With ``margeff_se``, ``tvalues`` and ``pvalues``.
         NaN where a coefficient behind the effect is infinite or not identified.
     margeff_cov : DataFrame
         In the order of `summary_frame`.

@@ -31,7 +31,8 @@ class PooledResults(MembershipMethods, OutcomeMethods):
 
     Attributes
     ----------
-    params, bse, tvalues, pvalues : Series
+    params : Series
+        With ``bse``, ``tvalues`` and ``pvalues``.
         NaN for a parameter that is infinite or not identified in some data set.
     df : Series
         Each parameter's degrees of freedom.
