@@ -13,6 +13,8 @@ from .._specification.formula import canonical
 from .._specification.items import level_key
 
 _LEADING_NUMBER = re.compile(r"[(\[]?\s*([-+]?\d+(?:\.\d+)?)")  # "1 Never", "(2) Often", "3+"
+_THOUSANDS = re.compile(r"(?<=\d),(?=\d{3}\b)")
+_UNIT = re.compile(r"[\d\s.+-]+(minute|hour|day|week|month|year)")  # as in "1-2 weeks"
 _DECLARE = (
     "Declare the order with pd.Categorical(column, categories=[lowest, ..., highest], "
     "ordered=True), recode it as numbers, or make it nominal in item_types."
@@ -48,7 +50,7 @@ def leading_number(level: Level) -> float | None:
     key = level_key(level)
     if not isinstance(key, str):
         return None if key is None else float(key)
-    match = _LEADING_NUMBER.match(key.replace("\N{MINUS SIGN}", "-"))
+    match = _LEADING_NUMBER.match(_THOUSANDS.sub("", key).replace("\N{MINUS SIGN}", "-"))
     return float(match[1]) if match else None
 
 
@@ -60,6 +62,12 @@ def by_leading_number(label: Hashable, levels: Sequence[Level]) -> list[float]:
         raise ValueError(
             f"The ordinal item {label!r} has the text {listing(map(repr, words))}, whose place in "
             f"the scale is unknown. {_DECLARE}"
+        )
+    units = {match[1] for level in levels if (match := _UNIT.match(str(level).casefold()))}
+    if len(units) > 1:
+        raise ValueError(
+            f"The levels of the ordinal item {label!r} count in several units "
+            f"({listing(sorted(units))}), so their numbers do not give their order. {_DECLARE}"
         )
     tied = [level for level, n in zip(levels, numbers, strict=True) if numbers.count(n) > 1]
     if tied:

@@ -161,7 +161,10 @@ def test_scores_of_categoricals_and_text():
     ("column", "message"),
     [
         (ROWS["a"].map(WORDS).astype("category"), "alphabetical order"),
-        (ROWS["a"].map({1: "0-4", 2: "5-9", 3: "10-19", 5: "20+"}), "not one apart"),
+        (
+            ROWS["a"].map({1: "0-499", 2: "500-999", 3: "1,000-1,999", 5: "2,000+"}),
+            "not one apart .0, 500, 1000, 2000",
+        ),
         (
             pd.Categorical(
                 ROWS["a"].map(WORDS | {5: "Refused"}), ["never", "seldom", "often", "Refused"]
@@ -184,6 +187,10 @@ def test_doubtful_scores_warn(column, message):
         (lambda: fit(item_types=["a"]), "one type for all items, or a dict"),
         (lambda: fit(ROWS.assign(a=ROWS["a"].map(WORDS))), "'a' has the text.*pd.Categorical"),
         (lambda: fit(ROWS.assign(b=ROWS["b"].map({0: "1 a", 1: "1 b", 2: "2"}))), "same number"),
+        (
+            lambda: fit(ROWS.assign(b=ROWS["b"].map({0: "3 days", 1: "1 week", 2: "2 weeks"}))),
+            "units",
+        ),
         (lambda: FIT.score_test("C(c):latent"), "Unknown name"),
         (lambda: FIT.score_test("C(a):b"), "goes with a latent variable"),
         (lambda: dentistry().fit().epc_table("nominal"), "Name them in item_types"),
