@@ -269,6 +269,15 @@ def encode_answers(item: Item, answers: pd.Series) -> Array:
 
 def decode_answers(item: Item, codes: Array) -> pd.Categorical | Array:
     """A column of labels for complete `codes` (rows,)."""
+    if item.declared and item.scores is not None:  # unused levels hold the others' positions
+        positions = np.round(np.subtract(item.scores, item.scores[0])).astype(int)
+        by_position = dict(zip(positions.tolist(), item.levels, strict=True))
+        is_numbered = item.scores == item.levels
+        categories = [
+            by_position.get(n, item.levels[0] + n if is_numbered else f"unused {n}")
+            for n in range(positions[-1] + 1)
+        ]
+        return pd.Categorical.from_codes(positions[codes], pd.Index(categories), ordered=True)
     if item.declared:
-        return pd.Categorical.from_codes(codes, list(item.levels), item.scores is not None)
+        return pd.Categorical.from_codes(codes, list(item.levels))
     return pd.Series(list(item.levels)).to_numpy()[codes]

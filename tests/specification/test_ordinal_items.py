@@ -151,6 +151,7 @@ def test_scores_of_categoricals_and_text():
     results = fit(ROWS.assign(a=declared))
     assert results.llf == pytest.approx(FIT.llf)
     assert_allclose(results.item_means.loc["a"], FIT.item_means.loc["a"] - 1)
+    assert set(results.simulate(rng=0)["a"].cat.codes) == {0, 1, 2, 4}
     assert "never = 0, seldom = 1, often = 2, always = 4" in summary_text(results)
     text = fit(ROWS.assign(e=ROWS["e"].map({2: "9 low", 3: "10 middle", 4: "11+"})))
     assert list(text.item_probs.loc["e"].index) == ["9 low", "10 middle", "11+"]
