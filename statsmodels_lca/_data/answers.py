@@ -35,7 +35,7 @@ def _factorize(answers: pd.Series, label: Hashable) -> tuple[Array, list[Level]]
     if isinstance(answers.dtype, np.dtype) and answers.dtype.kind in "biuf" and len(answers):
         values = answers.to_numpy()  # small whole numbers need no hashing
         if values.dtype.kind == "b":
-            return values.view(np.int8), [False, True]
+            return values.astype(np.int8), [False, True]  # NumPy 1.24's True need not be 1
         low, high = np.fmin.reduce(values).item(), np.fmax.reduce(values).item()
         if high - low < limits.MAX_LEVELS and abs(low) < _EXACT_WHOLE and low == int(low):
             shifted = values - values.dtype.type(low) if low else values

@@ -25,7 +25,7 @@ def table_statistics(patterns: Patterns, counts: Array, row_loglike: Array) -> A
     log_shares = xlogy(counts > 0, counts / np.maximum(sizes, 1e-300))
     saturated = saturated_loglikes(patterns, counts.T).T
     gaps = (saturated - row_loglike) * (counts > 0)
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"):
         pearson = (counts * np.exp((log_shares - saturated) * (counts > 0)) * np.expm1(gaps)).sum(
             axis=1
         )
