@@ -244,6 +244,18 @@ class Blocks(ABC):
         """The expected `counts` (K, X) of contexts, summed to strata."""
         return sum_by(self.contexts.stratum, self.contexts.n_strata, counts)
 
+    def _linear_predictor(self, statistics: Array) -> Array:
+        """eta' T (K, X) in the complete contexts, whose `statistics` are (monomials, K)."""
+        if self.contexts.n_strata == 1:
+            return statistics.T @ self.eta[:, 0]
+        eta = self.by_context(self.eta, slice(self.contexts.n_complete))
+        return np.einsum("mk,mkx->kx", statistics, eta)
+
+    def _residuals_by_stratum(self, counts: Array) -> Array:
+        """`residual_totals` from each context's residuals, as several strata need."""
+        weighted = (self.residuals() * counts).transpose(1, 0, 2)
+        return sum_by(self.contexts.stratum, self.contexts.n_strata, weighted).transpose(1, 0, 2)
+
     def to_columns(self, totals: Array) -> Array:
         """Totals (monomials, strata, X) as a score, of shape (classes, group's columns, batch)."""
         split = totals.reshape(*totals.shape[:2], *self.axes)

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from .._base.arrays import Array, all_cells, chunks, distinct, normalize, sum_by
+from .._base.arrays import Array, all_cells, chunks, distinct, normalize
 from .._base.effects import CONSTANT
 from .._base.patterns import MISSING, Patterns
 from .blocks import Blocks, Components, Contexts, Group
@@ -189,11 +189,7 @@ class TableBlocks(Blocks):
 
     def log_probability(self) -> Array:
         contexts = self.contexts
-        if contexts.n_strata == 1:
-            log_numerator = contexts.statistics.T @ self.eta[:, 0]
-        else:
-            eta = self.by_context(self.eta, slice(contexts.n_complete))
-            log_numerator = np.einsum("mk,mkx->kx", contexts.statistics, eta)
+        log_numerator = self._linear_predictor(contexts.statistics)
         if contexts.has_partial:
             log_numerator = np.concatenate([log_numerator, self._log_partial_sums()])
         return log_numerator - self.by_context(self.log_norm)
@@ -208,8 +204,7 @@ class TableBlocks(Blocks):
     def residual_totals(self, counts: Array) -> Array:
         contexts = self.contexts
         if contexts.n_strata > 1:
-            weighted = (self.residuals() * counts).transpose(1, 0, 2)
-            return sum_by(contexts.stratum, contexts.n_strata, weighted).transpose(1, 0, 2)
+            return self._residuals_by_stratum(counts)
         totals = contexts.statistics @ counts[: contexts.n_complete]
         if contexts.has_partial and self._partial_probabilities is not None:
             ratios = counts[contexts.n_complete :] / self._partial_probabilities

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln
 
-from .._base.arrays import Array, chunks, distinct, distinct_values, sum_by
+from .._base.arrays import Array, chunks, distinct, distinct_values
 from .._base.effects import CONSTANT, Family
 from .._base.patterns import MISSING, Patterns
 from .blocks import Blocks, Components, Contexts, Group
@@ -241,13 +241,10 @@ class NumericBlocks(Blocks):
         return found
 
     def log_probability(self) -> Array:
-        contexts, eta = self.contexts, self.by_context(self.eta, slice(self.contexts.n_complete))
-        if contexts.n_strata == 1:
-            logs = contexts.statistics.T @ eta[:, 0]
-        else:
-            logs = np.einsum("mk,mkx->kx", contexts.statistics, eta)
+        contexts = self.contexts
+        logs = self._linear_predictor(contexts.statistics)
         for monomial, (base, _, _) in self._dispersed:
-            logs += base - eta[monomial]
+            logs += base - self.by_context(self.eta[monomial], slice(contexts.n_complete))
         if contexts.has_partial:
             logs = np.vstack([logs, self._in_partial(lambda given: given.log_sum, 1)])
         return logs - self.by_context(self.log_norm)
@@ -281,8 +278,7 @@ class NumericBlocks(Blocks):
         if contexts.design_size:
             return counts[:-2, None] - self.mean * (counts[-1] - counts[-2])
         if contexts.n_strata > 1:
-            weighted = (self.residuals() * counts).transpose(1, 0, 2)
-            return sum_by(contexts.stratum, contexts.n_strata, weighted).transpose(1, 0, 2)
+            return self._residuals_by_stratum(counts)
         complete, partial = np.split(counts, [contexts.n_complete])
         totals = contexts.statistics @ complete
         for monomial, (_, score, _) in self._dispersed:

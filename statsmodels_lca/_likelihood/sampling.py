@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base.arrays import Array, all_cells, distinct
+from .._base.arrays import Array, all_cells, distinct, members
 from .._base.patterns import MISSING, Patterns
 from . import membership
 from .blocks import Components
@@ -104,9 +104,8 @@ def table_size(strata: Patterns, n_levels: Array) -> float:
 def all_answers(strata: Patterns, n_levels: Array) -> tuple[Array, Array]:
     """Every set of answers (items, n) to the items that each stratum has; and each's stratum."""
     first, mask = distinct(strata.table_codes)
-    members = np.split(np.argsort(mask, kind="stable"), np.cumsum(np.bincount(mask))[:-1])
     codes, row_strata = [], []
-    for row, alike in zip(first, members, strict=True):
+    for row, alike in zip(first, members(mask, len(first)), strict=True):
         answered = strata.table_codes[:, row] != MISSING
         cells = all_cells(n_levels[answered])
         table = np.full((len(answered), cells.shape[1]), MISSING, np.int8)
