@@ -95,6 +95,12 @@ def check_same_layout(larger: Fit, smaller: Fit, what: str) -> None:
         )
 
 
+def check_identified(larger: Fit, smaller: Fit, what: str) -> None:
+    """Refuse fits of which either is not identified."""
+    if not (larger.identified and smaller.identified):
+        raise ValueError(f"{what} needs identified models; see model.identification().")
+
+
 def likelihood_ratio(larger: Fit, smaller: Fit) -> tuple[float, int]:
     """The statistic and its degrees of freedom, where it is chi-square."""
     first, second = larger.bound.spec, smaller.bound.spec
@@ -110,8 +116,7 @@ def likelihood_ratio(larger: Fit, smaller: Fit) -> tuple[float, int]:
             "A Poisson count is on the boundary of the negative binomial, where the likelihood "
             'ratio is not chi-square. Use epc_table("dispersion") or bootstrap_lr_test().'
         )
-    if not (larger.identified and smaller.identified):
-        raise ValueError("compare_lr_test needs identified models; see model.identification().")
+    check_identified(larger, smaller, "compare_lr_test")
     statistic = 2 * (larger.point.loglike - smaller.point.loglike)
     not_nested = not is_nested(smaller, larger)
     if not_nested or statistic < -RATIO_ROUNDING:

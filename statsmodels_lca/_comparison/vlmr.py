@@ -18,7 +18,7 @@ from scipy.linalg import block_diag
 from .._base.arrays import Array
 from .._fit.fit import Fit
 from .._inference.quadratic_forms import weighted_chi2_tail
-from .likelihood_ratio import RATIO_ROUNDING, check_comparable, check_same_layout
+from .likelihood_ratio import RATIO_ROUNDING, check_comparable, check_identified, check_same_layout
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,8 +80,7 @@ def vlmr_test(larger: Fit, smaller: Fit, robust: bool) -> VlmrTest:
             "vlmr_test needs a fit with fewer classes than this one. For other terms, use "
             "compare_lr_test."
         )
-    if not (larger.identified and smaller.identified):
-        raise ValueError("vlmr_test needs identified models; see model.identification().")
+    check_identified(larger, smaller, "vlmr_test")
     statistic = 2 * (larger.point.loglike - smaller.point.loglike)
     if statistic < -RATIO_ROUNDING:
         raise ValueError(
