@@ -40,6 +40,7 @@ def diagnose(fit: Fit) -> list[Note]:
     checks = (
         _convergence,
         _collapse,
+        _chance_cluster,
         _widened_by_prior,
         _identification,
         _redundant_classes,
@@ -81,42 +82,49 @@ def _convergence(fit: Fit) -> list[Note]:
 
 
 def _collapse(fit: Fit) -> list[Note]:
-    spec, status = fit.bound.spec, fit.starts.get("status", [])
-    n_collapsed, notes = status.count(Status.COLLAPSED.value), []
-    if n_collapsed:
-        text = (
-            f"In {n_collapsed} of {len(status)} starts a class collapsed on tied values or a few "
-            "rows, where the likelihood has no bound. They were discarded, and this is the best of "
-            'the other maxima. prior=1 or variances="equal" keeps classes from collapsing.'
-        )
-        notes.append(
-            Note(text, EstimationWarning if n_collapsed > _COLLAPSING * len(status) else None)
-        )
+    status = fit.starts.get("status", [])
+    n_collapsed = status.count(Status.COLLAPSED.value)
+    if not n_collapsed:
+        return []
+    text = (
+        f"In {n_collapsed} of {len(status)} starts a class collapsed on tied values or a few "
+        "rows, where the likelihood has no bound. They were discarded, and this is the best of "
+        'the other maxima. prior=1 or variances="equal" keeps classes from collapsing.'
+    )
+    return [Note(text, EstimationWarning if n_collapsed > _COLLAPSING * len(status) else None)]
+
+
+def _chance_cluster(fit: Fit) -> list[Note]:
+    spec = fit.bound.spec
+    if fit.options.prior or len(spec.latents) > 1 or not spec.of_kind("continuous"):
+        return []
     by_class = spec.variances == "class" or any(term.latent is not None for term in spec.terms)
-    counts, n_items = fit.profile[0] * fit.bound.patterns.total, len(spec.of_kind("continuous"))
+    counts = fit.profile[0] * fit.bound.patterns.total
     is_small = (counts < FEW_ROWS) & (counts >= _EMPTY_COUNT)
-    if n_items and by_class and len(spec.latents) == 1 and is_small.any() and not fit.options.prior:
-        text = (
-            f"Class {listing(np.flatnonzero(is_small))} has under {FEW_ROWS} "
-            "observations and variances of its own, so it may be a chance cluster. Fit fewer "
-            "classes, or use prior=1."
-        )
-        notes.append(Note(text, EstimationWarning))
-    return notes
+    if not (by_class and is_small.any()):
+        return []
+    text = (
+        f"Class {listing(np.flatnonzero(is_small))} has under {FEW_ROWS} "
+        "observations and variances of its own, so it may be a chance cluster. Fit fewer "
+        "classes, or use prior=1."
+    )
+    return [Note(text, EstimationWarning)]
 
 
 def _widened_by_prior(fit: Fit) -> list[Note]:
+    if not fit.options.prior:
+        return []
     spec, (sizes, moments) = fit.bound.spec, fit.profile
     starts, labels = level_starts(fit.bound.structure.n_levels), []
-    for item in spec.of_kind("continuous") if fit.options.prior else ():
+    pseudo_count = fit.options.prior / len(sizes)
+    for item in spec.of_kind("continuous"):
         mean, square = moments[starts[item] + 1 : starts[item] + 3]
         # The pseudo-observations have the sample's mean and variance, which are 0 and 1.
-        added = fit.options.prior / len(sizes) * (1 + mean**2)
-        whole = (sizes * fit.bound.patterns.total + fit.options.prior / len(sizes)) * (
-            square - mean**2
-        )
+        added = pseudo_count * (1 + mean**2)
+        whole = (sizes * fit.bound.patterns.total + pseudo_count) * (square - mean**2)
         share = (added / whole).max() if spec.variances == "class" else added.sum() / whole.sum()
-        labels += [repr(spec.items[item].label)] * bool(share > _PRIORS_SHARE)
+        if share > _PRIORS_SHARE:
+            labels.append(repr(spec.items[item].label))
     text = (
         f"The prior makes up over {_PRIORS_SHARE:.0%} of a class's variance of {listing(labels)}, "
         "since it has the whole sample's spread. Unless that class would collapse, use a smaller "
