@@ -319,18 +319,16 @@ class DependenceMethods(ResultsCore):
         size = "P" if kind is None else kind
         kind, pairs = self._kind(kind), changes.family(self._bound, "pairs")
         table = self.epc_table(kinds=["L", kind], adjust="holm")
-        values = tables.by_item(self._bound.spec, pairs, table[f"epc_{size}"])
         pvalues = tables.by_item(self._bound.spec, pairs, table[f"p_adj_{kind}"])
         marked = pvalues < proportion(alpha, "alpha")
         caption = f"Marked: p < {alpha:g} (Holm). Grey: in the model, or no EPC."
-        label = f"Expected parameter change ({size})"
         if self._bound.spec.numeric:  # whose EPCs have units, or do not exist
             direction = table["epc_L"].fillna(self.bivariate_residuals()["correlation"])
-            strength = np.sign(direction) * np.sqrt(table[f"T_{kind}"] / self._bound.patterns.total)
-            values, label = (
-                tables.by_item(self._bound.spec, pairs, strength),
-                "Signed root of T / N",
-            )
+            shown = np.sign(direction) * np.sqrt(table[f"T_{kind}"] / self._bound.patterns.total)
+            label = "Signed root of T / N"
+        else:
+            shown, label = table[f"epc_{size}"], f"Expected parameter change ({size})"
+        values = tables.by_item(self._bound.spec, pairs, shown)
         return heat_map(values, marked, label, caption, ax)
 
     def plot_residuals(
