@@ -1,4 +1,4 @@
-"""Latent class models for categorical items, with local dependence and its diagnostics."""
+"""Latent class and latent profile models, with local dependence and its diagnostics."""
 
 from . import datasets
 from ._pooling.pool import pool
