@@ -122,6 +122,8 @@ class Contexts(ABC):
             first, self.row_stratum = distinct_values(values)
             representative = patterns.profile[first]
         self.n_strata = len(representative)
+        # Whether a class has one distribution of the block, whatever the row and the node.
+        self.is_constant = group.modifiers == (CONSTANT,) and len(nodes) == 1
         self.modifiers = modifier_values(group.modifiers, patterns.modifiers[representative], nodes)
 
     @cached_property
@@ -196,7 +198,7 @@ class Blocks(ABC):
         n_classes, _, batch = natural.shape
         self.axes = (len(group.items), n_classes, contexts.modifiers.shape[2], batch)
         coefficients = natural[:, group.columns].reshape(n_classes, *group.shape, batch)
-        if group.modifiers == (CONSTANT,) and self.axes[2] == 1:
+        if contexts.is_constant:
             eta = coefficients.transpose(1, 2, 3, 0, 4)
         else:
             eta = np.einsum("tmdbs,dkq->mkbtqs", coefficients, contexts.modifiers)
@@ -258,6 +260,8 @@ class Blocks(ABC):
 
     def to_columns(self, totals: Array) -> Array:
         """Totals (monomials, strata, X) as a score, of shape (classes, group's columns, batch)."""
+        if self.contexts.is_constant:
+            return totals.reshape(-1, self.axes[1], self.axes[3]).swapaxes(0, 1)
         split = totals.reshape(*totals.shape[:2], *self.axes)
         score = np.einsum("mkbtqs,dkq->tmdbs", split, self.contexts.modifiers)
         return score.reshape(self.axes[1], -1, self.axes[3])

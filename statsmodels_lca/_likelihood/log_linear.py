@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from .._base.arrays import Array, all_cells, chunks, distinct, normalize
+from .._base.arrays import Array, all_cells, chunks, distinct, normalize, softplus
 from .._base.effects import CONSTANT
 from .._base.patterns import MISSING, Patterns
 from .blocks import Blocks, Components, Contexts, Group
@@ -14,7 +14,6 @@ from .elimination import Graph, holds
 
 _CHUNK_DRAWS = 2**17  # this many at once stay in the processor's cache
 _ONE_TABLE = 1024  # cells
-_MOST_PRODUCTS = 2**19
 _UNDERFLOW = 1e-250  # a smaller probability is summed on the scale of logs
 
 
@@ -92,11 +91,13 @@ class TableContexts(Contexts):
             self.stratum = self.row_stratum[first]
         self.n_complete = int((self.evidence != MISSING).all(axis=1).sum())
         self.design_size = (len(self.evidence) - 1) * len(self.index) * group.enumerated
-        complete = self.evidence[: self.n_complete]
-        self.statistics = holds(group.graph.monomials, complete).astype(float)  # (monomials, K)
+        if group.enumerated:
+            self.statistics = group.graph.cell_statistics  # (monomials, complete contexts)
+        else:
+            complete = self.evidence[: self.n_complete]
+            self.statistics = holds(group.graph.monomials, complete).astype(float)
         # Whether one small table of cells serves for all contexts, with no elimination.
-        is_constant = group.modifiers == (CONSTANT,) and len(nodes) == 1
-        self.is_one_table = is_constant and math.prod(group.graph.n_levels) <= _ONE_TABLE
+        self.is_one_table = self.is_constant and math.prod(group.graph.n_levels) <= _ONE_TABLE
 
     @property
     def has_plain_scores(self) -> bool:
@@ -108,7 +109,8 @@ class TableContexts(Contexts):
         return len(self.index) * (self.group.shape[0] * inferred + len(self.evidence))
 
     def at(self, natural: Array) -> "TableBlocks":
-        return TableBlocks(self, natural)
+        is_binary = self.is_one_table and len(self.evidence) == 2 and self.group.enumerated
+        return BinaryBlocks(self, natural) if is_binary else TableBlocks(self, natural)
 
     def design(self, rows: slice) -> Array:
         later = np.arange(1, len(self.evidence), dtype=self.index.dtype)
@@ -129,27 +131,9 @@ class TableContexts(Contexts):
         return self.statistics.take(index, axis=1).reshape(-1, index.shape[1])
 
     @cached_property
-    def cells(self) -> Array:
-        """Every complete set of answers, shape (cells, items)."""
-        return all_cells(self.group.graph.n_levels).T
-
-    @cached_property
-    def cell_statistics(self) -> Array:
-        """The monomials in each of `cells`, shape (monomials, cells)."""
-        return holds(self.group.graph.monomials, self.cells).astype(float)
-
-    @cached_property
-    def cell_products(self) -> Array | None:
-        """The products of two monomials in each cell, (monomials^2, cells), if they are few."""
-        statistics = self.cell_statistics
-        if len(statistics) * statistics.size > _MOST_PRODUCTS:
-            return None
-        return (statistics[:, None] * statistics).reshape(-1, statistics.shape[1])
-
-    @cached_property
     def completions(self) -> Array:
-        """Whether each context with missing answers allows each of `cells`, as 0 or 1."""
-        return holds(self.evidence[self.n_complete :], self.cells).astype(float)
+        """Whether each context with missing answers allows each cell, as 0 or 1."""
+        return holds(self.evidence[self.n_complete :], self.group.graph.cells).astype(float)
 
 
 class TableBlocks(Blocks):
@@ -160,10 +144,13 @@ class TableBlocks(Blocks):
     def __init__(self, contexts: TableContexts, natural: Array) -> None:
         super().__init__(contexts, natural)
         self.graph = contexts.group.graph
-        if contexts.is_one_table:
-            self._cells = contexts.cell_statistics.T @ self.eta[:, 0]  # (cells, X)
+        self._normalize()
+
+    def _normalize(self) -> None:
+        if self.contexts.is_one_table:
+            self._cells = self.graph.cell_statistics.T @ self.eta[:, 0]  # (cells, X)
             self.log_norm = normalize(self._cells)[None]
-            self.mean = (contexts.cell_statistics @ self._cells)[:, None]
+            self.mean = (self.graph.cell_statistics @ self._cells)[:, None]
         else:
             self.log_norm, self.mean = self.graph.infer(self.eta, self.graph.no_evidence)
 
@@ -208,16 +195,16 @@ class TableBlocks(Blocks):
         totals = contexts.statistics @ counts[: contexts.n_complete]
         if contexts.has_partial and self._partial_probabilities is not None:
             ratios = counts[contexts.n_complete :] / self._partial_probabilities
-            totals += contexts.cell_statistics @ (self._cells * (contexts.completions.T @ ratios))
+            totals += self.graph.cell_statistics @ (self._cells * (contexts.completions.T @ ratios))
         elif contexts.has_partial:
             totals += np.einsum("mkx,kx->mx", self._partial[1], counts[contexts.n_complete :])
         return totals[:, None] - self.mean * self.mass(counts)
 
     def information(self, mass: Array) -> Array:
         contexts = self.contexts
-        if contexts.is_one_table and contexts.cell_products is not None:
+        if contexts.is_one_table and self.graph.cell_products is not None:
             mean = self.mean[:, 0]
-            covariance = contexts.cell_products @ self._cells
+            covariance = self.graph.cell_products @ self._cells
             covariance -= (mean[:, None] * mean).reshape(covariance.shape)
             covariance *= mass
             return covariance.reshape(-1, self.axes[3])
@@ -255,3 +242,22 @@ class TableBlocks(Blocks):
             )
 
         return self._packed_sum(covariance, modifiers, weights)
+
+
+class BinaryBlocks(TableBlocks):
+    """The fast branch for independent binary items that everybody answered: p = expit(eta)."""
+
+    def _normalize(self) -> None:
+        self.log_norm = softplus(self.eta[0])
+
+    @cached_property
+    def mean(self) -> Array:  # type: ignore[override]
+        """Each item's probability, shape (1, 1, X)."""
+        return np.exp(self.eta - self.log_norm)
+
+    def design_coefficients(self) -> tuple[Array, Array]:
+        by_item = self.axes[0], -1
+        return -np.add.reduce(self.log_norm.reshape(by_item)), self.eta.reshape(by_item)
+
+    def information(self, mass: Array) -> Array:
+        return (self.mean * np.exp(-self.log_norm) * mass).reshape(-1, self.axes[3])

@@ -6,7 +6,6 @@ from itertools import combinations, product
 import numpy as np
 
 from .._base.arrays import Array, chunks, distinct, sum_by
-from .._base.effects import CONSTANT
 from .._base.patterns import MISSING, Patterns
 from . import membership
 from .blocks import Blocks
@@ -71,9 +70,7 @@ def profiles(
     means = np.zeros((structure.width, *sizes.shape))
     for contexts in mixture.contexts:
         block = contexts.at(natural)
-        if (
-            contexts.group.modifiers == (CONSTANT,) and structure.n_nodes == 1
-        ):  # nothing to average over
+        if contexts.is_constant:  # nothing to average over
             means[contexts.group.columns] = block.mean.reshape(-1, *sizes.shape)
             continue
         mass = _stratum_mass(mixture, block, shares, weights) / sizes
