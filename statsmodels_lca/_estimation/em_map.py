@@ -88,6 +88,7 @@ class Stepper:
     ) -> None:
         self.mixture, self.space, self.dtype, self.weights = mixture, space, dtype, weights
         self.floor = min(floor, _FLOOR_COUNT / mixture.patterns.total)
+        self.rounding = 4 * float(np.finfo(dtype).eps)  # the relative error of a sum
         closed = _has_closed_form(mixture.structure, len(mixture.patterns.membership))
         self.iterated = _iterated_bundles(space, closed)
         self.exact = not self.iterated and not len(space.restrictions)
@@ -96,7 +97,10 @@ class Stepper:
         for bundle in self.iterated:
             self._is_iterated[bundle.rows] = True
         by_column = self._is_iterated.reshape(structure.n_classes, -1).max(axis=0)
-        self._all_iterated = self._is_iterated.reshape(structure.n_classes, -1).min(axis=0)
+        in_every_class = self._is_iterated.reshape(structure.n_classes, -1).min(axis=0)
+        self._has_ratios = [
+            group.is_plain and not in_every_class[group.columns].all() for group in structure.groups
+        ]
         columns = [slice(structure.k_membership), *(group.columns for group in structure.groups)]
         self._closed = {n for n, part in enumerate(columns, -1) if not by_column[part].any()}
         self._polytomous = [
@@ -124,9 +128,9 @@ class Stepper:
 
         `starts` (batch,) says which start each column is.
         """
-        parts = list(self.mixture.batch_parts(natural.shape[1]))
-        if len(parts) <= 1:
+        if natural.shape[1] <= self.mixture.largest_batch:
             return self._em_step(natural, starts, reach)
+        parts = self.mixture.batch_parts(natural.shape[1])
         steps = [self._em_step(natural[:, part], starts[part], reach[part]) for part in parts]
         return Step(*(np.concatenate(field, axis=-1) for field in zip(*steps, strict=True)))
 
@@ -177,16 +181,18 @@ class Stepper:
         The shape is (3, natural, batch). The others keep their values, and get no information.
         """
         found = np.zeros((3, *expectations.natural.shape))
-        updated, information, _ = found
+        updated, information = found[0], found[1]
         updated[:] = expectations.natural
         if len(self.mixture.patterns.membership) == 1:
             updated[:, 0], information[:, 0] = self._class_logits(expectations.class_totals)
-        for block, counts in zip(expectations.blocks, expectations.counts, strict=True):
-            group = block.contexts.group
-            if group.is_plain and not self._all_iterated[group.columns].all():
+        for number, block in enumerate(expectations.blocks):
+            group, counts = block.contexts.group, expectations.counts[number]
+            if self._has_ratios[number]:
                 by_level = self._item_logits(self._level_counts(block, counts), group)
-                for field, values in zip(found, by_level, strict=False):
-                    field[:, group.columns] = values.reshape(-1, *values.shape[2:]).swapaxes(0, 1)
+                for field, values in enumerate(by_level):
+                    found[field, :, group.columns] = values.reshape(-1, *values.shape[2:]).swapaxes(
+                        0, 1
+                    )
         return found.reshape(3, self.mixture.structure.size, -1)
 
     def _class_logits(self, class_totals: Array) -> tuple[Array, Array]:
@@ -212,7 +218,7 @@ class Stepper:
         total = counts.sum(axis=0) + _LEAST_COUNT
         counts = np.maximum(counts, self.floor * total)
         # The first level's count is a difference, and noise below this.
-        np.maximum(counts[0], 4 * np.finfo(self.dtype).eps * total, out=counts[0])
+        np.maximum(counts[0], self.rounding * total, out=counts[0])
         logits = np.log(counts[1:] / counts[0])
         if group.shape[0] > 1 and any(group is each for each in self._polytomous):
             return logits, counts[1:], counts[1:] / np.sqrt(counts.sum(axis=0))

@@ -46,7 +46,8 @@ def _log_sum_exp(joint: Array) -> tuple[Array, Array]:
     log_total = np.maximum.reduce(joint)
     joint -= log_total
     if joint.dtype == np.float32:
-        np.maximum(joint, _LEAST_LOG_JOINT, out=joint)
+        # NumPy vectorizes the maximum with a row, and not with a scalar.
+        np.maximum(joint, np.full(joint.shape[2], _LEAST_LOG_JOINT, np.float32), out=joint)
     np.exp(joint, out=joint)
     total = np.add.reduce(joint)
     log_total += np.log(total)
@@ -131,9 +132,14 @@ class Mixture:
             valid &= np.isfinite(log_norm).reshape(-1, len(valid)).all(axis=0)
         return valid
 
+    @cached_property
+    def largest_batch(self) -> int:
+        """The most sets of parameters that one E step may take."""
+        return max(_BATCH_ELEMENTS // self.footprint, 1)
+
     def batch_parts(self, batch: int) -> Iterator[slice]:
         """Slices of a batch of parameters, each small enough for one E step."""
-        return chunks(batch, self.footprint, _BATCH_ELEMENTS)
+        return chunks(batch, 1, self.largest_batch)
 
     def _design(self, rows: slice, dtype: Precision) -> Array:
         """The design of the patterns `rows`, shape (depth, n)."""
@@ -280,7 +286,7 @@ class Mixture:
         outside the design, the sum of w h_t in each context, (K, components x batch).
         """
         size = self.structure.n_components * batch
-        loglike, design_totals = np.zeros(batch), np.zeros((size, self._depth))
+        loglike, design_totals = np.zeros(batch), np.zeros((self._depth, size))
         looked_up = {
             number: np.zeros((len(contexts.evidence), size))
             for number, contexts in enumerate(self.contexts)
@@ -297,11 +303,11 @@ class Mixture:
                 continue
             joint *= np.divide(row_weights.astype(total.dtype, copy=False), total, out=total)
             weighted_posterior = joint.reshape(size, -1)
-            design_totals += weighted_posterior @ design.T
+            design_totals += design @ weighted_posterior.T
             for number, counts in looked_up.items():
                 seen, adder = self.contexts[number].adder(rows)
                 counts[seen] += adder @ weighted_posterior.T
-        return loglike, design_totals.T, looked_up
+        return loglike, design_totals, looked_up
 
     def _listed_counts(self, number: int, design_totals: Array) -> Array:
         """The expected counts of the group `number`, which is in the design."""
@@ -312,7 +318,8 @@ class Mixture:
         """The sum of w h_t x, for the membership design x: shape (classes, k, batch)."""
         structure = self.structure
         shape = (self._fixed_rows, structure.n_classes, structure.n_nodes, -1)
-        totals = design_totals[: self._fixed_rows].reshape(shape).sum(axis=2).transpose(1, 0, 2)
+        by_node = design_totals[: self._fixed_rows].reshape(shape)
+        totals = (by_node.sum(axis=2) if structure.n_nodes > 1 else by_node[:, :, 0]).swapaxes(0, 1)
         return totals * self.patterns.membership[0, 0] if self._one_profile else totals[:, 1:]
 
     def _profile_weights(self, weights: Array | None) -> Array:

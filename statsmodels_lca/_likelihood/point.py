@@ -82,6 +82,11 @@ class Point:
         """The class probabilities of each profile, shape (classes, profiles)."""
         return self._membership[0]
 
+    @property
+    def class_sizes(self) -> Array:
+        """Those averaged over the sample, shape (classes,)."""
+        return self.class_shares @ self.patterns.profile_weights / self.patterns.total
+
     @cached_property
     def component_shares(self) -> Array:
         """The probability of each class and node for each profile, (components, profiles)."""
@@ -189,7 +194,10 @@ class Point:
             else:
                 index = contexts.index[:, rows]
                 offset = np.arange(len(index))[:, None] * len(contexts.evidence)
-                target[...] = table.take(index + offset, axis=3).reshape(target.shape)
+                places = (index + offset).ravel()
+                for t, node in np.ndindex(table.shape[:2]):  # contiguous, so that nothing is copied
+                    into = target[t, node].reshape(table.shape[2], -1)
+                    table[t, node].take(places, axis=1, out=into, mode="clip")
         return scores
 
     def posterior_mean(self, complete: Array, rows: Array | slice) -> Array:
