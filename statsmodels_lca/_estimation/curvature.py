@@ -128,6 +128,10 @@ class Curvature:
         """Steps (interior, ...) as changes in the natural parameters (natural, ...)."""
         return self._whitening @ steps
 
+    def as_step(self, change: Array) -> Array:
+        """The inverse of `unwhiten`, for one `change` (natural,)."""
+        return self.whiten(change) * self.root**2
+
     def whiten_square(self, square: Array) -> Array:
         """An information matrix (natural, natural) in whitened coordinates."""
         return congruence(self._whitening, square)

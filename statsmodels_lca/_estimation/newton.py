@@ -21,6 +21,7 @@ _ROUNDING = 1e-13  # the relative error of the objective; a fall this small is n
 # Damping is added to the whitened information, whose eigenvalues are at most one.
 _DAMPING_FACTOR = 10  # by which it rises after a failed step, and falls after a good one
 _FIRST_DAMPING = 1e-6  # the least that is tried after a failed step
+_FELT = 0.5  # times the curvature along a failed step, which shortens it by a third
 _NEGLIGIBLE_DAMPING = 1e-8  # dropped, so that the last steps converge quadratically
 _MOST_DAMPING = 1e8  # if so short a step still fails, none will do
 _RIDGE = FLAT / 100  # keeps the step finite in a direction with no information
@@ -132,7 +133,9 @@ def _damped_ascent(
             trial = _moved(point, change)
             if trial.objective >= point.objective - noise:
                 return trial, step, damping
-        damping = max(_DAMPING_FACTOR * damping, _FIRST_DAMPING)
+        # Damping that is small beside the curvature along the step would leave the step as it is.
+        along = steps.gradient @ step / (step @ step)
+        damping = max(_DAMPING_FACTOR * damping, _FIRST_DAMPING, _FELT * along)
     return None
 
 
@@ -178,22 +181,36 @@ def _lengthened(start: Point, reached: Point) -> Point:
     return reached
 
 
-def _closed_in(curvature: Curvature, point: Point, decrement: float, noise: float) -> Point:
-    """`point`, after further steps with the last `curvature`, while those converge quickly.
+def _secant_update(inverse: Array, step: Array, fall: Array) -> Array:
+    """BFGS's correction of an `inverse` information, whose score had this `fall` along `step`."""
+    bend = step @ fall
+    if not bend > 0:
+        return inverse
+    predicted = inverse @ fall
+    half = np.outer(step, (1 + fall @ predicted / bend) * step / 2 - predicted) / bend
+    return inverse + half + half.T
 
-    So near a maximum the information hardly changes, and a score costs far less.
+
+def _closed_in(steps: _Steps, point: Point, decrement: float, noise: float) -> tuple[Point, bool]:
+    """`point`, after further steps with the last information, while those converge quickly.
+
+    So near a maximum the information hardly changes, and a score costs far less. The flag says
+    whether they reached it.
     """
-    total = point.patterns.total
+    curvature, total = steps.curvature, point.patterns.total
+    inverse, earlier = curvature.inverse.inner, steps.gradient
+    step = curvature.as_step(point.natural - curvature.point.natural)
     while True:
         gradient = curvature.whiten(point.score)
-        step = curvature.inverse.inner @ gradient
+        inverse = _secant_update(inverse, step, earlier - gradient)
+        step = inverse @ gradient
         left, change = gradient @ step / total, curvature.unwhiten(step)
         if not _DECREMENT / 10 < left < _QUICK * decrement or np.abs(change).max() > _NEAR:
-            return point
+            return point, _is_stationary(curvature, step, left)
         further = _moved(point, change)
         if not further.objective >= point.objective - noise:
-            return point
-        point, decrement = further, left
+            return point, False
+        point, decrement, earlier = further, left, gradient
 
 
 def _off_saddle(steps: _Steps) -> list[Array]:
@@ -225,11 +242,10 @@ def _off_boundary(curvature: Curvature) -> list[Array]:
     return [directions @ np.log(level / strength[leaving]) for level in _BOUNDARY_TRIALS]
 
 
-def _escape(steps: _Steps, noise: float) -> Point | None:
+def _escape(curvature: Curvature, off_saddle: list[Array], noise: float) -> Point | None:
     """A better point beside a stationary one that is a saddle, or on a boundary it should leave."""
-    point = steps.curvature.point
-    changes = _off_saddle(steps) + _off_boundary(steps.curvature)
-    trials = (_moved(point, change) for change in changes)
+    point = curvature.point
+    trials = (_moved(point, change) for change in off_saddle + _off_boundary(curvature))
     best = max(trials, key=lambda trial: trial.objective, default=None)
     if best is not None and best.objective > point.objective + _ESCAPE_GAIN * noise:
         return best
@@ -243,17 +259,20 @@ def newton(mixture: Mixture, space: Space, natural: Array, max_steps: int) -> Ma
     """
     point, total = Point(mixture, natural), mixture.patterns.total
     damping, stalled = 0.0, 0
+    n_settled = None  # the directions in which the last step's information showed a maximum
     for taken in range(max_steps + 1):
         curvature = Curvature(point, space)
         if mixture.structure.has_collapsed(point.natural)[0]:
             break
-        steps = _Steps(curvature)
         noise = _ROUNDING * (abs(point.objective) + total * _cancellation(point))
-        undamped = steps(0)
-        decrement = steps.gradient @ undamped / total
-        stalled = stalled + 1 if decrement < _STALLED else 0
-        if _is_stationary(curvature, undamped, decrement) or stalled > _STALLED_STEPS:
-            better = _escape(steps, noise)
+        is_settled, n_settled = len(curvature.root) == n_settled, None
+        if not is_settled:
+            steps = _Steps(curvature)
+            undamped = steps(0)
+            decrement = steps.gradient @ undamped / total
+            stalled = stalled + 1 if decrement < _STALLED else 0
+        if is_settled or _is_stationary(curvature, undamped, decrement) or stalled > _STALLED_STEPS:
+            better = _escape(curvature, _off_saddle(steps), noise)
             if better is None:
                 return Maximum(curvature, True, taken)
             point, stalled = better, 0
@@ -272,5 +291,7 @@ def newton(mixture: Mixture, space: Space, natural: Array, max_steps: int) -> Ma
                 continue
         point = _hastened(curvature, step, reached, noise)
         if steps.spectrum is None:
-            point = _closed_in(curvature, point, decrement, noise)
+            point, has_arrived = _closed_in(steps, point, decrement, noise)
+            if has_arrived and np.abs(point.natural - curvature.point.natural).max() < _NEAR:
+                n_settled = len(curvature.root)
     return Maximum(curvature, False, taken)
