@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).resolve().parents[2]
-SECONDS = 30  # a case has seeds until the two have taken this long: at least 3, and at most 15
+SECONDS = 30  # a case has seeds until the two have taken this long: at least 3, and at most 45
 TABLES = [
     ("bfi", 4),
     ("election", 3),
@@ -72,7 +72,7 @@ def measure(directory, task, name, k, seed, extra=None):
 def in_turns(calls):
     """The medians of `measure` for each (pool, arguments, extra) of `calls`."""
     runs = []
-    for seed in range(15):
+    for seed in range(45):
         runs.append([pool.apply(measure, (*given, seed, extra)) for pool, given, extra in calls])
         if seed >= 2 and sum(run[0] for turn in runs for run in turn) > SECONDS:
             break

@@ -14,7 +14,6 @@ from .starts import made_valid
 
 STEPS_PER_CYCLE = 3  # two to extrapolate from, and one to steady the extrapolation
 
-_ROUNDING = 8  # machine epsilons; a relative fall in the objective this small is no fall
 _LEAST_BEND = 1e-300  # keeps the step length defined where EM stands still
 _LONGEST_LEAP = 3.0  # logits, for an extrapolation
 
@@ -30,6 +29,8 @@ _REACH_CUT = 0.25  # after an overshoot
 
 LEAD = 10  # of log-likelihood, allowed for a start that is only pausing near a saddle
 _CYCLES_AHEAD = 100  # a trailing start is credited with this many more cycles at its present pace
+# In tolerances. A start this near another's maximum, and gaining this little, is not passing by.
+_ARRIVED, _SLOWING = 50, 5000
 _GRACE_CYCLES = 2  # the first cycles say little about where a start will end
 
 
@@ -106,7 +107,7 @@ def _squarem_cycle(
     """
     opening = step(start, live, reach)
     first, at_start, *_ = opening
-    change, slack = first - start, _ROUNDING * np.finfo(step.dtype).eps * np.abs(at_start)
+    change, slack = first - start, 2 * step.rounding * np.abs(at_start)
     gain = step.size(change, opening)
     if gain.max() < tolerance:
         return _Cycle(first, at_start, gain, slack, length_limit, reach, 1)
@@ -145,6 +146,12 @@ def _trails(cycle: _Cycle, previous: Array, best: float, lead: float) -> Array:
     return best - cycle.objective > lead + _CYCLES_AHEAD * pace + cycle.slack
 
 
+def _has_arrived(cycle: _Cycle, reached: Array, tolerance: float) -> Array:
+    """Whether each start is slowing down at one of the objectives `reached`: shape (batch,)."""
+    is_there = np.abs(cycle.objective - reached[:, None]) < _ARRIVED * tolerance
+    return is_there.any(axis=0) & (cycle.gain < _SLOWING * tolerance)
+
+
 def accelerated_em(
     mixture: Mixture,
     space: Space,
@@ -175,13 +182,14 @@ def iterate(
 
     A start has converged when a step gains less than `tolerance`. The starts marked in `racing`
     (batch,) are stopped once they trail the leader by `lead` more than they can be expected to
-    gain.
+    gain, or have arrived where another converged.
     """
     batch = starts.shape[1]
     natural, objective = starts.copy(), np.full(batch, -np.inf)
     status, steps = [Status.LIMIT] * batch, np.zeros(batch, int)
     length_limit, reach = np.full(batch, _FIRST_LENGTH_LIMIT), np.full(batch, _LONGEST_REACH)
     live, structure = np.arange(batch), step.mixture.structure
+    reached = np.zeros(0)  # the objectives at which starts have converged
     # A start that is collapsing leads the others without end, so there only finished ones count.
     can_lead = np.full(batch, not structure.can_collapse)
 
@@ -203,6 +211,9 @@ def iterate(
             collapsed = structure.has_collapsed(cycle.natural)
             objective[live[failed | collapsed]] = -np.inf
             converged = cycle.gain < tolerance
+            if racing is not None and step.dtype == np.float64:  # single precision cannot tell
+                reached = np.append(reached, cycle.objective[converged])
+                converged |= racing[live] & _has_arrived(cycle, reached, tolerance)
             can_lead[live[converged]] = True
             behind = np.zeros(len(live), bool)
             if racing is not None and n_cycles >= _GRACE_CYCLES:

@@ -12,7 +12,6 @@ from .curvature import Curvature
 from .em import Runs, Status
 from .explore import explore
 from .finishing import finish
-from .labels import profile_of
 from .newton import Maximum
 from .problem import Problem
 from .search import TWIN, Summit, distinct_summits, is_in_doubt, summits_of, two_searches
@@ -119,7 +118,7 @@ def maximize(
             "constraints for extreme values."
         )
     gaps = best.objective - record.objective[runs.leader]
-    sizes, searched = profile_of(problem.mixture, best.natural)[0], None
+    sizes, searched = best.curvature.point.class_sizes, None
     if maxiter and is_in_doubt(problem, gaps, sizes, Status.MERGED in runs.status):
         best, searched = _go_on(problem, best, runs, record, maxiter, rng, finisher)
     return Estimate(
@@ -181,7 +180,7 @@ def best_of(
             )
         except np.linalg.LinAlgError:
             continue
-        is_sound = not maximum.has_collapsed and problem.arranged(maximum.natural)[1]
+        is_sound = not maximum.has_collapsed and problem.can_be_labelled(maximum.natural)
         if is_sound and _is_better(maximum, best, same / _TIE):
             best = maximum
     return best
@@ -241,7 +240,7 @@ def _finish_contenders(
             finisher is not None or not _could_overtake(problem, best, objective, status, tried)
         ):
             continue
-        if racing[start] and not problem.arranged(natural)[1]:
+        if racing[start] and not problem.can_be_labelled(natural):
             record.discard(start, Status.OTHER_LABELS)
             continue
         tried.append(objective)
@@ -251,10 +250,9 @@ def _finish_contenders(
             record.discard(start, Status.FAILED)
             continue
         record.enter(start, maximum)
-        reached = maximum.natural
         if maximum.has_collapsed:
             record.discard(start, Status.COLLAPSED)
-        elif racing[start] and problem.reference and not problem.arranged(reached)[1]:
+        elif racing[start] and not problem.can_be_labelled(maximum.natural):
             record.discard(start, Status.OTHER_LABELS)
         elif best is None or _is_better(maximum, best, problem.same_maximum / _TIE):
             best = maximum

@@ -31,6 +31,10 @@ class Problem:
         natural, reached = arrange(self.space, self.shape, natural, profile, self.reference, pinned)
         return natural, reached or self.reference is None
 
+    def can_be_labelled(self, natural: Array) -> bool:
+        """Whether the classes of `natural` can be put in the order of any reference."""
+        return self.reference is None or self.arranged(natural)[1]
+
     @property
     def same_maximum(self) -> float:
         """Log-likelihoods this close count as one maximum."""

@@ -141,7 +141,7 @@ class Search:
             if not found:
                 return []
             natural = np.column_stack([summit.natural for summit in found])
-        return [summit for summit in found if problem.arranged(summit.natural)[1]]
+        return [summit for summit in found if problem.can_be_labelled(summit.natural)]
 
     def _enter(self, found: list[Summit]) -> bool:
         """Add the summits `found`; whether the best is now a better one."""
