@@ -12,6 +12,8 @@ from patsy.contrasts import code_contrast_matrix
 from .._base.arrays import Array
 from .._base.notes import listing
 from .._specification.formula import FormulaError
+from .._specification.items import builtin_level
+from .item_types import by_leading_number
 from .tables import is_blank
 
 
@@ -124,8 +126,31 @@ class Evaluated:
             values = pd.Series(self._categorical(values, factor))
         return values.set_axis(np.flatnonzero(~self.missing)).reindex(range(len(self.missing)))
 
+    def as_scale(self, factor: EvalFactor) -> pd.Series:
+        """The column of an ordinal item. `C()` may declare its order, but never disturbs it."""
+        answers = self.as_answers(factor)
+        if not self.declared:
+            return answers
+        values, levels = self.present(~self.missing), answers.cat.categories.tolist()
+        if levels != self._listed_levels(values):
+            raise FormulaError(
+                f"{factor.code} is an ordinal item, whose scores count from its lowest level, so "
+                "it takes no other reference. Leave the contrast out, or make it nominal in "
+                "item_types",
+                factor.origin,
+            )
+        if self.levels is not None:
+            return answers.cat.as_ordered()
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            return answers.cat.as_ordered() if values.cat.ordered else answers
+        numbers = by_leading_number(factor.code, [builtin_level(level) for level in levels])
+        return answers.cat.reorder_categories([levels[n] for n in np.argsort(numbers)], True)
+
+    def _listed_levels(self, values: pd.Series) -> list[Hashable]:
+        return list(pd.Categorical(values).categories if self.levels is None else self.levels)
+
     def _categorical(self, values: pd.Series, factor: EvalFactor) -> pd.Categorical:
-        levels = list(pd.Categorical(values).categories if self.levels is None else self.levels)
+        levels = self._listed_levels(values)
         check_levels(values, levels, factor.code, "which levels= does not list")
         if self.contrast is not None and len(levels) > 1:
             reference = self._reference(levels, factor)

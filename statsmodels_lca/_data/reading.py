@@ -1,7 +1,8 @@
 """Reading data for the first time, when the items and covariates are learnt."""
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +62,7 @@ class _Named(NamedTuple):
     label: Hashable
     name: str
     values: pd.Series
+    as_scale: Callable[[], pd.Series] | None = None  # its values if ordinal, should those differ
 
 
 class _Source:
@@ -83,7 +85,9 @@ class _Source:
         types = types_of(self.item_types, [c.label for c in columns], [c.name for c in columns])
 
         def read(number: int) -> Column:
-            (label, name, values), kind = columns[number], types[number]
+            (label, name, values, as_scale), kind = columns[number], types[number]
+            if kind == "ordinal" and as_scale is not None:
+                values = as_scale()
             if kind in ("nominal", "ordinal"):
                 return Answers(label, name, values, kind)
             return Numbers(label, name, kind, values)
@@ -232,7 +236,9 @@ def read_formula(
             parsed = Expression.parse(EvalFactor(factor.code, factor.origin), rows, scope, env)
             expression, values = parsed.learn(scope, np.ones(len(scope.frame), bool), "item")
             expressions[len(columns)] = expression
-            columns.append(_Named(factor.code, factor.code, values.as_answers(parsed.factor)))
+            answers = values.as_answers(parsed.factor)
+            as_scale = partial(values.as_scale, parsed.factor)
+            columns.append(_Named(factor.code, factor.code, answers, as_scale))
         elif label not in item_labels:
             item_labels.add(label)
             columns.append(_Named(label, spell(label, reserved), scope.column(label, "item")))

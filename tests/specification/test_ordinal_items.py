@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from patsy import PatsyError
 from statsmodels.tools.sm_exceptions import ValueWarning
 from support import assert_printed, dentistry, oracle_for, scored, shared, summary_text, survey
 
@@ -201,3 +202,21 @@ def test_doubtful_scores_warn(column, message):
 def test_faults_are_named(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def with_a(spelling, data=ROWS):
+    formula = FORMULA.replace("a", spelling, 1)
+    return LatentClassLL.from_formula(formula, data, item_types={spelling: "ordinal"}).fit()
+
+
+def test_c_never_disturbs_a_scale():
+    plain = with_a("C(a)")
+    assert with_a("C(a, Treatment(1))").llf == pytest.approx(plain.llf)
+    text = ROWS.assign(a=ROWS["a"].map({1: "8 Low", 2: "9 Fair", 3: "10 High", 5: "11 Top"}))
+    assert_allclose(with_a("C(a)", text).item_means, plain.item_means + 8, atol=1e-6)
+    letters = ROWS.assign(a=ROWS["a"].map({1: "a", 2: "b", 3: "c", 5: "d"}))
+    assert with_a("C(a, levels=list('abcd'))", letters).llf == pytest.approx(plain.llf)
+    with pytest.raises(ValueError, match="place in the scale is unknown"):
+        with_a("C(a)", letters)
+    with pytest.raises(PatsyError, match="takes no other reference"):
+        with_a("C(a, Treatment(3))")
