@@ -49,7 +49,8 @@ def notes_on(fit: Fit, tests: Tests, terms: Sequence[Term], pairs: Array) -> Arr
     hint = " (or on a boundary)" * fit.curvature.has_boundary
     add(unidentified & ~by_design, f"not identified{hint}")
     add(unidentified & by_design, "not identified: some of its answers never occur together")
-    add((tests.df < tests.size) & ~by_design, "df reduced by a boundary")
+    cause = "a boundary" if fit.curvature.has_boundary else "all but empty cells"
+    add((tests.df < tests.size) & ~by_design, f"df reduced by {cause}")
     add((tests.df < tests.size) & by_design, "df reduced: some of its answers never occur together")
     corrected, has_no_pvalue = np.zeros((2, len(notes)), bool)
     for kind, is_thin in tests.thin.items():

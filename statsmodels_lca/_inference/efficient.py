@@ -197,6 +197,16 @@ class BatchMoments:
         diagonal = self.point.complete_information[batch.structure.packing.diagonal]
         return np.diag(np.append(np.diag(among[0]), diagonal @ batch.directions**2))[None]
 
+    def complete_efficient_variance(self, candidates: Array) -> Array:
+        """V (n, k, k) for some `candidates`, if every row's class and answers were seen."""
+        curvature, (among, loadings) = self.model.curvature, self._complete
+        products = Products(among[candidates], loadings.take(candidates).dense())
+        size, packed = self.batch.structure.size, self.point.complete_information
+        information = self.batch.structure.packing.add_to(np.zeros((size, size)), packed)
+        among, cross = products.lifted(self.batch.directions, information)
+        whitened = curvature.whiten(cross.reshape(-1, size).T).T.reshape(*cross.shape[:2], -1)
+        return among - whitened @ whitened.transpose(0, 2, 1)
+
     def _with_class_means(self, loadings: Loadings, means: Array) -> Loadings:
         """`loadings` on the natural parameters, followed by the class means."""
         size, (m, _, n_classes) = loadings.length, means.shape

@@ -29,6 +29,11 @@ class Loadings:
         parts = self.values.ravel(), np.repeat(columns, k, axis=0).ravel(), np.arange(m * k + 1) * s
         return sparse.csr_matrix(parts, shape=(m * k, self.length))
 
+    def take(self, candidates: Array) -> "Loadings":
+        """Those of some `candidates`."""
+        columns = None if self.columns is None else self.columns[candidates]
+        return Loadings(self.values[candidates], columns, self.length)
+
     def along(self, direction: Array) -> "Loadings":
         """The one row that combines each candidate's by `direction` (m, k)."""
         combined = np.einsum("mk,mks->ms", direction, self.values)[:, None]

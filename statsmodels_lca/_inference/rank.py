@@ -9,6 +9,7 @@ from .._base.arrays import Array
 # A variance is rounding below the sum of these: the first for each observation, which is the scale
 # of a boundary, and the second as a share of the complete-data variance, as for a flat direction.
 _PER_OBSERVATION, _SHARE_OF_COMPLETE = 1e-9, 1e-7
+_ALL_BUT_EMPTY = 1e-3  # complete-data variance for each observation
 _ALIASED = 1e-6  # a parameter's squared weight in the lost directions, above rounding
 
 
@@ -48,6 +49,20 @@ def judge_rank(variance: Array, floor: Array) -> Span:
     kept = np.abs(values) > floor
     aliased = (vectors**2 * ~kept[:, None]).sum(axis=2) > _ALIASED
     return Span(vectors * kept[:, None], kept, aliased, floor)
+
+
+def count_all_but_empty(span: Span, candidates: Array, complete: Array, total: float) -> Array:
+    """How many lost directions (n,) of some `candidates` rest on cells with next to nobody.
+
+    `complete` (n, k, k) is their variance in complete data. Where a cell is that rare in one class,
+    its few members cannot be told from those of the others, and what is seen is of the order of
+    the square of its share.
+    """
+    kept = span.vectors[candidates]
+    onto_kept = kept @ kept.transpose(0, 2, 1)
+    onto_lost = np.eye(kept.shape[1]) - onto_kept
+    values = np.linalg.eigvalsh(onto_lost @ complete @ onto_lost + total * onto_kept)
+    return (values < _ALL_BUT_EMPTY * total).sum(axis=1)
 
 
 def symmetric_power(squares: Array, power: float, floor: float) -> tuple[Array, Array]:

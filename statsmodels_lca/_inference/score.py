@@ -16,7 +16,7 @@ from .information import FINER, Expected, expected_information
 from .misfit import bending
 from .missingness import inseparable_directions, without_directions
 from .probability_scale import curvature_correction
-from .rank import Span, judge_rank, variance_floor
+from .rank import Span, count_all_but_empty, judge_rank, variance_floor
 from .steps import Consequences
 from .support import Support
 from .term_tables import TermTables
@@ -208,8 +208,13 @@ class Solution:
         floor = variance_floor(self.moments.complete_variance, tester.point.patterns.total)
         span = judge_rank(judge, floor)
         rank = span.kept.sum(axis=1)
-        # Only a boundary or the design may cost degrees of freedom; any other loss is aliasing.
+        # Only the design, a boundary or cells that are all but empty may cost degrees of freedom;
+        # any other loss is aliasing.
         identified = (rank > 0) & (tester.curvature.has_boundary | (rank + n_lost >= batch.k))
+        if len(short := np.flatnonzero((rank > 0) & ~identified)):
+            complete = self.moments.complete_efficient_variance(short)
+            n_empty = count_all_but_empty(span, short, complete, tester.point.patterns.total)
+            identified[short] = rank[short] + n_lost[short] + n_empty >= batch.k
         tests.df, tests.never_together = np.where(identified, rank, batch.k), n_lost > 0
         return span, identified
 
