@@ -20,6 +20,7 @@ from .._inference.goodness import assignment_counts
 from .._reporting.plots import ClassNames
 from . import profile, simulation
 from .accuracy import accuracy_table
+from .means import item_means
 from .orders import Order, orders_of
 from .pictures import plot_profiles
 from .positives import PositiveClass, PositiveLevel
@@ -55,7 +56,7 @@ class ClassMethods(ResultsCore):
         Their standard errors and intervals are in ``profile_table().loc["item mean"]``.
         """
         _, probabilities = self._estimates.profile
-        return profile.item_means(self._bound.spec, probabilities)
+        return item_means(self._bound.spec, probabilities)
 
     def reorder_classes(self: Results, order: Order) -> Results:
         """The same fit with its classes numbered otherwise; nothing is fitted again.
@@ -88,8 +89,8 @@ class ClassMethods(ResultsCore):
         -------
         DataFrame
             Indexed by (item, level, class), with the sizes under ``"class size"``, and any
-            means and standard deviations, with Wald intervals, under ``"item mean"`` and
-            ``"item sd"``.
+            means and standard deviations under ``"item mean"`` and ``"item sd"``. An ordinal
+            item's mean has an interval like a probability's, between the ends of its scale.
         """
         key = proportion(alpha, "alpha"), one_of(method, "method", METHODS)
         if key not in self._profile_tables:
@@ -103,14 +104,7 @@ class ClassMethods(ResultsCore):
     def _profile_limits(self) -> Array | None:
         if self._bound.stored_sample is None:
             return self._estimates.profile_limits
-        shown = profile.shown_rows(self._bound.spec)
-        table, limits = (
-            self.profile_table(KEPT_ALPHA).iloc[: shown.sum()],
-            np.zeros((2, len(shown))),
-        )
-        is_wald = table["note"].str.contains("linear").to_numpy()
-        limits[:, shown] = np.where(is_wald, np.nan, table[["lower", "upper"]].to_numpy().T)
-        return limits
+        return profile.limits_to_keep(self._bound.spec, self.profile_table(KEPT_ALPHA))
 
     def plot_profiles(
         self,

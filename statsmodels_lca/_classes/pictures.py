@@ -9,6 +9,7 @@ from .._likelihood.margins import level_starts
 from .._reporting import labels
 from .._reporting.plots import ClassNames, named
 from . import profile
+from .means import mean_intervals, overall_moments
 from .plots import plot_bars, plot_lines, two_panels
 from .positives import PositiveLevel, positive_levels
 
@@ -45,12 +46,12 @@ def plot_profiles(
 def _plot_means(
     results: ResultsCore, numbers: list[int], alpha: float, names: list[str], ax: "Axes | None"
 ) -> "Figure":
-    spec, columns = results._bound.spec, profile.mean_intervals(results, alpha)
+    spec, columns = results._bound.spec, mean_intervals(results, alpha)
     items, rows = [spec.items[n] for n in numbers], [spec.with_means.index(n) for n in numbers]
     figures = np.reshape([columns[name] for name in _COLUMNS], (3, -1, len(names)))[:, rows]
     scores, quantity = [score for item in items for score in item.scores or ()], "Mean"
     if spec.numeric:
-        centres, spreads = profile.overall_moments(results)[:, rows, None]
+        centres, spreads = overall_moments(results)[:, rows, None]
         if max(spreads.max(), np.ptp(centres) / 2) > _ALIKE * spreads.min():
             figures, scores, quantity = (figures - centres) / spreads, [], "Standardized mean"
         scores += [np.nanmin(figures), np.nanmax(figures)]

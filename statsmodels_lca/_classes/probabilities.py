@@ -42,7 +42,7 @@ def level_mask(spec: Spec, item: int, levels: Sequence[int]) -> Array:
 def stacked(spec: Spec, shares: Iterable[Share]) -> Probabilities:
     """`shares` in arrays."""
     shares = list(shares)
-    part, rest = np.zeros((2, len(shares), len(spec.classes), max(spec.n_levels)), bool)
+    part, rest = np.zeros((2, len(shares), len(spec.classes), max(spec.n_levels)))
     for row, share in enumerate(shares):
         n_levels = spec.n_levels[share.item]
         part[row, :, :n_levels], rest[row, :, :n_levels] = share.part, share.rest
@@ -60,3 +60,14 @@ def of_profile(spec: Spec) -> Probabilities:
         for in_class in each_class
     ]
     return stacked(spec, [*map(of_classes, each_class), *of_items])
+
+
+def of_means(spec: Spec) -> Probabilities:
+    """Each ordinal item's mean, by class, as a share of the way along its scale."""
+    shares = []
+    for item in spec.ordinal:
+        scores = np.array(spec.items[item].scores)
+        way = (scores - scores[0]) / np.ptp(scores)
+        for in_class in np.eye(len(spec.classes)):
+            shares.append(Share(item, np.outer(in_class, way), np.outer(in_class, 1 - way)))
+    return stacked(spec, shares)

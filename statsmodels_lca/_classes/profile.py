@@ -2,30 +2,25 @@
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._base.arrays import Array
 from .._base.notes import one_of
 from .._fit.bound_model import BoundModel
-from .._fit.estimates import KEPT_ALPHA, mean_scores, means_and_spreads, snapped
+from .._fit.estimates import snapped
 from .._fit.intervals import (
     Limits,
     Method,
+    kept_limits,
     limits_of,
     probability_intervals,
     profile_ranges,
-    wald_intervals_within,
 )
 from .._fit.public_core import ResultsCore
 from .._likelihood.margins import level_starts, profile_jacobians
-from .._reporting.labels import (
-    class_index,
-    item_levels,
-    multi_index,
-    profile_index,
-)
+from .._reporting.labels import class_index, item_levels, multi_index, profile_index
 from .._specification.spec import Spec
 from . import probabilities
+from .means import mean_intervals
 
 _BY_ASSIGNED, _BY_TRUE = ("assigned", "columns"), ("true", "index")  # each also as in pandas
 _SMALLEST_COUNT = 1e-300  # so that an empty class gets a row of zeros, not of NaN
@@ -40,43 +35,6 @@ def item_probs(spec: Spec, values: Array) -> pd.DataFrame:
     """`values` (levels, classes) by item, level and class."""
     index = multi_index(item_levels(spec), ["item", "level"])
     return pd.DataFrame(values[spec.is_probability], index, class_index(spec), copy=True)
-
-
-def item_means(spec: Spec, values: Array) -> pd.DataFrame:
-    """The mean scores under the probabilities `values` (levels, classes), by item and class."""
-    labels = [spec.items[item].label for item in spec.with_means]
-    index = pd.Index(labels, name="item", tupleize_cols=False)
-    return pd.DataFrame(mean_scores(spec, values), index, class_index(spec))
-
-
-def mean_intervals(results: ResultsCore, alpha: float) -> dict[str, Array]:
-    """Columns for the means and standard deviations, by item and then class."""
-    spec, estimates = results._bound.spec, results._estimates
-    means, errors = (
-        means_and_spreads(spec, estimates.profile[1]).ravel(),
-        estimates.mean_errors.ravel(),
-    )
-    least, greatest = profile_ranges(spec)[:, len(profile_index(spec)) - len(means) :]
-    return wald_intervals_within(least, greatest, means, errors, special.ndtri(1 - alpha / 2))
-
-
-def overall_moments(results: ResultsCore) -> Array:
-    """The means and standard deviations (2, items) over all classes, of the items with means.
-
-    Within a class a count is taken as Poisson, which serves to set a picture's scale.
-    """
-    spec, (sizes, probabilities) = results._bound.spec, results._estimates.profile
-    by_item = np.split(probabilities, np.cumsum(spec.n_levels)[:-1])
-    moments = []
-    for number, means in zip(spec.with_means, mean_scores(spec, probabilities), strict=True):
-        item, mean = spec.items[number], means @ sizes
-        variances = means
-        if item.scores is not None:
-            variances = np.square(item.scores) @ by_item[number] - means**2
-        elif item.kind == "continuous":
-            variances = item.mean_weights[1] ** 2 * (by_item[number][2] - by_item[number][1] ** 2)
-        moments.append((mean, np.sqrt((variances + (means - mean) ** 2) @ sizes)))
-    return np.transpose(moments)
 
 
 def shown_rows(spec: Spec) -> Array:
@@ -122,17 +80,29 @@ def profile_table(results: ResultsCore, alpha: float, method: Method) -> pd.Data
             wanted = probabilities.of_profile(bound.spec)
             of_each = limits_of(results._fit, wanted, estimate, errors, alpha, method)
             return _with_twins(bound.spec, of_each)(rows)
-        kept = estimates.profile_limits if alpha == KEPT_ALPHA else None
-        return np.full((2, len(rows)), np.nan) if kept is None else kept[:, rows]
+        return kept_limits(estimates, rows, alpha)
 
     fixed = _is_fixed(bound).ravel()
     columns = probability_intervals(
         estimate, errors, alpha, method, limits, fixed, estimates.starts
     )
-    of_means = mean_intervals(results, alpha)
+    of_means = mean_intervals(results, alpha, method)
     shown = shown_rows(bound.spec)
     columns = {name: np.append(values[shown], of_means[name]) for name, values in columns.items()}
     return pd.DataFrame(columns, profile_index(bound.spec))
+
+
+def limits_to_keep(spec: Spec, table: pd.DataFrame) -> Array:
+    """The limits of a `profile_table`, laid out as `StoredEstimates.profile_limits`."""
+    least, greatest = profile_ranges(spec)
+    is_bounded = np.isfinite(greatest)
+    shares = (table[["lower", "upper"]].to_numpy().T - least)[:, is_bounded]
+    shares /= (greatest - least)[is_bounded]
+    shares[:, table["note"].str.contains("linear").to_numpy(bool)[is_bounded]] = np.nan
+    is_shown = np.append(shown_rows(spec), np.ones(len(spec.ordinal) * len(spec.classes), bool))
+    limits = np.zeros((2, len(is_shown)))
+    limits[:, is_shown] = shares
+    return limits
 
 
 def of_chosen_levels(results: ResultsCore, levels: dict[int, list[int]], alpha: float) -> Array:

@@ -13,6 +13,7 @@ from .labels import profile_of
 from .newton import Maximum, newton
 from .problem import Problem
 from .space import Space
+from .vanishing import ZERO
 
 _NEWTON_STEPS = 300  # the most for one start, however large `maxiter` is
 
@@ -23,7 +24,6 @@ _POLISH_TOLERANCE = 1e-19  # for each observation; below the gain at which Newto
 
 # EM nears a boundary slowly, and Newton's method by a few logits for each information matrix.
 _VANISHING = 0.02  # respondents; a smaller expected count that is still falling is sent there
-_ZERO = 1e-13  # a probability that is safely on the boundary
 _STEEP, _STEEPEST = 15.0, 1.6 * INFINITE_LOADING  # a loading that may be infinite; the most kept
 _ROUNDING = 1e-13  # the relative error of the objective
 
@@ -39,15 +39,15 @@ def onto_boundaries(problem: Problem, natural: Array) -> Array:
     for group in structure.groups:
         is_plain[group.items] = group.is_plain
     is_small = before * sizes * mixture.patterns.total < _VANISHING * problem.scale
-    is_small &= (before < _VANISHING) & (before > 10 * _ZERO)
+    is_small &= (before < _VANISHING) & (before > 10 * ZERO)
     is_small &= np.repeat(is_plain, structure.n_levels)[:, None]
     if mixture.prior or not is_small.any():
         return natural
-    stepped = Stepper(mixture, problem.space, floor=_ZERO)(
+    stepped = Stepper(mixture, problem.space, floor=ZERO)(
         natural[:, None], np.zeros(1, int), np.ones(1)
     )
     is_falling = profile_of(mixture, stepped.natural[:, 0])[1] < before
-    shift = np.log(_ZERO / np.where(is_small & is_falling, before, _ZERO))  # (levels, classes)
+    shift = np.log(ZERO / np.where(is_small & is_falling, before, ZERO))  # (levels, classes)
     item, level, column = structure.dummies
     first = level_starts(structure.n_levels)[item]
     moved = natural.reshape(structure.n_classes, -1).copy()
@@ -103,7 +103,7 @@ def _polished(problem: Problem, natural: Array, maxiter: int) -> Array:
     tolerance = _POLISH_TOLERANCE * mixture.patterns.total
     for _ in range(2 if cycles else 0):
         start = onto_boundaries(problem, natural)[:, None]
-        runs = accelerated_em(mixture, space, start, cycles, tolerance, floor=_ZERO)
+        runs = accelerated_em(mixture, space, start, cycles, tolerance, floor=ZERO)
         natural = runs.natural[:, 0]
         if runs.status[0] != Status.LIMIT:
             break

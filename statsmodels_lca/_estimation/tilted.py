@@ -21,10 +21,13 @@ _TINY = 1e-290
 
 @dataclass(frozen=True)
 class Probabilities:
-    """m probabilities, each P(part) / P(part or rest) in the table of class by one item."""
+    """m probabilities, each P(part) / P(part or rest) in the table of class by one item.
+
+    A cell may count in part, as it does for a mean score's place between the ends of its scale.
+    """
 
     item: Array  # (m,)
-    part: Array  # (m, classes, most levels) masks of the table's cells
+    part: Array  # (m, classes, most levels) the share of each of the table's cells
     rest: Array
     profile: Array  # (m,) whose class probabilities the table has, or OVERALL
 
@@ -58,7 +61,7 @@ class Tables:
         )  # (classes, profiles, m)
         self.sizes = self.shares.sum(axis=1).T[:, :, None]  # (m, classes, 1)
         self.cells = self.sizes * self.given_class
-        whole = wanted.part | wanted.rest
+        whole = wanted.part + wanted.rest
         in_part, in_whole = (
             (self.cells * mask).sum(axis=(1, 2), keepdims=True) + _TINY
             for mask in (wanted.part, whole)

@@ -79,7 +79,8 @@ class StoredEstimates:
     # None in a file of a format that did not hold them.
     assigned: Array | None
     design_effect: float | None
-    # (2, the profile's entries) at `KEPT_ALPHA`, once the data that would give them are removed.
+    # At `KEPT_ALPHA`, once the data that would give them are removed: (2, the profile's entries
+    # and then the ordinal items' means, as shares of their scales).
     profile_limits: Array | None
 
     def stored(self) -> "StoredEstimates":

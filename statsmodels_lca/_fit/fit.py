@@ -8,8 +8,9 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._estimation.curvature import Curvature, invert
-from .._estimation.labels import Profile, profile_of
+from .._estimation.labels import Profile
 from .._estimation.maximize import Searched
+from .._estimation.vanishing import limiting_profile
 from .._inference import covariance as covariances
 from .._inference.design import Units, sampling_units
 from .._inference.efficient import Model
@@ -77,7 +78,7 @@ class Fit:
     @cached_property
     def profile(self) -> Profile:
         """Class sizes (classes,) and item probabilities (levels, classes)."""
-        return profile_of(self.point.mixture, self.natural)
+        return limiting_profile(self.curvature)
 
     def distance_from(self, other: "Fit") -> float:
         """The largest difference of their profiles, in probabilities or their like."""

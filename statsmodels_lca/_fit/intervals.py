@@ -12,7 +12,7 @@ from .._estimation.search import TWIN
 from .._estimation.tilted import Probabilities
 from .._inference.profile_limits import Profiler
 from .._specification.spec import Spec
-from .estimates import snapped
+from .estimates import KEPT_ALPHA, Estimates, snapped
 from .fit import Fit, Starts
 from .fitting import problem_of
 
@@ -50,6 +50,14 @@ def limits_of(
         return profiler.limits(wanted.take(rows), estimate[rows], errors[rows])
 
     return limits
+
+
+def kept_limits(estimates: Estimates, rows: Array, alpha: float) -> Array:
+    """Those (2, m) of `rows` that outlived the data; NaN for any that did not."""
+    kept = estimates.profile_limits
+    if kept is None or alpha != KEPT_ALPHA or rows.max() >= kept.shape[1]:
+        return np.full((2, len(rows)), np.nan)
+    return kept[:, rows]
 
 
 def wald_intervals(estimate: Array, errors: Array, critical: float | Array) -> dict[str, Array]:

@@ -22,7 +22,10 @@ _CLOSE = 0.04  # in the fall, relative: the tangent covers the rest, and errs by
 _JUMP = 1.03  # pushes this alike that straddle the fall lead to two different maxima
 _MOST_GROWTH = 4.0
 _AT_THE_END = 0.01  # of the estimate's own distance from one
-_IMMOVABLE = 1e-12  # a probability that stays below this when boundaries are drawn in is fixed
+# Respondents. No push can resolve how far a probability may fall that holds fewer, so zero stands.
+_NOBODY = 0.1
+_WITHIN_REACH, _MOST_HALVINGS = 1e-6, 6  # a probability at a start; the tries to bring it there
+_IMMOVABLE = 1e-12  # one that stays below this is fixed
 
 
 class _Bracket:
@@ -68,7 +71,21 @@ class Profiler:
         return Tables(mixture, wanted, mixture.structure.shaped(natural)).value
 
     def _starts(self, wanted: Probabilities) -> Array:
-        return np.repeat(self.start[:, None], len(wanted.item), axis=1)
+        """Shape (natural, m). EM cannot lift what is all but zero, so such an item is flattened."""
+        space = self.problem.space
+        starts = np.repeat(self.start[:, None], len(wanted.item), axis=1)
+        item, _, column = space.structure.logits
+        value = self._value(wanted, starts)
+        for _ in range(_MOST_HALVINGS if value.min() < _WITHIN_REACH else 0):
+            flatter = starts.copy()
+            space.structure.shaped(flatter)[:, column] /= 1 + (item[:, None] == wanted.item)
+            flatter = space.project(flatter)
+            raised = self._value(wanted, flatter)
+            helps = (value < _WITHIN_REACH) & (raised > 2 * value)
+            if not helps.any():
+                break
+            starts, value = np.where(helps, flatter, starts), np.where(helps, raised, value)
+        return starts
 
     def _pushed(self, wanted: Probabilities, strength: Array) -> tuple[Array, Array]:
         """The values (m,) of `wanted` under a push of `strength`, and the objectives there."""
@@ -110,6 +127,8 @@ class Profiler:
         """The limits (2, m) of `wanted`. Their standard `errors` only guide the first try."""
         both, limits = wanted.with_complements(), np.append(1 - estimates, estimates)
         errors = np.nan_to_num(np.tile(errors, 2)) * (limits > 0)
+        patterns = self.problem.mixture.patterns
+        limits[(1 - limits) * patterns.total < _NOBODY * patterns.scale] = 1
         open_ended = np.flatnonzero(limits < 1)
         for part in with_progress(list(chunks(len(open_ended), 1, _BATCH)), "intervals"):
             some = both.take(open_ended[part])
