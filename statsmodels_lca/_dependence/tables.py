@@ -96,9 +96,8 @@ def residual_table(fit: Fit) -> pd.DataFrame:
     add_note(notes, two_way.has_empty_cell[first, second] & ~never_together, EMPTY_CELLS)
     add_note(notes, selective_pairs(fit, first, second) & ~never_together, f"biased: {SELECTIVE}")
     add_note(notes, ~two_way.has_table[first, second], "no table: see the correlation")
-    n_contrasts = np.where(two_way.is_numeric, 1, two_way.n_levels - 1)
     columns = {
-        "df": n_contrasts[first] * n_contrasts[second],
+        "df": two_way.df[first] * two_way.df[second],
         "bvr": two_way.bvr[first, second],
         "log_odds_ratio": two_way.log_odds_ratio()[first, second],
         "correlation": two_way.correlation()[first, second],

@@ -2,20 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from .._base.arrays import Array
 from .._base.patterns import MISSING
+from .._likelihood.item_starts import starts_by_kind
 from .._likelihood.margins import level_starts
-from .._likelihood.numeric_starts import normal_blocks, shifted, with_moments
 from .._likelihood.point import Point
 from .labels import profile_of
 
 # EM cannot leave a boundary, so every move first draws the solution in.
 _SMOOTHING = 0.02  # the share of the sample's margins in each class's probabilities
-_LEAST_MARGIN = 1e-4  # for a level that nobody chose
 _LARGEST_LOGIT = 4.0  # of a dependence, a loading or a covariate's effect
 _LEAST_SIZE = 0.01  # of an equal share
 
@@ -61,13 +59,12 @@ class Moves:
 
     def __init__(self, point: Point) -> None:
         self.point, self.structure, mixture = point, point.structure, point.mixture
-        n_levels = self.structure.n_levels
-        self._first_level = level_starts(n_levels)
+        self._kinds, n_levels = starts_by_kind(mixture), self.structure.n_levels
         self._item = np.repeat(np.arange(len(n_levels)), n_levels)
-        self._level = np.arange(len(self._item)) - self._first_level[self._item]
-        self._margins = mixture.margins[self._item, self._level] + _LEAST_MARGIN
-        self._is_moment = self.structure.is_numeric[self._item]
-        self._margins[self._is_moment] -= _LEAST_MARGIN
+        self._level = np.arange(len(self._item)) - level_starts(n_levels)[self._item]
+        self._margins = mixture.margins[self._item, self._level]
+        for kind in self._kinds:
+            self._margins = kind.drawn_inside(self._margins)
         sizes, probabilities = profile_of(mixture, point.natural)
         self.sizes = np.maximum(sizes, _LEAST_SIZE / len(sizes))
         self.probabilities = self._smoothed(probabilities.T, _SMOOTHING)  # (classes, levels)
@@ -85,10 +82,9 @@ class Moves:
 
     def _tilted(self, probabilities: Array, noise: Array) -> Array:
         """`probabilities` (..., levels), moved by `noise` in logits or standard deviations."""
-        if not self.structure.has_numeric:
-            return probabilities * np.exp(noise)
-        moved = shifted(self.structure, probabilities, noise, self.point.mixture.margins)
-        return np.where(self._is_moment, moved, probabilities * np.exp(noise))
+        for kind in self._kinds:
+            probabilities = kind.tilted(probabilities, noise)
+        return probabilities
 
     def _unmoved(self, origin: Array | None = None) -> _Classes:
         origin = np.arange(len(self.sizes)) if origin is None else origin
@@ -105,7 +101,7 @@ class Moves:
         """Each pattern's part (n,) in the deviance, where it is more common than expected."""
         point, weights = self.point, self.point.patterns.weights
         expected = point.mixture.row_loglikes(point.batch)[0]
-        if self.structure.has_numeric:  # no pattern is common, so take the unlikely ones
+        if not self.structure.has_table:  # no pattern is common, so take the unlikely ones
             return weights * np.maximum(np.average(expected, weights=weights) - expected, 0)
         return weights * np.maximum(np.log(weights / weights.sum() + 1e-300) - expected, 0)
 
@@ -183,31 +179,12 @@ class Moves:
             starts.append(self._natural(classes))
         return np.column_stack(starts)
 
-    @cached_property
-    def _keeps_offset(self) -> Array:
-        """Whether each logit is that of an item with terms that a move keeps, shape (logits,)."""
-        structure = self.structure
-        keeps = np.zeros(len(structure.n_levels), bool)
-        for group in structure.groups:
-            keeps[group.items] = not (group.is_plain or structure.is_numeric[group.items].any())
-        return keeps[structure.logits[0]]
-
     def _natural(self, classes: _Classes) -> Array:
-        structure = self.structure
-        item, level, column = structure.logits
-
-        def logits(probabilities: Array) -> Array:
-            first = self._first_level[item]
-            return np.log(probabilities[:, first + level] / probabilities[:, first])
-
-        # An item with a dependence, a loading or a direct effect keeps them, and is only shifted.
-        natural = np.clip(self.point.batch[:, :, 0], -_LARGEST_LOGIT, _LARGEST_LOGIT)
-        for _, columns in normal_blocks(structure):
-            natural[:, columns[columns >= 0]] = self.point.batch[:, columns[columns >= 0], 0]
-        offset = (natural[:, column] - logits(self.probabilities)) * self._keeps_offset
-        natural = natural[classes.origin]
-        natural[:, column] = offset[classes.origin] + logits(classes.probabilities)
-        natural = with_moments(structure, natural, classes.probabilities)
+        structure, solution = self.structure, self.point.batch[classes.origin, :, 0]
+        natural = np.clip(solution, -_LARGEST_LOGIT, _LARGEST_LOGIT)
+        before = self.probabilities[classes.origin]
+        for kind in self._kinds:
+            natural = kind.moved(natural, solution, before, classes.probabilities)
         if self.point.patterns.has_constant:
             natural[:, 0] = np.log(classes.sizes)
         natural[:, : structure.k_membership] -= natural[0, : structure.k_membership]

@@ -55,7 +55,7 @@ def is_in_doubt(problem: Problem, gaps: Array, class_sizes: Array, pilot_agreed:
     hits = (gaps < TWIN).sum()
     if hits < max(2, _QUORUM * len(gaps)):
         return True
-    if problem.mixture.structure.has_numeric:  # a class in a tail has a small basin
+    if not problem.mixture.structure.has_table:  # a class can sit in a tail, with a small basin
         return hits < len(gaps) and not pilot_agreed
     has_many = len(class_sizes) >= _MANY_CLASSES or class_sizes.min() < _SMALL_CLASS
     has_many = has_many or problem.mixture.structure.n_nodes > 1 or problem.space.ties_levels

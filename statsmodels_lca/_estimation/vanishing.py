@@ -22,15 +22,15 @@ def limiting_profile(curvature: Curvature) -> Profile:
     """
     point, structure = curvature.point, curvature.point.structure
     sizes, values = profile_of(point.mixture, point.natural)
-    is_probability = np.repeat(~structure.is_numeric, structure.n_levels)[:, None]
-    has_suspect = _vanishes(np.append(sizes, values * is_probability), np.zeros(1)).any()
+    is_probability, can_vanish = structure.is_probability[:, None], structure.can_vanish[:, None]
+    has_suspect = _vanishes(np.append(sizes, values * can_vanish), np.zeros(1)).any()
     if not (curvature.has_boundary and has_suspect):
         return sizes, values
     outward = curvature.boundary @ (curvature.boundary.T @ point.natural)
     with np.errstate(all="ignore"):
         far_sizes, far_values = profile_of(point.mixture, point.natural + outward)
     sizes = np.where(_vanishes(sizes, far_sizes), ZERO, sizes)
-    values = np.where(_vanishes(values, far_values) & is_probability, ZERO, values)
+    values = np.where(_vanishes(values, far_values) & can_vanish, ZERO, values)
     item = np.repeat(np.arange(len(structure.n_levels)), structure.n_levels)
     totals = sum_by(item, len(structure.n_levels), values)[item]
     return sizes / sizes.sum(), values / np.where(is_probability, totals, 1)

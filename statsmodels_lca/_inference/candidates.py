@@ -13,11 +13,12 @@ from itertools import combinations
 import numpy as np
 
 from .._base.arrays import Array, chunks
-from .._base.effects import CONSTANT, DISPERSION, Effect, Event
+from .._base.effects import CONSTANT, Effect, Event
 from .._base.patterns import Patterns
 from .._estimation.space import Space
 from .._likelihood.blocks import modifier_values
 from .._likelihood.events import NO_ITEM, Events, answer_arrays
+from .._likelihood.structure import Structure
 
 _Atom = tuple[Event, int, tuple[float, ...]]
 
@@ -86,15 +87,10 @@ def _atoms(effects: Sequence[Effect], space: Space) -> tuple[list[_Atom], Array]
     return list(atoms), mix
 
 
-def _joint_event(first: _Atom, second: _Atom, is_numeric: Array) -> Event | None:
+def _joint_event(first: _Atom, second: _Atom, structure: Structure) -> Event | None:
     """The product of two atoms' events, if it can be other than zero in some class."""
-    levels = dict(first[0])
-    for item, level in second[0]:
-        if is_numeric[item]:
-            levels[item] = levels.get(item, 0) + level
-        elif levels.setdefault(item, level) != level:
-            return None
-    return tuple(sorted(levels.items())) if np.multiply(first[2], second[2]).any() else None
+    in_one_class = np.multiply(first[2], second[2]).any()
+    return structure.product(first[0], second[0]) if in_one_class else None
 
 
 class Batch:
@@ -116,10 +112,9 @@ class Batch:
         self.modifier = np.array([modifier for _, modifier, _ in self.atoms], int)  # (d,)
         weights = np.array([classes for _, _, classes in self.atoms])
         self.class_weights = weights.reshape(self.d, self.structure.n_classes).T  # (classes, d)
-        is_numeric = self.structure.is_numeric
         # Whether each atom is its own square.
         self.is_indicator = np.array(
-            [not any(is_numeric[j] for j, _ in atom[0]) for atom in self.atoms], bool
+            [self.structure.product(event, event) == event for event, _, _ in self.atoms], bool
         )
         self.is_plain = bool((self.class_weights == 1).all() and not self.modifier.any())
         # Whether an atom's mean within a class depends on the covariates.
@@ -144,14 +139,9 @@ class Batch:
         return result
 
     @property
-    def has_dispersion(self) -> bool:
-        """Whether an atom is a dispersion's score, which the answers alone do not give."""
-        is_numeric = self.structure.is_numeric
-        return any(
-            is_numeric[j] and level == DISPERSION
-            for event, _, _ in self.atoms
-            for j, level in event
-        )
+    def is_observed(self) -> bool:
+        """Whether the answers alone give every atom."""
+        return all(self.structure.is_observed(event) for event, _, _ in self.atoms)
 
     def split(self, most_atoms: int) -> Iterator["Batch"]:
         """Batches of at most `most_atoms` atoms, or of single candidates."""
@@ -166,9 +156,10 @@ class Batch:
         """The pairs of a candidate's atoms that can happen together, and their joint events."""
         pairs = [*combinations(enumerate(self.atoms), 2)]
         pairs += [(each, each) for each in enumerate(self.atoms) if not self.is_indicator[each[0]]]
-        numeric = self.structure.is_numeric
         joint = [
-            (a, b, e) for (a, x), (b, y) in pairs if (e := _joint_event(x, y, numeric)) is not None
+            (a, b, e)
+            for (a, x), (b, y) in pairs
+            if (e := _joint_event(x, y, self.structure)) is not None
         ]
         first, second = np.array([pair[:2] for pair in joint], int).reshape(-1, 2).T
         return first, second, [event for _, _, event in joint]

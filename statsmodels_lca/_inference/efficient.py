@@ -132,7 +132,7 @@ def has_class_means(batch: Batch, point: Point) -> bool:
         is_simple
         and is_new
         and batch.is_plain
-        and not batch.has_dispersion
+        and batch.is_observed
         and point.patterns.has_constant
     )
 

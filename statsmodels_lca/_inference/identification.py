@@ -11,7 +11,6 @@ from .._estimation.space import Space
 from .._estimation.starts import made_valid
 from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
-from .._likelihood.numeric_starts import safe_point
 from .._likelihood.point import Point
 from .candidates import Batch, Candidates, sizes_of
 from .missingness import Gaps
@@ -38,10 +37,8 @@ def _random_point(
     values[:, : structure.k_membership] /= 1 + np.abs(patterns.membership).max(axis=0)
     # Classes far enough apart to be told from rounding, and near enough for posteriors to vary.
     values[:, structure.logits[2]] *= 3 * min(1, 4 / np.sqrt(len(structure.dummies[2])))
-    natural = space.project((values.ravel() + 2 * safe_point(structure))[:, None])
-    if structure.has_numeric:
-        natural = made_valid(Mixture(structure, patterns.blank(True)), space, natural)
-    natural = natural[:, 0]
+    natural = space.project((values.ravel() + 2 * structure.safe_point)[:, None])
+    natural = made_valid(Mixture(structure, patterns.blank(True)), space, natural)[:, 0]
     (strata, stratum), n_rows = patterns.strata(), 3 * n_columns + 2000
     gaps = Gaps(patterns, structure.table_levels(patterns))
     if sampling.table_size(strata, structure.table_sizes(patterns)) <= 2 * n_rows:

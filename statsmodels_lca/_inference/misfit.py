@@ -80,7 +80,7 @@ def bending(
 ) -> Array:
     """The factor (m,) by which other misfit multiplies the curvature along `change` (m, k)."""
     # A direct effect's own part also moves the classes at each covariate.
-    if batch.modifier.any() or batch.has_dispersion:
+    if batch.modifier.any() or not batch.is_observed:
         return np.ones(batch.m)
     change = np.nan_to_num(change)
     natural = natural_changes(batch, expected, change)

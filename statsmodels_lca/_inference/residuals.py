@@ -21,19 +21,15 @@ class TwoWay:
 
     def __init__(self, point: Point) -> None:
         structure = point.structure
-        self.n_levels, self.is_numeric = structure.n_features, structure.is_numeric
-        self.has_table = ~(self.is_numeric[:, None] | self.is_numeric)  # (items, items)
+        self.n_levels, self._powers = structure.n_features, structure.powers
+        self.has_table = np.outer(structure.has_levels, structure.has_levels)  # (items, items)
+        self.df = np.where(structure.has_levels, self.n_levels - 1, 1)  # (items,)
         self.starts = level_starts(self.n_levels)
         self.observed = observed_two_way(structure, point.patterns)
         self.expected = expected_two_way(point)
 
     def _by_pair(self, cells: Array) -> Array:
         return np.add.reduceat(np.add.reduceat(cells, self.starts, axis=0), self.starts, axis=1)
-
-    def _powers(self, power: int) -> Array:
-        """What makes of each item's levels (levels,) its score, or its value, to a `power`."""
-        level = np.arange(self.n_levels.sum()) - np.repeat(self.starts, self.n_levels)
-        return np.where(np.repeat(self.is_numeric, self.n_levels), level == power, level**power)
 
     def _moments(self, tables: Array, first: int, second: int) -> Array:
         """Each pair's sum of the product of its items to these powers, shape (items, items)."""
@@ -42,11 +38,9 @@ class TwoWay:
     @cached_property
     def sizes(self) -> Array:
         """The rows that answered both items, shape (items, items)."""
-        return (
-            self._moments(self.observed, 0, 0)
-            if self.is_numeric.any()
-            else self._by_pair(self.observed)
-        )
+        if self.has_table.all():  # every cell then counts once
+            return self._by_pair(self.observed)
+        return self._moments(self.observed, 0, 0)
 
     @cached_property
     def has_empty_cell(self) -> Array:

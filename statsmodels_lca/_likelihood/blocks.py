@@ -49,6 +49,16 @@ class Group(ABC):
         return False
 
     @property
+    def has_table(self) -> bool:
+        """Whether its answers are the cells of a finite table."""
+        return True
+
+    @property
+    def safe_coefficients(self) -> Array:
+        """Of its monomials (monomials,): every multiple above one gives a distribution."""
+        return np.zeros(len(self.monomials))
+
+    @property
     def is_bounded(self) -> bool:
         """Whether some values of its parameters give no distribution."""
         return False

@@ -80,8 +80,8 @@ def profiles(
     probabilities = _with_first_levels(
         structure.n_levels, means[structure.dummies[2]], 1, structure.is_numeric
     )
-    is_moment = np.repeat(structure.is_numeric, structure.n_levels)[:, None, None]
-    return sizes, np.where(is_moment, probabilities, np.clip(probabilities, 0, 1))
+    is_probability = structure.is_probability[:, None, None]
+    return sizes, np.where(is_probability, np.clip(probabilities, 0, 1), probabilities)
 
 
 def profile_jacobians(point: Point) -> tuple[Array, Array]:

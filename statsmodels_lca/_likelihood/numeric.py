@@ -42,6 +42,16 @@ class NumericGroup(Group):
         return self.layout.in_cells(self.monomials)[:, :, None, None] * pairs[:, None]
 
     @property
+    def has_table(self) -> bool:
+        return False
+
+    @property
+    def safe_coefficients(self) -> Array:
+        highest = [family.n_moments - 1 if family else np.nan for family in self.families]
+        is_of_one_item = (self.monomials != MISSING).sum(axis=1) == 1
+        return np.where(is_of_one_item & (self.monomials == highest).any(axis=1), -0.5, 0)
+
+    @property
     def is_bounded(self) -> bool:
         return bool(len(self.layout.continuous) or len(self.layout.dispersed))
 

@@ -17,10 +17,11 @@ from scipy.special import roots_hermitenorm
 from .._base import limits
 from .._base.arrays import Array, sum_by
 from .._base.effects import CONSTANT, NODE, Effect, Event, Family
-from .._base.patterns import MISSING, Patterns
+from .._base.patterns import Patterns
 from .blocks import Group
 from .conditional import Layout
 from .elimination import Graph, elimination_order, event_array
+from .features import Features
 from .log_linear import TableGroup
 from .numeric import NumericGroup
 
@@ -64,7 +65,7 @@ def blocks_of(n_levels: Sequence[int], scopes: Sequence[tuple[int, ...]]) -> lis
     return sorted(sorted(block) for block in sets.subsets())
 
 
-class Structure:
+class Structure(Features):
     """The blocks, classes and quadrature nodes that a list of effects needs."""
 
     def __init__(
@@ -76,11 +77,7 @@ class Structure:
         n_nodes: int = 1,
         families: Sequence[Family | None] = (),
     ) -> None:
-        # A numeric item's "levels" are the powers of its value, and its one code is 0.
-        self.n_levels, self.families = np.array(n_levels), [*families] or [None] * len(n_levels)
-        self.is_numeric = np.array([family is not None for family in self.families])
-        self.has_numeric = bool(self.is_numeric.any())
-        self.n_codes = np.where(self.is_numeric, 1, self.n_levels)
+        super().__init__(n_levels, families)
         self.n_classes = n_classes
         self.k_membership = k_membership
         self.nodes, self.node_weights = np.zeros(1), np.ones(1)
@@ -138,39 +135,24 @@ class Structure:
         graph = _graph(tuple(n_codes), events)
         return TableGroup(items, graph.monomials, modifiers, self.width, graph, few)
 
-    def features(self, items: Array, levels: Array, rows: Patterns) -> Array:
-        """Whether `items` (e,) have their `levels`, or their values to those powers: (e, n)."""
-        features = rows.codes[items] == levels[:, None].astype(np.int8)
-        if not self.has_numeric or not len(numeric := np.flatnonzero(self.is_numeric[items])):
-            return features
-        features, values = features.astype(float), 0 if rows.values is None else rows.values
-        features[numeric] = rows.codes[items[numeric]] != MISSING
-        for power in range(levels[numeric].max()):
-            raised = numeric[levels[numeric] > power]
-            features[raised] *= np.broadcast_to(values, rows.codes.shape)[items[raised]]
-        return features
-
-    def margins(self, rows: Patterns) -> Array:
-        """The means of each item's `features` among its answers, shape (items, most levels)."""
-        if not self.has_numeric:
-            return rows.margins(self.n_levels)
-        margins, numeric = rows.margins(self.n_features), np.flatnonzero(self.is_numeric)
-        totals = [
-            self.features(numeric, np.full(len(numeric), p), rows) @ rows.weights for p in range(3)
-        ]
-        margins[numeric, :3] = np.transpose(totals / np.maximum(totals[0], 1e-300))
-        return margins
-
-    @cached_property
-    def n_features(self) -> Array:
-        """`n_levels`, with a count's square too."""
-        return np.where(self.is_numeric, 3, self.n_levels)
-
     def table_sizes(self, patterns: Patterns) -> Array:
         """`table_levels`, with as good as infinitely many for a numeric item."""
         sizes = self.table_levels(patterns).astype(float)
         sizes[np.flatnonzero(self.is_numeric)] = _COUNTLESS
         return sizes
+
+    @cached_property
+    def has_table(self) -> bool:
+        """Whether the answers are the cells of a finite table."""
+        return all(group.has_table for group in self.groups)
+
+    @cached_property
+    def safe_point(self) -> Array:
+        """Natural parameters (natural,) of which every multiple above one gives a distribution."""
+        of_class = np.zeros(self.width)
+        for group in self.groups:
+            of_class[group.columns].reshape(group.shape)[:, 0] = group.safe_coefficients[:, None]
+        return np.tile(of_class, self.n_classes)
 
     @cached_property
     def can_collapse(self) -> bool:
