@@ -51,6 +51,15 @@ def _iterated_bundles(space: Space, closed: Array) -> list[Bundle]:
     return iterated
 
 
+def _solved(information: Array, gradient: Array) -> Array:
+    """inverse(I) s for a stack of them. One start's singular matrix must not stop the others."""
+    try:
+        return np.linalg.solve(information, gradient)
+    except np.linalg.LinAlgError:
+        finite = np.where(np.isfinite(information), information, 0)
+        return np.linalg.pinv(finite, hermitian=True) @ gradient
+
+
 def _newton_m_step(
     bundle: Bundle, score: Array, packed: Array, ridge: float, reach: Array, scales: Array | None
 ) -> Array:
@@ -65,7 +74,7 @@ def _newton_m_step(
     size = 1.0 if scales is None else scales.T.take(bundle.rows, axis=1).max(axis=2, keepdims=True)
     np.einsum("sbpp->sbp", information)[...] += ridge / size**2
     gradient = transposed @ score.T.take(bundle.rows, axis=1)[..., None]
-    change = (basis @ np.linalg.solve(information, gradient))[..., 0]  # (batch, B, r)
+    change = (basis @ _solved(information, gradient))[..., 0]  # (batch, B, r)
     in_logits = change if scales is None else change / scales.T.take(bundle.rows, axis=1)
     longest = np.abs(in_logits).max(axis=2, keepdims=True)
     change *= reach[:, None, None] / np.maximum(longest, reach[:, None, None])
