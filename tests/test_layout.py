@@ -53,3 +53,20 @@ def test_features_stand_apart(feature):
 @pytest.mark.parametrize("layer", ON_ARRAYS)
 def test_the_engine_works_on_arrays(layer):
     assert not imported(layer) & {"_specification", "_data", "pandas", "patsy"}
+
+
+KNOW_THE_KINDS = ["_base", "_specification", "_data", "_likelihood", "_storage", "model.py"]
+OF_A_KIND = {"is_numeric", "has_numeric", "is_count", "family", "DISPERSION", "NumericGroup"}
+KIND_NAMES = {"ordinal", "continuous", "poisson", "negative_binomial"}
+
+
+@pytest.mark.parametrize("place", [place for place in ORDER if place not in KNOW_THE_KINDS])
+def test_no_other_layer_asks_for_an_items_kind(place):
+    for path in [PACKAGE / place] if place.endswith(".py") else (PACKAGE / place).glob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+        called = {node.func for node in nodes if isinstance(node, ast.Call)}
+        names = {n.attr for n in nodes if isinstance(n, ast.Attribute) and n not in called}
+        names |= {node.name for node in nodes if isinstance(node, ast.alias)}
+        texts = {node.value for node in nodes if isinstance(node, ast.Constant)}
+        assert not names & OF_A_KIND, path.name
+        assert not texts & KIND_NAMES, path.name

@@ -64,19 +64,11 @@ def _share_intervals(
 
 
 def overall_moments(results: ResultsCore) -> Array:
-    """The means and standard deviations (2, items) over all classes, of the items with means.
-
-    Within a class a count is taken as Poisson, which serves to set a picture's scale.
-    """
+    """The means and standard deviations (2, items) over all classes, to set a picture's scale."""
     spec, (sizes, profile) = results._bound.spec, results._estimates.profile
     by_item = np.split(profile, np.cumsum(spec.n_levels)[:-1])
     moments = []
     for number, means in zip(spec.with_means, mean_scores(spec, profile), strict=True):
-        item, mean = spec.items[number], means @ sizes
-        variances = means
-        if item.scores is not None:
-            variances = np.square(item.scores) @ by_item[number] - means**2
-        elif item.kind == "continuous":
-            variances = item.mean_weights[1] ** 2 * (by_item[number][2] - by_item[number][1] ** 2)
+        variances, mean = spec.items[number].rough_variances(by_item[number]), means @ sizes
         moments.append((mean, np.sqrt((variances + (means - mean) ** 2) @ sizes)))
     return np.transpose(moments)

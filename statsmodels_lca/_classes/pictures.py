@@ -33,7 +33,7 @@ def plot_profiles(
     spec, sizes = results._bound.spec, results._estimates.profile[0]
     names = named(class_names, labels.class_titles(spec))
     names = [f"{name} ({size:.1%})" for name, size in zip(names, sizes, strict=True)]
-    scored = spec.with_means if means and level is None else spec.numeric
+    scored = spec.with_means if means and level is None else spec.without_levels
     others = [item for item in range(len(spec.items)) if item not in scored]
     if not others:
         return _plot_means(results, scored, alpha, names, ax)
@@ -50,7 +50,7 @@ def _plot_means(
     items, rows = [spec.items[n] for n in numbers], [spec.with_means.index(n) for n in numbers]
     figures = np.reshape([columns[name] for name in _COLUMNS], (3, -1, len(names)))[:, rows]
     scores, quantity = [score for item in items for score in item.scores or ()], "Mean"
-    if spec.numeric:
+    if spec.without_levels:
         centres, spreads = overall_moments(results)[:, rows, None]
         if max(spreads.max(), np.ptp(centres) / 2) > _ALIKE * spreads.min():
             figures, scores, quantity = (figures - centres) / spreads, [], "Standardized mean"

@@ -21,6 +21,7 @@ from .._specification.arguments import Arguments
 from .._specification.constraints import CERTAIN
 from .._specification.formula import spell
 from .._specification.items import Item
+from .._specification.kinds import TRAITS
 from .._specification.spec import Spec
 
 # By item: the probability of 1 in each class, or those of each level.
@@ -40,7 +41,7 @@ _LARGEST_GAP = 1e-5  # in logits; a solver that ends farther off has found no so
 def skeleton(levels: Mapping[Hashable, Sequence[Level]], arguments: Arguments) -> BoundModel:
     """The model of items with these `levels`, on a few rows that merely show each level."""
     kinds = types_of(arguments.item_types, list(levels), [spell(label) for label in levels])
-    if set(kinds) - {"nominal", "ordinal"}:
+    if not all(TRAITS[kind].has_levels for kind in kinds):
         raise ValueError(
             "A Population has categorical items only. For others, draw from a model at stated "
             "values with model.simulate(params)."

@@ -11,8 +11,7 @@ from .._base import limits
 from .._base.arrays import Array
 from .._base.notes import warn
 from .._base.patterns import MISSING, Patterns
-from .._data.answers import decode_answers
-from .._data.numbers import numeric_answers
+from .._data.sample import decoded
 from .._fit.bound_model import BoundModel
 from .._fit.replicates import whole_counts
 from .._likelihood import sampling
@@ -20,14 +19,7 @@ from .._likelihood import sampling
 
 def labelled(bound: BoundModel, rows: Patterns) -> dict[Hashable, Array | ExtensionArray]:
     """The items' columns for complete `rows`."""
-    columns = {}
-    for number, item in enumerate(bound.spec.items):
-        if item.family is None:
-            columns[item.label] = decode_answers(item, rows.codes[number])
-        else:
-            values = numeric_answers(item, rows, number)
-            columns[item.label] = values.astype(np.int64) if item.family.is_count else values
-    return columns
+    return {item.label: decoded(item, rows, n) for n, item in enumerate(bound.spec.items)}
 
 
 def simulate(

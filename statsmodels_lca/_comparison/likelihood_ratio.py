@@ -8,18 +8,10 @@ from .._base.notes import listing
 from .._base.patterns import Patterns
 from .._fit.bound_model import BoundModel
 from .._fit.fit import Fit
-from .._specification.items import Item
 from .nesting import is_nested
 
 _SAME_WEIGHT = 1e-9  # relative: weights summed in another order differ by rounding
 RATIO_ROUNDING = 1e-6  # two fits of one maximum can give a statistic this far below zero
-
-
-def _measure(item: Item) -> str:
-    """What a numeric item's density is of. Two fits to the same answers agree in it."""
-    assert item.family is not None
-    _, centre, scale = item.family
-    return "counts" if item.family.is_count else f"mean {centre:.8g}, deviation {scale:.8g}"
 
 
 def _answer_table(bound: BoundModel) -> tuple[list[object], Patterns]:
@@ -30,7 +22,7 @@ def _answer_table(bound: BoundModel) -> tuple[list[object], Patterns]:
     if patterns.values is not None:
         pooled = replace(pooled, values=patterns.values[order])
     described: list[object] = [
-        (items[number].label, items[number].levels or _measure(items[number])) for number in order
+        (items[number].label, items[number].sample_space) for number in order
     ]
     if bound.spec.known is not None:  # in one order, whatever the classes' numbers
         labels = bound.spec.known.decoded(patterns.table_codes[-1]).remove_unused_categories()
@@ -111,11 +103,10 @@ def likelihood_ratio(larger: Fit, smaller: Fit) -> tuple[float, int]:
             "likelihood ratio is not chi-square distributed. Use bootstrap_lr_test()."
         )
     check_comparable(larger, smaller, "compare_lr_test")
-    if len(first.of_kind("poisson")) != len(second.of_kind("poisson")):
-        raise ValueError(
-            "A Poisson count is on the boundary of the negative binomial, where the likelihood "
-            'ratio is not chi-square. Use epc_table("dispersion") or bootstrap_lr_test().'
-        )
+    kinds = {(item.label, item.traits) for item in first.items}
+    for _, traits in kinds ^ {(item.label, item.traits) for item in second.items}:
+        if traits.is_limit:
+            raise ValueError(traits.is_limit)
     check_identified(larger, smaller, "compare_lr_test")
     statistic = 2 * (larger.point.loglike - smaller.point.loglike)
     not_nested = not is_nested(smaller, larger)

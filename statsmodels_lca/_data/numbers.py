@@ -65,10 +65,13 @@ def encoded(family: Family, values: Array) -> tuple[Array, Array]:
 
 
 def numeric_answers(item: Item, rows: Patterns, number: int) -> Array:
-    """The answers (n,) of `rows` to the numeric `item`, which has that `number`, in its units."""
-    assert item.family is not None and rows.values is not None
-    answers = item.family.centre + item.family.scale * rows.values[number]
-    return np.where(rows.codes[number] == MISSING, np.nan, answers)
+    """The values, scores or level numbers (n,) of `rows` for `item`, which has that `number`."""
+    codes = rows.codes[number]
+    if item.levels or rows.values is None:
+        answers = np.array(item.scores)[codes] if item.scores else codes
+    else:
+        answers = item.centre + item.unit * rows.values[number]
+    return np.where(codes == MISSING, np.nan, answers)
 
 
 class Numbers:

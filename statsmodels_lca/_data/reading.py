@@ -16,6 +16,7 @@ from .._specification.arguments import Arguments
 from .._specification.covariates import Covariate, Covariates
 from .._specification.formula import Factor, FormulaError, canonical, quoted, spell, syntax_tree
 from .._specification.items import Item
+from .._specification.kinds import TRAITS
 from .._specification.known import KnownClass
 from . import sample as samples
 from . import suspicions
@@ -88,7 +89,7 @@ class _Source:
             (label, name, values, as_scale), kind = columns[number], types[number]
             if kind == "ordinal" and as_scale is not None:
                 values = as_scale()
-            if kind in ("nominal", "ordinal"):
+            if TRAITS[kind].has_levels:
                 return Answers(label, name, values, kind)
             return Numbers(label, name, kind, values)
 

@@ -14,8 +14,8 @@ from .._base.notes import Note, listing, map_or_refuse_all
 from .._base.patterns import Patterns
 from .._specification.covariates import Covariates
 from .._specification.items import Item
-from .answers import Answers, duplicate_notes
-from .numbers import Numbers, check_not_collinear, encoded
+from .answers import Answers, decode_answers, duplicate_notes
+from .numbers import Numbers, check_not_collinear, encoded, numeric_answers
 from .rows import Rows
 from .suspicions import column_notes
 
@@ -186,3 +186,11 @@ def compress(
     return Patterns(
         codes, profile, weights, *covariates.transform(profiles), known, values
     ).compress()
+
+
+def decoded(item: Item, rows: Patterns, number: int) -> pd.Categorical | Array:
+    """The column of `item`, which has that `number`, for complete `rows`, in the user's terms."""
+    if item.family is None:
+        return decode_answers(item, rows.codes[number])
+    values = numeric_answers(item, rows, number)
+    return values.astype(np.int64) if item.family.is_count else values

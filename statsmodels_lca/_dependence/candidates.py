@@ -72,7 +72,7 @@ class Describer:
             if len(terms) == len(mentioned):  # class sizes and loadings have no table of items
                 items = tuple(sorted({item for term in terms for item in term.items}))
                 tested[items, tuple({term.covariate for term in terms})].append(place)
-        with_tables = [key for key in tested if set(key[0]).isdisjoint(spec.numeric)]
+        with_tables = [key for key in tested if set(key[0]).isdisjoint(spec.without_levels)]
         submodels = tuple(self._submodel(*key, tested[key]) for key in with_tables)
         template = tuple(dict.fromkeys(item for items, _ in tested for item in items))
         effects = tuple(parameter.effect for parameter in parameters)
@@ -97,7 +97,7 @@ class Describer:
                 tuple(term and term[2:] for term in terms),
                 space.free_columns[columns].tobytes(),
                 self.spec.items[item].scores,
-                self.spec.items[item].kind,
+                self.spec.items[item].traits,
             )
             numbers.append(shapes.setdefault(shape, len(shapes)))
         return numbers
@@ -135,7 +135,7 @@ class Describer:
     def _repeated(self, first: Candidates, numbers: Array, items: Array) -> Candidates:
         """`first`, with each row of `items` (m, r) in the place of its own."""
         if not first.submodels:
-            scales = np.array([item.family.scale if item.family else 1 for item in self.spec.items])
+            scales = np.array([item.unit for item in self.spec.items])
             stretch = (scales[items] / scales[items[0]]).prod(axis=1)
             return Candidates(numbers, first.template, items, first.effects, stretch=stretch)
         (submodel,), params = first.submodels, []

@@ -18,14 +18,11 @@ from .._specification.spec import Spec
 from .._specification.term_list import TermList
 from .._specification.terms import Term
 
-# The families of single items' shapes: the kinds of item that each is for, and what it tests.
+# The families of single items' shapes, and what each tests.
 _OF_SHAPES = {
-    "nominal": (("ordinal",), "the scores of ordinal items with three or more levels"),
-    "variances": (
-        ("continuous", "negative_binomial"),
-        "the spreads of continuous and negative binomial items",
-    ),
-    "dispersion": (("poisson",), "Poisson counts for overdispersion"),
+    "nominal": "the scores of ordinal items with three or more levels",
+    "variances": "the spreads of continuous and negative binomial items",
+    "dispersion": "Poisson counts for overdispersion",
 }
 FAMILIES = ("pairs", "pairs_by_class", "triples", "direct", "direct_by_class", *_OF_SHAPES)
 
@@ -101,6 +98,14 @@ def is_free(bound: BoundModel, term: Term) -> bool:
     return bound.spec.has_any_version(term) and not change_for(bound, [term])
 
 
+def why_no_epc(spec: Spec, terms: Sequence[Term]) -> dict[int, str]:
+    """The places of those `terms` that have no value in any model to change to, with the reason."""
+    if not spec.without_levels:  # which spares a loop over a long list
+        return {}
+    reasons = ("" if term.of_shape else spec.why_not_free(term) for term in terms)
+    return {place: reason for place, reason in enumerate(reasons) if reason}
+
+
 def unfree_terms(bound: BoundModel, spellings: TermSpellings) -> list[Term]:
     """The distinct terms in `spellings`, none of which may be free already."""
     terms = list(dict.fromkeys(bound.spec.vocabulary.terms(spellings)))
@@ -115,8 +120,8 @@ def unfree_terms(bound: BoundModel, spellings: TermSpellings) -> list[Term]:
 
 def _shape_terms(spec: Spec, name: str) -> list[Term]:
     """The terms of one of `_OF_SHAPES`."""
-    kinds, purpose = _OF_SHAPES[name]
-    items = [item for item in spec.of_kind(*kinds) if spec.items[item].shape_name]
+    purpose = _OF_SHAPES[name]
+    items = [n for n, j in enumerate(spec.items) if j.traits.shape_family == name and j.shape_name]
     if not items:
         raise ValueError(
             f"The family {name!r} tests {purpose}, and the model has none. Name them in item_types."
@@ -151,8 +156,8 @@ def family(bound: BoundModel, name: str, free_too: bool = False) -> Sequence[Ter
         "Pass a list of the terms that matter.",
     )
     terms = TermList.crossed(len(spec.items), order, covariates, latents)
-    if order > 2 and len(spec.numeric) > 2:
-        terms = terms[np.flatnonzero(~np.isin(terms.items, spec.numeric).all(axis=1))]
+    if order > 2 and len(spec.without_levels) > 2:
+        terms = terms[np.flatnonzero(~np.isin(terms.items, spec.without_levels).all(axis=1))]
     if free_too or not spec.terms:
         return terms
     return [term for term in terms if not is_free(bound, term)]

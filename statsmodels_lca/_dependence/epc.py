@@ -17,10 +17,10 @@ from .._specification.terms import Term
 from . import changes, score_tests
 from .candidates import Describer
 from .notes import add_note, notes_on, notes_on_table, withheld
-from .numeric_pairs import foretold, foretold_shift, has_no_epc, is_continuous_pair, shifts_a_mean
 from .refits import refit_columns
 from .request import Request
 from .resampling import bootstrap_columns
+from .spreads import amend_epc_p
 
 
 def _holm(pvalues: Array) -> Array:
@@ -47,31 +47,12 @@ def _adjusted(pvalues: Array, method: str) -> Array:
     return result
 
 
-def _for_numeric_items(fit: Fit, terms: Sequence[Term], tests: Tests, notes: Array) -> Array | None:
-    """Amend `tests` and `notes`. Returns the partial correlations (m, k), if any term has one."""
-    spec, correlations = fit.bound.spec, None
-    for row in np.flatnonzero(has_no_epc(spec, terms)).tolist():
-        add_note(notes, [row], f"no EPC: {spec.why_not_free(terms[row])}")
+def _withhold_epcs(tests: Tests, notes: Array, reasons: dict[int, str]) -> None:
+    """Put a note in place of the EPCs of each row that has one of `reasons`."""
+    for row, reason in reasons.items():
+        add_note(notes, [row], f"no EPC: {reason}")
         for values in (tests.epc_p, *tests.epc.values()):
             values[row] = np.nan
-    for row, term in enumerate(terms):
-        if shifts_a_mean(spec, term) and "L" in tests.statistic:
-            statistic = tests.statistic["L"][row]
-            tests.epc_p[row], is_rough = foretold_shift(fit, term, tests.epc_p[row], statistic)
-            add_note(notes, [row] * is_rough, "epc_P is rough")
-        elif is_continuous_pair(spec, term):
-            correlations = (
-                np.full(tests.epc_p.shape, np.nan) if correlations is None else correlations
-            )
-            added = changes.change_for(fit.bound, [term]).added
-            if added:
-                place = row, slice(len(added))
-                tests.epc_p[place], correlations[place], is_rough = foretold(
-                    fit, term, added, tests.epc_p[place]
-                )
-                if is_rough:
-                    add_note(notes, [row], "epc_P is rough")
-    return correlations
 
 
 def epc_table(fit: Fit, terms: Sequence[Term], request: Request) -> pd.DataFrame:
@@ -80,8 +61,9 @@ def epc_table(fit: Fit, terms: Sequence[Term], request: Request) -> pd.DataFrame
     tests = score_tests.of_terms(fit, tester, terms, request.kinds, epc_p="L" in request.kinds)
     pairs = score_tests.pair_items(terms)
     notes = notes_on(fit, tests, terms, pairs)
-    notes_on_table(fit, tests, pairs, request, notes)
-    correlations = _for_numeric_items(fit, terms, tests, notes) if bound.spec.numeric else None
+    _withhold_epcs(tests, notes, changes.why_no_epc(bound.spec, terms))
+    correlations = amend_epc_p(fit, terms, tests) if "L" in request.kinds else None
+    notes_on_table(fit, tests, terms, request, notes)
     columns: dict[str, Array] = {"df": tests.df}  # (m,), or (m, k) for a value of each parameter
     for kind in request.kinds:
         shown = np.nan if withheld(fit, kind) else 1
@@ -111,7 +93,7 @@ def epc_table(fit: Fit, terms: Sequence[Term], request: Request) -> pd.DataFrame
         }
     if "L" in request.kinds:
         columns["epc_P"] = tests.epc_p
-    if correlations is not None and "L" in request.kinds:
+    if correlations is not None:
         columns["partial_corr"] = correlations
     columns["note"] = notes
     if request.detail:
@@ -151,14 +133,12 @@ def separate_tests(
     one_term_each = all(len(change.added) == 1 for change in hypotheses)
     terms = [change.added[0] for change in hypotheses] if one_term_each else []
     notes = notes_on(fit, tests, terms, score_tests.pair_items(terms))
-    for row, change in enumerate(hypotheses):
-        if (unfree := has_no_epc(fit.bound.spec, change.added)).any():
-            tests.epc[kind][row] = np.nan
-            add_note(
-                notes,
-                [row],
-                f"no EPC: {fit.bound.spec.why_not_free(change.added[unfree.argmax()])}",
-            )
+    reasons = {
+        row: reason
+        for row, change in enumerate(hypotheses)
+        for reason in changes.why_no_epc(fit.bound.spec, change.added).values()
+    }
+    _withhold_epcs(tests, notes, reasons)
     table = pd.DataFrame(columns | {"note": notes}, list(tested))
     epcs = [tests.epc[kind][number, :size] for number, size in enumerate(tests.size)]
     names = [name for change in hypotheses for name in change.names(fit.bound)]

@@ -14,7 +14,7 @@ from .._inference.steps import natural_changes
 from .._reporting.labels import class_names, multi_index
 from .._specification.terms import Term
 from .candidates import Describer
-from .numeric_pairs import has_no_epc
+from .changes import why_no_epc
 
 _CELLS_PER_ROW = 25  # about the width of a full EPC table, whose limit on rows this table shares
 
@@ -51,6 +51,6 @@ def interest_table(fit: Fit, tester: Tester, terms: Sequence[Term], kind: Kind) 
         values[batch.candidates.numbers] = np.hstack(
             [sizes, probabilities[:, spec.is_probability].reshape(batch.m, -1), membership, means]
         )
-    values[has_no_epc(spec, terms)] = np.nan
+    values[list(why_no_epc(spec, terms))] = np.nan
     index = pd.Index(list(map(spec.vocabulary.name, terms)), name="term")
     return pd.DataFrame(values, index, multi_index(columns, ["quantity", "name"]))

@@ -322,7 +322,7 @@ class DependenceMethods(ResultsCore):
         pvalues = tables.by_item(self._bound.spec, pairs, table[f"p_adj_{kind}"])
         marked = pvalues < proportion(alpha, "alpha")
         caption = f"Marked: p < {alpha:g} (Holm). Grey: in the model, or no EPC."
-        if self._bound.spec.numeric:  # whose EPCs have units, or do not exist
+        if self._bound.spec.without_levels:  # whose EPCs have units, or do not exist
             direction = table["epc_L"].fillna(self.bivariate_residuals()["correlation"])
             shown = np.sign(direction) * np.sqrt(table[f"T_{kind}"] / self._bound.patterns.total)
             label = "Signed root of T / N"

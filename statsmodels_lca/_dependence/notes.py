@@ -8,6 +8,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._fit.fit import Fit, can_be_tested
 from .._inference.score import Tests, Trouble
+from .._specification.term_list import TermList
 from .._specification.terms import Term
 from . import changes
 from .request import Request
@@ -15,7 +16,7 @@ from .request import Request
 EMPTY_CELLS = "empty cells in the pair's table"
 SELECTIVE = "missing answers depend on other answers"
 SELECTIVELY_VERIFIED = "the known rows are no random sample"
-_LARGE_STEP = 0.3  # logits
+_LARGE_STEP = 0.3  # logits, of standardized items
 _REASONS = {
     Trouble.NOT_POSITIVE: "{kind}: the variance is not positive",
     Trouble.IMPRECISE: "{kind}: the simulation is too imprecise, raise n_draws",
@@ -88,18 +89,25 @@ def selective_pairs(fit: Fit, first: Array, second: Array) -> Array:
     return selective[first] | selective[second]
 
 
-def notes_on_table(fit: Fit, tests: Tests, pairs: Array, request: Request, notes: Array) -> None:
+def _is_bent(fit: Fit, tests: Tests, terms: Sequence[Term]) -> Array:
+    """Rows that are verified by their answers bend the likelihood in ways that EPC_P cannot see."""
+    if not fit.selectively_verified:
+        return np.zeros(len(terms), bool)
+    units = np.array([fit.bound.spec.unit_of(term) for term in terms])
+    return (np.abs(tests.epc_p) * units[:, None] > _LARGE_STEP).any(axis=1)
+
+
+def notes_on_table(
+    fit: Fit, tests: Tests, terms: Sequence[Term], request: Request, notes: Array
+) -> None:
     """Add to `notes` (m,) what concerns the other columns of an EPC table."""
     if "L" in request.kinds:
         has_step = ~np.isnan(tests.epc["L"]).all(axis=1)
         add_note(
             notes, has_step & np.isnan(tests.epc_p).all(axis=1), "epc_P: the step is too large"
         )
-        is_large = (np.abs(tests.epc_p) > _LARGE_STEP).any(axis=1)
-        # Rows that are verified by their answers bend the likelihood in ways that it does not see.
-        is_bent = is_large & fit.selectively_verified
-        add_note(notes, tests.held_back | is_bent, "epc_P is rough")
-    first, second = pairs.T
+        add_note(notes, tests.is_rough | _is_bent(fit, tests, terms), "epc_P is rough")
+    first, second = TermList.of(terms).pairs.T
     if (first >= 0).any():
         has_bvr = ~np.isnan(fit.two_way.bvr[first, second])
         add_note(

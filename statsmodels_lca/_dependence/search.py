@@ -20,6 +20,7 @@ from .._fit.estimates import in_params
 from .._fit.fit import Fit, can_be_tested
 from .._specification.terms import Term
 from . import changes, score_tests
+from .spreads import amend_epc_p
 from .starts import guess_for_each
 
 Criterion: TypeAlias = Literal["bic", "aic", "sabic", "caic", "pvalue"]
@@ -111,7 +112,9 @@ class Search:
 
     def _epcs(self, fit: Fit, terms: list[Term]) -> Array:
         """Each term's largest EPC_P, or failing that the test's own EPC: shape (terms,)."""
-        tests = score_tests.of_terms(fit, fit.tester(), terms, (self.kind,), False, epc_p=True)
+        kinds: list[Kind] = ["L"] if self.kind == "L" else ["L", self.kind]
+        tests = score_tests.of_terms(fit, fit.tester(), terms, kinds, False, epc_p=True)
+        amend_epc_p(fit, terms, tests)
         return score_tests.largest(
             np.where(np.isnan(tests.epc_p), tests.epc[self.kind], tests.epc_p)
         )

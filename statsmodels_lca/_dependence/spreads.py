@@ -1,4 +1,4 @@
-"""What the tables say of terms with numeric items: partial correlations, and EPCs withheld."""
+"""Terms of items that have a variance of their own: their EPC_P, and partial correlations."""
 
 from collections.abc import Sequence
 
@@ -7,24 +7,19 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.effects import CONSTANT
 from .._fit.fit import Fit
+from .._inference.score import Tests
 from .._specification.spec import Spec
 from .._specification.terms import Term
+from .changes import change_for
 
 _LARGEST = 0.95  # correlation that a step can foretell
 _ROUGH = 0.5  # beyond this one in any class, the classes themselves are likely to change
 
 
-def is_continuous_pair(spec: Spec, term: Term) -> bool:
-    """Whether `term` is the product of two continuous items, and of nothing else."""
-    kinds = [spec.items[item].kind for item in term.items]
-    return kinds == ["continuous"] * 2 and term.covariate is None
-
-
-def has_no_epc(spec: Spec, terms: Sequence[Term]) -> Array:
-    """Whether each of `terms` has no value in any model to change to, shape (terms,)."""
-    if not spec.numeric:
-        return np.zeros(len(terms), bool)
-    return np.array([bool(spec.why_not_free(t)) and not t.of_shape for t in terms], bool)
+def _is_pair(spec: Spec, term: Term) -> bool:
+    """Whether `term` is the product of two such items, and of nothing else."""
+    has_spread = [spec.items[item].traits.has_spread for item in term.items]
+    return has_spread == [True, True] and term.covariate is None
 
 
 def _coefficients(fit: Fit, *event: tuple[int, int]) -> Array:
@@ -39,11 +34,11 @@ def _spreads(fit: Fit, first: int, second: int) -> Array:
 
 
 def partial_correlations(fit: Fit, first: int, second: int) -> Array:
-    """Of two continuous items in each class, given all the other items: shape (classes,)."""
+    """Of two such items in each class, given all the other items: shape (classes,)."""
     return _coefficients(fit, (first, 1), (second, 1)) * _spreads(fit, first, second)
 
 
-def foretold(
+def _foretold(
     fit: Fit, term: Term, parameters: Sequence[Term], step: Array
 ) -> tuple[Array, Array, bool]:
     """For L's `step` (k,) of `parameters`: EPC_P, the partial correlations, and whether rough.
@@ -52,9 +47,8 @@ def foretold(
     that has it is the step over 1 - r^2. A term that several classes share has their mean r.
     """
     spec, (first, second) = fit.bound.spec, term.items
-    scale = spec.items[first].mean_weights[1] * spec.items[second].mean_weights[1]
     in_class = np.array([spec.parameters_of(each)[0].effect.classes for each in parameters])
-    spreads = scale * _spreads(fit, first, second)
+    spreads = spec.unit_of(term) * _spreads(fit, first, second)
     weights = in_class * fit.profile[0]
     correlation = np.clip(step * (weights @ spreads) / weights.sum(axis=1), -_LARGEST, _LARGEST)
     is_new = not spec.has_any_version(term)
@@ -62,13 +56,13 @@ def foretold(
     return step / (1 - is_new * correlation**2), correlation, is_rough
 
 
-def shifts_a_mean(spec: Spec, term: Term) -> bool:
-    """Whether `term` is new, and lets levels or a covariate shift one continuous item's mean."""
-    kinds = [spec.items[item].kind for item in term.items if item in spec.numeric]
-    return kinds == ["continuous"] and not term.of_shape and not spec.has_any_version(term)
+def _shifts_a_mean(spec: Spec, term: Term) -> bool:
+    """Whether `term` is new, and lets levels or a covariate shift one such item's mean."""
+    has_spread = [spec.items[j].traits.has_spread for j in term.items if j in spec.without_levels]
+    return has_spread == [True] and not term.of_shape and not spec.has_any_version(term)
 
 
-def foretold_shift(fit: Fit, term: Term, step: Array, statistic: float) -> tuple[Array, bool]:
+def _foretold_shift(fit: Fit, term: Term, step: Array, statistic: float) -> tuple[Array, bool]:
     """EPC_P (k,) for L's `step` and `statistic` of such a term, and whether it is rough.
 
     The shift explains about the share T / N of the item's variance, and its coefficient is over
@@ -78,3 +72,22 @@ def foretold_shift(fit: Fit, term: Term, step: Array, statistic: float) -> tuple
     if term.latent is not None:
         return step, bool(explained / fit.profile[0].min() > _ROUGH**2)
     return step / (1 - min(explained, _LARGEST**2)), bool(explained > _ROUGH**2)
+
+
+def amend_epc_p(fit: Fit, terms: Sequence[Term], tests: Tests) -> Array | None:
+    """Give `tests` the EPC_P of such `terms`. Returns any partial correlations, shape (m, k)."""
+    spec, correlations = fit.bound.spec, None
+    for row, term in enumerate(terms if spec.with_spreads else ()):
+        if _shifts_a_mean(spec, term):
+            statistic = tests.statistic["L"][row]
+            tests.epc_p[row], is_rough = _foretold_shift(fit, term, tests.epc_p[row], statistic)
+            tests.is_rough[row] |= is_rough
+        elif _is_pair(spec, term):
+            if correlations is None:
+                correlations = np.full(tests.epc_p.shape, np.nan)
+            if added := change_for(fit.bound, [term]).added:
+                place = row, slice(len(added))
+                found = _foretold(fit, term, added, tests.epc_p[place])
+                tests.epc_p[place], correlations[place], is_rough = found
+                tests.is_rough[row] |= is_rough
+    return correlations

@@ -16,8 +16,8 @@ from .._likelihood.margins import class_two_way, level_starts
 from .._specification.spec import Spec
 from .._specification.terms import Term
 from .notes import EMPTY_CELLS, SELECTIVE, add_note, selective_pairs
-from .numeric_pairs import partial_correlations
 from .score_tests import pair_items
+from .spreads import partial_correlations
 
 _ZERO_CELL = 1e-9  # a probability on the boundary, which leaves an odds ratio undefined
 _DECIMALS = 12  # so that independent items have a log odds ratio of exactly 0
@@ -34,7 +34,7 @@ class _Contrast(NamedTuple):
 def _contrasts(spec: Spec, item: int, starts: Array) -> list[_Contrast]:
     """Each later level of a nominal item; for an ordinal one, its last."""
     start, scores = int(starts[item]), spec.items[item].scores
-    if item in spec.numeric:  # which has no odds ratio
+    if not spec.items[item].levels:  # which has no odds ratio
         return [_Contrast(spec.level_name(item, None), start, np.nan)]
     if scores is not None:
         name = spec.level_name(item, None)
@@ -73,7 +73,7 @@ def dependence_table(fit: Fit, params: pd.Series, errors: pd.Series) -> pd.DataF
         table[f"log_or[{','.join(map(str, joint))}]"] = pd.Series(rounded, names)
     undefined = table.iloc[: len(names), 4:].isna().any(axis=1) & ~np.isnan(spans)
     undefined = undefined.reindex(index, fill_value=False)
-    pairs = list(combinations(spec.of_kind("continuous"), 2))
+    pairs = list(combinations(spec.with_spreads, 2))
     correlations = np.array([partial_correlations(fit, *pair) for pair in pairs])
     for joint, values in zip(spec.classes, correlations.T, strict=False):
         of_pairs = pd.Series(values + 0.0, [spec.vocabulary.name(Term(pair)) for pair in pairs])

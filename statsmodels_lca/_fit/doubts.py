@@ -29,7 +29,6 @@ _EMPTY_SHARE = 1e-6  # the size of a class that is empty whatever the total
 _SAME_PROBABILITY = 1e-3  # classes this close in every item are alike to three decimals
 _VANISHED_SHARE = 1e-8  # a class's probability at covariates that rule it out
 _RUNAWAY_LOGIT = 15  # odds of three million to one, for a standard deviation of a covariate
-_OF_COUNTS = ", or a count's mean or dispersion is 0"
 _PRIORS_SHARE = 0.2  # of a variance, which widens a standard deviation by a tenth
 _COLLAPSING = 0.1  # of the starts; more earn a warning, and fewer a note
 _CULPRIT_RATIO = 10  # a covariate this many times weaker than the strongest is only dragged along
@@ -96,7 +95,7 @@ def _collapse(fit: Fit) -> list[Note]:
 
 def _chance_cluster(fit: Fit) -> list[Note]:
     spec = fit.bound.spec
-    if fit.options.prior or len(spec.latents) > 1 or not spec.of_kind("continuous"):
+    if fit.options.prior or len(spec.latents) > 1 or not spec.with_spreads:
         return []
     by_class = spec.variances == "class" or any(term.latent is not None for term in spec.terms)
     counts = fit.profile[0] * fit.bound.patterns.total
@@ -117,7 +116,7 @@ def _widened_by_prior(fit: Fit) -> list[Note]:
     spec, (sizes, moments) = fit.bound.spec, fit.profile
     starts, labels = level_starts(fit.bound.structure.n_levels), []
     pseudo_count = fit.options.prior / len(sizes)
-    for item in spec.of_kind("continuous"):
+    for item in spec.with_spreads:
         mean, square = moments[starts[item] + 1 : starts[item] + 3]
         # The pseudo-observations have the sample's mean and variance, which are 0 and 1.
         added = pseudo_count * (1 + mean**2)
@@ -272,9 +271,9 @@ def _quadrature(fit: Fit) -> list[Note]:
 def _boundary(fit: Fit) -> list[Note]:
     if not fit.curvature.has_boundary:
         return []
+    meanings = ["a probability is 0 or 1", *fit.bound.spec.texts(lambda kind: kind.boundary)]
     text = (
-        "On the boundary, where a probability is 0 or "
-        f"1{_OF_COUNTS * bool(fit.bound.spec.numeric)}: "
+        f"On the boundary, where {', or '.join(meanings)}: "
         f"{listing(fit.bound.moved_by(fit.curvature.boundary), 24)}. These logits stand for "
         "infinite values and have no standard errors; the other standard errors and the score "
         "tests hold them fixed."

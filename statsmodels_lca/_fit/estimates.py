@@ -36,17 +36,15 @@ def mean_scores(spec: Spec, profile: Array) -> Array:
 
 
 def _moments(spec: Spec, profile: Array) -> tuple[Array, Array, Array]:
-    """The continuous items' scales, and their two standardized moments: (items, ...) each."""
-    items = spec.of_kind("continuous")
+    """The units and two standardized moments, (items, ...) each, of the items with spreads."""
+    items = spec.with_spreads
     starts = level_starts(np.array(spec.n_levels))[items]
-    scales = np.reshape(
-        [spec.items[j].mean_weights[1] for j in items], (-1, *[1] * (profile.ndim - 1))
-    )
+    scales = np.reshape([spec.items[j].unit for j in items], (-1, *[1] * (profile.ndim - 1)))
     return scales, profile[starts + 1], profile[starts + 2]
 
 
 def means_and_spreads(spec: Spec, profile: Array) -> Array:
-    """`mean_scores`, and then the continuous items' standard deviations."""
+    """`mean_scores`, and then the standard deviations of the items that have one."""
     scales, first, second = _moments(spec, profile)
     return np.concatenate([mean_scores(spec, profile), scales * np.sqrt(second - first**2)])
 

@@ -215,13 +215,11 @@ class Fit:
 
 def penalized_mixture(bound: BoundModel, options: Options) -> Mixture:
     """The objective to maximize: the likelihood, with the prior if there is one."""
-    if options.prior and bound.spec.of_kind("negative_binomial"):
-        raise ValueError(
-            "There is no prior for the dispersion of a negative binomial item. Fit with prior=0."
-        )
-    if options.prior:
-        return Mixture(bound.structure, bound.patterns, options.prior)
-    return bound.mixture
+    if not options.prior:
+        return bound.mixture
+    for reason in bound.spec.texts(lambda kind: kind.no_prior):
+        raise ValueError(reason)
+    return Mixture(bound.structure, bound.patterns, options.prior)
 
 
 def can_be_tested(fit: Fit) -> bool:

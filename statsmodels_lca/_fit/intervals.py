@@ -11,6 +11,7 @@ from .._estimation.em import Status
 from .._estimation.search import TWIN
 from .._estimation.tilted import Probabilities
 from .._inference.profile_limits import Profiler
+from .._specification.kinds import ZERO_MEAN
 from .._specification.spec import Spec
 from .estimates import KEPT_ALPHA, Estimates, snapped
 from .fit import Fit, Starts
@@ -24,7 +25,6 @@ NEAR = 3.0  # standard errors from 0 or 1
 # Observations. Without them a cell that is expected to hold two is too often taken for empty: its
 # 95% interval covers in 88% of samples.
 _CONTINUITY = 0.5
-_COUNT_FLOOR = 1e-8  # a count's mean below this is on the boundary
 _NO_ERROR = 1e-12  # what rounding leaves of the standard error of a fixed probability
 
 
@@ -96,10 +96,8 @@ def _has_rival(starts: Starts, alpha: float) -> bool:
 def profile_ranges(spec: Spec) -> Array:
     """The least and the greatest value (2, rows) of each row of the profile table."""
     ends = [(0.0, 1.0)] * (1 + int(spec.is_probability.sum()))
-    for item in (spec.items[number] for number in spec.with_means):
-        least = -np.inf if item.kind == "continuous" else _COUNT_FLOOR
-        ends.append((item.scores[0], item.scores[-1]) if item.scores else (least, np.inf))
-    ends += [(0.0, np.inf)] * len(spec.of_kind("continuous"))
+    ends += [spec.items[number].mean_range for number in spec.with_means]
+    ends += [(0.0, np.inf)] * len(spec.with_spreads)
     return np.repeat(ends, len(spec.classes), axis=0).T
 
 
@@ -119,7 +117,7 @@ def wald_intervals_within(
         columns[name] = np.where(is_bounded, origin + span * columns[name], limit)
     columns["note"][~is_bounded & ~np.isnan(errors)] = ""
     columns["std_err"] *= span
-    at_zero = (least == _COUNT_FLOOR) & (estimate < _COUNT_FLOOR)
+    at_zero = (least == ZERO_MEAN) & (estimate < ZERO_MEAN)
     for name in ("std_err", "lower", "upper"):
         columns[name][at_zero] = np.nan
     columns["note"][at_zero] = "on the boundary"

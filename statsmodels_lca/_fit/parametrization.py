@@ -40,7 +40,7 @@ class Parametrization:
             len(spec.covariates.names),
             [parameter.effect for parameter in spec.parameters],
             spec.n_quad if spec.random_effect else 1,
-            [item.family for item in spec.items],
+            spec.families,
         )
 
     @cached_property
@@ -82,7 +82,7 @@ def check_size(spec: Spec) -> None:
     for term in {term.key: term for term in spec.terms}.values():
         sizes[term.items[0]] += spec.width_of(term)
     for block in (block for block in blocks if spec.terms and sizes[block].any()):
-        if set(block) & set(spec.numeric):
+        if set(block) & set(spec.without_levels):
             limits.check(
                 math.prod(n_codes[item] for item in block),
                 limits.MAX_MIXED_CELLS,

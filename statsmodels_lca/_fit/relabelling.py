@@ -30,11 +30,7 @@ def matching_orders(spec: Spec, profile: Profile, other: Spec, reference: Profil
             "labels cannot be matched. Give the order as a list."
         )
     ours, theirs = (
-        [
-            (item.label, level)
-            for item, n in zip(each.items, each.n_levels, strict=True)
-            for level in item.levels or [(item.kind, power) for power in range(n)]
-        ]
+        [(item.label, key) for item in each.items for key in item.profile_keys]
         for each in (spec, other)
     )
     place = {key: number for number, key in enumerate(theirs)}

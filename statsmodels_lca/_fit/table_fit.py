@@ -32,9 +32,10 @@ class GoodnessOfFit(TypedDict):
 
 def require_table(fit: Fit, what: str) -> None:
     """Refuse a model whose answers make no table."""
-    if numeric := [repr(fit.bound.spec.items[item].label) for item in fit.bound.spec.numeric]:
+    spec = fit.bound.spec
+    if labels := [repr(spec.items[item].label) for item in spec.without_levels]:
         raise ValueError(
-            f"{what} needs a table of categorical items, and {listing(numeric)} is continuous or a "
+            f"{what} needs a table of categorical items, and {listing(labels)} is continuous or a "
             "count. See epc_table() for the model's fit."
         )
 
@@ -75,7 +76,7 @@ def _why_no_pvalue(fit: Fit, df: float, cells: int) -> str:
 def goodness_of_fit(fit: Fit) -> GoodnessOfFit:
     """The deviance and what goes with it."""
     patterns = fit.bound.patterns
-    if fit.bound.spec.numeric:
+    if fit.bound.spec.without_levels:
         return _without_figures(
             "Continuous items and counts make no table, so there is no deviance."
         )

@@ -50,7 +50,7 @@ class Tests:
     error: Array  # (m,) the relative Monte Carlo error of L; NaN if exact
     never_together: Array  # (m,) whether the design of missing answers removes some
     epc_p: Array  # (m, k) on the scale of probabilities, if asked for
-    held_back: Array  # (m,) whether its step would have left the simplex
+    is_rough: Array  # (m,) that EPC, as where its step would have left the simplex
     statistic: dict[str, Array] = field(default_factory=dict)  # (m,)
     pvalue: dict[str, Array] = field(default_factory=dict)  # (m,)
     thin: dict[str, Array] = field(default_factory=dict)  # (m,) the p-value is not chi-square's
@@ -61,9 +61,9 @@ class Tests:
     def empty(cls, size: Array, kinds: Sequence[str]) -> "Tests":
         """Tests with no numbers yet."""
         m, k = len(size), int(size.max(initial=1))
-        never_together, held_back = np.zeros((2, m), bool)
+        never_together, is_rough = np.zeros((2, m), bool)
         n_draws, error, epc_p = np.zeros(m, int), np.full(m, np.nan), np.full((m, k), np.nan)
-        tests = cls(size, size.copy(), n_draws, error, never_together, epc_p, held_back)
+        tests = cls(size, size.copy(), n_draws, error, never_together, epc_p, is_rough)
         for kind in kinds:
             tests.statistic[kind], tests.pvalue[kind] = np.full((2, m), np.nan)
             tests.thin[kind], tests.epc[kind] = np.zeros(m, bool), np.full((m, k), np.nan)
@@ -75,7 +75,7 @@ class Tests:
         k = other.epc_p.shape[1]
         self.df[rows], self.n_draws[rows], self.error[rows] = other.df, other.n_draws, other.error
         self.never_together[rows], self.epc_p[rows, :k] = other.never_together, other.epc_p
-        self.held_back[rows] = other.held_back
+        self.is_rough[rows] = other.is_rough
         for kind in self.statistic:
             self.statistic[kind][rows] = other.statistic[kind]
             self.pvalue[kind][rows], self.thin[kind][rows] = other.pvalue[kind], other.thin[kind]
@@ -294,7 +294,7 @@ class Solution:
             step = tester.consequences.step(table, efficient, change)
             correction, held_back = curvature_correction(table, step)
             result[:, table.tested] += correction
-            self.tests.held_back |= held_back
+            self.tests.is_rough |= held_back
         return result / self.batch.user_scale
 
 

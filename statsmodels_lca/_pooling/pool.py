@@ -41,7 +41,7 @@ def _description(part: Part) -> dict[str, object]:
         "kind of results": isinstance(part, ThreeStepResults),
         "classes": (spec.latents, set(spec.class_labels.values())),
         "items or their levels": [
-            (item.label, item.levels, item.scores, item.kind) for item in spec.items
+            (item.label, item.levels, item.scores, item.traits) for item in spec.items
         ],
     }
     if isinstance(part, ThreeStepResults):
@@ -50,7 +50,7 @@ def _description(part: Part) -> dict[str, object]:
             "method": (step.method, step.first_step_uncertainty),
             "outcome": step.means and (step.means.name, step.means.levels),
         }
-    centres = [f"{spec.items[j].mean_weights[0]:.8g}" for j in spec.numeric]
+    centres = [f"{item.centre:.8g}" for item in spec.items]
     shared["continuous answers, which must be left as they were given"] = centres
     return shared | {"coding": spec.coding, "kind of covariance": part.cov_type}
 

@@ -51,7 +51,7 @@ def item_levels(spec: Spec) -> list[tuple[Hashable, Level]]:
 def profile_index(spec: Spec) -> pd.MultiIndex:
     """The class sizes, item probabilities, means and standard deviations, each by class."""
     means = [(ITEM_MEAN, spec.items[item].label) for item in spec.with_means]
-    means += [(ITEM_SD, spec.items[item].label) for item in spec.of_kind("continuous")]
+    means += [(ITEM_SD, spec.items[item].label) for item in spec.with_spreads]
     quantities = [(CLASS_SIZE, ""), *item_levels(spec), *means]
     rows = [(item, level, *joint) for item, level in quantities for joint in spec.classes]
     return multi_index(rows, ["item", "level", *(latent.name for latent in spec.latents)])

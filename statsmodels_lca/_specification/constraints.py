@@ -144,7 +144,7 @@ class Constraints:
                     f"The probability of item {name!r} must lie in [0, 1], not {value!r}."
                 )
             item = spec.vocabulary.item(name)
-            if item in spec.numeric:
+            if item in spec.without_levels:
                 raise ValueError(
                     f"Item {name!r} is {spec.items[item].kind}, and has no probabilities to fix. "
                     "Fix its parameters with a constraint."

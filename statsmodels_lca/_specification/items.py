@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from .._base.argument_types import Level
+from .._base.arrays import Array
 from .._base.effects import Family
 from .._base.notes import listing
 from .._base.patterns import MISSING
+from .kinds import TRAITS, Traits
 
 
 @dataclass(frozen=True)
@@ -34,22 +36,60 @@ class Item:
         return "nominal" if self.scores is None else "ordinal"
 
     @property
+    def traits(self) -> Traits:
+        """What its kind has and allows."""
+        return TRAITS[self.kind]
+
+    @property
+    def centre(self) -> float:
+        """The likelihood sees (answer - centre) / unit."""
+        return self.family.centre if self.family else 0.0
+
+    @property
+    def unit(self) -> float:
+        """See `centre`."""
+        return self.family.scale if self.family else 1.0
+
+    @property
+    def profile_keys(self) -> Sequence[Hashable]:
+        """What each of its rows in a profile stands for: a level, or a power of its value."""
+        if self.family is None:
+            return self.levels
+        return [(self.kind, power) for power in range(self.family.n_moments)]
+
+    @property
+    def sample_space(self) -> Hashable:
+        """What its likelihood is a density of. Two fits to the same answers agree in it."""
+        if self.family is None:
+            return self.levels
+        is_count = self.family.is_count
+        return "counts" if is_count else f"mean {self.centre:.8g}, deviation {self.unit:.8g}"
+
+    @property
     def mean_weights(self) -> tuple[float, ...]:
         """What makes its mean of its probabilities, or of its moments; empty if it has none."""
         if self.family is None:
             return self.scores or ()
-        return (self.family.centre, self.family.scale, 0.0)[: self.family.n_moments]
+        return (self.centre, self.unit, 0.0)[: self.family.n_moments]
+
+    @property
+    def mean_range(self) -> tuple[float, float]:
+        """The least and the greatest value of its mean."""
+        if self.scores:
+            return self.scores[0], self.scores[-1]
+        return self.traits.least_mean, math.inf
+
+    def rough_variances(self, profile: Array) -> Array:
+        """By class, from its rows of the `profile` (levels, classes). A count's are Poisson's."""
+        means = np.array(self.mean_weights) @ profile
+        if self.scores:
+            return np.square(self.scores) @ profile - means**2
+        return self.unit**2 * (profile[2] - profile[1] ** 2) if self.traits.has_spread else means
 
     @property
     def shape_name(self) -> str | None:
         """The spelling of what describes it beyond its place on a scale, if anything does."""
-        spellings = {
-            "ordinal": "C({})" if len(self.levels) > 2 else "",
-            "continuous": "I({} ** 2)",
-            "poisson": "dispersion({})",
-            "negative_binomial": "log_dispersion({})",
-        }
-        return spellings.get(self.kind, "").format(self.name) or None
+        return None if len(self.levels) == 2 else self.traits.shape.format(self.name) or None
 
     def level_number(self, level: object) -> int:
         """The position of `level`, however it is typed."""

@@ -15,6 +15,7 @@ from .._base.arrays import Array
 from .._base.effects import CONSTANT, DISPERSION, NODE, Effect, Event, Family, Part
 from .covariates import Covariates
 from .items import Item
+from .kinds import Traits
 from .known import KnownClass
 from .terms import Latent, Term, TermKey, Vocabulary
 
@@ -77,26 +78,40 @@ class Spec:
     @cached_property
     def n_levels(self) -> list[int]:
         """Each item's number of levels, or of moments if it is numeric."""
-        return [item.family.n_moments if item.family else len(item.levels) for item in self.items]
+        return [len(item.profile_keys) for item in self.items]
 
     @cached_property
     def is_probability(self) -> Array:
         """Which of all those are a categorical item's, shape (levels,)."""
         return np.repeat([item.family is None for item in self.items], self.n_levels)
 
-    def of_kind(self, *kinds: str) -> list[int]:
-        """The numbers of the items of these `kinds`."""
-        return [number for number, item in enumerate(self.items) if item.kind in kinds]
+    @property
+    def families(self) -> list[Family | None]:
+        """Each item's distribution, as the likelihood takes it; None if it has levels."""
+        return [item.family for item in self.items]
 
     @cached_property
-    def numeric(self) -> list[int]:
-        """The numbers of the continuous items and the counts."""
-        return [number for number, item in enumerate(self.items) if item.family is not None]
+    def without_levels(self) -> list[int]:
+        """The numbers of the items whose answers make no table."""
+        return [number for number, item in enumerate(self.items) if not item.levels]
+
+    @cached_property
+    def with_spreads(self) -> list[int]:
+        """The numbers of the items that have a variance of their own."""
+        return [number for number, item in enumerate(self.items) if item.traits.has_spread]
 
     @cached_property
     def with_means(self) -> list[int]:
         """The numbers of the items that are not nominal."""
         return [number for number, item in enumerate(self.items) if item.mean_weights]
+
+    def texts(self, trait: Callable[[Traits], str]) -> list[str]:
+        """What the items' kinds say under `trait`, each once."""
+        return list(filter(None, dict.fromkeys(trait(item.traits) for item in self.items)))
+
+    def unit_of(self, term: Term) -> float:
+        """What makes its coefficient that of standardized items."""
+        return math.prod(self.items[item].unit for item in term.items) ** (1 + term.of_shape)
 
     def why_not_free(self, term: Term) -> str:
         """Why `term` can be tested and not fitted; empty if it can be fitted."""
@@ -128,15 +143,13 @@ class Spec:
                 for level in range(1, self.shape[latent])
             ]
 
-        items, with_spreads = (
-            range(len(self.items)),
-            self.of_kind("continuous", "negative_binomial"),
-        )
+        items = range(len(self.items))
+        with_shapes = [item for item in items if self.items[item].traits.fits_shape]
         terms = [Term((item,)) for item in items]
         terms += [term for item in items for term in by_class(item, False)]
-        terms += [Term((item,), of_shape=True) for item in with_spreads]
+        terms += [Term((item,), of_shape=True) for item in with_shapes]
         if self.variances == "class":
-            terms += [term for item in with_spreads for term in by_class(item, True)]
+            terms += [term for item in with_shapes for term in by_class(item, True)]
         return terms
 
     @cached_property

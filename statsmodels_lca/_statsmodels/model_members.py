@@ -129,15 +129,9 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
         sample = self._bound.stored_sample
         if sample is None:
             return None
-        codes = sample.patterns.codes.T[sample.pattern]
-        values, spec = codes.astype(float), self._bound.spec
-        for item in spec.ordinal:
-            values[:, item] = np.array(spec.items[item].scores)[codes[:, item]]
-        for item in spec.numeric:
-            values[:, item] = numeric_answers(spec.items[item], sample.patterns, item)[
-                sample.pattern
-            ]
-        return np.where(codes < 0, np.nan, values)
+        items = enumerate(self._bound.spec.items)
+        columns = [numeric_answers(item, sample.patterns, number) for number, item in items]
+        return np.column_stack(columns)[sample.pattern]
 
     @property
     def exog(self) -> Array | None:

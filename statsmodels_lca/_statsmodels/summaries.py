@@ -13,13 +13,6 @@ from .._reporting.tables import SafeSummary, SafeSummary2
 from .._specification.spec import Spec
 from .results_members import ResultsMembers
 
-_COEFFICIENTS = {
-    "continuous": "A continuous item's coefficients are those of its distance from the sample's "
-    "mean, and of that squared, in the log density. Its means and standard deviations are above.",
-    "poisson": "A Poisson item's coefficients are logs of means.",
-    "negative_binomial": "A negative binomial item has the variance mu + d mu^2, for its "
-    "dispersion d. Its other coefficients are of log(mu / (1 + d mu)).",
-}
 _LISTED_LOGITS = 40  # with more, the summary shows items as probabilities alone
 _LONGEST_ITEM_LIST = 20  # characters that fit among the facts; past it the items are counted
 
@@ -103,9 +96,7 @@ class SummaryMethods(ClassMethods, ResultsMembers):
             else f"Effect coding: class 0 is coded -1, and so for each item is {reference}."
         )
         remarks[-1] *= has_logits
-        remarks += [
-            _COEFFICIENTS[kind] for kind in dict.fromkeys(spec.items[j].kind for j in spec.numeric)
-        ]
+        remarks += spec.texts(lambda kind: kind.coefficients)
         remarks += _score_remarks(spec)
         return [remark for remark in remarks if remark]
 

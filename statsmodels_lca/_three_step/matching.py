@@ -50,10 +50,10 @@ def _evidence(
     for number, item in enumerate(bound.spec.items):
         try:
             column = reader.answers(frame, number, item)
-            if item.family is not None:
+            if not item.levels:
                 given = as_numbers(item.label, item.kind, column)[positions]
                 own = numeric_answers(item, sample.patterns, number)[sample.pattern]
-                evidence[item.label] = _of_numbers(own, given, item.family.scale)
+                evidence[item.label] = _of_numbers(own, given, item.unit)
                 continue
             if _are_the_levels(column, positions, item, fitted[number]):
                 evidence[item.label] = Evidence.CONFIRMS
@@ -71,7 +71,7 @@ def _evidence(
                 found = Evidence.NONE
         evidence[item.label] = found
     if from_array and not evidence:
-        evidence = {} if bound.spec.numeric else _by_counts(fitted, frame, positions, bound)
+        evidence = {} if bound.spec.without_levels else _by_counts(fitted, frame, positions, bound)
     return evidence or _by_other_columns(sample.rows, sample.kept, frame, positions)
 
 

@@ -305,3 +305,25 @@ def test_doubtful_columns_warn():
 def test_faults_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_the_search_judges_an_epc_as_the_table_shows_it():
+    data = mixed(400, 2)
+    data["v"] += 1.5 * (data["u"] - 3 - 2 * data["truth"])
+    results = mixed_model(data).fit()
+    row = results.epc_table(["u:v"]).loc["u:v"]
+    path = results.select_dependencies(terms=["u:v"]).selection_path
+    assert path["epc"].iloc[1] == pytest.approx(row["epc_P"])
+    assert row["note"].count("rough") <= 1
+
+
+def test_a_count_that_is_zero_in_a_small_class_is_on_the_boundary():
+    rng = np.random.default_rng(0)
+    group = np.arange(20_000) < 8
+    counts = np.where(group, 0, rng.poisson(3, len(group)))
+    data = pd.DataFrame({"k": counts, "a": rng.integers(0, 2, len(group)), "group": group})
+    model = LatentClassLL.from_formula(
+        "k + a", data, item_types={"k": "poisson"}, known_class="group"
+    )
+    row = model.fit().profile_table().loc[("item mean", "k", 1)]
+    assert (row["estimate"], row["note"]) == (0, "on the boundary")
