@@ -1,6 +1,6 @@
 """Do the score tests keep their level with ordinal items, and with partial verification?
 
-`python examples/scales.py {ordinal,verification} [REPLICATIONS]`
+`python examples/scales.py {ordinal,steep,verification} [REPLICATIONS]`
 """
 
 import sys
@@ -37,6 +37,19 @@ def ordinal(rng):
     return found
 
 
+def steep(rng):
+    """Rejections by the family "nominal" where slopes leave levels all but empty, at N = 2,000."""
+    params = {f"{y}[T.{level}]": -0.5 * (level - 3) ** 2 + 2 for y in SCALES for level in LOGITS}
+    for y, slope in zip(SCALES, (3.0, 3.0, 1.0, 1.0, 1.0, 1.0), strict=True):
+        params |= {f"{y}:latent[1]": slope, f"{y}:latent[2]": -slope}
+    params |= {"latent[1]": -0.4, "latent[2]": -0.8}
+    population = Population.from_params(SCALES, params, k_classes=3, item_types="ordinal")
+    model = LatentClassLL(population.simulate(2000, rng), k_classes=3, item_types="ordinal")
+    row = model.fit(population.params, n_starts=1).epc_table(["C(a):latent"]).iloc[0]
+    found = {("C(a):latent", kind): rejects(row[f"p_{kind}"]) for kind in ("L", "GS")}
+    return found | {("C(a):latent", "df reduced"): 100 * (row["df"] < 6)}
+
+
 def verification(rng):
     """Rejections, and the coverage of a's sensitivity, with five tests at N = 1,000."""
     data = Population([0.6, 0.4], BINARY).simulate(1000, rng, classes=True)
@@ -59,4 +72,5 @@ def verification(rng):
 
 if __name__ == "__main__":
     name, *replications = sys.argv[1:]
-    simulate({"ordinal": ordinal, "verification": verification}[name], *map(int, replications))
+    studies = {study.__name__: study for study in (ordinal, steep, verification)}
+    simulate(studies[name], *map(int, replications))

@@ -114,7 +114,7 @@ def goodness_of_fit(fit: Fit) -> GoodnessOfFit:
         ).lstrip()
     elif fit.selectively_verified and not len(fit.never_known):
         table["reason"] = (
-            f"{table['reason']} Whether the class is known depends on the answers, which biases "
-            "Pearson's statistic but not the deviance."
+            f"{table['reason']} Whether the class is known is related to the answers. Unless the "
+            "covariates explain that, it biases Pearson's statistic, but not the deviance."
         ).lstrip()
     return table
