@@ -12,9 +12,6 @@ from .._reporting.labels import profile_index
 from . import statistics
 from .results import Bootstrap
 
-_INFINITE_LOGIT = 13.0  # a probability of two in a million: EM on its way to the boundary
-_ROUNDING = 1e-9  # a parameter with less weight on a natural one does not depend on it
-
 
 class BootstrapMethods(ResultsCore):
     """Every bootstrap is seeded, gives the same answer for any `n_jobs`, and counts failures."""
@@ -41,25 +38,21 @@ class BootstrapMethods(ResultsCore):
         self._require_testable("bootstrap")
         fit, space = self._fit, self._bound.space
         settings = checked_settings(nrep, n_starts, rng, n_jobs)
-        natural, profiles = statistics.estimates(fit, *settings)
+        natural, sides, profiles = statistics.estimates(fit, *settings)
         failed = failed_replicates(natural)
         n_succeeded = (~failed).sum()
         if n_succeeded < 2:
             raise ValueError(
                 f"Only {n_succeeded} of {nrep} replicates succeeded; that gives no spread."
             )
-        natural = natural[~failed]
+        natural, sides = natural[~failed], sides[~failed]
         replicates = pd.DataFrame(map(space.params, natural), columns=self.params.index)
-        scales = self._bound.structure.step_scales(self._fit.natural)
-        extreme = (
-            np.abs(natural - space.offset) > _INFINITE_LOGIT * (1 if scales is None else scales)
-        ).any(axis=0)
-        infinite = (abs(space.to_params) @ extreme > _ROUNDING) & ~space.is_fixed()
-        errors = replicates.std().mask(infinite)
+        errors = replicates.std().mask(sides.any(axis=0))
         spec, estimate = self._bound.spec, np.vstack(self._estimates.profile).reshape(1, -1)
         profile = pd.Series(statistics.with_means(spec, estimate)[0], profile_index(spec))
         profiles = statistics.with_means(spec, profiles[~failed])
-        return Bootstrap(self.params, replicates, errors, int(failed.sum()), profile, profiles)
+        n_failed = int(failed.sum())
+        return Bootstrap(self.params, replicates, errors, n_failed, profile, profiles, sides)
 
     @with_keyword_hints
     def bootstrap_gof(

@@ -7,6 +7,9 @@ import pandas as pd
 
 from .._base.arrays import Array
 from .._base.notes import proportion
+from .infinities import Side
+
+_HUGE = 1e300  # for infinity, between whose copies a quantile cannot interpolate
 
 
 @dataclass(frozen=True, repr=False)
@@ -16,16 +19,24 @@ class Bootstrap:
     params: pd.Series
     """The fit's own estimates."""
     replicates: pd.DataFrame
-    """A row of parameters for each replicate that succeeded."""
+    """A row of parameters for each replicate that succeeded; large values stand for infinity."""
     bse: pd.Series
     """Their standard deviations; NaN for a logit that is infinite in some replicate."""
     n_failed: int
     _profile: pd.Series = field(repr=False)
     _profiles: Array = field(repr=False)  # (replicates, entries of `_profile`)
+    _sides: Array | int = field(default=Side.FINITE, repr=False)  # (replicates, params)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Percentile intervals of the parameters."""
-        return pd.DataFrame(_percentiles(self.replicates.to_numpy(), alpha).T, self.params.index)
+        """Percentile intervals of the parameters. A limit is infinite if enough replicates are."""
+        values, sides = self.replicates.to_numpy(), self._sides
+        values = np.select([sides == Side.BELOW, sides == Side.ABOVE], [-_HUGE, _HUGE], values)
+        # A replicate with no value at all counts against both limits.
+        lower = _percentiles(np.where(sides == Side.UNDEFINED, -_HUGE, values), alpha)[0]
+        upper = _percentiles(np.where(sides == Side.UNDEFINED, _HUGE, values), alpha)[1]
+        limits = np.column_stack([lower, upper])
+        limits = np.where(np.abs(limits) > np.sqrt(_HUGE), np.copysign(np.inf, limits), limits)
+        return pd.DataFrame(limits, self.params.index)
 
     def profile_table(self, alpha: float = 0.05) -> pd.DataFrame:
         """Class sizes and item probabilities, with standard errors and percentile intervals."""

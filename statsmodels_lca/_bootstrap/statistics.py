@@ -19,7 +19,10 @@ from .._fit.replicates import (
 )
 from .._inference.goodness import table_statistics
 from .._likelihood.margins import profiles
+from .._likelihood.mixture import Mixture
+from .._likelihood.point import Point
 from .._specification.spec import Spec
+from .infinities import may_be_infinite, sides_of
 
 # The most EM runs (replicates times starts) in a block, so that workers have blocks to share.
 # Blocks carry the seeds: another size gives other replicates.
@@ -43,31 +46,33 @@ def goodness_of_fit(fit: Fit, nrep: int, n_starts: int, seed: int, n_jobs: int |
 
 
 def _estimates_in(fit: Fit, n_starts: int, samples: Replicates, rng: np.random.Generator) -> Array:
-    """A row for each sample: natural parameters, sizes and probabilities, with `fit`'s labels."""
+    """A row for each sample: the parts of `estimates`, with `fit`'s labels."""
     space, shape = fit.bound.space, fit.bound.spec.shape
     mixture, natural, converged = solve(fit, samples, n_starts, rng)
     patterns = samples.patterns
     weights = sum_by(patterns.profile, len(patterns.membership), samples.counts.T)
     sizes, probabilities = profiles(mixture, mixture.structure.shaped(natural), weights)
-    for number in np.flatnonzero(converged):
+    for number in np.flatnonzero(converged).tolist():
         profile = sizes[:, number], probabilities[:, :, number]
         relabelled, matched = arrange(
             space, shape, natural[:, number], profile, fit.profile, patterns.known_classes
         )
         natural[:, number], converged[number] = relabelled, matched
     sizes, probabilities = profiles(mixture, mixture.structure.shaped(natural), weights)
-    values = np.vstack([natural, sizes, probabilities.reshape(-1, len(converged))]).T
+    sides = np.zeros((space.n_params, len(converged)))
+    for number in np.flatnonzero(converged & may_be_infinite(space, natural)).tolist():
+        own = Mixture(mixture.structure, samples.patterns_of(number), mixture.prior)
+        sides[:, number] = sides_of(Point(own, natural[:, number]), space)
+    values = np.vstack([natural, sides, sizes, probabilities.reshape(-1, len(converged))]).T
     return np.where((converged & has_every_covariate(samples))[:, None], values, np.nan)
 
 
-def estimates(
-    fit: Fit, nrep: int, n_starts: int, seed: int, n_jobs: int | None
-) -> tuple[Array, Array]:
-    """Resampled natural parameters (nrep, natural), and class sizes then item probabilities."""
+def estimates(fit: Fit, nrep: int, n_starts: int, seed: int, n_jobs: int | None) -> list[Array]:
+    """By replicate: the natural parameters, each parameter's `Side`, and the profile."""
     statistic = partial(_estimates_in, fit, n_starts)
     largest_block = max(SMALLEST_BLOCK, _ESTIMATE_RUNS // n_starts)
     values = replicate(fit, resampled, statistic, nrep, seed, n_jobs, largest_block)
-    return values[:, : len(fit.natural)], values[:, len(fit.natural) :]
+    return np.split(values, np.cumsum([len(fit.natural), len(fit.params)]), axis=1)
 
 
 def with_means(spec: Spec, profiles: Array) -> Array:
