@@ -31,6 +31,7 @@ LEAD = 10  # of log-likelihood, allowed for a start that is only pausing near a 
 _CYCLES_AHEAD = 100  # a trailing start is credited with this many more cycles at its present pace
 # In tolerances. A start this near another's maximum, and gaining this little, is not passing by.
 _ARRIVED, _SLOWING = 50, 5000
+_MANY_CYCLES = 10
 _GRACE_CYCLES = 2  # the first cycles say little about where a start will end
 
 
@@ -177,10 +178,12 @@ def iterate(
     tolerance: float,
     racing: Array | None = None,
     lead: float = LEAD,
+    settled: float = -np.inf,
 ) -> Runs:
     """Run EM from each column of `starts` (natural, batch), three steps to a cycle.
 
-    A start has converged when a step gains less than `tolerance`. The starts marked in `racing`
+    A start has converged when a step gains less than `tolerance`, or many cycles less than
+    `settled`: logits may drift towards a boundary long after that. The starts marked in `racing`
     (batch,) are stopped once they trail the leader by `lead` more than they can be expected to
     gain, or have arrived where another converged.
     """
@@ -189,6 +192,7 @@ def iterate(
     status, steps = [Status.LIMIT] * batch, np.zeros(batch, int)
     length_limit, reach = np.full(batch, _FIRST_LENGTH_LIMIT), np.full(batch, _LONGEST_REACH)
     live, structure = np.arange(batch), step.mixture.structure
+    long_ago = objective.copy()
     reached = np.zeros(0)  # the objectives at which starts have converged
     # A start that is collapsing leads the others without end, so there only finished ones count.
     can_lead = np.full(batch, not structure.can_collapse)
@@ -211,6 +215,9 @@ def iterate(
             collapsed = structure.has_collapsed(cycle.natural)
             objective[live[failed | collapsed]] = -np.inf
             converged = cycle.gain < tolerance
+            if n_cycles % _MANY_CYCLES == 0:
+                converged |= cycle.objective - long_ago[live] < settled
+                long_ago[live] = cycle.objective
             if racing is not None and step.dtype == np.float64:  # single precision cannot tell
                 reached = np.append(reached, cycle.objective[converged])
                 converged |= racing[live] & _has_arrived(cycle, reached, tolerance)

@@ -27,6 +27,13 @@ class Step(NamedTuple):
     pull: Array
 
 
+class Push(NamedTuple):
+    """Pseudo-observations of the items that have no closed form. Both are (natural, batch)."""
+
+    direction: Array  # d, for which I d joins the score
+    growth: Array  # the factor by which they add to the information, alike within its cells
+
+
 def _has_closed_form(structure: Structure, n_profiles: int) -> Array:
     """Whether the M step of each natural parameter is a ratio of counts: shape (natural,)."""
     closed = np.zeros((structure.n_classes, structure.width), bool)
@@ -143,8 +150,8 @@ class Stepper:
         steps = [self._em_step(natural[:, part], starts[part], reach[part]) for part in parts]
         return Step(*(np.concatenate(field, axis=-1) for field in zip(*steps, strict=True)))
 
-    def _e_step(self, natural: Array, starts: Array) -> tuple[Expectations, Array | None]:
-        """The expectations, and any d (natural, batch) for which I d is to join the score."""
+    def _e_step(self, natural: Array, starts: Array) -> tuple[Expectations, Push | None]:
+        """The expectations, and whatever else is to move the M step."""
         weights = None if self.weights is None else self.weights[starts]
         shaped = self.mixture.structure.shaped(natural)
         return self.mixture.e_step(shaped, weights, self.dtype), None
@@ -157,7 +164,9 @@ class Stepper:
         if self.iterated:
             score, packed = mixture.derivatives(expectations, self._closed)
             if push is not None:
-                score += structure.packing.times(packed, push)
+                score += structure.packing.times(packed, push.direction)
+                rows, _, position = structure.packing.coordinates
+                packed[position] *= push.growth[rows]
             diagonal = packed[structure.packing.diagonal]
             information = np.where(self._is_iterated[:, None], diagonal, information)
             ridge = min(FLOOR * mixture.patterns.total, _FLOOR_COUNT)

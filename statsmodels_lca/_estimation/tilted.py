@@ -12,7 +12,7 @@ from .._base.arrays import Array
 from .._likelihood import membership
 from .._likelihood.margins import level_starts, profiles
 from .._likelihood.mixture import Expectations, Mixture
-from .em_map import Stepper
+from .em_map import Push, Stepper
 from .space import Space
 
 OVERALL = -1
@@ -79,7 +79,7 @@ class TiltedStepper(Stepper):
         super().__init__(mixture, space)
         self.wanted, self.strength = wanted, strength
 
-    def _e_step(self, natural: Array, starts: Array) -> tuple[Expectations, Array | None]:
+    def _e_step(self, natural: Array, starts: Array) -> tuple[Expectations, Push | None]:
         expectations, _ = super()._e_step(natural, starts)
         wanted, strength = self.wanted.take(starts), self.strength[starts]
         tables = Tables(self.mixture, wanted, expectations.natural)
@@ -97,7 +97,7 @@ class TiltedStepper(Stepper):
 
     def _tilt_items(
         self, expectations: Expectations, items: Array, tables: Tables, slopes: Array
-    ) -> Array:
+    ) -> Push:
         """Add pseudo-observations of independent items, in place. Returns the push of the others.
 
         An item's probabilities have the gradient I d, where d marks its dummy in a class of one.
@@ -109,6 +109,8 @@ class TiltedStepper(Stepper):
         by_context = first.mass(expectations.counts[0]).reshape(-1, *first.axes)
         class_counts = by_context[:, 0].sum(axis=(0, 2)) + self.mixture.prior / len(push) + _TINY
         against_first = tables.sizes * (slopes - slopes[:, :, :1]) / class_counts.T[:, :, None]
+        # Without their mass in the information, a strong push would overshoot for ever.
+        growth, added = np.ones_like(push), pseudo.sum(axis=2).T / class_counts
         numbers, blocks, _ = np.array([structure.place[item] for item in items.tolist()]).T
         for number in np.unique(numbers).tolist():
             group, members = structure.groups[number], np.flatnonzero(numbers == number)
@@ -119,9 +121,11 @@ class TiltedStepper(Stepper):
                     members, :, :n_levels
                 ].transpose(0, 2, 1)
                 continue
+            columns = structure.block_columns[items[members], : group.shape[0] * group.shape[1]]
+            growth[:, columns, members[:, None]] += added[:, members, None]
             item, level, column = structure.dummies
             member, dummy = np.nonzero(items[members, None] == item)
             push[:, column[dummy], members[member]] = against_first[
                 members[member], :, level[dummy]
             ].T
-        return push.reshape(structure.size, -1)
+        return Push(push.reshape(structure.size, -1), growth.reshape(structure.size, -1))

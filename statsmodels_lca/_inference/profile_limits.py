@@ -17,7 +17,7 @@ from .._estimation.tilted import Probabilities, Tables, TiltedStepper
 
 _BATCH = 128
 _ROUNDS, _CYCLES = 14, 150
-_TOLERANCE = 2e-6  # of an EM step's gain, for a fall of one
+_TOLERANCE, _SETTLED = 2e-6, 2e-5  # the gains of a step and of many cycles, for a fall of one
 _CLOSE = 0.04  # in the fall, relative: the tangent covers the rest, and errs by under a thousandth
 _JUMP = 1.03  # pushes this alike that straddle the fall lead to two different maxima
 _MOST_GROWTH = 4.0
@@ -91,7 +91,8 @@ class Profiler:
         """The values (m,) of `wanted` under a push of `strength`, and the objectives there."""
         problem = self.problem
         step = TiltedStepper(problem.mixture, problem.space, wanted, strength + self.correction)
-        ends = iterate(step, self._starts(wanted), _CYCLES, _TOLERANCE * self.fall).natural
+        tolerance, settled = _TOLERANCE * self.fall, _SETTLED * self.fall
+        ends = iterate(step, self._starts(wanted), _CYCLES, tolerance, settled=settled).natural
         value = self._value(wanted, ends)
         return value, problem.evaluate(ends)[1] + self.correction * np.log(value)
 
