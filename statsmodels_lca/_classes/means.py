@@ -8,6 +8,7 @@ from .._base.arrays import Array
 from .._fit.estimates import mean_scores, means_and_spreads, snapped
 from .._fit.intervals import (
     Method,
+    is_near_boundary,
     kept_limits,
     limits_of,
     probability_intervals,
@@ -50,6 +51,7 @@ def _share_intervals(
     results: ResultsCore, shares: Array, errors: Array, alpha: float, method: Method
 ) -> dict[str, Array]:
     spec, starts = results._bound.spec, results._estimates.starts
+    modal, modal_errors = _modal_probabilities(results)
 
     def limits(rows: Array) -> Array:
         if results._bound.stored_sample is None and method != "profile":
@@ -57,10 +59,28 @@ def _share_intervals(
                 results._estimates, len(spec.classes) * (1 + sum(spec.n_levels)) + rows, alpha
             )
         wanted = probabilities.of_means(spec)
-        return limits_of(results._fit, wanted, shares, errors, alpha, method)(rows)
+        return limits_of(results._fit, wanted, shares, errors * (modal < 1), alpha, method)(rows)
 
-    is_fixed = np.zeros(len(shares), bool)
-    return probability_intervals(shares, errors, alpha, method, limits, is_fixed, starts)
+    # A class that nearly all give one answer is beside a boundary, wherever that lies on the scale.
+    is_fixed, is_near = np.zeros(len(shares), bool), is_near_boundary(modal, modal_errors)
+    columns = probability_intervals(
+        shares, errors, alpha, method, limits, is_fixed, starts, is_near
+    )
+    on_one_level = (modal == 1) & (columns["note"] != "fixed")
+    is_profiled = (shares % 1 == 0) | np.char.startswith(columns["note"].astype(str), "profile")
+    columns["std_err"][on_one_level], columns["note"][on_one_level] = np.nan, "on the boundary"
+    is_wald = on_one_level & ~is_profiled
+    columns["lower"][is_wald] = columns["upper"][is_wald] = np.nan
+    return columns
+
+
+def _modal_probabilities(results: ResultsCore) -> Array:
+    """Each ordinal item's largest probability and its standard error, by class: shape (2, n)."""
+    spec, estimates = results._bound.spec, results._estimates
+    figures = np.array([estimates.profile[1], estimates.profile_errors[1]])
+    by_item = np.split(figures, np.cumsum(spec.n_levels)[:-1], axis=1)
+    classes = np.arange(len(spec.classes))
+    return np.hstack([by_item[j][:, by_item[j][0].argmax(axis=0), classes] for j in spec.ordinal])
 
 
 def overall_moments(results: ResultsCore) -> Array:

@@ -58,10 +58,11 @@ def check_comparable(
     if same and first.values is not None and second.values is not None:
         same = np.allclose(first.values, second.values)
     if not same or not np.allclose(first.weights, second.weights, rtol=_SAME_WEIGHT, atol=0):
+        known = "." if larger.bound.spec.known is None else ", and with the same known classes."
         raise ValueError(
             f"{what} needs fits to the same items and rows, and these differ (nobs "
             f"{first.total:g} and {second.total:g}). Missing covariates drop rows: fit both "
-            "models to the rows that both can use."
+            "models to the rows that both can use" + known
         )
     if larger.bound.space.n_free <= smaller.bound.space.n_free:
         raise ValueError(

@@ -124,6 +124,12 @@ def wald_intervals_within(
     return columns | {"estimate": np.where(at_zero, 0, estimate)}
 
 
+def is_near_boundary(estimate: Array, errors: Array) -> Array:
+    """Whether each probability is too near 0 or 1 for Wald's interval."""
+    distance = np.minimum(estimate, 1 - estimate)
+    return (distance == 0) | (distance < NEAR * errors)
+
+
 def probability_intervals(
     estimate: Array,
     errors: Array,
@@ -132,12 +138,16 @@ def probability_intervals(
     limits: Limits,
     is_fixed: Array,
     starts: Starts,
+    also_near: Array | np.bool_ = np.False_,
 ) -> dict[str, Array]:
-    """`wald_intervals`, with the `limits` of the profile likelihood where `method` wants them."""
-    is_fixed = is_fixed | (errors < _NO_ERROR) & (estimate % 1 > 0)
+    """`wald_intervals`, with the `limits` of the profile likelihood where `method` wants them.
+
+    `also_near` marks those that are beside a boundary other than their own 0 or 1.
+    """
+    is_fixed = is_fixed | (errors < _NO_ERROR) & (estimate % 1 > 0) & ~also_near
     columns = wald_intervals(estimate, errors, special.ndtri(1 - alpha / 2))
     distance = np.minimum(estimate, 1 - estimate)
-    is_near = (distance == 0) | (distance < NEAR * errors)
+    is_near = is_near_boundary(estimate, errors) | also_near
     is_wanted = {"auto": is_near, "wald": False, "profile": (errors > 0) | is_near}[method]
     rows = np.flatnonzero(is_wanted & ~is_fixed & (~np.isnan(errors) | (distance == 0)))
     if len(rows):

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import optimize, special, stats
-from support import shared
+from support import oracle_for, shared
 
 from statsmodels_lca import LatentClassLL
 
@@ -53,6 +53,64 @@ def test_an_infinite_slope_is_on_the_boundary_and_has_limits(n_levels, end):
     assert (levels["upper"] > levels["lower"]).all()
     limit = mean["lower" if end else "upper"]
     assert fall_at_mean(results, limit) == pytest.approx(FALL, abs=0.01)
+
+
+def of_counts(counts):
+    """A fit to known classes, whose answers to the scale y have these `counts` by class."""
+    cells = [(t, y) for t, row in enumerate(counts) for y, n in enumerate(row) for _ in range(n)]
+    data = pd.DataFrame(cells, columns=["group", "y"]).assign(z=np.arange(len(cells)) % 2)
+    return LatentClassLL.from_formula(
+        "y + z", data, k_classes=len(counts), item_types={"y": "ordinal"}, known_class="group"
+    ).fit()
+
+
+def test_a_class_on_one_middle_level_has_limits():
+    results = of_counts([[12, 10, 0, 0, 0], [0, 0, 15, 0, 0], [0, 0, 0, 9, 10]])
+    for each in (results, results.free_dependency("C(y):latent")):
+        row = each.profile_table().loc[("item mean", "y", 1)]
+        assert row["note"] == "on the boundary"
+        # None of 15 leaves 12% for the next level, at least.
+        assert row["lower"] < 2 - 0.119
+        assert row["upper"] > 2 + 0.119
+    assert np.isnan(results.profile_table(method="wald").loc[("item mean", "y", 1), "upper"])
+
+
+def test_the_bootstrap_knows_which_parameters_are_infinite():
+    found = of_counts([[20, 10, 9, 0, 0], [0, 0, 9, 9, 10]]).bootstrap(60)
+    assert found.conf_int().loc["y:latent[1]"].tolist() == [np.inf, np.inf]
+    assert found.conf_int().loc["y[T.4]"].tolist() == [-np.inf, -np.inf]
+    assert found.bse[["y[T.1]", "y[T.2]"]].between(0.3, 0.7).all()
+    assert found.bse[["y[T.3]", "y:latent[1]"]].isna().all()
+    sometimes = of_counts([[20, 10, 9, 1, 0], [0, 0, 9, 9, 10]]).bootstrap(60)
+    lower, upper = sometimes.conf_int().loc["y:latent[1]"]
+    assert 1 < lower < 5
+    assert upper == np.inf
+
+
+@pytest.mark.slow
+def test_limits_of_dependent_scales_in_small_classes():
+    rng = np.random.default_rng(3)
+    truth = np.arange(45) % 3
+    data = pd.DataFrame({y: rng.binomial(3, 0.15 + 0.35 * truth) for y in "abc"})
+    known = pd.Series(truth).where(data.index < 24)
+    model = LatentClassLL(data, None, 3, ["b:c"], item_types="ordinal", known_class=known)
+    results = model.fit()
+    scores = {y: range(4) for y in "abc"}
+    oracle, params = oracle_for(results, data, scores=scores, known=known)
+    table = results.profile_table(method="profile").iloc[:39].reset_index()
+    for row in table.index[(table["item"] == "b") & table["estimate"].between(0.25, 0.6)]:
+        limit = table.loc[row, "lower"]
+        found = optimize.minimize(
+            lambda values: -oracle.loglike(values),
+            params.clip(-6, 6),
+            method="SLSQP",
+            bounds=[(-15, 15)] * len(params),
+            constraints={
+                "type": "eq",
+                "fun": lambda x, r=row, p=limit: np.log(oracle.profile(x)[r] / p),
+            },
+        )
+        assert results.llf + found.fun == pytest.approx(FALL, abs=0.02)
 
 
 def test_a_means_limits_outlive_the_data():
