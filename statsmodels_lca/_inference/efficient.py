@@ -118,6 +118,13 @@ class Model:
         return model_scores(self.point, self.plain_units)
 
     @cached_property
+    def inverse_of_squares(self) -> Array:
+        """The inverse (natural, natural) of their outer product."""
+        curvature = self.curvature
+        whitened = curvature.whiten_square(self.plain_scores.squares)
+        return curvature.unwhiten_square(invert(whitened).inner)
+
+    @cached_property
     def design_scores(self) -> ModelScores:
         """The same for the sampling design."""
         return self.plain_scores if self.units is None else model_scores(self.point, self.units)
@@ -196,6 +203,14 @@ class BatchMoments:
             return among
         diagonal = self.point.complete_information[batch.structure.packing.diagonal]
         return np.diag(np.append(np.diag(among[0]), diagonal @ batch.directions**2))[None]
+
+    def in_rows(self) -> tuple[Array, Array]:
+        """The sums (m, k, k) of squares of the rows' scores, and of their residuals."""
+        model, total = self.model, self._passes[0].outer
+        for sums in self._passes[1:]:
+            total = total.plus(sums.outer)
+        among, cross = total.lifted(self.batch.directions, model.plain_scores.squares)
+        return among, among - cross @ model.inverse_of_squares @ cross.transpose(0, 2, 1)
 
     def complete_efficient_variance(self, candidates: Array) -> Array:
         """V (n, k, k) for some `candidates`, if every row's class and answers were seen."""

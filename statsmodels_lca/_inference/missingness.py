@@ -16,6 +16,7 @@ _LEVEL = 0.01  # of the test that missing answers depend on other answers, for a
 _JOINT_GATE_BITS = 12  # the log, to base 2, of a table's cells
 _PROBE_ROWS = 256  # in which most terms show every level already
 _ROUNDING = 1e-9
+_EXPLAINED = 1e-9  # the share of a sum of squares that rounding leaves of an exact regression
 
 
 class Gaps:
@@ -160,6 +161,17 @@ def inseparable_directions(tables: TermTables, k: int) -> dict[int, Array]:
                 found[candidate] = np.zeros((k, lost.shape[1]))
                 found[candidate][tables.tested] = lost
     return found
+
+
+def uninformed_directions(squares: Array, residual: Array) -> dict[int, Array]:
+    """As `inseparable_directions`, for terms that have no table, from `BatchMoments.in_rows`.
+
+    Along such a direction every row's score is exactly a combination of the model's scores.
+    """
+    values, vectors = np.linalg.eigh(residual)
+    largest = np.diagonal(squares, axis1=1, axis2=2).max(axis=1, keepdims=True)
+    is_lost = values <= _EXPLAINED * largest
+    return {n: vectors[n][:, is_lost[n]] for n in np.flatnonzero(is_lost.any(axis=1)).tolist()}
 
 
 def without_directions(variance: Array, lost: Array) -> Array:

@@ -14,7 +14,7 @@ from .candidates import Batch, Candidates, sizes_of
 from .efficient import BatchMoments, Efficient, Information, Model, has_class_means
 from .information import FINER, Expected, expected_information
 from .misfit import bending
-from .missingness import inseparable_directions, without_directions
+from .missingness import inseparable_directions, uninformed_directions, without_directions
 from .probability_scale import curvature_correction
 from .rank import Span, count_all_but_empty, judge_rank, variance_floor
 from .steps import Consequences
@@ -194,6 +194,20 @@ class Solution:
         if "L" not in kinds:
             self.tests.error[:] = np.nan
 
+    def _lost_by_design(self) -> dict[int, Array]:
+        """The directions (k, n) of each candidate that the missing answers leave uninformed."""
+        batch, patterns = self.batch, self.tester.point.patterns
+        found = [inseparable_directions(table, batch.k) for table in self.tables]
+        has_tables = sum(len(table.tested) for table in self.tables) == batch.k
+        # With few rows, any score would be a combination of the others.
+        has_rows = len(patterns) > 2 * (batch.space.n_free + batch.k)
+        if has_rows and not (has_tables or patterns.complete or batch.structure.has_table):
+            found = [uninformed_directions(*self.moments.in_rows())]
+        return {
+            candidate: np.hstack([each[candidate] for each in found if candidate in each])
+            for candidate in set().union(*found)
+        }
+
     def _judge_identification(self) -> tuple[Span, Array]:
         tester, batch, tests = self.tester, self.batch, self.tests
         if tester.support.judges_identification:
@@ -201,10 +215,9 @@ class Solution:
         else:
             judge = self.expected.efficient.variance.copy()
         n_lost = np.zeros(batch.m, int)
-        for table in self.tables:
-            for candidate, lost in inseparable_directions(table, batch.k).items():
-                judge[candidate] = without_directions(judge[candidate], lost)
-                n_lost[candidate] += np.linalg.matrix_rank(lost, 1e-6)
+        for candidate, lost in self._lost_by_design().items():
+            judge[candidate] = without_directions(judge[candidate], lost)
+            n_lost[candidate] = np.linalg.matrix_rank(lost, 1e-6)
         floor = variance_floor(self.moments.complete_variance, tester.point.patterns.total)
         span = judge_rank(judge, floor)
         rank = span.kept.sum(axis=1)
