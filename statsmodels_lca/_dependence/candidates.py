@@ -91,12 +91,14 @@ class Describer:
         structure, space, shapes = self.bound.structure, self.bound.space, dict[Hashable, int]()
         numbers = []
         for item, n_levels in enumerate(self.spec.n_levels):
-            terms = (self.spec.parameters[n].term for n in self._params_by_key[(item,), None])
+            params = self._params_by_key[(item,), None]
+            terms = (self.spec.parameters[n].term for n in params)
             columns = [structure.column[((item, level),), CONSTANT] for level in range(1, n_levels)]
             shape = (
                 tuple(term and term[2:] for term in terms),
                 space.free_columns[columns].tobytes(),
                 self.spec.items[item].scores,
+                space.restrictions[:, params].any() and item + 1,  # then it is like no other
                 self.spec.items[item].traits,
             )
             numbers.append(shapes.setdefault(shape, len(shapes)))

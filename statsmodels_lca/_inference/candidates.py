@@ -13,7 +13,7 @@ from itertools import combinations
 import numpy as np
 
 from .._base.arrays import Array, chunks
-from .._base.effects import CONSTANT, Effect, Event
+from .._base.effects import CONSTANT, Effect, Event, Part
 from .._base.patterns import Patterns
 from .._estimation.space import Space
 from .._likelihood.blocks import modifier_values
@@ -70,12 +70,26 @@ class Candidates:
         return padded[:, position[template_items]]
 
 
+def _without_origin(effect: Effect, space: Space) -> Sequence[Part]:
+    """A direct effect's parts, less those of its covariate's mean if the model fits them."""
+    structure = space.structure
+    varying = [part for part in effect.parts if part.modifier > CONSTANT]
+    of_origin = [part for part in effect.parts if part.modifier == CONSTANT]
+    if not varying or any(part[:2] not in structure.column for part in of_origin):
+        return effect.parts
+    shift = np.zeros((structure.n_classes, structure.width))
+    for part in of_origin:
+        shift[:, structure.column[part[:2]]] += part.coefficient * np.array(effect.classes)
+    direction = shift.ravel() / max(np.abs(shift).max(), 1e-300)
+    return varying if space.contains(space.offset + direction) else effect.parts
+
+
 def _atoms(effects: Sequence[Effect], space: Space) -> tuple[list[_Atom], Array]:
     """The atoms of `effects`, and the combinations (effects, atoms) that make them."""
     atoms: dict[_Atom, int] = {}
     entries = []
     for number, effect in enumerate(effects):
-        for event, modifier, coefficient in effect.parts:
+        for event, modifier, coefficient in _without_origin(effect, space):
             # What the model can already fit changes no test, and would only cost precision.
             column = space.structure.column.get((event, modifier))
             if column is None or not space.free_columns[column] or len(effect.parts) == 1:

@@ -220,3 +220,11 @@ def test_c_never_disturbs_a_scale():
         with_a("C(a)", letters)
     with pytest.raises(PatsyError, match="takes no other reference"):
         with_a("C(a, Treatment(3))")
+
+
+def test_a_direct_effects_test_does_not_depend_on_the_origin():
+    tables = [
+        fit(ROWS.assign(x=ROWS["x"] + origin), " ~ x").epc_table(["a:x", "a:x:latent"])
+        for origin in (0, 1e5)
+    ]
+    assert_allclose(*(table[["df", "T_L", "T_GS"]] for table in tables), rtol=1e-5)
