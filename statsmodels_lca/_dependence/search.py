@@ -18,6 +18,7 @@ from .._fit.bound_model import BoundModel
 from .._fit.criteria import criteria
 from .._fit.estimates import in_params
 from .._fit.fit import Fit, can_be_tested
+from .._inference.covariance import wald_statistic
 from .._specification.terms import Term
 from . import changes, score_tests
 from .spreads import amend_epc_p
@@ -86,8 +87,7 @@ def _wald(fit: Fit, term: Term, covariance: tuple[Array, Array]) -> _Move:
     finite, undefined = covariance
     statistic = np.nan
     if np.abs(undefined[rows]).max(initial=0) < _UNDEFINED:
-        estimate = fit.params[rows]
-        statistic = float(estimate @ np.linalg.pinv(finite[np.ix_(rows, rows)]) @ estimate)
+        statistic = wald_statistic(fit.params[rows], finite[np.ix_(rows, rows)])
     return _Move(term, float(stats.chi2.sf(statistic, len(rows))))
 
 

@@ -89,6 +89,15 @@ def sandwich(curvature: Curvature, units: Units, correction: float = 1.0) -> Inv
     return Inverse(bread.inner @ meat @ bread.inner, bread.flat)
 
 
+def wald_statistic(estimate: Array, covariance: Array) -> float:
+    """b' inverse(V) b. In standard errors, so that no estimate's units can cost V its rank."""
+    errors = np.sqrt(np.where(np.diag(covariance) > 0, np.diag(covariance), np.inf))
+    standardized = estimate / errors
+    return float(
+        standardized @ np.linalg.pinv(covariance / np.outer(errors, errors)) @ standardized
+    )
+
+
 def is_moved(jacobian: Matrix, changes: Array) -> Array:
     """Whether each function with `jacobian` (k, natural) has any of `changes` (k, directions).
 

@@ -146,12 +146,15 @@ class Wald:
         scalar: bool = True,
     ) -> ContrastResults:
         """Test linear hypotheses jointly, as in statsmodels."""
-        results, hypothesis = self._on_contrasts(r_matrix, cov_p)
+        results, (identity, targets) = self._on_contrasts(r_matrix, cov_p)
         if invcov is None and np.isnan(results.normalized_cov_params).any():
             raise ValueError(
                 "The hypothesis involves a parameter that is fixed, on a boundary or not "
                 "identified, so it has no Wald test. See the notes in summary()."
             )
+        # In standard errors, or contrasts in very different units would seem to lack rank.
+        scales = np.sqrt(np.diag(results.normalized_cov_params)) if invcov is None else 1
+        hypothesis = identity / scales, targets / scales
         return results.wald_test(
             hypothesis, invcov=invcov, use_f=use_f, df_constraints=df_constraints, scalar=scalar
         )

@@ -11,6 +11,7 @@ from scipy import stats
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from .._base.notes import Note
+from .._inference.covariance import wald_statistic
 from .ascent import Summit, highest, maximize
 from .correction import Assignment
 from .densities import Normal
@@ -32,7 +33,7 @@ def checked_against_bch(
         return summit, []
     gap = summit.params[:size] - bch.params
     covariance = assignment.covariance(bch, size, first_step_uncertainty=False)
-    if stats.chi2.sf(gap @ np.linalg.pinv(covariance) @ gap, size) > _LEVEL:
+    if stats.chi2.sf(wald_statistic(gap, covariance), size) > _LEVEL:
         return summit, []
     starts = np.zeros((n_classes * len(_OTHER_SCALES), criterion.density.size))
     starts[:, size : size + n_classes] = np.kron(np.c_[list(_OTHER_SCALES)], np.eye(n_classes))
