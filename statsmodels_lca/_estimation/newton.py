@@ -264,7 +264,7 @@ def newton(mixture: Mixture, space: Space, natural: Array, max_steps: int) -> Ma
         curvature = Curvature(point, space)
         if mixture.structure.has_collapsed(point.natural)[0]:
             break
-        noise = _ROUNDING * (abs(point.objective) + total * _cancellation(point))
+        noise = _ROUNDING * (abs(point.objective) + total * _cancellation(point) + mixture.offset)
         is_settled, n_settled = len(curvature.root) == n_settled, None
         if not is_settled:
             steps = _Steps(curvature)

@@ -114,6 +114,12 @@ class Mixture:
         return np.sum(constants, axis=0) if constants else None
 
     @cached_property
+    def offset(self) -> float:
+        """The size of what no parameter moves; a large count's log density nearly cancels it."""
+        constant = self._row_constant
+        return 0.0 if constant is None else float(np.abs(constant) @ self.patterns.weights)
+
+    @cached_property
     def _bounded(self) -> list[Contexts]:
         structure, by_profile = self.structure, self.structure.has_direct_effects
         bounded = (group for group in structure.groups if group.is_bounded)
