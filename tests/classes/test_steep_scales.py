@@ -102,9 +102,9 @@ def test_limits_of_dependent_scales_in_small_classes():
         limit = table.loc[row, "lower"]
         found = optimize.minimize(
             lambda values: -oracle.loglike(values),
-            params.clip(-6, 6),
+            params.clip(-6, 6),  # off the boundary, which no optimizer would leave
             method="SLSQP",
-            bounds=[(-15, 15)] * len(params),
+            bounds=[(-3, 3) if name == "b:c" else (-50, 50) for name in results.params.index],
             constraints={
                 "type": "eq",
                 "fun": lambda x, r=row, p=limit: np.log(oracle.profile(x)[r] / p),
