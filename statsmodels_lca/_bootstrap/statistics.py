@@ -55,7 +55,7 @@ def _estimates_in(fit: Fit, n_starts: int, samples: Replicates, rng: np.random.G
     for number in np.flatnonzero(converged).tolist():
         profile = sizes[:, number], probabilities[:, :, number]
         relabelled, matched = arrange(
-            space, shape, natural[:, number], profile, fit.profile, patterns.known_classes
+            space, shape, natural[:, number], profile, fit.reference, patterns.known_classes
         )
         natural[:, number], converged[number] = relabelled, matched
     sizes, probabilities = profiles(mixture, mixture.structure.shaped(natural), weights)

@@ -67,7 +67,7 @@ class ClassMethods(ResultsCore):
         ----------
         order : list of int, dict of such lists by latent variable, or LatentClassResults
             The old class numbers in their new order: ``[2, 0, 1]`` makes class 2 the first. Or
-            other results, whose labels to match by the item probabilities and class sizes.
+            other results, whose labels to match by the classes' profiles and sizes.
         """
         results = self._presenting(relabelled(self._fit, orders_of(self, order)))
         results.selection_path = self.selection_path

@@ -30,8 +30,7 @@ def orders_of(results: ResultsCore, given: Order) -> Orders:
     """For each latent variable of `results`, the old number of each new class."""
     spec = results._bound.spec
     if isinstance(given, ResultsCore):
-        profiles = results._estimates.profile, given._estimates.profile
-        return matching_orders(spec, profiles[0], given._bound.spec, profiles[1])
+        return matching_orders(results._classes, given._classes)
     names = [latent.name for latent in spec.latents]
     by_name = given if isinstance(given, Mapping) else {names[0]: given}
     if by_name.keys() - set(names) or (len(names) > 1 and by_name is not given):

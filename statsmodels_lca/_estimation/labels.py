@@ -1,20 +1,25 @@
 """Which class is called what: by size, or as in another fit."""
 
+from collections.abc import Hashable, Mapping
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from .._base.arrays import Array, sum_by
-from .._base.effects import NODE
+from .._base.effects import CONSTANT, NODE
 from .._likelihood.margins import profiles
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
+from .._likelihood.structure import Structure
 from .space import Space
 
 Profile = tuple[Array, Array]  # class sizes (classes,), item probabilities (levels, classes)
 
 _LEAST_GAIN = 1e-6  # in log-likelihood, for which the classes change places
+_LEAST_MARK = 1e-6  # a coefficient that differs less between classes is common to them
+_MARK_WEIGHT = 0.4  # of all marks together against one probability, since they are far less precise
 _TIE_BREAK = 1e-7  # so small that the first item's probability orders only classes of equal size
 
 
@@ -22,6 +27,40 @@ def profile_of(mixture: Mixture, natural: Array) -> Profile:
     """The class sizes and item probabilities at `natural`, of shape (natural,)."""
     sizes, probabilities = profiles(mixture, mixture.structure.shaped(natural))
     return sizes[:, 0], probabilities[:, :, 0]
+
+
+class Reference(NamedTuple):
+    """What the classes of a solution are known by."""
+
+    profile: Profile
+    marks: Mapping[Hashable, Array]  # as from `marks_of`
+
+
+def marks_of(structure: Structure, natural: Array) -> dict[Hashable, Array]:
+    """By event, the class-specific dependencies and dispersions (classes,), within 1/2 of zero.
+
+    No profile shows them, and classes may differ in nothing else.
+    """
+    values = structure.shaped(natural)[:, :, 0]
+    is_mark = np.ptp(values, axis=0) > _LEAST_MARK
+    is_mark[: structure.k_membership] = is_mark[structure.dummies[2]] = False
+    columns = structure.column.items() if is_mark.any() else ()
+    return {
+        event: np.tanh(values[:, column] / 2) / 2
+        for (event, modifier), column in columns
+        if is_mark[column] and modifier == CONSTANT
+    }
+
+
+def with_marks(first: Reference, second: Reference) -> tuple[Profile, Profile]:
+    """Their profiles, with the marks that they share as further rows."""
+    shared = [key for key in first.marks if key in second.marks]
+    weight = _MARK_WEIGHT / np.sqrt(max(len(shared), 1))
+
+    def extended(profile: Profile, marks: Mapping[Hashable, Array]) -> Profile:
+        return profile[0], np.vstack([profile[1], *(weight * marks[key] for key in shared)])
+
+    return extended(*first), extended(*second)
 
 
 def by_variable(profile: Profile, shape: tuple[int, ...], axis: int) -> Profile:
@@ -36,7 +75,8 @@ def by_variable(profile: Profile, shape: tuple[int, ...], axis: int) -> Profile:
 def matching_cost(profile: Profile, reference: Profile) -> Array:
     """The squared distance of each class of `reference` (rows) from each of `profile`."""
     (sizes, probabilities), (wanted_sizes, wanted) = profile, reference
-    of_items = ((wanted[:, :, None] - probabilities[:, None]) ** 2).sum(axis=0)
+    units = np.maximum(np.abs(wanted).max(axis=1), 1)[:, None, None]  # a large mean's is itself
+    of_items = np.square((wanted[:, :, None] - probabilities[:, None]) / units).sum(axis=0)
     return of_items + (wanted_sizes[:, None] - sizes) ** 2
 
 
@@ -56,7 +96,7 @@ def arrange(
     shape: tuple[int, ...],
     natural: Array,
     profile: Profile,
-    reference: Profile | None,
+    reference: Reference | None,
     pinned: Array,
 ) -> tuple[Array, bool]:
     """Relabel the classes to match `reference`, or else from large to small.
@@ -64,13 +104,16 @@ def arrange(
     `shape` has each latent variable's number of classes. Only a relabelling that stays inside
     the model is made; the flag tells whether that sufficed. The classes `pinned` stay as they are.
     """
-    reached = True
+    reached, wanted = True, None
+    if reference is not None:
+        own = Reference(profile, marks_of(space.structure, natural) if reference.marks else {})
+        profile, wanted = with_marks(own, reference)
     for axis, k in enumerate(shape):
         sizes, probabilities = by_variable(profile, shape, axis)
-        if reference is None:  # cost[label, class]; equal sizes go by their first levels
+        if wanted is None:  # cost[label, class]; equal sizes go by their first levels
             cost = np.outer(np.arange(k), sizes + _TIE_BREAK * probabilities[0])
         else:
-            cost = matching_cost((sizes, probabilities), by_variable(reference, shape, axis))
+            cost = matching_cost((sizes, probabilities), by_variable(wanted, shape, axis))
         cost[pinned] = cost[:, pinned] = np.inf
         cost[pinned, pinned] = 0
         order = linear_sum_assignment(cost)[1]

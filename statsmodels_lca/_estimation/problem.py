@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._likelihood.mixture import Mixture
-from .labels import Profile, arrange, profile_of
+from .labels import Reference, arrange, profile_of
 from .space import Space
 
 # Log-likelihoods count as one maximum if they are within both of these.
@@ -22,7 +22,7 @@ class Problem:
     mixture: Mixture
     space: Space
     shape: tuple[int, ...]  # the number of classes of each latent variable
-    reference: Profile | None = None
+    reference: Reference | None = None
 
     def arranged(self, natural: Array) -> tuple[Array, bool]:
         """`natural` with its classes in order, and whether it matches the reference."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._estimation.curvature import Curvature, invert
-from .._estimation.labels import Profile
+from .._estimation.labels import Profile, Reference, marks_of
 from .._estimation.maximize import Searched
 from .._estimation.vanishing import limiting_profile
 from .._inference import covariance as covariances
@@ -79,6 +79,11 @@ class Fit:
     def profile(self) -> Profile:
         """Class sizes (classes,) and item probabilities (levels, classes)."""
         return limiting_profile(self.curvature)
+
+    @cached_property
+    def reference(self) -> Reference:
+        """What another solution's labels are matched to."""
+        return Reference(self.profile, marks_of(self.bound.structure, self.natural))
 
     def distance_from(self, other: "Fit") -> float:
         """The largest difference of their profiles, in probabilities or their like."""

@@ -8,7 +8,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.patterns import Patterns
 from .._estimation.finishing import finish
-from .._estimation.labels import Profile
+from .._estimation.labels import Reference
 from .._estimation.maximize import Estimate, maximize
 from .._estimation.newton import Maximum, newton
 from .._estimation.optimizers import optimize
@@ -29,7 +29,7 @@ def fit_at(bound: BoundModel, options: Options, maximum: Maximum | Estimate, sta
     return Fit(bound, options, curvature.point.natural, maximum.converged, starts, curvature)
 
 
-def problem_of(bound: BoundModel, options: Options, reference: Profile | None = None) -> Problem:
+def problem_of(bound: BoundModel, options: Options, reference: Reference | None = None) -> Problem:
     """What a fit of `bound` maximizes."""
     return Problem(penalized_mixture(bound, options), bound.space, bound.spec.shape, reference)
 
@@ -38,7 +38,7 @@ def fit(
     bound: BoundModel,
     options: Options,
     start: Array | None = None,
-    reference: Profile | None = None,
+    reference: Reference | None = None,
 ) -> Fit:
     """Maximize from the natural parameters `start`, if given, and from random starts."""
     bound.check_fixed_probabilities()

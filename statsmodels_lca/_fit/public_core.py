@@ -15,6 +15,7 @@ from .criteria import criteria, mean_entropy
 from .estimates import Estimates, FitEstimates, StoredEstimates
 from .fit import Fit, can_be_tested
 from .options import Options
+from .relabelling import Classes
 
 Model = TypeVar("Model", bound="ModelCore")
 FitResults = TypeVar("FitResults", bound="ResultsCore")
@@ -96,6 +97,10 @@ class ResultsCore:
             effect = self._fullest.design_effect or np.nan
         entropy = estimates.nobs * mean_entropy(estimates.entropy, n_classes)
         return criteria(estimates.llf, self._bound.space.n_free, estimates.nobs, entropy, effect)
+
+    @property
+    def _classes(self) -> Classes:
+        return Classes.of(self._bound, self._estimates.profile, self._estimates.params)
 
     def _profile_limits(self) -> Array | None:
         """The limits (2, the profile's entries) that are kept when the data are removed."""

@@ -55,7 +55,7 @@ def start_of(parent: Fit, bound: BoundModel, guess: Guess | None) -> tuple[Array
 
 def refit(parent: Fit, bound: BoundModel, guess: Guess | None = None) -> Fit:
     """Fit a variant of `parent`'s model from its estimates and fresh starts, with its labels."""
-    return fit(bound, parent.options, start_of(parent, bound, guess)[0], parent.profile)
+    return fit(bound, parent.options, start_of(parent, bound, guess)[0], parent.reference)
 
 
 def _sketch_from(problem: Problem, start: Array) -> tuple[Array, float]:
@@ -71,13 +71,13 @@ def sketch(parent: Fit, bound: BoundModel, guess: Guess | None = None) -> tuple[
 
 def finished(parent: Fit, bound: BoundModel, natural: Array, after_em: bool = True) -> Fit:
     """The maximum of a variant that is nearest to `natural`, with `parent`'s labels."""
-    problem = problem_of(bound, parent.options, parent.profile)
+    problem = problem_of(bound, parent.options, parent.reference)
     try:
         maximum = finish(problem, natural, parent.options.maxiter, after_em)
     except np.linalg.LinAlgError:
         return Fit(bound, parent.options, natural, False, {})
     if not quadrature.is_accurate(bound, maximum.natural):
-        local = fit(bound, replace(parent.options, n_starts=1), maximum.natural, parent.profile)
+        local = fit(bound, replace(parent.options, n_starts=1), maximum.natural, parent.reference)
         return replace(local, options=parent.options)
     return fit_at(bound, parent.options, maximum, {})
 
@@ -98,7 +98,7 @@ def local_refit(parent: Fit, bound: BoundModel, guess: Guess | None) -> Fit:
 def _after_moves(parent: Fit, local: Fit) -> Fit:
     """`local`, or a higher maximum that one batch of moves leads to."""
     options, objective = parent.options, local.point.objective
-    problem = problem_of(local.bound, options, parent.profile)
+    problem = problem_of(local.bound, options, parent.reference)
     known = summits_of(problem.mixture, local.natural[:, None], np.array([objective]))
     search = Search(problem, known, options.maxiter)
     moves = search.moves_from(known[0], np.random.default_rng([options.seed, 4]))

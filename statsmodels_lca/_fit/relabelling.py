@@ -1,16 +1,24 @@
 """The same fit with its classes in another order."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from .._base.arrays import Array, dense
+from .._base.effects import Event
 from .._base.notes import listing
 from .._base.patterns import MISSING
-from .._estimation.labels import Profile, by_variable, matching_cost
+from .._estimation.labels import (
+    Profile,
+    Reference,
+    by_variable,
+    marks_of,
+    matching_cost,
+    with_marks,
+)
 from .._specification.constraints import Constraints, Rule
 from .._specification.spec import Spec
 from .._specification.terms import Term
@@ -22,8 +30,35 @@ Orders: TypeAlias = Sequence[Array]  # for each latent variable, the old number 
 _DECIMALS = 10  # of a rewritten constraint's coefficients; later ones are rounding
 
 
-def matching_orders(spec: Spec, profile: Profile, other: Spec, reference: Profile) -> Orders:
-    """The orders that make the classes of `profile` most like those of `other`'s `reference`."""
+class Classes(NamedTuple):
+    """A fit's classes, in a form that can be matched with those of another model."""
+
+    spec: Spec
+    profile: Profile
+    marks: Mapping[Hashable, Array]
+
+    @classmethod
+    def of(cls, bound: BoundModel, profile: Profile, params: Array) -> "Classes":
+        """With its marks under the items' labels and levels."""
+        items, named = bound.spec.items, {}
+        for event, values in marks_of(bound.structure, bound.space.from_params @ params).items():
+            answers = (
+                (items[j].label, items[j].levels[level] if items[j].levels else level)
+                for j, level in cast(Event, event)
+            )
+            named[frozenset(answers)] = values
+        return cls(bound.spec, profile, cast(Mapping[Hashable, Array], named))
+
+    def reordered(self, order: Array) -> "Classes":
+        """With the joint classes in `order`."""
+        sizes, values = self.profile
+        marks = {key: by_class[order] for key, by_class in self.marks.items()}
+        return Classes(self.spec, (sizes[order], values[:, order]), marks)
+
+
+def matching_orders(own: Classes, wanted: Classes) -> Orders:
+    """The orders that make the classes `own` most like those `wanted`."""
+    (spec, profile, _), (other, reference, _) = own, wanted
     if spec.shape != other.shape:
         raise ValueError(
             f"The results have {listing(spec.shape)} and {listing(other.shape)} classes, so their "
@@ -40,8 +75,11 @@ def matching_orders(spec: Spec, profile: Profile, other: Spec, reference: Profil
             "The results share no item with the same name and levels, so their classes cannot be "
             "matched. Give the order as a list."
         )
-    profile = profile[0], profile[1][rows]
-    reference = reference[0], reference[1][[place[ours[number]] for number in rows]]
+    their_rows = [place[ours[number]] for number in rows]
+    profile, reference = with_marks(
+        Reference((profile[0], profile[1][rows]), own.marks),
+        Reference((reference[0], reference[1][their_rows]), wanted.marks),
+    )
     costs = (
         matching_cost(
             by_variable(profile, spec.shape, axis), by_variable(reference, spec.shape, axis)

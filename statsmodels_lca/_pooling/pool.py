@@ -6,9 +6,7 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from .._base.notes import Note, listing, warn
-from .._estimation.labels import Profile
-from .._fit.relabelling import joint_order, matching_orders
-from .._specification.spec import Spec
+from .._fit.relabelling import Classes, joint_order, matching_orders
 from .._statsmodels.summaries import SummaryMethods
 from .._three_step.results import ThreeStepResults
 from .results import Part, PooledResults
@@ -16,14 +14,12 @@ from .results import Part, PooledResults
 _OTHER_CLASS = 0.25  # a class whose probabilities differ by more is another one
 
 
-def _classes(part: Part) -> tuple[Spec, Profile]:
-    if isinstance(part, ThreeStepResults):
-        return part._step.first_step
-    return part._bound.spec, part._estimates.profile
+def _classes(part: Part) -> Classes:
+    return part._step.first_step if isinstance(part, ThreeStepResults) else part._classes
 
 
 def _matched(part: Part, first: Part) -> Part:
-    orders = matching_orders(*_classes(part), *_classes(first))
+    orders = matching_orders(_classes(part), _classes(first))
     order = joint_order(orders)
     if (order == np.arange(len(order))).all():
         return part
@@ -36,7 +32,7 @@ def _matched(part: Part, first: Part) -> Part:
 
 def _description(part: Part) -> dict[str, object]:
     """What must be the same in all imputations."""
-    spec = _classes(part)[0]
+    spec = _classes(part).spec
     shared = {
         "kind of results": isinstance(part, ThreeStepResults),
         "classes": (spec.latents, set(spec.class_labels.values())),
@@ -86,12 +82,12 @@ def _check_parameters(parts: Sequence[Part]) -> None:
 
 
 def _notes(parts: Sequence[Part]) -> list[Note]:
-    notes, reference = [], _classes(parts[0])[1][1]
-    spec = _classes(parts[0])[0]
+    notes, reference = [], _classes(parts[0]).profile[1]
+    spec = _classes(parts[0]).spec
     # A moment is judged against its size, and a probability as it is.
     sizes = np.where(spec.is_probability[:, None], 1, 2 + 2 * np.abs(reference))
     distances = np.array(
-        [np.abs((_classes(part)[1][1] - reference) / sizes).max() for part in parts]
+        [np.abs((_classes(part).profile[1] - reference) / sizes).max() for part in parts]
     )
     if distances.max() > _OTHER_CLASS:
         text = (

@@ -15,6 +15,7 @@ from .._data.answers import Answers
 from .._data.design import finite
 from .._fit.estimates import snapped
 from .._fit.fit import Fit, can_be_tested
+from .._fit.relabelling import Classes
 from .._fit.sampling_design import cluster_notes, design_df
 from .._inference.covariance import Delta, unit_columns
 from .._membership.logit import ClassLogit
@@ -90,7 +91,7 @@ def three_step(
         design_df=_design_df(fit, variables.used),
         converged=summit is not None,
         notes=notes,
-        first_step=(fit.bound.spec, fit.profile),
+        first_step=Classes.of(fit.bound, fit.profile, fit.params),
     )
     if not variables.has_outcome:
         return replace(step, logit=_bare_logit(fit, variables, step))

@@ -152,5 +152,5 @@ class OutcomeMethods:
     ) -> "Figure":
         """Plot `class_means`; return the figure. The arguments are as for `plot_profiles`."""
         table, name = self.class_means(alpha), plots.tick_text(self._means[0].name)
-        names = plots.named(class_names, default_names(self._steps[0].first_step[0]))
+        names = plots.named(class_names, default_names(self._steps[0].first_step.spec))
         return _plot(table, name, names, alpha, ax)

@@ -44,7 +44,7 @@ class ThreeStepResults(Wald, MembershipMethods, OutcomeMethods):
         self.params = pd.Series(self._values_of(np.eye(len(step.names))), step.names)
         self.nobs, self.method, self.converged = step.nobs, step.method, step.converged
         self.df_resid, self.use_t = step.nobs - len(step.names), use_t
-        outcome = step.first_step[0].latents[0].name if step.means is None else step.means.name
+        outcome = step.first_step.spec.latents[0].name if step.means is None else step.means.name
         self.model = SimpleNamespace(endog_names=outcome, exog_names=list(step.names))
 
     def _values_of(self, contrasts: Array) -> Array:

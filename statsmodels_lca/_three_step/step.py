@@ -8,10 +8,9 @@ import numpy as np
 from .._base.argument_types import Level
 from .._base.arrays import Array
 from .._base.notes import Note
-from .._estimation.labels import Profile
+from .._fit.relabelling import Classes
 from .._inference.covariance import Delta
 from .._membership.logit import ClassLogit
-from .._specification.spec import Spec
 from .criterion import Method
 
 _SAME_SPAN = 1e-8  # what rounding leaves of an orthonormal column outside a design that spans it
@@ -56,7 +55,7 @@ class ThreeStep:
     design_df: float | None  # the sampling units less the strata; None for independent rows
     converged: bool
     notes: list[Note]
-    first_step: tuple[Spec, Profile]
+    first_step: Classes
     # Without an outcome: the logit of membership, whose own estimates are filled in on demand.
     logit: ClassLogit | None = None
     # With one: its means, and the products (classes, columns, classes, columns) of its design.
@@ -83,11 +82,11 @@ class ThreeStep:
         """As if the first step had its classes in `order`."""
         if (order == np.arange(len(order))).all():
             return self
-        moved, (spec, (sizes, probabilities)) = self._relabelling(order), self.first_step
+        moved = self._relabelling(order)
         return replace(
             self,
             coefficients=moved @ self.coefficients,
             delta=self.delta.mapped(moved),
-            first_step=(spec, (sizes[order], probabilities[:, order])),
+            first_step=self.first_step.reordered(order),
             means=self.means and self.means.reordered(order),
         )

@@ -327,3 +327,39 @@ def test_a_count_that_is_zero_in_a_small_class_is_on_the_boundary():
     )
     row = model.fit().profile_table().loc[("item mean", "k", 1)]
     assert (row["estimate"], row["note"]) == (0, "on the boundary")
+
+
+def test_classes_that_differ_only_in_a_correlation_are_matched():
+    def fitted(seed, share):
+        rng = np.random.default_rng(seed)
+        sign = np.where(rng.random((800, 1)) < share, 1, -1)
+        first = rng.normal(size=(800, 2))
+        data = pd.DataFrame(np.hstack([first, sign * first + 0.4 * rng.normal(size=(800, 2))]))
+        pairs = ["a:c:latent", "b:d:latent"]
+        model = LatentClassLL(
+            data.set_axis([*"abcd"], axis=1), None, 2, pairs, item_types="continuous"
+        )
+        with unwarned():
+            return model.fit(n_starts=4)
+
+    first, second = fitted(0, 0.56), fitted(1, 0.44)
+    signs = [np.sign(each.params["a:c:latent[0]"]) for each in (first, second)]
+    assert signs == [1, -1]
+    assert second.reorder_classes(first).params["a:c:latent[0]"] > 0
+
+
+def test_a_joint_wald_test_does_not_depend_on_units():
+    data, hypothesis = mixed(400, 1), "u:v = 0, k:latent[1] = 0"
+    scaled = data.assign(u=data["u"] * 1e6, v=data["v"] * 1e6)
+    first, second = (mixed_model(d, " + u:v").fit().wald_test(hypothesis) for d in (data, scaled))
+    assert second.df_denom == first.df_denom == 2
+    assert second.statistic == pytest.approx(first.statistic, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_large_counts_converge(seed):
+    data = mixed(400, seed)
+    data["k"] = np.random.default_rng(seed).poisson(1e6 + 2e3 * data["truth"])
+    results = mixed_model(data).fit(n_starts=2)
+    assert results.converged
+    assert np.ptp(results.item_means.loc["k"]) == pytest.approx(2e3, rel=0.15)
