@@ -2,9 +2,11 @@
 
 import importlib
 import re
+import runpy
 import subprocess
 import sys
 
+import joblib
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -40,19 +42,29 @@ def test_pages(page, tmp_path, monkeypatch, capsys):
         ("calibration.py three_step 2", "coverage"),
         ("applied.py intervals 2", "specificity y5"),
         ("scales.py ordinal 2", "power as nominal"),
+        ("scales.py steep 2", "df reduced"),
         ("scales.py verification 2", "a random fifth"),
         ("mixed_items.py 2", "dispersion(k)"),
         ("epc_accuracy.py", "populations, largest"),
         ("questionnaires.py 2", "rare_survey"),
-        ("benchmarks/run.py rate", "of that rate"),
     ],
 )
-def test_examples(command, printed):
-    done = subprocess.run(
-        [sys.executable, *command.split()], cwd=ROOT / "examples", capture_output=True, text=True
-    )
+def test_examples(command, printed, monkeypatch, capsys):
+    """In this process, which spares each of them and its workers the imports."""
+    monkeypatch.chdir(ROOT / "examples")
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    monkeypatch.setattr(sys, "argv", command.split())
+    with unwarned(), joblib.parallel_config(backend="sequential"):
+        runpy.run_path(sys.argv[0], run_name="__main__")
+    assert printed in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_examples_of_speed():
+    command = [sys.executable, "benchmarks/run.py", "rate"]
+    done = subprocess.run(command, cwd=ROOT / "examples", capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert printed in done.stdout
+    assert "of that rate" in done.stdout
 
 
 @pytest.mark.slow

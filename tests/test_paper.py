@@ -164,6 +164,7 @@ def test_random_effects(loadings, printed):
     assert_printed([results.deviance, results.deviance_df], printed)
 
 
+@pytest.mark.slow
 def test_qu_tan_and_kutners_model():
     equal = [f"y1:loading:latent[{t}] = y2:loading:latent[{t}]" for t in (0, 1)]
     with unwarned():

@@ -226,6 +226,7 @@ def tied(share):
     return data.assign(a=data["a"].mask((data.index >= 120) & (rng.random(300) < share), 0))
 
 
+@pytest.mark.slow
 def test_a_class_that_collapses_is_not_returned():
     model = LatentClassLL(tied(0.25), k_classes=3, item_types=C, variances="class")
     with pytest.warns(UserWarning) as caught:
