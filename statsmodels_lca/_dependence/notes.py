@@ -16,6 +16,7 @@ from .request import Request
 EMPTY_CELLS = "empty cells in the pair's table"
 SELECTIVE = "missing answers depend on other answers"
 SELECTIVELY_VERIFIED = "the known rows are no random sample"
+LIBERAL = "L may be too liberal: the data vary more than the model says, so read GS"
 _LARGE_STEP = 0.3  # logits, of standardized items
 _REASONS = {
     Trouble.NOT_POSITIVE: "{kind}: the variance is not positive",
@@ -31,6 +32,15 @@ def withheld(fit: Fit, kind: str) -> bool:
 def add_note(notes: Array, rows: Array | slice | list[int], text: str | Array) -> None:
     """Append `text` to some `rows` of `notes` (m,)."""
     notes[rows] = np.where(notes[rows] == "", "", notes[rows] + "; ") + np.asarray(text, object)
+
+
+def _liberal(fit: Fit, tests: Tests, terms: Sequence[Term]) -> list[int]:
+    """The rows whose L test is too liberal. Where the excess is itself tested, it is not."""
+    rows = [] if withheld(fit, "L") else np.flatnonzero(tests.is_liberal).tolist()
+    if not len(terms):
+        return rows
+    spec = fit.bound.spec
+    return [row for row in rows if not (terms[row].of_shape and spec.why_not_free(terms[row]))]
 
 
 def notes_on(fit: Fit, tests: Tests, terms: Sequence[Term], pairs: Array) -> Array:
@@ -65,6 +75,7 @@ def notes_on(fit: Fit, tests: Tests, terms: Sequence[Term], pairs: Array) -> Arr
             add(trouble == code, text.format(kind=kind))
         if withheld(fit, kind):
             add(slice(None), f"{kind}: no test under this sampling design")
+    add(_liberal(fit, tests, terms), LIBERAL)
     first, second = pairs.T
     if (first >= 0).any():
         has_empty_cell = (first >= 0) & fit.two_way.has_empty_cell[first, second]

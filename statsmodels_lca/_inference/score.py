@@ -27,6 +27,7 @@ _COARSE, _IMPRECISE = 0.03, 0.2  # relative Monte Carlo errors: to draw again, a
 _MOST_LOADINGS = 2**21  # in a batch whose loadings are few
 _MOST_ELEMENTS = 2**22  # of a batch's atoms by parameters, or by clusters, where they are not
 _MOST_ATOMS = 2048  # so that a chunk of rows by atoms stays in the processor's cache
+_LIBERAL = 2.0  # times the model's variance, at which a 5% test rejects 17% of the time
 _PROPORTIONS = 2  # with a smaller total the data are a population's shares, and no cell is thin
 
 
@@ -51,6 +52,7 @@ class Tests:
     never_together: Array  # (m,) whether the design of missing answers removes some
     epc_p: Array  # (m, k) on the scale of probabilities, if asked for
     is_rough: Array  # (m,) that EPC, as where its step would have left the simplex
+    is_liberal: Array  # (m,) L, since the rows' scores vary far more than the model says
     statistic: dict[str, Array] = field(default_factory=dict)  # (m,)
     pvalue: dict[str, Array] = field(default_factory=dict)  # (m,)
     thin: dict[str, Array] = field(default_factory=dict)  # (m,) the p-value is not chi-square's
@@ -61,9 +63,9 @@ class Tests:
     def empty(cls, size: Array, kinds: Sequence[str]) -> "Tests":
         """Tests with no numbers yet."""
         m, k = len(size), int(size.max(initial=1))
-        never_together, is_rough = np.zeros((2, m), bool)
+        never_together, is_rough, is_liberal = np.zeros((3, m), bool)
         n_draws, error, epc_p = np.zeros(m, int), np.full(m, np.nan), np.full((m, k), np.nan)
-        tests = cls(size, size.copy(), n_draws, error, never_together, epc_p, is_rough)
+        tests = cls(size, size.copy(), n_draws, error, never_together, epc_p, is_rough, is_liberal)
         for kind in kinds:
             tests.statistic[kind], tests.pvalue[kind] = np.full((2, m), np.nan)
             tests.thin[kind], tests.epc[kind] = np.zeros(m, bool), np.full((m, k), np.nan)
@@ -75,7 +77,7 @@ class Tests:
         k = other.epc_p.shape[1]
         self.df[rows], self.n_draws[rows], self.error[rows] = other.df, other.n_draws, other.error
         self.never_together[rows], self.epc_p[rows, :k] = other.never_together, other.epc_p
-        self.is_rough[rows] = other.is_rough
+        self.is_rough[rows], self.is_liberal[rows] = other.is_rough, other.is_liberal
         for kind in self.statistic:
             self.statistic[kind][rows] = other.statistic[kind]
             self.pvalue[kind][rows], self.thin[kind][rows] = other.pvalue[kind], other.thin[kind]
@@ -193,15 +195,27 @@ class Solution:
             self._solve(kind)
         if "L" not in kinds:
             self.tests.error[:] = np.nan
+        elif not self._has_tables:  # a table's variance follows from its cells, and others' do not
+            ratio = np.einsum("mij,mji->m", self.inverses["L"], self._variance_in_rows)
+            self.tests.is_liberal = ratio > _LIBERAL * self.tests.df
+
+    @property
+    def _has_tables(self) -> bool:
+        """Whether every tested parameter acts on a finite table of answers."""
+        in_tables = sum(len(table.tested) for table in self.tables)
+        return in_tables == self.batch.k or self.batch.structure.has_table
+
+    @cached_property
+    def _variance_in_rows(self) -> Array:
+        return self.moments.generalized(False)
 
     def _lost_by_design(self) -> dict[int, Array]:
         """The directions (k, n) of each candidate that the missing answers leave uninformed."""
         batch, patterns = self.batch, self.tester.point.patterns
         found = [inseparable_directions(table, batch.k) for table in self.tables]
-        has_tables = sum(len(table.tested) for table in self.tables) == batch.k
         # With few rows, any score would be a combination of the others.
         has_rows = len(patterns) > 2 * (batch.space.n_free + batch.k)
-        if has_rows and not (has_tables or patterns.complete or batch.structure.has_table):
+        if has_rows and not (self._has_tables or patterns.complete):
             found = [uninformed_directions(*self.moments.in_rows())]
         return {
             candidate: np.hstack([each[candidate] for each in found if candidate in each])
@@ -237,7 +251,7 @@ class Solution:
 
     def _solve(self, kind: str) -> None:
         tests, score, moments = self.tests, self.score, self.moments
-        variance = moments.generalized(False) if kind == "GS" else self.efficient(kind).variance
+        variance = self._variance_in_rows if kind == "GS" else self.efficient(kind).variance
         inverse, positive = self.span.invert(variance)
         change, of_statistic = (inverse @ score[:, :, None])[:, :, 0], inverse
         if kind == "GS" and moments.model.units is not None:

@@ -364,3 +364,14 @@ def test_large_counts_converge(seed):
     results = mixed_model(data).fit(n_starts=2)
     assert results.converged
     assert np.ptp(results.item_means.loc["k"]) == pytest.approx(2e3, rel=0.15)
+
+
+def test_overdispersion_marks_the_l_test_of_a_pair():
+    rng = np.random.default_rng(0)
+    plain = pd.DataFrame(rng.poisson(5, (2000, 2)), columns=["k", "m"])
+    wide = pd.DataFrame(rng.negative_binomial(1, 1 / 6, (2000, 2)), columns=["k", "m"])
+    for data, is_marked in [(plain, False), (wide, True)]:
+        results = LatentClassLL(data, k_classes=1, item_types="poisson").fit()
+        assert ("too liberal" in results.epc_table().loc["k:m", "note"]) == is_marked
+        assert ("too liberal" in str(results.score_test("k:m"))) == is_marked
+        assert not results.epc_table("dispersion")["note"].str.contains("liberal").any()
