@@ -140,6 +140,10 @@ class Curvature:
         """A whitened covariance matrix as one of the natural parameters."""
         return congruence(self._whitening.T, inner)
 
+    def inverse_of(self, square: Array) -> Array:
+        """A generalized inverse of any information (natural, natural), with boundaries held."""
+        return self.unwhiten_square(invert(self.whiten_square(square)).inner)
+
     @cached_property
     def information(self) -> Array:
         """The observed information, whitened: its eigenvalues are at most one."""

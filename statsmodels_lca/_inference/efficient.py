@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from .._base.arrays import Array, rounded
-from .._estimation.curvature import Curvature, invert
+from .._estimation.curvature import Curvature
 from .._likelihood.point import Point
 from .candidates import Batch
 from .covariance import ModelScores, model_scores
@@ -103,8 +103,7 @@ class Model:
 
     def information_of(self, expected: Expected) -> Information:
         """The `expected` information."""
-        curvature, matrix = self.curvature, expected.information
-        inverse = curvature.unwhiten_square(invert(curvature.whiten_square(matrix)).inner)
+        matrix, inverse = expected.information, self.curvature.inverse_of(expected.information)
         return Information(matrix, inverse, expected.lost_by_complete, self.point.structure.width)
 
     @cached_property
@@ -120,9 +119,7 @@ class Model:
     @cached_property
     def inverse_of_squares(self) -> Array:
         """The inverse (natural, natural) of their outer product."""
-        curvature = self.curvature
-        whitened = curvature.whiten_square(self.plain_scores.squares)
-        return curvature.unwhiten_square(invert(whitened).inner)
+        return self.curvature.inverse_of(self.plain_scores.squares)
 
     @cached_property
     def design_scores(self) -> ModelScores:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from .._base.arrays import Array
-from .._estimation.curvature import Curvature, invert
+from .._estimation.curvature import Curvature
 from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
@@ -53,8 +53,7 @@ class Support:
 
     @cached_property
     def _inverse(self) -> Array:
-        curvature = self.curvature
-        return curvature.unwhiten_square(invert(curvature.whiten_square(self._squares)).inner)
+        return self.curvature.inverse_of(self._squares)
 
     def variance(self, batch: Batch) -> Array:
         """The variance (m, k, k) of the efficient score."""
