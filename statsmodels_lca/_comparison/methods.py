@@ -122,7 +122,8 @@ class ModelComparisonMethods(ModelCore[FitResults]):
     ) -> ClassComparison[FitResults]:
         """Fit the model with each number of classes.
 
-        Neighbouring fits also start from each other, so that llf never falls as classes are added.
+        Neighbouring fits also start from each other, so that llf never falls as classes are added,
+        unless classes of continuous items collapse.
 
         Parameters
         ----------
