@@ -30,7 +30,7 @@ class Step(NamedTuple):
 class Push(NamedTuple):
     """Pseudo-observations of the items that have no closed form. Both are (natural, batch)."""
 
-    direction: Array  # d, for which I d joins the score
+    score: Array
     growth: Array  # the factor by which they add to the information, alike within its cells
 
 
@@ -164,7 +164,7 @@ class Stepper:
         if self.iterated:
             score, packed = mixture.derivatives(expectations, self._closed)
             if push is not None:
-                score += structure.packing.times(packed, push.direction)
+                score += push.score
                 rows, _, position = structure.packing.coordinates
                 packed[position] *= push.growth[rows]
             diagonal = packed[structure.packing.diagonal]

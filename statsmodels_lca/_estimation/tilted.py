@@ -10,7 +10,8 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._likelihood import membership
-from .._likelihood.margins import level_starts, profiles
+from .._likelihood.blocks import Blocks
+from .._likelihood.margins import level_starts, profile_strata, profiles, stratum_mass
 from .._likelihood.mixture import Expectations, Mixture
 from .em_map import Push, Stepper
 from .space import Space
@@ -84,10 +85,9 @@ class TiltedStepper(Stepper):
         wanted, strength = self.wanted.take(starts), self.strength[starts]
         tables = Tables(self.mixture, wanted, expectations.natural)
         slopes = tables.slopes * strength[:, None, None]
-        push = self._tilt_items(expectations, wanted.item, tables, slopes)
+        push, by_profile = self._tilt_items(expectations, wanted.item, tables, slopes)
         # Probabilities sum to one, so a shift of all slopes is free. It keeps the counts positive.
-        by_class = (slopes * tables.given_class).sum(axis=2).T
-        counts = tables.shares * (by_class - by_class.min(axis=0))[:, None]
+        counts = tables.shares * (by_profile - by_profile.min(axis=0))
         return replace(
             expectations,
             penalty=expectations.penalty + strength * np.log(tables.value),
@@ -97,35 +97,72 @@ class TiltedStepper(Stepper):
 
     def _tilt_items(
         self, expectations: Expectations, items: Array, tables: Tables, slopes: Array
-    ) -> Push:
-        """Add pseudo-observations of independent items, in place. Returns the push of the others.
+    ) -> tuple[Push, Array]:
+        """Add pseudo-observations of independent items, in place.
 
-        An item's probabilities have the gradient I d, where d marks its dummy in a class of one.
+        Returns the push of the others, and the mean of `slopes` (m, classes, levels) over the
+        item's answers in each class and covariate profile: (classes, profiles, m).
         """
-        structure, push = self.mixture.structure, np.zeros_like(expectations.natural)
+        structure, score = self.mixture.structure, np.zeros_like(expectations.natural)
         least = np.where(tables.is_level, slopes, np.inf).min(axis=2, keepdims=True)
         pseudo = tables.cells * (slopes - least)
         first = expectations.blocks[0]
         by_context = first.mass(expectations.counts[0]).reshape(-1, *first.axes)
-        class_counts = by_context[:, 0].sum(axis=(0, 2)) + self.mixture.prior / len(push) + _TINY
-        against_first = tables.sizes * (slopes - slopes[:, :, :1]) / class_counts.T[:, :, None]
+        class_counts = by_context[:, 0].sum(axis=(0, 2)) + self.mixture.prior / len(score) + _TINY
         # Without their mass in the information, a strong push would overshoot for ever.
-        growth, added = np.ones_like(push), pseudo.sum(axis=2).T / class_counts
+        growth, added = np.ones_like(score), pseudo.sum(axis=2).T / class_counts
+        by_class = (slopes * tables.given_class).sum(axis=2).T
+        by_profile = np.repeat(by_class[:, None], tables.shares.shape[1], axis=1)
+        against_first = self._against_first(items, slopes)
         numbers, blocks, _ = np.array([structure.place[item] for item in items.tolist()]).T
         for number in np.unique(numbers).tolist():
             group, members = structure.groups[number], np.flatnonzero(numbers == number)
+            block = expectations.blocks[number]
             if group.is_plain:
                 n_levels = group.shape[0] + 1
-                counts = expectations.counts[number].reshape(-1, *expectations.blocks[number].axes)
+                counts = expectations.counts[number].reshape(-1, *block.axes)
                 counts[:n_levels, blocks[members], :, 0, members] += pseudo[
                     members, :, :n_levels
                 ].transpose(0, 2, 1)
                 continue
             columns = structure.block_columns[items[members], : group.shape[0] * group.shape[1]]
             growth[:, columns, members[:, None]] += added[:, members, None]
-            item, level, column = structure.dummies
-            member, dummy = np.nonzero(items[members, None] == item)
-            push[:, column[dummy], members[member]] = against_first[
-                members[member], :, level[dummy]
-            ].T
-        return Push(push.reshape(structure.size, -1), growth.reshape(structure.size, -1))
+            weights = against_first[:, group.columns].reshape(len(score), *group.shape, -1)
+            score[:, group.columns] = self._gradient(block, weights, tables.shares)
+            if block.contexts.n_strata > 1:
+                means = slopes[:, :, 0].T[:, None] + self._means(block, weights)
+                by_profile[:, :, members] = means[:, :, members]
+        flat = structure.size, -1
+        return Push(score.reshape(flat), growth.reshape(flat)), by_profile
+
+    def _against_first(self, items: Array, slopes: Array) -> Array:
+        """`slopes` less the first level's, on the dummies of `items`: (classes, width, m)."""
+        structure = self.mixture.structure
+        item, level, column = structure.dummies
+        member, dummy = np.nonzero(items[:, None] == item)
+        weights = np.zeros((structure.n_classes, structure.width, len(items)))
+        weights[:, column[dummy], member] = (slopes - slopes[:, :, :1])[member, :, level[dummy]].T
+        return weights
+
+    def _gradient(self, block: Blocks, weights: Array, shares: Array) -> Array:
+        """That of `_means` summed with `shares`, in the block's columns: (classes, columns, m).
+
+        The statistics' means have the complete-data information as their Jacobian.
+        """
+        by_stratum = stratum_mass(self.mixture.patterns, block.contexts, shares)
+        by_node = by_stratum[:, None, :, None] * self.mixture.structure.node_weights[:, None]
+        mass = (by_node * np.ones(block.axes)).reshape(len(by_node), -1)
+        n_classes, monomials, modifiers, n_blocks, m = weights.shape
+        square = block.information(mass).reshape(*[monomials * modifiers] * 2, -1, n_classes, m)
+        weights = weights.reshape(n_classes, -1, n_blocks, m)
+        return np.einsum("pqbts,tqbs->tpbs", square, weights).reshape(n_classes, -1, m)
+
+    def _means(self, block: Blocks, weights: Array) -> Array:
+        """The means (classes, profiles, m) of the statistics summed with `weights`.
+
+        Those are (classes, monomials, modifiers, blocks, m), and zero but for the first modifier.
+        """
+        split = block.mean.reshape(*block.mean.shape[:2], *block.axes)
+        node_weights = self.mixture.structure.node_weights
+        by_stratum = np.einsum("mkbtqs,tmbs,q->tks", split, weights[:, :, 0], node_weights)
+        return by_stratum[:, profile_strata(self.mixture.patterns, block.contexts)]

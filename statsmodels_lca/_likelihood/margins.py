@@ -8,7 +8,7 @@ import numpy as np
 from .._base.arrays import Array, chunks, distinct, sum_by
 from .._base.patterns import MISSING, Patterns
 from . import membership
-from .blocks import Blocks
+from .blocks import Contexts
 from .events import Events, Given, answer_arrays
 from .mixture import Mixture
 from .point import Point
@@ -25,12 +25,16 @@ def level_starts(n_levels: Array) -> Array:
     return np.cumsum(n_levels) - n_levels
 
 
-def _stratum_mass(mixture: Mixture, block: Blocks, shares: Array, weights: Array) -> Array:
-    """Expected class sizes (strata, classes, batch) from `shares` (classes, profiles, batch)."""
-    contexts, patterns = block.contexts, mixture.patterns
+def profile_strata(patterns: Patterns, contexts: Contexts) -> Array:
+    """The stratum of `contexts` that each covariate profile is in, shape (profiles,)."""
     stratum = np.zeros(len(patterns.membership), np.intp)
     stratum[patterns.profile] = contexts.row_stratum
-    return sum_by(stratum, contexts.n_strata, (shares * weights).transpose(1, 0, 2))
+    return stratum
+
+
+def stratum_mass(patterns: Patterns, contexts: Contexts, mass: Array) -> Array:
+    """The `mass` (classes, profiles, batch) summed to (strata, classes, batch)."""
+    return sum_by(profile_strata(patterns, contexts), contexts.n_strata, mass.transpose(1, 0, 2))
 
 
 def _with_first_levels(
@@ -73,7 +77,7 @@ def profiles(
         if contexts.is_constant:  # nothing to average over
             means[contexts.group.columns] = block.mean.reshape(-1, *sizes.shape)
             continue
-        mass = _stratum_mass(mixture, block, shares, weights) / sizes
+        mass = stratum_mass(patterns, contexts, shares * weights) / sizes
         split = block.mean.reshape(*block.mean.shape[:2], *block.axes)
         group_means = means[contexts.group.columns].reshape(*contexts.group.shape, *sizes.shape)
         group_means[:, 0] = np.einsum("mkbtqs,kts,q->mbts", split, mass, structure.node_weights)

@@ -292,8 +292,3 @@ class Packing:
         rows, cols, position = self.coordinates
         square[rows, cols] += packed[position]
         return square
-
-    def times(self, packed: Array, vectors: Array) -> Array:
-        """Each of `packed` (length, batch) times its one of `vectors` (natural, batch)."""
-        rows, cols, position = self.coordinates
-        return sum_by(rows, len(vectors), packed[position] * vectors[cols])

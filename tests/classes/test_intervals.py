@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 from support import FIVE, ITEMS, dentistry, fit_rows, shared, study, unwarned
 
 from statsmodels_lca import LatentClassLL, Population
@@ -149,3 +149,19 @@ def test_a_sensitivity_that_is_fixed_says_so():
     results = dentistry().fit_constrained(fixed_probs={("y2", 1, 1): 0.7})
     row = results.diagnostic_accuracy().loc[("sensitivity", "y2")]
     assert (row["note"], row["lower"]) == ("fixed", pytest.approx(0.7))
+
+
+@pytest.mark.slow
+def test_a_direct_effect_of_a_covariate_that_predicts_the_class():
+    rng = np.random.default_rng(0)
+    x = rng.random(300) < 0.5
+    group = rng.random(300) < np.where(x, 0.8, 0.2)
+    y = rng.random(300) < special.expit(-2 + 4 * x + group)
+    data = pd.DataFrame({"y": y, "z": rng.random(300) < 0.5, "x": x, "group": group}).astype(int)
+    results = LatentClassLL.from_formula("y + z + y:x ~ x", data, known_class="group").fit()
+
+    def read(other):
+        return other.profile_table(method="wald").loc[("y", 1, 1), "estimate"]
+
+    for limit in results.profile_table(method="profile").loc[("y", 1, 1), ["lower", "upper"]]:
+        assert fall_at(results, read, limit) == pytest.approx(FALL, abs=0.03)
