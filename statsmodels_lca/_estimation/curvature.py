@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from .._base.arrays import Array, Matrix, congruence, scaled_columns
+from .._base.arrays import Array, Matrix, congruence, dense, scaled_columns
 from .._likelihood.point import Point
 from .space import Space, stack_columns
 
@@ -20,6 +20,8 @@ BOUNDARY = 1e-10  # complete-data information per observation
 # Past this loading an item is a step in the random effect, which no nodes resolve much further.
 INFINITE_LOADING = 75.0
 FLAT = 1e-7  # the share of the complete-data information that is observed
+_DRAWN_IN = 0.8  # of a boundary's logits: the rest keeps the probability small, but free to move
+_FAIR_PART = 1e-3  # of a direction of unit length
 _ONE_THREAD = 64  # rows of a matrix that is too small for LAPACK to start threads
 
 
@@ -111,6 +113,33 @@ class Curvature:
     def boundary(self) -> Matrix:
         """The directions that are held fixed, shape (natural, k)."""
         return self.directions[:, ~self.interior]
+
+    @property
+    def is_held(self) -> Array:
+        """Whether each natural parameter has a fair part in a boundary."""
+        return abs(self.directions) @ (~self.interior).astype(float) > _FAIR_PART
+
+    def inside(self) -> Array:
+        """The point (natural,), drawn in from its boundaries."""
+        natural, boundary = self.point.natural, self.boundary
+        return natural - _DRAWN_IN * (boundary @ (boundary.T @ natural))
+
+    @cached_property
+    def tangled(self) -> Array:
+        """The boundaries (natural, k) of parameters that are not each one probability's logit.
+
+        Those are the parameters of dependent items, ordinal ones and direct effects.
+        """
+        structure = self.point.structure
+        if not self.has_boundary or structure.n_nodes > 1:  # an infinite loading is to stay so
+            return np.zeros((structure.size, 0))
+        is_tangled = np.zeros(structure.width)
+        for group in structure.groups:
+            is_tangled[group.columns] = ~self.space.free_columns[group.columns] | (
+                not group.is_plain
+            )
+        parts = abs(self.directions).T @ np.tile(is_tangled, structure.n_classes)
+        return dense(self.directions[:, (parts > 0) & ~self.interior])
 
     def strength_at(self, other: Point) -> Array:
         """`strength` along the same directions at another point."""

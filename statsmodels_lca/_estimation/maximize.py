@@ -110,7 +110,8 @@ def maximize(
         raise CollapseError(
             "In every start a class collapsed on tied values of a continuous item, where the "
             'likelihood has no maximum. Fit fewer classes, use variances="equal" or prior=1, or '
-            "make an item with few distinct values ordinal. One huge outlier has the same effect."
+            "make an item with few distinct values ordinal. One huge outlier has the same effect. "
+            "More starts (n_starts) may still find a proper maximum."
         )
     if best is None:
         raise ValueError(

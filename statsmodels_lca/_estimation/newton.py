@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.arrays import Array, dense
+from .._base.arrays import Array
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
 from .curvature import BOUNDARY, FLAT, Curvature
+from .escapes import escape, off_saddle
 from .space import Space
 
 _DECREMENT = 1e-18  # twice the gain per observation that is left at convergence
@@ -40,13 +41,9 @@ _ABOUT_ONE_LOGIT = (0.3, 6)  # in each of the classes and cells that a direction
 _PAST_BOUNDARY = 100  # aim for information this many times below `BOUNDARY`, to be clear of it
 _MOST_STRETCH = 8  # so that a misjudged direction is not sent far
 
-FEW_ROWS = 10  # in a class, for a variance of its own
+_LEAST_GAIN = 100  # rounding errors that a change must gain, lest it be one itself
 
-_SADDLE_TRIALS = (0.5, -0.5, 0.05, -0.05)  # logits; both ways, since the score gives no sign
-_BOUNDARY_TRIALS = (1e-7, 3e-5, 3e-4, 3e-3)  # complete-data information per observation
-_INWARD_GROWTH = 1.5  # a logit away from a boundary multiplies the information by about e
-_LEAST_STRENGTH = 1e-15  # information per observation below this is rounding error
-_ESCAPE_GAIN = 100  # rounding errors that an escape must gain, lest it be one itself
+FEW_ROWS = 10  # in a class, for a variance of its own
 
 
 @dataclass(frozen=True)
@@ -69,9 +66,9 @@ class Maximum:
         if not point.structure.can_collapse:
             return False
         sizes = point.class_posterior @ point.patterns.weights
-        return bool(
-            point.structure.has_collapsed(self.natural, sizes < FEW_ROWS * point.patterns.scale)[0]
-        )
+        is_small = sizes < FEW_ROWS * point.patterns.scale
+        is_halted = self.curvature.is_held | (not self.converged)
+        return bool(point.structure.has_collapsed(self.natural, is_small, is_halted)[0])
 
     @property
     def objective(self) -> float:
@@ -213,43 +210,12 @@ def _closed_in(steps: _Steps, point: Point, decrement: float, noise: float) -> t
         point, decrement, earlier = further, left, gradient
 
 
-def _off_saddle(steps: _Steps) -> list[Array]:
-    """Changes (natural,) along the direction that curves upward most, if any does."""
-    if steps.spectrum is None:
-        return []
-    values, vectors = steps.spectrum
-    if values[0] < -FLAT:
-        direction = steps.curvature.unwhiten(vectors[:, 0])
-        direction /= np.abs(direction).max()
-        return [direction * size for size in _SADDLE_TRIALS]
-    return []
-
-
-def _off_boundary(curvature: Curvature) -> list[Array]:
-    """Changes (natural,) that leave each boundary at which the score points inward."""
-    if not curvature.has_boundary:
-        return []
-    point, strength = curvature.point, curvature.strength
-    uphill = np.sign(curvature.directions.T @ point.score) * ~curvature.interior
-    grown = curvature.strength_at(_moved(point, curvature.directions @ uphill))
-    inward = (grown > _INWARD_GROWTH * strength) & (strength > _LEAST_STRENGTH)
-    if not (inward & ~curvature.interior).any():
-        return []
-    # Each goes as far as brings its information to a common level, however deep it lies.
-    leaving = np.flatnonzero(inward & ~curvature.interior)
-    rate = np.log(grown[leaving] / strength[leaving])
-    directions = dense(curvature.directions[:, leaving]) * (uphill[leaving] / np.maximum(rate, 0.5))
-    return [directions @ np.log(level / strength[leaving]) for level in _BOUNDARY_TRIALS]
-
-
-def _escape(curvature: Curvature, off_saddle: list[Array], noise: float) -> Point | None:
-    """A better point beside a stationary one that is a saddle, or on a boundary it should leave."""
+def _is_collapsing(curvature: Curvature) -> bool:
+    """Whether what looks like a boundary is a variance on its way to zero."""
     point = curvature.point
-    trials = (_moved(point, change) for change in off_saddle + _off_boundary(curvature))
-    best = max(trials, key=lambda trial: trial.objective, default=None)
-    if best is not None and best.objective > point.objective + _ESCAPE_GAIN * noise:
-        return best
-    return None
+    if not (point.structure.can_collapse and curvature.has_boundary):
+        return False
+    return bool(point.structure.has_collapsed(point.natural, is_halted=curvature.is_held)[0])
 
 
 def newton(mixture: Mixture, space: Space, natural: Array, max_steps: int) -> Maximum:
@@ -272,9 +238,9 @@ def newton(mixture: Mixture, space: Space, natural: Array, max_steps: int) -> Ma
             decrement = steps.gradient @ undamped / total
             stalled = stalled + 1 if decrement < _STALLED else 0
         if is_settled or _is_stationary(curvature, undamped, decrement) or stalled > _STALLED_STEPS:
-            better = _escape(curvature, _off_saddle(steps), noise)
+            better = escape(curvature, off_saddle(steps.curvature), _LEAST_GAIN * noise)
             if better is None:
-                return Maximum(curvature, True, taken)
+                return Maximum(curvature, not _is_collapsing(curvature), taken)
             point, stalled = better, 0
             continue
         if taken == max_steps:
@@ -284,7 +250,7 @@ def newton(mixture: Mixture, space: Space, natural: Array, max_steps: int) -> Ma
         if ascent is None:
             break
         reached, step, damping = ascent
-        if reached.objective - point.objective > _ESCAPE_GAIN * noise:
+        if reached.objective - point.objective > _LEAST_GAIN * noise:
             further = _lengthened(point, reached)
             if further is not reached:
                 point = further

@@ -15,6 +15,17 @@ _SAME_PER_OBSERVATION = 1e-5
 _SAME_IN_ALL = 0.005
 
 
+def evaluate(mixture: Mixture, natural: Array) -> tuple[Array, Array]:
+    """The log-likelihood and the objective, both (n,), of `natural` (natural, n)."""
+    loglike, penalty = np.empty((2, natural.shape[1]))
+    with np.errstate(all="ignore"):
+        for part in mixture.batch_parts(natural.shape[1]):
+            batch = mixture.structure.shaped(natural[:, part])
+            expectations = mixture.e_step(batch, counts_too=False)
+            loglike[part], penalty[part] = expectations.loglike, expectations.penalty
+    return loglike, np.nan_to_num(loglike + penalty, nan=-np.inf, neginf=-np.inf)
+
+
 @dataclass(frozen=True)
 class Problem:
     """What is maximized, and how its classes are labelled."""
@@ -57,12 +68,5 @@ class Problem:
         return self.mixture.patterns.scale
 
     def evaluate(self, natural: Array) -> tuple[Array, Array]:
-        """The log-likelihood and the objective, both (n,), of `natural` (natural, n)."""
-        mixture = self.mixture
-        loglike, penalty = np.empty((2, natural.shape[1]))
-        with np.errstate(all="ignore"):
-            for part in mixture.batch_parts(natural.shape[1]):
-                batch = mixture.structure.shaped(natural[:, part])
-                expectations = mixture.e_step(batch, counts_too=False)
-                loglike[part], penalty[part] = expectations.loglike, expectations.penalty
-        return loglike, np.nan_to_num(loglike + penalty, nan=-np.inf, neginf=-np.inf)
+        """`evaluate`, for its mixture."""
+        return evaluate(self.mixture, natural)

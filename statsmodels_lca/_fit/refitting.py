@@ -10,7 +10,7 @@ from .._base.arrays import Array
 from .._base.effects import Event
 from .._base.notes import Note
 from .._estimation.em import Status, accelerated_em
-from .._estimation.finishing import finish, is_large
+from .._estimation.finishing import finish_inherited, is_large
 from .._estimation.problem import Problem
 from .._estimation.search import Search, summits_of
 from . import quadrature
@@ -73,9 +73,11 @@ def finished(parent: Fit, bound: BoundModel, natural: Array, after_em: bool = Tr
     """The maximum of a variant that is nearest to `natural`, with `parent`'s labels."""
     problem = problem_of(bound, parent.options, parent.reference)
     try:
-        maximum = finish(problem, natural, parent.options.maxiter, after_em)
+        maximum = finish_inherited(problem, natural, parent.options.maxiter, after_em)
     except np.linalg.LinAlgError:
         return Fit(bound, parent.options, natural, False, {})
+    if maximum.has_collapsed:
+        return Fit(bound, parent.options, maximum.natural, False, {})
     if not quadrature.is_accurate(bound, maximum.natural):
         local = fit(bound, replace(parent.options, n_starts=1), maximum.natural, parent.reference)
         return replace(local, options=parent.options)

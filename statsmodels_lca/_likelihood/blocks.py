@@ -68,10 +68,11 @@ class Group(ABC):
         """Whether its density can grow without bound."""
         return False
 
-    def has_collapsed(self, natural: Array, is_small: Array) -> Array:
+    def has_collapsed(self, natural: Array, is_small: Array, is_halted: Array) -> Array:
         """Whether it is doing so at each of `natural` (classes, width, batch): shape (batch,).
 
-        `is_small` (classes,) marks those that hold only a few rows.
+        `is_small` (classes,) marks those that hold only a few rows. `is_halted`, shaped like
+        `natural`, marks the parameters that have stopped moving without being at a maximum.
         """
         return np.zeros(natural.shape[2], bool)
 

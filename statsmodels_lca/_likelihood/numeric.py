@@ -19,6 +19,8 @@ from .elimination import holds
 # A class has collapsed if an item's variance in it, given the block's other items, is below the
 # first as a share of the sample's; or, with only a few rows, the second as a share of another's.
 _LEAST_VARIANCE, _LEAST_RATIO_IF_SMALL = 1e-8, 0.02
+# The information about a variance is its square, so rounding can halt a collapse well before that.
+_LEAST_IF_HALTED = 1e-5
 
 
 @dataclass(frozen=True)
@@ -62,14 +64,15 @@ class NumericGroup(Group):
     def step_scales(self, natural: Array) -> Array | float:
         return 1 + np.abs(natural[:, self.columns]).max(axis=1) if self.can_collapse else 1.0
 
-    def has_collapsed(self, natural: Array, is_small: Array) -> Array:
+    def has_collapsed(self, natural: Array, is_small: Array, is_halted: Array) -> Array:
         a, b = self.factors
         is_alone = (self.monomials[:, self.layout.categorical] == MISSING).all(axis=1)
         squares = np.flatnonzero((a == b) & (a > 0) & is_alone) * len(self.modifiers)
         precision = -2 * natural[:, self.start + squares]
         least = np.maximum(precision.min(axis=0), 0.01)  # none is much wider than the sample
         is_by_chance = is_small[:, None, None] & (precision > least / _LEAST_RATIO_IF_SMALL)
-        is_narrow = (precision > 1 / _LEAST_VARIANCE) | is_by_chance
+        smallest = np.where(is_halted[:, self.start + squares], _LEAST_IF_HALTED, _LEAST_VARIANCE)
+        is_narrow = (precision > 1 / smallest) | is_by_chance
         return is_narrow.any(axis=(0, 1))
 
     def on(self, patterns: Patterns, nodes: Array) -> "NumericContexts":

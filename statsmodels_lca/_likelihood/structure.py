@@ -15,7 +15,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from scipy.special import roots_hermitenorm
 
 from .._base import limits
-from .._base.arrays import Array, sum_by
+from .._base.arrays import Array
 from .._base.effects import CONSTANT, NODE, Effect, Event, Family
 from .._base.patterns import Patterns
 from .blocks import Group
@@ -159,13 +159,21 @@ class Structure(Features):
         """Whether the likelihood can grow without bound."""
         return any(group.can_collapse for group in self.groups)
 
-    def has_collapsed(self, natural: Array, is_small: Array | None = None) -> Array:
-        """Whether it is doing so at each of `natural` (natural, batch): shape (batch,)."""
+    def has_collapsed(
+        self, natural: Array, is_small: Array | None = None, is_halted: Array | None = None
+    ) -> Array:
+        """Whether it is doing so at each of `natural` (natural, batch): shape (batch,).
+
+        The masks, (classes,) and (natural,), are those of `Group.has_collapsed`.
+        """
         if not self.can_collapse:
             return np.zeros(natural.size // self.size, bool)
         shaped = self.shaped(natural)
         is_small = np.zeros(self.n_classes, bool) if is_small is None else is_small
-        return np.any([group.has_collapsed(shaped, is_small) for group in self.groups], axis=0)
+        is_halted = self.shaped(np.zeros(self.size, bool) if is_halted is None else is_halted)
+        return np.any(
+            [group.has_collapsed(shaped, is_small, is_halted) for group in self.groups], axis=0
+        )
 
     def step_scales(self, natural: Array) -> Array | None:
         """The changes in `natural` that are as large as one logit; None if all are 1."""
