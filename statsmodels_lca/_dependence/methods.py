@@ -287,6 +287,7 @@ class DependenceMethods(ResultsCore):
         if not finished:
             text = f"The search was still improving after max_steps={max_steps}. Raise it."
             warn([Note(text, IterationLimitWarning)])
+        warn(rules.passed_over_notes(steps[-1].fit))
         results = self._derived(steps[-1].fit)
         results.selection_path = search.path_table(rules, steps)
         return results

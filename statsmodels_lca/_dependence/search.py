@@ -1,17 +1,19 @@
 """A stepwise search for dependencies: score tests propose, refits decide."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import stats
+from statsmodels.tools.sm_exceptions import EstimationWarning
 
 from .._base import parallel
 from .._base.argument_types import Kind, TermSpellings
 from .._base.arrays import Array
 from .._base.limits import TooLargeError
+from .._base.notes import Note, listing
 from .._base.parallel import with_progress
 from .._fit import refitting
 from .._fit.bound_model import BoundModel
@@ -101,6 +103,8 @@ class Search:
     min_epc: float
     alpha: float
     n_jobs: int | None
+    # The additions to the latest model whose refits had no single maximum.
+    _failed: list[_Move] = field(default_factory=list, init=False)
 
     def criterion_of(self, fit: Fit) -> float:
         """The information criterion of `fit`."""
@@ -168,8 +172,13 @@ class Search:
 
     def _finished(self, fit: Fit, sketch: _Sketch) -> Step | None:
         """The step to the maximum that `sketch` leads to, if that is sound."""
-        fitted = refitting.finished(fit, sketch.bound, sketch.natural)
-        if not can_be_tested(fitted):
+        fitted = None
+        if np.isfinite(sketch.objective):
+            fitted = refitting.finished(fit, sketch.bound, sketch.natural)
+        if fitted is None or not can_be_tested(fitted):
+            added, removed = sketch.proposal
+            if added is not None and removed is None:
+                self._failed.append(added)
             return None
         moves = [move for move in sketch.proposal if move is not None]
         action: _Action = "swap" if len(moves) == 2 else "free" if sketch.proposal[0] else "fix"
@@ -188,7 +197,7 @@ class Search:
 
         best, to_beat = None, self.criterion_of(fit) - _LEAST_GAIN
         for sketch in sorted(self._sketches(fit, proposals, seen), key=roughly):
-            if roughly(sketch) < to_beat + _UNFINISHED:
+            if roughly(sketch) < to_beat + _UNFINISHED or not np.isfinite(sketch.objective):
                 step = self._finished(fit, sketch)
                 if step is not None and self.criterion_of(step.fit) < to_beat:
                     best, to_beat = step, self.criterion_of(step.fit)
@@ -216,6 +225,7 @@ class Search:
         return self._best_of(fit, singles, seen) or self._best_of(fit, swaps, seen)
 
     def _next(self, fit: Fit, seen: _Seen) -> Step | None:
+        self._failed.clear()
         next_step = self._next_by_pvalue if self.criterion == "pvalue" else self._next_by_criterion
         step = next_step(fit, seen) if can_be_tested(fit) else None
         if step is None or step.action == "fix":
@@ -240,6 +250,17 @@ class Search:
                 break
             steps.append(step)
         return steps, step is None
+
+    def passed_over_notes(self, fit: Fit) -> list[Note]:
+        """A warning on significant terms that the `path` to `fit` could not add."""
+        name = fit.bound.spec.vocabulary.name
+        names = [name(move.term) for move in self._failed if move.pvalue < self.alpha]
+        text = (
+            f"The search passed over {listing(names)}: the score test is significant, but the "
+            "refit has no single maximum, as when a class collapses. Try free_dependency, which "
+            "runs all starts, or a fit with prior=1."
+        )
+        return [Note(text, EstimationWarning)] if names else []
 
 
 def path_table(search: Search, steps: list[Step]) -> pd.DataFrame:
