@@ -9,6 +9,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.notes import warn
 from .._base.patterns import Patterns
+from .._estimation.maximize import CollapseError
 from .._fit import fitting
 from .._fit.fit import Fit
 from .._fit.replicates import (
@@ -41,7 +42,10 @@ def _maximized_loglikes(
 def _searched_loglike(fit: Fit, patterns: Patterns, rng: np.random.Generator) -> float:
     """The maximum in `patterns`, sought as `fit` was in the data."""
     options = replace(fit.options, method="em", n_jobs=1, seed=int(rng.integers(2**63)))
-    return fitting.fit(fit.bound.with_patterns(patterns), options).point.loglike
+    try:
+        return fitting.fit(fit.bound.with_patterns(patterns), options).point.loglike
+    except CollapseError:
+        return -np.inf
 
 
 def _ratios_in(

@@ -1,7 +1,6 @@
 """The same model with each number of classes, and their table."""
 
 from dataclasses import replace
-from itertools import pairwise
 from typing import TYPE_CHECKING, ClassVar, Generic
 
 import numpy as np
@@ -132,6 +131,15 @@ def _fit_unless_collapsed(bound: BoundModel, options: Options) -> Fit | None:
         return None
 
 
+def _falls_by_collapse(larger: Fit, smaller: Fit) -> bool:
+    """Whether `larger` fits worse, since every way up from `smaller` leads to a collapse."""
+    options = larger.options
+    if not (larger.bound.structure.can_collapse and options.maxiter) or options.prior:
+        return False
+    tolerance = fitting.problem_of(larger.bound, options).same_maximum
+    return larger.point.loglike < smaller.point.loglike - tolerance
+
+
 def fit_each(variants: list[BoundModel], options: Options) -> list[Fit]:
     """Fit every one of `variants`, in the order of their classes, and let neighbours help."""
     serial = replace(options, n_jobs=1)
@@ -139,18 +147,22 @@ def fit_each(variants: list[BoundModel], options: Options) -> list[Fit]:
     found = parallel.run(_fit_unless_collapsed, tasks, options.n_jobs, "classes")
     pairs = list(zip(found, variants, strict=True))
     fits = [fitting.rejoined(fit, bound, options) for fit, bound in pairs if fit is not None]
-    if lost := [bound.structure.n_classes for fit, bound in pairs if fit is None]:
+    for target in parallel.with_progress(range(len(fits) - 1)[::-1], "neighbours"):
+        fits[target] = seeded(fits[target], fits[target + 1])
+    # Upward last, so that the log-likelihood never falls as classes are added.
+    kept = fits[:1]
+    for fit in parallel.with_progress(fits[1:], "neighbours"):
+        improved = seeded(fit, kept[-1])
+        if not _falls_by_collapse(improved, kept[-1]):
+            kept.append(improved)
+    asked = {bound.structure.n_classes for bound in variants}
+    if lost := sorted(asked - {fit.bound.structure.n_classes for fit in kept}):
         text = (
-            f"With {listing(lost)} classes every start collapsed on tied values, so there is no "
-            'such row. variances="equal" or prior=1 keeps classes from collapsing.'
+            f"With {listing(lost)} classes every start collapsed on tied values, or fitted worse "
+            'than fewer classes do, so there is no such row. variances="equal" or prior=1 keeps '
+            "classes from collapsing."
         )
-        if not fits:
+        if not kept:
             raise CollapseError(text)
         warn([Note(text, EstimationWarning)])
-    # Upward last, so that the log-likelihood never falls as classes are added.
-    upward = list(pairwise(range(len(fits))))
-    for source, target in parallel.with_progress(
-        [pair[::-1] for pair in upward[::-1]] + upward, "neighbours"
-    ):
-        fits[target] = seeded(fits[target], fits[source])
-    return fits
+    return kept

@@ -122,8 +122,8 @@ class ModelComparisonMethods(ModelCore[FitResults]):
     ) -> ClassComparison[FitResults]:
         """Fit the model with each number of classes.
 
-        Neighbouring fits also start from each other, so that llf never falls as classes are added,
-        unless classes of continuous items collapse.
+        Neighbouring fits also start from each other, so that llf never falls as classes are added.
+        A number at which classes of continuous items collapse gets a warning in place of a row.
 
         Parameters
         ----------
@@ -163,6 +163,8 @@ class ModelComparisonMethods(ModelCore[FitResults]):
         variants = [with_classes(self._bound, k) for k in fitted]
         fits = {fit.bound.structure.n_classes: fit for fit in fit_each(variants, options)}
         numbers = [k for k in numbers if k in fits]
+        if not numbers:
+            raise ValueError("Classes collapse with each number in k_classes. Compare fewer.")
         by_number = {k: self._results_of(fits[k]) for k in numbers}
         for results in by_number.values():
             results.use_t = fit_kwds.get("use_t")

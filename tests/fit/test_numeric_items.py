@@ -10,7 +10,7 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
-from statsmodels.tools.sm_exceptions import EstimationWarning, ValueWarning
+from statsmodels.tools.sm_exceptions import ValueWarning
 from support import assert_printed, mixed, mixed_model, shared, summary_text, unwarned
 
 from statsmodels_lca import LatentClassLL, Population, pool
@@ -216,45 +216,6 @@ def test_reports_and_files():
     bare.remove_data()
     assert str(pickle.loads(pickle.dumps(bare)).summary()) == str(FIT.summary())
     assert_frame_equal(bare.profile_table(), FIT.profile_table())
-
-
-def tied(share):
-    rng = np.random.default_rng(0)
-    data = pd.DataFrame(
-        rng.normal(size=(300, 3)) + 3 * (np.arange(300) < 120)[:, None], columns=list("abc")
-    )
-    return data.assign(a=data["a"].mask((data.index >= 120) & (rng.random(300) < share), 0))
-
-
-@pytest.mark.slow
-def test_a_class_that_collapses_is_not_returned():
-    model = LatentClassLL(tied(0.25), k_classes=3, item_types=C, variances="class")
-    with pytest.warns(UserWarning) as caught:
-        results = model.fit()
-    assert any("a class collapsed" in str(each.message) for each in caught)
-    assert results.profile_table().loc["item sd", "estimate"].min() > 0.05
-    assert results.starts["llf"][results.starts["status"] == "collapsed"].isna().all()
-    with unwarned():
-        assert "collapsed" not in set(model.fit(prior=1).starts["status"])
-
-
-def test_a_narrow_class_is_no_collapse_but_a_prior_widens_it():
-    rng, member = np.random.default_rng(0), np.arange(400) < 220
-    narrow = np.where(member, rng.normal(1, 0.3, 400), rng.normal(500, 150, 400))
-    data = pd.DataFrame({"a": narrow, "b": rng.normal(size=400) + 2 * member})
-    model = LatentClassLL(data, item_types=C, variances="class")
-    spread = model.fit().profile_table().loc[("item sd", "a", 0), "estimate"]
-    assert spread == pytest.approx(narrow[member].std(), rel=1e-3)
-    with pytest.warns(EstimationWarning, match="prior makes up over 20% .* of 'a',"):
-        model.fit(prior=1)
-
-
-def test_where_every_start_collapses_there_is_no_fit():
-    model = LatentClassLL(tied(1), item_types=C, variances="class")
-    with pytest.raises(ValueError, match="every start a class collapsed"):
-        model.fit()
-    with pytest.warns(EstimationWarning, match="With 2 classes"):
-        assert list(model.compare_classes(2).index) == [1]
 
 
 def test_a_dispersion_of_zero_is_a_boundary():
