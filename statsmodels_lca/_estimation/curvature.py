@@ -17,6 +17,7 @@ from .._likelihood.point import Point
 from .space import Space, stack_columns
 
 BOUNDARY = 1e-10  # complete-data information per observation
+LEAST_STRENGTH = 1e-15  # less of it is rounding error
 # Past this loading an item is a step in the random effect, which no nodes resolve much further.
 INFINITE_LOADING = 75.0
 FLAT = 1e-7  # the share of the complete-data information that is observed
@@ -126,20 +127,22 @@ class Curvature:
 
     @cached_property
     def tangled(self) -> Array:
-        """The boundaries (natural, k) of parameters that are not each one probability's logit.
+        """The boundaries (natural, k) at which the score cannot tell whether leaving would gain.
 
-        Those are the parameters of dependent items, ordinal ones and direct effects.
+        Those are among tied parameters, as of dependent or ordinal items. They lie below rounding,
+        or move many levels, some of them each way.
         """
         structure = self.point.structure
         if not self.has_boundary or structure.n_nodes > 1:  # an infinite loading is to stay so
             return np.zeros((structure.size, 0))
-        is_tangled = np.zeros(structure.width)
+        is_tied, has_many_levels = ~self.space.free_columns, np.zeros(structure.width, bool)
         for group in structure.groups:
-            is_tangled[group.columns] = ~self.space.free_columns[group.columns] | (
-                not group.is_plain
-            )
-        parts = abs(self.directions).T @ np.tile(is_tangled, structure.n_classes)
-        return dense(self.directions[:, (parts > 0) & ~self.interior])
+            is_tied[group.columns] |= not group.is_plain
+            has_many_levels[group.columns] = structure.n_levels[group.items].max() > 2
+        marks = np.tile([is_tied, is_tied & has_many_levels], structure.n_classes).astype(float)
+        moves_tied, moves_many = (abs(self.directions).T @ marks.T).T > 0
+        is_tangled = moves_many | moves_tied & (self.strength < LEAST_STRENGTH)
+        return dense(self.directions[:, is_tangled & ~self.interior])
 
     def strength_at(self, other: Point) -> Array:
         """`strength` along the same directions at another point."""

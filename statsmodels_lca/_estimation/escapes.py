@@ -4,7 +4,7 @@ import numpy as np
 
 from .._base.arrays import Array, dense
 from .._likelihood.point import Point
-from .curvature import FLAT, Curvature
+from .curvature import FLAT, LEAST_STRENGTH, Curvature
 from .problem import evaluate
 
 _SADDLE_TRIALS = (0.5, -0.5, 0.05, -0.05)  # logits; both ways, since the score gives no sign
@@ -12,7 +12,6 @@ _BOUNDARY_TRIALS = (1e-7, 3e-5, 3e-4, 3e-3)  # complete-data information per obs
 # A logit away from a boundary multiplies the information by about e. An ordinal slope moves the
 # levels that matter by only a fraction of that.
 _INWARD_GROWTH = 1.1
-_LEAST_STRENGTH = 1e-15  # information per observation below this is rounding error
 _SHARES = np.linspace(0.1, 1, 10)  # of the way back from a boundary
 
 
@@ -33,7 +32,7 @@ def _by_score(curvature: Curvature) -> list[Array]:
     length = np.asarray(abs(directions).sum(axis=0)).ravel()
     uphill = np.sign(directions.T @ point.score) * length * ~curvature.interior
     grown = curvature.strength_at(Point(point.mixture, point.natural + directions @ uphill))
-    inward = (grown > _INWARD_GROWTH * strength) & (strength > _LEAST_STRENGTH)
+    inward = (grown > _INWARD_GROWTH * strength) & (strength > LEAST_STRENGTH)
     leaving = np.flatnonzero(inward & ~curvature.interior)
     if not len(leaving):
         return []
@@ -44,10 +43,7 @@ def _by_score(curvature: Curvature) -> list[Array]:
 
 
 def _by_trial(curvature: Curvature) -> list[Array]:
-    """The best change (natural,) that draws in one of the `tangled` boundaries, or all of them.
-
-    Their scores cannot be relied on: some lie below rounding, and others move cells both ways.
-    """
+    """The best change (natural,) that draws in one of the `tangled` boundaries, or all."""
     point, tangled = curvature.point, curvature.tangled
     if not tangled.shape[1]:
         return []
