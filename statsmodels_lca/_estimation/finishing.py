@@ -130,16 +130,3 @@ def finish(problem: Problem, natural: Array, maxiter: int, after_em: bool = True
             again = newton(mixture, space, ordered, limit if maximum.converged else 0)
             return Maximum(again.curvature, again.converged, maximum.steps + again.steps)
     return maximum
-
-
-def finish_inherited(problem: Problem, natural: Array, maxiter: int, after_em: bool) -> Maximum:
-    """`finish`, for a start that has another model's boundaries.
-
-    Those may hold it at a poor maximum, so it also climbs from inside them.
-    """
-    maximum = finish(problem, natural, maxiter, after_em)
-    if not (maxiter and maximum.curvature.tangled.shape[1]):
-        return maximum
-    freed = finish(problem, maximum.curvature.inside(), maxiter)
-    gains = freed.objective > maximum.objective + problem.same_maximum
-    return freed if gains and freed.converged and not freed.has_collapsed else maximum

@@ -10,8 +10,7 @@ from .._base.arrays import Array
 from .._base.effects import Event
 from .._base.notes import Note
 from .._estimation.em import Status, accelerated_em
-from .._estimation.finishing import finish_inherited, is_large
-from .._estimation.problem import Problem
+from .._estimation.finishing import finish, is_large
 from .._estimation.search import Search, summits_of
 from . import quadrature
 from .bound_model import BoundModel
@@ -58,7 +57,12 @@ def refit(parent: Fit, bound: BoundModel, guess: Guess | None = None) -> Fit:
     return fit(bound, parent.options, start_of(parent, bound, guess)[0], parent.reference)
 
 
-def _sketch_from(problem: Problem, start: Array) -> tuple[Array, float]:
+def _sketch_from(parent: Fit, bound: BoundModel, start: Array) -> tuple[Array, float]:
+    """EM from inside `parent`'s boundaries: it returns to one far more quickly than it leaves."""
+    problem = problem_of(bound, parent.options)
+    if parent.curvature.has_boundary:
+        start = start + _carried_over(parent, bound, Guess(parent.inside(), []))
+        start -= _carried_over(parent, bound, Guess(parent.natural, []))
     tolerance = _SKETCH_TOLERANCE * problem.scale
     runs = accelerated_em(problem.mixture, problem.space, start[:, None], _SKETCH_CYCLES, tolerance)
     return runs.natural[:, 0], float(runs.objective[0])
@@ -66,14 +70,14 @@ def _sketch_from(problem: Problem, start: Array) -> tuple[Array, float]:
 
 def sketch(parent: Fit, bound: BoundModel, guess: Guess | None = None) -> tuple[Array, float]:
     """A few steps of EM towards a local refit: the estimates (natural,), and their objective."""
-    return _sketch_from(problem_of(bound, parent.options), start_of(parent, bound, guess)[0])
+    return _sketch_from(parent, bound, start_of(parent, bound, guess)[0])
 
 
 def finished(parent: Fit, bound: BoundModel, natural: Array, after_em: bool = True) -> Fit:
     """The maximum of a variant that is nearest to `natural`, with `parent`'s labels."""
     problem = problem_of(bound, parent.options, parent.reference)
     try:
-        maximum = finish_inherited(problem, natural, parent.options.maxiter, after_em)
+        maximum = finish(problem, natural, parent.options.maxiter, after_em)
     except np.linalg.LinAlgError:
         return Fit(bound, parent.options, natural, False, {})
     if maximum.has_collapsed:
@@ -91,7 +95,13 @@ def local_refit(parent: Fit, bound: BoundModel, guess: Guess | None) -> Fit:
     if 0 < gain < _NEAR * problem.scale and not is_large(problem):
         local = finished(parent, bound, start, after_em=False)
     else:
-        local = finished(parent, bound, _sketch_from(problem, start)[0])
+        local = finished(parent, bound, _sketch_from(parent, bound, start)[0])
+        if local.point.objective < parent.point.objective + gain - problem.same_maximum:
+            local = finished(parent, bound, start, after_em=False)
+    if local.converged and local.curvature.tangled.shape[1]:  # they may hold it at a poor maximum
+        freed = finished(parent, bound, local.inside())
+        if freed.converged and freed.point.objective > local.point.objective + problem.same_maximum:
+            local = freed
     is_far = local.point.objective - parent.point.objective > _FAR * problem.scale
     # The classes that stood in for so strong a dependence may now have a better use.
     return _after_moves(parent, local) if is_far and parent.options.n_starts > 1 else local
