@@ -24,6 +24,7 @@ from .._likelihood.point import Point
 from .bound_model import BoundModel
 from .options import Options
 
+OTHER_CLASS = 0.25  # a class at a greater `distance_from` another fit's is another group
 _RANK_CHECK = 400  # parameters; larger models have items enough to be identified
 _FLAT_ROUNDING = 1e-6  # a smaller entry of a flat direction is rounding error
 

@@ -14,13 +14,12 @@ from .._estimation.finishing import finish, is_large
 from .._estimation.search import Search, summits_of
 from . import quadrature
 from .bound_model import BoundModel
-from .fit import Fit, can_be_tested
+from .fit import OTHER_CLASS, Fit, can_be_tested
 from .fitting import fit, fit_at, problem_of
 
 _SKETCH_CYCLES, _SKETCH_TOLERANCE = 3, 0.01  # after these, Newton's method is quicker than EM
 _NEAR = 5.0  # a guess that gains less log-likelihood than this is near enough to need none
 _FAR = 50.0  # a local refit that gains more is another model, whose maxima may rank otherwise
-_OTHER_CLASS = 0.25  # a class whose probabilities moved by more is another one
 
 
 class Guess(NamedTuple):
@@ -124,7 +123,7 @@ def _after_moves(parent: Fit, local: Fit) -> Fit:
 def other_classes_notes(parent: Fit, refitted: Fit) -> list[Note]:
     """A warning if the best maximum of a `refit` is not the one that `parent`'s turns into."""
     stayed = refitted.starts["best"][0] and refitted.starts["status"][0] != Status.MOVED.value
-    if stayed or refitted.distance_from(parent) < _OTHER_CLASS:
+    if stayed or refitted.distance_from(parent) < OTHER_CLASS:
         return []
     text = (
         "The new model's best maximum is not the one nearest to the earlier fit, and some of its "

@@ -6,12 +6,11 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from .._base.notes import Note, listing, warn
+from .._fit.fit import OTHER_CLASS
 from .._fit.relabelling import Classes, joint_order, matching_orders
 from .._statsmodels.summaries import SummaryMethods
 from .._three_step.results import ThreeStepResults
 from .results import Part, PooledResults
-
-_OTHER_CLASS = 0.25  # a class whose probabilities differ by more is another one
 
 
 def _classes(part: Part) -> Classes:
@@ -89,9 +88,9 @@ def _notes(parts: Sequence[Part]) -> list[Note]:
     distances = np.array(
         [np.abs((_classes(part).profile[1] - reference) / sizes).max() for part in parts]
     )
-    if distances.max() > _OTHER_CLASS:
+    if distances.max() > OTHER_CLASS:
         text = (
-            f"The classes of results {listing(np.flatnonzero(distances > _OTHER_CLASS))} are not "
+            f"The classes of results {listing(np.flatnonzero(distances > OTHER_CLASS))} are not "
             f"those of the first: an item probability differs by {distances.max():.2f}. Pooling "
             "mixes them. Start each fit from the first one's params, or use a third step."
         )
