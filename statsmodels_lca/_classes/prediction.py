@@ -71,12 +71,16 @@ def class_probabilities(
             known,
             None if values is None else values[:, kept],
         )
-        probabilities[kept] = of_patterns(patterns)[pattern]
+        with np.errstate(over="ignore", invalid="ignore"):  # reported below
+            probabilities[kept] = of_patterns(patterns)[pattern]
     if n_undefined := int(np.isnan(probabilities[kept, 0]).sum()):
-        text = (
-            f"The prediction is NaN in {n_undefined:,} rows: at their covariates a direct effect "
-            "makes a count's mean or an item's variance infinite. Cut that covariate into groups."
-        )
+        text = f"The prediction is NaN in {n_undefined:,} rows: a value is too large for any class"
+        if bound.structure.has_direct_effects:
+            text += (
+                ", or at their covariates a direct effect makes a count's mean or an item's "
+                "variance infinite. Check the values, or cut that covariate into groups"
+            )
+        text += "."
         warn([Note(text, ValueWarning)])
     return probabilities, frame.index
 

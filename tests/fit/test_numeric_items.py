@@ -336,3 +336,10 @@ def test_overdispersion_marks_the_l_test_of_a_pair():
         assert ("too liberal" in results.epc_table().loc["k:m", "note"]) == is_marked
         assert ("too liberal" in str(results.score_test("k:m"))) == is_marked
         assert not results.epc_table("dispersion")["note"].str.contains("liberal").any()
+
+
+def test_a_value_that_no_class_can_hold_is_named_as_the_cause():
+    rows = DATA.dropna().head(3).assign(u=[0, 1e200, 1])
+    with pytest.warns(ValueWarning, match=r"NaN in 1 rows: a value is too large for any class\.$"):
+        predicted = FIT.predict(rows)
+    assert predicted.isna().all(axis=1).tolist() == [False, True, False]
