@@ -8,6 +8,7 @@ from .._base.arrays import Array
 from .._base.effects import CONSTANT
 from .._fit.fit import Fit
 from .._inference.score import Tests
+from .._likelihood.margins import class_means
 from .._specification.spec import Spec
 from .._specification.terms import Term
 from .changes import change_for
@@ -34,8 +35,28 @@ def _spreads(fit: Fit, first: int, second: int) -> Array:
 
 
 def partial_correlations(fit: Fit, first: int, second: int) -> Array:
-    """Of two such items in each class, given all the other items: shape (classes,)."""
-    return _coefficients(fit, (first, 1), (second, 1)) * _spreads(fit, first, second)
+    """Of two such items in each class, given all the other items: shape (classes,).
+
+    One that varies with further items' levels is averaged over those.
+    """
+    pair = (first, 1), (second, 1)
+    coefficients = _coefficients(fit, *pair)
+    if varies(fit.bound.spec, first, second):
+        columns = fit.bound.structure.column
+        wider = [e for e, modifier in columns if modifier == CONSTANT and set(pair) < set(e)]
+        if wider:
+            shares = class_means(fit.point, [tuple(a for a in e if a not in pair) for e in wider])
+            added = np.column_stack([_coefficients(fit, *event) for event in wider])
+            coefficients = coefficients + (shares * added).sum(axis=1)
+    return coefficients * _spreads(fit, first, second)
+
+
+def varies(spec: Spec, first: int, second: int) -> bool:
+    """Whether a pair's dependence varies with a further item or a covariate."""
+    return any(
+        {first, second} <= set(term.items) and (len(term.items) > 2 or term.covariate is not None)
+        for term in spec.terms
+    )
 
 
 def _foretold(

@@ -17,7 +17,7 @@ from .._specification.spec import Spec
 from .._specification.terms import Term
 from .notes import EMPTY_CELLS, SELECTIVE, add_note, selective_pairs
 from .score_tests import pair_items
-from .spreads import partial_correlations
+from .spreads import partial_correlations, varies
 
 _ZERO_CELL = 1e-9  # a probability on the boundary, which leaves an odds ratio undefined
 _DECIMALS = 12  # so that independent items have a log odds ratio of exactly 0
@@ -80,7 +80,10 @@ def dependence_table(fit: Fit, params: pd.Series, errors: pd.Series) -> pd.DataF
         table[f"partial_corr[{','.join(map(str, joint))}]"] = of_pairs
     conditions = [table["std_err"] == 0, table["psi"].notna() & table["std_err"].isna(), undefined]
     texts = ["fixed", "on a boundary or not identified", "a cell has probability 0"]
-    table["note"] = np.select(conditions, texts, "")
+    notes = np.select(conditions, texts, "").astype(object)
+    varying = [spec.vocabulary.name(Term(pair)) for pair in pairs if varies(spec, *pair)]
+    add_note(notes, index.isin(varying), "partial_corr is an average: a further term varies it")
+    table["note"] = notes
     return table
 
 

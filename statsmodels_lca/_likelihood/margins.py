@@ -1,11 +1,13 @@
 """The model's margins: class sizes, item probabilities and two-way tables within classes."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations, product
 
 import numpy as np
 
 from .._base.arrays import Array, chunks, distinct, sum_by
+from .._base.effects import Event
 from .._base.patterns import MISSING, Patterns
 from . import membership
 from .blocks import Contexts
@@ -135,6 +137,21 @@ def class_weights(point: Point, n_rows: int) -> Array:
         mass = mass.sum(axis=1, keepdims=True)
     by_class = mass.reshape(point.structure.n_classes, -1)
     return (by_class / by_class.sum(axis=1, keepdims=True)).reshape(mass.shape)
+
+
+def class_means(point: Point, events: Sequence[Event]) -> Array:
+    """The means (classes, events) of `events` within the classes."""
+    structure = point.structure
+    wanted = Events(structure, *answer_arrays(list(events)))
+    blank = point.patterns.blank(structure.has_direct_effects)
+    weights, means = (
+        class_weights(point, len(blank)),
+        np.zeros((structure.n_components, len(events))),
+    )
+    for rows in chunks(len(blank), wanted.cost(False)):
+        given = Given(wanted, point.batch, blank.take(rows))
+        means += np.einsum("cen,cn->ce", given.probability(slice(None)), weights[:, rows])
+    return means.reshape(structure.n_classes, structure.n_nodes, -1).sum(axis=1)
 
 
 def level_spreads(mixture: Mixture) -> Array:
