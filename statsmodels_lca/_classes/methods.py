@@ -82,8 +82,9 @@ class ClassMethods(ResultsCore):
         method : {"auto", "wald", "profile"}
             By default, intervals within three standard errors of 0 or 1 are the profile
             likelihood's, with a continuity correction of half an observation, and the others are
-            Wald intervals of the logit. "profile" is the uncorrected profile likelihood for all.
-            "wald" is quick, and gives none on the boundary.
+            Wald intervals of the logit. "profile" is the uncorrected profile likelihood for every
+            probability and ordinal mean. "wald" is quick, and gives none on the boundary. Other
+            means and standard deviations have Wald intervals, of the log if they must be positive.
 
         Returns
         -------

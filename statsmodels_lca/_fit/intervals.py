@@ -25,6 +25,7 @@ NEAR = 3.0  # standard errors from 0 or 1
 # Observations. Without them a cell that is expected to hold two is too often taken for empty: its
 # 95% interval covers in 88% of samples.
 _CONTINUITY = 0.5
+_NEAR_ZERO = 1.25  # a relative error; a mean of one event has 1, and the log scale still serves
 _NO_ERROR = 1e-12  # what rounding leaves of the standard error of a fixed probability
 
 
@@ -106,16 +107,25 @@ def wald_intervals_within(
 ) -> dict[str, Array]:
     """`wald_intervals`, for quantities with other bounds than 0 and 1. All are (n,).
 
-    One without an upper bound has a linear interval.
+    One that is only positive has its interval on the log scale, and any other a linear one.
     """
     is_bounded = np.isfinite(greatest)
     origin, span = np.where(is_bounded, least, 0), np.where(is_bounded, greatest - least, 1)
     share = np.where(is_bounded, snapped((estimate - origin) / span), 0.5)
     columns = wald_intervals(share, errors / span, critical)
-    linear = np.maximum(estimate + np.array([[-1], [1]]) * critical * errors, least)
-    for name, limit in zip(("lower", "upper"), linear, strict=True):
+    is_positive = ~is_bounded & (least >= 0)
+    # As for a probability, a mixture's standard error does not shrink as the estimate nears 0.
+    is_near = is_positive & (errors > _NEAR_ZERO * estimate)
+    by_log, margins = (
+        is_positive & ~is_near & (estimate > 0),
+        np.array([[-1], [1]]) * critical * errors,
+    )
+    factors = np.exp(np.divide(margins, estimate, out=np.zeros_like(margins), where=by_log))
+    unbounded = np.where(by_log, estimate * factors, np.maximum(estimate + margins, least))
+    for name, limit in zip(("lower", "upper"), unbounded, strict=True):
         columns[name] = np.where(is_bounded, origin + span * columns[name], limit)
     columns["note"][~is_bounded & ~np.isnan(errors)] = ""
+    columns["note"][is_near] = "near the boundary: linear interval"
     columns["std_err"] *= span
     at_zero = (least == ZERO_MEAN) & (estimate < ZERO_MEAN)
     for name in ("std_err", "lower", "upper"):

@@ -343,3 +343,31 @@ def test_a_value_that_no_class_can_hold_is_named_as_the_cause():
     with pytest.warns(ValueWarning, match=r"NaN in 1 rows: a value is too large for any class\.$"):
         predicted = FIT.predict(rows)
     assert predicted.isna().all(axis=1).tolist() == [False, True, False]
+
+
+def test_a_partial_correlation_that_varies_is_averaged():
+    rng = np.random.default_rng(0)
+    is_on = rng.random(4000) < 0.8
+    joined = rng.multivariate_normal([0, 0], np.linalg.inv([[1, -0.7], [-0.7, 1]]), 4000)
+    first, second = np.where(is_on, joined.T, rng.normal(size=(2, 4000)))
+    data = pd.DataFrame({"a": first, "b": second, "u": is_on})
+    rows = [
+        LatentClassLL.from_formula("a * b * u", each, k_classes=1, item_types={"a": C, "b": C})
+        .fit()
+        .dependence_table()
+        .loc["a:b"]
+        for each in (data, data.assign(u=~is_on))
+    ]
+    assert rows[0]["partial_corr[0]"] == pytest.approx(rows[1]["partial_corr[0]"])
+    assert rows[0]["partial_corr[0]"] == pytest.approx(0.8 * 0.7, abs=0.03)
+    assert "average" in rows[0]["note"]
+
+
+def test_a_counts_mean_has_the_interval_of_a_poisson_regression():
+    data = pd.DataFrame({"k": np.arange(300) < 1, "m": np.arange(300) % 4}).astype(int)
+    table = LatentClassLL(data, k_classes=1, item_types="poisson").fit().profile_table()
+    for item in data:
+        wanted = np.exp(smf.poisson(f"{item} ~ 1", data).fit(disp=0).conf_int().iloc[0])
+        assert_allclose(
+            table.loc[("item mean", item, 0), ["lower", "upper"]].tolist(), wanted, 1e-4
+        )
