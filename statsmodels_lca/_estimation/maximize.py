@@ -39,6 +39,8 @@ Finisher = Callable[[Array], Maximum]
 class CollapseError(ValueError):
     """No start reached a maximum that is not degenerate."""
 
+    ends: Array  # (natural, k) where they collapsed, if `maximize` raised it
+
 
 class Searched(TypedDict):
     """How the search went on from a maximum in doubt."""
@@ -107,12 +109,9 @@ def maximize(
     record = _record_of(problem, runs)
     best = _finish_contenders(problem, runs, record, racing, maxiter, finisher)
     if best is None and Status.COLLAPSED in record.status:
-        raise CollapseError(
-            "In every start a class collapsed on tied values of a continuous item, where the "
-            'likelihood has no maximum. Fit fewer classes, use variances="equal" or prior=1, or '
-            "make an item with few distinct values ordinal. One huge outlier has the same effect. "
-            "More starts (n_starts) may still find a proper maximum."
-        )
+        error = CollapseError("In every start a class collapsed.")
+        error.ends = record.ends[:, [ending == Status.COLLAPSED for ending in record.status]]
+        raise error
     if best is None:
         raise ValueError(
             "Every start failed: the log-likelihood was not finite. Check start_params and the "
@@ -181,7 +180,7 @@ def best_of(
             )
         except np.linalg.LinAlgError:
             continue
-        is_sound = not maximum.has_collapsed and problem.can_be_labelled(maximum.natural)
+        is_sound = not maximum.has_collapsed(problem) and problem.can_be_labelled(maximum.natural)
         if is_sound and _is_better(maximum, best, same / _TIE):
             best = maximum
     return best
@@ -251,7 +250,7 @@ def _finish_contenders(
             record.discard(start, Status.FAILED)
             continue
         record.enter(start, maximum)
-        if maximum.has_collapsed:
+        if maximum.has_collapsed(problem):
             record.discard(start, Status.COLLAPSED)
         elif racing[start] and not problem.can_be_labelled(maximum.natural):
             record.discard(start, Status.OTHER_LABELS)

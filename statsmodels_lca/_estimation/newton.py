@@ -9,6 +9,7 @@ from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
 from .curvature import BOUNDARY, FLAT, Curvature
 from .escapes import escape, off_saddle
+from .problem import FEW_ROWS, Problem
 from .space import Space
 
 _DECREMENT = 1e-18  # twice the gain per observation that is left at convergence
@@ -43,8 +44,6 @@ _MOST_STRETCH = 8  # so that a misjudged direction is not sent far
 
 _LEAST_GAIN = 100  # rounding errors that a change must gain, lest it be one itself
 
-FEW_ROWS = 10  # in a class, for a variance of its own
-
 
 @dataclass(frozen=True)
 class Maximum:
@@ -59,16 +58,17 @@ class Maximum:
         """The parameters, shape (natural,)."""
         return self.curvature.point.natural
 
-    @property
-    def has_collapsed(self) -> bool:
+    def has_collapsed(self, problem: Problem) -> bool:
         """Whether a class has shrunk onto tied values, or onto a few rows that lie close."""
         point = self.curvature.point
         if not point.structure.can_collapse:
             return False
-        sizes = point.class_posterior @ point.patterns.weights
-        is_small = sizes < FEW_ROWS * point.patterns.scale
+
+        def has_few(items: Array) -> Array:
+            return problem.rows_answering(point, items) < FEW_ROWS
+
         is_halted = self.curvature.is_held | (not self.converged)
-        return bool(point.structure.has_collapsed(self.natural, is_small, is_halted)[0])
+        return bool(point.structure.has_collapsed(self.natural, is_halted, has_few)[0])
 
     @property
     def objective(self) -> float:
@@ -215,7 +215,7 @@ def _is_collapsing(curvature: Curvature) -> bool:
     point = curvature.point
     if not (point.structure.can_collapse and curvature.has_boundary):
         return False
-    return bool(point.structure.has_collapsed(point.natural, is_halted=curvature.is_held)[0])
+    return bool(point.structure.has_collapsed(point.natural, curvature.is_held)[0])
 
 
 def newton(mixture: Mixture, space: Space, natural: Array, max_steps: int) -> Maximum:

@@ -1,6 +1,6 @@
 """What is doubtful about a fit."""
 
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import (
@@ -15,12 +15,13 @@ from .._base.notes import Note, listing
 from .._estimation.curvature import INFINITE_LOADING
 from .._estimation.em import Status
 from .._estimation.labels import by_variable
-from .._estimation.newton import FEW_ROWS
+from .._estimation.problem import FEW_ROWS
 from .._inference.covariance import touches
 from .._likelihood.margins import level_starts
 from .._specification.spec import LOADING
 from . import quadrature
 from .fit import Fit
+from .fitting import problem_of
 from .sampling_design import cluster_notes
 
 _LEAST_COUNT = 20  # smaller totals may be proportions, which have no observations to count
@@ -97,17 +98,21 @@ def _chance_cluster(fit: Fit) -> list[Note]:
     spec = fit.bound.spec
     if fit.options.prior or len(spec.latents) > 1 or not spec.with_spreads:
         return []
-    by_class = spec.variances == "class" or any(term.latent is not None for term in spec.terms)
-    counts = fit.profile[0] * fit.bound.patterns.total
-    is_small = (counts < FEW_ROWS) & (counts >= _EMPTY_COUNT)
-    if not (by_class and is_small.any()):
-        return []
-    text = (
-        f"Class {listing(np.flatnonzero(is_small))} has under {FEW_ROWS} "
-        "observations and variances of its own, so it may be a chance cluster. Fit fewer "
-        "classes, or use prior=1."
-    )
-    return [Note(text, EstimationWarning)]
+    with_classes = {item for term in spec.terms if term.latent is not None for item in term.items}
+    own = [item for item in spec.with_spreads if spec.variances == "class" or item in with_classes]
+    problem, notes = problem_of(fit.bound, fit.options), []
+    rows = np.array([problem.rows_answering(fit.point, np.array([item])) for item in own])
+    is_occupied = fit.profile[0] * fit.bound.patterns.total >= _EMPTY_COUNT
+    for t in np.flatnonzero(is_occupied & (rows < FEW_ROWS).any(axis=0)) if own else ():
+        labels = [repr(spec.items[item].label) for item in compress(own, rows[:, t] < FEW_ROWS)]
+        effective = "" if problem.survey_weights is None else " effective"
+        text = (
+            f"Class {t} has under {FEW_ROWS}{effective} observations of {listing(labels)} and a "
+            "variance of its own, which may be narrow by chance and its errors too small. Fit "
+            'fewer classes, or use variances="equal" or prior=1.'
+        )
+        notes.append(Note(text, EstimationWarning))
+    return notes
 
 
 def _widened_by_prior(fit: Fit) -> list[Note]:

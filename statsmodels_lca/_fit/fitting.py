@@ -6,10 +6,12 @@ from functools import partial
 import numpy as np
 
 from .._base.arrays import Array
+from .._base.effects import CONSTANT
+from .._base.notes import listing
 from .._base.patterns import Patterns
 from .._estimation.finishing import finish
 from .._estimation.labels import Reference
-from .._estimation.maximize import Estimate, maximize
+from .._estimation.maximize import CollapseError, Estimate, maximize
 from .._estimation.newton import Maximum, newton
 from .._estimation.optimizers import optimize
 from .._estimation.problem import Problem
@@ -31,7 +33,12 @@ def fit_at(bound: BoundModel, options: Options, maximum: Maximum | Estimate, sta
 
 def problem_of(bound: BoundModel, options: Options, reference: Reference | None = None) -> Problem:
     """What a fit of `bound` maximizes."""
-    return Problem(penalized_mixture(bound, options), bound.space, bound.spec.shape, reference)
+    sample, survey_weights = bound.sample, None
+    if sample.sample_weights is not None and bound.structure.can_collapse:
+        squares = np.bincount(sample.pattern, sample.row_weights * sample.sample_weights)
+        survey_weights = squares / bound.patterns.weights
+    mixture = penalized_mixture(bound, options)
+    return Problem(mixture, bound.space, bound.spec.shape, reference, survey_weights)
 
 
 def fit(
@@ -65,7 +72,12 @@ def fit(
                 options=options.optimizer,
             )
         moves = np.random.default_rng([options.seed, 2])
-        return maximize(problem, starts, given.shape[1], em_steps, moves, options.n_jobs, finisher)
+        try:
+            return maximize(
+                problem, starts, given.shape[1], em_steps, moves, options.n_jobs, finisher
+            )
+        except CollapseError as error:
+            raise CollapseError(_collapse_text(model, error.ends)) from None
 
     used, estimate = bound, from_starts(bound, np.hstack([given, fresh]))
     while options.maxiter and (n_nodes := quadrature.finer_nodes(used, _contenders(estimate))):
@@ -88,6 +100,21 @@ def fit(
         if quadrature.is_accurate(bound, maximum.natural):
             return fit_at(bound, options, maximum, _ending_at(starts, regular))
     return fit_at(used, options, estimate, starts)
+
+
+def _collapse_text(bound: BoundModel, ends: Array) -> str:
+    """Why there is no fit, if every start collapsed at one of `ends` (natural, k)."""
+    spec, structure = bound.spec, bound.structure
+    squares = [structure.column[((item, 2),), CONSTANT] for item in spec.with_spreads]
+    narrowest = structure.shaped(ends)[:, squares].min(axis=0).argmin(axis=0)
+    labels = [repr(spec.items[spec.with_spreads[number]].label) for number in np.unique(narrowest)]
+    equal = ' variances="equal" or' if spec.variances == "class" else ""
+    return (
+        f"In every start a class collapsed on tied values or a few answers of {listing(labels)}, "
+        f"where the likelihood has no maximum. Fit fewer classes, use{equal} prior=1, or make an "
+        "item with few distinct values ordinal. One huge outlier has the same effect, as has an "
+        "item that follows exactly from a covariate. More starts may still find a proper maximum."
+    )
 
 
 def _ending_at(starts: Starts, chosen: int) -> Starts:

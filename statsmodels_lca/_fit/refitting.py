@@ -79,7 +79,7 @@ def finished(parent: Fit, bound: BoundModel, natural: Array, after_em: bool = Tr
         maximum = finish(problem, natural, parent.options.maxiter, after_em)
     except np.linalg.LinAlgError:
         return Fit(bound, parent.options, natural, False, {})
-    if maximum.has_collapsed:
+    if maximum.has_collapsed(problem):
         return Fit(bound, parent.options, maximum.natural, False, {})
     if not quadrature.is_accurate(bound, maximum.natural):
         local = fit(bound, replace(parent.options, n_starts=1), maximum.natural, parent.reference)

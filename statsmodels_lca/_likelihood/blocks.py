@@ -10,6 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
@@ -22,6 +23,10 @@ def modifier_values(modifiers: Array | tuple[int, ...], rows: Array, nodes: Arra
     """Each modifier's value for `rows` of `Patterns.modifiers`: shape (modifiers, rows, nodes)."""
     wanted = np.asarray(modifiers, np.intp)
     return np.where((wanted == NODE)[:, None, None], nodes, rows.T[wanted][:, :, None])
+
+
+# For some items, whether each class (classes,) has only a few rows that answered them all.
+HasFew: TypeAlias = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
@@ -68,11 +73,11 @@ class Group(ABC):
         """Whether its density can grow without bound."""
         return False
 
-    def has_collapsed(self, natural: Array, is_small: Array, is_halted: Array) -> Array:
+    def has_collapsed(self, natural: Array, is_halted: Array, has_few: HasFew | None) -> Array:
         """Whether it is doing so at each of `natural` (classes, width, batch): shape (batch,).
 
-        `is_small` (classes,) marks those that hold only a few rows. `is_halted`, shaped like
-        `natural`, marks the parameters that have stopped moving without being at a maximum.
+        `is_halted`, shaped alike, marks the parameters that have stopped moving without being at a
+        maximum. With `has_few`, so does a class that is narrow by the chance of a few rows.
         """
         return np.zeros(natural.shape[2], bool)
 

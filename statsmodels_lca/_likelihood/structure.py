@@ -18,7 +18,7 @@ from .._base import limits
 from .._base.arrays import Array
 from .._base.effects import CONSTANT, NODE, Effect, Event, Family
 from .._base.patterns import Patterns
-from .blocks import Group
+from .blocks import Group, HasFew
 from .conditional import Layout
 from .elimination import Graph, elimination_order, event_array
 from .features import Features
@@ -160,20 +160,14 @@ class Structure(Features):
         return any(group.can_collapse for group in self.groups)
 
     def has_collapsed(
-        self, natural: Array, is_small: Array | None = None, is_halted: Array | None = None
+        self, natural: Array, is_halted: Array | None = None, has_few: HasFew | None = None
     ) -> Array:
-        """Whether it is doing so at each of `natural` (natural, batch): shape (batch,).
-
-        The masks, (classes,) and (natural,), are those of `Group.has_collapsed`.
-        """
+        """`Group.has_collapsed`, of any group at each of `natural` (natural, batch)."""
         if not self.can_collapse:
             return np.zeros(natural.size // self.size, bool)
         shaped = self.shaped(natural)
-        is_small = np.zeros(self.n_classes, bool) if is_small is None else is_small
         is_halted = self.shaped(np.zeros(self.size, bool) if is_halted is None else is_halted)
-        return np.any(
-            [group.has_collapsed(shaped, is_small, is_halted) for group in self.groups], axis=0
-        )
+        return np.any([each.has_collapsed(shaped, is_halted, has_few) for each in self.groups], 0)
 
     def step_scales(self, natural: Array) -> Array | None:
         """The changes in `natural` that are as large as one logit; None if all are 1."""

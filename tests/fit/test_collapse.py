@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 from statsmodels.tools.sm_exceptions import EstimationWarning
 from support import shared, unwarned
 
@@ -91,3 +92,47 @@ def test_the_search_names_the_terms_that_it_cannot_refit():
     table = results.epc_table(["interest:enjoyment"], refit=True)
     assert table["lr"].isna().all()
     assert "no single maximum" in table["note"].iloc[0]
+
+
+def two_groups(n, seed):
+    rng = np.random.default_rng(seed)
+    shift = 3 * (np.arange(n) % 2)[:, None]
+    return pd.DataFrame(rng.normal(size=(n, 2)) + shift, columns=list("ab")), rng
+
+
+@pytest.mark.slow
+def test_a_few_heavy_rows_are_no_class():
+    data, _ = two_groups(400, 0)
+    data.loc[:3] = [[7, 7], [7.004, 7.5], [7.008, 6.4], [7.002, 8]]
+    weights = np.where(data.index < 4, 15.0, 1)
+    model = LatentClassLL(
+        data, k_classes=3, item_types=C, variances="class", sample_weights=weights
+    )
+    with pytest.raises(ValueError, match="a few answers of 'a',"):
+        model.fit()
+
+
+def test_many_light_rows_are_a_class():
+    data, rng = two_groups(600, 0)
+    data.loc[:149] = rng.normal(8, 0.1, (150, 2))
+    weights = np.where(data.index < 150, 0.04, 1)
+    model = LatentClassLL(
+        data, k_classes=3, item_types=C, variances="class", sample_weights=weights
+    )
+    spreads = model.fit().profile_table().loc["item sd", "estimate"].xs(2, level="latent")
+    assert_allclose(spreads, data[:150].std(ddof=0), rtol=1e-4)
+
+
+def test_a_variance_needs_answers_in_its_class():
+    data, rng = two_groups(200, 0)
+    data[["a", "b"]] += 6 * (data.index % 2).to_numpy()[:, None]
+    data["e"] = np.where(data.index % 2, np.nan, rng.normal(50, 10, 200))
+
+    def fit_with(answers):
+        data.loc[[1, 3, 5], "e"] = answers
+        return LatentClassLL(data, item_types=C, variances="class").fit(n_starts=3)
+
+    with pytest.warns(EstimationWarning, match="under 10 observations of 'e' and"):
+        fit_with([45, 52, 61])
+    with pytest.raises(ValueError, match="a few answers of 'e',"):
+        fit_with([61.2, 61.3, 61.25])
