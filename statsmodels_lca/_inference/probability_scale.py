@@ -31,13 +31,13 @@ class Step(NamedTuple):
     # (m, levels of the items, classes), through the model's own parameters. It is None where the
     # tables' parameters are all that move these items.
     item_probs: Array | None
+    is_whole: bool = False  # whether `item_probs` has the new parameters' own effect too
 
     def part(self, candidates: Array, length: float) -> "Step":
         """The step of some `candidates`, at a share of its `length`."""
         item_probs = None if self.item_probs is None else length * self.item_probs[candidates]
-        return Step(
-            length * self.params[candidates], length * self.class_sizes[candidates], item_probs
-        )
+        params, sizes = length * self.params[candidates], length * self.class_sizes[candidates]
+        return Step(params, sizes, item_probs, self.is_whole)
 
 
 def curvature_correction(tables: TermTables, step: Step) -> tuple[Array, Array]:
@@ -95,8 +95,8 @@ def stepped_tables(tables: TermTables, probabilities: Array, step: Step) -> tupl
     before = (probabilities.reshape(-1, len(levels)) @ levels).reshape(*probabilities.shape[:2], -1)
     after = wanted = margins(target)
     if step.item_probs is not None:
-        of_model = step.params * (np.arange(step.params.shape[1]) < len(tables.submodel.effects))
-        locally = margins(_linear_change(tables, probabilities, of_model))
+        is_covered = step.is_whole | (np.arange(len(tables.effects)) < len(tables.submodel.effects))
+        locally = margins(_linear_change(tables, probabilities, step.params * is_covered))
         wanted = after + step.item_probs.transpose(0, 2, 1) - locally
     # Single cells may turn negative: only their sums enter the equations.
     shortfall = np.maximum(wanted, _LEAST_SHARE * before) - after

@@ -30,6 +30,9 @@ _MOST_ATOMS = 2048  # so that a chunk of rows by atoms stays in the processor's 
 _LIBERAL = 2.0  # times the model's variance, at which a 5% test rejects 17% of the time
 _PROPORTIONS = 2  # with a smaller total the data are a population's shares, and no cell is thin
 
+# An EPC_P this many times L's step ends so near an empty cell that a small error in it is large.
+_MOSTLY_CURVATURE, _NO_STEP = 3.0, 1e-3
+
 
 class Trouble(IntEnum):
     """Why a test has no number."""
@@ -322,6 +325,8 @@ class Solution:
             correction, held_back = curvature_correction(table, step)
             result[:, table.tested] += correction
             self.tests.is_rough |= held_back
+        size, first_order = (np.abs(each).max(axis=1, initial=0) for each in (result, change))
+        self.tests.is_rough |= size > _MOSTLY_CURVATURE * np.maximum(first_order, _NO_STEP)
         return result / self.batch.user_scale
 
 

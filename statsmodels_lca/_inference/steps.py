@@ -37,11 +37,15 @@ class Consequences:
     def of_profile(self, batch: Batch, natural: Array, change: Array) -> tuple[Array, Array]:
         """The changes in class sizes (m, classes) and item probabilities (m, levels, classes)."""
         of_sizes, of_items = self._jacobians
+        through_model = np.tensordot(natural, of_items, (1, 2))
+        return natural @ of_sizes.T, self._direct(batch, change) + through_model
+
+    def _direct(self, batch: Batch, change: Array) -> Array:
+        """The change (m, levels, classes) in item probabilities from the new parameters alone."""
         shares = class_weights(self.point, len(self.point.patterns.membership))
         by_column = direct_changes(batch, self.point, shares)
         moved = np.einsum("mk,mktw->wmt", change[:, : len(batch.mix)], by_column)
-        direct = level_changes(batch.structure, moved).transpose(1, 0, 2)
-        return natural @ of_sizes.T, direct + np.tensordot(natural, of_items, (1, 2))
+        return level_changes(batch.structure, moved).transpose(1, 0, 2)
 
     def step(self, tables: TermTables, efficient: Efficient, change: Array) -> Step:
         """The step in the terms of `tables`, for the EPCs `change` (m, k)."""
@@ -65,7 +69,8 @@ class Consequences:
         params = changes_in(self.space.to_params, tables.submodel.params)
         sizes = lifted @ (of_sizes @ batch.directions).T
         sizes -= loadings.times(efficient.regressor @ of_sizes.T)[:, 0]
-        item_probs = None
+        # A table that pools over covariates or nodes misjudges how a new term moves its margins.
+        item_probs, is_pooled = None, structure.has_direct_effects or structure.n_nodes > 1
         is_entangled = not all(group.is_plain for group in structure.groups)
         if is_entangled and tables.new and (tables.items.shape[1] > 1 or tables.modifiers):
             starts = level_starts(structure.n_levels)[tables.items]
@@ -75,4 +80,7 @@ class Consequences:
             wanted = (levels[:, :, None] * n_classes + np.arange(n_classes)).reshape(m, -1)
             item_probs = changes_in(of_items.reshape(-1, structure.size), wanted)
             item_probs = item_probs.reshape(m, -1, n_classes)
-        return Step(np.hstack([params, change[:, tables.new]]), sizes, item_probs)
+            if is_pooled:
+                own = change * np.isin(np.arange(change.shape[1]), tables.new)
+                item_probs += np.take_along_axis(self._direct(batch, own), levels[:, :, None], 1)
+        return Step(np.hstack([params, change[:, tables.new]]), sizes, item_probs, is_pooled)

@@ -108,3 +108,14 @@ def test_a_step_far_out_of_the_simplex_is_marked(m0):
     table = LatentClassLL(shared("gss82")).fit().epc_table()
     assert "epc_P is rough" in table.loc["PURPOSE:ACCURACY", "note"]
     assert not m0.epc_table()["note"].any()
+
+
+def test_with_direct_effects_the_order_of_levels_does_not_matter():
+    data = shared("votes").dropna(subset="V8")
+    formula = "V3 + V4 + V5 + V7 + V9 + V12 + V5:V8 + V7:V8 ~ V8"
+    with unwarned():
+        first, second = (
+            LatentClassLL.from_formula(formula, each).fit().epc_table()["epc_P"].abs()
+            for each in (data, data.assign(V5=1 - data["V5"]))
+        )
+    assert_allclose(first, second, atol=1e-3)
