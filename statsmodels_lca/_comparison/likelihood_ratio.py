@@ -42,6 +42,11 @@ def check_comparable(
             raise ValueError(f"{what} needs fits that converged. Refit with a larger maxiter.")
         if fit.options.prior:
             raise ValueError(f"{what} needs maximum likelihood fits. Refit with prior=0.")
+    if (larger.bound.spec.known is None) != (smaller.bound.spec.known is None):
+        raise ValueError(
+            f"{what} needs fits to the same data, and only one of these has known_class, whose "
+            "values are part of its likelihood. Give it to both or to neither."
+        )
     first_items, first = _answer_table(larger.bound)
     second_items, second = _answer_table(smaller.bound)
     if first_items != second_items:

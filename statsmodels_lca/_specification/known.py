@@ -47,6 +47,6 @@ class KnownClass:
             called = "known_class" + f" ({self.column!r})" * (self.column is not None)
             raise ValueError(
                 f"{called} has {len(self.levels)} levels ({listing(map(repr, self.levels))}), and "
-                f"the model {n_classes} classes. Raise k_classes, or make any level that means "
-                "unknown a missing value."
+                f"the model {n_classes} classes. Raise k_classes to at least {len(self.levels)}, "
+                "or make any level that means unknown a missing value."
             )

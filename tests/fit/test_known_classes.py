@@ -9,7 +9,17 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from statsmodels.tools.sm_exceptions import SpecificationWarning, ValueWarning
-from support import FIVE, ITEMS, RATES, assert_printed, shared, summary_text, unwarned
+from support import (
+    FIVE,
+    ITEMS,
+    RATES,
+    ROWS,
+    assert_printed,
+    fit_rows,
+    shared,
+    summary_text,
+    unwarned,
+)
 
 from statsmodels_lca import LatentClassLL, Population
 
@@ -218,3 +228,11 @@ def test_a_code_for_unknown_warns(code):
 def test_faults_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_fits_with_and_without_known_classes_are_not_compared():
+    data = ROWS.assign(gold=np.where(np.arange(len(ROWS)) < 100, ROWS["y1"] | ROWS["y2"], np.nan))
+    with unwarned():
+        larger, smaller = fit_rows(data, f"{FIVE} + y1:y3", known_class="gold"), fit_rows(data)
+    with pytest.raises(ValueError, match="only one of these has known_class"):
+        larger.compare_lr_test(smaller)
