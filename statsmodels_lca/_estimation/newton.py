@@ -225,7 +225,9 @@ def newton(mixture: Mixture, space: Space, natural: Array, max_steps: int) -> Ma
     """
     point, total = Point(mixture, natural), mixture.patterns.total
     damping, stalled = 0.0, 0
-    n_settled = None  # the directions in which the last step's information showed a maximum
+    # Where `_closed_in` has reached a maximum, its number of interior directions. If the point has
+    # as many, no boundary came or went, and its information need not be computed again.
+    n_settled = None
     for taken in range(max_steps + 1):
         curvature = Curvature(point, space)
         if mixture.structure.has_collapsed(point.natural)[0]:
