@@ -269,6 +269,8 @@ class Spec:
     def _class_weights(self, term: Term, coding: str) -> tuple[float, ...]:
         # Only an item's own class differences are coded; "in class 1" always means that alone.
         is_loading = len(term.items) == 1 and term.covariate is None
+        if term.of_shape:
+            is_loading = self.variances == "class" and self.items[term.items[0]].traits.fits_shape
         return self._contrast(term.latent, term.level, coding if is_loading else "dummy")
 
     def _coded_level(self, item: int, level: int | None, coding: str) -> list[tuple[Event, float]]:

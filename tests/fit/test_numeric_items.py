@@ -371,3 +371,16 @@ def test_a_counts_mean_has_the_interval_of_a_poisson_regression():
         assert_allclose(
             table.loc[("item mean", item, 0), ["lower", "upper"]].tolist(), wanted, 1e-4
         )
+
+
+@pytest.mark.parametrize("term", ["I(u ** 2):latent[2]", "log_dispersion(m):latent[1]"])
+def test_a_spread_in_one_class_does_not_depend_on_the_coding(term):
+    data = DATA.assign(u=DATA["u"] + 9 * (np.arange(len(DATA)) % 4 == 0))
+    with unwarned():
+        dummy, effect = (
+            mixed_model(data, k_classes=3, coding=coding)
+            .fit(n_starts=4)
+            .score_test(term, kind="GS")
+            for coding in ("dummy", "effect")
+        )
+    assert dummy.statistic == pytest.approx(effect.statistic, rel=1e-4)
