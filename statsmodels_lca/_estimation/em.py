@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._likelihood.mixture import Mixture, Precision
+from .collapse import has_vanished
 from .em_map import FLOOR, Stepper
 from .space import Space
 from .starts import made_valid
@@ -212,7 +213,7 @@ def iterate(
             steps[live] += cycle.n_steps
 
             failed = ~np.isfinite(cycle.objective + cycle.natural.sum(axis=0))
-            collapsed = structure.has_collapsed(cycle.natural)
+            collapsed = has_vanished(structure, cycle.natural)
             objective[live[failed | collapsed]] = -np.inf
             converged = cycle.gain < tolerance
             if n_cycles % _MANY_CYCLES == 0:

@@ -7,9 +7,10 @@ import numpy as np
 from .._base.arrays import Array
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
+from .collapse import has_chance_cluster, has_vanished
 from .curvature import BOUNDARY, FLAT, Curvature
 from .escapes import escape, off_saddle
-from .problem import FEW_ROWS, Problem
+from .problem import Problem
 from .space import Space
 
 _DECREMENT = 1e-18  # twice the gain per observation that is left at convergence
@@ -63,12 +64,10 @@ class Maximum:
         point = self.curvature.point
         if not point.structure.can_collapse:
             return False
-
-        def has_few(items: Array) -> Array:
-            return problem.rows_answering(point, items) < FEW_ROWS
-
         is_halted = self.curvature.is_held | (not self.converged)
-        return bool(point.structure.has_collapsed(self.natural, is_halted, has_few)[0])
+        if has_vanished(point.structure, self.natural, is_halted)[0]:
+            return True
+        return has_chance_cluster(problem, point)
 
     @property
     def objective(self) -> float:
@@ -215,7 +214,7 @@ def _is_collapsing(curvature: Curvature) -> bool:
     point = curvature.point
     if not (point.structure.can_collapse and curvature.has_boundary):
         return False
-    return bool(point.structure.has_collapsed(point.natural, curvature.is_held)[0])
+    return bool(has_vanished(point.structure, point.natural, curvature.is_held)[0])
 
 
 def newton(mixture: Mixture, space: Space, natural: Array, max_steps: int) -> Maximum:
@@ -230,7 +229,7 @@ def newton(mixture: Mixture, space: Space, natural: Array, max_steps: int) -> Ma
     n_settled = None
     for taken in range(max_steps + 1):
         curvature = Curvature(point, space)
-        if mixture.structure.has_collapsed(point.natural)[0]:
+        if has_vanished(mixture.structure, point.natural)[0]:
             break
         noise = _ROUNDING * (abs(point.objective) + total * _cancellation(point) + mixture.offset)
         is_settled, n_settled = len(curvature.root) == n_settled, None

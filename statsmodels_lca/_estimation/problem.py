@@ -6,17 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.patterns import MISSING
 from .._likelihood.mixture import Mixture
-from .._likelihood.point import Point
 from .labels import Reference, arrange, profile_of
 from .space import Space
 
 # Log-likelihoods count as one maximum if they are within both of these.
 _SAME_PER_OBSERVATION = 1e-5
 _SAME_IN_ALL = 0.005
-
-FEW_ROWS = 10  # in a class, for a variance of its own
 
 
 def evaluate(mixture: Mixture, natural: Array) -> tuple[Array, Array]:
@@ -71,17 +67,6 @@ class Problem:
     def scale(self) -> float:
         """The patterns' factor for distances in log-likelihood."""
         return self.mixture.patterns.scale
-
-    def rows_answering(self, point: Point, items: Array) -> Array:
-        """The rows (classes,) that answered all of `items`; under survey weights, Kish's number."""
-        patterns = self.mixture.patterns
-        weights = patterns.weights * (patterns.codes[items] != MISSING).all(axis=0)
-        mass = point.class_posterior @ weights
-        if self.survey_weights is None:
-            are_counts = (patterns.weights % 1 == 0).all()
-            return mass if are_counts else mass / self.scale
-        squares = point.class_posterior @ (weights * self.survey_weights)
-        return np.divide(mass**2, squares, out=np.zeros_like(mass), where=squares > 0)
 
     def evaluate(self, natural: Array) -> tuple[Array, Array]:
         """`evaluate`, for its mixture."""

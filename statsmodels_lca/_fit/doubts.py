@@ -1,6 +1,7 @@
 """What is doubtful about a fit."""
 
-from itertools import combinations, compress
+from collections import defaultdict
+from itertools import combinations
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import (
@@ -12,10 +13,10 @@ from statsmodels.tools.sm_exceptions import (
 
 from .._base import limits
 from .._base.notes import Note, listing
+from .._estimation.collapse import FEW_ROWS, rows_behind
 from .._estimation.curvature import INFINITE_LOADING
 from .._estimation.em import Status
 from .._estimation.labels import by_variable
-from .._estimation.problem import FEW_ROWS
 from .._inference.covariance import touches
 from .._likelihood.margins import level_starts
 from .._specification.spec import LOADING
@@ -87,29 +88,38 @@ def _collapse(fit: Fit) -> list[Note]:
     if not n_collapsed:
         return []
     text = (
-        f"In {n_collapsed} of {len(status)} starts a class collapsed on tied values or a few "
-        "rows, where the likelihood has no bound. They were discarded, and this is the best of "
-        'the other maxima. prior=1 or variances="equal" keeps classes from collapsing.'
+        f"In {n_collapsed} of {len(status)} starts a class collapsed on tied values, or on a "
+        "few rows that lie close. They were discarded, however high their likelihood, and this is "
+        'the best of the other maxima. prior=1 or variances="equal" keeps classes from collapsing.'
     )
     return [Note(text, EstimationWarning if n_collapsed > _COLLAPSING * len(status) else None)]
 
 
-def _chance_cluster(fit: Fit) -> list[Note]:
-    spec = fit.bound.spec
-    if fit.options.prior or len(spec.latents) > 1 or not spec.with_spreads:
-        return []
+def thin_variances(fit: Fit) -> dict[int, list[int]]:
+    """By class, the items whose variance in it is its own and rests on few rows."""
+    spec, spreads = fit.bound.spec, fit.bound.structure.spreads
+    if fit.options.prior or len(spec.latents) > 1 or not spreads:
+        return {}
     with_classes = {item for term in spec.terms if term.latent is not None for item in term.items}
-    own = [item for item in spec.with_spreads if spec.variances == "class" or item in with_classes]
-    problem, notes = problem_of(fit.bound, fit.options), []
-    rows = np.array([problem.rows_answering(fit.point, np.array([item])) for item in own])
+    problem, thin = problem_of(fit.bound, fit.options), defaultdict(list)
     is_occupied = fit.profile[0] * fit.bound.patterns.total >= _EMPTY_COUNT
-    for t in np.flatnonzero(is_occupied & (rows < FEW_ROWS).any(axis=0)) if own else ():
-        labels = [repr(spec.items[item].label) for item in compress(own, rows[:, t] < FEW_ROWS)]
-        effective = "" if problem.survey_weights is None else " effective"
+    for spread in sorted(spreads, key=lambda each: each.item):
+        if spec.variances == "class" or spread.item in with_classes:
+            has_few = rows_behind(problem, fit.point, spread) < FEW_ROWS
+            for t in np.flatnonzero(is_occupied & has_few):
+                thin[int(t)].append(spread.item)
+    return dict(sorted(thin.items()))
+
+
+def _chance_cluster(fit: Fit) -> list[Note]:
+    notes = []
+    for t, items in thin_variances(fit).items():
+        labels = listing(repr(fit.bound.spec.items[item].label) for item in items)
+        weighted = " (given the weights)" * (fit.bound.sample.sample_weights is not None)
         text = (
-            f"Class {t} has under {FEW_ROWS}{effective} observations of {listing(labels)} and a "
-            "variance of its own, which may be narrow by chance and its errors too small. Fit "
-            'fewer classes, or use variances="equal" or prior=1.'
+            f"Class {t} has too few observations of {labels}{weighted} for a variance of its own, "
+            "which may be narrow by chance and its errors too small. Fit fewer classes, or use "
+            'variances="equal" or prior=1.'
         )
         notes.append(Note(text, EstimationWarning))
     return notes

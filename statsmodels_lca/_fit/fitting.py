@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.effects import CONSTANT
 from .._base.notes import listing
 from .._base.patterns import Patterns
 from .._estimation.finishing import finish
@@ -105,9 +104,10 @@ def fit(
 def _collapse_text(bound: BoundModel, ends: Array) -> str:
     """Why there is no fit, if every start collapsed at one of `ends` (natural, k)."""
     spec, structure = bound.spec, bound.structure
-    squares = [structure.column[((item, 2),), CONSTANT] for item in spec.with_spreads]
+    squares = [spread.column for spread in structure.spreads]
     narrowest = structure.shaped(ends)[:, squares].min(axis=0).argmin(axis=0)
-    labels = [repr(spec.items[spec.with_spreads[number]].label) for number in np.unique(narrowest)]
+    items = sorted({structure.spreads[number].item for number in narrowest})
+    labels = [repr(spec.items[item].label) for item in items]
     equal = ' variances="equal" or' if spec.variances == "class" else ""
     return (
         f"In every start a class collapsed on tied values or a few answers of {listing(labels)}, "

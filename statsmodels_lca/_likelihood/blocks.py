@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,8 +25,13 @@ def modifier_values(modifiers: Array | tuple[int, ...], rows: Array, nodes: Arra
     return np.where((wanted == NODE)[:, None, None], nodes, rows.T[wanted][:, :, None])
 
 
-# For some items, whether each class (classes,) has only a few rows that answered them all.
-HasFew: TypeAlias = Callable[[Array], Array]
+class Spread(NamedTuple):
+    """The variance of an item, which can shrink to zero in a class."""
+
+    item: int
+    column: int  # whose coefficient is minus half the precision, given the block's other items
+    columns: Array  # of all statistics with the item; divided alike, they widen it about its mean
+    together: list[Array]  # the sets of items in those statistics
 
 
 @dataclass(frozen=True)
@@ -69,17 +74,9 @@ class Group(ABC):
         return False
 
     @property
-    def can_collapse(self) -> bool:
-        """Whether its density can grow without bound."""
-        return False
-
-    def has_collapsed(self, natural: Array, is_halted: Array, has_few: HasFew | None) -> Array:
-        """Whether it is doing so at each of `natural` (classes, width, batch): shape (batch,).
-
-        `is_halted`, shaped alike, marks the parameters that have stopped moving without being at a
-        maximum. With `has_few`, so does a class that is narrow by the chance of a few rows.
-        """
-        return np.zeros(natural.shape[2], bool)
+    def spreads(self) -> list[Spread]:
+        """The variances by which its density can grow without bound."""
+        return []
 
     def step_scales(self, natural: Array) -> Array | float:
         """The change (classes, batch) in its parameters that is as large as one logit."""

@@ -11,16 +11,10 @@ from scipy.special import gammaln
 from .._base.arrays import Array, chunks, distinct, distinct_values
 from .._base.effects import CONSTANT, Family
 from .._base.patterns import MISSING, Patterns
-from .blocks import Blocks, Components, Contexts, Group, HasFew
+from .blocks import Blocks, Components, Contexts, Group, Spread
 from .conditional import Conditional, Layout
 from .counts import dispersion_sums, draw_counts
 from .elimination import holds
-
-# A class has collapsed if an item's variance in it, given the block's other items, is below the
-# first as a share of the sample's; or, with only a few rows, the second as a share of another's.
-_LEAST_VARIANCE, _LEAST_RATIO_IF_SMALL = 1e-8, 0.02
-# The information about a variance is its square, so rounding can halt a collapse well before that.
-_LEAST_IF_HALTED = 1e-5
 
 
 @dataclass(frozen=True)
@@ -57,34 +51,24 @@ class NumericGroup(Group):
     def is_bounded(self) -> bool:
         return bool(len(self.layout.continuous) or len(self.layout.dispersed))
 
-    @property
-    def can_collapse(self) -> bool:
-        return bool(len(self.layout.continuous))
+    @cached_property
+    def spreads(self) -> list[Spread]:
+        a, b = self.factors
+        is_in, n_modifiers, spreads = self.monomials != MISSING, len(self.modifiers), []
+        for square in np.flatnonzero((a == b) & (a > 0) & (is_in.sum(axis=1) == 1)).tolist():
+            member = is_in[square].argmax()
+            has_item = is_in[:, member]
+            spread = Spread(
+                item=int(self.items[0, member]),
+                column=self.start + square * n_modifiers,
+                columns=self.start + np.flatnonzero(np.repeat(has_item, n_modifiers)),
+                together=[self.items[0, each] for each in np.unique(is_in[has_item], axis=0)],
+            )
+            spreads.append(spread)
+        return spreads
 
     def step_scales(self, natural: Array) -> Array | float:
-        return 1 + np.abs(natural[:, self.columns]).max(axis=1) if self.can_collapse else 1.0
-
-    def has_collapsed(self, natural: Array, is_halted: Array, has_few: HasFew | None) -> Array:
-        a, b = self.factors
-        is_alone = (self.monomials[:, self.layout.categorical] == MISSING).all(axis=1)
-        squares = np.flatnonzero((a == b) & (a > 0) & is_alone)
-        columns = self.start + squares * len(self.modifiers)
-        precision = -2 * natural[:, columns]  # (classes, squares, batch)
-        smallest = np.where(is_halted[:, columns], _LEAST_IF_HALTED, _LEAST_VARIANCE)
-        is_narrow = precision > 1 / smallest
-        if has_few is not None:
-            widest = np.maximum(precision.min(axis=0), 0.01)  # none is much wider than the sample
-            stands_out = precision > widest / _LEAST_RATIO_IF_SMALL
-            for number in np.flatnonzero(stands_out.any(axis=(0, 2))):
-                is_small = self._rests_on_few(squares[number], has_few)
-                is_narrow[:, number] |= stands_out[:, number] & is_small[:, None]
-        return is_narrow.any(axis=(0, 1))
-
-    def _rests_on_few(self, square: int, has_few: HasFew) -> Array:
-        """Whether few rows of each class answered the item of `square`, or it and a partner."""
-        is_in = self.monomials != MISSING
-        involving = np.unique(is_in[(is_in & is_in[square]).any(axis=1)], axis=0)
-        return np.any([has_few(self.items[0, members]) for members in involving], axis=0)
+        return 1 + np.abs(natural[:, self.columns]).max(axis=1) if self.spreads else 1.0
 
     def on(self, patterns: Patterns, nodes: Array) -> "NumericContexts":
         return NumericContexts(self, patterns, nodes)

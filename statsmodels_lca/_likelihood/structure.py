@@ -18,7 +18,7 @@ from .._base import limits
 from .._base.arrays import Array
 from .._base.effects import CONSTANT, NODE, Effect, Event, Family
 from .._base.patterns import Patterns
-from .blocks import Group, HasFew
+from .blocks import Group, Spread
 from .conditional import Layout
 from .elimination import Graph, elimination_order, event_array
 from .features import Features
@@ -155,19 +155,14 @@ class Structure(Features):
         return np.tile(of_class, self.n_classes)
 
     @cached_property
+    def spreads(self) -> list[Spread]:
+        """Those of all groups."""
+        return [spread for group in self.groups for spread in group.spreads]
+
+    @property
     def can_collapse(self) -> bool:
         """Whether the likelihood can grow without bound."""
-        return any(group.can_collapse for group in self.groups)
-
-    def has_collapsed(
-        self, natural: Array, is_halted: Array | None = None, has_few: HasFew | None = None
-    ) -> Array:
-        """`Group.has_collapsed`, of any group at each of `natural` (natural, batch)."""
-        if not self.can_collapse:
-            return np.zeros(natural.size // self.size, bool)
-        shaped = self.shaped(natural)
-        is_halted = self.shaped(np.zeros(self.size, bool) if is_halted is None else is_halted)
-        return np.any([each.has_collapsed(shaped, is_halted, has_few) for each in self.groups], 0)
+        return bool(self.spreads)
 
     def step_scales(self, natural: Array) -> Array | None:
         """The changes in `natural` that are as large as one logit; None if all are 1."""
