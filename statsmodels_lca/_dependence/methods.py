@@ -376,7 +376,7 @@ class ModelDependenceMethods(ModelCore):
 def _refitted(results: Results, bound: BoundModel, guess: refitting.Guess | None = None) -> Results:
     """The results for `bound`, a variant of the model of `results`."""
     fit = refitting.refit(results._fit, bound, guess)
-    warn(refitting.other_classes_notes(results._fit, fit))
+    warn(refitting.refit_notes(results._fit, fit))
     return results._derived(fit)
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from .._base import limits, parallel
 from .._base.arrays import Array
+from .._fit.doubts import thin_variances
 from .._fit.fit import Fit, can_be_tested
-from .._fit.refitting import Guess, local_refit
+from .._fit.refitting import Guess, has_other_classes, local_refit
 from .._inference.score import Tests, Trouble
 from .._specification.terms import Term
 from . import changes
@@ -38,7 +39,12 @@ def _refitted(fit: Fit, term: Term, guess: Guess | None) -> _Refitted:
     if not can_be_tested(refit):
         return _Refitted("the refit has no single maximum")
     shifts = changes.change_for(fit.bound, [term]).made(fit.bound, refit)
-    note = "the refit is on a boundary" if np.isnan(shifts).any() else ""
+    doubts = {
+        "the refit is on a boundary": np.isnan(shifts).any(),
+        "the refit has other classes": has_other_classes(fit, refit),
+        "a variance of the refit rests on few rows": thin_variances(refit),
+    }
+    note = "; ".join(text for text, holds in doubts.items() if holds)
     return _Refitted(note, shifts, max(2 * (refit.point.objective - fit.point.objective), 0))
 
 

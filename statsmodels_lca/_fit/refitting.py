@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import SpecificationWarning
+from statsmodels.tools.sm_exceptions import EstimationWarning, SpecificationWarning
 
 from .._base.arrays import Array
 from .._base.effects import Event
@@ -120,13 +120,29 @@ def _after_moves(parent: Fit, local: Fit) -> Fit:
     return moved if can_be_tested(moved) else local
 
 
-def other_classes_notes(parent: Fit, refitted: Fit) -> list[Note]:
-    """A warning if the best maximum of a `refit` is not the one that `parent`'s turns into."""
-    stayed = refitted.starts["best"][0] and refitted.starts["status"][0] != Status.MOVED.value
-    if stayed or refitted.distance_from(parent) < OTHER_CLASS:
-        return []
-    text = (
-        "The new model's best maximum is not the one nearest to the earlier fit, and some of its "
-        "classes are other groups than before, whatever their labels. Compare the two profiles."
-    )
-    return [Note(text, SpecificationWarning)]
+def has_other_classes(parent: Fit, refitted: Fit) -> bool:
+    """Whether some class of `refitted` is another group than in `parent`."""
+    return refitted.distance_from(parent) >= OTHER_CLASS
+
+
+def refit_notes(parent: Fit, refitted: Fit) -> list[Note]:
+    """Warnings if the best maximum of a `refit` is not the one that `parent`'s turns into."""
+    status, notes = refitted.starts["status"][0], []
+    loss = parent.point.objective - refitted.point.objective
+    is_larger = refitted.bound.space.n_free > parent.bound.space.n_free
+    if is_larger and status == Status.COLLAPSED.value and loss > 0:
+        text = (
+            f"The new fit is worse than the one that it started from, by {loss:.3g} in "
+            "log-likelihood: from there a class collapses. Do not compare the two; use prior=1 "
+            "in both."
+        )
+        notes.append(Note(text, EstimationWarning))
+    stayed = refitted.starts["best"][0] and status != Status.MOVED.value
+    if not stayed and has_other_classes(parent, refitted):
+        text = (
+            "The new model's best maximum is not the one nearest to the earlier fit, and some of "
+            "its classes are other groups than before, whatever their labels. Compare the two "
+            "profiles."
+        )
+        notes.append(Note(text, SpecificationWarning))
+    return notes

@@ -91,7 +91,7 @@ def _notes(parts: Sequence[Part]) -> list[Note]:
     if distances.max() > OTHER_CLASS:
         text = (
             f"The classes of results {listing(np.flatnonzero(distances > OTHER_CLASS))} are not "
-            f"those of the first: an item probability differs by {distances.max():.2f}. Pooling "
+            f"those of the first: their profiles differ by up to {distances.max():.2f}. Pooling "
             "mixes them. Start each fit from the first one's params, or use a third step."
         )
         notes.append(Note(text, SpecificationWarning))

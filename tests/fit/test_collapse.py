@@ -132,7 +132,39 @@ def test_a_variance_needs_answers_in_its_class():
         data.loc[[1, 3, 5], "e"] = answers
         return LatentClassLL(data, item_types=C, variances="class").fit(n_starts=3)
 
-    with pytest.warns(EstimationWarning, match="under 10 observations of 'e' and"):
+    with pytest.warns(EstimationWarning, match="too few observations of 'e' for"):
         fit_with([45, 52, 61])
     with pytest.raises(ValueError, match="a few answers of 'e',"):
         fit_with([61.2, 61.3, 61.25])
+
+
+def thyroid(**options):
+    data = shared("thyroid").drop(columns="known")
+    return LatentClassLL(data, item_types=C, **options)
+
+
+def test_a_real_class_may_be_small_and_narrow():
+    weights = np.random.default_rng(1).lognormal(0, 1, 215)
+    model = thyroid(k_classes=3, variances="class", sample_weights=weights)
+    with pytest.warns(EstimationWarning, match="too few observations .* .given the weights"):
+        results = model.fit()
+    assert results.llf == pytest.approx(-2341.13, abs=0.01)  # plain EM from the unweighted classes
+
+
+@pytest.mark.slow
+def test_a_table_of_refits_has_their_doubts():
+    with unwarned():
+        results = thyroid(k_classes=5).fit(rng=0)
+    note = results.epc_table(["I(DTSH ** 2):latent"], refit=True)["note"].iloc[0]
+    assert "other classes" in note
+    assert "rests on few rows" in note
+
+
+@pytest.mark.slow
+def test_a_larger_model_that_fits_worse_says_so():
+    with unwarned():
+        results = LatentClassLL(shared("pisa"), k_classes=4, item_types=C).fit(rng=0)
+    with pytest.warns(UserWarning) as caught:
+        larger = results.free_dependency("I(enjoyment ** 2):latent")
+    assert larger.llf < results.llf
+    assert any("worse than the one that it started from" in str(each.message) for each in caught)
