@@ -68,6 +68,7 @@ class Oracle:
             if base in self.items:
                 cell = cell * self._of_item(base, level, base if "loading" in name else name)
                 n_items += 1
+                n_other += base in self.scores and level is not None  # a shape: in its class alone
             elif base in self.latents:
                 by_class.append((self.classes[:, list(self.latents).index(base)], int(level)))
             elif base == "loading":
