@@ -309,7 +309,10 @@ class Mixture:
                 continue
             joint *= np.divide(row_weights.astype(total.dtype, copy=False), total, out=total)
             weighted_posterior = joint.reshape(size, -1)
-            design_totals += design @ weighted_posterior.T
+            if size > 2 * self._depth:  # BLAS is quicker with the taller factor first
+                design_totals += (weighted_posterior @ design.T).T
+            else:
+                design_totals += design @ weighted_posterior.T
             for number, counts in looked_up.items():
                 seen, adder = self.contexts[number].adder(rows)
                 counts[seen] += adder @ weighted_posterior.T
