@@ -28,6 +28,12 @@ def _precisions(structure: Structure, natural: Array) -> Array:
     return -2 * structure.shaped(natural)[:, [spread.column for spread in structure.spreads]]
 
 
+def narrowest_items(structure: Structure, natural: Array) -> list[int]:
+    """The items that have the least variance at some of `natural` (natural, batch)."""
+    narrowest = _precisions(structure, natural).max(axis=0).argmax(axis=0)
+    return sorted({structure.spreads[number].item for number in narrowest})
+
+
 def has_vanished(structure: Structure, natural: Array, is_halted: Array | None = None) -> Array:
     """Whether a variance is all but zero at each of `natural` (natural, batch): shape (batch,).
 

@@ -21,7 +21,6 @@ LEAST_STRENGTH = 1e-15  # less of it is rounding error
 # Past this loading an item is a step in the random effect, which no nodes resolve much further.
 INFINITE_LOADING = 75.0
 FLAT = 1e-7  # the share of the complete-data information that is observed
-_DRAWN_IN = 0.8  # of a boundary's logits: the rest keeps the probability small, but free to move
 _FAIR_PART = 1e-3  # of a direction of unit length
 _ONE_THREAD = 64  # rows of a matrix that is too small for LAPACK to start threads
 
@@ -119,11 +118,6 @@ class Curvature:
     def is_held(self) -> Array:
         """Whether each natural parameter has a fair part in a boundary."""
         return abs(self.directions) @ (~self.interior).astype(float) > _FAIR_PART
-
-    def inside(self) -> Array:
-        """The point (natural,), drawn in from its boundaries."""
-        natural, boundary = self.point.natural, self.boundary
-        return natural - _DRAWN_IN * (boundary @ (boundary.T @ natural))
 
     @cached_property
     def tangled(self) -> Array:

@@ -27,6 +27,7 @@ from .options import Options
 OTHER_CLASS = 0.25  # a class at a greater `distance_from` another fit's is another group
 _RANK_CHECK = 400  # parameters; larger models have items enough to be identified
 _FLAT_ROUNDING = 1e-6  # a smaller entry of a flat direction is rounding error
+_DRAWN_IN = 0.8  # of a boundary's logits: the rest keeps the probability small, but free to move
 
 
 class Starts(TypedDict, total=False):
@@ -92,7 +93,8 @@ class Fit:
 
     def inside(self) -> Array:
         """The estimate drawn in from any boundary, where a fit to other data could not leave it."""
-        return self.curvature.inside()
+        boundary = self.curvature.boundary
+        return self.natural - _DRAWN_IN * (boundary @ (boundary.T @ self.natural))
 
     @cached_property
     def two_way(self) -> TwoWay:

@@ -8,6 +8,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.notes import listing
 from .._base.patterns import Patterns
+from .._estimation.collapse import narrowest_items
 from .._estimation.finishing import finish
 from .._estimation.labels import Reference
 from .._estimation.maximize import CollapseError, Estimate, maximize
@@ -103,11 +104,8 @@ def fit(
 
 def _collapse_text(bound: BoundModel, ends: Array) -> str:
     """Why there is no fit, if every start collapsed at one of `ends` (natural, k)."""
-    spec, structure = bound.spec, bound.structure
-    squares = [spread.column for spread in structure.spreads]
-    narrowest = structure.shaped(ends)[:, squares].min(axis=0).argmin(axis=0)
-    items = sorted({structure.spreads[number].item for number in narrowest})
-    labels = [repr(spec.items[item].label) for item in items]
+    spec = bound.spec
+    labels = [repr(spec.items[item].label) for item in narrowest_items(bound.structure, ends)]
     equal = ' variances="equal" or' if spec.variances == "class" else ""
     return (
         f"In every start a class collapsed on tied values or a few answers of {listing(labels)}, "

@@ -116,10 +116,8 @@ def wald_intervals_within(
     is_positive = ~is_bounded & (least >= 0)
     # As for a probability, a mixture's standard error does not shrink as the estimate nears 0.
     is_near = is_positive & (errors > _NEAR_ZERO * estimate)
-    by_log, margins = (
-        is_positive & ~is_near & (estimate > 0),
-        np.array([[-1], [1]]) * critical * errors,
-    )
+    by_log = is_positive & ~is_near & (estimate > 0)
+    margins = np.array([[-1], [1]]) * critical * errors
     factors = np.exp(np.divide(margins, estimate, out=np.zeros_like(margins), where=by_log))
     unbounded = np.where(by_log, estimate * factors, np.maximum(estimate + margins, least))
     for name, limit in zip(("lower", "upper"), unbounded, strict=True):

@@ -144,10 +144,8 @@ def class_means(point: Point, events: Sequence[Event]) -> Array:
     structure = point.structure
     wanted = Events(structure, *answer_arrays(list(events)))
     blank = point.patterns.blank(structure.has_direct_effects)
-    weights, means = (
-        class_weights(point, len(blank)),
-        np.zeros((structure.n_components, len(events))),
-    )
+    weights = class_weights(point, len(blank))
+    means = np.zeros((structure.n_components, len(events)))
     for rows in chunks(len(blank), wanted.cost(False)):
         given = Given(wanted, point.batch, blank.take(rows))
         means += np.einsum("cen,cn->ce", given.probability(slice(None)), weights[:, rows])
