@@ -10,7 +10,7 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 from .._base import parallel
 from .._base.notes import Note, listing, warn
 from .._estimation.maximize import CollapseError
-from .._fit import fitting
+from .._fit import advice, fitting
 from .._fit.bound_model import BoundModel
 from .._fit.criteria import entropy_r2
 from .._fit.fit import Fit
@@ -159,8 +159,8 @@ def fit_each(variants: list[BoundModel], options: Options) -> list[Fit]:
     if lost := sorted(asked - {fit.bound.structure.n_classes for fit in kept}):
         text = (
             f"With {listing(lost)} classes every start collapsed on tied values, or fitted worse "
-            'than fewer classes do, so there is no such row. variances="equal" or prior=1 keeps '
-            "classes from collapsing."
+            "than fewer classes do, so there is no such row. "
+            + advice.against_collapse(variants[-1].spec, options)
         )
         if not kept:
             raise CollapseError(text)

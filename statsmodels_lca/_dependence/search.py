@@ -15,7 +15,7 @@ from .._base.arrays import Array
 from .._base.limits import TooLargeError
 from .._base.notes import Note, listing
 from .._base.parallel import with_progress
-from .._fit import refitting
+from .._fit import advice, refitting
 from .._fit.bound_model import BoundModel
 from .._fit.criteria import criteria
 from .._fit.estimates import in_params
@@ -257,8 +257,11 @@ class Search:
         names = [name(move.term) for move in self._failed if move.pvalue < self.alpha]
         text = (
             f"The search passed over {listing(names)}: the score test is significant, but the "
-            "refit has no single maximum, as when a class collapses. Try free_dependency, which "
-            "runs all starts, or a fit with prior=1."
+            "refit has no single maximum, as when a class collapses. "
+            + advice.any_of(
+                "try free_dependency, which runs all starts",
+                advice.use_a_prior(fit.bound.spec, fit.options),
+            )
         )
         return [Note(text, EstimationWarning)] if names else []
 

@@ -20,7 +20,7 @@ from .._estimation.labels import by_variable
 from .._inference.covariance import touches
 from .._likelihood.margins import level_starts
 from .._specification.spec import LOADING
-from . import quadrature
+from . import advice, quadrature
 from .fit import Fit
 from .fitting import problem_of
 from .sampling_design import cluster_notes
@@ -56,9 +56,10 @@ def diagnose(fit: Fit) -> list[Note]:
 
 def _convergence(fit: Fit) -> list[Note]:
     if not fit.converged:
+        prior = advice.use_a_prior(fit.bound.spec, fit.options)
         text = (
-            "The fit did not converge, so its figures are not those of a maximum. Raise maxiter, "
-            "simplify the model, or use a weak prior (prior=1)."
+            "The fit did not converge, so its figures are not those of a maximum. "
+            + advice.any_of("raise maxiter", "simplify the model", prior)
         )
         return [Note(text, ConvergenceWarning)]
     if "search" not in fit.starts:
@@ -90,7 +91,7 @@ def _collapse(fit: Fit) -> list[Note]:
     text = (
         f"In {n_collapsed} of {len(status)} starts a class collapsed on tied values, or on a "
         "few rows that lie close. They were discarded, however high their likelihood, and this is "
-        'the best of the other maxima. prior=1 or variances="equal" keeps classes from collapsing.'
+        f"the best of the other maxima. {advice.against_collapse(fit.bound.spec, fit.options)}"
     )
     return [Note(text, EstimationWarning if n_collapsed > _COLLAPSING * len(status) else None)]
 
@@ -118,8 +119,8 @@ def _chance_cluster(fit: Fit) -> list[Note]:
         weighted = " (given the weights)" * (fit.bound.sample.sample_weights is not None)
         text = (
             f"Class {t} has too few observations of {labels}{weighted} for a variance of its own, "
-            "which may be narrow by chance and its errors too small. Fit fewer classes, or use "
-            'variances="equal" or prior=1.'
+            "which may be narrow by chance and its errors too small. "
+            + advice.against_collapse(fit.bound.spec, fit.options)
         )
         notes.append(Note(text, EstimationWarning))
     return notes
@@ -226,8 +227,8 @@ def _separation(fit: Fit) -> list[Note]:
     names = [covariates.names[column] for column in np.argsort(-strength) if culprit[column]]
     text = (
         f"The covariate {listing(map(repr, names))} separates the classes: at some of its values a "
-        "class has probability 0, and its coefficient has no finite estimate. Merge its levels, "
-        "leave it out, or use a weak prior (prior=1)."
+        "class has probability 0, and its coefficient has no finite estimate. "
+        + advice.any_of("merge its levels", "leave it out", advice.use_a_prior(spec, fit.options))
     )
     return [Note(text, PerfectSeparationWarning)]
 
@@ -236,16 +237,13 @@ def _quadrature(fit: Fit) -> list[Note]:
     spec = fit.bound.spec
     if spec.random_effect is None:
         return []
-    notes = []
+    notes, can_add_nodes = [], spec.n_quad < limits.MAX_NODES
+    simplify = advice.any_of(advice.share_loadings(spec), "free dependencies instead")
     if not quadrature.is_accurate(fit.bound, fit.natural):
         error = quadrature.integration_error(fit.bound, fit.natural)
         text = (
             f"With {spec.n_quad} quadrature nodes the log-likelihood is off by {error:+.3g}. "
-            + (
-                "Share loadings between items or classes."
-                if fit.options.maxiter
-                else "Raise n_quad."
-            )
+            + ("Raise n_quad." if can_add_nodes and not fit.options.maxiter else simplify)
         )
         notes.append(Note(text, PrecisionWarning))
     elif spec.n_quad > limits.MAX_NODES:
@@ -263,7 +261,7 @@ def _quadrature(fit: Fit) -> list[Note]:
         text = (
             f"Fewer starts found a slightly higher maximum, {highest:.3f}, at which an item is "
             "nearly a step in the random effect. The data cannot tell it from this one, which is "
-            f"reported; n_quad={limits.MAX_NODES} fits the other."
+            "reported" + (f"; n_quad={limits.MAX_NODES} fits the other." if can_add_nodes else ".")
         )
         notes.append(Note(text))
     structure = fit.bound.structure
@@ -276,8 +274,7 @@ def _quadrature(fit: Fit) -> list[Note]:
         names = [name for name in fit.bound.moved_by(directions) if LOADING in name.split(":")]
         text = (
             f"The loading {listing(map(repr, names))} is infinite: the answer is a step in the "
-            "random effect, and the value shown only stands for that. Share loadings between "
-            "items or classes, or free dependencies instead."
+            f"random effect, and the value shown only stands for that. {simplify}"
         )
         notes.append(Note(text, EstimationWarning))
     return notes

@@ -16,7 +16,7 @@ from .._estimation.newton import Maximum, newton
 from .._estimation.optimizers import optimize
 from .._estimation.problem import Problem
 from .._estimation.starts import random_starts
-from . import quadrature
+from . import advice, quadrature
 from .bound_model import BoundModel
 from .fit import Fit, Starts, penalized_mixture
 from .options import Options
@@ -77,7 +77,7 @@ def fit(
                 problem, starts, given.shape[1], em_steps, moves, options.n_jobs, finisher
             )
         except CollapseError as error:
-            raise CollapseError(_collapse_text(model, error.ends)) from None
+            raise CollapseError(_collapse_text(model, options, error.ends)) from None
 
     used, estimate = bound, from_starts(bound, np.hstack([given, fresh]))
     while options.maxiter and (n_nodes := quadrature.finer_nodes(used, _contenders(estimate))):
@@ -102,14 +102,13 @@ def fit(
     return fit_at(used, options, estimate, starts)
 
 
-def _collapse_text(bound: BoundModel, ends: Array) -> str:
+def _collapse_text(bound: BoundModel, options: Options, ends: Array) -> str:
     """Why there is no fit, if every start collapsed at one of `ends` (natural, k)."""
     spec = bound.spec
     labels = [repr(spec.items[item].label) for item in narrowest_items(bound.structure, ends)]
-    equal = ' variances="equal" or' if spec.variances == "class" else ""
     return (
         f"In every start a class collapsed on tied values or a few answers of {listing(labels)}, "
-        f"where the likelihood has no maximum. Fit fewer classes, use{equal} prior=1, or make an "
+        f"where the likelihood has no maximum. {advice.against_collapse(spec, options)} Make an "
         "item with few distinct values ordinal. One huge outlier has the same effect, as has an "
         "item that follows exactly from a covariate. More starts may still find a proper maximum."
     )

@@ -87,7 +87,7 @@ def _optimizer_settings(method: str, given: Mapping[str, object]) -> dict[str, o
         raise ValueError(
             f"{key}= cannot be honoured: the optimizer works on the model's own likelihood, in "
             "coordinates other than params. Fix or equate parameters with fit_constrained(), or "
-            "keep them finite with prior=1."
+            "keep them finite with a prior."
         )
     return settings
 

@@ -12,7 +12,7 @@ from .._base.notes import Note
 from .._estimation.em import Status, accelerated_em
 from .._estimation.finishing import finish, is_large
 from .._estimation.search import Search, summits_of
-from . import quadrature
+from . import advice, quadrature
 from .bound_model import BoundModel
 from .fit import OTHER_CLASS, Fit, can_be_tested
 from .fitting import fit, fit_at, problem_of
@@ -133,8 +133,8 @@ def refit_notes(parent: Fit, refitted: Fit) -> list[Note]:
     if is_larger and status == Status.COLLAPSED.value and loss > 0:
         text = (
             f"The new fit is worse than the one that it started from, by {loss:.3g} in "
-            "log-likelihood: from there a class collapses. Do not compare the two; use prior=1 "
-            "in both."
+            "log-likelihood: from there a class collapses. Do not compare the two, but change "
+            f"both alike. {advice.against_collapse(refitted.bound.spec, refitted.options)}"
         )
         notes.append(Note(text, EstimationWarning))
     stayed = refitted.starts["best"][0] and status != Status.MOVED.value

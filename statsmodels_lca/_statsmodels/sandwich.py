@@ -32,8 +32,8 @@ class SandwichModel:
             "parameters that are not identified": not fit.identified,
         }
         for obstacle in (name for name, applies in obstacles.items() if applies):
-            raise ValueError(
-                f"statsmodels' sandwich helpers do not allow for {obstacle}. Use "
-                'fit(cov_type="HC0") or fit(cov_type="cluster"), which do.'
-            )
+            remedy = 'Use fit(cov_type="HC0") or fit(cov_type="cluster"), which do.'
+            if fit.options.robust:
+                remedy = "This fit's own cov_params() is a sandwich that does."
+            raise ValueError(f"statsmodels' sandwich helpers do not allow for {obstacle}. {remedy}")
         return self._model.hessian(params)
