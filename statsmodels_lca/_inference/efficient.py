@@ -31,6 +31,7 @@ from .moments import (
     no_products,
     prior_score,
     row_sums,
+    score_drift,
 )
 
 _CERTAIN = 1e-13  # a complete pattern whose class is this sure loses no information
@@ -257,6 +258,8 @@ class BatchMoments:
         """From observed information."""
         passes = [] if self.factored is not None else self._passes
         lost = [sums.lost for sums in passes if sums.lost is not None]
+        if not self.batch.is_observed:
+            lost.append(score_drift(self.batch, self.point))
         return self._efficient(self.model.information, self._complete, lost)
 
     def _lost_in(self, losses: Sequence[Loss]) -> Products:

@@ -138,7 +138,7 @@ class Observed:
         """L, shape (natural, natural)."""
         point = self.point
         lost = point.structure.packing.add_to(-point.information, point.complete_information)
-        return lost - self.lost_by_complete
+        return lost - np.diag(point.score_drift) - self.lost_by_complete
 
 
 @dataclass(frozen=True)

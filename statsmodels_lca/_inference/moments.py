@@ -177,6 +177,25 @@ def class_means(batch: Batch, point: Point) -> Array:
     return given.probability(batch.atom_events()).T.reshape(batch.m, batch.d, -1)
 
 
+def score_drift(batch: Batch, point: Point) -> Products:
+    """What the observed information loses where an atom moves with its parameter.
+
+    Such an atom is the statistic of one of the model's own columns: see `Blocks.score_drift`.
+    """
+    structure = batch.structure
+    drift = point.score_drift.reshape(structure.n_classes, structure.width)
+    own_columns = np.zeros((batch.m, batch.d, structure.n_classes, structure.width))
+    for atom, (event, modifier, classes) in enumerate(batch.atoms):
+        if not structure.is_observed(event):
+            ((item, level),) = event
+            items = batch.candidates.substituted(np.array(item)).tolist()
+            columns = [structure.column[((each, level),), modifier] for each in items]
+            own_columns[np.arange(batch.m), atom, :, columns] = classes
+    directions = batch.of_parameters(own_columns.reshape(batch.m, batch.d, -1))
+    cross = directions * drift.ravel()
+    return Products(cross @ directions.transpose(0, 2, 1), cross)
+
+
 def prior_score(batch: Batch, point: Point) -> Array:
     """The new parameters' score (m, k) in the prior's pseudo-observations."""
     score = np.zeros((batch.m, batch.d, 1))

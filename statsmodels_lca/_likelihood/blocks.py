@@ -145,11 +145,6 @@ class Contexts(ABC):
         return self.n_complete < len(self.evidence)
 
     @property
-    def loses_information(self) -> bool:
-        """Whether `Blocks.missing_information` is other than zero."""
-        return self.has_partial
-
-    @property
     def has_plain_scores(self) -> bool:
         """Whether a row's score is `row_statistics` less the class's means."""
         return False
@@ -239,7 +234,15 @@ class Blocks(ABC):
 
     @abstractmethod
     def missing_information(self, counts: Array) -> Array:
-        """That information less minus the Hessian of the log density, for the expected `counts`."""
+        """The part of that information which missing answers lose, for the expected `counts`."""
+
+    def score_drift(self, counts: Array) -> Array:
+        """What each column's own second derivative has beyond its mean: (classes, columns).
+
+        It is zero unless a statistic moves with its parameter, as a dispersion's score does. The
+        observed information has it, and the expected information does not.
+        """
+        return np.zeros((self.axes[1], math.prod(self.contexts.group.shape)))
 
     @abstractmethod
     def event_means(self, events: Array) -> Array:

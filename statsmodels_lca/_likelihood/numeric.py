@@ -152,10 +152,6 @@ class NumericContexts(Contexts):
             self.design_size = len(group.monomials) + 1
 
     @property
-    def loses_information(self) -> bool:
-        return self.has_partial or bool(len(self.group.layout.dispersed))
-
-    @property
     def has_plain_scores(self) -> bool:
         return bool(self.design_size) and not self.has_partial
 
@@ -320,14 +316,17 @@ class NumericBlocks(Blocks):
             return self.information(counts[-2:-1])
         partial = np.arange(contexts.n_complete, len(contexts.evidence))
         modifiers = contexts.modifiers[:, contexts.stratum[partial]]
-        lost = self._covariance_sum(
+        return self._covariance_sum(
             lambda part: self.given(partial[part]), modifiers, counts[partial]
         )
-        # A dispersion's score moves with the dispersion, which its variance does not show.
-        by_monomial = lost.reshape(*self.group.shape[:2] * 2, -1)
+
+    def score_drift(self, counts: Array) -> Array:
+        contexts, drift = self.contexts, super().score_drift(counts)
+        partial = np.arange(contexts.n_complete, len(contexts.evidence))
+        by_monomial = drift.reshape(len(drift), *self.group.shape[:2])
         for number, (monomial, (_, _, slopes)) in enumerate(self._dispersed):
             if len(partial):
                 slopes = np.vstack([slopes, self.given(partial).score_slope(number)])
             gaps = slopes - self.by_context(self._marginal.score_slope(number))
-            by_monomial[monomial, 0, monomial, 0] += (gaps * counts).sum(axis=0)
-        return lost
+            by_monomial[:, monomial, 0] = (gaps * counts).sum(axis=0)
+        return drift

@@ -333,17 +333,26 @@ class Point:
         return lost
 
     @cached_property
+    def score_drift(self) -> Array:
+        """`Blocks.score_drift` of every natural parameter, shape (natural,)."""
+        drift = np.zeros(self.batch.shape[:2])
+        for block, counts in zip(self.blocks, self.expectations.counts, strict=True):
+            drift[:, block.contexts.group.columns] = block.score_drift(counts)
+        return drift.ravel()
+
+    @cached_property
     def information(self) -> Array:
         """Minus the Hessian of the objective, by Louis's identity: shape (natural, natural).
 
         observed = complete-data information - lost to missing answers - lost to the unknown class
         """
         packed = self.complete_information.copy()
+        packed[self.structure.packing.diagonal] -= self.score_drift
         start = (self.structure.n_classes * self.structure.k_membership) ** 2
         for block, counts in zip(self.blocks, self.expectations.counts, strict=True):
             m, d, n_blocks = block.contexts.group.shape
             size = (m * d) ** 2 * n_blocks * self.structure.n_classes
-            if block.contexts.loses_information:
+            if block.contexts.has_partial:
                 packed[start : start + size] -= block.missing_information(counts)[:, 0]
             start += size
         return self.structure.packing.add_to(-self.class_information, packed)
