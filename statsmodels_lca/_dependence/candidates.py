@@ -11,7 +11,7 @@ from .._base import limits
 from .._base.arrays import Array, distinct, members
 from .._base.effects import CONSTANT
 from .._fit.bound_model import BoundModel
-from .._inference.candidates import Candidates, Submodel
+from .._inference.candidates import Candidates, Held, Submodel
 from .._specification.term_list import ABSENT, TermList
 from .._specification.terms import Term
 from .changes import Change, change_for
@@ -77,9 +77,28 @@ class Describer:
         template = tuple(dict.fromkeys(item for items, _ in tested for item in items))
         effects = tuple(parameter.effect for parameter in parameters)
         items_of_one = np.array([template], np.intp)
+        held = self._held({item for term in change.added for item in term.items})
         return Candidates(
-            np.array([number]), template, items_of_one, effects, change.rules, submodels
+            np.array([number]), template, items_of_one, effects, change.rules, submodels, held=held
         )
+
+    @cached_property
+    def _fixed_inside(self) -> list[tuple[int, int]]:
+        return self.bound.constraints.fixed_inside(self.spec)
+
+    def _held(self, items: set[int]) -> Held | None:
+        """Those fixed probabilities of `items` that a new term would move."""
+        item_classes = tuple(each for each in self._fixed_inside if each[0] in items)
+        if not item_classes:
+            return None
+        of_items = [n for item, _ in item_classes for n in self._params_by_key[(item,), None]]
+        restrictions = self.bound.space.restrictions
+        rules = tuple(
+            number
+            for number, rule in enumerate(self.bound.rules)
+            if rule.is_of_probability and restrictions[number, of_items].any()
+        )
+        return Held(rules, item_classes)
 
     def of_changes(self, changes: Sequence[Change]) -> list[Candidates]:
         """A test of each of `changes`."""
@@ -123,6 +142,8 @@ class Describer:
         for number in np.flatnonzero((listed.orders == 1) | bool(self.spec.terms)).tolist():
             if self._overlaps_the_model(terms[number]):
                 special[number] = number
+        is_held = np.isin(listed.items, [item for item, _ in self._fixed_inside]).any(axis=1)
+        special[is_held] = np.flatnonzero(is_held)
         shapes = np.array([*self._shape_of_item, ABSENT])[listed.items]
         examples, alike = distinct([special, *shapes.T, *listed.versions.T])
         groups, found = members(alike, len(examples)), []

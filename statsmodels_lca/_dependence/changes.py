@@ -88,7 +88,7 @@ def change_for(bound: BoundModel, terms: Sequence[Term]) -> Change:
         rules = tuple(
             number
             for number, rule in enumerate(bound.rules)
-            if names & rule.coefficients.keys() and not rule.label
+            if names & rule.coefficients.keys() and not rule.is_of_probability
         )
     return Change(tuple(added), rules)
 
@@ -96,6 +96,11 @@ def change_for(bound: BoundModel, terms: Sequence[Term]) -> Change:
 def is_free(bound: BoundModel, term: Term) -> bool:
     """Whether there is nothing about `term` left to free."""
     return bound.spec.has_any_version(term) and not change_for(bound, [term])
+
+
+def why_not_free(bound: BoundModel, term: Term) -> str:
+    """Why `term` can be tested and not fitted; empty if it can be fitted."""
+    return bound.spec.why_not_free(term) or bound.constraints.why_not_free(bound.spec, term)
 
 
 def why_no_epc(spec: Spec, terms: Sequence[Term]) -> dict[int, str]:
@@ -198,6 +203,12 @@ def hypotheses(
 def freed(bound: BoundModel, terms: Sequence[Term]) -> BoundModel:
     """The model with `terms` free."""
     spec = bound.spec
+    for term in terms:
+        if reason := bound.constraints.why_not_free(spec, term):
+            raise ValueError(
+                f"The term {spec.vocabulary.name(term)!r} cannot be freed: {reason}. Its score "
+                "test holds all the same. To free it, fit the model without that fixed probability."
+            )
     names = _present_names(spec, terms)
     return bound.variant(spec.with_terms(terms), bound.constraints.lifted(names))
 
@@ -229,9 +240,3 @@ def fixed(bound: BoundModel, terms: Sequence[Term], value: ArrayLike) -> BoundMo
         rules = (Rule({name: 1.0}, target) for name, target in zip(names, targets, strict=True))
         constraints = replace(constraints, rules=(*constraints.rules, *rules))
     return bound.variant(spec, constraints)
-
-
-def conflicts_with_fixed(bound: BoundModel, term: Term) -> bool:
-    """Whether an item of `term` has a probability fixed between 0 and 1, and so cannot take it."""
-    stated = bound.constraints.probabilities
-    return any(each.item in term.items and each.value not in (0, 1) for each in stated)

@@ -46,7 +46,7 @@ class Identification:
         # So many items have too many pairs, which is known without listing them.
         if len(bound.spec.items) ** 2 > 4 * _MOST_COLUMNS:
             return np.nan
-        terms = [t for t in changes.family(bound, "pairs") if not bound.spec.why_not_free(t)]
+        terms = [t for t in changes.family(bound, "pairs") if not changes.why_not_free(bound, t)]
         pairs = [changes.change_for(bound, [term]) for term in terms]
         if self.n_params + sum(pair.size(bound.spec) for pair in pairs) > _MOST_COLUMNS:
             return np.nan

@@ -287,8 +287,9 @@ class DependenceMethods(ResultsCore):
         if not finished:
             text = f"The search was still improving after max_steps={max_steps}. Raise it."
             warn([Note(text, IterationLimitWarning)])
-        warn(rules.passed_over_notes(steps[-1].fit))
-        results = self._derived(steps[-1].fit)
+        chosen = steps[-1].fit
+        warn(rules.passed_over_notes(chosen) + search.barred_notes(chosen, terms, kind, alpha))
+        results = self._derived(chosen)
         results.selection_path = search.path_table(rules, steps)
         return results
 

@@ -27,7 +27,7 @@ class _Refitted(NamedTuple):
 
 def _refitted(fit: Fit, term: Term, guess: Guess | None) -> _Refitted:
     """Only its figures are kept: a table of whole fits would fill the memory."""
-    if changes.conflicts_with_fixed(fit.bound, term):
+    if fit.bound.constraints.why_not_free(fit.bound.spec, term):
         return _Refitted("no refit: one of its items has a fixed probability")
     if fit.bound.spec.why_not_free(term):
         return _Refitted("no refit")

@@ -1,13 +1,14 @@
 """A stepwise search for dependencies: score tests propose, refits decide."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import compress, product
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy import stats
-from statsmodels.tools.sm_exceptions import EstimationWarning
+from statsmodels.tools.sm_exceptions import EstimationWarning, SpecificationWarning
 
 from .._base import parallel
 from .._base.argument_types import Kind, TermSpellings
@@ -68,17 +69,37 @@ class _Sketch(NamedTuple):
     objective: float
 
 
+def _asked_for(bound: BoundModel, terms: TermSpellings | None) -> list[Term]:
+    if terms is None or (isinstance(terms, str) and terms in changes.FAMILIES):
+        return list(changes.family(bound, terms or "pairs", free_too=True))
+    return bound.spec.vocabulary.terms(terms)
+
+
 def pool_of(bound: BoundModel, terms: TermSpellings | None) -> list[Term]:
     """The terms that the search may add or remove. Constrained terms stay as they are."""
-    if terms is None or (isinstance(terms, str) and terms in changes.FAMILIES):
-        pool = list(changes.family(bound, terms or "pairs", free_too=True))
-    else:
-        pool = bound.spec.vocabulary.terms(terms)
-    pool = [term for term in pool if not bound.spec.why_not_free(term)]
+    pool = [term for term in _asked_for(bound, terms) if not changes.why_not_free(bound, term)]
     if not bound.rules:
         return pool
-    pool = [term for term in pool if not changes.conflicts_with_fixed(bound, term)]
     return [term for term in pool if not changes.change_for(bound, [term]).rules]
+
+
+def barred_notes(fit: Fit, terms: TermSpellings | None, kind: Kind, alpha: float) -> list[Note]:
+    """Warnings on those `terms` that no model can have, if their tests at `fit` are significant."""
+    bound = fit.bound
+    barred = [term for term in _asked_for(bound, terms) if changes.why_not_free(bound, term)]
+    pvalues = score_tests.of_terms(fit, fit.tester(), barred, (kind,)).pvalue[kind]
+    by_reason = defaultdict(list)
+    for term in compress(barred, pvalues * len(barred) < alpha):  # Bonferroni's bound
+        by_reason[changes.why_not_free(bound, term)].append(bound.spec.vocabulary.name(term))
+    return [
+        Note(
+            f"The chosen model still lacks {listing(names)}, although the score test is "
+            f"significant. The search could not try that, because {reason}. epc_table() shows "
+            "what is left.",
+            SpecificationWarning,
+        )
+        for reason, names in by_reason.items()
+    ]
 
 
 def _wald(fit: Fit, term: Term, covariance: tuple[Array, Array]) -> _Move:

@@ -34,6 +34,14 @@ class Submodel:
 
 
 @dataclass(frozen=True)
+class Held:
+    """Item probabilities that are fixed, and that a candidate would move."""
+
+    rules: tuple[int, ...]  # the restrictions that fix them
+    item_classes: tuple[tuple[int, int], ...]  # the item and the class of each fixed distribution
+
+
+@dataclass(frozen=True)
 class Candidates:
     """m tests of one shape. Each frees new parameters, and then lifts restrictions."""
 
@@ -44,6 +52,9 @@ class Candidates:
     rules: tuple[int, ...] = ()  # only if m is one
     submodels: tuple[Submodel, ...] = ()
     stretch: Array | None = None  # (m,) the units of each one's items, over the template's
+    held: Held | None = None  # only if m is one
+    # (effects, natural) what each new parameter adds to the model's own, in place of `held`.
+    offsets: Array | None = None
 
     @property
     def size(self) -> int:
@@ -84,10 +95,18 @@ def _without_origin(effect: Effect, space: Space) -> Sequence[Part]:
     return varying if space.contains(space.offset + direction) else effect.parts
 
 
-def _atoms(effects: Sequence[Effect], space: Space) -> tuple[list[_Atom], Array]:
-    """The atoms of `effects`, and the combinations (effects, atoms) that make them."""
+def _offset_atoms(offset: Array, structure: Structure) -> Iterator[tuple[_Atom, float]]:
+    """A change `offset` (natural,) in the items' parameters, as atoms with their coefficients."""
+    by_class, in_class = offset.reshape(structure.n_classes, -1), np.eye(structure.n_classes)
+    for (event, modifier), column in structure.column.items():
+        for t in np.flatnonzero(by_class[:, column]) if event else ():
+            yield (event, modifier, tuple(in_class[t].tolist())), by_class[t, column]
+
+
+def _atoms(candidates: Candidates, space: Space) -> tuple[list[_Atom], Array]:
+    """The atoms of the new parameters, and the combinations (effects, atoms) that make them."""
     atoms: dict[_Atom, int] = {}
-    entries = []
+    effects, entries = candidates.effects, []
     for number, effect in enumerate(effects):
         for event, modifier, coefficient in _without_origin(effect, space):
             # What the model can already fit changes no test, and would only cost precision.
@@ -95,6 +114,9 @@ def _atoms(effects: Sequence[Effect], space: Space) -> tuple[list[_Atom], Array]
             if column is None or not space.free_columns[column] or len(effect.parts) == 1:
                 atom = atoms.setdefault((event, modifier, effect.classes), len(atoms))
                 entries.append((number, atom, coefficient))
+    for number, offset in enumerate(() if candidates.offsets is None else candidates.offsets):
+        for key, coefficient in _offset_atoms(offset, space.structure):
+            entries.append((number, atoms.setdefault(key, len(atoms)), coefficient))
     mix = np.zeros((len(effects), len(atoms)))
     for number, atom, coefficient in entries:
         mix[number, atom] += coefficient
@@ -112,7 +134,7 @@ class Batch:
 
     def __init__(self, space: Space, candidates: Candidates) -> None:
         self.space, self.structure, self.candidates = space, space.structure, candidates
-        self.atoms, mix = _atoms(candidates.effects, space)
+        self.atoms, mix = _atoms(candidates, space)
         self.m, self.d, self.k = len(candidates.items), len(self.atoms), candidates.size
         directions = np.zeros((self.structure.size, 0))
         if candidates.rules:

@@ -126,11 +126,8 @@ class Tester:
 
     def _batches(self, candidates: Candidates) -> Iterator[BatchMoments]:
         """As large as memory allows: very large where no pass over the rows is needed."""
-        whole, units, size = (
-            Batch(self.space, candidates),
-            self.model.units,
-            self.point.structure.size,
-        )
+        whole = Batch(self.space, self.consequences.holding(candidates))
+        units, size = self.model.units, self.point.structure.size
         n_units = 0 if units is None or units.sums is None else units.sums.shape[0]
         with_pass = int(np.clip(_MOST_ELEMENTS // max(n_units, size), 16, _MOST_ATOMS))
         most = with_pass

@@ -3,19 +3,23 @@
 The model's own parameters change by -inverse(I22) I21 EPC, and by any direction that is lifted.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from .._base.arrays import Array
+from .._base.effects import CONSTANT
 from .._estimation.space import Space
 from .._likelihood.margins import class_weights, level_changes, level_starts, profile_jacobians
 from .._likelihood.point import Point
-from .candidates import Batch
+from .candidates import Batch, Candidates
 from .efficient import Efficient
 from .moments import direct_changes
 from .probability_scale import Step
 from .term_tables import TermTables
+
+_ROUNDING = 1e-11
 
 
 def natural_changes(batch: Batch, efficient: Efficient, change: Array) -> Array:
@@ -39,6 +43,40 @@ class Consequences:
         of_sizes, of_items = self._jacobians
         through_model = np.tensordot(natural, of_items, (1, 2))
         return natural @ of_sizes.T, self._direct(batch, change) + through_model
+
+    def holding(self, candidates: Candidates) -> Candidates:
+        """`candidates`, with the offsets that leave their `held` probabilities unchanged.
+
+        A restriction fixes an item's logits, and these are its probabilities only as long as the
+        item is independent of all else. With a new term, the logits must give way.
+        """
+        if candidates.held is None:
+            return candidates
+        batch, structure = Batch(self.space, candidates), self.point.structure
+        starts, n_new = level_starts(structure.n_levels), len(candidates.effects)
+        levels, classes, own = np.transpose(
+            [
+                (starts[item] + level, t, t * structure.width + column)
+                for item, t in candidates.held.item_classes
+                for level in range(1, structure.n_levels[item])
+                for column in [structure.column[((item, level),), CONSTANT]]
+            ]
+        )
+        unit_steps = np.diag(batch.scale)[:n_new, None]
+        moved = np.array([self._direct(batch, step)[0, levels, classes] for step in unit_steps]).T
+        jacobian, offsets = self._jacobians[1][levels, classes], np.zeros((structure.size, n_new))
+        # First the ways that keep all other restrictions. The item's own logits take what is left,
+        # as where its classes share one restriction and the term moves them unequally.
+        for ways in (self.space.released(candidates.held.rules), np.eye(structure.size)[:, own]):
+            left = moved + jacobian @ offsets
+            offsets -= ways @ np.linalg.lstsq(jacobian @ ways, left, rcond=_ROUNDING)[0]
+        offsets[np.abs(offsets) < _ROUNDING * batch.scale[:n_new]] = 0
+        columns = set(np.nonzero(offsets)[0] % structure.width)
+        events = [event for (event, _), column in structure.column.items() if column in columns]
+        moved_items = [item for event in events for item, _ in event]
+        template = tuple(dict.fromkeys([*candidates.template, *moved_items]))
+        items = np.array([template])
+        return replace(candidates, template=template, items=items, held=None, offsets=offsets.T)
 
     def _direct(self, batch: Batch, change: Array) -> Array:
         """The change (m, levels, classes) in item probabilities from the new parameters alone."""

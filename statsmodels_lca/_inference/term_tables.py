@@ -58,19 +58,24 @@ class TermTables:
         self.new = [number for number in self.tested if number < len(batch.mix)]
         self.items = batch.candidates.substituted(np.array(submodel.items))  # (m, r)
         self.n_levels = batch.structure.n_levels[list(submodel.items)]
-        self.effects = [*submodel.effects, *map(self._new_effect, self.new)]
+        self._summands = [[effect] for effect in submodel.effects]
+        self._summands += map(self._new_summands, self.new)
+        self.effects = [summands[0] for summands in self._summands]
         used = {part.modifier for effect in self.effects for part in effect.parts} - {CONSTANT}
         self.modifiers = sorted(used)
         self.stratum, self._values, self.mass = _strata(point, self.modifiers)
         self.n_rows = self.mass.size * int(np.prod(self.n_levels.astype(float)))
         self.is_too_large = self.n_rows * len(self.effects) > _MOST_DESIGN
 
-    def _new_effect(self, number: int) -> Effect:
-        """A new parameter as the batch has it, less what the model can fit already."""
-        coefficients = self.batch.mix[number]
-        atoms = [(self.batch.atoms[a], coefficients[a]) for a in np.flatnonzero(coefficients)]
-        parts = tuple(Part(event, modifier, value) for (event, modifier, _), value in atoms)
-        return Effect(parts, self.batch.candidates.effects[number].classes)
+    def _new_summands(self, number: int) -> list[Effect]:
+        """A new parameter as the batch has it: its own effect, then its offsets on these items."""
+        batch, coefficients = self.batch, self.batch.mix[number]
+        parts: dict[tuple[float, ...], list[Part]] = {batch.candidates.effects[number].classes: []}
+        for atom in np.flatnonzero(coefficients):
+            event, modifier, classes = batch.atoms[atom]
+            if all(item in self.submodel.items for item, _ in event):
+                parts.setdefault(classes, []).append(Part(event, modifier, coefficients[atom]))
+        return [Effect(tuple(own), classes) for classes, own in parts.items()]
 
     @cached_property
     def contrasts(self) -> Array:
@@ -93,15 +98,34 @@ class TermTables:
     @cached_property
     def design(self) -> Array:
         """Each parameter's statistic, shape (classes, strata, cells, p)."""
-        level_of = dict(zip(self.submodel.items, self.cells, strict=True))
         design = np.zeros((*self.mass.shape, self.cells.shape[1], len(self.effects)))
-        for column, effect in enumerate(self.effects):
-            values = np.zeros(design.shape[1:3])
-            for event, modifier, coefficient in effect.parts:
-                holds = np.logical_and.reduce([level_of[item] == level for item, level in event])
-                values += coefficient * np.outer(self._values[:, modifier], holds)
-            design[..., column] = np.multiply.outer(effect.classes, values)
+        for column, summands in enumerate(self._summands):
+            for parts, classes in summands:
+                design[..., column] += np.multiply.outer(classes, self._statistic(parts))
         return design
+
+    def _statistic(self, parts: Sequence[Part]) -> Array:
+        """The sum of `parts` in each stratum and cell, shape (strata, cells)."""
+        level_of = dict(zip(self.submodel.items, self.cells, strict=True))
+        values = np.zeros((self.mass.shape[1], self.cells.shape[1]))
+        for event, modifier, coefficient in parts:
+            holds = np.logical_and.reduce([level_of[item] == level for item, level in event])
+            values += coefficient * np.outer(self._values[:, modifier], holds)
+        return values
+
+    @cached_property
+    def largest_jumps(self) -> Array:
+        """About the most that one respondent adds to each tested parameter's score: (tested,).
+
+        A new parameter's parts of lower order are left out. They come and go with the coding, and
+        the model takes them back.
+        """
+        ranges = self.ranges.copy()
+        for column in range(len(self.submodel.effects), len(self.effects)):
+            parts = self.effects[column].parts
+            highest = [part for part in parts if len(part.event) == len(self.submodel.items)]
+            ranges[column] = max(ranges[column], np.abs(self._statistic(highest)).max())
+        return 1 / np.abs(self.contrasts / ranges).max(axis=1)
 
     @cached_property
     def flat_design(self) -> Array:

@@ -35,7 +35,7 @@ def may_be_thin(tables: Sequence[TermTables], inverse: Array, design_effect: Arr
     """Which candidates (m,) could be thin, given the `inverse` (m, k, k) of their variance."""
     largest = np.zeros(inverse.shape[1])  # of a statistic, which bounds a jump
     for table in tables:
-        largest[table.tested] = 1 / np.abs(table.contrasts / table.ranges).max(axis=1)
+        largest[table.tested] = table.largest_jumps
     leverage = np.diagonal(inverse, axis1=1, axis2=2) @ largest**2
     return 2 * leverage * design_effect > 1 / THIN
 

@@ -17,6 +17,7 @@ from .._base.effects import CONSTANT
 from .._base.notes import listing
 from .formula import FormulaError
 from .spec import Spec
+from .terms import Term
 
 # The logit that stands for a probability of exactly 0 or 1. Its odds are below 1e-217.
 CERTAIN = 500.0
@@ -33,6 +34,11 @@ class Rule(NamedTuple):
     coefficients: dict[str, float]
     target: float
     label: str = ""
+
+    @property
+    def is_of_probability(self) -> bool:
+        """Whether it stands for a fixed probability."""
+        return bool(self.label)
 
     @property
     def left(self) -> str:
@@ -176,6 +182,21 @@ class Constraints:
                 values.update(dict.fromkeys(free, remainder if remainder >= _NOTHING_LEFT else 0.0))
         return stated
 
+    def fixed_inside(self, spec: Spec) -> list[tuple[int, int]]:
+        """Each (item, class) that has a probability fixed between 0 and 1."""
+        distributions = self.distributions(spec).items()
+        return [key for key, values in distributions if any(0 < p < 1 for p in values.values())]
+
+    def why_not_free(self, spec: Spec, term: Term) -> str:
+        """Why `term` cannot be fitted beside the fixed probabilities; empty if it can."""
+        for item, joint in self.fixed_inside(spec):
+            if _entangles(spec, term, item, joint):
+                return (
+                    f"a probability of {spec.items[item].name} is fixed between 0 and 1, which "
+                    "needs an item without dependencies or direct effects in that class"
+                )
+        return ""
+
     def system(self, spec: Spec) -> tuple[Array, Array, list[Rule]]:
         """Independent restrictions (r, params), their targets (r,), and their rules."""
         rules = list(self.rules)
@@ -199,13 +220,19 @@ class Constraints:
         return rows, targets, kept
 
 
+def _entangles(spec: Spec, term: Term, item: int, joint: int) -> bool:
+    """Whether, with `term`, the item's logits in that class no longer give its probabilities."""
+    if item not in term.items or (len(term.items) == 1 and term.covariate is None):
+        return False
+    return term.latent is None or term.level in (None, spec.classes[joint][term.latent])
+
+
 def _probability_rules(spec: Spec, item: int, joint: int, values: dict[int, float]) -> list[Rule]:
     """A class's fixed probabilities for one item, as restrictions on its logits."""
     indicator = spec.items[item]
     interior = [level for level, value in values.items() if 0 < value < 1]
     entangled = spec.random_effect is not None or any(
-        item in term.items and (len(term.items) > 1 or term.covariate is not None)
-        for term in spec.terms
+        _entangles(spec, term, item, joint) for term in spec.terms
     )
     if interior and (entangled or len(values) < len(indicator.levels)):
         if entangled:

@@ -44,6 +44,7 @@ def test_items_with_a_fixed_probability_are_passed_over():
     table = results.epc_table(refit=True)
     assert list(table["lr"].isna()) == list(table.index.str.contains("y3"))
     assert "fixed probability" in table.loc["y1:y3", "note"]
-    chosen = results.select_dependencies().model.dependencies
+    with pytest.warns(UserWarning, match=r"still lacks y3:y5.*probability of y3 is fixed"):
+        chosen = results.select_dependencies().model.dependencies
     assert chosen
     assert not any("y3" in term for term in chosen)

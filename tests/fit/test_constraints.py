@@ -76,7 +76,7 @@ def test_fixed_probabilities():
     ]:
         with pytest.raises(ValueError, match=message):
             dentistry(" + y1:y3").fit_constrained(fixed_probs=fixed)
-    with pytest.raises(ValueError, match="only be fixed at 0 or 1"):
+    with pytest.raises(ValueError, match="'y2:y5' cannot be freed: a probability of y2 is fixed"):
         results.free_dependency("y2:y5")
 
 
