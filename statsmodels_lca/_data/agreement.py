@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.arrays import Array, distinct
+from .columns import standard
 
 ROWS_PER_VALUE = 5  # with fewer, any column could be a recoding of any other by chance
 
@@ -41,7 +42,8 @@ def compare_columns(ours: pd.Series, theirs: pd.Series, positions: Array) -> Evi
     if ours.reset_index(drop=True).equals(theirs.iloc[positions].reset_index(drop=True)):
         return Evidence.CONFIRMS
     try:
-        codes, values = pd.factorize(np.append(ours.to_numpy(object), theirs.to_numpy(object)))
+        sides = [standard(side).astype(object).to_numpy() for side in (ours, theirs)]
+        codes, values = pd.factorize(np.concatenate(sides))
     except TypeError:  # lists or other containers
         return Evidence.NONE
     our_codes, their_codes = codes[: len(ours)], codes[len(ours) :]

@@ -16,7 +16,8 @@ from .._base.arrays import Array
 from .._base.notes import Note, listing, map_or_refuse_all
 from .._base.patterns import MISSING
 from .._specification.items import Item, builtin_level, level_key
-from .item_types import by_leading_number, declared_scores, plain_scores
+from .columns import declares_order
+from .item_types import by_leading_number, level_positions, plain_scores, scale_of_unordered
 from .missing_codes import is_code_number, is_spreadsheet_error, suspect_numbers, suspect_words
 
 _LABELLED = re.compile(r"-?\d+\s*(\+|[-=:)]\s*\w|or )")  # a point of a scale: "3+", "1 - Never"
@@ -64,6 +65,13 @@ def _not_categorical(label: Hashable, n_levels: int) -> ValueError:
     )
 
 
+def _sorted_by(keys: Sequence[float], item: Item, codes: Array) -> tuple[Item, Array]:
+    """`item` and its `codes` (n,), with the levels in the order of their `keys`."""
+    order = np.argsort(keys)
+    item = replace(item, levels=tuple(item.levels[number] for number in order))
+    return item, np.append(np.argsort(order), MISSING).astype(np.int8)[codes]
+
+
 class Answers:
     """A column on its way to being an item; its levels wait until the rows are chosen."""
 
@@ -72,7 +80,7 @@ class Answers:
     ) -> None:
         self.label, self.name, self.kind = label, name, kind
         self.declared = isinstance(answers.dtype, pd.CategoricalDtype)
-        self._ordered = self.declared and answers.cat.ordered
+        self._ordered = declares_order(answers)
         self.fault: ValueError | None = None  # kept, so that all columns' are reported at once
         try:
             self._codes, self._values = _factorize(answers, label)
@@ -92,14 +100,16 @@ class Answers:
         if self.kind == "nominal":
             return item, codes, notes
         if self.declared:
-            categories = [value for value in self._values if level_key(value) is not None]
-            of_all, further = declared_scores(self.label, categories, self._ordered)
-            scores = [of_all[categories.index(level)] for level in item.levels]
-            further += self._scored_missing_notes(item.levels)
+            scale = [value for value in self._values if level_key(value) is not None]
+            if not self._ordered:
+                scale, doubts = scale_of_unordered(self.label, scale, item.levels)
+                notes += doubts
+            places = [scale.index(level) for level in item.levels]
+            item, codes = _sorted_by(places, item, codes)
+            scores = [level_positions(scale)[place] for place in sorted(places)]
+            further = self._scored_missing_notes(item.levels)
         else:
-            order = np.argsort(by_leading_number(self.label, item.levels))
-            item = replace(item, levels=tuple(item.levels[number] for number in order))
-            codes = np.append(np.argsort(order), MISSING).astype(np.int8)[codes]
+            item, codes = _sorted_by(by_leading_number(self.label, item.levels), item, codes)
             scores, further = plain_scores(self.label, item.levels)
         return replace(item, scores=tuple(scores)), codes, notes + further
 

@@ -11,8 +11,9 @@ import patsy.builtins
 
 from .._base import limits
 from .._base.arrays import Array
-from .._base.notes import Note, listing, map_or_refuse_all
+from .._base.notes import Note, listing, map_or_refuse_all, warn
 from .evaluated import Evaluated, check_levels
+from .expression_notes import loss_notes
 from .expressions import Expression, Scope, explained
 
 
@@ -61,9 +62,11 @@ class Design:
         return list(dict.fromkeys(read))
 
     def evaluate(self, scope: Scope) -> dict[str, Evaluated]:
-        """Each factor's values in new data."""
+        """Each factor's values in new data, with a warning for those that it makes missing."""
         expressions = self.expressions.values()
         values = map_or_refuse_all(lambda each: each.evaluate(scope, "covariate"), expressions)
+        for expression, evaluated in zip(expressions, values, strict=True):
+            warn(loss_notes(expression, evaluated, scope, "covariate"))
         return dict(zip(self.expressions, values, strict=True))
 
     def matrix(self, values: Mapping[str, Evaluated], rows: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -13,35 +14,56 @@ from .._base.arrays import Array
 from .._base.notes import listing
 from .._specification.formula import FormulaError
 from .._specification.items import builtin_level
+from .columns import (
+    declares_order,
+    from_foreign,
+    from_objects,
+    is_foreign,
+    reindexed,
+    standard,
+    unrounded,
+)
 from .item_types import by_leading_number
 from .tables import is_blank
 
 
-def simplified(values: pd.Series, categories: Sequence[Hashable] | None = None) -> pd.Series:
-    """`values` in a type that patsy and NumPy understand, with NaN for every kind of missing.
-
-    A column that was fitted as a categorical gets its `categories` again.
-    """
+def simplified(values: pd.Series) -> pd.Series:
+    """`values` in a type that patsy and NumPy understand, with NaN for every kind of missing."""
     values = values.reset_index(drop=True)
-    is_categorical = isinstance(values.dtype, pd.CategoricalDtype)
-    if is_categorical and categories is not None and values.cat.categories.tolist() == categories:
-        categories = None  # it has them
-    if categories is not None and set(values[~is_blank(values)].unique()) <= set(categories):
-        ordered = bool(getattr(values.dtype, "ordered", False))
-        values = values.astype(object).mask(is_blank(values))
-        return pd.Series(pd.Categorical(values, categories, ordered=ordered))
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biufmM":
-        return values.astype(np.int64) if values.dtype.kind in "iu" else values
+        is_whole = values.dtype.kind in "iu" and values.to_numpy().max(initial=0) < 2**63
+        return values.astype(np.int64) if is_whole else values
     blank = is_blank(values)
-    if is_categorical:
+    if isinstance(values.dtype, pd.CategoricalDtype):
         return values.mask(blank) if blank.any() else values
     objects = np.array(values.to_numpy(object))
     objects[blank] = np.nan
     result = pd.Series(objects, dtype=object)
-    kind = pd.api.types.infer_dtype(objects, skipna=True)
+    kind = pd.api.types.infer_dtype(objects[~blank])
+    if kind == "integer" and not blank.any():
+        return from_objects([int(value) for value in objects])
     if kind in ("integer", "floating", "mixed-integer-float", "decimal"):
-        return result.astype(np.int64 if kind == "integer" and not blank.any() else float)
+        return unrounded(result.astype(float), lambda: map(_whole_decimal, objects))
+    if kind == "empty" and blank.any():
+        return result.astype(float)
     return result.astype(bool) if kind == "boolean" and not blank.any() else result
+
+
+def _whole_decimal(value: object) -> object:
+    """Databases keep identifiers as decimals without a fraction."""
+    if isinstance(value, Decimal) and value.is_finite() and value == int(value):
+        return int(value)
+    return value
+
+
+def with_categories(values: pd.Series, categories: Sequence[Hashable]) -> pd.Series:
+    """New `values` with the `categories` of the fit in their order, if they have no others."""
+    blank = is_blank(values)
+    if not set(values[~blank].unique()) <= set(categories):
+        return values
+    if isinstance(values.dtype, pd.CategoricalDtype) and list(values.cat.categories) == categories:
+        return values.cat.as_ordered()
+    return pd.Series(pd.Categorical(values.astype(object).mask(blank), categories, ordered=True))
 
 
 @dataclass(frozen=True)
@@ -61,6 +83,8 @@ class Evaluated:
             inner = cls.of(value.data, index, factor, by_position)
             levels = None if value.levels is None else list(value.levels)
             return replace(inner, declared=True, contrast=value.contrast, levels=levels)
+        if is_foreign(value):
+            value, by_position = from_foreign(value, factor.code), True
         if np.ndim(value) not in (1, 2) or len(value) != len(index):
             raise FormulaError(
                 f"{factor.code} must give one value for each row; its shape is {np.shape(value)}",
@@ -72,7 +96,7 @@ class Evaluated:
         if np.ndim(value) == 2:
             table = pd.DataFrame(np.asarray(value, float))
             return cls(table, table.isna().any(axis=1).to_numpy())
-        series = pd.Series(value).reset_index(drop=True)
+        series = standard(from_objects(value)).reset_index(drop=True)
         return cls(series, is_blank(series))
 
     @classmethod
@@ -124,7 +148,8 @@ class Evaluated:
         values = self.present(~self.missing)
         if self.declared:
             values = pd.Series(self._categorical(values, factor))
-        return values.set_axis(np.flatnonzero(~self.missing)).reindex(range(len(self.missing)))
+        answered = values.set_axis(np.flatnonzero(~self.missing))
+        return reindexed(answered, pd.RangeIndex(len(self.missing)))
 
     def as_scale(self, factor: EvalFactor) -> pd.Series:
         """The column of an ordinal item. `C()` may declare its order, but never disturbs it."""
@@ -142,7 +167,7 @@ class Evaluated:
         if self.levels is not None:
             return answers.cat.as_ordered()
         if isinstance(values.dtype, pd.CategoricalDtype):
-            return answers.cat.as_ordered() if values.cat.ordered else answers
+            return answers.cat.as_ordered() if declares_order(values) else answers
         numbers = by_leading_number(factor.code, [builtin_level(level) for level in levels])
         return answers.cat.reorder_categories([levels[n] for n in np.argsort(numbers)], True)
 

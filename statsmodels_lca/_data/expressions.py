@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,7 +14,9 @@ from .._base.arrays import Array
 from .._base.notes import suggestion
 from .._specification.formula import FormulaError, syntax_tree
 from . import syntax
-from .evaluated import Evaluated, simplified
+from .columns import declares_order
+from .evaluated import Evaluated, check_levels, simplified, with_categories
+from .item_types import HOW_TO_ORDER, PARTLY_LABELLED
 from .outside import OutsideVariables
 from .rows import Rows
 from .tables import column, is_blank
@@ -39,6 +41,8 @@ def explained(columns: Iterable[Hashable]) -> Iterator[None]:
     except PatsyError as error:
         unknown = re.search(r"name '(.+)' is not defined|no data named (.+) found", error.message)
         remedy = ". " + suggestion(unknown[1] or unknown[2], columns, "columns") if unknown else ""
+        if re.search("Unordered Categoricals|Categorical is not ordered", error.message):
+            remedy = f". The column declares no order. {HOW_TO_ORDER} {PARTLY_LABELLED}"
         raise FormulaError(error.message + remedy, error.origin) from error
 
 
@@ -84,11 +88,14 @@ class _WithoutGaps:
 
     def memorize_chunk(self, *args: Any, **kwargs: Any) -> None:
         shape = self.in_use.shape
-        by_row = [n for n, value in enumerate(args) if np.shape(value)[:1] == shape]
-        gaps = _any((_missing_rows(pd.DataFrame(np.asarray(args[n]))) for n in by_row), shape[0])
-        kept = self.in_use & ~gaps
-        given = [a[kept] if n in by_row and gaps.any() else a for n, a in enumerate(args)]
-        self.inner.memorize_chunk(*given, **kwargs)
+        by_row = [value for value in (*args, *kwargs.values()) if np.shape(value)[:1] == shape]
+        gaps = _any((_missing_rows(pd.DataFrame(np.asarray(value))) for value in by_row), shape[0])
+
+        def kept(value: Any) -> Any:
+            is_cut = gaps.any() and np.shape(value)[:1] == shape
+            return value[self.in_use & ~gaps] if is_cut else value
+
+        self.inner.memorize_chunk(*map(kept, args), **{key: kept(kwargs[key]) for key in kwargs})
 
     def transform(self, *args: Any, **kwargs: Any) -> object:
         return self.inner.transform(*args, **kwargs)
@@ -138,9 +145,9 @@ class Expression:
         }
         if self.state["passes"]:
             self._memorize(scope, in_use, role)
-        learnt = replace(self, categories=categories)
-        values = learnt.evaluate(scope, role)
-        return replace(learnt, row_wise=learnt._is_row_wise(scope, values, role)), values
+        values = self.evaluate(scope, role)
+        row_wise = self._is_row_wise(scope, values, role)
+        return replace(self, categories=categories, row_wise=row_wise), values
 
     def _memorize(self, scope: Scope, in_use: Array, role: str) -> None:
         inputs = self._inputs(scope, slice(None), role)
@@ -198,13 +205,33 @@ class Expression:
         for label in self.labels:
             values = scope.column(label, role).iloc[rows]
             if values.ndim == 1:
-                values = simplified(values, self.categories.get(label))
+                values = self._as_fitted(label, simplified(values))
             inputs[label] = values.set_axis(index)
         return inputs
+
+    def _as_fitted(self, label: Hashable, values: pd.Series) -> pd.Series:
+        """A column that was fitted as a categorical has the fit's order, however it comes now."""
+        if label not in self.categories:
+            return values
+        values = with_categories(values, self.categories[label])
+        is_placed = declares_order(values) or values.dtype.kind in "iuf"
+        if not is_placed and label in syntax.read_in_order(self.state["eval_code"]):
+            why = f"which has no place in the order that {self.factor.code} was fitted with"
+            check_levels(values.dropna(), self.categories[label], f"The column {label!r}", why)
+        return values
 
     def _run(self, code: str, inputs: Inputs, scope: Scope) -> Any:
         with explained(scope.frame.columns), np.errstate(all="ignore"):
             return self.factor.eval(self.state | {"eval_code": code}, inputs)
+
+    def missing_in(self, parts: Iterable[str], scope: Scope, role: str) -> Array:
+        """The mask of the rows in which any of these `parts` of its code is missing."""
+        masks = []
+        for part in parts:
+            with suppress(ValueError, TypeError, LookupError):  # a mean or a group is no column
+                alone = replace(self, state=self.state | {"eval_code": part})
+                masks.append(alone.evaluate(scope, role).missing)
+        return _any(masks, len(scope.frame))
 
     def _on_rows(self, scope: Scope, rows: Array, role: str) -> Evaluated:
         """Its values from the mask `rows` alone; missing in the others."""

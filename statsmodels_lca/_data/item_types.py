@@ -15,9 +15,14 @@ from .._specification.items import level_key
 _LEADING_NUMBER = re.compile(r"[(\[]?\s*([-+]?\d+(?:\.\d+)?)")  # "1 Never", "(2) Often", "3+"
 _THOUSANDS = re.compile(r"(?<=\d),(?=\d{3}\b)")
 _UNIT = re.compile(r"[\d\s.+-]+(minute|hour|day|week|month|year)")  # as in "1-2 weeks"
-_DECLARE = (
+HOW_TO_ORDER = (
     "Declare the order with pd.Categorical(column, categories=[lowest, ..., highest], "
-    "ordered=True), recode it as numbers, or make it nominal in item_types."
+    "ordered=True), or recode the column as numbers."
+)
+_DECLARE = f"{HOW_TO_ORDER} If it has no order, make it nominal in item_types."
+PARTLY_LABELLED = (
+    "If it is a scale that SPSS or Stata labels only at some points, read the file with "
+    "convert_categoricals=False, which keeps its numbers."
 )
 
 
@@ -54,14 +59,20 @@ def leading_number(level: Level) -> float | None:
     return float(match[1]) if match else None
 
 
+def _remedy(levels: Sequence[Level]) -> str:
+    """What to do about `levels` whose order is unknown."""
+    are_words = {isinstance(level_key(level), str) for level in levels}
+    return f"{PARTLY_LABELLED} {_DECLARE}" if len(are_words) > 1 else _DECLARE
+
+
 def by_leading_number(label: Hashable, levels: Sequence[Level]) -> list[float]:
-    """What orders the `levels` of an ordinal item that is no categorical."""
+    """What orders the `levels` of an ordinal item that declares no order."""
     numbers = [leading_number(level) for level in levels]
     words = [level for level, number in zip(levels, numbers, strict=True) if number is None]
     if words:
         raise ValueError(
             f"The ordinal item {label!r} has the text {listing(map(repr, words))}, whose place in "
-            f"the scale is unknown. {_DECLARE}"
+            f"the scale is unknown. {_remedy(levels)}"
         )
     units = {match[1] for level in levels if (match := _UNIT.match(str(level).casefold()))}
     if len(units) > 1:
@@ -78,7 +89,7 @@ def by_leading_number(label: Hashable, levels: Sequence[Level]) -> list[float]:
     return [number for number in numbers if number is not None]
 
 
-def _positions(levels: Sequence[Level]) -> list[float]:
+def level_positions(levels: Sequence[Level]) -> list[float]:
     """The levels' own numbers if they count up by one, and otherwise 0, 1, ..."""
     numbers = [leading_number(level) for level in levels]
     counts_up = all(a is not None and b == a + 1 for a, b in pairwise(numbers))
@@ -91,27 +102,51 @@ def plain_scores(label: Hashable, levels: Sequence[Level]) -> tuple[list[float],
     numbers = by_leading_number(label, levels)
     if not any(isinstance(level_key(level), str) for level in levels):
         return numbers, []
-    if (scores := _positions(levels)) == numbers:
+    if (scores := level_positions(levels)) == numbers:
         return scores, []
     text = (
         f"The ordinal item {label!r} is text whose leading numbers are not one apart "
         f"({listing(f'{n:g}' for n in numbers)}), so its levels are scored 0, 1, ... in that "
-        "order. For other scores, recode it as numbers; to keep these, make it a categorical."
+        "order. For other scores, recode it as numbers; to keep these, make it an ordered "
+        "categorical."
     )
     return scores, [Note(text, ValueWarning)]
 
 
-def declared_scores(
-    label: Hashable, categories: Sequence[Level], ordered: bool
-) -> tuple[list[float], list[Note]]:
-    """The scores of all `categories` of a categorical, used or not."""
-    scores, words = _positions(categories), [each for each in categories if isinstance(each, str)]
-    numbers = [leading_number(level) for level in categories]
-    ascends = all(a is not None and b is not None and a < b for a, b in pairwise(numbers))
-    if ordered or ascends or len(words) < 3 or words != sorted(words):
-        return scores, []
+def scale_of_unordered(
+    label: Hashable, categories: Sequence[Level], used: Sequence[Level]
+) -> tuple[list[Level], list[Note]]:
+    """The `categories` of an unordered categorical, lowest first, with any doubt about that.
+
+    The order in which they are listed is often an accident, so it is the last resort.
+    """
+    numbered = [each for each in categories if each in used or leading_number(each) is not None]
+    try:
+        numbers = by_leading_number(label, numbered)
+    except ValueError:
+        return list(categories), [_listed_order_note(label, categories)]
+    scale = [numbered[place] for place in sorted(range(len(numbers)), key=numbers.__getitem__)]
+    if scale == numbered:
+        return scale, []
     text = (
-        f"The ordinal item {label!r} is an unordered categorical, and is scored in the "
-        f"alphabetical order of its levels: {listing(map(repr, categories))}. {_DECLARE}"
+        f"The ordinal item {label!r} is an unordered categorical, so it is scored in the order of "
+        f"its numbers ({listing(map(repr, scale))}), not in the order in which it lists them."
     )
-    return scores, [Note(text, ValueWarning)]
+    # The numbers in "30 min" and "1 hour" are no codes, and a reversed list may be meant so.
+    has_text = any(isinstance(level_key(level), str) for level in scale)
+    if scale == numbered[::-1] or (has_text and level_positions(scale) != sorted(numbers)):
+        return scale, [Note(f"{text} {HOW_TO_ORDER}", ValueWarning)]
+    return scale, [Note(text)]
+
+
+def _listed_order_note(label: Hashable, categories: Sequence[Level]) -> Note:
+    is_alphabetical = list(categories) == sorted(map(str, categories))
+    how = "alphabetical order" if is_alphabetical else "order in which they happen to be listed"
+    text = (
+        f"The ordinal item {label!r} is an unordered categorical, and no numbers give the order of "
+        f"its levels. They are scored in the {how}: {listing(map(repr, categories), 12)}."
+    )
+    if len(categories) == 2:  # either order gives the same model
+        return Note(text)
+    text += f" Unless that is the scale's order, the estimates are wrong. {_remedy(categories)}"
+    return Note(text, ValueWarning)

@@ -15,7 +15,7 @@ from .._specification.items import Item, builtin_level, level_key
 from .._specification.known import KnownClass
 from .missing_codes import is_code_number, suspect_words
 from .rows import Rows
-from .tables import column, is_blank, without_stata_codes
+from .tables import column, is_blank
 
 _UNKNOWN = {"unknown", "unverified", "not verified", "unlabelled", "unlabeled", "?"}
 
@@ -24,7 +24,7 @@ class KnownColumn:
     """`known_class` on its way to class numbers; its levels wait until the rows are chosen."""
 
     def __init__(self, rows: Rows, given: RowValues) -> None:
-        self.values = without_stata_codes(rows.values(given, "known_class"))
+        self.values = rows.values(given, "known_class")
         name = self.values.name
         self.name: Hashable | None = name.item() if isinstance(name, np.generic) else name
         self._called = "known_class" + f" ({self.name!r})" * (self.name is not None)

@@ -10,14 +10,14 @@ import patsy.builtins
 from patsy import EvalEnvironment
 
 from .._specification.formula import syntax_tree
+from .columns import from_foreign, is_foreign
 from .rows import Rows
 from .syntax import called, changes_its_index, reads_other_rows, variables_in
-from .tables import is_foreign_column
 
 _LOOKUPS = ("map", "replace", "isin")  # their arguments are keyed by value, and not by row
 # Functions whose arguments at these positions are a reference sample, whatever their length.
 _REFERENCES = {"searchsorted": (0,), "percentileofscore": (0,), "digitize": (1,), "interp": (1, 2)}
-_SETTINGS = ("levels", "knots", "bins", "labels", "categories")
+_SETTINGS = ("levels", "knots", "bins", "labels", "categories", "xp", "fp")
 _VECTORS = (list, np.ndarray, pd.Index, pd.api.extensions.ExtensionArray)
 _FAILED = object()
 
@@ -107,7 +107,12 @@ class OutsideVariables(ast.NodeTransformer):
             # A lag keeps the name of its column, but not the values.
             named = value.rename(None) if isinstance(node, ast.Call) else value
             self.columns[name] = self.rows.values(named, name)
-        elif isinstance(value, _VECTORS) or is_foreign_column(value):
+        elif is_foreign(value) and not hasattr(value, "columns"):
+            read = from_foreign(value, name)
+            if read.ndim != 1 or len(read) not in lengths:
+                return node
+            self.columns[name] = self.rows.values(value, name)
+        elif isinstance(value, _VECTORS):
             if np.asarray(value, object).shape not in [(n,) for n in lengths]:
                 return node
             self.columns[name] = self.rows.values(value, name)

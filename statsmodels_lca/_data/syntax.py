@@ -24,6 +24,10 @@ _SUMMARIES = {"mean", "median", "std", "var", "min", "max", "sum", "mode", "quan
 _SUMMARIES |= {f"nan{name}" for name in _SUMMARIES} | {"average", "count", "value_counts"}
 _CONVERSIONS = {"to_numpy", "tolist", "to_list", "asarray", "list"}
 _CONVERSIONS |= {"reindex", "reset_index", "set_axis", "sort_index", "sort_values"}
+_MAY_GIVE_NAN = (ast.Div, ast.FloorDiv, ast.Mod, ast.Pow)  # 0 / 0, or the root of a negative number
+_ORDERINGS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE)
+_ORDERING_METHODS = {"lt", "le", "gt", "ge", "between"}
+_ORDERED_CONTRASTS = {"Poly", "Diff", "Helmert"}
 _TRANSFORM_PREFIX = "_patsy_"  # of the objects that stand for center(), bs() and the like
 
 
@@ -42,6 +46,11 @@ def called(node: ast.AST) -> str:
         case ast.Call(func=ast.Attribute(attr=name)) | ast.Call(func=ast.Name(id=name)):
             return name
     return ""
+
+
+def _arguments(call: ast.Call) -> list[ast.expr]:
+    """The arguments of `call`, whether they are given by position or by keyword."""
+    return [*call.args, *(keyword.value for keyword in call.keywords)]
 
 
 def _operands(node: ast.AST) -> Iterator[ast.AST]:
@@ -117,10 +126,12 @@ def missing_sources(code: str, labels: Collection[Hashable]) -> tuple[list[Hasha
     tested = set()
     for node in ast.walk(tree):
         if isinstance(node, ast.Call) and called(node) in _TESTS_FOR_MISSING:
-            subjects = node.args or [getattr(node.func, "value", node.func)]
+            subjects = _arguments(node) or [getattr(node.func, "value", node.func)]
             tested.add(ast.dump(subjects[0]))
     columns, parts = [], []
     pending: list[ast.AST] = [tree]
+    # A NaN of these parts is in the result, in just the rows where it counts.
+    shows_itself: set[ast.AST] = {tree}
     for part in pending:
         read = [name for name in variables_in(part) if name in labels]
         if ast.dump(part) in tested or not read:
@@ -130,20 +141,81 @@ def missing_sources(code: str, labels: Collection[Hashable]) -> tuple[list[Hasha
             continue
         stops = called(part) in _FILLS or reads_other_rows(part)
         is_handled = all(ast.dump(ast.Name(str(name), ast.Load())) in tested for name in read)
-        if stops or (isinstance(part, ast.Call) and part is not tree and not is_handled):
+        may_add = isinstance(part, ast.Call) or isinstance(getattr(part, "op", None), _MAY_GIVE_NAN)
+        if stops or (may_add and part not in shows_itself and not is_handled):
             parts.append(ast.unparse(part))
         if called(part) in _CHOICES:  # a column counts only in the rows where it is chosen
-            pending.extend(_conditions(part))
+            conditions, branches = _choice(part)
+            shows_itself.update(branches)
+            pending += conditions + [each for each in branches if variable_name(each) is None]
         elif not stops:
+            if part in shows_itself and isinstance(part, ast.BinOp | ast.UnaryOp):
+                is_logic = isinstance(part.op, ast.BitAnd | ast.BitOr | ast.BitXor | ast.Invert)
+                shows_itself.update(() if is_logic else _operands(part))
             pending.extend(_operands(part))
     return list(dict.fromkeys(columns)), parts
 
 
-def _conditions(choice: ast.AST) -> list[ast.AST]:
-    """The parts of `np.where(c, a, b)` or `a.where(c, b)` that cannot hold NaN themselves."""
-    assert isinstance(choice, ast.Call)
-    values = [getattr(choice.func, "value", choice.func), *choice.args[1:]]
-    return [*choice.args[:1], *(value for value in values if variable_name(value) is None)]
+def _choice(call: ast.AST) -> tuple[list[ast.AST], list[ast.AST]]:
+    """The condition of `np.where(c, a, b)` or `a.where(c, b)`, and what it chooses between."""
+    assert isinstance(call, ast.Call)
+    named = [keyword.value for keyword in call.keywords if keyword.arg == "cond"]
+    conditions: list[ast.AST] = [*(named or call.args[:1])]
+    others = [argument for argument in _arguments(call) if argument not in conditions]
+    return conditions, [getattr(call.func, "value", call.func), *others]
+
+
+def deliberate_gaps(code: str) -> list[tuple[str, list[str]]]:
+    """The parts of `code` that are written to leave values missing, or cannot but do so.
+
+    Each comes with those of its inputs whose own missing values it merely passes on.
+    """
+    tree = syntax_tree(code)
+    gaps = []
+    for node in [] if tree is None else ast.walk(tree):
+        if isinstance(node, ast.Call) and _leaves_gaps(node):
+            inputs = [getattr(node.func, "value", node.func), *_arguments(node)]
+            computed = [each for each in inputs if isinstance(each, ast.Call | ast.BinOp)]
+            passed_on = [] if called(node) in _CHOICES else list(map(ast.unparse, computed))
+            gaps.append((ast.unparse(node), passed_on))
+    return gaps
+
+
+def _leaves_gaps(call: ast.Call) -> bool:
+    if called(call) in _CHOICES and len(_arguments(call)) == 1:  # there is no other value
+        return True
+    if called(call) in {"map", "select", *_CHOICES}:  # only if it names a missing value
+        words = {word for each in _arguments(call) for word in _words(each)}
+        return bool(words & {"nan", "NaN", "NA", None})
+    return called(call) in ("replace", "remove_categories") or reads_other_rows(call)
+
+
+def _words(tree: ast.AST) -> Iterator[object]:
+    """The names, attributes and constants in `tree`."""
+    for node in ast.walk(tree):
+        match node:
+            case ast.Name(id=word) | ast.Attribute(attr=word):
+                yield word
+            case ast.Constant(value=constant):
+                yield constant
+
+
+def read_in_order(code: str) -> list[Hashable]:
+    """The variables of whose levels `code` uses the order, as `x > "Often"` or `C(x, Poly)` do."""
+    tree = syntax_tree(code)
+    subjects: list[ast.AST] = []
+    for node in [] if tree is None else ast.walk(tree):
+        match node:
+            case ast.Compare(ops=ops) if any(isinstance(op, _ORDERINGS) for op in ops):
+                subjects += [node.left, *node.comparators]
+            case ast.Call(func=ast.Attribute(value=owner)) if called(node) in _ORDERING_METHODS:
+                subjects += [owner, *_arguments(node)]
+            case ast.Attribute(value=ast.Attribute(value=owner, attr="cat"), attr="codes"):
+                subjects.append(owner)
+            case ast.Call() if called(node) == "C" and _ORDERED_CONTRASTS & set(_words(node)):
+                has_levels = len(node.args) > 2 or any(k.arg == "levels" for k in node.keywords)
+                subjects += [] if has_levels else _arguments(node)
+    return [name for name in dict.fromkeys(map(variable_name, subjects)) if name is not None]
 
 
 def moves_rows(code: str) -> bool:

@@ -1,37 +1,29 @@
 """Tables and columns in the forms that people pass them, as pandas objects."""
 
 import re
-from collections.abc import Hashable, Mapping
-from typing import Protocol
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.io.stata import StataMissingValue
 
-from .._base.argument_types import ArrowStream, Table
+from .._base.argument_types import Table
 from .._base.arrays import Array
 from .._base.notes import suggestion
+from .columns import from_foreign, from_objects, is_foreign, reindexed, standard, unrounded
+from .columns import without_stata_codes as without_stata_codes
 
 _STORED_INDEX = re.compile(r"__index_level_\d+__")  # how pyarrow keeps a DataFrame's index
 
 
-class _PolarsSeries(Protocol):
-    """What is used of a column of polars, which need not be installed."""
-
-    dtype: object
-
-    def to_list(self) -> list[object]: ...
-    def to_numpy(self) -> Array: ...
-
-
-def _library(value: object) -> str:
-    return type(value).__module__.partition(".")[0]
-
-
-def is_foreign_column(value: object) -> bool:
-    """Whether `value` is a single column of polars or pyarrow."""
-    is_column = hasattr(value, "to_numpy") and not hasattr(value, "columns")
-    return is_column and _library(value) in ("polars", "pyarrow")
+def _in_pandas(data: Any, what: str) -> Any:
+    """`data`; a table or a column of another library as one of pandas."""
+    if not is_foreign(data):
+        return data
+    read = from_foreign(data, what)
+    if read.ndim == 1:
+        return read
+    return read.drop(columns=[name for name in read if _STORED_INDEX.fullmatch(name)])
 
 
 def has_index(data: object) -> bool:
@@ -43,19 +35,16 @@ def has_index(data: object) -> bool:
 
 def named_columns(data: object, what: str) -> pd.DataFrame | None:
     """`data` as a DataFrame if it has names for its columns, and otherwise None."""
+    data = _in_pandas(data, what)
     if isinstance(data, pd.DataFrame):
         return data
-    if _library(data) == "polars" and hasattr(data, "get_columns"):  # it works without pyarrow
-        return pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
-    if isinstance(data, pd.Series) or is_foreign_column(data):
-        values = as_series(data, what)
-        return None if values.name in (None, "") else values.to_frame()
-    if isinstance(data, ArrowStream) or _library(data) == "pyarrow":
-        return _from_arrow(data, what)
+    if isinstance(data, pd.Series):
+        return None if data.name in (None, "") else standard(data).to_frame()
     if isinstance(data, Mapping):
         return _from_mapping(data, what)
-    is_records = isinstance(data, list | tuple) and len(data) and isinstance(data[0], Mapping)
-    if is_records or getattr(getattr(data, "dtype", None), "names", None):
+    if isinstance(data, list | tuple) and len(data) and isinstance(data[0], Mapping):
+        return _from_records(data)
+    if getattr(getattr(data, "dtype", None), "names", None):
         return pd.DataFrame(data)
     if hasattr(type(data), "columns"):
         raise ValueError(
@@ -67,6 +56,7 @@ def named_columns(data: object, what: str) -> pd.DataFrame | None:
 
 def as_frame(data: Table, what: str, prefix: str = "y") -> pd.DataFrame:
     """`data` as a DataFrame, without copying; an array's columns are named `prefix`1, 2, ..."""
+    data = _in_pandas(data, what)
     named = named_columns(data, what)
     if named is not None:
         return named
@@ -87,41 +77,25 @@ def as_frame(data: Table, what: str, prefix: str = "y") -> pd.DataFrame:
 
 def as_series(values: object, what: str) -> pd.Series:
     """A column of any library, a list or an array, with its missing values kept missing."""
+    values = _in_pandas(values, what)
     if isinstance(values, pd.Series):
-        return without_stata_codes(values)
-    if is_foreign_column(values):
-        if hasattr(values, "to_list") and hasattr(values, "dtype") and hasattr(values, "to_numpy"):
-            return pd.Series(_from_polars(values), name=getattr(values, "name", None))
-        if hasattr(values, "to_pandas"):
-            return values.to_pandas().rename(None)
+        return standard(values)
     table = named_columns(values, what)
     if table is not None and table.shape[1] == 1:
-        return without_stata_codes(table.iloc[:, 0])
+        return standard(table.iloc[:, 0])
     if table is not None or np.asarray(values, object).ndim != 1:
         shape = np.shape(np.asarray(values, object) if table is None else table)
         raise ValueError(f"{what} must have one value for each row; its shape is {shape}.")
-    return without_stata_codes(pd.Series(values).reset_index(drop=True))
+    return standard(from_objects(values).reset_index(drop=True))
 
 
-def _from_polars(column: _PolarsSeries) -> pd.Categorical | Array:
-    categories = getattr(column.dtype, "categories", None)
-    if type(column.dtype).__name__ == "Enum" and categories is not None:
-        return pd.Categorical(column.to_list(), list(categories))
-    return column.to_numpy()
+def _from_records(records: Sequence[Mapping[Hashable, object]]) -> pd.DataFrame:
+    frame = pd.DataFrame(records)
 
+    def exact(label: Hashable) -> pd.Series:
+        return unrounded(frame[label], lambda: (record.get(label) for record in records))
 
-def _from_arrow(data: object, what: str) -> pd.DataFrame:
-    try:
-        import pyarrow
-    except ImportError:
-        raise ValueError(
-            f"{what} is an Arrow table. Install pyarrow, or convert it to a pandas DataFrame."
-        ) from None
-    if isinstance(data, pyarrow.RecordBatch):
-        data = pyarrow.Table.from_batches([data])
-    table = data if isinstance(data, pyarrow.Table) else pyarrow.table(data)
-    frame = table.to_pandas(ignore_metadata=True)
-    return frame.drop(columns=[name for name in frame if _STORED_INDEX.fullmatch(name)])
+    return pd.DataFrame({label: exact(label) for label in frame}, frame.index)
 
 
 def _from_mapping(columns: Mapping[Hashable, object], what: str) -> pd.DataFrame:
@@ -131,23 +105,18 @@ def _from_mapping(columns: Mapping[Hashable, object], what: str) -> pd.DataFrame
             f"{what} holds Series whose indices differ, and columns without an index, whose rows "
             "could follow either. Put them in one DataFrame."
         )
-    return pd.DataFrame(
-        {
-            label: as_series(values, what).array if is_foreign_column(values) else values
-            for label, values in columns.items()
-        }
-    )
 
+    def unindexed(values: object) -> object:
+        is_column = is_foreign(values) or isinstance(values, list | tuple | np.ma.MaskedArray)
+        if not is_column:
+            return values
+        return (as_series(values, what) if is_foreign(values) else from_objects(values)).array
 
-def without_stata_codes(values: pd.Series) -> pd.Series:
-    """`values` with NaN for the objects by which `read_stata` keeps ., .a, .b and so on."""
-    if values.dtype != object or pd.api.types.infer_dtype(values) in ("string", "boolean"):
-        return values
-    is_code = np.array([isinstance(value, StataMissingValue) for value in values], bool)
-    if not is_code.any():
-        return values
-    cleaned = np.where(is_code, np.nan, values.to_numpy())
-    return pd.Series(cleaned.tolist(), values.index, name=values.name)
+    frame = pd.DataFrame({label: unindexed(values) for label, values in columns.items()})
+    for label, values in columns.items():
+        if isinstance(values, pd.Series) and len(values) < len(frame):
+            frame[label] = reindexed(values, frame.index)
+    return frame
 
 
 def column(frame: pd.DataFrame, label: Hashable, role: str) -> pd.Series:
@@ -163,7 +132,7 @@ def column(frame: pd.DataFrame, label: Hashable, role: str) -> pd.Series:
             f"The {role} {label!r} is duplicated: {selected.shape[1]} columns have that name. "
             "Drop or rename all but one."
         )
-    return without_stata_codes(selected)
+    return standard(selected)
 
 
 def is_blank(values: pd.Series) -> Array:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import EstimationWarning
+from statsmodels.tools.sm_exceptions import EstimationWarning, ValueWarning
 
 from .._base.argument_types import RowValues
 from .._base.arrays import Array, distinct
-from .._base.notes import Note, listing
+from .._base.notes import Note, listing, warn
 from .._data.rows import ABSENT
 from .._data.sample import Sample
 from .._data.tables import is_blank
@@ -41,9 +41,23 @@ def _groups(sample: Sample, given: RowValues, name: str) -> _Groups:
     blank = is_blank(values)
     if blank[used].any():
         raise ValueError(f"{called} has missing values. Fill them in, or drop those rows.")
+    warn(_rounding_notes(values.iloc[used], called))
     numbers, labels = pd.factorize(values.iloc[np.append(used, unused)])
     is_known = (unused != ABSENT) & ~blank[unused]
     return _Groups(numbers[: len(used)], np.where(is_known, numbers[len(used) :], ABSENT), labels)
+
+
+def _rounding_notes(labels: pd.Series, called: str) -> list[Note]:
+    """A warning for identifiers that arrive as floats too coarse to tell neighbours apart."""
+    if labels.dtype.kind != "f":
+        return []
+    largest = np.abs(np.asarray(labels)).max()
+    text = (
+        f"{called} holds floats as large as {largest:.3g}, which cannot keep every digit, so "
+        "different identifiers may have become one and the standard errors may be wrong. Read the "
+        'column from its source as text or as integers, such as with dtype="Int64" in pd.read_csv.'
+    )
+    return [Note(text, ValueWarning)] if np.spacing(largest) > 1 else []
 
 
 def count_units(clusters: Array | None, stratum: Array, frequencies: Array) -> Array:

@@ -132,4 +132,6 @@ def level_key(value: Level) -> Level | None:
         number = float(text)
     except ValueError:
         return {"": None, "true": True, "false": False}.get(text, text)
+    if text.lstrip("+-").isdecimal() and math.isfinite(number) and int(text) != number:
+        return int(text)  # too long for a float
     return number if math.isfinite(number) and "_" not in text else text

@@ -8,10 +8,11 @@ from patsy import EvalEnvironment
 
 from .._base.arrays import Array
 from .._data.agreement import ROWS_PER_VALUE, Evidence, compare_columns, is_recoding
+from .._data.columns import standard
 from .._data.numbers import as_numbers, numeric_answers
 from .._data.reader import with_fallback
 from .._data.rows import ABSENT, Rows, settle
-from .._data.tables import is_blank, without_stata_codes
+from .._data.tables import is_blank
 from .._fit.bound_model import BoundModel
 from .._specification.items import Item
 
@@ -119,7 +120,7 @@ def _by_counts(
     """For items without names: the columns that have their counts, if each item has one."""
     columns = {}
     for number, label in enumerate(frame.columns):
-        values = without_stata_codes(frame.iloc[:, number])
+        values = standard(frame.iloc[:, number])
         try:
             codes = _codes(values)[positions]
         except TypeError:  # lists or other containers

@@ -13,6 +13,7 @@ from .._data import suspicions
 from .._data.covariates import describe
 from .._data.design import Design, factors_of, finite, right_side_terms
 from .._data.evaluated import Evaluated
+from .._data.expression_notes import expression_notes
 from .._data.expressions import Expression, Scope
 from .._data.reader import Reader
 from .._data.reading import check_finite_inputs
@@ -55,6 +56,7 @@ class Variables:
             )
         item_labels = {item.label for item in fit.bound.spec.items}
         self._selection = Selection(len(self._positions), "drop")
+        self._of_expressions: list[Note] = []
         self.outcome, outcome = pd.Series(dtype=float), None
         if self.has_outcome:
             outcome = self._read_outcome(response, env, item_labels)
@@ -65,6 +67,7 @@ class Variables:
         notes += suspicions.input_notes(parsed, self._scope, self._in_use(), "covariate")
         if outcome is not None:
             notes += suspicions.input_notes([outcome], self._scope, self._in_use(), "outcome")
+        notes += self._of_expressions
         self.notes = self._selection.notes() + notes + formulas.idle_subtractions(formula)
         self.weights = fit.bound.sample.row_weights[self.used]
         self.shares = self.weights / self.weights.sum()
@@ -88,6 +91,12 @@ class Variables:
         in_use[self._positions[self._selection.kept]] = True
         return in_use
 
+    def _learn(self, parsed: Expression, role: str) -> tuple[Expression, Evaluated]:
+        in_use = self._in_use()
+        expression, values = parsed.learn(self._scope, in_use, role)
+        self._of_expressions += expression_notes(parsed, values, self._scope, role, in_use)
+        return expression, values
+
     def _read_outcome(
         self, response: EvalFactor, env: EvalEnvironment, item_labels: set[Hashable]
     ) -> Expression:
@@ -96,7 +105,7 @@ class Variables:
             raise FormulaError(
                 f"The outcome {self.outcome_name} is an item of the first step; see item_probs."
             )
-        expression, values = parsed.learn(self._scope, self._in_use(), "outcome")
+        expression, values = self._learn(parsed, "outcome")
         self.outcome = values.take(self._positions).as_answers(response)
         reason = f"with a missing outcome ({self.outcome_name})"
         self._selection.drop(is_blank(self.outcome), reason)
@@ -112,11 +121,11 @@ class Variables:
         copies = self.n_classes if self.has_outcome else 1
         expressions, values = {}, {}
         for each in parsed:
-            expression, first = each.learn(self._scope, self._in_use(), "covariate")
+            expression, first = self._learn(each, "covariate")
             by_class = [first] * copies
             if self.latent in expression.labels:
                 scopes = [self._scope_in_class(self._scope, t) for t in range(1, copies)]
-                by_class[1:] = [expression.evaluate(scope, "covariate") for scope in scopes]
+                by_class[1:] = [each.evaluate(scope, "covariate") for scope in scopes]
             code = expression.factor.code
             expressions[code] = expression
             values[code] = Evaluated.stack([part.take(positions) for part in by_class])

@@ -67,7 +67,7 @@ X, Z = GAPS["x"].isna(), GAPS["z"].isna()
         ("I(x.replace(np.nan, 0) > 0)", X & ~X),
         ("I(psu.replace(3, np.nan) > 5)", GAPS["psu"] == 3),
         ("I(w.where(w < 2.5) > 2)", GAPS["w"] >= 2.5),
-        ("g.map({'a': 1, 'b': 2}).isin([1])", GAPS["g"] == "c"),
+        ("g.map({'a': 1, 'b': 2, 'c': None}).isin([1])", GAPS["g"] == "c"),
         ("I(center(x.shift(1)) > 0)", X.shift(1, fill_value=True)),
         ("I((x * 0 + psu).astype(int))", X),
     ],

@@ -147,7 +147,7 @@ WORDS = {1: "never", 2: "seldom", 3: "often", 5: "always"}
 
 def test_scores_of_categoricals_and_text():
     declared = pd.Categorical(
-        ROWS["a"].map(WORDS), ["never", "seldom", "often", "mostly", "always"]
+        ROWS["a"].map(WORDS), ["never", "seldom", "often", "mostly", "always"], ordered=True
     )
     results = fit(ROWS.assign(a=declared))
     assert results.llf == pytest.approx(FIT.llf)
@@ -169,7 +169,9 @@ def test_scores_of_categoricals_and_text():
         ),
         (
             pd.Categorical(
-                ROWS["a"].map(WORDS | {5: "Refused"}), ["never", "seldom", "often", "Refused"]
+                ROWS["a"].map(WORDS | {5: "Refused"}),
+                ["never", "seldom", "often", "Refused"],
+                ordered=True,
             ),
             "'Refused' as a point",
         ),
