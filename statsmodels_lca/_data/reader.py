@@ -10,11 +10,12 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._base.argument_types import Table
 from .._base.arrays import Array
-from .._base.notes import Note, listing, map_or_refuse_all
+from .._base.notes import Note, listing, map_or_refuse_all, warn
 from .._specification.covariates import Covariates
 from .._specification.items import Item
 from .answers import encode_answers
 from .design import Design, finite
+from .expression_notes import loss_notes
 from .expressions import Expression, Scope
 from .numbers import as_numbers, check_values, encoded
 from .rows import Rows
@@ -48,12 +49,16 @@ class Reader:
             data = {item.label: values.iloc[:, n].to_numpy() for n, item in enumerate(items)}
         return Rows.of(data, "data")
 
-    def answers(self, frame: pd.DataFrame, number: int, item: Item) -> pd.Series:
-        """The column of the item `number` in `frame`."""
+    def answers(
+        self, frame: pd.DataFrame, number: int, item: Item, quiet: bool = False
+    ) -> pd.Series:
+        """The column of the item `number` in `frame`; `quiet` if its losses are known already."""
         # Simulated data hold an expression's values under its own name.
         if number not in self.expressions or item.label in frame.columns:
             return column(frame, item.label, "item")
         values = self.expressions[number].evaluate(Scope(frame), "item")
+        if not quiet:
+            warn(loss_notes(self.expressions[number], values, Scope(frame), "item"))
         # The fit's levels decide the coding now, whichever of them these rows have.
         return replace(values, declared=False).as_answers(self.expressions[number].factor)
 

@@ -23,6 +23,7 @@ from . import suspicions
 from .answers import Answers
 from .covariates import describe
 from .design import Design, factors_of, finite, right_side_terms
+from .expression_notes import expression_notes
 from .expressions import Expression, Scope
 from .item_types import types_of
 from .known_classes import KnownColumn
@@ -229,7 +230,7 @@ def read_formula(
     reserved, scope, source = arguments.reserved, Scope(rows.frame), _Source(rows, arguments)
     columns: list[_Named] = []
     expressions: dict[int, Expression] = {}
-    item_labels = set()
+    item_labels, notes = set(), list[Note]()
 
     def read_item(factor: Factor) -> None:
         label = _label_of(factor, scope.frame)
@@ -237,6 +238,7 @@ def read_formula(
             parsed = Expression.parse(EvalFactor(factor.code, factor.origin), rows, scope, env)
             expression, values = parsed.learn(scope, np.ones(len(scope.frame), bool), "item")
             expressions[len(columns)] = expression
+            notes.extend(expression_notes(parsed, values, scope, "item", source.selection.kept))
             answers = values.as_answers(parsed.factor)
             as_scale = partial(values.as_scale, parsed.factor)
             columns.append(_Named(factor.code, factor.code, answers, as_scale))
@@ -249,6 +251,7 @@ def read_formula(
     design, membership = None, _Membership()
     if right.strip() != "1":
         design, membership = _read_right_side(right, source, scope, env, item_labels)
+    membership.notes.extend(notes)
     for number, expression in expressions.items():
         blank = answers[number].missing()
         answered = source.selection.kept & (True if blank is None else ~blank)
@@ -271,9 +274,11 @@ def _read_right_side(
     learnt = map_or_refuse_all(lambda each: each.learn(scope, selection.kept, "covariate"), parsed)
     expressions = {expression.factor.code: expression for expression, _ in learnt}
     values = {expression.factor.code: evaluated for expression, evaluated in learnt}
+    said = [expression_notes(*each, scope, "covariate", selection.kept) for each in learnt]
     selection.drop_uncovered({code: evaluated.missing for code, evaluated in values.items()})
     design, notes = Design.learn(terms, expressions, values, selection.kept)
     notes += suspicions.input_notes(expressions.values(), scope, selection.kept, "covariate")
+    notes += [note for of_one in said for note in of_one]
     covariates = [
         Covariate(
             term.name(),

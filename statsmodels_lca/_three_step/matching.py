@@ -50,7 +50,7 @@ def _evidence(
     reader = with_fallback(bound.reader, env)
     for number, item in enumerate(bound.spec.items):
         try:
-            column = reader.answers(frame, number, item)
+            column = reader.answers(frame, number, item, quiet=True)
             if not item.levels:
                 given = as_numbers(item.label, item.kind, column)[positions]
                 own = numeric_answers(item, sample.patterns, number)[sample.pattern]
