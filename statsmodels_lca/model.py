@@ -303,5 +303,6 @@ class LatentClassLL(
 def _bind(spec: Spec, reading: Reading) -> BoundModel:
     """`spec` bound to the data that were read, after warning of what is doubtful in them."""
     bound = BoundModel(Parametrization(spec), reading.reader, reading.sample, tuple(reading.notes))
+    bound.check_blocks()
     warn(bound.notes)
     return bound

@@ -11,19 +11,24 @@ from .._base.argument_types import Table
 from .._base.arrays import Array
 from .._base.notes import Note, one_of, warn
 from .._base.patterns import MISSING, Patterns
+from .._data import new_rows
 from .._data import sample as samples
 from .._data.known_classes import known_in
+from .._data.numbers import numeric_answers
 from .._data.reader import Reader, with_fallback
 from .._data.rows import Rows
 from .._data.sample import Sample
 from .._data.tables import has_index
 from .._fit.bound_model import BoundModel
+from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
 from .._reporting.labels import class_index
 from .._specification.spec import Spec
 
 Prediction: TypeAlias = Literal["posterior", "class", "prior"]
+
+_STAND_INS, _DIGITS = 1000, 9
 
 
 def class_probabilities(
@@ -51,6 +56,12 @@ def class_probabilities(
         rows = Rows(reader.exog_table(exog, spec.covariates).index, has_index(exog))
     frame = rows.frame
     design, codes, values = _read(bound, reader, rows, exog, prior)
+    fitted = {} if bound.stored_sample is None else bound.stored_sample.columns
+    source = frame if exog is None else None
+    warn(new_rows.covariate_notes(reader, spec.covariates, source, design, fitted))
+    if not prior:
+        usual = _usual_answers(bound, natural)
+        warn(new_rows.item_notes(reader, spec.items, frame, codes, values, usual))
     kept = ~np.isnan(design).any(axis=1)
     known = None if prior else known_in(spec.known, frame)
     if not prior:
@@ -106,6 +117,23 @@ def _read(
     if notes and not _are_fitted_rows(bound.stored_sample, design, None if prior else codes):
         warn(notes)
     return design, codes, values
+
+
+def _usual_answers(bound: BoundModel, natural: Array) -> dict[int, Array]:
+    """By each numeric item's number, its fitted answers; without the data, draws from the model."""
+    spec, sample = bound.spec, bound.stored_sample
+    if not spec.without_levels:
+        return {}
+    if sample is None:
+        design = spec.covariates.transform(spec.covariates.mean[None])
+        codes = np.zeros((len(spec.items), _STAND_INS), np.int8)
+        blank = Patterns(codes, np.zeros(_STAND_INS, np.intp), np.ones(_STAND_INS), *design)
+        rows = sampling.draw(bound.structure, natural, blank, np.random.default_rng(0))[0]
+    else:
+        rows = sample.patterns.take(sample.pattern)
+    answers = {j: numeric_answers(spec.items[j], rows, j) for j in spec.without_levels}
+    # Rounding undoes the error of standardizing, so that a whole number is one again.
+    return {j: values[~np.isnan(values)].round(_DIGITS) for j, values in answers.items()}
 
 
 def _are_fitted_rows(sample: Sample | None, design: Array, codes: Array | None) -> bool:

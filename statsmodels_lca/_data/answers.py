@@ -153,7 +153,11 @@ class Answers:
                 notes.append(self._merge_note([values[n] for n in merged], levels[-1]))
         if len(levels) < 2:
             raise self._uninformative(levels)
-        notes += self._declared_notes(levels) if self.declared else self._suspicions(keys, levels)
+        if self.declared:
+            notes += self._declared_notes(levels)
+        else:
+            by_level = np.array([totals[spellings[key]].sum() for key in keys])
+            notes += self._suspicions(keys, levels, by_level)
         return Item(self.label, self.name, tuple(levels), self.declared), place[codes], notes
 
     def _uninformative(self, levels: list[Level]) -> ValueError:
@@ -195,13 +199,15 @@ class Answers:
         text = f"Item {self.label!r}: the level {suspects} is fitted as an answer, not as missing."
         return [Note(text)] if suspects else []
 
-    def _suspicions(self, keys: list[Level | None], levels: list[Level]) -> list[Note]:
+    def _suspicions(
+        self, keys: list[Level | None], levels: list[Level], totals: Array
+    ) -> list[Note]:
         """Warn of missing-value codes, of text among numbers, and of very many levels."""
         numeric = [key for key in keys if isinstance(key, int | float)]
         suspects = suspect_words(levels)
         if len(numeric) >= 2:  # a spreadsheet's error is then reported as text among numbers
             suspects = [word for word in suspects if not is_spreadsheet_error(word)]
-        codes = suspect_numbers(numeric)
+        codes = suspect_numbers(np.array(numeric, float), totals[: len(numeric)], is_scale=True)
         if len(keys) - len(numeric) >= 2 and all(map(is_code_number, numeric)):
             codes = numeric
         suspects += [builtin_level(code) for code in codes]

@@ -1,6 +1,6 @@
 """A column of measurements or counts, and what is wrong with it."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,6 @@ from .._specification.items import Item, builtin_level, level_key
 from .tables import is_blank, without_stata_codes
 
 _FEW_VALUES = 5  # a continuous item with no more is a rating, on whose ties classes collapse
-_COLLINEAR = 1e-10  # an eigenvalue of the items' correlations that is zero but for rounding
-_PART = 1e-4  # of its eigenvector, by which an item is named
 
 
 def as_numbers(label: Hashable, kind: str, column: pd.Series) -> Array:
@@ -115,21 +113,3 @@ class Numbers:
             'may form on its ties. "ordinal" suits it better.'
         )
         return [Note(text, ValueWarning)] if n_values <= _FEW_VALUES else []
-
-
-def check_not_collinear(items: Sequence[Item], codes: Array, values: Array) -> None:
-    """Refuse numeric items of which one follows from the others; the arrays are (items, n)."""
-    numeric = np.flatnonzero([item.family is not None for item in items])
-    answered = codes[numeric] != MISSING
-    # An item that is mostly missing would leave too few rows to judge the others by.
-    for chosen in (numeric, numeric[answered.mean(axis=1) > 0.9]):
-        rows = values[chosen][:, (codes[chosen] != MISSING).all(axis=0)]
-        if len(chosen) < 2 or rows.shape[1] < 2 * len(chosen) + 5 or not np.ptp(rows, axis=1).all():
-            continue
-        strength, directions = np.linalg.eigh(np.corrcoef(rows))
-        if strength[0] < _COLLINEAR:
-            labels = [repr(items[j].label) for j in chosen[np.abs(directions[:, 0]) > _PART]]
-            raise ValueError(
-                f"The items {listing(labels)} are collinear: one follows from the others, as a "
-                "total or a copy does. Leave one out."
-            )

@@ -28,9 +28,11 @@ from .expressions import Expression, Scope
 from .item_types import types_of
 from .known_classes import KnownColumn
 from .numbers import Numbers
+from .odd_rows import odd_row_notes
 from .reader import Reader, numeric
 from .rows import Rows
 from .sample import Column, Sample, Selection
+from .survey_weights import survey_weight_notes
 from .tables import as_frame, column, has_index, named_columns
 from .weights import read_weights
 
@@ -105,8 +107,7 @@ class _Source:
         if design is not None:
             design = finite(design[kept], membership.names)
         frequencies = None if self.frequencies is None else self.frequencies[kept]
-        encoded = samples.encode(answers, kept, frequencies)
-        items, codes, values, notes = encoded
+        items, codes, values, notes = samples.encode(answers, kept, frequencies)
         counts = np.ones(codes.shape[1]) if frequencies is None else frequencies
         weights, sample_weights = counts, None
         if self.sample_weights is not None:
@@ -124,11 +125,17 @@ class _Source:
         patterns, pattern = samples.compress(
             codes, profiles, profile, weights, covariates, classes, values
         )
-        notes += suspicions.header_notes(*encoded.categorical(), counts, self.rows.index, kept)
+        numbers = {n: a.values[kept] for n, a in enumerate(answers) if isinstance(a, Numbers)}
+        for number in (n for n in numbers if n not in reader.expressions):
+            notes += suspicions.column_notes(
+                items[number].label, pd.Series(numbers[number]), "item"
+            )
+        notes += odd_row_notes(items, codes, numbers, counts, self.rows.index[kept])
         notes += suspicions.dummy_notes(items, patterns.codes, patterns.weights)
         unused = None
         if self.frequencies is not None:
-            notes += suspicions.weight_notes(items, codes, counts) if values is None else []
+            if self.sample_weights is None:  # else the user has told the two apart
+                notes += survey_weight_notes(items, patterns, pattern, counts)
             unused = np.append(self.frequencies[~kept], self._beyond)
         columns = {
             label: source[kept].reset_index(drop=True)

@@ -15,9 +15,9 @@ from .._base.patterns import Patterns
 from .._specification.covariates import Covariates
 from .._specification.items import Item
 from .answers import Answers, decode_answers, duplicate_notes
-from .numbers import Numbers, check_not_collinear, encoded, numeric_answers
+from .collinear_items import collinearity_notes
+from .numbers import Numbers, encoded, numeric_answers
 from .rows import Rows
-from .suspicions import column_notes
 
 Column: TypeAlias = Answers | Numbers
 
@@ -157,9 +157,8 @@ def encode(answers: Sequence[Column], kept: Array, frequencies: Array | None) ->
         if isinstance(column, Numbers) and item.family is not None:
             values = np.zeros(codes.shape) if values is None else values
             values[number] = encoded(item.family, column.values[rows])[1]
-            notes += column_notes(item.label, pd.Series(column.values[rows]), "item")
     if values is not None:
-        check_not_collinear(items, codes, values)
+        notes += collinearity_notes(items, codes, values)
     result = Encoded(tuple(items), codes, values, notes)
     notes += duplicate_notes(*result.categorical(), counts)
     return result

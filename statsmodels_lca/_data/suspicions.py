@@ -9,7 +9,7 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._base.argument_types import Level
-from .._base.arrays import Array, distinct
+from .._base.arrays import Array
 from .._base.notes import Note, listing
 from .._specification.formula import syntax_tree
 from .._specification.items import Item, builtin_level, level_key
@@ -21,13 +21,9 @@ from .tables import is_blank
 
 _FEW_CATEGORIES = 10  # numbers that code groups seldom run to more
 _MANY_TEXTS = 1_000  # more are an identifier, which is refused elsewhere
-_ENOUGH_ROWS = 30  # in fewer, an answer that occurs once or a pair that never does is no surprise
+ENOUGH_ROWS = 30  # in fewer, an answer that occurs once or a pair that never does is no surprise
 _EXPECTED_TOGETHER = 5  # two answers that should meet this often, and never do, exclude each other
-_TOTAL_FACTOR = 5  # a column's total is at least so many times its highest answer
 _PROBE_ROWS = 256
-_TABLE_REPEATS = 3  # a table that was collapsed or masked repeats its patterns in so few ways
-_TABLE_RANGE = 1e3  # the cells of a table span a wider ratio than survey weights do
-_LEAST_EXPANSION = 10  # whole weights are suspect only if few rows are a handful of respondents
 
 
 # Columns that expressions read
@@ -39,16 +35,21 @@ def input_notes(
     """What is suspect in the columns that `expressions` read, in the mask `rows`."""
     notes = []
     for expression in expressions:
-        tree = syntax_tree(expression.state["eval_code"])
-        if tree is None or _vouches(tree):
+        handled = handled_values(expression)
+        if handled is None:
             continue
-        handled = _constants(tree)
         for label in expression.labels:
             values = scope.column(label, role)
             if values.ndim == 1:
-                is_bare = variable_name(tree) == label
+                is_bare = variable_name(syntax_tree(expression.state["eval_code"])) == label
                 notes += column_notes(label, values[rows], role, handled, is_bare)
     return list(dict.fromkeys(notes))
+
+
+def handled_values(expression: Expression) -> set[object] | None:
+    """The values that `expression` deals with; None if it vouches for them all."""
+    tree = syntax_tree(expression.state["eval_code"])
+    return None if tree is None or _vouches(tree) else _constants(tree)
 
 
 def _vouches(tree: ast.expr) -> bool:
@@ -130,8 +131,7 @@ def _distinct(values: pd.Series) -> list[object]:
 def _numeric_codes(values: Array) -> list[Level]:
     if not len(values) or not (is_code_number(values.min()) or is_code_number(values.max())):
         return []
-    distinct_values, counts = np.unique(values, return_counts=True)
-    suspects = suspect_numbers(distinct_values.tolist(), counts.tolist())
+    suspects = suspect_numbers(*np.unique(values.astype(float), return_counts=True))
     return [builtin_level(value) for value in suspects]
 
 
@@ -153,39 +153,6 @@ def _numbers_as_categories(label: Hashable, levels: Sequence[Level], role: str) 
 # The items together
 
 
-def header_notes(
-    items: Sequence[Item], codes: Array, counts: Array, index: pd.Index, kept: Array
-) -> list[Note]:
-    """Rows that hold the questions' wording or names, or the columns' totals.
-
-    `codes` (items, n) and `counts` (n,) are those of the rows of `index` that are `kept`.
-    """
-    oddities, labels = np.zeros(codes.shape[1], int), []
-    for item, answers in zip(items, codes, strict=True):
-        if len(item.levels) < 3 or counts.sum() < _ENOUGH_ROWS:
-            continue
-        keys = [level_key(level) for level in item.levels]
-        odd = [n for n, key in enumerate(keys) if isinstance(key, str)]
-        if not odd and isinstance(keys[-1], int | float) and isinstance(keys[-2], int | float):
-            odd = [len(keys) - 1] * (keys[-1] > _TOTAL_FACTOR * abs(keys[-2]))
-        if odd:
-            totals = np.bincount(answers + 1, counts, len(keys) + 1)[1:]
-            odd = [n for n in odd if totals[n] == 1 or item.levels[n] == str(item.label)]
-        if not odd:
-            continue
-        oddities += np.isin(answers, odd)
-        labels.append(item.label)
-    headers = oddities > max(1, len(items) / 2)
-    if not headers.any():
-        return []
-    text = (
-        f"Row {listing(index[kept][headers])} looks like a header or a total: in the items "
-        f"{listing(map(repr, labels))} it has values that no respondent gave, and it is fitted as "
-        "answers. Drop it, for example with skiprows= in pd.read_csv."
-    )
-    return [Note(text, ValueWarning)]
-
-
 def dummy_notes(items: Sequence[Item], codes: Array, counts: Array) -> list[Note]:
     """Sets of binary items that exclude one another. `codes` is (items, n), `counts` (n,)."""
     alike = defaultdict(list)
@@ -199,7 +166,7 @@ def dummy_notes(items: Sequence[Item], codes: Array, counts: Array) -> list[Note
             label = str(items[number].label)
             for end in (place for place, character in enumerate(label) if character in "_[="):
                 by_prefix[label[:end]].append(number)
-        for yes in (0, 1) if counts.sum() >= _ENOUGH_ROWS else ():  # either level may be the tick
+        for yes in (0, 1) if counts.sum() >= ENOUGH_ROWS else ():  # either level may be the tick
             groups += [g for g in by_prefix.values() if _exclude_each_other(codes, yes, counts, g)]
             groups += _partitions(codes, yes, binary)
     notes, seen = [], set[int]()
@@ -246,26 +213,3 @@ def _partitions(codes: Array, yes: int, binary: list[int]) -> list[list[int]]:
             if totals[last] - totals[start] < probe.shape[1] / 2:
                 break
     return groups
-
-
-def weight_notes(items: Sequence[Item], codes: Array, frequencies: Array) -> list[Note]:
-    """Frequencies (n,) that look like survey weights, on the rows `codes` (items, n)."""
-    are_whole = bool((frequencies % 1 == 0).all())
-    are_counts = are_whole and np.quantile(frequencies, 0.1) < _LEAST_EXPANSION
-    if are_counts or len(frequencies) < _ENOUGH_ROWS or np.ptp(frequencies) == 0:
-        return []
-    # A table lists its patterns equally often, and respondents give the likely ones more often.
-    repeats = np.bincount(distinct(codes)[1])
-    cells_of_row = np.log([len(item.levels) for item in items]) @ (codes >= 0)
-    share_listed = float((np.exp(-cells_of_row)).sum())
-    is_regular = len(np.unique(repeats)) <= _TABLE_REPEATS
-    spans_widely = frequencies.max() > _TABLE_RANGE * frequencies.min()
-    if is_regular and (share_listed >= 0.5 or spans_widely):
-        return []
-    text = (
-        f"freq_weights looks like survey weights: the {len(frequencies):,} rows look like "
-        f"respondents, yet they count as {frequencies.sum():,.0f}, and standard errors, tests and "
-        "the BIC take that for the sample size. Pass survey weights as sample_weights; if they are "
-        "counts, sum them so that each pattern has one row."
-    )
-    return [Note(text, ValueWarning)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base import limits, parallel
 from .._base.arrays import Array
+from .._data.collinear_items import SingularBlockError
 from .._fit.doubts import thin_variances
 from .._fit.fit import Fit, can_be_tested
 from .._fit.refitting import Guess, has_other_classes, local_refit
@@ -35,6 +36,8 @@ def _refitted(fit: Fit, term: Term, guess: Guess | None) -> _Refitted:
         bound = changes.freed(fit.bound, [term])
     except limits.TooLargeError:
         return _Refitted("too large to refit")
+    except SingularBlockError:
+        return _Refitted("no refit: its items would have a singular covariance")
     refit = local_refit(fit, bound, guess)
     if not can_be_tested(refit):
         return _Refitted("the refit has no single maximum")

@@ -16,6 +16,7 @@ from .._base.arrays import Array
 from .._base.limits import TooLargeError
 from .._base.notes import Note, listing
 from .._base.parallel import with_progress
+from .._data.collinear_items import SingularBlockError
 from .._fit import advice, refitting
 from .._fit.bound_model import BoundModel
 from .._fit.criteria import criteria
@@ -126,6 +127,8 @@ class Search:
     n_jobs: int | None
     # The additions to the latest model whose refits had no single maximum.
     _failed: list[_Move] = field(default_factory=list, init=False)
+    # Those that were refused as singular, with the reason.
+    _singular: list[tuple[_Move, str]] = field(default_factory=list, init=False)
 
     def criterion_of(self, fit: Fit) -> float:
         """The information criterion of `fit`."""
@@ -177,6 +180,10 @@ class Search:
                 if added is not None:
                     bound = changes.freed(bound, [added.term])
             except TooLargeError:
+                continue
+            except SingularBlockError as error:
+                if added is not None and removed is None:
+                    self._singular.append((added, str(error)))
                 continue
             if frozenset(bound.spec.terms) not in seen:
                 variants.append(bound)
@@ -247,6 +254,7 @@ class Search:
 
     def _next(self, fit: Fit, seen: _Seen) -> Step | None:
         self._failed.clear()
+        self._singular.clear()
         next_step = self._next_by_pvalue if self.criterion == "pvalue" else self._next_by_criterion
         step = next_step(fit, seen) if can_be_tested(fit) else None
         if step is None or step.action == "fix":
@@ -284,7 +292,12 @@ class Search:
                 advice.use_a_prior(fit.bound.spec, fit.options),
             )
         )
-        return [Note(text, EstimationWarning)] if names else []
+        texts = [text] * bool(names) + [
+            f"The search passed over {name(move.term)}, whose score test is significant. {reason}"
+            for move, reason in self._singular
+            if move.pvalue < self.alpha
+        ]
+        return [Note(text, EstimationWarning) for text in texts]
 
 
 def path_table(search: Search, steps: list[Step]) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from .._base.argument_types import Params
 from .._base.arrays import Array, Matrix
 from .._base.notes import Note, listing
 from .._base.patterns import Patterns
+from .._data.collinear_items import check_not_singular
 from .._data.reader import Reader
 from .._data.rows import Rows
 from .._data.sample import Sample
@@ -104,7 +105,17 @@ class BoundModel:
     def variant(self, spec: Spec, constraints: Constraints | None = None) -> "BoundModel":
         """Another model of the same data; by default with the same constraints."""
         kept = self.constraints if constraints is None else constraints
-        return replace(self, parametrization=Parametrization(spec, kept))
+        other = replace(self, parametrization=Parametrization(spec, kept))
+        if spec.terms != self.spec.terms or kept != self.constraints:
+            other.check_blocks()
+        return other
+
+    def check_blocks(self) -> None:
+        """Refuse dependencies that join collinear items, whose likelihood has no maximum."""
+        if self.stored_sample is not None:
+            rules = [rule.coefficients for rule in self.constraints.rules]
+            fixed = {name for names in rules if len(names) == 1 for name in names}
+            check_not_singular(self.spec, self.patterns, fixed)
 
     def natural(self, params: Params, what: str = "params") -> Array:
         """The natural parameters (natural,) of an array, or of a Series or dict matched by name."""

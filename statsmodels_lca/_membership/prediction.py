@@ -11,6 +11,7 @@ from .._base.argument_types import Table
 from .._base.arrays import Array, chunks, distinct_values
 from .._base.notes import listing, proportion, suggestion, warn
 from .._data.design import finite
+from .._data.new_rows import covariate_notes
 from .._data.reader import numeric, with_fallback
 from .._inference.rubin import Combined, combine
 from .logit import ClassLogit
@@ -28,10 +29,14 @@ def _design_of(
     reader, covariates = with_fallback(logit.reader, env), logit.covariates
     if reader.formula is None:
         table = reader.exog_table(data, covariates)
-        return finite(numeric(table), covariates.names), table.index
-    frame = reader.rows_of(data, ()).frame
-    warn(reader.row_notes(frame, None, design=True))
-    return reader.matrix(frame, covariates), frame.index
+        frame, design, index = None, finite(numeric(table), covariates.names), table.index
+    else:
+        frame = reader.rows_of(data, ()).frame
+        warn(reader.row_notes(frame, None, design=True))
+        design, index = reader.matrix(frame, covariates), frame.index
+    fitted = {} if logit.stored_rows is None else logit.stored_rows.columns
+    warn(covariate_notes(reader, covariates, frame, design, fitted))
+    return design, index
 
 
 def _log_odds(logit: ClassLogit, design: Array) -> tuple[Array, Array]:

@@ -232,6 +232,8 @@ def test_doubtful_columns_warn():
         mixed_model(DATA.assign(u=DATA["p"].shift()))
     with pytest.warns(ValueWarning, match="missing-value code"):
         mixed_model(DATA.assign(u=DATA["u"].fillna(-999)))
+    with pytest.warns(ValueWarning, match="'u', 'v', 'k' are collinear"):
+        mixed_model(DATA.assign(v=2 * DATA["u"] + DATA["k"]))
 
 
 @pytest.mark.parametrize(
@@ -243,10 +245,6 @@ def test_doubtful_columns_warn():
         (
             lambda: mixed_model(DATA.assign(u=DATA["u"].astype(object).fillna("n/a"))),
             "'u' has the text 'n/a'",
-        ),
-        (
-            lambda: mixed_model(DATA.assign(v=2 * DATA["u"] + DATA["k"])),
-            "'u', 'v', 'k' are collinear",
         ),
         (lambda: mixed_model(DATA.assign(u=1.5)), "'u' is constant"),
         (lambda: LatentClassLL(DATA[["u", "a"]]), "item_types={'u': 'continuous'}"),
