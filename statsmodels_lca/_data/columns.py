@@ -20,12 +20,10 @@ def declares_order(values: pd.Series) -> bool:
 
 
 def standard(values: pd.Series) -> pd.Series:
-    """`values` without Arrow's dictionaries and Stata's missing values."""
-    if not hasattr(getattr(values.dtype, "pyarrow_dtype", None), "ordered"):
+    """`values` as a categorical if Arrow gives their order, and with Stata's codes missing."""
+    if not getattr(getattr(values.dtype, "pyarrow_dtype", None), "ordered", False):
         return without_stata_codes(values)
     decoded = _from_dictionary(values.array.__arrow_array__())
-    if not declares_order(decoded):
-        decoded = from_objects(decoded.astype(object).tolist())
     return decoded.set_axis(values.index).rename(values.name)
 
 

@@ -119,3 +119,9 @@ def test_clusters_that_arrive_as_coarse_floats_are_warned_of():
     groups = (LONG + 4 * (np.arange(300) // 2)).astype(float)
     with pytest.warns(ValueWarning, match="different identifiers may have become one"):
         F(FIVE, DATA).fit(n_starts=1, cov_type="cluster", cov_kwds={"groups": groups})
+
+
+def test_an_unordered_dictionary_in_pandas_is_read_as_its_values():
+    regions = WITH_NULLS["dictionary"]([None, *(2 - row % 3 for row in range(299))])
+    names = F(f"{FIVE} ~ C(region)", DATA.assign(region=regions)).exog_names
+    assert names[1:3] == ["latent[1]:C(region)[T.1]", "latent[1]:C(region)[T.2]"]
