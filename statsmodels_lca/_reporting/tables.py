@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 from statsmodels.iolib import summary2
 from statsmodels.iolib.summary import Summary
-from statsmodels.iolib.table import SimpleTable
+from statsmodels.iolib.table import Cell, Row, SimpleTable
 
 WIDTH = 78  # characters, as in statsmodels' summaries
 _COLUMN_GAP = "  "
@@ -56,6 +56,40 @@ def _column_widths(rows: Sequence[Sequence[str]], headers: Sequence[str] | None)
     return [stub_width, *(width + padding for width in widths[1:])]
 
 
+def _text(cell: Cell) -> str:
+    """What `cell` shows, with any format of its table's applied and without padding."""
+    return str(cell.format(0, "txt")).strip()
+
+
+def _escaped(table: SimpleTable, escape: Callable[[str], str], title: str) -> SimpleTable:
+    """A copy of `table` as it is now, with each cell escaped here and not again by statsmodels."""
+    copy = SimpleTable([], title=title, ltx_fmt={"replacements": {}})
+    for row in table:
+        cells = [Cell(escape(_text(cell)), cell.datatype) for cell in row]
+        copy.append(Row(cells, row.datatype, copy, dec_below=row.dec_below))
+    return copy
+
+
+def _title(table: SimpleTable) -> str:
+    return " ".join(str(table.title or "").split())
+
+
+def _table_html(table: SimpleTable, **options: object) -> str:
+    return str(_escaped(table, html.escape, html.escape(_title(table))).as_html(**options))
+
+
+def _table_latex(table: SimpleTable, center: bool = True, **options: object) -> str:
+    title = _latex(_title(table))
+    heading = rf"\textbf{{{title}}}" + "\n\n" if title else ""
+    body = heading + _escaped(table, _latex, title).as_latex_tabular(center=False, **options)
+    return "\\begin{center}\n" + body + "\n\\end{center}" if center else body
+
+
+def _table_csv(table: SimpleTable) -> str:
+    title_rows = [[_title(table)]] if table.title else []
+    return _csv([*title_rows, *([_text(cell) for cell in row] for row in table)])
+
+
 class Table(SimpleTable):
     """Rows of text whose first cell is a stub; `aligns` has an l or r for each other column."""
 
@@ -66,7 +100,6 @@ class Table(SimpleTable):
         title: str = "",
         aligns: str = "r",
     ) -> None:
-        self._parts = rows, headers, title, aligns
         widths = _column_widths(rows, headers)
         layout = {
             "colwidths": widths,
@@ -82,61 +115,50 @@ class Table(SimpleTable):
             txt_fmt=layout,
         )
 
-    def __reduce__(self) -> tuple[type["Table"], tuple[object, ...]]:
-        return Table, self._parts
-
-    def _escaped(self, escape: Callable[[str], str]) -> SimpleTable:
-        rows, headers, title, _ = self._parts
-        return SimpleTable(
-            [[escape(cell) for cell in row[1:]] for row in rows],
-            headers and [escape(cell) for cell in headers],
-            [escape(row[0]) for row in rows],
-            escape(title),
-            ltx_fmt={"replacements": {}},
-        )
+    def as_text(self, **options: object) -> str:
+        """The table as text."""
+        self._colwidths: dict[object, list[int]] = {}  # statsmodels keeps them, despite any edit
+        return str(super().as_text(**options))
 
     def as_html(self, **options: object) -> str:
         """The table in HTML."""
-        return str(self._escaped(html.escape).as_html(**options))
+        return _table_html(self, **options)
 
     def as_latex_tabular(self, center: bool = True, **options: object) -> str:
         """The table in LaTeX, under its title."""
-        _, _, title, _ = self._parts
-        heading = rf"\textbf{{{_latex(title)}}}" + "\n\n" if title else ""
-        body = heading + self._escaped(_latex).as_latex_tabular(center=False, **options)
-        return "\\begin{center}\n" + body + "\n\\end{center}" if center else body
+        return _table_latex(self, center, **options)
 
     def as_csv(self, **options: object) -> str:
         """The table as CSV, with no cell that a spreadsheet would evaluate."""
-        rows, headers, title, _ = self._parts
-        title_rows = [[title]] if title else []
-        header_rows = [["", *headers]] if headers else []
-        return _csv([*title_rows, *header_rows, *rows])
+        return _table_csv(self)
 
 
 class _Escaping:
-    """The formats of a summary that has `_sheets` (tables) and `_remarks` (lines of text)."""
+    """The formats of a summary that has `_sheets` (tables) and `_remarks` (lines of text).
 
-    _sheets: list[Table]
+    Each is written from the tables as they are now, whoever made or edited them.
+    """
+
+    _sheets: list[SimpleTable]
     _remarks: list[str]
 
     def as_html(self) -> str:
         """The summary in HTML."""
         remarks = "".join(f"<br/>{html.escape(line)}" for line in self._remarks)
-        return "\n".join(table.as_html() for table in self._sheets) + remarks
+        return "\n".join(map(_table_html, self._sheets)) + remarks
 
     def as_latex(self, label: str = "") -> str:
         """The summary in LaTeX, for the package booktabs; with a `label`, as a floating table."""
-        parts = [table.as_latex_tabular() for table in self._sheets]
+        parts = [_table_latex(table) for table in self._sheets]
         if label:
-            caption = _latex(str(self._sheets[0].title or ""))
+            caption = _latex(_title(self._sheets[0]))
             opening = f"\\begin{{table}}\n\\caption{{{caption}}}\n\\label{{{label}}}"
             parts = [opening, *parts, "\\end{table}"]
         return "\n\n".join(parts + [_latex(line) for line in self._remarks])
 
     def as_csv(self) -> str:
         """The summary as CSV."""
-        tables = [table.as_csv() for table in self._sheets]
+        tables = [_table_csv(table) for table in self._sheets]
         remarks = _csv([[line] for line in self._remarks])
         return "\n".join([*tables, remarks])
 
@@ -148,7 +170,7 @@ class SafeSummary(_Escaping, Summary):
         self.tables, self.extra_txt = list(tables), extra_txt
 
     @property
-    def _sheets(self) -> list[Table]:  # type: ignore[override]
+    def _sheets(self) -> list[SimpleTable]:  # type: ignore[override]
         return self.tables
 
     @property
@@ -165,8 +187,8 @@ class SafeSummary2(_Escaping, summary2.Summary):
     """A `summary2.Summary`. Its other formats show whatever has been added to it."""
 
     @property
-    def _sheets(self) -> list[Table]:  # type: ignore[override]
-        sheets: list[Table] = []
+    def _sheets(self) -> list[SimpleTable]:  # type: ignore[override]
+        sheets: list[SimpleTable] = []
         for frame, settings in zip(self.tables, self.settings, strict=True):
             rows = [
                 [_cell(value, settings["float_format"]) for value in row]
