@@ -106,7 +106,7 @@ def plot_bars(
     ax.set_xticks((offsets[:, None] + [0, 0.5, 1]).ravel(), ["0", ".5", "1"] * k, size=8)
     ax.set_xlabel("Probability")
     heads = ax.secondary_xaxis("top")
-    heads.set_xticks(offsets + 0.5, [name.replace(" (", "\n(") for name in classes])
+    heads.set_xticks(offsets + 0.5, [plots.literal(name).replace(" (", "\n(") for name in classes])
     heads.tick_params(length=0)
     labels = [item.label for item in items]
     plots.label_ticks(ax.yaxis, labels, plots.size_in_inches(ax)[1], upright=True)
@@ -115,10 +115,7 @@ def plot_bars(
         each.spines[:].set_visible(False)
     if shared is not None:
         colours = palette(np.linspace(0, 1, len(shared)))
-        handles = [
-            Patch(color=c, label=plots.tick_text(x)) for c, x in zip(colours, shared, strict=True)
-        ]
-        ax.legend(
-            handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9
-        )
+        texts = [plots.legend_label(plots.shortened(level)) for level in shared]
+        handles = [Patch(color=c, label=text) for c, text in zip(colours, texts, strict=True)]
+        plots.add_legend(ax, handles=handles, loc="upper left", bbox_to_anchor=(1, 1), fontsize=9)
     return ax.figure

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._reporting.plots import axes_or_new, label_ticks, size_in_inches
+from .._reporting.plots import axes_or_new, label_ticks, literal, size_in_inches
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,7 +26,7 @@ def heat_map(
     limit = float(np.nanmax(np.abs(grid), initial=0)) or 1.0
     image = ax.imshow(grid, cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="nearest")
     image.set_cmap(image.get_cmap().with_extremes(bad="0.75"))
-    ax.figure.colorbar(image, ax=ax, label=label, shrink=0.8)
+    ax.figure.colorbar(image, ax=ax, label=literal(label), shrink=0.8)
     flags = np.zeros((n_items, n_items), bool) if marked is None else marked.to_numpy()
     inches = min(size_in_inches(ax))
     if inches / n_items > _LEGIBLE_CELL:
@@ -42,5 +42,5 @@ def heat_map(
         ax.scatter(cols, rows, dot_area, "black", edgecolors="white", linewidths=0.4)
     label_ticks(ax.xaxis, list(values.columns), inches)
     label_ticks(ax.yaxis, list(values.index), inches, upright=True)
-    ax.set_xlabel(caption, fontsize=9)
+    ax.set_xlabel(literal(caption), fontsize=9)
     return ax.figure

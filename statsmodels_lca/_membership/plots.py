@@ -35,7 +35,8 @@ def plot_membership(
         if is_range:
             x, colour = values.to_numpy(float), plots.COLOURS[t % len(plots.COLOURS)]
             ax.fill_between(x, *figures[1:, :, t], color=colour, alpha=0.15, lw=0)
-            ax.plot(x, figures[0, :, t], _LINES[t % len(_LINES)], color=colour, label=name)
+            line = _LINES[t % len(_LINES)]
+            ax.plot(x, figures[0, :, t], line, color=colour, label=plots.legend_label(name))
         else:
             plots.draw_estimates(ax, plots.dodged(len(values), t, k), figures[:, :, t], t, name)
     if not is_range:

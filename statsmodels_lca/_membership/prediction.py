@@ -11,6 +11,7 @@ from .._base.argument_types import Table
 from .._base.arrays import Array, chunks, distinct_values
 from .._base.notes import listing, proportion, suggestion, warn
 from .._data.design import finite
+from .._data.evaluated import simplified
 from .._data.new_rows import covariate_notes
 from .._data.reader import numeric, with_fallback
 from .._inference.rubin import Combined, combine
@@ -117,7 +118,9 @@ def values_of(logit: ClassLogit, label: Hashable) -> tuple[pd.Series, bool]:
             f"{listing(others)} is not computed row by row, so it has no value at other "
             "covariates. Compute the column before fitting."
         )
-    values = columns[label].dropna().drop_duplicates()
+    as_read = simplified(columns[label])  # in which any kind of number is NumPy's
+    column = (as_read if as_read.dtype.kind in "iuf" else columns[label]).dropna()
+    values = column.drop_duplicates()
     values = values.sort_values(
         key=(lambda each: each.map(str)) if values.dtype == object else None
     )
@@ -129,7 +132,7 @@ def values_of(logit: ClassLogit, label: Hashable) -> tuple[pd.Series, bool]:
         return values, False
     if len(values) <= _FEW_VALUES or is_factor:
         return values, not is_factor or len(values) > _FEW_VALUES
-    low, high = columns[label].dropna().astype(float).quantile(_RANGE)
+    low, high = column.astype(float).quantile(_RANGE)
     return pd.Series(np.linspace(low, high, _GRID)), True
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -26,6 +26,7 @@ _FONT_SIZES = (5.5, 10)  # points: the smallest and the largest
 _FONT_TO_SPACING = 0.85  # leaves a gap between neighbouring labels
 _LEGEND_KEY, _LEGEND_CHARACTER = 0.6, 0.08  # inches
 _CHARACTER_WIDTH = 0.7  # of the font size, at a generous guess
+_UNHIDE = "\N{ZERO WIDTH SPACE}"  # matplotlib hides a label that begins with an underscore
 
 
 def axes_or_new(ax: "Axes | None", width: float, height: float) -> "Axes":
@@ -46,12 +47,34 @@ def size_in_inches(ax: "Axes") -> tuple[float, float]:
     return ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
 
 
-def tick_text(label: Hashable) -> str:
-    """`label` on one short line, which matplotlib will not read as mathematics."""
+def shortened(label: Hashable) -> str:
+    """`label` on one short line."""
     text = " ".join(str(label).split())
-    if len(text) > _LONGEST_TICK:
-        text = text[: _LONGEST_TICK - 1] + "…"
+    return text if len(text) <= _LONGEST_TICK else text[: _LONGEST_TICK - 1] + "…"
+
+
+def literal(text: str) -> str:
+    """`text` as matplotlib must get it, to read no mathematics in it.
+
+    Call this only where text is handed to matplotlib, so that nothing is escaped twice.
+    """
     return text.replace("$", r"\$")
+
+
+def tick_text(label: Hashable) -> str:
+    """`label`, `shortened` and `literal`."""
+    return literal(shortened(label))
+
+
+def legend_label(text: str) -> str:
+    """`text` as the label of an artist, for `add_legend`."""
+    return _UNHIDE * text.startswith("_") + literal(text)
+
+
+def add_legend(ax: "Axes", **settings: Any) -> None:
+    """A legend, with each `legend_label` as the user wrote it."""
+    for text in ax.legend(frameon=False, **settings).get_texts():
+        text.set_text(text.get_text().removeprefix(_UNHIDE))
 
 
 def label_ticks(
@@ -78,7 +101,7 @@ def named(names: ClassNames | None, defaults: Sequence[str]) -> list[str]:
             f"class_names must be a list of {len(defaults)} names, or a dict by class number, not "
             f"{names!r}."
         )
-    return [tick_text(by_number.get(t, default)) for t, default in enumerate(defaults)]
+    return [shortened(by_number.get(t, default)) for t, default in enumerate(defaults)]
 
 
 def interval_words(alpha: float) -> str:
@@ -97,7 +120,7 @@ def draw_estimates(
     """Markers with their intervals; `figures` (3, n) are the estimates and the limits."""
     colour, marker = COLOURS[series % len(COLOURS)], MARKERS[series % len(MARKERS)]
     ax.vlines(x, figures[1], figures[2], color=colour, lw=1.6)
-    ax.plot(x, figures[0], marker, color=colour, ms=size, label=label)
+    ax.plot(x, figures[0], marker, color=colour, ms=size, label=label and legend_label(label))
 
 
 def finish(ax: "Axes") -> "Figure":
@@ -106,7 +129,7 @@ def finish(ax: "Axes") -> "Figure":
         inches = _LEGEND_KEY + max(map(len, labels)) * _LEGEND_CHARACTER
         n_rows = math.ceil(len(labels) / max(size_in_inches(ax)[0] * 1.1 // inches, 1))
         n_columns = math.ceil(len(labels) / n_rows)
-        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=n_columns, frameon=False)
+        add_legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=n_columns)
     ax.grid(axis="y", color="0.92")
     ax.set_axisbelow(True)
     return ax.figure

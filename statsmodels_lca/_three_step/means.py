@@ -91,16 +91,16 @@ def _plot(
     if len(levels) > 2:
         for n, level in enumerate(levels):
             x = plots.dodged(k, n, len(levels))
-            plots.draw_estimates(ax, x, figures[:, n], n, plots.tick_text(level))
+            plots.draw_estimates(ax, x, figures[:, n], n, plots.shortened(level))
         what = f"Probability of {name}"
     else:
         for t in range(k):
             plots.draw_estimates(ax, np.array([t]), figures[:, -1, [t]], t, None)
         what = (
-            f"P({name} = {plots.tick_text(levels[1])})" if len(levels) == 2 else f"Mean of {name}"
+            f"P({name} = {plots.shortened(levels[1])})" if len(levels) == 2 else f"Mean of {name}"
         )
     plots.label_ticks(ax.xaxis, classes, plots.size_in_inches(ax)[0])
-    ax.set(xlim=(-0.6, k - 0.4), ylabel=f"{what}, {plots.interval_words(alpha)}")
+    ax.set(xlim=(-0.6, k - 0.4), ylabel=f"{plots.literal(what)}, {plots.interval_words(alpha)}")
     return plots.finish(ax)
 
 
@@ -151,6 +151,6 @@ class OutcomeMethods:
         ax: "Axes | None" = None,
     ) -> "Figure":
         """Plot `class_means`; return the figure. The arguments are as for `plot_profiles`."""
-        table, name = self.class_means(alpha), plots.tick_text(self._means[0].name)
+        table, name = self.class_means(alpha), plots.shortened(self._means[0].name)
         names = plots.named(class_names, default_names(self._steps[0].first_step.spec))
         return _plot(table, name, names, alpha, ax)
