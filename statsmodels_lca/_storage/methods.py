@@ -64,7 +64,8 @@ class StorageMethods(ResultsCore):
         """Save to a path or a binary file, in a format that every later version opens.
 
         A path is replaced only once the new file is whole. With `remove_data` the file holds no
-        respondent's data; these results keep theirs.
+        respondent's data; these results keep theirs. A warning names any constant, label or
+        attribute that the file cannot hold whole.
         """
         results = copy.copy(self)
         if remove_data:

@@ -4,7 +4,7 @@ from typing import Any
 
 from .._data import syntax
 from .._specification.formula import syntax_tree
-from .builtin_values import dump_index, load_index
+from .labels import dump_index, load_index
 
 State = dict[str, Any]
 
@@ -15,6 +15,8 @@ def migrated(state: State) -> State:
         _to_format_2(state)
     if state["format"] == 2:
         _to_format_3(state)
+    if state["format"] == 3:
+        _to_format_4(state)
     return state
 
 
@@ -76,3 +78,17 @@ def _to_format_3(state: State) -> None:
         table["reason"] = "The deviance is withheld: a pseudo-likelihood does not support it."
     if table["reason"].startswith("With missing answers there is no deviance"):
         table["reason"] = "The file holds no deviance for missing answers; fit again for one."
+
+
+def _to_format_4(state: State) -> None:
+    """Format 4 encodes the user's values with their types, and names those that it lacks.
+
+    A value without a type's tag stands for itself, so the older ones need no change.
+    """
+    state["format"] = 4
+    reader = state["setup"]["reader"]
+    factors = reader["design"]["factors"] if reader["design"] else []
+    for expression in (*reader["expressions"].values(), *(saved for saved, *_ in factors)):
+        expression["lost"] = []
+    if (sample := state["setup"]["sample"]) is not None:
+        sample["columns"] = list(sample["columns"].items())

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from statsmodels.tools import sm_exceptions
 
 from .._base.effects import Family
-from .._base.notes import Note
+from .._base.notes import Note, listing
 from .._base.patterns import Patterns
 from .._data.rows import Rows
 from .._data.sample import Sample
@@ -27,12 +27,16 @@ from .._specification.spec import Spec
 from .._specification.terms import Latent, Term
 from . import builtin_values
 from .formulas import dump_reader, load_reader
+from .labels import dump_index, dump_name, load_index
 from .migrations import migrated
+from .user_values import decode, decode_each, encode_each, report
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
-FORMAT = 3
+FORMAT = 4
+
+_ROW_LABELS = "labels of the rows"
 
 
 def _fields(value: "DataclassInstance", *without: str) -> dict[str, object]:
@@ -52,25 +56,26 @@ def _dump_sample(sample: Sample) -> dict[str, object]:
     return _fields(sample, "patterns", "rows", "columns") | {
         "patterns": _fields(sample.patterns, "membership", "modifiers"),
         "rows": {
-            "index": builtin_values.dump_index(sample.rows.table_index),
+            "index": dump_index(sample.rows.table_index, _ROW_LABELS),
             "indexed": sample.rows.indexed,
             "selected": sample.rows.selected,
         },
-        "columns": {
-            label: builtin_values.dump_index(column) for label, column in sample.columns.items()
-        },
+        "columns": [
+            (dump_name(label), dump_index(column, f"values of {label!r}"))
+            for label, column in sample.columns.items()
+        ],
     }
 
 
 def _load_sample(state: dict[str, Any], covariates: Covariates) -> Sample:
     membership, modifiers = covariates.transform(state["design"])
-    rows = state["rows"]
+    rows, columns = state["rows"], {decode(label): each for label, each in state["columns"]}
     restored: dict[str, Any] = {
         "patterns": Patterns(**state["patterns"], membership=membership, modifiers=modifiers),
-        "rows": Rows(builtin_values.load_index(rows["index"]), rows["indexed"], rows["selected"]),
+        "rows": Rows(load_index(rows["index"], _ROW_LABELS), rows["indexed"], rows["selected"]),
         "columns": {
-            label: builtin_values.load_index(column).to_series().reset_index(drop=True)
-            for label, column in state["columns"].items()
+            label: load_index(column, f"values of {label!r}").to_series().reset_index(drop=True)
+            for label, column in columns.items()
         },
     }
     return Sample(**state | restored)
@@ -80,7 +85,7 @@ def _dump_model(bound: BoundModel) -> dict[str, object]:
     spec, sample = bound.spec, bound.stored_sample
     terms = [(term.name, sorted(term.factors), term.columns) for term in spec.covariates.terms]
     nested = {
-        "items": [_fields(item) for item in spec.items],
+        "items": [_fields(item) | {"label": dump_name(item.label)} for item in spec.items],
         "covariates": _fields(spec.covariates) | {"terms": terms},
         "known": spec.known and _fields(spec.known),
     }
@@ -94,6 +99,11 @@ def _dump_model(bound: BoundModel) -> dict[str, object]:
     }
 
 
+def _load_item(state: dict[str, Any]) -> Item:
+    family = state["family"] and Family(*state["family"])
+    return Item(**state | {"label": decode(state["label"]), "family": family})
+
+
 def _load_model(state: dict[str, Any]) -> BoundModel:
     saved_spec = state["spec"]
     terms = tuple(
@@ -102,10 +112,7 @@ def _load_model(state: dict[str, Any]) -> BoundModel:
     )
     covariates = Covariates(**saved_spec["covariates"] | {"terms": terms})
     restored = {
-        "items": tuple(
-            Item(**item | {"family": item["family"] and Family(*item["family"])})
-            for item in saved_spec["items"]
-        ),
+        "items": tuple(_load_item(item) for item in saved_spec["items"]),
         "covariates": covariates,
         "latents": tuple(Latent(*latent) for latent in saved_spec["latents"]),
         "terms": tuple(Term(*term) for term in saved_spec["terms"]),
@@ -154,9 +161,12 @@ def dump_results(
     bound: BoundModel, options: Options, estimates: Estimates, extras: Mapping[str, object]
 ) -> dict[str, object]:
     """A fit as plain data. `extras` must be plain already."""
-    optimizer = {
-        key: value for key, value in options.optimizer.items() if builtin_values.is_simple(value)
-    }
+    optimizer, lost = encode_each(options.optimizer)
+    if lost:
+        report(
+            f"The optimizer's setting {listing(lost)} cannot be saved. The estimates are whole, "
+            "and refits of the loaded results will run without it."
+        )
     state = {
         "options": _fields(replace(options, optimizer=optimizer)),
         "figures": _fields(estimates.stored()) | {"notes": _dump_notes(estimates.notes)},
@@ -170,11 +180,13 @@ def load_results(state: object) -> tuple[BoundModel, Options, Estimates, dict[st
     saved = _opened(state)
     notes = _load_notes(saved["figures"]["notes"])
     estimates = StoredEstimates(**saved["figures"] | {"notes": notes})
-    return _load_model(saved["setup"]), Options(**saved["options"]), estimates, saved["extras"]
+    optimizer = decode_each(saved["options"]["optimizer"])[0]
+    options = Options(**saved["options"] | {"optimizer": optimizer})
+    return _load_model(saved["setup"]), options, estimates, saved["extras"]
 
 
 def without_data(bound: BoundModel, options: Options) -> tuple[BoundModel, Options]:
     """Both, with nothing left of any respondent: also not in the formula's namespace."""
-    reader = load_reader(dump_reader(bound.reader))
+    reader = load_reader(dump_reader(bound.reader, settings_alone=True))
     bare = replace(options, clusters=None, strata=None, stratum_sizes=None, optimizer={})
     return replace(bound.variant(bound.spec), reader=reader, stored_sample=None), bare

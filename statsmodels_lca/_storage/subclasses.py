@@ -4,7 +4,6 @@ A file names no class but that of the results, so the model's is saved as text. 
 among the classes that are defined already; nothing is imported for it.
 """
 
-from contextlib import suppress
 from typing import Any
 
 from statsmodels.tools.sm_exceptions import ValueWarning
@@ -12,7 +11,8 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 from .._base.notes import Note, listing, warn
 from .._fit.bound_model import BoundModel
 from .._fit.public_core import Model, ModelCore
-from .builtin_values import is_simple, pack, unpack
+from .builtin_values import unpack
+from .user_values import decode_each, encode_each, is_setting, report
 
 _OWN_CLASS = "statsmodels_lca.model.LatentClassLL"
 
@@ -31,11 +31,12 @@ def _defined() -> dict[str, type[ModelCore]]:
 
 def describe(model: ModelCore) -> dict[str, object]:
     """The class and the added attributes of `model`, as built-in values."""
-    attributes, added = {}, model._added_attributes
-    for name, value in added.items():
-        with suppress(TypeError):
-            attributes[name] = pack(value)
-    lost = [name for name in added if name not in attributes]
+    attributes, lost = encode_each(model._added_attributes)
+    if lost:
+        report(
+            f"The model's attribute {listing(lost)} cannot be saved whole, and is left out. Set it "
+            "again after loading."
+        )
     return {"class": _name(type(model)), "attributes": attributes, "lost": lost}
 
 
@@ -43,13 +44,13 @@ def restore_attributes(model: ModelCore, description: Any) -> None:
     """Give `model` the attributes that `describe` found; format 1 has no `description`."""
     if description is None:
         return
-    vars(model).update(unpack(description["attributes"]))
-    if description["lost"]:
-        text = (
-            f"The model's attribute {listing(description['lost'])} could not be saved, since a "
-            "file holds only built-in values and arrays. Set it again."
+    attributes, lost = decode_each(unpack(description["attributes"]))
+    vars(model).update(attributes)
+    if lost := [*description["lost"], *lost]:
+        report(
+            f"The model's attribute {listing(lost)} could not be saved whole, or needs a class "
+            "that cannot be imported. Set it again."
         )
-        warn([Note(text, ValueWarning)])
 
 
 def model_of(bound: BoundModel, description: Any) -> ModelCore:
@@ -68,6 +69,6 @@ def model_of(bound: BoundModel, description: Any) -> ModelCore:
 def with_settings_alone(model: Model) -> Model:
     """`model`, less the added attributes that may hold respondents' data."""
     for name, value in model._added_attributes.items():
-        if not is_simple(value):
+        if not is_setting(value):
             delattr(model, name)
     return model

@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
+from statsmodels.tools.sm_exceptions import ValueWarning
 from support import FIVE, ITEMS, dentistry, expanded, mixed, unwarned
 
 from statsmodels_lca import LatentClassLL, LatentClassResults, datasets
@@ -106,7 +107,8 @@ def test_a_local_function_is_looked_up_where_predict_is_called():
         return results.predict(DATA)
 
     results = LatentClassLL.from_formula(f"{FIVE} ~ decades(age)", DATA).fit()
-    loaded = through_a_file(results)
+    with pytest.warns(ValueWarning, match="decades cannot be saved"):
+        loaded = through_a_file(results)
     assert_allclose(loaded.predict(DATA), results.predict())
     assert_allclose(elsewhere(copy.deepcopy(results)), results.predict())
     with pytest.raises(ValueError, match="decades"):
