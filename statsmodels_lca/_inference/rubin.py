@@ -63,12 +63,44 @@ def total_covariance(values: Sequence[Array], covariances: Sequence[Array]) -> A
     return within + (1 + 1 / m) * np.cov(np.transpose(values)) if m > 1 else within
 
 
+def joint_df(k: int, m: int, increase: float, df: float) -> float:
+    """The denominator's degrees of freedom in a test of k values from m imputations.
+
+    `increase` is the mean relative increase in variance, and `df` is that of complete data. If it
+    is infinite, they are those of Li, Raghunathan and Rubin (1991), and otherwise of Reiter (2007).
+    Reiter matches an F's variance, which needs over 4 on both counts. With fewer, the two sources
+    of error are added as Barnard and Rubin (1999) add them for one value.
+    """
+    t = k * (m - 1)
+    if t > 4:
+        a = increase * t / (t - 2)
+        inverse = (a / (1 + a)) ** 2 / (t - 4)
+        large = 4 + 1 / inverse if inverse else np.inf
+    else:
+        large = t * (1 + 1 / k) * (1 + 1 / increase) ** 2 / 2 if increase else np.inf
+    if np.isinf(df):
+        return large
+    complete = df * (df + 1) / (df + 3)
+    if t <= 4 or complete <= 4 * (1 + a):
+        return 1 / (1 / large + (1 + increase) / complete)
+    less_2, less_4 = complete - 2 * (1 + a), complete - 4 * (1 + a)
+    second_order = (
+        less_2 / ((1 + a) ** 2 * less_4)
+        + 8 * less_2 / ((1 + a) * less_4**2)
+        + 4 / ((1 + a) * less_4)
+        + 4 / (less_4 * less_2)
+        + 16 * less_2 / less_4**3
+        + 8 / less_4**2
+    )
+    return 4 + 1 / (1 / less_4 + a**2 / (t - 4) * second_order)
+
+
 def joint_test(
     values: Sequence[Array], covariances: Sequence[Array], df: float
 ) -> tuple[float, int, float, float]:
     """That all k `values` are zero: F, its two degrees of freedom, and the p-value.
 
-    With several imputations it is D1 of Li, Raghunathan and Rubin (1991).
+    With several imputations it is D1 of Li, Raghunathan and Rubin (1991), on `joint_df`.
     """
     m, mean, within = len(values), np.mean(values, axis=0), np.mean(covariances, axis=0)
     scale = np.sqrt(np.diag(within))
@@ -83,9 +115,7 @@ def joint_test(
         along = np.linalg.eigh(within)[1][:, -1:]
         variances = [(along.T @ each @ along)[0] for each in covariances]
         df = float(combine([each @ along for each in values], variances, df).df[0])
-    elif m > 1 and increase > 0:
-        t = k * (m - 1)
-        few = t * (1 + 1 / k) * (1 + 1 / increase) ** 2 / 2
-        df = min(df, 4 + (t - 4) * (1 + (1 - 2 / t) / increase) ** 2 if t > 4 else few)
+    elif m > 1:
+        df = joint_df(k, m, max(increase, 0.0), df)
     pvalue = stats.chi2.sf(k * statistic, k) if df > NORMAL_DF else stats.f.sf(statistic, k, df)
     return statistic, k, df, float(pvalue)

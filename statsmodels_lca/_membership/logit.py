@@ -36,6 +36,7 @@ class ClassLogit:
     df: float  # of t tests; infinite for z tests
     reader: Reader
     stored_rows: FittedRows | None  # None once the data are removed
+    unlike: tuple[int, ...] = ()  # columns that mean something else in other imputed data sets
 
     @property
     def rows(self) -> FittedRows:

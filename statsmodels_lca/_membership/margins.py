@@ -183,6 +183,8 @@ class MarginalEffects:
             effects = partial(_effects, logit, request.method, where, steps, _full_factor(logit))
             flat = logit.coefficients.ravel()
             covariances.append(logit.delta.of(approx_fprime_cs(flat, effects, 1e-30)))
+            is_unlike = np.tile(np.isin(logit.slopes, logit.unlike), len(logit.classes))
+            covariances[-1][is_unlike] = covariances[-1][:, is_unlike] = np.nan
             values.append(np.where(np.isnan(np.diag(covariances[-1])), np.nan, effects(flat)))
         first = logits[0]
         self._pooled = combine(values, [np.abs(np.diag(each)) for each in covariances], first.df)

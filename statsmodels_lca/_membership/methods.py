@@ -29,6 +29,11 @@ class MembershipMethods:
         """The logit of membership; one for each imputation."""
         raise NotImplementedError
 
+    @property
+    def _logits_on_one_scale(self) -> list[ClassLogit]:
+        """The same, for figures that are per unit of a column of the design."""
+        return self._logits
+
     def odds_ratios(self, reference: Hashable = 0, alpha: float = 0.05) -> pd.DataFrame:
         """Each covariate's odds ratio for each class against the class `reference`.
 
@@ -40,9 +45,14 @@ class MembershipMethods:
             Indexed by (class, covariate): ``odds_ratio`` with ``lower`` and ``upper``, and its log
             ``coef`` with ``std_err`` and ``pvalue``.
         """
-        logits = self._logits
+        logits = self._logits_on_one_scale
         first = logits[0].classes[0] if reference == 0 and reference is not False else reference
-        return odds_ratios(logits, first, proportion(alpha, "alpha"))
+        table = odds_ratios(logits, first, proportion(alpha, "alpha"))
+        if unlike := [logit.covariates.names[c] for logit in logits for c in logit.unlike]:
+            is_unlike = table.index.isin(unlike, level=-1)
+            table.loc[is_unlike, table.columns.drop("note")] = float("nan")
+            table.loc[is_unlike, "note"] = "means something else in each data set"
+        return table
 
     def get_margeff(
         self,
@@ -82,7 +92,7 @@ class MembershipMethods:
             raise ValueError(
                 "atexog must be a dict of values, by the name or position of a column."
             )
-        logits = self._logits
+        logits = self._logits_on_one_scale
         effects = MarginalEffects(logits, margins.Request(at, method, atexog or {}, dummy, count))
         warn(effects._notes)
         return effects

@@ -10,7 +10,9 @@ from .._fit.fit import OTHER_CLASS
 from .._fit.relabelling import Classes, joint_order, matching_orders
 from .._statsmodels.summaries import SummaryMethods
 from .._three_step.results import ThreeStepResults
-from .results import Part, PooledResults
+from .learning import Part, alignment, scale_notes
+from .results import PooledResults
+from .scales import rescaled_profile
 
 
 def _classes(part: Part) -> Classes:
@@ -45,8 +47,6 @@ def _description(part: Part) -> dict[str, object]:
             "method": (step.method, step.first_step_uncertainty),
             "outcome": step.means and (step.means.name, step.means.levels),
         }
-    centres = [f"{item.centre:.8g}" for item in spec.items]
-    shared["continuous answers, which must be left as they were given"] = centres
     return shared | {"coding": spec.coding, "kind of covariance": part.cov_type}
 
 
@@ -85,9 +85,8 @@ def _notes(parts: Sequence[Part]) -> list[Note]:
     spec = _classes(parts[0]).spec
     # A moment is judged against its size, and a probability as it is.
     sizes = np.where(spec.is_probability[:, None], 1, 2 + 2 * np.abs(reference))
-    distances = np.array(
-        [np.abs((_classes(part).profile[1] - reference) / sizes).max() for part in parts]
-    )
+    profiles = [rescaled_profile(own.spec, spec, own.profile[1]) for own in map(_classes, parts)]
+    distances = np.array([np.abs((profile - reference) / sizes).max() for profile in profiles])
     if distances.max() > OTHER_CLASS:
         text = (
             f"The classes of results {listing(np.flatnonzero(distances > OTHER_CLASS))} are not "
@@ -111,7 +110,8 @@ def pool(results: Iterable[Part]) -> PooledResults:
     Parameters
     ----------
     results : list of LatentClassResults, or of third steps' results
-        One model fitted to each imputed data set. Their classes are matched to the first's.
+        One model fitted to each imputed data set. Their classes are matched to the first's, and
+        their parameters put on its scale.
 
     Returns
     -------
@@ -134,6 +134,7 @@ def pool(results: Iterable[Part]) -> PooledResults:
     _check_alike(parts)
     parts = [_matched(part, parts[0]) for part in parts]
     _check_parameters(parts)
-    notes = _notes(parts)
+    alignments = [alignment(part, parts[0]) for part in parts]
+    notes = _notes(parts) + scale_notes(parts, alignments)
     warn(notes)
-    return PooledResults(parts, notes)
+    return PooledResults(parts, alignments, notes)

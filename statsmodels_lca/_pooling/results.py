@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from types import SimpleNamespace
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,8 +21,17 @@ from .._statsmodels.summaries import SummaryMethods
 from .._three_step.means import OutcomeMethods
 from .._three_step.results import ThreeStepResults, means_table
 from .._three_step.step import ThreeStep
+from .learning import Alignment, Part
+from .scales import Rescaling, rescaled_logit
 
-Part: TypeAlias = SummaryMethods | ThreeStepResults
+
+def _rescaled(part: Part, rescaling: Rescaling, contrasts: Array | None) -> tuple[Array, Array]:
+    """`contrasts` (r, params) of the parameters on the common scale, and their covariance."""
+    contrasts = np.eye(len(part.params)) if contrasts is None else contrasts
+    own, is_unlike = contrasts @ rescaling.matrix, contrasts[:, rescaling.unlike].any(axis=1)
+    covariance = part._covariance_of(own)
+    covariance[is_unlike] = covariance[:, is_unlike] = np.nan
+    return part._values_of(own), covariance
 
 
 class PooledResults(MembershipMethods, OutcomeMethods):
@@ -39,11 +47,14 @@ class PooledResults(MembershipMethods, OutcomeMethods):
     frac_miss_info : Series
         The share of each one's variance that is due to the missing values.
     results : list
-        Those that were pooled, with their classes matched.
+        Those that were pooled, with their classes matched. Each keeps its own scale.
     nobs : float
     """
 
-    def __init__(self, parts: Sequence[Part], notes: list[Note]) -> None:
+    def __init__(
+        self, parts: Sequence[Part], alignments: Sequence[Alignment], notes: list[Note]
+    ) -> None:
+        self._alignments = alignments
         self.results, self._notes, self.nobs = list(parts), notes, parts[0].nobs
         self._pooled, names = self._combined(None), parts[0].params.index
         pooled = self._pooled
@@ -63,15 +74,24 @@ class PooledResults(MembershipMethods, OutcomeMethods):
         return [logit for part in self.results for logit in part._logits]
 
     @property
+    def _logits_on_one_scale(self) -> list[ClassLogit]:
+        pairs = zip(self._logits, self._alignments, strict=True)
+        return [rescaled_logit(logit, basis) if basis else logit for logit, (basis, _) in pairs]
+
+    @property
     def _steps(self) -> list[ThreeStep]:
         return [part._step for part in self.results if isinstance(part, ThreeStepResults)]
 
     def _each(self, contrasts: Array | None) -> tuple[list[Array], list[Array]]:
         """Each imputation's `contrasts` (r, params), or params, and their covariance."""
         values, covariances = [], []
-        for part in self.results:
-            covariances.append(part._covariance_of(contrasts))
-            found = part.params.to_numpy() if contrasts is None else part._values_of(contrasts)
+        for part, (_, rescaling) in zip(self.results, self._alignments, strict=True):
+            if rescaling is None:
+                covariances.append(part._covariance_of(contrasts))
+                found = part.params.to_numpy() if contrasts is None else part._values_of(contrasts)
+            else:
+                found, covariance = _rescaled(part, rescaling, contrasts)
+                covariances.append(covariance)
             values.append(np.where(np.isnan(np.diag(covariances[-1])), np.nan, found))
         return values, covariances
 
@@ -100,7 +120,10 @@ class PooledResults(MembershipMethods, OutcomeMethods):
         return ContrastResults(effect=pooled.values, t=statistic, sd=pooled.errors, df_denom=df)
 
     def wald_test(self, r_matrix: Hypotheses) -> ContrastResults:
-        """Test linear hypotheses jointly, by the F test of Li, Raghunathan and Rubin (1991)."""
+        """Test linear hypotheses jointly, by the F test of Li, Raghunathan and Rubin (1991).
+
+        If the fits have t tests, its degrees of freedom are those of Reiter (2007).
+        """
         contrasts, targets = self.results[0]._linear_system(r_matrix)
         values, covariances = self._each(contrasts)
         gaps = [each - targets for each in values]
@@ -108,7 +131,7 @@ class PooledResults(MembershipMethods, OutcomeMethods):
         if np.isnan(statistic):
             raise ValueError(
                 "The hypothesis involves a parameter that is fixed, infinite or not identified in "
-                "some data set, so it has no Wald test."
+                "some data set, or has no common scale, so it has no Wald test."
             )
         return ContrastResults(F=statistic, df_num=df_num, df_denom=min(df_denom, NORMAL_DF))
 
@@ -155,8 +178,9 @@ class PooledResults(MembershipMethods, OutcomeMethods):
         if any(step.means for step in self._steps):
             tables.append(means_table(self, alpha))
         notes = [note.text for note in self._notes]
-        if self.params.isna().any():
-            names = listing(self.params.index[self.params.isna()])
+        is_undefined = np.any([part.bse.isna() for part in self.results], axis=0)
+        if is_undefined.any():
+            names = listing(self.params.index[is_undefined])
             notes.append(f"Infinite or not identified in some data set: {names}.")
         notes.append("FMI is the share of the variance that is due to the missing values.")
         return summaries.assemble(tables, notes)

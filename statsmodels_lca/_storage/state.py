@@ -100,7 +100,7 @@ def _dump_model(bound: BoundModel) -> dict[str, object]:
 
 
 def _load_item(state: dict[str, Any]) -> Item:
-    family = state["family"] and Family(*state["family"])
+    family: Any = state["family"] and Family(*state["family"])
     return Item(**state | {"label": decode(state["label"]), "family": family})
 
 

@@ -92,6 +92,8 @@ def three_step(
         converged=summit is not None,
         notes=notes,
         first_step=Classes.of(fit.bound, fit.profile, fit.params),
+        reader=variables.reader(),
+        columns=variables.columns_in_every_class(),
     )
     if not variables.has_outcome:
         return replace(step, logit=_bare_logit(fit, variables, step))

@@ -1,5 +1,6 @@
 """The results of `LatentClassResults.three_step`."""
 
+import copy
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -46,6 +47,13 @@ class ThreeStepResults(Wald, MembershipMethods, OutcomeMethods):
         self.df_resid, self.use_t = step.nobs - len(step.names), use_t
         outcome = step.first_step.spec.latents[0].name if step.means is None else step.means.name
         self.model = SimpleNamespace(endog_names=outcome, exog_names=list(step.names))
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "ThreeStepResults":
+        # The step is never changed, and copying its formula would lose any local function.
+        memo[id(self._step)] = self._step
+        duplicate = copy.copy(self)
+        vars(duplicate).update(copy.deepcopy(vars(self), memo))
+        return duplicate
 
     def _values_of(self, contrasts: Array) -> Array:
         jacobian, step = contrasts @ self._step.to_params, self._step

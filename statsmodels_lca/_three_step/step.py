@@ -4,10 +4,12 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from .._base.argument_types import Level
 from .._base.arrays import Array
 from .._base.notes import Note
+from .._data.reader import Reader
 from .._fit.relabelling import Classes
 from .._inference.covariance import Delta
 from .._membership.logit import ClassLogit
@@ -56,6 +58,9 @@ class ThreeStep:
     converged: bool
     notes: list[Note]
     first_step: Classes
+    # For pooling: what the formula has learnt, and the columns behind its design in every class.
+    reader: Reader
+    columns: dict[Hashable, pd.Series]
     # Without an outcome: the logit of membership, whose own estimates are filled in on demand.
     logit: ClassLogit | None = None
     # With one: its means, and the products (classes, columns, classes, columns) of its design.

@@ -60,6 +60,7 @@ class Variables:
         self.outcome, outcome = pd.Series(dtype=float), None
         if self.has_outcome:
             outcome = self._read_outcome(response, env, item_labels)
+        self._outcome_expression = outcome
         if labels & item_labels:
             raise FormulaError(f"An item of the first step cannot be a covariate in {formula!r}.")
         matrix, notes = self._read_design(terms, parsed)
@@ -161,3 +162,21 @@ class Variables:
         }
         rows = FittedRows(self.raw_design[0], self.weights, columns, self._index[self.used])
         return Reader(self._formula, {}, self._design), rows
+
+    def reader(self) -> Reader:
+        """The design, with any outcome as the only item."""
+        outcome = self._outcome_expression
+        return Reader(self._formula, {} if outcome is None else {0: outcome}, self._design)
+
+    def columns_in_every_class(self) -> dict[Hashable, pd.Series]:
+        """The columns behind a design that has learnt from them; for an outcome, in each class."""
+        expressions = self._design.expressions.values()
+        if all(each.row_wise and not each.state["transforms"] for each in expressions):
+            return {}
+        columns = self.for_prediction()[1].columns
+        if not self.has_outcome:
+            return columns
+        k, n_rows = self.n_classes, len(self.weights)
+        stacked = {label: pd.concat([v] * k, ignore_index=True) for label, v in columns.items()}
+        classes = pd.Categorical.from_codes(np.repeat(np.arange(k), n_rows), range(k))
+        return stacked | {self.latent: pd.Series(classes)}

@@ -1,6 +1,7 @@
 """A value comes back from a file as it was, or saving says that it will not."""
 
 import collections
+import copy
 import datetime as dt
 import enum
 import http
@@ -209,3 +210,14 @@ def test_format_3_becomes_format_4():
     assert migrated({"format": 3, "setup": {"reader": reader, "sample": None}})["format"] >= 4
     assert reader["expressions"][0] == {"values": {"K": 1}, "lost": []}
     assert reader["design"]["factors"][0][0] == {"lost": []}
+
+
+def test_a_copy_of_a_third_step_keeps_its_functions():
+    def half(x):
+        return x / 2
+
+    step = fitted("1").three_step("latent ~ half(x)", DATA)
+    assert_allclose(
+        copy.deepcopy(step).plot_membership("x").axes[0].lines[0].get_ydata(),
+        step.plot_membership("x").axes[0].lines[0].get_ydata(),
+    )
