@@ -68,7 +68,12 @@ def model_of(bound: BoundModel, description: Any) -> ModelCore:
 
 def with_settings_alone(model: Model) -> Model:
     """`model`, less the added attributes that may hold respondents' data."""
-    for name, value in model._added_attributes.items():
-        if not is_setting(value):
-            delattr(model, name)
+    removed = [name for name, value in model._added_attributes.items() if not is_setting(value)]
+    for name in removed:
+        delattr(model, name)
+    if removed:
+        report(
+            f"The model's attribute {listing(removed)} may hold respondents' data or cannot be "
+            "saved whole, so it is removed too. Set it again if you need it."
+        )
     return model

@@ -120,8 +120,12 @@ def test_a_subclass_keeps_its_class_and_attributes():
 
 def test_what_a_file_cannot_restore_of_a_subclass_is_said():
     results = Labelled(DATA[ITEMS], label=object()).fit()
+    with pytest.warns(ValueWarning, match="label cannot be saved"):
+        content = pickle.dumps(results)
     with pytest.warns(ValueWarning, match="label could not be saved"):
-        pickle.loads(pickle.dumps(results))
+        pickle.loads(content)
+    with pytest.warns(ValueWarning, match="label may hold respondents' data"):
+        results.remove_data()
     content = pickle.dumps(Labelled(DATA[ITEMS]).fit()).replace(b".Labelled", b".Vanished")
     with pytest.warns(ValueWarning, match="Vanished, which is not defined"):
         assert type(pickle.loads(content).model) is LatentClassLL
