@@ -55,7 +55,9 @@ def learnt_otherwise(own: Expression, other: Expression) -> bool:
 
 
 def _columns(design: Design, frame: pd.DataFrame) -> Array:
-    return design.matrix(design.evaluate(Scope(frame)), np.ones(len(frame), bool))
+    # Not `design.evaluate`, whose warnings are for the user's new data.
+    values = {c: each.evaluate(Scope(frame), "covariate") for c, each in design.expressions.items()}
+    return design.matrix(values, np.ones(len(frame), bool))
 
 
 def _expressed(own: Array, other: Array) -> Array | None:
