@@ -8,6 +8,11 @@ import numpy as np
 import pandas as pd
 
 
+def _converted(labels: list[object], convert: Callable[[Any], Any]) -> list[object]:
+    # Text needs no conversion, and a large table has a great deal of it.
+    return [label if type(label) is str else convert(label) for label in labels]
+
+
 def index_state(values: pd.Index | pd.Series, convert: Callable[[Any], Any]) -> dict[str, object]:
     """The parts of `values`. Its name, and its array or each of its labels, are `convert`ed."""
     if isinstance(values, pd.MultiIndex):
@@ -27,7 +32,7 @@ def index_state(values: pd.Index | pd.Series, convert: Callable[[Any], Any]) -> 
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biufmM":
         array = values.to_numpy(float if values.dtype.kind == "f" else None)
         return state | {"values": convert(array)}
-    return state | {"values": [convert(value) for value in values]}
+    return state | {"values": _converted(values.tolist(), convert)}
 
 
 def index_of(state: dict[str, Any], convert: Callable[[Any], Any]) -> pd.Index:
@@ -42,7 +47,7 @@ def index_of(state: dict[str, Any], convert: Callable[[Any], Any]) -> pd.Index:
         codes = convert(state["codes"])
         return pd.Index(pd.Categorical.from_codes(codes, categories, state["ordered"]), name=name)
     saved = state["values"]
-    values = [convert(label) for label in saved] if isinstance(saved, list) else convert(saved)
+    values = _converted(saved, convert) if isinstance(saved, list) else convert(saved)
     with suppress(TypeError, ValueError, ImportError, NotImplementedError):  # a type it lacks
         return pd.Index(values, state["dtype"], name=name, tupleize_cols=False)
     return pd.Index(values, object, name=name, tupleize_cols=False)

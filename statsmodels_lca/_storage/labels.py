@@ -1,5 +1,6 @@
 """The labels of the rows and the covariates' columns. What a file cannot hold becomes text."""
 
+import datetime
 from typing import Any
 
 import pandas as pd
@@ -14,16 +15,25 @@ _WITH_TEXT = "@with text"  # a label that needs a class of the user's, and the l
 def dump_index(values: pd.Index | pd.Series, what: str = "labels") -> dict[str, object]:
     """An index or a column, which a warning calls `what`."""
     as_text: set[str] = set()
+    zones: set[str] = set()
 
-    def convert(label: object) -> object:
+    def convert(label: Any) -> object:
         try:
             saved = encode(label)
         except NotWholeError:
+            if type(label) is pd.Timestamp and label.tz is not None:
+                zones.add(type(label.tz).__name__)
+                return encode(label.tz_convert(datetime.timezone(label.utcoffset())))
             as_text.add(type(label).__name__)
             return str(label)
         return {_WITH_TEXT: (saved, str(label))} if _may_need_class(label) else saved
 
     state = index_state(values, convert)
+    if zones:
+        report(
+            f"The {what} keep their times and offsets, but a file cannot hold their kind of time "
+            f"zone ({listing(sorted(zones))}). To keep the zone, give it by name."
+        )
     if as_text:
         report(
             f"The {what} are saved as text, since a file cannot hold their type "

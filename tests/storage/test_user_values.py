@@ -188,6 +188,13 @@ def test_levels_and_labels_that_cannot_be_saved_are_reported():
         loaded.predict(data)
 
 
+def test_a_time_keeps_its_instant_if_not_its_zone():
+    times = pd.date_range("2020-01-01", periods=len(DATA), tz="dateutil/Europe/Paris")
+    with pytest.warns(ValueWarning, match="kind of time zone"):
+        loaded = reloaded(fitted("x", DATA.set_axis(times)))
+    assert loaded.predict().index.tolist() == times.tolist()
+
+
 def test_a_class_that_has_changed_is_not_taken_for_the_saved_one(monkeypatch):
     content = pickle.dumps(fitted("x", DATA.set_axis([Site.EAST, Site.WEST] * 150)))
     monkeypatch.setitem(globals(), "Site", enum.Enum("Site", "WEST EAST"))
