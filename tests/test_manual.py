@@ -45,6 +45,7 @@ def test_pages(page, tmp_path, monkeypatch, capsys):
         ("scales.py steep 2", "df reduced"),
         ("scales.py verification 2", "a random fifth"),
         ("mixed_items.py 2", "dispersion(k)"),
+        ("rivals.py 2", "wrong, not noted"),
         ("epc_accuracy.py", "populations, largest"),
         ("questionnaires.py 2", "rare_survey"),
     ],

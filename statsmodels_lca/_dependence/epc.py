@@ -14,7 +14,7 @@ from .._inference.score import Tests
 from .._inference.thin_cells import chi2_pvalues
 from .._specification.term_list import TermList
 from .._specification.terms import Term
-from . import changes, score_tests
+from . import changes, rivals, score_tests
 from .candidates import Describer
 from .notes import add_note, notes_on, notes_on_table, withheld
 from .refits import refit_columns
@@ -64,6 +64,8 @@ def epc_table(fit: Fit, terms: Sequence[Term], request: Request) -> pd.DataFrame
     _withhold_epcs(tests, notes, changes.why_no_epc(bound.spec, terms))
     correlations = amend_epc_p(fit, terms, tests) if "L" in request.kinds else None
     notes_on_table(fit, tests, terms, request, notes)
+    of_rivals = rivals.among_tested(fit, tester, terms, tests)
+    add_note(notes, list(of_rivals), np.array(list(of_rivals.values()), object))
     columns: dict[str, Array] = {"df": tests.df}  # (m,), or (m, k) for a value of each parameter
     for kind in request.kinds:
         shown = np.nan if withheld(fit, kind) else 1

@@ -1,6 +1,7 @@
 """The public methods that find, test, free and show dependencies, and check identification."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
@@ -18,7 +19,7 @@ from .._fit.bound_model import BoundModel
 from .._fit.options import checked_count
 from .._fit.public_core import ModelCore, Results, ResultsCore
 from .._inference.score import KINDS
-from . import changes, epc, search, tables
+from . import changes, epc, rivals, search, tables
 from .identification import Identification
 from .interest import interest_table
 from .notes import SELECTIVE
@@ -42,6 +43,11 @@ class DependenceMethods(ResultsCore):
     """Expected parameter changes, score tests, and the models that they lead to."""
 
     bse: pd.Series
+
+    @cached_property
+    def _notes_on_rivals(self) -> list[Note]:
+        has_data = self._bound.stored_sample is not None
+        return rivals.notes_on_freed(self._fit) if has_data and self._bound.spec.terms else []
 
     @with_keyword_hints
     def epc_table(
@@ -290,6 +296,7 @@ class DependenceMethods(ResultsCore):
         chosen = steps[-1].fit
         warn(rules.passed_over_notes(chosen) + search.barred_notes(chosen, terms, kind, alpha))
         results = self._derived(chosen)
+        warn(results._notes_on_rivals)
         results.selection_path = search.path_table(rules, steps)
         return results
 

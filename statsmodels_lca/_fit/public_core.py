@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._base.argument_types import Kind
 from .._base.arrays import Array
-from .._base.notes import one_of, warn
+from .._base.notes import Note, one_of, warn
 from .._inference.score import KINDS
 from .bound_model import BoundModel
 from .criteria import criteria, mean_entropy
@@ -104,6 +104,11 @@ class ResultsCore:
 
     def _profile_limits(self) -> Array | None:
         """The limits (2, the profile's entries) that are kept when the data are removed."""
+        raise NotImplementedError
+
+    @cached_property
+    def _notes_on_rivals(self) -> list[Note]:
+        """On terms that others could replace. Removing the data stores them with the others."""
         raise NotImplementedError
 
     def _kind(self, kind: Kind | None) -> Kind:

@@ -124,7 +124,7 @@ class Tester:
         """The patterns that the data could have shown."""
         return Support(self.curvature)
 
-    def _batches(self, candidates: Candidates) -> Iterator[BatchMoments]:
+    def batches(self, candidates: Candidates) -> Iterator[BatchMoments]:
         """As large as memory allows: very large where no pass over the rows is needed."""
         whole = Batch(self.space, self.consequences.holding(candidates))
         units, size = self.model.units, self.point.structure.size
@@ -146,7 +146,7 @@ class Tester:
 
     def solve(self, candidates: Sequence[Candidates], kinds: Sequence[str]) -> Iterator["Solution"]:
         """The tests of each batch. Those that the draws leave coarse come again, from more."""
-        batches = (moments for each in candidates for moments in self._batches(each))
+        batches = (moments for each in candidates for moments in self.batches(each))
         for moments in with_progress(batches, "batches of terms"):
             solution = Solution(self, moments, kinds)
             yield solution

@@ -70,7 +70,8 @@ class SummaryMethods(ClassMethods, ResultsMembers):
 
     def _remarks(self) -> list[str]:
         bound, spec = self._bound, self._bound.spec
-        remarks = [note.text for note in (*self._estimates.notes, *bound.notes)]
+        notes = self._estimates.notes + self._notes_on_rivals
+        remarks = [note.text for note in (*notes, *bound.notes)]
         remarks.append(self._estimates.table["reason"])
         if not self._options.independent_rows:
             remarks.append(

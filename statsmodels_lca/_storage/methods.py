@@ -83,6 +83,7 @@ class StorageMethods(ResultsCore):
         The estimates, the summary, Wald tests and `predict` on new data remain.
         """
         added = {name: getattr(self._fullest, name) for name in ("assigned", "design_effect")}
+        added["notes"] = self._estimates.notes + self._notes_on_rivals
         estimates = replace(
             self._estimates.stored(), profile_limits=self._profile_limits(), **added
         )
