@@ -28,6 +28,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--seeds", type=int, default=3, help="seeds to try on the hard maxima")
+    parser.addoption("--models", help="models for tests/invariance: a number, or seeds as 40:50")
 
 
 @pytest.fixture(scope="session")
