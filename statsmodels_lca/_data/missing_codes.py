@@ -23,6 +23,7 @@ _TAIL_COUNT = 10  # observations, from which a tail's length is judged
 _MEASUREMENT_POWER, _SCALE_POWER = 8.0, 10.0  # by which a tail decays at most
 _ALLOWANCE = 5  # steps added to the excess in a tail, which may be short by chance
 _SMALL_CLASS = 4  # fewer counts of 7, 8 or 9 may be a small class with a mean of its own
+_REPEATED = 3  # fewer small negative numbers may be the end of a tail that nears zero
 _MANY_NEGATIVE = 5
 _EMPTY_GAP = 0.05  # the chance of it, below which a gap counts
 _LEAST_SHARE_WHOLE = 1e-3
@@ -114,8 +115,13 @@ def _is_beyond_chance(
         return True
     # Only a whole number can be a code, so measurements with decimals seldom hit one.
     share_whole = max(np.average(others % 1 == 0, weights=frequencies), _LEAST_SHARE_WHOLE)
-    if not is_scale and share_whole == 1 and 0 < codes[-1] <= 9 and n_found < _SMALL_CLASS:
-        return False
+    if share_whole == 1 and np.abs(codes).max() <= 9:  # where small whole numbers often stray
+        thins_out = not is_scale or frequencies[-1] < _TAIL_COUNT
+        if codes[0] > 0 and thins_out and n_found < _SMALL_CLASS:
+            return False
+        is_near = codes[0] < 0 and others[0] - codes[-1] <= np.ptp(others)
+        if is_near and chance < _MOST_CHANCE and n_found < _REPEATED:
+            return False
     if len(codes) > 1 and codes[0] > others[-1]:
         # Were they a tail, which thins out, some of them would have fallen into the gap.
         if ((codes[-1] - codes[0] + 1) / (codes[-1] - others[-1])) ** n_found > _EMPTY_GAP:

@@ -15,6 +15,7 @@ from .suspicions import ENOUGH_ROWS
 _LEAST_EXPANSION = 10  # whole weights are suspect only if few rows are a handful of respondents
 _TABLE_REPEATS = 3  # a table that was collapsed or masked repeats its patterns in so few ways
 _TABLE_RANGE = 1e3  # the cells of a table span a wider ratio than survey weights do
+_UNIFORM = 0.75  # a table's mean repeats of a pattern, as a share of the most
 _CONNECTED = 0.9  # the share of a table's patterns that are one answer away from another
 
 
@@ -28,8 +29,12 @@ def survey_weight_notes(
         return []
     repeats = np.bincount(pattern)
     spans_widely = frequencies.max() > _TABLE_RANGE * frequencies.min()
+    # Respondents who often have neighbours also agree now and then, which makes repeats uneven.
+    is_uniform = repeats.mean() >= _UNIFORM * repeats.max()
     if _are_listed_evenly(repeats, patterns.weights) and (
-        spans_widely or _share_listed(items, patterns, repeats) >= 0.5 or _are_connected(patterns)
+        spans_widely
+        or _share_listed(items, patterns, repeats) >= 0.5
+        or (is_uniform and _are_connected(patterns))
     ):
         return []
     otherwise = "sum them so that each pattern has one row"
