@@ -233,8 +233,10 @@ class Figures(dict):
     def add_test(self, table, test):
         values = {"statistic": test.statistic, "df": test.df}
         self.add_column(table, "", values)
-        if "thin" not in test.note or not self._is_simulated:
-            self[table, "log p", ""] = Figure(_log(test.pvalue))
+        # In thin cells the p-value rests on L's variance, whose error a GS test does not state.
+        is_rough = self._is_simulated and "thin" in test.note
+        slack = _share(SIMULATION_ERRORS * COARSE * is_rough, (test.statistic + test.df) / 2)
+        self[table, "log p", ""] = Figure(_log(test.pvalue), slack)
 
     @property
     def _is_simulated(self):
