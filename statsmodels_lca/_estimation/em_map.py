@@ -227,7 +227,7 @@ class Stepper:
         counts = counts[:n_levels].reshape(n_levels, *block.axes)
         counts = counts.sum(axis=3) if structure.n_nodes > 1 else counts[:, :, :, 0]
         if mixture.prior:
-            margins = mixture.margins[group.items[:, 0], :n_levels].T[:, :, None, None]
+            margins = mixture.pseudo_margins[group.items[:, 0], :n_levels].swapaxes(0, 1)[..., None]
             counts = counts + mixture.prior / structure.n_classes * margins
         return counts
 

@@ -153,12 +153,7 @@ class BoundModel:
 
     def check_fixed_probabilities(self) -> None:
         """Refuse probabilities of zero that make some row impossible in every class."""
-        zeros = [
-            (item, joint, level)
-            for (item, joint), distribution in self.constraints.distributions(self.spec).items()
-            for level, probability in distribution.items()
-            if probability == 0
-        ]
+        zeros = self.structure.impossible
         if not zeros:
             return
         excluded = np.zeros((self.structure.n_classes, len(self.patterns)), bool)

@@ -41,6 +41,7 @@ class Parametrization:
             [parameter.effect for parameter in spec.parameters],
             spec.n_quad if spec.random_effect else 1,
             spec.families,
+            self.constraints.impossible(spec),
         )
 
     @cached_property

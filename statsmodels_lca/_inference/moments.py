@@ -201,9 +201,11 @@ def prior_score(batch: Batch, point: Point) -> Array:
     score = np.zeros((batch.m, batch.d, 1))
     if point.mixture.prior and batch.d:
         items, levels = (each[: batch.m * batch.d] for each in batch.answers)
-        target = np.where(items == NO_ITEM, 1, point.mixture.margins[items, levels]).prod(axis=1)
+        of_items = point.mixture.pseudo_margins[items, levels]
+        by_class = np.where((items == NO_ITEM)[..., None], 1, of_items).prod(axis=1).T
+        target = np.repeat(by_class, batch.structure.n_nodes, axis=0)  # (components, m x d)
         for given, mass in _blank_chunks(batch, point, point.pseudo_mass()):
-            gap = target[:, None] - given.probability(batch.atom_events())
+            gap = target[:, :, None] - given.probability(batch.atom_events())
             weights = batch.each_candidate(batch.factors(given.patterns)) * mass[:, None]
             score += (gap * weights).sum(axis=(0, 2)).reshape(score.shape)
     return batch.of_parameters(score)[:, :, 0]

@@ -110,7 +110,7 @@ class Consequences:
         # A table that pools over covariates or nodes misjudges how a new term moves its margins.
         item_probs, is_pooled = None, structure.has_direct_effects or structure.n_nodes > 1
         is_entangled = not all(group.is_plain for group in structure.groups)
-        if is_entangled and tables.new and (tables.items.shape[1] > 1 or tables.modifiers):
+        if is_entangled and (tables.items.shape[1] > 1 or tables.modifiers):
             starts = level_starts(structure.n_levels)[tables.items]
             levels = np.hstack(
                 [starts[:, [j]] + np.arange(n) for j, n in enumerate(tables.n_levels)]

@@ -339,6 +339,15 @@ class Mixture:
         return sum_by(patterns.profile, len(patterns.membership), weights.T)
 
     @cached_property
+    def pseudo_margins(self) -> Array:
+        """`margins` among the answers that each class can give: (items, most levels, classes)."""
+        margins = np.repeat(self.margins[:, :, None], self.structure.n_classes, axis=2)
+        for item, t, level in self.structure.impossible:
+            margins[item, level, t] = 0
+            margins[item, :, t] /= margins[item, :, t].sum() or 1
+        return margins
+
+    @cached_property
     def _pseudo_membership(self) -> tuple[Array, Array]:
         """The prior's weights (profiles, 1), and its totals (k, 1) of the design in any class."""
         patterns = self.patterns
@@ -368,7 +377,9 @@ class Mixture:
         share = share * self.prior / (self.patterns.total * structure.n_classes)
         mass = np.multiply.outer(share, np.ones(block.axes) * structure.node_weights[:, None])
         levels = contexts.group.monomials[:, None]
-        means = np.where(levels == MISSING, 1, self.margins[contexts.group.items, levels]).prod(2)
+        of_items = self.pseudo_margins[contexts.group.items, levels]
+        means = np.where((levels == MISSING)[..., None], 1, of_items).prod(axis=2)
+        means = means.reshape(len(means), -1)  # (monomials, blocks x classes)
         repeats = block.eta.shape[2] // means.shape[1]
         return mass.reshape(len(mass), -1), np.repeat(means, repeats, axis=1)[:, None]
 

@@ -76,8 +76,10 @@ class Structure(Features):
         effects: Sequence[Effect],
         n_nodes: int = 1,
         families: Sequence[Family | None] = (),
+        impossible: Sequence[tuple[int, int, int]] = (),
     ) -> None:
         super().__init__(n_levels, families)
+        self.impossible = impossible  # each (item, class, level) whose probability is fixed at zero
         self.n_classes = n_classes
         self.k_membership = k_membership
         self.nodes, self.node_weights = np.zeros(1), np.ones(1)

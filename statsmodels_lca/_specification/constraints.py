@@ -182,6 +182,15 @@ class Constraints:
                 values.update(dict.fromkeys(free, remainder if remainder >= _NOTHING_LEFT else 0.0))
         return stated
 
+    def impossible(self, spec: Spec) -> list[tuple[int, int, int]]:
+        """Each (item, class, level) whose probability is fixed at zero."""
+        return [
+            (item, joint, level)
+            for (item, joint), distribution in self.distributions(spec).items()
+            for level, probability in distribution.items()
+            if probability == 0
+        ]
+
     def fixed_inside(self, spec: Spec) -> list[tuple[int, int]]:
         """Each (item, class) that has a probability fixed between 0 and 1."""
         distributions = self.distributions(spec).items()

@@ -93,3 +93,23 @@ def test_thin_cells_under_a_constraint_do_not_depend_on_the_coding():
     )
     assert dummy["note"].str.contains("thin cells").any()
     assert_allclose(effect["p_GS"], dummy["p_GS"], rtol=1e-5)
+
+
+def test_a_prior_gives_no_class_an_answer_that_is_ruled_out():
+    """Its pseudo-observations there would pull on whatever the coding ties to that answer."""
+    fits = []
+    for data, level, coding in [(DATA, 1, "dummy"), (DATA.assign(b=(DATA.b + 2) % 3), 0, "effect")]:
+        formula = "a + b + c + d + e + b:c"
+        model = LatentClassLL.from_formula(formula, data, freq_weights="count", coding=coding)
+        fits.append(model.fit_constrained(fixed_probs={("b", level, 0): 0}, prior=2, n_starts=4))
+    assert fits[1].llf == pytest.approx(fits[0].llf, abs=1e-6)
+    assert_allclose(*(each.epc_table()["T_L"] for each in fits), rtol=1e-5)
+
+
+def test_the_epc_of_a_constrained_pair_in_a_chain_does_not_depend_on_the_coding():
+    dummy, effect = (
+        dentistry(" + y1:y3 + y1:y2", coding=coding).fit_constrained(f"y1:y3 = {value}")
+        for coding, value in [("dummy", 0.1), ("effect", 0.025)]
+    )
+    first, second = (each.epc_table(["y1:y3"])["epc_P"].item() for each in (dummy, effect))
+    assert 4 * second == pytest.approx(first, rel=1e-3)
