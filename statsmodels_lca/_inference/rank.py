@@ -1,10 +1,12 @@
 """Which directions of a candidate the data can tell from the model's own parameters."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._base.arrays import Array
+from .candidates import Batch
 
 # A variance is rounding below the sum of these: the first for each observation, which is the scale
 # of a boundary, and the second as a share of the complete-data variance, as for a flat direction.
@@ -29,7 +31,8 @@ def variance_floor(complete: Array, total: float) -> Array:
 class Span:
     """The identified directions of m candidates with k parameters each."""
 
-    vectors: Array  # (m, k, k) a direction in each column; zero for one that is lost
+    basis: Array  # (k, k) directions of unit length, in which rank is judged
+    axes: Array  # (m, k, k) in that basis, a direction in each column; zero for one that is lost
     kept: Array  # (m, k) by direction
     aliased: Array  # (m, k) by parameter: whether a lost direction moves it
     floor: Array  # (m, 1)
@@ -37,18 +40,48 @@ class Span:
     def invert(self, variance: Array) -> tuple[Array, Array]:
         """The inverse of `variance` (m, k, k) in these directions, and whether it is positive."""
         filler = (~self.kept)[:, None] * np.eye(self.kept.shape[1]) * 2 * self.floor[:, :, None]
-        values, axes = _eigh(self.vectors.transpose(0, 2, 1) @ variance @ self.vectors + filler)
-        axes = self.vectors @ axes
+        vectors = self.basis @ self.axes
+        values, axes = _eigh(vectors.transpose(0, 2, 1) @ variance @ vectors + filler)
+        axes = vectors @ axes
         scaled = axes / np.maximum(values, self.floor)[:, None]
         return scaled @ axes.transpose(0, 2, 1), (values > self.floor).min(axis=1)
 
 
-def judge_rank(variance: Array, floor: Array) -> Span:
+def unit_basis(batch: Batch) -> Array:
+    """Directions (k, k) that are orthonormal as contrasts of the terms' tables.
+
+    A direction then has the same length under any coding and any order of the levels, so that
+    neither decides which directions count as lost. A binary pair's log odds ratio has length one.
+    """
+    structure, n_new = batch.structure, len(batch.mix)
+    orders = np.array([len(event) for event, _, _ in batch.atoms], int)
+    highest = np.where(batch.mix != 0, orders, 0).max(axis=1, keepdims=True, initial=0)
+    mix, metric = batch.mix * (orders == highest), np.eye(batch.k)
+    alike = defaultdict(list)
+    for atom, (event, modifier, _) in enumerate(batch.atoms):
+        alike[tuple(item for item, _ in event), modifier].append(atom)
+    products = np.zeros((batch.d, batch.d))
+    for (items, _), atoms in alike.items():
+        weights = batch.class_weights[:, atoms]
+        among = weights.T @ weights / structure.n_classes
+        levels = np.array([[level for _, level in batch.atoms[atom][0]] for atom in atoms])
+        for item, level in zip(items, levels.T, strict=True):
+            is_same = level[:, None] == level
+            centred = 2 * (is_same - 1 / structure.n_levels[item])
+            among *= centred if structure.has_levels[item] else is_same
+        products[np.ix_(atoms, atoms)] = among
+    metric[:n_new, :n_new] = mix @ products @ mix.T
+    root, span = symmetric_power(metric[None], -0.5, _ALIASED)
+    return (root + np.eye(batch.k) - span)[0]
+
+
+def judge_rank(variance: Array, floor: Array, basis: Array) -> Span:
     """The directions in which `variance` (m, k, k) is larger in size than `floor` (m, 1)."""
-    values, vectors = _eigh(variance)
+    values, axes = _eigh(basis.T @ variance @ basis)
     kept = np.abs(values) > floor
-    aliased = (vectors**2 * ~kept[:, None]).sum(axis=2) > _ALIASED
-    return Span(vectors * kept[:, None], kept, aliased, floor)
+    shares = (basis @ axes) ** 2 / (basis**2).sum(axis=1, keepdims=True)
+    aliased = (shares * ~kept[:, None]).sum(axis=2) > _ALIASED
+    return Span(basis, axes * kept[:, None], kept, aliased, floor)
 
 
 def count_all_but_empty(span: Span, candidates: Array, complete: Array, total: float) -> Array:
@@ -58,7 +91,7 @@ def count_all_but_empty(span: Span, candidates: Array, complete: Array, total: f
     its few members cannot be told from those of the others, and what is seen is of the order of
     the square of its share.
     """
-    kept = span.vectors[candidates]
+    kept, complete = span.axes[candidates], span.basis.T @ complete @ span.basis
     onto_kept = kept @ kept.transpose(0, 2, 1)
     onto_lost = np.eye(kept.shape[1]) - onto_kept
     values = np.linalg.eigvalsh(onto_lost @ complete @ onto_lost + total * onto_kept)
