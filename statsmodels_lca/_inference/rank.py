@@ -21,10 +21,9 @@ def _eigh(squares: Array) -> tuple[Array, Array]:
     return np.linalg.eigh(squares)
 
 
-def variance_floor(complete: Array, total: float) -> Array:
-    """The variance (m, 1) that cannot be told from zero, given the `complete`-data one."""
-    largest = np.diagonal(complete, axis1=1, axis2=2).max(axis=1, keepdims=True)
-    return _PER_OBSERVATION * total + _SHARE_OF_COMPLETE * largest
+def _floor(variances: Array, total: float) -> Array:
+    """The variance (m, 1) that cannot be told from zero beside `variances` (m, k)."""
+    return _PER_OBSERVATION * total + _SHARE_OF_COMPLETE * variances.max(axis=1, keepdims=True)
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class Span:
     axes: Array  # (m, k, k) in that basis, a direction in each column; zero for one that is lost
     kept: Array  # (m, k) by direction
     aliased: Array  # (m, k) by parameter: whether a lost direction moves it
-    floor: Array  # (m, 1)
+    floor: Array  # (m, 1) that another kind of variance must exceed in the kept directions
 
     def invert(self, variance: Array) -> tuple[Array, Array]:
         """The inverse of `variance` (m, k, k) in these directions, and whether it is positive."""
@@ -47,7 +46,7 @@ class Span:
         return scaled @ axes.transpose(0, 2, 1), (values > self.floor).min(axis=1)
 
 
-def unit_basis(batch: Batch) -> Array:
+def _unit_basis(batch: Batch) -> Array:
     """Directions (k, k) that are orthonormal as contrasts of the terms' tables.
 
     A direction then has the same length under any coding and any order of the levels, so that
@@ -75,13 +74,14 @@ def unit_basis(batch: Batch) -> Array:
     return (root + np.eye(batch.k) - span)[0]
 
 
-def judge_rank(variance: Array, floor: Array, basis: Array) -> Span:
-    """The directions in which `variance` (m, k, k) is larger in size than `floor` (m, 1)."""
+def judge_rank(batch: Batch, variance: Array, complete: Array, total: float) -> Span:
+    """The directions in which `variance` (m, k, k) is not lost beside the `complete`-data one."""
+    basis = _unit_basis(batch)
     values, axes = _eigh(basis.T @ variance @ basis)
-    kept = np.abs(values) > floor
+    kept = np.abs(values) > _floor(np.diagonal(complete, axis1=1, axis2=2), total)
     shares = (basis @ axes) ** 2 / (basis**2).sum(axis=1, keepdims=True)
     aliased = (shares * ~kept[:, None]).sum(axis=2) > _ALIASED
-    return Span(basis, axes * kept[:, None], kept, aliased, floor)
+    return Span(basis, axes * kept[:, None], kept, aliased, _floor(np.abs(values), total))
 
 
 def count_all_but_empty(span: Span, candidates: Array, complete: Array, total: float) -> Array:

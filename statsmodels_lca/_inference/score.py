@@ -16,7 +16,7 @@ from .information import FINER, Expected, expected_information
 from .misfit import bending
 from .missingness import inseparable_directions, uninformed_directions, without_directions
 from .probability_scale import curvature_correction
-from .rank import Span, count_all_but_empty, judge_rank, unit_basis, variance_floor
+from .rank import Span, count_all_but_empty, judge_rank
 from .steps import Consequences
 from .support import Support
 from .term_tables import TermTables
@@ -232,8 +232,7 @@ class Solution:
         for candidate, lost in self._lost_by_design().items():
             judge[candidate] = without_directions(judge[candidate], lost)
             n_lost[candidate] = np.linalg.matrix_rank(lost, 1e-6)
-        floor = variance_floor(self.moments.complete_variance, tester.point.patterns.total)
-        span = judge_rank(judge, floor, unit_basis(batch))
+        span = judge_rank(batch, judge, self.moments.complete_variance, tester.point.patterns.total)
         rank = span.kept.sum(axis=1)
         # Only the design, a boundary or cells that are all but empty may cost degrees of freedom;
         # any other loss is aliasing.
