@@ -34,6 +34,12 @@ class Jumps(NamedTuple):
         factor = design_effect[:, None]
         return Jumps(self.rates / factor, self.jumps * np.sqrt(factor)[:, :, None], self.normal)
 
+    def along(self, direction: Array) -> "Jumps":
+        """The distributions of the scores' parts along `direction` (n, k), of unit length."""
+        column = direction[:, :, None]
+        normal = column.transpose(0, 2, 1) @ self.normal @ column
+        return Jumps(self.rates, self.jumps @ column, normal)
+
     @property
     def kurtosis(self) -> Array:
         """sum_r a_r |z_r|^4, shape (n,). For one cell of a table it is one over its count."""
@@ -84,11 +90,15 @@ def one_tail(model: Jumps, score: Array) -> Array:
 def tail_probability(model: Jumps, score: Array, df: Array) -> Array:
     """The p-values (n,) of the statistics |`score`|^2, for `score` (n, k) with `df` (n,).
 
-    With one parameter each tail is found apart. With more, twice the saddlepoint's exponent is a
+    With one df each tail is found apart. With more, twice the saddlepoint's exponent is a
     likelihood ratio, which is chi-square far into the tail but too large where many cells are
     sparse. The statistic itself errs the other way round, so the smaller of the two is used.
     """
-    if score.shape[1] == 1:
-        return np.minimum(one_tail(model, score) + one_tail(model, -score), 1)
-    statistic = np.square(score).sum(axis=1)
-    return special.chdtrc(df, np.minimum(statistic, saddlepoint(model, score)[1]))
+    pvalues, length = np.empty(len(df)), np.linalg.norm(score, axis=1, keepdims=True)
+    if len(rows := np.flatnonzero(df == 1)):
+        line, distance = model.take(rows).along(score[rows] / length[rows]), length[rows]
+        pvalues[rows] = np.minimum(one_tail(line, distance) + one_tail(line, -distance), 1)
+    if len(rows := np.flatnonzero(df > 1)):
+        ratio = saddlepoint(model.take(rows), score[rows])[1]
+        pvalues[rows] = special.chdtrc(df[rows], np.minimum(length[rows, 0] ** 2, ratio))
+    return pvalues
