@@ -49,7 +49,7 @@ class Change:
         """The restrictions that it lifts, as text."""
         lifted = [bound.rules[number] for number in self.rules]
         zeros = [f"{bound.spec.vocabulary.name(term)} = 0" for term in self.added]
-        return zeros + [f"{rule.left} = {rule.target:g}" for rule in lifted]
+        return zeros + [rule.text for rule in lifted]
 
     def names(self, bound: BoundModel) -> list[str]:
         """What each of its EPCs is a change in."""

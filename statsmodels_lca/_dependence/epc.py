@@ -16,7 +16,7 @@ from .._specification.term_list import TermList
 from .._specification.terms import Term
 from . import changes, rivals, score_tests
 from .candidates import Describer
-from .notes import add_note, notes_on, notes_on_table, withheld
+from .notes import OF_ZEROS, add_note, notes_on, notes_on_table, withheld
 from .refits import refit_columns
 from .request import Request
 from .resampling import bootstrap_columns
@@ -135,6 +135,9 @@ def separate_tests(
     one_term_each = all(len(change.added) == 1 for change in hypotheses)
     terms = [change.added[0] for change in hypotheses] if one_term_each else []
     notes = notes_on(fit, tests, terms, score_tests.pair_items(terms))
+    for row, change in enumerate(hypotheses):
+        if any(fit.bound.rules[number].is_of_zero for number in change.rules):
+            notes[row] = OF_ZEROS
     reasons = {
         row: reason
         for row, change in enumerate(hypotheses)

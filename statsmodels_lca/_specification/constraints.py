@@ -41,6 +41,18 @@ class Rule(NamedTuple):
         return bool(self.label)
 
     @property
+    def is_of_zero(self) -> bool:
+        """Whether it stands for a probability of zero."""
+        return self.is_of_probability and self.target == -CERTAIN
+
+    @property
+    def text(self) -> str:
+        """The whole restriction."""
+        if self.is_of_zero:
+            return f"{self.left.removeprefix('logit ')} = 0"
+        return f"{self.left} = {self.target:g}"
+
+    @property
     def left(self) -> str:
         """The restricted combination, as text."""
         if self.label:

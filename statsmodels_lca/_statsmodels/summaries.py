@@ -81,7 +81,7 @@ class SummaryMethods(ClassMethods, ResultsMembers):
         if len(spec.classes) == 1:
             remarks.append("With one class there is no entropy.")
         if bound.rules:
-            fixed = [f"{rule.left} = {rule.target:g}" for rule in bound.rules]
+            fixed = [rule.text for rule in bound.rules]
             remarks.append(f"Constraints: {'; '.join(fixed)}.")
         if any(stated.value in (0, 1) for stated in bound.constraints.probabilities):
             remarks.append("A logit of 500 in size stands for a probability fixed at 0 or 1.")

@@ -113,3 +113,9 @@ def test_the_epc_of_a_constrained_pair_in_a_chain_does_not_depend_on_the_coding(
     )
     first, second = (each.epc_table(["y1:y3"])["epc_P"].item() for each in (dummy, effect))
     assert 4 * second == pytest.approx(first, rel=1e-3)
+
+
+def test_a_probability_of_zero_has_no_score_test():
+    test = dentistry().fit_constrained(fixed_probs={("y4", 1, 0): 0}).score_test()
+    assert np.isnan(test.statistic) and "fixed at 0 or 1 has no score test" in test.note
+    assert test.null == "P(y4 = 1 | class 0) = 0"
