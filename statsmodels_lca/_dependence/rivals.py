@@ -91,7 +91,7 @@ def among_tested(fit: Fit, tester: Tester, terms: Sequence[Term], tests: Tests) 
 
 def _table_note(spec: Spec, of_term: dict[Relation, list[Term]]) -> str:
     texts = {
-        Relation.EQUIVALENT: "equivalent to {}: freeing either gives one fit, with other estimates",
+        Relation.EQUIVALENT: "equivalent to {}: it fits about as well, with other estimates",
         Relation.RIVALS: "the data cannot choose between this term and {}",
     }
     return "; ".join(
@@ -129,7 +129,8 @@ def _could_replace(spec: Spec, term: Term) -> list[Term]:
         keys = [(term.items, covariate) for covariate in covariates]
         for kept in combinations(term.items, len(term.items) - 1):
             keys += [(tuple(sorted((*kept, j))), term.covariate) for j in items if j not in kept]
-    others = [term._replace(items=key[0], covariate=key[1]) for key in keys]
+    levels = [None] if term.latent is None or term.level is None else range(spec.shape[term.latent])
+    others = [Term(*key, term.latent, level) for key in keys for level in levels]
     return [
         other for other in others if not spec.has_any_version(other) and _is_testable(spec, other)
     ]
@@ -163,22 +164,16 @@ def of_freed(fit: Fit) -> Rivals:
 def notes_on_freed(fit: Fit) -> list[Note]:
     """A warning for each term of the model that another could replace."""
     texts = {
-        Relation.EQUIVALENT: (
-            "The term {term} is equivalent to {others}: with that term in its place, the model "
-            "fits equally well and has other estimates."
-        ),
-        Relation.RIVALS: (
-            "The data cannot choose between the term {term} and {others}: with that term in its "
-            "place, the model fits about as well and may have other estimates."
-        ),
+        Relation.EQUIVALENT: "The term {term} is equivalent to {others}.",
+        Relation.RIVALS: "The data cannot choose between the term {term} and {others}.",
     }
-    advice = " Choose by what you know of the items, or report each model."
-    name = fit.bound.spec.vocabulary.name
-    return [
-        Note(
-            texts[relation].format(term=name(term), others=" or ".join(map(name, others))) + advice,
-            SpecificationWarning,
-        )
-        for term, by_relation in of_freed(fit).items()
-        for relation, others in sorted(by_relation.items(), reverse=True)
-    ]
+    meaning = (
+        " A model with {others} in place of {term} fits about as well, and can have other class "
+        "sizes and profiles. Choose by what you know of the items, or report each model."
+    )
+    name, notes = fit.bound.spec.vocabulary.name, []
+    for term, by_relation in of_freed(fit).items():
+        for relation, others in sorted(by_relation.items(), reverse=True):
+            names = {"term": name(term), "others": " or ".join(map(name, others))}
+            notes.append(Note((texts[relation] + meaning).format(**names), SpecificationWarning))
+    return notes

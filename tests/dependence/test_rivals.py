@@ -35,6 +35,18 @@ def test_equivalent_terms_are_one_model_with_other_estimates(equivalent):
     assert "The term a:d is equivalent to b:c" in summary_text(first)
 
 
+def test_a_term_of_one_class_is_equivalent_to_one_of_the_other(equivalent):
+    healthy = equivalent.item_probs.loc[("a", 1)].idxmin()
+    own, other = f"a:d:latent[{healthy}]", f"b:c:latent[{1 - healthy}]"
+    assert f"{own} is equivalent to {other}" in summary_text(equivalent.free_dependency(own))
+
+
+def test_a_term_that_a_boundary_leaves_one_df_has_that_terms_pvalue(equivalent):
+    table = equivalent.epc_table(["a:d", "a:d:latent"])
+    assert list(table["df"]) == [1, 1] and "thin cells" in table.loc["a:d", "note"]
+    assert np.log(table["p_L"].iloc[1]) == pytest.approx(np.log(table["p_L"].iloc[0]), rel=1e-3)
+
+
 def test_the_search_warns_and_the_note_outlives_the_data(equivalent):
     with pytest.warns(UserWarning, match=r"(a:d|b:c) is equivalent to (b:c|a:d)"):
         chosen = equivalent.select_dependencies()
@@ -75,4 +87,4 @@ def test_rivals_under_survey_weights():
 
 def test_the_dentists_pairs_are_all_distinct(m0):
     assert not m0.epc_table()["note"].str.contains("equivalent|choose").any()
-    assert "in its place" not in summary_text(m0.free_dependency("y1:y3"))
+    assert "in place of" not in summary_text(m0.free_dependency("y1:y3"))
