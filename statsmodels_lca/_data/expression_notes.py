@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from .._base.arrays import Array
@@ -76,21 +77,35 @@ def _examples(expression: Expression, scope: Scope, role: str, rows: Array) -> s
 
 
 def _order_notes(expression: Expression, scope: Scope, role: str) -> list[Note]:
-    """A warning for each column whose order the expression uses, though it has none."""
+    """A warning for each column, or value made from one, whose undeclared order is used."""
     notes = []
-    for label in syntax.read_in_order(expression.state["eval_code"]):
-        values = scope.column(label, role) if label in expression.labels else None
-        if values is None or values.ndim != 1 or declares_order(values):
+    for part in syntax.parts_in_order(expression.state["eval_code"]):
+        tree = syntax_tree(part)
+        if not set(syntax.variables_in(tree)) & set(expression.labels):
             continue
-        levels = _levels_as_used(simplified(values))
+        label = syntax.variable_name(tree)
+        levels = _undeclared_order(expression.value_of(part, scope, role))
         if not _is_evident(levels):
             text = (
-                f"{expression.factor.code} uses the order of {label!r}, which declares none, so "
+                f"{expression.factor.code} uses the order of "
+                f"{part if label is None else repr(label)}, which declares none, so "
                 f"its levels are taken to run {listing(map(repr, levels))}. Unless that is their "
                 f"order, the results are wrong. {HOW_TO_ORDER}"
             )
             notes.append(Note(text, ValueWarning))
     return notes
+
+
+def _undeclared_order(value: object) -> list[object]:
+    """The levels of `value` as they are used; none if it has numbers or declares their order."""
+    is_column = isinstance(value, pd.Series | pd.Index | np.ndarray | ExtensionArray)
+    if not is_column or np.ndim(value) != 1:  # type: ignore[arg-type]
+        return []
+    values = simplified(pd.Series(value))
+    if isinstance(value, pd.Index):  # the levels themselves, as factorize numbers them
+        is_declared = declares_order(values) and values.is_monotonic_increasing
+        return [] if is_declared or not _levels_as_used(values) else values.tolist()
+    return [] if declares_order(values) else _levels_as_used(values)
 
 
 def _levels_as_used(values: pd.Series) -> list[object]:

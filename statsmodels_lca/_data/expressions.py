@@ -11,7 +11,7 @@ import pandas as pd
 from patsy import EvalEnvironment, EvalFactor, PatsyError
 
 from .._base.arrays import Array
-from .._base.notes import suggestion
+from .._base.notes import listing, suggestion
 from .._specification.formula import FormulaError, syntax_tree
 from . import syntax
 from .columns import declares_order
@@ -27,7 +27,7 @@ Inputs = dict[Hashable, pd.Series | pd.DataFrame]
 
 
 @contextmanager
-def explained(columns: Iterable[Hashable]) -> Iterator[None]:
+def explained(columns: Iterable[Hashable], inputs: Inputs | None = None) -> Iterator[None]:
     """Turn patsy's errors into ours, with a remedy."""
     try:
         yield
@@ -43,7 +43,18 @@ def explained(columns: Iterable[Hashable]) -> Iterator[None]:
         remedy = ". " + suggestion(unknown[1] or unknown[2], columns, "columns") if unknown else ""
         if re.search("Unordered Categoricals|Categorical is not ordered", error.message):
             remedy = f". The column declares no order. {HOW_TO_ORDER} {PARTLY_LABELLED}"
+        elif re.search("Invalid comparison between dtype=category|not a category", error.message):
+            remedy = _levels_to_compare_with(inputs or {})
         raise FormulaError(error.message + remedy, error.origin) from error
+
+
+def _levels_to_compare_with(inputs: Inputs) -> str:
+    levels = [
+        f"those of {label!r} are {listing(map(repr, values.cat.categories.tolist()), 20)}"
+        for label, values in inputs.items()
+        if values.ndim == 1 and isinstance(values.dtype, pd.CategoricalDtype)
+    ]
+    return "; ".join([". Compare a categorical with one of its levels, spelt alike", *levels])
 
 
 @dataclass(frozen=True)
@@ -221,8 +232,18 @@ class Expression:
         return values
 
     def _run(self, code: str, inputs: Inputs, scope: Scope) -> Any:
-        with explained(scope.frame.columns), np.errstate(all="ignore"):
+        with explained(scope.frame.columns, inputs), np.errstate(all="ignore"):
             return self.factor.eval(self.state | {"eval_code": code}, inputs)
+
+    def value_of(self, part: str, scope: Scope, role: str) -> object:
+        """A `part` of its code, in the rows that have that part's inputs; None if it has none."""
+        read = [name for name in syntax.variables_in(syntax_tree(part)) if name in self.labels]
+        complete = ~_any(scope.missing(read, role).values(), len(scope.frame))
+        as_given = replace(self, categories={})._inputs(scope, complete, role)
+        try:
+            return self._run(part, as_given, scope)
+        except FormulaError:  # it needs the rest of the code, as the body of a lambda does
+            return None
 
     def missing_in(self, parts: Iterable[str], scope: Scope, role: str) -> Array:
         """The mask of the rows in which any of these `parts` of its code is missing."""
@@ -244,6 +265,8 @@ class Expression:
         values = Evaluated.of(self._run(code, inputs, scope), index, self.factor, by_position)
         for part in syntax.missing_sources(code, self.labels)[1]:
             source = self._run(part, inputs, scope)
+            if isinstance(source, tuple):  # several results, as of pd.factorize or np.unique
+                continue
             if np.ndim(source) == 0 and pd.isna(source):
                 raise FormulaError(
                     f"{part} is NaN, because of missing values. Use a form that skips them, such "

@@ -12,6 +12,7 @@ from .._base.effects import Family
 from .._base.notes import Note, listing
 from .._base.patterns import MISSING, Patterns
 from .._specification.items import Item, builtin_level, level_key
+from .item_types import PARTLY_LABELLED
 from .tables import is_blank, without_stata_codes
 
 _FEW_VALUES = 5  # a continuous item with no more is a rating, on whose ties classes collapse
@@ -32,6 +33,7 @@ def as_numbers(label: Hashable, kind: str, column: pd.Series) -> Array:
         raise ValueError(
             f"The {kind} item {label!r} has the text {listing(map(repr, dict.fromkeys(words)))}. "
             "Convert it with pd.to_numeric, make such answers missing, or make the item nominal."
+            + (f" {PARTLY_LABELLED}" if len(words) < len(present) else "")
         )
     numbers[~blank] = np.array(keys, float)
     return numbers

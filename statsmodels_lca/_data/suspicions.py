@@ -15,6 +15,7 @@ from .._specification.formula import syntax_tree
 from .._specification.items import Item, builtin_level, level_key
 from .evaluated import simplified
 from .expressions import Expression, Scope
+from .item_types import PARTLY_LABELLED
 from .missing_codes import is_code_number, suspect_numbers, suspect_words
 from .syntax import called, variable_name
 from .tables import is_blank
@@ -147,6 +148,8 @@ def _numbers_as_categories(label: Hashable, levels: Sequence[Level], role: str) 
         f"{len(levels)} values is a level of its own. Convert it with pd.to_numeric; if it is "
         f"meant so, write C({label})."
     )
+    if n_numbers < len(levels):
+        text += f" {PARTLY_LABELLED}"
     return [Note(text, ValueWarning)]
 
 

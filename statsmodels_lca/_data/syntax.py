@@ -26,7 +26,9 @@ _CONVERSIONS = {"to_numpy", "tolist", "to_list", "asarray", "list"}
 _CONVERSIONS |= {"reindex", "reset_index", "set_axis", "sort_index", "sort_values"}
 _MAY_GIVE_NAN = (ast.Div, ast.FloorDiv, ast.Mod, ast.Pow)  # 0 / 0, or the root of a negative number
 _ORDERINGS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE)
-_ORDERING_METHODS = {"lt", "le", "gt", "ge", "between"}
+_ORDERING_METHODS = {"lt", "le", "gt", "ge", "between", "rank", "argsort", "clip"}
+_ORDERING_METHODS |= {"cummax", "cummin", "greater", "greater_equal", "less", "less_equal"}
+_LEVEL_SETTERS = {"reorder_categories", "set_categories"}
 _ORDERED_CONTRASTS = {"Poly", "Diff", "Helmert"}
 _TRANSFORM_PREFIX = "_patsy_"  # of the objects that stand for center(), bs() and the like
 
@@ -202,6 +204,12 @@ def _words(tree: ast.AST) -> Iterator[object]:
 
 def read_in_order(code: str) -> list[Hashable]:
     """The variables of whose levels `code` uses the order, as `x > "Often"` or `C(x, Poly)` do."""
+    names = (variable_name(syntax_tree(part)) for part in parts_in_order(code))
+    return [name for name in dict.fromkeys(names) if name is not None]
+
+
+def parts_in_order(code: str) -> list[str]:
+    """The parts of `code` whose order it uses, other than those that list their own levels."""
     tree = syntax_tree(code)
     subjects: list[ast.AST] = []
     for node in [] if tree is None else ast.walk(tree):
@@ -210,12 +218,30 @@ def read_in_order(code: str) -> list[Hashable]:
                 subjects += [node.left, *node.comparators]
             case ast.Call(func=ast.Attribute(value=owner)) if called(node) in _ORDERING_METHODS:
                 subjects += [owner, *_arguments(node)]
-            case ast.Attribute(value=ast.Attribute(value=owner, attr="cat"), attr="codes"):
+            case (
+                ast.Attribute(value=ast.Attribute(value=owner, attr="cat"), attr="codes")
+                | ast.Attribute(value=owner, attr="codes")
+            ):
                 subjects.append(owner)
+            case ast.Subscript(value=call, slice=ast.Constant(value=0)):
+                if called(call) == "factorize":  # which gives the codes, and then their levels
+                    subjects.append(ast.Subscript(call, ast.Constant(1), ast.Load()))
             case ast.Call() if called(node) == "C" and _ORDERED_CONTRASTS & set(_words(node)):
                 has_levels = len(node.args) > 2 or any(k.arg == "levels" for k in node.keywords)
                 subjects += [] if has_levels else _arguments(node)
-    return [name for name in dict.fromkeys(map(variable_name, subjects)) if name is not None]
+    return list(dict.fromkeys(ast.unparse(each) for each in subjects if not _lists_levels(each)))
+
+
+def _lists_levels(node: ast.AST) -> bool:
+    """Whether `node` is like `pd.Categorical(x, ["low", "high"])`."""
+    if not isinstance(node, ast.Call):
+        return False
+    if called(node) == "astype":
+        return any(map(_lists_levels, _arguments(node)))
+    place = {"Categorical": 1, "CategoricalDtype": 0}.get(called(node))
+    if place is None:
+        return called(node) in _LEVEL_SETTERS
+    return len(node.args) > place or any(k.arg == "categories" for k in node.keywords)
 
 
 def moves_rows(code: str) -> bool:

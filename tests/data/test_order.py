@@ -168,3 +168,48 @@ def test_an_expression_that_uses_an_order_which_nobody_declared(code, kind):
 def test_text_whose_order_is_evident_is_compared_in_silence(levels):
     data = BASE.assign(pain=PAIN.map(dict(enumerate(levels, 1))))
     assert_array_equal(F(f"{FOUR} ~ I(pain >= {levels[2]!r})", data).exog, COMPARED.model.exog)
+
+
+@pytest.mark.parametrize(
+    ("code", "data"),
+    [
+        ("I(pain.str.lower() >= 'bad')", TEXT),
+        ("I(pain.astype(str) >= 'bad')", WORDED),
+        ("I(pain.astype('category').cat.codes)", TEXT),
+        ("I(pd.Categorical(pain).codes)", TEXT),
+        ("I(pd.factorize(pain, sort=True)[0])", TEXT),
+        ("C(pain.str.strip(), Poly)", TEXT),
+        ("pain.rank()", TEXT),
+    ],
+)
+def test_an_undeclared_order_is_noticed_behind_a_method(code, data):
+    with pytest.warns(ValueWarning, match="declares none.*'awful', 'bad', 'mild', 'none'"):
+        F(f"{FOUR} ~ {code}", data.assign(pain=data["pain"].where(np.arange(300) > 2)))
+
+
+@pytest.mark.parametrize(
+    ("code", "data"),
+    [
+        ("I(pd.factorize(pain, sort=True)[0])", WORDED),
+        ("I(pain.factorize(sort=True)[0])", WORDED),
+        ("I(pd.Categorical(pain, WORDS).codes)", TEXT),
+        ("I(pain.astype(pd.CategoricalDtype(WORDS)).cat.codes)", TEXT),
+        ("I(pain.map(dict(zip(WORDS, range(4)))).clip(0))", TEXT),
+    ],
+)
+def test_an_order_that_the_expression_keeps_or_lists_is_silent(code, data):
+    assert_array_equal(F(f"{FOUR} ~ {code}", data).exog[:, 1], PAIN - 1)
+
+
+def test_a_misspelt_level_in_a_comparison():
+    with pytest.raises(ValueError, match="those of 'pain' are 'none', 'mild', 'bad'"):
+        F(f"{FOUR} ~ I(pain >= 'Bad')", WORDED)
+
+
+def test_a_partly_labelled_scale_as_numbers():
+    labels = pd.Series(np.arange(300) % 11, BASE.index, object).replace({0: "none", 10: "awful"})
+    data = BASE.assign(pain=pd.Categorical(labels))
+    with pytest.raises(ValueError, match="convert_categoricals=False"):
+        F(f"{FOUR} + pain", data, item_types={"pain": "continuous"})
+    with pytest.warns(ValueWarning, match="convert_categoricals=False"):
+        F(f"{FOUR} ~ pain", data)
