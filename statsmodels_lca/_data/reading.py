@@ -21,6 +21,7 @@ from .._specification.known import KnownClass
 from . import sample as samples
 from . import suspicions
 from .answers import Answers
+from .count_columns import forgotten_count_notes
 from .covariates import describe
 from .design import Design, factors_of, finite, right_side_terms
 from .expression_notes import expression_notes
@@ -137,6 +138,9 @@ class _Source:
             if self.sample_weights is None:  # else the user has told the two apart
                 notes += survey_weight_notes(items, patterns, pattern, counts)
             unused = np.append(self.frequencies[~kept], self._beyond)
+        elif self.sample_weights is None:
+            given = {item.label: numbers.get(n, codes[n]) for n, item in enumerate(items)}
+            notes += forgotten_count_notes(self.rows, kept, given, profile)
         columns = {
             label: source[kept].reset_index(drop=True)
             for label, source in membership.sources.items()

@@ -61,7 +61,8 @@ def test_identification_names_only_what_is_involved():
     data = survey(LEVELS, 200, 0)
     model = LatentClassLL.from_formula("a + c ~ C(g)", data, freq_weights="count")
     assert model.identification().identified
-    assert not LatentClassLL.from_formula("a + c", data).identification().identified
+    model = LatentClassLL.from_formula("a + c", data, freq_weights="count")
+    assert not model.identification().identified
 
 
 def test_warns_of_repeated_and_empty_classes():
