@@ -1,11 +1,13 @@
 """Numeric items of which one follows from the others, as with a total or with shares of a whole.
 
 Under local independence their likelihood is bounded. It is not once every pair of them is free,
-since a class's covariance matrix can then become singular.
+since a class's covariance matrix can then become singular. Items that are collinear but for their
+own rounding count too: their likelihood then has a maximum, but it describes the rounding.
 """
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ValueWarning
@@ -16,8 +18,10 @@ from .._base.patterns import MISSING, Patterns
 from .._specification.items import Item
 from .._specification.spec import Spec
 
-_COLLINEAR = 1e-10  # an eigenvalue of the items' correlations that is zero but for rounding
-_PART = 1e-4  # of its eigenvector, by which an item is named
+_COLLINEAR = 1e-10  # an eigenvalue of the items' correlations that is zero to the machine
+_ROUNDED = 0.01  # a larger one is never put down to rounding, so that coarse ratings are spared
+_MARGIN = 2.0  # by which a relation's variance may exceed what rounding is expected to give it
+_PART = 1e-4  # the least weight in a relation that counts
 _MOSTLY_ANSWERED = 0.9
 
 
@@ -25,40 +29,71 @@ class SingularBlockError(ValueError):
     """The free dependencies join items that are collinear."""
 
 
-def _relations(chosen: Array, codes: Array, values: Array) -> tuple[Array, Array]:
-    """Those of the items `chosen` that are collinear, and the weights (those, relations) of it."""
+class _Relations(NamedTuple):
+    """Weighted sums of standardized items that are constant."""
+
+    items: Array  # (collinear,)
+    weights: Array  # (collinear, relations)
+    slack: float = 0.0  # the largest standard deviation of such a sum
+
+
+def _rounding_variance(values: Array) -> float:
+    """The variance that rounding to the smallest step between the standardized `values` adds."""
+    steps = np.diff(np.unique(values))
+    return float(steps[steps > _COLLINEAR].min(initial=np.ptp(values)) ** 2 / 12)
+
+
+def _among(places: Array, correlations: Array, rounding: Array) -> _Relations:
+    """The relations among the `places` of `correlations`, with each item's `rounding` variance."""
+    strength, directions = np.linalg.eigh(correlations[np.ix_(places, places)])
+    allowed = np.clip(_MARGIN * rounding[places] @ directions**2, _COLLINEAR, _ROUNDED)
+    holds = strength < allowed
+    return _Relations(places, directions[:, holds], float(strength[holds].max(initial=0) ** 0.5))
+
+
+def _relations(chosen: Array, codes: Array, values: Array) -> _Relations:
+    """The relations among the items `chosen`, with just the items that they need."""
     answered = codes[chosen] != MISSING
     # An item that is mostly missing would leave too few rows to judge the others by.
     for items in (chosen, chosen[answered.mean(axis=1) > _MOSTLY_ANSWERED]):
         rows = values[items][:, (codes[items] != MISSING).all(axis=0)]
         if len(items) < 2 or rows.shape[1] < 2 * len(items) + 5 or not np.ptp(rows, axis=1).all():
             continue
-        strength, directions = np.linalg.eigh(np.corrcoef(rows))
-        weights = directions[:, strength < _COLLINEAR]
-        if weights.size:
-            takes_part = np.abs(weights).max(axis=1) > _PART
-            return items[takes_part], weights[takes_part]
-    return chosen[:0], np.zeros((0, 0))
+        correlations = np.corrcoef(rows)
+        if np.linalg.eigvalsh(correlations)[0] >= _ROUNDED:
+            continue
+        rounding = np.array([_rounding_variance(row / row.std()) for row in rows])
+        found = _among(np.arange(len(items)), correlations, rounding)
+        if not found.weights.size:
+            continue
+        for place in np.argsort(np.abs(found.weights).max(axis=1)):
+            fewer = _among(found.items[found.items != place], correlations, rounding)
+            if fewer.weights.shape[1] >= found.weights.shape[1]:
+                found = fewer
+        return found._replace(items=items[found.items])
+    return _Relations(chosen[:0], np.zeros((0, 0)))
 
 
 def collinearity_notes(items: Sequence[Item], codes: Array, values: Array) -> list[Note]:
     """A note on shares of a whole, or a warning of a total or a copy. Arrays are (items, n)."""
     numeric = np.flatnonzero([item.family is not None for item in items])
-    collinear, weights = _relations(numeric, codes, values)
+    collinear, weights, slack = _relations(numeric, codes, values)
     if not len(collinear):
         return []
     labels = listing(repr(items[j].label) for j in collinear)
     # In sums, items that share a relation have weights of one sign.
     together = weights @ weights.T
-    if together.min() > -_PART and (np.count_nonzero(together > _PART**2, axis=1) > 2).all():
+    have_one_sign = together.min() > -max(_PART, slack / 2)
+    but = " but for rounding" if slack > _PART else ""
+    if have_one_sign and (np.count_nonzero(together > _PART**2, axis=1) > 2).all():
         text = (
-            f"The items {labels} sum to a constant, so they are dependent within any class, and "
-            "not all of their pairs can be freed."
+            f"The items {labels} sum to a constant{but}, so they are dependent within any class, "
+            "and not all of their pairs can be freed."
         )
         return [Note(text)]
     text = (
-        f"The items {labels} are collinear: one follows from the others, as a total or a copy "
-        "does, so the classes count the same answers twice. Leave one out."
+        f"The items {labels} are collinear{but}: one follows from the others, as a total or a "
+        "copy does, so the classes count the same answers twice. Leave one out."
     )
     return [Note(text, ValueWarning)]
 
@@ -77,8 +112,8 @@ def check_not_singular(spec: Spec, patterns: Patterns, fixed: Collection[str]) -
                 raise SingularBlockError(
                     f"The items {labels} are collinear: one follows from the others, as with a "
                     "total or shares of a whole. With every pair of them free, their covariance "
-                    "is singular and the likelihood has no maximum. Leave out one of these items, "
-                    "or one of their dependencies."
+                    "is singular, and the likelihood has no maximum or one that only describes "
+                    "their rounding. Leave out one of these items, or one of their dependencies."
                 )
 
 

@@ -48,7 +48,8 @@ def start_of(parent: Fit, bound: BoundModel, guess: Guess | None) -> tuple[Array
         return start, 0.0
     starts = np.column_stack([start, _carried_over(parent, bound, guess)])
     objective = problem_of(bound, parent.options).evaluate(starts)[1]
-    return starts[:, objective.argmax()], objective.max() - objective[0]
+    best = objective.argmax()  # the first, if no start has a finite objective
+    return starts[:, best], objective[best] - objective[0] if best else 0.0
 
 
 def refit(parent: Fit, bound: BoundModel, guess: Guess | None = None) -> Fit:
