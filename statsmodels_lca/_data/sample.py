@@ -70,6 +70,7 @@ class Selection:
         self.kept, self.policy = np.ones(n_rows, bool), missing
         self._left_out: list[str] = []
         self._refused: list[str] = []
+        self._fiml_keeps_more = False
 
     def enforce_policy(self) -> None:
         """Under missing="raise", refuse every column that was found to have a missing value."""
@@ -89,7 +90,7 @@ class Selection:
             self.enforce_policy()
             raise ValueError(
                 f"No rows are left to fit. Left out: {'; '.join(self._left_out)}. Check those "
-                "columns" + (', or use missing="fiml".' if self.policy == "drop" else ".")
+                "columns" + (', or use missing="fiml".' if self._fiml_keeps_more else ".")
             )
 
     def _incomplete(self, missing: dict[Hashable, Array], role: str) -> list[Hashable]:
@@ -109,7 +110,9 @@ class Selection:
                 blank = np.logical_and.reduce(list(missing.values()))
                 self.drop(blank if is_known is None else blank & ~is_known, "with no answers")
             if self.policy == "drop":
-                self.drop(np.logical_or.reduce(list(missing.values())), "with a missing answer")
+                incomplete = np.logical_or.reduce(list(missing.values()))
+                self._fiml_keeps_more = bool((incomplete & self.kept).any())
+                self.drop(incomplete, "with a missing answer")
 
     def drop_uncovered(self, missing: dict[Hashable, Array]) -> None:
         """Leave out the rows with a missing covariate."""

@@ -88,10 +88,13 @@ def _notes(parts: Sequence[Part]) -> list[Note]:
     profiles = [rescaled_profile(own.spec, spec, own.profile[1]) for own in map(_classes, parts)]
     distances = np.array([np.abs((profile - reference) / sizes).max() for profile in profiles])
     if distances.max() > OTHER_CLASS:
+        remedy = "Start each fit from the first one's params, or use a third step."
+        if isinstance(parts[0], ThreeStepResults):
+            remedy = "Take every third step from one and the same fit."
         text = (
             f"The classes of results {listing(np.flatnonzero(distances > OTHER_CLASS))} are not "
             f"those of the first: their profiles differ by up to {distances.max():.2f}. Pooling "
-            "mixes them. Start each fit from the first one's params, or use a third step."
+            f"mixes them. {remedy}"
         )
         notes.append(Note(text, SpecificationWarning))
     if not np.allclose([part.nobs for part in parts], parts[0].nobs):

@@ -314,9 +314,12 @@ class ResultsMembers(ResultsCore, Wald, MembershipMethods, GenericLikelihoodMode
     @property
     def resid(self) -> NoReturn:
         """Not available: there is no single outcome."""
+        remedy = 'Use fit(cov_type="HC0") or cov_white_simple'
+        if self._options.robust:
+            remedy = "This fit's cov_params() is a sandwich already"
         raise AttributeError(
-            "A latent class model has no residuals, which cov_hc0 to cov_hc3 need. Use "
-            'fit(cov_type="HC0") or cov_white_simple; for misfit, see bivariate_residuals().'
+            f"A latent class model has no residuals, which cov_hc0 to cov_hc3 need. {remedy}; for "
+            "misfit, see bivariate_residuals()."
         )
 
     def initialize(self, model: ModelMembers, params: Params, **kwargs: object) -> NoReturn:

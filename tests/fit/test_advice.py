@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from support import FIVE, study
+from support import FIVE, ITEMS, study
 
 from statsmodels_lca import LatentClassLL
 
@@ -42,3 +42,19 @@ def test_a_prior_is_advised_only_where_it_is_new_and_allowed():
     model = LatentClassLL(counts, item_types="negative_binomial")
     text = said(lambda: model.fit(maxiter=1, n_starts=1))
     assert "did not converge" in text and "prior" not in text
+
+
+def test_a_sandwich_is_advised_only_to_a_fit_without_one():
+    model = LatentClassLL(study(200)[ITEMS])
+    for cov_type, advice in (("nonrobust", 'cov_type="HC0"'), ("HC0", "a sandwich already")):
+        with pytest.raises(AttributeError, match=advice):
+            _ = model.fit(n_starts=1, cov_type=cov_type).resid
+
+
+def test_fiml_is_advised_only_where_it_keeps_rows():
+    data = study(200).assign(x=np.nan)
+    with pytest.raises(ValueError, match=r"No rows are left.*Check those columns\.$"):
+        LatentClassLL(data[ITEMS]).fit(n_starts=1).three_step("latent ~ x", data)
+    gaps = data[ITEMS].mask(np.arange(200)[:, None] % 5 == np.arange(5))
+    with pytest.raises(ValueError, match='or use missing="fiml"'):
+        LatentClassLL(gaps, missing="drop")

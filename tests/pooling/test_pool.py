@@ -131,3 +131,10 @@ def test_doubts_and_refusals(fits):
             pool(given)
     with pytest.raises(TypeError, match="LatentClassLL"):
         pool([first.model, first.model])
+
+
+def test_third_steps_are_not_advised_to_use_a_third_step():
+    other = DATA.assign(y1=1 - DATA["y1"])
+    steps = [fit_rows(data).three_step("latent ~ x", data) for data in (DATA, other)]
+    with pytest.warns(SpecificationWarning, match="every third step from one and the same fit"):
+        pool(steps)

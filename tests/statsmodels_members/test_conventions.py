@@ -49,7 +49,7 @@ def test_the_sandwich_helpers():
     unlagged = sandwich_covariance.cov_hac_simple(results, nlags=0, use_correction=False)
     assert_allclose(unlagged, results.cov_params(), atol=1e-9)
     assert results.model.freq_weights is None
-    with pytest.raises(AttributeError, match="HC0"):
+    with pytest.raises(AttributeError, match="a sandwich already"):
         sandwich_covariance.cov_hc0(results)
     for unfit in (model.fit_constrained("y2 = y3"), model.fit(prior=1)):
         with pytest.raises(ValueError, match="cov_type"):
