@@ -19,10 +19,12 @@ from .._fit.bound_model import BoundModel
 from .._fit.options import checked_count
 from .._fit.public_core import ModelCore, Results, ResultsCore
 from .._inference.score import KINDS
-from . import changes, epc, rivals, search, tables
+from .._reporting.layouts import selection_path
+from .._reporting.printing import readable
+from . import changes, epc, layouts, rivals, search, tables
 from .identification import Identification
 from .interest import interest_table
-from .notes import SELECTIVE
+from .notes import SELECTIVE, withheld
 from .plots import heat_map
 from .power import noncentrality
 from .request import Request
@@ -120,10 +122,11 @@ class DependenceMethods(ResultsCore):
         if refit or bootstrap:
             self._require_testable("epc_table(refit=..., bootstrap=...)")
         table = epc.epc_table(self._fit, changes.requested(self._bound, terms), request)
-        if sort is None:
-            return table
-        one_of(sort, "sort", list(table.columns[:-1]))
-        return table.sort_values(sort, ascending=sort.startswith("p_"), key=np.abs, kind="stable")
+        if sort is not None:
+            upward = one_of(sort, "sort", list(table.columns[:-1])).startswith("p_")
+            table = table.sort_values(sort, ascending=upward, key=np.abs, kind="stable")
+        tested = [kind for kind in chosen if not withheld(self._fit, kind)]
+        return readable(table, layouts.of_epc_table(table, self._bound.spec, tested, chosen, sort))
 
     def score_test(
         self,
@@ -297,7 +300,8 @@ class DependenceMethods(ResultsCore):
         warn(rules.passed_over_notes(chosen) + search.barred_notes(chosen, terms, kind, alpha))
         results = self._derived(chosen)
         warn(results._notes_on_rivals)
-        results.selection_path = search.path_table(rules, steps)
+        path = search.path_table(rules, steps)
+        results.selection_path = readable(path, selection_path(path))
         return results
 
     def dependence_table(self) -> pd.DataFrame:
@@ -306,7 +310,8 @@ class DependenceMethods(ResultsCore):
         ``psi`` is NaN for a pair that is not in the model. ``log_or[0]`` and so on are marginal
         over all other items, so they can differ from psi, and from zero, where pairs overlap.
         """
-        return tables.dependence_table(self._fit, self.params, self.bse)
+        table = tables.dependence_table(self._fit, self.params, self.bse)
+        return readable(table, layouts.of_dependence_table(table))
 
     def bivariate_residuals(self) -> pd.DataFrame:
         """Each pair's observed table against its expected one, among the rows that answered both.
@@ -315,7 +320,7 @@ class DependenceMethods(ResultsCore):
         ``log_odds_ratio`` and ``correlation`` are observed less expected. For polytomous items the
         first is the entry of the largest size, and the second scores the levels 0, 1, ...
         """
-        return tables.residual_table(self._fit)
+        return readable(tables.residual_table(self._fit), layouts.RESIDUALS)
 
     def plot_epc(
         self, kind: Kind | None = None, *, alpha: float = 0.05, ax: "Axes | None" = None

@@ -1,0 +1,102 @@
+"""How the tables print that fits, third steps and pooled results share."""
+
+import pandas as pd
+
+from . import formats
+from .printing import Column, Layout
+
+_ESTIMATES = [Column("estimate"), Column("std_err"), Column("lower"), Column("upper")]
+_PVALUE = Column("pvalue", formats.pvalues)
+
+OF_ESTIMATES = {
+    "on the boundary": "The estimate is at the end of its range, so it has no standard error.",
+    "not identified": "The data do not determine this value: others fit equally well.",
+    "fixed": "The model fixes this value, so it is not estimated.",
+    "profile likelihood": (
+        "The estimate is near the end of its range, so the interval comes from the profile "
+        "likelihood, and not from the standard error."
+    ),
+    "near the boundary: linear interval": (
+        "The estimate is near the end of its range, so the interval is cut off there."
+    ),
+    "near the boundary: outermost limits": (
+        "The estimate is near the end of its range in some data set, so the interval spans "
+        "those of all the data sets."
+    ),
+    "rough: another maximum fits about as well": (
+        "The interval is rough, because another maximum of the likelihood fits about as well."
+    ),
+    "infinite or not identified": (
+        "The coefficient is infinite, or the data do not determine it. Merge rare levels, or take "
+        "another class as the reference."
+    ),
+    "means something else in each data set": (
+        "The covariate means something else in each data set, so its effect cannot be pooled."
+    ),
+    "a mean has no estimate, or no variance": (
+        "There is no test, because one of the means has no estimate or no variance."
+    ),
+}
+
+
+def _with_intervals(what: str, alpha: float) -> str:
+    return f"{what}, with {100 * (1 - alpha):g}% intervals"
+
+
+def profiles(alpha: float) -> Layout:
+    """Of `profile_table`."""
+    title = _with_intervals("Class sizes and profiles", alpha)
+    return Layout(_ESTIMATES, title, explanations=OF_ESTIMATES, most_rows=60)
+
+
+def accuracy(alpha: float, remark: str) -> Layout:
+    """Of `diagnostic_accuracy`; the `remark` says which class and levels count as positive."""
+    title = _with_intervals("Diagnostic accuracy", alpha)
+    return Layout(_ESTIMATES, title, [remark], explanations=OF_ESTIMATES, most_rows=60)
+
+
+def odds_ratios(alpha: float, reference: object) -> Layout:
+    """Of `odds_ratios`, against the class `reference`."""
+    columns = [Column(name, formats.each_scaled(3)) for name in ("odds_ratio", "lower", "upper")]
+    title = _with_intervals(f"Odds ratios against class {reference}", alpha)
+    return Layout([*columns, _PVALUE], title, explanations=OF_ESTIMATES, most_rows=60)
+
+
+def class_means(alpha: float) -> Layout:
+    """Of a third step's `class_means`."""
+    title = _with_intervals("The outcome in each class", alpha)
+    return Layout([*_ESTIMATES, Column("std_dev")], title, explanations=OF_ESTIMATES, most_rows=60)
+
+
+def mean_comparisons() -> Layout:
+    """Of a third step's `compare_means`."""
+    columns = [
+        Column("difference"),
+        Column("std_err"),
+        Column("statistic", formats.fixed(2)),
+        Column("df", formats.fixed(0)),
+        Column("df_denom", formats.fixed(1)),
+        _PVALUE,
+    ]
+    remark = "The p-values are not adjusted for the number of comparisons."
+    title = "Wald tests that the outcome is the same in the classes"
+    return Layout(columns, title, [remark], explanations=OF_ESTIMATES, most_rows=60)
+
+
+def selection_path(table: pd.DataFrame) -> Layout:
+    """Of `selection_path`, whose last column is the criterion that the search lowered."""
+    criteria = table.columns[table.columns.get_loc("bic") :]
+    columns = [
+        Column("action", formats.text),
+        Column("term", formats.text),
+        Column("epc", formats.each_scaled(2)),
+        Column("pvalue", formats.pvalues),
+        Column("llf", formats.fixed(1), is_optional=True),
+        Column("n_params", formats.fixed(0), is_optional=True),
+        *(Column(name, formats.fixed(1), is_optional=name != criteria[-1]) for name in criteria),
+    ]
+    remark = (
+        "The p-value is the score test's before a term is freed, and the Wald test's before it is "
+        "fixed. P-values after a search are optimistic."
+    )
+    return Layout(columns, "Steps of the search", [remark], most_rows=len(table))
