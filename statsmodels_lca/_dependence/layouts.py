@@ -15,6 +15,8 @@ from . import notes
 
 _MOST_TERMS = 15  # in a printed EPC table
 _MOST_PAIRS = 20  # in a printed table of fitted or residual dependence
+_MOST_QUANTITIES = 3  # of items, in a printed table of expected changes
+_SAME_CHANGE = 9  # decimals
 
 _EXPLANATIONS = {
     "the fitted model is not identified": (
@@ -227,3 +229,32 @@ RESIDUALS = Layout(
     first_rows="largest",
     explanations=_EXPLANATIONS,
 )
+
+
+def of_interest_table(table: pd.DataFrame) -> Layout:
+    """The changes in the class sizes, and in the few other quantities that change most."""
+    sizes = table.abs().max().fillna(0)
+    quantities = sizes.index.get_level_values("quantity")
+    # A binary item's levels change by the same amount, and the later one is the one to show.
+    others = sizes[quantities == "item_prob"].round(_SAME_CHANGE)[::-1].drop_duplicates()
+    if others.empty:
+        others = sizes[quantities == "item_mean"]
+    largest = others.nlargest(_MOST_QUANTITIES).index
+    columns = [
+        Column(key, formats.fixed(3), key[1]) for key in sizes.index[quantities == "class_size"]
+    ]
+    columns += [Column(key, formats.scaled(3), key[1], is_optional=True) for key in largest]
+    return Layout(
+        columns,
+        "Expected changes if each term is freed",
+        ["The first columns are class sizes. The others are the item profiles that change most."],
+        most_rows=_MOST_TERMS,
+        order=_largest_changes_first,
+        first_rows="largest",
+    )
+
+
+def _largest_changes_first(table: pd.DataFrame) -> Array:
+    if len(table) <= _MOST_TERMS:
+        return np.arange(len(table))
+    return np.argsort(-table["class_size"].abs().max(axis=1).to_numpy(), kind="stable")

@@ -229,7 +229,8 @@ class DependenceMethods(ResultsCore):
         """
         self._require_testable("epc_interest")
         chosen = changes.requested(self._bound, terms)
-        return interest_table(self._fit, self._fit.tester(), chosen, self._kind(kind))
+        table = interest_table(self._fit, self._fit.tester(), chosen, self._kind(kind))
+        return readable(table, layouts.of_interest_table(table))
 
     def free_dependency(self: Results, *terms: TermOrList) -> Results:
         """Fit the model with `terms` freed, from what ``epc_P`` predicts and from fresh starts.

@@ -1,5 +1,6 @@
 """The result of a score test."""
 
+import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TypeAlias, overload
@@ -7,7 +8,14 @@ from typing import TypeAlias, overload
 import numpy as np
 import pandas as pd
 
+from .._reporting import formats
+from .._reporting.page import WIDTH
+
 PerTest: TypeAlias = float | pd.Series  # a number for a joint test, a Series for separate ones
+
+
+def _with_four_decimals(value: float) -> str:
+    return formats.in_units(value, formats.decimals_for(abs(value), 4))
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,18 +64,20 @@ class ScoreTest:
                 "df": self.df,
                 "p-value": self.pvalue,
             }
-            figures = pd.DataFrame(columns).to_string(float_format="{:.4g}".format)
+            figures = pd.DataFrame(columns).to_string(
+                float_format="{:.4g}".format, na_rep=formats.MISSING
+            )
         else:
             figures = (
                 f"statistic = {self.statistic:.4f}, df = {self.df}, p-value = {self.pvalue:.4g}"
             )
         lines = [
             f"Score test ({self.kind})",
-            f"H0: {self.null}",
+            textwrap.fill(f"H0: {self.null}", WIDTH, subsequent_indent="    ", max_lines=4),
             figures,
             "Expected parameter change:",
-            self.epc.to_string(float_format="{:.4f}".format),
+            self.epc.to_string(float_format=_with_four_decimals, na_rep=formats.MISSING),
         ]
         if self.note:
-            lines.append(f"Note: {self.note}")
+            lines.append(textwrap.fill(f"Note: {self.note}", WIDTH, subsequent_indent="    "))
         return "\n".join(lines)

@@ -105,3 +105,13 @@ def test_any_table_fits_the_screen_and_keeps_its_text_in_html(labels, n_columns,
     assert [row[0].text or "" for row in rows] == [" ".join(label.split()) for label in labels]
     shown = [[float(cell.text.replace(",", "")) for cell in row[1:-2]] for row in rows]
     assert np.array(shown) == pytest.approx(values, rel=0.01, abs=0)
+
+
+def test_expected_changes_print_the_class_sizes_and_what_moves_most(m0):
+    table = m0.epc_interest(["y1:y3"])
+    largest = table["item_prob"].abs().max().filter(like="=1").idxmax()
+    assert row_of(table, "term")[1:4] == ["latent[0]", "latent[1]", largest]
+
+
+def test_a_joint_test_of_many_terms_fits_the_screen(m0):
+    assert max(map(len, str(m0.score_test("pairs")).splitlines())) < 80
