@@ -20,6 +20,7 @@ _NEWTON_STEPS = 40
 _LONGEST = 2.0  # logits, of one Newton step in any cell
 _CONVERGED = 5e-3  # logits; what is left after so short a step is its square
 _INFINITE = 30.0  # logits
+_RIDGE = 1e-9  # every item's levels sum to one, which makes their products singular
 _BOUNDARY = 1e-7  # a cell or margin with a smaller probability is at zero, whatever its logit does
 
 
@@ -71,6 +72,19 @@ def _linear_change(tables: TermTables, probabilities: Array, params: Array) -> A
     return change - probabilities * (change @ np.ones(change.shape[3]))[..., None]
 
 
+def _shift_of_margins(probabilities: Array, levels: Array, gap: Array) -> Array:
+    """The change in `probabilities` (n, classes, cells) that moves their margins by `gap`.
+
+    It is that of the items' own logits, to first order, and so leaves their odds ratios alone.
+    `levels` (cells, levels of the items) says which levels each cell has.
+    """
+    together = (levels.T * probabilities[:, :, None]) @ levels
+    roots = np.sqrt(np.maximum(probabilities @ levels, _BOUNDARY))
+    scaled = together / roots[..., None] / roots[:, :, None] + _RIDGE * np.eye(levels.shape[1])
+    logits = np.linalg.solve(scaled, (gap / roots)[..., None])[..., 0] / roots
+    return probabilities * (logits @ levels.T)
+
+
 def stepped_tables(tables: TermTables, probabilities: Array, step: Step) -> tuple[Array, Array]:
     """The counts (n, classes, strata, cells) after a linear step, kept inside the simplex.
 
@@ -93,19 +107,21 @@ def stepped_tables(tables: TermTables, probabilities: Array, step: Step) -> tupl
         return (pooled.reshape(-1, len(levels)) @ levels).reshape(*pooled.shape[:2], -1)
 
     before = (probabilities.reshape(-1, len(levels)) @ levels).reshape(*probabilities.shape[:2], -1)
-    after = wanted = margins(target)
+    after = margins(target)
     if step.item_probs is not None:
         is_covered = step.is_whole | (np.arange(len(tables.effects)) < len(tables.submodel.effects))
         locally = margins(_linear_change(tables, probabilities, step.params * is_covered))
-        wanted = after + step.item_probs.transpose(0, 2, 1) - locally
+        gap = step.item_probs.transpose(0, 2, 1) - locally
+        target += _shift_of_margins(probabilities[:, :, 0], levels, gap)[:, :, None]
+        after = after + gap
     # Single cells may turn negative: only their sums enter the equations.
-    shortfall = np.maximum(wanted, _LEAST_SHARE * before) - after
+    shortfall = np.maximum(_LEAST_SHARE * before - after, 0)
     if shortfall.any():
         target += probabilities * ((shortfall / np.maximum(before, 1e-290)) @ levels.T)[:, :, None]
     growth = np.maximum(1 + step.class_sizes * class_sizes.sum() / class_sizes, _LEAST_SHARE)
     mass = growth[:, :, None, None] * tables.mass[:, :, None]
     counts = _with_filled_cells(tables, target * mass, probabilities * mass)
-    overshot = wanted * class_sizes[:, None] < -_OVERSHOOT_SHARE * class_sizes.sum()
+    overshot = after * class_sizes[:, None] < -_OVERSHOOT_SHARE * class_sizes.sum()
     return counts, overshot.any(axis=(1, 2)) | (growth == _LEAST_SHARE).any(axis=1)
 
 

@@ -317,6 +317,9 @@ class Solution:
             change = change / factor[:, None]
         result = change.copy()
         for table in self.tables:
+            if table.is_inside_a_term:
+                self.tests.is_rough[:] = True
+                continue
             step = tester.consequences.step(table, efficient, change)
             correction, held_back = curvature_correction(table, step)
             result[:, table.tested] += correction

@@ -77,6 +77,18 @@ class TermTables:
                 parts.setdefault(classes, []).append(Part(event, modifier, coefficients[atom]))
         return [Effect(tuple(own), classes) for classes, own in parts.items()]
 
+    @property
+    def is_inside_a_term(self) -> bool:
+        """Whether a fitted dependence among its items is part of a wider term of the model.
+
+        That dependence's parameters then hold at the further items' zeros, and not in this table.
+        """
+        parts = (part for effect in self.submodel.effects for part in effect.parts)
+        fitted = {frozenset(dict(part.event)) for part in parts if len(part.event) > 1}
+        all_terms = (set(dict(event)) for event, _ in self.batch.structure.column)
+        wider = (items for items in all_terms if not items <= set(self.submodel.items))
+        return bool(fitted) and any(own < items for items in wider for own in fitted)
+
     @cached_property
     def contrasts(self) -> Array:
         """See the class."""

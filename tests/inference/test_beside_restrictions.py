@@ -112,7 +112,7 @@ def test_the_epc_of_a_constrained_pair_in_a_chain_does_not_depend_on_the_coding(
         for coding, value in [("dummy", 0.1), ("effect", 0.025)]
     )
     first, second = (each.epc_table(["y1:y3"])["epc_P"].item() for each in (dummy, effect))
-    assert 4 * second == pytest.approx(first, rel=1e-3)
+    assert 4 * second == pytest.approx(first, rel=1e-5)
 
 
 def test_a_probability_of_zero_has_no_score_test():

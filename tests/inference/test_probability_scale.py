@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 from support import ITEMS, RATES, fit_table, shared, unwarned
 
-from statsmodels_lca import LatentClassLL, Population
+from statsmodels_lca import LatentClassLL, Population, datasets
 from statsmodels_lca._dependence.changes import unfree_terms
 from statsmodels_lca._dependence.starts import guess_for_all, guess_for_each
 from statsmodels_lca._fit.refitting import start_of
@@ -119,3 +119,13 @@ def test_with_direct_effects_the_order_of_levels_does_not_matter():
             for each in (data, data.assign(V5=1 - data["V5"]))
         )
     assert_allclose(first, second, atol=1e-3)
+
+
+def test_the_order_of_levels_moves_no_epc_beside_a_triple():
+    data, terms = datasets.load_dentistry(), " + (y1 + y2 + y3)**3 + y3:y4 + y4:y5"
+    tables = [
+        fit_table(each, terms).epc_table(["y1:y2:latent", "y3:y5", "y3:y5:latent"])
+        for each in (data, data.assign(y3=1 - data.y3, y4=1 - data.y4))
+    ]
+    assert_allclose(*(table["epc_P"].abs() for table in tables), rtol=1e-4)
+    assert "epc_P is rough" in tables[0].loc["y1:y2:latent", "note"]
