@@ -29,4 +29,6 @@ def check(size: float, limit: int, what: str, remedy: str) -> None:
     """Refuse a `size` above its `limit`."""
     if size > limit:
         shown = f"{size:,}" if size < 10**15 else "over 10^15"
-        raise TooLargeError(f"{what}: {shown}, and the limit is {limit:,}. {remedy}")
+        raise TooLargeError(
+            f"Too large to compute. {what}: {shown}, and the limit is {limit:,}. {remedy}"
+        )

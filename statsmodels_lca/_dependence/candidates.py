@@ -58,7 +58,8 @@ class Describer:
         limits.check(
             change.width(spec),
             limits.MAX_JOINT_DF,
-            "Parameters in one score test" + " (were all items nominal)" * bool(spec.ordinal),
+            "Parameters in one score test"
+            + " (counting ordinal items as nominal)" * bool(spec.ordinal),
             "Test fewer terms at once, or merge levels.",
         )
         parameters = [each for term in change.added for each in spec.parameters_of(term)]

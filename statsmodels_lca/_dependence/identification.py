@@ -61,5 +61,5 @@ class Identification:
         if not self.identified:
             return f"Not identified: {rank}.\nInvolved: {listing(self.parameters, 20)}."
         room = self.n_more_pairs
-        more = "not counted, there are too many pairs" if np.isnan(room) else room
+        more = "not counted, as there are too many pairs" if np.isnan(room) else room
         return f"Locally identified: {rank}.\nRoom for further pairwise dependencies: {more}."

@@ -193,7 +193,8 @@ class DependenceMethods(ResultsCore):
         The noncentral chi-square behind it is a local approximation, accurate for small effects.
         """
         self._options.require_independent_rows(
-            "score_test_power", "Divide nobs by the design effect."
+            "score_test_power",
+            "Compute the power from an unweighted fit, with nobs divided by the design effect.",
         )
         self._require_testable("score_test_power")
         sizes = np.asarray(self._bound.patterns.total if nobs is None else nobs, float)
@@ -295,7 +296,10 @@ class DependenceMethods(ResultsCore):
         rules = search.Search(pool, criterion, kind, min_epc, proportion(alpha, "alpha"), n_jobs)
         steps, finished = rules.path(self._fit, whole_number(max_steps, "max_steps", 0))
         if not finished:
-            text = f"The search was still improving after max_steps={max_steps}. Raise it."
+            text = (
+                f"The search was still improving after max_steps={max_steps} steps, so the chosen "
+                "model may lack terms that it needs. Raise max_steps."
+            )
             warn([Note(text, IterationLimitWarning)])
         chosen = steps[-1].fit
         warn(rules.passed_over_notes(chosen) + search.barred_notes(chosen, terms, kind, alpha))

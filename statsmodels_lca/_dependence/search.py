@@ -286,7 +286,8 @@ class Search:
         names = [name(move.term) for move in self._failed if move.pvalue < self.alpha]
         text = (
             f"The search passed over {listing(names)}: the score test is significant, but the "
-            "refit has no single maximum, as when a class collapses. "
+            "model with that term does not converge or is not identified, as when a class "
+            "collapses onto a few rows. "
             + advice.any_of(
                 "try free_dependency, which runs all starts",
                 advice.use_a_prior(fit.bound.spec, fit.options),

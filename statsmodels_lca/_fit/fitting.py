@@ -107,10 +107,11 @@ def _collapse_text(bound: BoundModel, options: Options, ends: Array) -> str:
     spec = bound.spec
     labels = [repr(spec.items[item].label) for item in narrowest_items(bound.structure, ends)]
     return (
-        f"In every start a class collapsed on tied values or a few answers of {listing(labels)}, "
-        f"where the likelihood has no maximum. {advice.against_collapse(spec, options)} Make an "
-        "item with few distinct values ordinal. One huge outlier has the same effect, as has an "
-        "item that follows exactly from a covariate. More starts may still find a proper maximum."
+        "There is no fit: in every start a class collapsed on tied values or a few answers of "
+        f"{listing(labels)}, so that its variance shrank towards zero. "
+        f"{advice.against_collapse(spec, options)} The cause may also be an item with few distinct "
+        "values (make it ordinal), one huge outlier, or an item that follows exactly from a "
+        "covariate. More starts may still find a proper maximum."
     )
 
 

@@ -85,9 +85,9 @@ def _optimizer_settings(method: str, given: Mapping[str, object]) -> dict[str, o
     nested = settings | (dict(minimizer) if isinstance(minimizer, Mapping) else {})
     for key in (key for key in _IN_OTHER_COORDINATES if nested.get(key) is not None):
         raise ValueError(
-            f"{key}= cannot be honoured: the optimizer works on the model's own likelihood, in "
-            "coordinates other than params. Fix or equate parameters with fit_constrained(), or "
-            "keep them finite with a prior."
+            f"{key}= is not supported, because the optimizer works on the model's own likelihood "
+            "and on a transformation of params. Fix or equate parameters with fit_constrained(), "
+            "or keep them finite with a prior."
         )
     return settings
 

@@ -71,7 +71,9 @@ def whole_counts(weights: Array, what: str) -> Array:
     counts = np.round(weights).astype(np.int64)
     if np.abs(counts - weights).max() > _COUNT_ROUNDING:
         raise ValueError(
-            f"{what} needs whole numbers of respondents, and freq_weights has fractions."
+            f"{what} needs whole numbers of respondents, because it draws respondents, and "
+            "freq_weights has fractions. Round the counts, or pass survey weights as "
+            "sample_weights."
         )
     return counts
 
@@ -99,14 +101,14 @@ def parametric(fit: Fit, n: int, rng: np.random.Generator) -> Iterator[Replicate
 def fixed_gaps_notes(fit: Fit) -> list[Note]:
     """A warning if `parametric`, which keeps each row's gaps, makes samples unlike the data."""
     labels = [repr(fit.bound.spec.items[j].label) for j in np.flatnonzero(fit.selectively_missing)]
-    cause = "The rows whose class is known are no random sample of all."
+    cause = "The rows whose class is known are not a random sample of all the rows."
     if labels:
         cause = (
             f"Whether {listing(labels)} is answered depends on other answers, as in a skip pattern."
         )
     text = (
-        f"{cause} The parametric bootstrap keeps each row's gaps whatever it draws, so its "
-        "p-values are biased. The score tests and the information criteria hold."
+        f"{cause} The parametric bootstrap cannot imitate that, so its p-values are biased. Use "
+        "the score tests or the information criteria, which still hold."
     )
     return [Note(text, SpecificationWarning)] if labels or fit.selectively_verified else []
 
@@ -244,7 +246,8 @@ def failure_notes(n_failed: int, nrep: int) -> list[Note]:
         return []
     text = (
         f"{n_failed:,} of {nrep:,} bootstrap replicates failed (no convergence, no identified "
-        "maximum, or classes that could not be matched) and were left out."
+        "maximum, or classes that could not be matched) and were left out. The others may not be "
+        "typical, so the result may be biased. A simpler model fails less often."
     )
     return [Note(text, ConvergenceWarning if n_failed > nrep / _FAILURES_TO_WARN else None)]
 

@@ -132,7 +132,10 @@ def cluster_notes(clusters: Array | None, strata: Array | None, n_params: int) -
     sizes = count_units(clusters, stratum, np.ones(len(clusters)))
     n_clusters = int(sizes.sum())
     if n_clusters < 2:
-        raise ValueError("There is only one cluster in use, so no variance can be estimated.")
+        raise ValueError(
+            "There is only one cluster in use, so no variance can be estimated. Check "
+            "cov_kwds['groups']."
+        )
     notes = []
     if n_clusters <= max(n_params, _TOO_FEW):
         # Stratified surveys often have fewer clusters than parameters, and are built for it.
@@ -145,6 +148,9 @@ def cluster_notes(clusters: Array | None, strata: Array | None, n_params: int) -
         notes.append(Note(text, EstimationWarning if is_grave else None))
     if sizes.max() == 1:
         notes.append(
-            Note("No stratum has two clusters in use, so t tests have no degrees of freedom.")
+            Note(
+                "No stratum has two clusters in use, so t tests have no degrees of freedom. Merge "
+                "similar strata."
+            )
         )
     return notes

@@ -261,7 +261,7 @@ def expected_information(
     incomplete = point.patterns.take(observed.unusual_rows)
     sizes = sampling.table_size(strata, n_levels), sampling.count_completions(incomplete, n_levels)
     if n_draws == 0:
-        what = "Patterns in the table that exact expected information sums over"
+        what = "Possible patterns of answers, for the exact expected information"
         limits.check(max(sizes), limits.MAX_EXACT_ROWS, what, "Leave n_draws unset to simulate it.")
     limits.check(n_draws or 0, limits.MAX_DRAWS, "Draws (n_draws)", "Use fewer.")
     most_exact = limits.EXACT_ROWS if n_draws is None else 0 if n_draws else np.inf

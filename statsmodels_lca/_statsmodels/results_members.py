@@ -337,5 +337,6 @@ class ResultsMembers(ResultsCore, Wald, MembershipMethods, GenericLikelihoodMode
     def t_test_pairwise(self, *args: object, **kwargs: object) -> NoReturn:
         """Not available: a covariate has effects in several classes."""
         raise NotImplementedError(
-            "A covariate has a set of effects for each class. State the comparison with t_test()."
+            "This is not available, because a covariate has a set of effects for each class. "
+            "State the comparison with t_test()."
         )

@@ -171,7 +171,7 @@ def test_simulation_and_the_parametric_bootstrap():
     assert FIT.bootstrap_gof(199).loc["deviance", "pvalue"] == pytest.approx(
         FIT.deviance_pvalue, abs=0.2
     )
-    with pytest.warns(SpecificationWarning, match="no random sample"):
+    with pytest.warns(SpecificationWarning, match="not a random sample"):
         model("selected").fit().bootstrap_gof(9)
 
 
