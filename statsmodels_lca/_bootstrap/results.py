@@ -7,6 +7,8 @@ import pandas as pd
 
 from .._base.arrays import Array
 from .._base.notes import proportion
+from .._reporting import layouts
+from .._reporting.printing import readable
 from .infinities import Side
 
 _HUGE = 1e300  # for infinity, between whose copies a quantile cannot interpolate
@@ -42,7 +44,8 @@ class Bootstrap:
         """Class sizes and item probabilities, with standard errors and percentile intervals."""
         lower, upper = _percentiles(self._profiles, alpha)
         errors = self._profiles.std(axis=0, ddof=1)
-        return self._profile.to_frame("estimate").assign(std_err=errors, lower=lower, upper=upper)
+        table = self._profile.to_frame("estimate").assign(std_err=errors, lower=lower, upper=upper)
+        return readable(table, layouts.profiles(alpha))
 
     def __repr__(self) -> str:
         table = pd.concat([self.params, self.bse, self.conf_int()], axis=1)

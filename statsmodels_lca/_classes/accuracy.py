@@ -1,5 +1,6 @@
 """Prevalence, sensitivity, specificity and predictive values."""
 
+from collections import defaultdict
 from collections.abc import Hashable
 from typing import NamedTuple, TypeAlias
 
@@ -15,11 +16,14 @@ from .._fit.estimates import snapped
 from .._fit.fit import Fit
 from .._fit.intervals import Method, limits_of, probability_intervals
 from .._likelihood.margins import level_starts, profile_jacobians
-from .._reporting.labels import multi_index
+from .._reporting import layouts
+from .._reporting.labels import class_titles, multi_index
+from .._reporting.printing import readable
 from .._specification.spec import Spec
 from .positives import (
     PositiveClass,
     PositiveLevel,
+    as_reported,
     class_mask,
     default_positive_class,
     positive_levels,
@@ -83,10 +87,11 @@ def accuracy_table(
     wanted = _as_shares(spec, by_test, is_positive, len(prevalences) - 1)
     table = _interval_table(fit, {"prevalence": prevalences, **measures}, wanted, alpha, method)
     level_labels = [""] * len(prevalences) + _level_labels(spec, by_test) * len(measures)
-    table.insert(4, "positive_class", [positive_class] * len(table))
+    reported = as_reported(spec, positive_class, is_positive)
+    table.insert(4, "positive_class", [reported] * len(table))
     table.insert(5, "positive_level", level_labels)
     warn(_backward_test_notes(measures))
-    return table
+    return readable(table, layouts.accuracy(alpha, _what_is_positive(spec, is_positive, by_test)))
 
 
 # The measures
@@ -193,6 +198,24 @@ def _level_labels(spec: Spec, levels: dict[int, list[int]]) -> list[Level | tupl
         positive = tuple(spec.items[item].levels[number] for number in numbers)
         labels.append(positive[0] if len(positive) == 1 else positive)
     return labels
+
+
+def _what_is_positive(spec: Spec, is_positive: Array, levels: dict[int, list[int]]) -> str:
+    """Sentences on which classes and answers count as positive."""
+    titles = [
+        title for title, chosen in zip(class_titles(spec), is_positive, strict=True) if chosen
+    ]
+    tests_by_answer = defaultdict(list)
+    for item, numbers in levels.items():
+        answer = " or ".join(repr(spec.items[item].levels[number]) for number in numbers)
+        tests_by_answer[answer].append(spec.items[item].label)
+    answers = [f"{answer} for {listing(tests)}" for answer, tests in tests_by_answer.items()]
+    if len(answers) == 1:
+        answers = list(tests_by_answer)
+    classes = "class is" if len(titles) == 1 else "classes are"
+    return (
+        f"The positive {classes} {' and '.join(titles)}. A positive result is {'; '.join(answers)}."
+    )
 
 
 def _backward_test_notes(measures: _Measures) -> list[Note]:

@@ -1,7 +1,7 @@
 """The methods that describe the classes, assign rows to them and draw from them."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,11 @@ from .._fit.intervals import METHODS, Method
 from .._fit.public_core import ModelCore, Results, ResultsCore
 from .._fit.relabelling import relabelled
 from .._inference.goodness import assignment_counts
+from .._reporting import layouts
+from .._reporting.labels import profile_index
 from .._reporting.plots import ClassNames
+from .._reporting.printing import readable
+from .._specification.class_names import Names, with_names
 from . import profile, simulation
 from .accuracy import accuracy_table
 from .means import item_means
@@ -29,6 +33,8 @@ from .prediction import Prediction, predicted
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+Renamed = TypeVar("Renamed", bound="ClassMethods")
 
 
 class ClassMethods(ResultsCore):
@@ -61,16 +67,40 @@ class ClassMethods(ResultsCore):
     def reorder_classes(self: Results, order: Order) -> Results:
         """The same fit with its classes numbered otherwise; nothing is fitted again.
 
-        Terms and constraints that name a class follow it. The new class 0 is the reference.
+        Names, terms and constraints follow their class. The new class 0 is the reference.
 
         Parameters
         ----------
-        order : list of int, dict of such lists by latent variable, or LatentClassResults
-            The old class numbers in their new order: ``[2, 0, 1]`` makes class 2 the first. Or
-            other results, whose labels to match by the classes' profiles and sizes.
+        order : list, dict of lists by latent variable, or LatentClassResults
+            The classes' names or old numbers in their new order: ``[2, 0, 1]`` makes class 2 the
+            first. Or other results, whose order to match by the classes' profiles and sizes.
         """
         results = self._presenting(relabelled(self._fit, orders_of(self, order)))
         results.selection_path = self.selection_path
+        return results
+
+    def rename_classes(self: Renamed, names: Names) -> Renamed:
+        """The same fit with names for its classes; nothing is fitted or computed again.
+
+        Every table, summary, plot and third step of the new results uses the names, and they are
+        saved. `params` and terms keep the numbers. An argument that takes a class takes either.
+
+        Parameters
+        ----------
+        names : list or dict
+            A name for each class in order, or for some by their number or present name:
+            ``{1: "Ill"}``. With several latent variables, a dict of those by variable. A name is
+            text, or a whole number that is no class's number. Its own number unnames a class.
+
+        Notes
+        -----
+        Names follow their classes into results that are derived from these, as by
+        `reorder_classes` or `free_dependency`. A fresh fit, as by ``model.fit()`` or
+        `compare_classes`, has none, because its classes may come in another order.
+        """
+        results = self._under_names(with_names(self._bound.spec, names))
+        for key, table in self._profile_tables.items():
+            results._profile_tables[key] = table.set_axis(profile_index(results._bound.spec))
         return results
 
     def profile_table(self, alpha: float = 0.05, *, method: Method = "auto") -> pd.DataFrame:
@@ -96,7 +126,7 @@ class ClassMethods(ResultsCore):
         key = proportion(alpha, "alpha"), one_of(method, "method", METHODS)
         if key not in self._profile_tables:
             self._profile_tables[key] = profile.profile_table(self, *key)
-        return self._profile_tables[key].copy()
+        return readable(self._profile_tables[key].copy(), layouts.profiles(alpha))
 
     @cached_property
     def _profile_tables(self) -> dict[tuple[float, Method], pd.DataFrame]:
@@ -129,6 +159,7 @@ class ClassMethods(ResultsCore):
             Draw lines for the probability of this level, or of any in the list. By default a binary
             item shows its second level, unless the first is a word such as "yes".
         class_names : list or dict of str, optional
+            Labels for this plot alone, in place of those of `rename_classes`.
         means : bool
             If false, ordinal items are drawn as nominal ones are.
         ax : matplotlib Axes, optional
@@ -152,6 +183,7 @@ class ClassMethods(ResultsCore):
             and it is read only if `known_class` was its name.
         which : {"posterior", "class", "prior"}
             Given the answers and covariates; the likeliest class; or given the covariates alone.
+            The likeliest of classes that have names is a categorical.
         exog : array_like, optional
             The membership design of the new rows, for a model made without a formula.
         """
@@ -186,7 +218,7 @@ class ClassMethods(ResultsCore):
 
         Parameters
         ----------
-        positive_class : int, level or list, optional
+        positive_class : int, name, level or list, optional
             The diseased class. By default, the one of two in which tests are positive more often.
             With `known_class` a level is meant before a number, for which there is
             ``{"latent": 1}``; and a level such as 1, True or "positive" is the default.
@@ -230,7 +262,7 @@ class ModelClassMethods(ModelCore):
         classes : bool
             Add a column with each row's true class.
         """
-        return _simulated(self._bound, params, nobs, rng, classes)
+        return _simulated(self._bound.unnamed(), params, nobs, rng, classes)
 
     def predict(
         self,
@@ -241,8 +273,8 @@ class ModelClassMethods(ModelCore):
         exog: Table | None = None,
     ) -> pd.DataFrame | pd.Series:
         """As `LatentClassResults.predict`, at `params`."""
-        natural = self._bound.natural(params)
-        return predicted(self._bound, natural, data, which, exog, environment(None))
+        bound = self._bound.unnamed()  # other `params` may have the classes in another order
+        return predicted(bound, bound.natural(params), data, which, exog, environment(None))
 
 
 def _simulated(

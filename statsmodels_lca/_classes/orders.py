@@ -10,17 +10,18 @@ from .._base.arrays import Array
 from .._base.notes import listing
 from .._fit.public_core import ResultsCore
 from .._fit.relabelling import Orders, matching_orders
-from .._specification.terms import Latent
+from .._specification.terms import ClassLabel, Latent
 
-Order: TypeAlias = Iterable[int] | Mapping[str, Iterable[int]] | ResultsCore
+Order: TypeAlias = Iterable[ClassLabel] | Mapping[str, Iterable[ClassLabel]] | ResultsCore
 
 
 def _permutation(given: object, latent: Latent) -> Array:
     order = list(given) if isinstance(given, Iterable) and not isinstance(given, set) else []
-    is_whole = all(isinstance(t, numbers.Integral) and not isinstance(t, bool) for t in order)
-    if not is_whole or sorted(order) != list(range(latent.k)):
+    order = [latent.number_of(t) if isinstance(t, str | numbers.Integral) else None for t in order]
+    if len(order) != latent.k or set(order) != set(range(latent.k)):
+        classes = latent.listed if latent.class_names else f"0 to {latent.k - 1}"
         raise ValueError(
-            f"The order of {latent.name} must list each of its classes 0 to {latent.k - 1} once, "
+            f"The order of {latent.name} must list each of its classes {classes} once, "
             f"not {given!r}."
         )
     return np.array(order)
@@ -36,6 +37,6 @@ def orders_of(results: ResultsCore, given: Order) -> Orders:
     if by_name.keys() - set(names) or (len(names) > 1 and by_name is not given):
         raise ValueError(
             f"The order must be a dict by latent variable ({listing(names)}), or for a single one "
-            "a list of the old class numbers."
+            "a list of the old class numbers or names."
         )
     return [_permutation(by_name.get(each.name, range(each.k)), each) for each in spec.latents]

@@ -6,7 +6,6 @@ import numpy as np
 
 from .._fit.public_core import ResultsCore
 from .._likelihood.margins import level_starts
-from .._reporting import labels
 from .._reporting.plots import ClassNames, named
 from . import profile
 from .means import mean_intervals, overall_moments
@@ -31,7 +30,7 @@ def plot_profiles(
 ) -> "Figure":
     """Means for the ordinal items if asked, and probabilities for the rest."""
     spec, sizes = results._bound.spec, results._estimates.profile[0]
-    names = named(class_names, labels.class_titles(spec))
+    names = named(class_names, spec)
     names = [f"{name} ({size:.1%})" for name, size in zip(names, sizes, strict=True)]
     scored = spec.with_means if means and level is None else spec.without_levels
     others = [item for item in range(len(spec.items)) if item not in scored]

@@ -9,12 +9,14 @@ import numpy as np
 from .._base.argument_types import Level
 from .._base.arrays import Array
 from .._base.notes import listing
+from .._specification.class_names import class_label, has_names
 from .._specification.constraints import joint_classes
 from .._specification.items import Item, builtin_level, level_key
 from .._specification.spec import Spec
+from .._specification.terms import ClassLabel
 
-# A class's known level or number; with several latent variables, one for each or {variable: class}.
-ClassSpelling: TypeAlias = Level | tuple[int, ...] | Mapping[str, int]
+# A class's name, known level or number; with several variables, one for each or {variable: class}.
+ClassSpelling: TypeAlias = Level | tuple[ClassLabel, ...] | Mapping[str, ClassLabel]
 PositiveClass: TypeAlias = ClassSpelling | list[ClassSpelling]
 Levels: TypeAlias = Level | list[Level] | tuple[Level, ...] | set[Level]
 # The same for all items, or by item.
@@ -82,13 +84,13 @@ def default_positive_class(spec: Spec, rates: Array) -> ClassSpelling:
 
 
 def _classes_meant(spec: Spec, given: ClassSpelling) -> list[int]:
-    """The class whose known level is `given`, or else those that it numbers."""
+    """The class whose known level is `given`, or else those that it names or numbers."""
     for number, label in spec.class_labels.items():
         if isinstance(given, str | Real | np.bool_) and level_key(
             builtin_level(given)
         ) == level_key(label):
             return [number]
-    if isinstance(given, str) and spec.class_labels:
+    if isinstance(given, str) and spec.class_labels and not has_names(spec):
         known = listing(map(repr, spec.class_labels.values()))
         raise ValueError(f"There is no class {given!r}. The known levels are {known}.")
     return joint_classes(spec, given)
@@ -102,3 +104,12 @@ def class_mask(spec: Spec, given: PositiveClass) -> Array:
     if is_positive.all() or not is_positive.any():
         raise ValueError("Some classes must be positive, and some not.")
     return is_positive
+
+
+def as_reported(spec: Spec, given: PositiveClass, is_positive: Array) -> PositiveClass:
+    """The positive classes for the table: by their names if they have any, or else as `given`."""
+    places = np.flatnonzero(is_positive).tolist()
+    labels: list[ClassSpelling] = [class_label(spec, t) for t in places]
+    if labels == [spec.classes[t] if len(spec.latents) > 1 else t for t in places]:
+        return given
+    return labels if isinstance(given, list) or len(labels) > 1 else labels[0]

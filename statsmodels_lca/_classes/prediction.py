@@ -23,7 +23,7 @@ from .._fit.bound_model import BoundModel
 from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
-from .._reporting.labels import class_index
+from .._reporting.labels import class_column, class_index
 from .._specification.spec import Spec
 
 Prediction: TypeAlias = Literal["posterior", "class", "prior"]
@@ -171,6 +171,7 @@ def _likeliest(spec: Spec, probabilities: Array, index: pd.Index) -> pd.DataFram
     for axis, latent in enumerate(spec.latents):
         others = tuple(1 + a for a in range(len(spec.shape)) if a != axis)
         likeliest = joint.sum(axis=others).argmax(axis=1)
-        columns[latent.name] = np.where(unknown, np.nan, likeliest) if unknown.any() else likeliest
+        numbers = np.where(unknown, np.nan, likeliest) if unknown.any() else likeliest
+        columns[latent.name] = class_column(latent, numbers)
     table = pd.DataFrame(columns, index)
     return table.iloc[:, 0] if len(columns) == 1 else table

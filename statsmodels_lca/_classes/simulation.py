@@ -15,6 +15,7 @@ from .._data.sample import decoded
 from .._fit.bound_model import BoundModel
 from .._fit.replicates import whole_counts
 from .._likelihood import sampling
+from .._reporting.labels import class_column
 
 
 def labelled(bound: BoundModel, rows: Patterns) -> dict[Hashable, Array | ExtensionArray]:
@@ -67,5 +68,5 @@ def simulate(
                 raise ValueError(
                     f"The data have a column called {latent.name!r}; use classes=False."
                 )
-            columns[latent.name] = true_class
+            columns[latent.name] = class_column(latent, true_class)
     return pd.DataFrame(columns)

@@ -11,7 +11,7 @@ from .._fit.estimates import mean_scores
 from .._fit.fit import Fit
 from .._inference.score import Tester
 from .._inference.steps import natural_changes
-from .._reporting.labels import class_names, multi_index
+from .._reporting.labels import class_headings, multi_index
 from .._specification.terms import Term
 from .candidates import Describer
 from .changes import why_no_epc
@@ -22,7 +22,7 @@ _CELLS_PER_ROW = 25  # about the width of a full EPC table, whose limit on rows 
 def interest_table(fit: Fit, tester: Tester, terms: Sequence[Term], kind: Kind) -> pd.DataFrame:
     """A row for each term and a column for each reported quantity."""
     bound, spec = fit.bound, fit.bound.spec
-    classes = class_names(spec)
+    classes = class_headings(spec)
     n_membership = (len(classes) - 1) * len(spec.covariates.names)
     columns = [("class_size", name) for name in classes]
     columns += [

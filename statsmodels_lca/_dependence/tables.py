@@ -13,6 +13,7 @@ from .._fit.fit import Fit
 from .._inference.residuals import log_odds_ratios
 from .._inference.thin_cells import chi2_pvalues
 from .._likelihood.margins import class_two_way, level_starts
+from .._specification.class_names import joint_labels
 from .._specification.spec import Spec
 from .._specification.terms import Term
 from .notes import EMPTY_CELLS, SELECTIVE, add_note, selective_pairs
@@ -66,7 +67,7 @@ def dependence_table(fit: Fit, params: pd.Series, errors: pd.Series) -> pd.DataF
     table = pd.DataFrame(estimates, dtype=float).reindex(index)
     table["wald"] = (table["psi"] / table["std_err"].where(table["std_err"] > 0)) ** 2
     table["pvalue"] = chi2_pvalues(table["wald"].to_numpy(), np.ones(len(table)))
-    for number, joint in enumerate(spec.classes):
+    for number, joint in enumerate(joint_labels(spec)):
         two_way = class_two_way(fit.point, number)
         ratios = log_odds_ratios(two_way, n_levels, floor=_ZERO_CELL)[rows, cols] / spans
         rounded = ratios.round(_DECIMALS) + 0.0  # adding zero turns -0.0 into 0.0
@@ -75,7 +76,7 @@ def dependence_table(fit: Fit, params: pd.Series, errors: pd.Series) -> pd.DataF
     undefined = undefined.reindex(index, fill_value=False)
     pairs = list(combinations(spec.with_spreads, 2))
     correlations = np.array([partial_correlations(fit, *pair) for pair in pairs])
-    for joint, values in zip(spec.classes, correlations.T, strict=False):
+    for joint, values in zip(joint_labels(spec), correlations.T, strict=False):
         of_pairs = pd.Series(values + 0.0, [spec.vocabulary.name(Term(pair)) for pair in pairs])
         table[f"partial_corr[{','.join(map(str, joint))}]"] = of_pairs
     conditions = [table["std_err"] == 0, table["psi"].notna() & table["std_err"].isna(), undefined]

@@ -21,6 +21,7 @@ from .._inference.covariance import touches
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
 from .._likelihood.structure import Structure
+from .._specification.class_names import has_names, without_names
 from .._specification.constraints import Constraints, Rule
 from .._specification.spec import Spec
 from .parametrization import Parametrization
@@ -109,6 +110,10 @@ class BoundModel:
         if spec.terms != self.spec.terms or kept != self.constraints:
             other.check_blocks()
         return other
+
+    def unnamed(self) -> "BoundModel":
+        """The same model without the names that some fit's classes were given."""
+        return self.variant(without_names(self.spec)) if has_names(self.spec) else self
 
     def check_blocks(self) -> None:
         """Refuse dependencies that join collinear items, whose likelihood has no maximum."""

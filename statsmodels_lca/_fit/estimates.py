@@ -10,9 +10,11 @@ from .._base.notes import Note
 from .._inference import goodness
 from .._inference.covariance import Covariance, unit_columns
 from .._likelihood.margins import level_starts, profile_jacobians
+from .._specification.class_names import without_names
 from .._specification.spec import Spec
 from .doubts import diagnose
 from .fit import Fit, Starts
+from .named_notes import renamed_notes
 from .sampling_design import design_df
 from .table_fit import GoodnessOfFit, goodness_of_fit
 
@@ -104,7 +106,8 @@ class FitEstimates:
     @cached_property
     def notes(self) -> list[Note]:
         """What is doubtful about the fit."""
-        return diagnose(self._fit)
+        spec = self._fit.bound.spec
+        return renamed_notes(diagnose(self._fit), without_names(spec), spec)
 
     @cached_property
     def covariance(self) -> tuple[Array, Array]:

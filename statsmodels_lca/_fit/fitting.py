@@ -48,6 +48,8 @@ def fit(
     reference: Reference | None = None,
 ) -> Fit:
     """Maximize from the natural parameters `start`, if given, and from random starts."""
+    if reference is None:  # nothing then keeps the classes in the order that their names are for
+        bound = bound.unnamed()
     bound.check_fixed_probabilities()
     if start is None:
         given = np.zeros((bound.structure.size, 0))  # (natural, starts)

@@ -10,12 +10,14 @@ from .._base.argument_types import Kind
 from .._base.arrays import Array
 from .._base.notes import Note, one_of, warn
 from .._inference.score import KINDS
+from .._specification.spec import Spec
 from .bound_model import BoundModel
 from .criteria import criteria, mean_entropy
 from .estimates import Estimates, FitEstimates, StoredEstimates
 from .fit import Fit, can_be_tested
 from .options import Options
 from .relabelling import Classes
+from .renaming import renamed
 
 Model = TypeVar("Model", bound="ModelCore")
 FitResults = TypeVar("FitResults", bound="ResultsCore")
@@ -133,6 +135,17 @@ class ResultsCore:
     def _presenting(self: Results, fit: Fit) -> Results:
         results = type(self)(self.model._of(fit.bound), fit)
         results.use_t = self.use_t
+        return results
+
+    def _under_names(self: Results, spec: Spec) -> Results:
+        """These results for `spec`, which differs from their own in the classes' names alone."""
+        bound = self._bound.variant(spec)
+        estimates, fit = renamed(self._estimates, self._bound.spec, bound)
+        results = type(self).__new__(type(self))
+        results._adopt(self.model._of(bound), self._options, estimates, fit)
+        results.selection_path, results.use_t = self.selection_path, self.use_t
+        if "_notes_on_rivals" in vars(self):
+            results._notes_on_rivals = self._notes_on_rivals
         return results
 
     @property

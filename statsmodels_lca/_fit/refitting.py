@@ -12,6 +12,7 @@ from .._base.notes import Note
 from .._estimation.em import Status, accelerated_em
 from .._estimation.finishing import finish, is_large
 from .._estimation.search import Search, summits_of
+from .._specification.class_names import has_names
 from . import advice, quadrature
 from .bound_model import BoundModel
 from .fit import OTHER_CLASS, Fit, can_be_tested
@@ -145,5 +146,7 @@ def refit_notes(parent: Fit, refitted: Fit) -> list[Note]:
             "its classes are other groups than before, whatever their labels. Compare the two "
             "profiles."
         )
+        if has_names(refitted.bound.spec):
+            text += " Where a class's name no longer suits it, change it with rename_classes()."
         notes.append(Note(text, SpecificationWarning))
     return notes

@@ -50,10 +50,16 @@ class Classes(NamedTuple):
         return cls(bound.spec, profile, cast(Mapping[Hashable, Array], named))
 
     def reordered(self, order: Array) -> "Classes":
-        """With the joint classes in `order`."""
+        """With the classes of its one latent variable in `order`."""
         sizes, values = self.profile
         marks = {key: by_class[order] for key, by_class in self.marks.items()}
-        return Classes(self.spec, (sizes[order], values[:, order]), marks)
+        return Classes(_labelled(self.spec, [order]), (sizes[order], values[:, order]), marks)
+
+
+def _labelled(spec: Spec, orders: Orders) -> Spec:
+    """`spec` with the names and the known levels following their classes into `orders`."""
+    latents = tuple(v.reordered(order) for v, order in zip(spec.latents, orders, strict=True))
+    return replace(spec, latents=latents, known=spec.known and spec.known.reordered(orders[0]))
 
 
 def matching_orders(own: Classes, wanted: Classes) -> Orders:
@@ -127,11 +133,12 @@ def _with_known_in(bound: BoundModel, order: Array) -> BoundModel:
 
 def _relabelled_model(bound: BoundModel, orders: Orders) -> BoundModel:
     old, order = bound.spec, joint_order(orders)
-    new = old.with_only(_renamed(old, term, orders) for term in old.terms)
+    new = _labelled(old, orders).with_only(_renamed(old, term, orders) for term in old.terms)
     if old.known is not None:
-        new, bound = replace(new, known=old.known.reordered(order)), _with_known_in(bound, order)
+        bound = _with_known_in(bound, order)
     if not bound.constraints:
-        return bound if (new.terms, new.known) == (old.terms, old.known) else bound.variant(new)
+        is_same = (new.terms, new.known, new.latents) == (old.terms, old.known, old.latents)
+        return bound if is_same else bound.variant(new)
     back = np.argsort(order)
     free = bound.variant(new, Constraints())
     old_params = bound.space.to_params @ _moved(bound, dense(free.space.from_params), back)

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,9 @@ from .._base.arrays import Array, dense
 from .._data.reader import Reader
 from .._fit.public_core import ResultsCore
 from .._inference.covariance import Delta
-from .._reporting.labels import class_index, class_names
+from .._reporting.labels import class_index
 from .._specification.covariates import Covariates
+from .._specification.spec import Spec
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,7 @@ class FittedRows:
 class ClassLogit:
     """P(t | x) is proportional to exp(x' b_t), for a design x of k columns."""
 
-    classes: pd.Index
-    class_names: list[str]
+    spec: Spec  # of the fit that found the classes, for their labels
     covariates: Covariates
     coefficients: Array  # (classes, k) on the orthonormal design
     delta: Delta  # of the same, flattened
@@ -37,6 +38,11 @@ class ClassLogit:
     reader: Reader
     stored_rows: FittedRows | None  # None once the data are removed
     unlike: tuple[int, ...] = ()  # columns that mean something else in other imputed data sets
+
+    @cached_property
+    def classes(self) -> pd.Index:
+        """The classes' labels."""
+        return class_index(self.spec)
 
     @property
     def rows(self) -> FittedRows:
@@ -83,8 +89,7 @@ def logit_of(results: ResultsCore, df: float) -> ClassLogit:
         design = sample.design[sample.patterns.profile[sample.pattern]]
         rows = FittedRows(design, sample.row_weights, sample.columns, sample.index[sample.kept])
     return ClassLogit(
-        classes=class_index(spec),
-        class_names=class_names(spec),
+        spec=spec,
         covariates=spec.covariates,
         coefficients=(of_params @ estimates.params).reshape(places.shape),
         delta=Delta(*estimates.covariance).mapped(of_params),

@@ -15,8 +15,10 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 from .._base.arrays import Array, distinct_values
 from .._base.notes import Note, listing, proportion, suggestion
 from .._inference.rubin import combine, total_covariance
+from .._reporting import formats
 from .._reporting import summary as summaries
-from .._reporting.labels import multi_index
+from .._reporting.labels import class_headings, multi_index
+from .._reporting.printing import Column, Layout, readable
 from .._reporting.tables import SafeSummary
 from .logit import ClassLogit
 
@@ -164,6 +166,21 @@ def _shared_variable_notes(logit: ClassLogit) -> list[Note]:
     return [Note(text, SpecificationWarning)] if shared else []
 
 
+def _layout(request: Request, alpha: float) -> Layout:
+    """How `summary_frame` prints."""
+    columns = [
+        Column(METHODS[request.method]),
+        Column("Std. Err."),
+        Column("z", formats.fixed(2), is_optional=True),
+        Column("Pr(>|z|)", formats.pvalues),
+        Column("Conf. Int. Low", header="lower"),
+        Column("Cont. Int. Hi.", header="upper"),
+    ]
+    title = f"Marginal effects on class membership, with {100 * (1 - alpha):g}% intervals"
+    remark = "The limits are in the columns 'Conf. Int. Low' and 'Cont. Int. Hi.'."
+    return Layout(columns, title, [remark], error="Std. Err.", most_rows=60)
+
+
 class MarginalEffects:
     """What `get_margeff` gives. Each attribute is a DataFrame of covariate by class.
 
@@ -188,7 +205,7 @@ class MarginalEffects:
             values.append(np.where(np.isnan(np.diag(covariances[-1])), np.nan, effects(flat)))
         first = logits[0]
         self._pooled = combine(values, [np.abs(np.diag(each)) for each in covariances], first.df)
-        self._request, self._class_names = request, first.class_names
+        self._request, self._class_names = request, class_headings(first.spec)
         self._notes = _shared_variable_notes(first) + _full_factor_notes(first, request)
         self._letter = "z" if len(logits) == 1 and np.isinf(first.df) else "t"
         names = [first.covariates.names[column] for column in first.slopes]
@@ -208,6 +225,9 @@ class MarginalEffects:
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """A row for each class and covariate, with statsmodels' own column names."""
+        return readable(self._frame(alpha), _layout(self._request, alpha))
+
+    def _frame(self, alpha: float) -> pd.DataFrame:
         pooled, (lower, upper) = self._pooled, self._pooled.limits(proportion(alpha, "alpha"))
         columns = {
             METHODS[self._request.method]: pooled.values,
@@ -221,7 +241,7 @@ class MarginalEffects:
 
     def summary(self, alpha: float = 0.05) -> SafeSummary:
         """A table for each class."""
-        request, frame = self._request, self.summary_frame(alpha)
+        request, frame = self._request, self._frame(alpha)
         frame.columns = summaries.coefficient_headers(self._letter, alpha, frame.columns[0])
         facts = {"Method": request.method}, {"At": request.at}
         tables = [summaries.facts_table(*facts, "Marginal Effects on Class Membership")]

@@ -8,11 +8,13 @@ import pandas as pd
 from .._base.argument_types import Table
 from .._base.notes import one_of, proportion, warn
 from .._data.namespace import environment
+from .._reporting import layouts
 from .._reporting.plots import ClassNames, named
+from .._reporting.printing import readable
 from . import margins
 from .logit import ClassLogit
 from .margins import MarginalEffects
-from .odds import odds_ratios
+from .odds import odds_ratios, reference_class
 from .plots import plot_membership
 from .prediction import Prediction, margins_over, values_of
 
@@ -37,7 +39,7 @@ class MembershipMethods:
     def odds_ratios(self, reference: Hashable = 0, alpha: float = 0.05) -> pd.DataFrame:
         """Each covariate's odds ratio for each class against the class `reference`.
 
-        With several latent variables a class is a tuple, such as ``(0, 0)``.
+        A class is given by its number or name; with several latent variables, by a tuple of those.
 
         Returns
         -------
@@ -46,13 +48,13 @@ class MembershipMethods:
             ``coef`` with ``std_err`` and ``pvalue``.
         """
         logits = self._logits_on_one_scale
-        first = logits[0].classes[0] if reference == 0 and reference is not False else reference
-        table = odds_ratios(logits, first, proportion(alpha, "alpha"))
+        base = reference_class(logits[0], reference)
+        table = odds_ratios(logits, base, proportion(alpha, "alpha"))
         if unlike := [logit.covariates.names[c] for logit in logits for c in logit.unlike]:
             is_unlike = table.index.isin(unlike, level=-1)
             table.loc[is_unlike, table.columns.drop("note")] = float("nan")
             table.loc[is_unlike, "note"] = "means something else in each data set"
-        return table
+        return readable(table, layouts.odds_ratios(alpha, logits[0].classes.tolist()[base]))
 
     def get_margeff(
         self,
@@ -131,6 +133,6 @@ class MembershipMethods:
         middle 99% of the rows. `class_names` and `ax` are as for `plot_profiles`.
         """
         logits, alpha = self._logits, proportion(alpha, "alpha")
-        shown, names = values_of(logits[0], covariate), named(class_names, logits[0].class_names)
+        shown, names = values_of(logits[0], covariate), named(class_names, logits[0].spec)
         found = margins_over(logits, covariate, shown[0], environment(None))
         return plot_membership(found, covariate, shown, names, alpha, ax)

@@ -11,14 +11,23 @@ from .._reporting.labels import multi_index
 from .logit import ClassLogit
 
 
-def odds_ratios(logits: Sequence[ClassLogit], reference: Hashable, alpha: float) -> pd.DataFrame:
-    """A row for each other class and covariate, pooled over `logits`."""
+def reference_class(logit: ClassLogit, reference: Hashable) -> int:
+    """The joint class that `reference` names or numbers; 0 is the first, whatever the variables."""
+    spec = logit.spec
+    if reference == 0 and reference is not False:
+        return 0
+    parts = reference if isinstance(reference, tuple) and len(spec.latents) > 1 else (reference,)
+    joint = tuple(latent.number_of(part) for latent, part in zip(spec.latents, parts, strict=False))
+    if len(parts) != len(spec.latents) or None in joint:
+        classes = listing(map(repr, logit.classes.tolist()))
+        raise ValueError(f"reference must be one of the classes {classes}, not {reference!r}.")
+    return spec.classes.index(joint)
+
+
+def odds_ratios(logits: Sequence[ClassLogit], base: int, alpha: float) -> pd.DataFrame:
+    """A row for each class but `base` and each covariate, pooled over `logits`."""
     first, classes = logits[0], list(logits[0].classes)
-    if isinstance(reference, bool) or reference not in classes:
-        raise ValueError(
-            f"reference must be one of the classes {listing(classes)}, not {reference!r}."
-        )
-    base, each_class = classes.index(reference), np.eye(len(classes))
+    each_class = np.eye(len(classes))
     others = [t for t in range(len(classes)) if t != base]
     values, variances = [], []
     for logit in logits:

@@ -91,8 +91,11 @@ class Prediction:
     def _index(self) -> pd.MultiIndex:
         rows, classes = self.predicted.index, self.predicted.columns
         by_row = [rows.get_level_values(n).repeat(len(classes)) for n in range(rows.nlevels)]
-        by_class = classes.to_flat_index().take(np.tile(np.arange(len(classes)), len(rows)))
-        return pd.MultiIndex.from_arrays([*by_row, by_class], names=[*rows.names, "class"])
+        of_rows = pd.MultiIndex.from_arrays(by_row)
+        # The classes keep their own order, and not that of the alphabet.
+        levels = [*of_rows.levels, classes.to_flat_index()]
+        codes = [*of_rows.codes, np.tile(np.arange(len(classes)), len(rows))]
+        return pd.MultiIndex(levels, codes, names=[*rows.names, "class"])
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Intervals inside [0, 1], by row and class."""

@@ -1,5 +1,6 @@
 """From results for each imputed data set to one, once their classes are matched."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -8,6 +9,8 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 from .._base.notes import Note, listing, warn
 from .._fit.fit import OTHER_CLASS
 from .._fit.relabelling import Classes, joint_order, matching_orders
+from .._specification.class_names import with_names, without_names
+from .._specification.terms import ClassLabel
 from .._statsmodels.summaries import SummaryMethods
 from .._three_step.results import ThreeStepResults
 from .learning import Part, alignment, scale_notes
@@ -31,12 +34,41 @@ def _matched(part: Part, first: Part) -> Part:
     )
 
 
+def _names_among(parts: Sequence[Part]) -> dict[str, dict[int, ClassLabel]]:
+    """By latent variable and class, the names that any of the matched `parts` gives."""
+    names: dict[str, dict[int, ClassLabel]] = defaultdict(dict)
+    for number, part in enumerate(parts):
+        for latent in _classes(part).spec.latents:
+            for t, name in enumerate(latent.class_names):
+                if name is not None and (earlier := names[latent.name].setdefault(t, name)) != name:
+                    raise ValueError(
+                        f"The class that results {number} call {name!r} has the profile of the one "
+                        f"that earlier results call {earlier!r}. Classes can come in another order "
+                        "in each fit, so name only those of the first: pool gives its names to the "
+                        "others."
+                    )
+    return names
+
+
+def _named_alike(parts: list[Part]) -> list[Part]:
+    """The matched `parts`, each with the names that any of them has."""
+    names = _names_among(parts)
+
+    def named(part: Part) -> Part:
+        if not isinstance(part, ThreeStepResults):
+            return part.rename_classes(names)
+        spec = with_names(part._step.first_step.spec, names)
+        return ThreeStepResults(part._step.labelled_as(spec), part.use_t)
+
+    return [named(part) for part in parts] if names else parts
+
+
 def _description(part: Part) -> dict[str, object]:
     """What must be the same in all imputations."""
     spec = _classes(part).spec
     shared = {
         "kind of results": isinstance(part, ThreeStepResults),
-        "classes": (spec.latents, set(spec.class_labels.values())),
+        "classes": (without_names(spec).latents, set(spec.class_labels.values())),
         "items or their levels": [
             (item.label, item.levels, item.scores, item.traits) for item in spec.items
         ],
@@ -114,7 +146,7 @@ def pool(results: Iterable[Part]) -> PooledResults:
     ----------
     results : list of LatentClassResults, or of third steps' results
         One model fitted to each imputed data set. Their classes are matched to the first's, and
-        their parameters put on its scale.
+        their parameters put on its scale. Names for the classes need be given to only one.
 
     Returns
     -------
@@ -135,7 +167,7 @@ def pool(results: Iterable[Part]) -> PooledResults:
     if len(parts) < 2:
         raise ValueError("pool needs the results for at least two imputed data sets.")
     _check_alike(parts)
-    parts = [_matched(part, parts[0]) for part in parts]
+    parts = _named_alike([_matched(part, parts[0]) for part in parts])
     _check_parameters(parts)
     alignments = [alignment(part, parts[0]) for part in parts]
     notes = _notes(parts) + scale_notes(parts, alignments)

@@ -12,10 +12,13 @@ from .._base.argument_types import Hypotheses
 from .._base.arrays import Array
 from .._base.notes import Note, listing, proportion
 from .._fit.intervals import profile_ranges, wald_intervals_within
+from .._fit.named_notes import key_to_numbers
 from .._inference.rubin import NORMAL_DF, Combined, combine, joint_test, total_covariance
 from .._membership.logit import ClassLogit
 from .._membership.methods import MembershipMethods
+from .._reporting import layouts
 from .._reporting import summary as summaries
+from .._reporting.printing import readable
 from .._reporting.tables import SafeSummary
 from .._statsmodels.summaries import SummaryMethods
 from .._three_step.means import OutcomeMethods
@@ -163,7 +166,7 @@ class PooledResults(MembershipMethods, OutcomeMethods):
         )
         is_fixed = (notes == "fixed").all(axis=0)
         columns["note"][is_fixed], columns["std_err"][is_fixed] = "fixed", 0
-        return pd.DataFrame(columns, tables[0].index)
+        return readable(pd.DataFrame(columns, tables[0].index), layouts.profiles(alpha))
 
     def summary(self, alpha: float = 0.05) -> SafeSummary:
         """The estimates with their fractions of missing information, and any class means."""
@@ -183,4 +186,6 @@ class PooledResults(MembershipMethods, OutcomeMethods):
             names = listing(self.params.index[is_undefined])
             notes.append(f"Infinite or not identified in some data set: {names}.")
         notes.append("FMI is the share of the variance that is due to the missing values.")
+        spec = self._steps[0].first_step.spec if self._steps else self._logits[0].spec
+        notes += [note.text for note in key_to_numbers(spec)]
         return summaries.assemble(tables, notes)

@@ -2,10 +2,14 @@
 
 from collections.abc import Hashable, Sequence
 
+import numpy as np
 import pandas as pd
 
 from .._base.argument_types import Level
+from .._base.arrays import Array
+from .._specification.class_names import has_names, joint_labels
 from .._specification.spec import Spec
+from .._specification.terms import Latent
 
 CLASS_SIZE, ITEM_MEAN, ITEM_SD = "class size", "item mean", "item sd"
 
@@ -21,10 +25,21 @@ def multi_index(rows: Sequence[tuple[Hashable, ...]], names: Sequence[str]) -> p
 
 
 def class_index(spec: Spec) -> pd.Index:
-    """The classes: numbers, or combinations of them with several latent variables."""
-    if len(spec.latents) == 1:
-        return pd.RangeIndex(spec.shape[0], name=spec.latents[0].name)
-    return multi_index(spec.classes, [latent.name for latent in spec.latents])
+    """The classes: names or numbers, or combinations of them with several latent variables."""
+    first = spec.latents[0]
+    if len(spec.latents) > 1:
+        return multi_index(joint_labels(spec), [latent.name for latent in spec.latents])
+    if first.class_names:
+        return pd.Index(first.labels, name=first.name)
+    return pd.RangeIndex(first.k, name=first.name)
+
+
+def class_column(latent: Latent, classes: Array) -> Array | pd.Categorical:
+    """The class numbers (rows,), NaN where unknown; as a categorical if any class has a name."""
+    if not latent.class_names:
+        return classes
+    codes = np.nan_to_num(classes, nan=-1).astype(int)
+    return pd.Categorical.from_codes(codes, pd.Index(latent.labels))
 
 
 def class_names(spec: Spec) -> list[str]:
@@ -35,11 +50,26 @@ def class_names(spec: Spec) -> list[str]:
     ]
 
 
+def class_headings(spec: Spec) -> list[str]:
+    """The classes as text: by their names, and without one as they stand in terms."""
+    if not has_names(spec):
+        return class_names(spec)
+
+    def heading(latent: Latent, number: int) -> str:
+        if latent.labels[number] == number:
+            return f"{latent.name}[{number}]"
+        name = " ".join(str(latent.labels[number]).split())
+        return name if len(spec.latents) == 1 else f"{latent.name} = {name}"
+
+    return [", ".join(map(heading, spec.latents, joint)) for joint in spec.classes]
+
+
 def class_titles(spec: Spec) -> list[str]:
-    """The classes as they stand in summaries and plots: by their known level, if they have one."""
-    labels = spec.class_labels
+    """The classes as they stand in summaries and plots: by name, or with any known level."""
+    levels, labels = spec.class_labels, spec.latents[0].labels  # known classes have one variable
     return [
-        f"{name} = {labels[t]}" if t in labels else name for t, name in enumerate(class_names(spec))
+        f"{heading} = {levels[t]}" if t in levels and labels[t] == t else heading
+        for t, heading in enumerate(class_headings(spec))
     ]
 
 
@@ -53,5 +83,6 @@ def profile_index(spec: Spec) -> pd.MultiIndex:
     means = [(ITEM_MEAN, spec.items[item].label) for item in spec.with_means]
     means += [(ITEM_SD, spec.items[item].label) for item in spec.with_spreads]
     quantities = [(CLASS_SIZE, ""), *item_levels(spec), *means]
-    rows = [(item, level, *joint) for item, level in quantities for joint in spec.classes]
+    classes = joint_labels(spec)
+    rows = [(item, level, *joint) for item, level in quantities for joint in classes]
     return multi_index(rows, ["item", "level", *(latent.name for latent in spec.latents)])

@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from .._base.arrays import Array
+from .._specification.spec import Spec
+from .labels import class_index, class_titles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
-ClassNames: TypeAlias = Sequence[str] | Mapping[int, str]
+ClassNames: TypeAlias = Sequence[str] | Mapping[Any, str]
 
 # Okabe and Ito's palette, for readers with any common colour vision deficiency.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -90,18 +92,19 @@ def label_ticks(
     axis.set_ticks(np.arange(len(labels))[::step], texts, fontsize=size, rotation=90 * crowded)
 
 
-def named(names: ClassNames | None, defaults: Sequence[str]) -> list[str]:
-    """A label for each class: the user's `names`, in order or by number, or else `defaults`."""
-    by_number = (
-        names if isinstance(names, Mapping) else dict(enumerate(() if names is None else names))
-    )
-    is_whole = names is None or isinstance(names, Mapping) or len(by_number) == len(defaults)
-    if isinstance(names, str) or not is_whole or by_number.keys() - set(range(len(defaults))):
+def named(names: ClassNames | None, spec: Spec) -> list[str]:
+    """A label for each class: the user's `names`, in order or by class, or else its title."""
+    titles = class_titles(spec)
+    given = names if isinstance(names, Mapping) else dict(enumerate(() if names is None else names))
+    numbers = {label: t for t, label in enumerate(class_index(spec))}
+    by_number = {numbers.get(key, key): name for key, name in given.items()}
+    is_whole = names is None or isinstance(names, Mapping) or len(by_number) == len(titles)
+    if isinstance(names, str) or not is_whole or by_number.keys() - set(range(len(titles))):
         raise ValueError(
-            f"class_names must be a list of {len(defaults)} names, or a dict by class number, not "
-            f"{names!r}."
+            f"class_names must be a list of {len(titles)} names, or a dict by class number or "
+            f"present name, not {names!r}."
         )
-    return [shortened(by_number.get(t, default)) for t, default in enumerate(defaults)]
+    return [shortened(by_number.get(t, title)) for t, title in enumerate(titles)]
 
 
 def interval_words(alpha: float) -> str:

@@ -15,6 +15,7 @@ from .._base.argument_types import Hypotheses
 from .._base.arrays import Array
 from .._base.effects import CONSTANT
 from .._base.notes import listing
+from .class_names import class_label, has_names
 from .formula import FormulaError
 from .spec import Spec
 from .terms import Term
@@ -108,7 +109,7 @@ def linear_system(given: Hypotheses, spec: Spec) -> tuple[Array, Array]:
 
 
 def joint_classes(spec: Spec, given: object) -> list[int]:
-    """The joint classes meant by a class's number, a tuple of them, or {variable: class}."""
+    """The joint classes meant by a class's number or name, a tuple, or {variable: class}."""
     names = [latent.name for latent in spec.latents]
     if isinstance(given, Mapping):
         wanted = given
@@ -116,11 +117,19 @@ def joint_classes(spec: Spec, given: object) -> list[int]:
         values = given if isinstance(given, tuple) else (given,)
         # No variable is called "", so a tuple of the wrong length matches no class.
         wanted = dict(zip(names, values, strict=True)) if len(values) == len(names) else {"": 0}
+
+    def is_class(name: str, chosen: object, joint: tuple[int, ...]) -> bool:
+        axis = names.index(name)
+        return chosen in (joint[axis], spec.latents[axis].labels[joint[axis]])
+
     matching = [
         number
         for number, joint in enumerate(spec.classes)
-        if all(name in names and joint[names.index(name)] == c for name, c in wanted.items())
+        if all(name in names and is_class(name, c, joint) for name, c in wanted.items())
     ]
+    if not matching and has_names(spec):
+        each = "; ".join(f"those of {latent.name} are {latent.listed}" for latent in spec.latents)
+        raise ValueError(f"There is no class {given!r}: {each}.")
     if not matching:
         known = spec.classes if len(names) > 1 else range(spec.shape[0])
         raise ValueError(f"There is no such class. The classes are numbered {listing(known)}.")
@@ -295,6 +304,7 @@ def _probability_rules(spec: Spec, item: int, joint: int, values: dict[int, floa
             for name, coefficient in logits[anchor].items():
                 contrast[name] -= coefficient / len(anchors)
         target = math.log(value / values[possible[0]]) if value else -CERTAIN
-        label = f"logit P({indicator.name} = {indicator.levels[level]} | class {joint})"
+        called = repr(class_label(spec, joint)) if has_names(spec) else joint
+        label = f"logit P({indicator.name} = {indicator.levels[level]} | class {called})"
         rules.append(Rule({name: c for name, c in contrast.items() if c}, target, label))
     return rules

@@ -1,15 +1,17 @@
 """Terms, and how their spellings are looked up among a model's names. Nothing is evaluated."""
 
+import numbers
 import re
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Literal, NamedTuple, NoReturn, TypeAlias
 
 from .._base.argument_types import TermSpellings
-from .._base.notes import suggestion
+from .._base.notes import listing, suggestion
 from .covariates import Covariate
 from .formula import canonical, quoted, syntax_tree
 from .items import Item
 
+ClassLabel: TypeAlias = str | int  # a class's name, or its number if it has none
 TermKey: TypeAlias = tuple[tuple[int, ...], int | None]  # a term's items and its covariate
 
 # What one piece of a term, between colons, stands for.
@@ -43,6 +45,33 @@ class Latent(NamedTuple):
 
     name: str
     k: int
+    # By class, with None for a class that has no name; empty if none has.
+    class_names: tuple[ClassLabel | None, ...] = ()
+
+    @property
+    def labels(self) -> tuple[ClassLabel, ...]:
+        """Each class's name, or else its number."""
+        names = self.class_names or (None,) * self.k
+        return tuple(number if name is None else name for number, name in enumerate(names))
+
+    @property
+    def listed(self) -> str:
+        """The classes' numbers and names, for a message."""
+        texts = (
+            f"{t}" if label == t else f"{t} ({label!r})" for t, label in enumerate(self.labels)
+        )
+        return listing(texts, self.k)
+
+    def number_of(self, given: object) -> int | None:
+        """The class that has the name or the number `given`, if any has."""
+        if isinstance(given, bool) or not isinstance(given, str | numbers.Real):
+            return None
+        return next((t for t, label in enumerate(self.labels) if given in (t, label)), None)
+
+    def reordered(self, order: Iterable[int]) -> "Latent":
+        """With the names following their classes into `order`, which has each one's old number."""
+        names = self.class_names and tuple(self.class_names[t] for t in order)
+        return self._replace(class_names=names)
 
 
 def latent_part(text: str, latents: Sequence[Latent]) -> tuple[int, int | None] | None:

@@ -50,7 +50,7 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
     @property
     def k_classes(self) -> int | dict[str, int]:
         """The number of classes; with named latent variables, each one's."""
-        named = dict(self._bound.spec.latents)
+        named = {latent.name: latent.k for latent in self._bound.spec.latents}
         return named["latent"] if list(named) == ["latent"] else named
 
     @property

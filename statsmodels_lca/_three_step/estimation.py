@@ -19,7 +19,6 @@ from .._fit.relabelling import Classes
 from .._fit.sampling_design import cluster_notes, design_df
 from .._inference.covariance import Delta, unit_columns
 from .._membership.logit import ClassLogit
-from .._reporting.labels import class_index, class_names
 from .ascent import Summit, maximize
 from .correction import Assignment
 from .criterion import Criterion, Method
@@ -233,15 +232,8 @@ def _outcome_logit(variables: Variables) -> _Regression:
 
 
 def _bare_logit(fit: Fit, variables: Variables, step: ThreeStep) -> ClassLogit:
-    spec = fit.bound.spec
     estimates = step.coefficients, step.delta, np.inf
-    return ClassLogit(
-        class_index(spec),
-        class_names(spec),
-        variables.covariates,
-        *estimates,
-        *variables.for_prediction(),
-    )
+    return ClassLogit(fit.bound.spec, variables.covariates, *estimates, *variables.for_prediction())
 
 
 def _class_means(

@@ -10,9 +10,10 @@ import pandas as pd
 from .._base.notes import proportion
 from .._fit.intervals import NEAR, wald_intervals
 from .._inference.rubin import combine, joint_test
-from .._reporting import plots
-from .._reporting.labels import class_names as default_names
+from .._reporting import layouts, plots
 from .._reporting.labels import multi_index
+from .._reporting.printing import readable
+from .._specification.terms import ClassLabel
 from .step import ClassMeans, ThreeStep
 
 if TYPE_CHECKING:
@@ -20,13 +21,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _table(means: Sequence[ClassMeans], df: float, alpha: float) -> pd.DataFrame:
+def _table(
+    means: Sequence[ClassMeans], labels: Sequence[ClassLabel], df: float, alpha: float
+) -> pd.DataFrame:
     first = means[0]
     values, variances = zip(
         *((each.values.ravel(), np.abs(np.diag(each.covariance))) for each in means), strict=True
     )
     pooled = combine(values, variances, df)
-    keys = [(level, t) for level in first.levels for t in range(len(first.sizes))]
+    keys = [(level, label) for level in first.levels for label in labels]
     index = multi_index(keys, ["outcome", "class"])
     if len(first.levels) == 1:
         lower, upper = pooled.limits(alpha)
@@ -52,13 +55,16 @@ def _table(means: Sequence[ClassMeans], df: float, alpha: float) -> pd.DataFrame
     return pd.DataFrame(columns, index)
 
 
-def _comparisons(means: Sequence[ClassMeans], df: float) -> pd.DataFrame:
+def _comparisons(
+    means: Sequence[ClassMeans], labels: Sequence[ClassLabel], df: float
+) -> pd.DataFrame:
     n_levels, k = means[0].values.shape
     levels, classes = np.eye(n_levels)[min(1, n_levels - 1) :], np.eye(k)
-    between = {"overall": classes[1:] - classes[0]}
-    between |= {f"{t} - {s}": classes[[t]] - classes[s] for s, t in combinations(range(k), 2)}
-    rows = {}
-    for name, of_classes in between.items():
+    between = [("overall", classes[1:] - classes[0])]
+    for s, t in combinations(range(k), 2):
+        between.append((f"{labels[t]} - {labels[s]}", classes[[t]] - classes[s]))
+    rows = []
+    for name, of_classes in between:
         contrasts = np.kron(levels, of_classes)
         used = np.flatnonzero(contrasts.any(axis=0))
         contrasts = contrasts[:, used]
@@ -70,7 +76,7 @@ def _comparisons(means: Sequence[ClassMeans], df: float) -> pd.DataFrame:
         pooled = combine(values, [np.abs(np.diag(each)) for each in covariances], df)
         is_single = len(contrasts) == 1 and name != "overall"
         is_f = len(means) > 1 or np.isfinite(df)
-        rows[name] = {
+        row = {
             "difference": pooled.values[0] if is_single else np.nan,
             "std_err": pooled.errors[0] if is_single else np.nan,
             "statistic": statistic if is_f else statistic * df_num,
@@ -79,7 +85,8 @@ def _comparisons(means: Sequence[ClassMeans], df: float) -> pd.DataFrame:
             "pvalue": pvalue,
             "note": "a mean has no estimate, or no variance" * bool(np.isnan(statistic)),
         }
-    return pd.DataFrame.from_dict(rows, "index").rename_axis("classes")
+        rows.append(row)
+    return pd.DataFrame(rows, pd.Index([name for name, _ in between], name="classes"))
 
 
 def _plot(
@@ -123,13 +130,18 @@ class OutcomeMethods:
             raise ValueError("Class means need an outcome: a formula such as 'income ~ latent'.")
         return means
 
+    @property
+    def _labels(self) -> Sequence[ClassLabel]:
+        return self._steps[0].first_step.spec.latents[0].labels
+
     def class_means(self, alpha: float = 0.05) -> pd.DataFrame:
         """The outcome's mean, or its levels' probabilities, in each class.
 
         Any other covariates are averaged over, with the same distribution in every class. Under
         "ml", ``std_dev`` is a numeric outcome's residual standard deviation in each class.
         """
-        return _table(self._means, self._df_complete, proportion(alpha, "alpha"))
+        table = _table(self._means, self._labels, self._df_complete, proportion(alpha, "alpha"))
+        return readable(table, layouts.class_means(alpha))
 
     def compare_means(self) -> pd.DataFrame:
         """Wald tests that the `class_means` are equal: overall, and for each two classes.
@@ -141,7 +153,8 @@ class OutcomeMethods:
             classes have a ``difference`` unless the outcome has over two levels. The p-values are
             not adjusted for the number of comparisons.
         """
-        return _comparisons(self._means, self._df_complete)
+        table = _comparisons(self._means, self._labels, self._df_complete)
+        return readable(table, layouts.mean_comparisons())
 
     def plot_class_means(
         self,
@@ -152,5 +165,5 @@ class OutcomeMethods:
     ) -> "Figure":
         """Plot `class_means`; return the figure. The arguments are as for `plot_profiles`."""
         table, name = self.class_means(alpha), plots.shortened(self._means[0].name)
-        names = plots.named(class_names, default_names(self._steps[0].first_step.spec))
+        names = plots.named(class_names, self._steps[0].first_step.spec)
         return _plot(table, name, names, alpha, ax)

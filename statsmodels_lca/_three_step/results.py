@@ -10,6 +10,7 @@ from patsy.constraint import linear_constraint
 
 from .._base.argument_types import Hypotheses
 from .._base.arrays import Array
+from .._fit.named_notes import key_to_numbers
 from .._membership.logit import ClassLogit
 from .._membership.methods import MembershipMethods
 from .._reporting import summary as summaries
@@ -22,7 +23,9 @@ from .step import ThreeStep
 def means_table(results: OutcomeMethods, alpha: float) -> Table:
     """The class means, for a summary."""
     means = results.class_means(alpha).drop(columns="note", errors="ignore")
-    means.index = [f"{level}, class {t}" for level, t in means.index]
+    means.index = [
+        f"{level}, {t if isinstance(t, str) else f'class {t}'}" for level, t in means.index
+    ]
     return summaries.coefficient_table(means, "By class")
 
 
@@ -111,4 +114,5 @@ class ThreeStepResults(Wald, MembershipMethods, OutcomeMethods):
         notes.append(f"{step.formula}: a {step.description}.")
         verb = "include" if step.first_step_uncertainty else "leave out"
         notes.append(f"Standard errors {verb} the uncertainty of the first step.")
+        notes += [note.text for note in key_to_numbers(step.first_step.spec)]
         return summaries.assemble(tables, notes)

@@ -13,6 +13,7 @@ from .._data.reader import Reader
 from .._fit.relabelling import Classes
 from .._inference.covariance import Delta
 from .._membership.logit import ClassLogit
+from .._specification.spec import Spec
 from .criterion import Method
 
 _SAME_SPAN = 1e-8  # what rounding leaves of an orthonormal column outside a design that spans it
@@ -83,15 +84,20 @@ class ThreeStep:
             )
         return np.kron(np.eye(len(self.names) // len(moved)), moved)
 
+    def labelled_as(self, spec: Spec) -> "ThreeStep":
+        """With the classes labelled as in `spec`, which is otherwise the first step's."""
+        logit = self.logit and replace(self.logit, spec=spec)
+        return replace(self, first_step=self.first_step._replace(spec=spec), logit=logit)
+
     def reordered(self, order: Array) -> "ThreeStep":
         """As if the first step had its classes in `order`."""
         if (order == np.arange(len(order))).all():
             return self
-        moved = self._relabelling(order)
+        moved, first_step = self._relabelling(order), self.first_step.reordered(order)
         return replace(
-            self,
+            self.labelled_as(first_step.spec),
             coefficients=moved @ self.coefficients,
             delta=self.delta.mapped(moved),
-            first_step=self.first_step.reordered(order),
+            first_step=first_step,
             means=self.means and self.means.reordered(order),
         )

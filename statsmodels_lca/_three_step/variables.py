@@ -39,7 +39,7 @@ class Variables:
     """
 
     def __init__(self, fit: Fit, formula: str, data: Table, env: EvalEnvironment) -> None:
-        self.latent, self.n_classes = fit.bound.spec.latents[0]
+        self.latent, self.n_classes = fit.bound.spec.latents[0].name, fit.bound.spec.shape[0]
         left, right = formulas.split(formula)
         response = EvalFactor(left[0][0].code, left[0][0].origin)
         self.outcome_name, self.has_outcome = response.code, response.code != self.latent

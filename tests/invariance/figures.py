@@ -40,6 +40,9 @@ class Figures(dict):
 
     def __init__(self, case, results, posteriors=None):
         self.case, self._weights = case, {}
+        classes = results.class_sizes.index
+        # By latent variable, the classes' names or numbers as text, in their present order.
+        self._labels = {v: list(map(str, classes.unique(v))) for v in case.latents}
         own = results.predict().groupby(case.data["id"]).first()
         self.posteriors = own if posteriors is None else posteriors
         self.numbers = self._matched(own)  # by latent variable, each class's number as drawn
@@ -51,6 +54,7 @@ class Figures(dict):
         for latent, numbers in self.numbers.items():
             moved_by = OF_CLASSES if is_named else frozenset({"class_order"})
             self["class numbers", latent, 0] = Figure(numbers[0], moved_by=moved_by)
+        self.add_sizes_in_names("names", results)
         self.add_profiles("profiles", results.profile_table())
         self.add_dependence("dependence", results.dependence_table())
         for pair, bvr in results.bivariate_residuals()["bvr"].items():
@@ -93,8 +97,8 @@ class Figures(dict):
 
     def joint(self, label):
         """A class's label as drawn, as a tuple."""
-        classes = zip(self.numbers.values(), np.atleast_1d(label), strict=True)
-        return tuple(numbers[int(c)] for numbers, c in classes)
+        classes = zip(self.numbers, np.atleast_1d(label), strict=True)
+        return tuple(self.numbers[v][self._labels[v].index(str(c))] for v, c in classes)
 
     def pieces(self, name):
         """Those of a parameter's name, with its class numbered as drawn."""
@@ -180,6 +184,14 @@ class Figures(dict):
         self.add_column(table, "", values | {"llf": results.llf + jacobian})
         slack = SATURATED_DEVIANCE * ("missing answers" in self.case.options or "known" in data)
         self[table, "deviance", ""] = Figure(results.deviance, slack)
+
+    def add_sizes_in_names(self, table, results):
+        """Each class's size as its name states it; without a name, the size itself."""
+        for latent, numbers in self.numbers.items():
+            sizes = results.class_sizes.groupby(level=latent, sort=False).sum()
+            for number, (label, size) in zip(numbers, sizes.items(), strict=True):
+                stated = float(label.split()[1]) if isinstance(label, str) else size
+                self[table, latent, number] = Figure(stated)
 
     def add_profiles(self, table, profiles, with_limits=True):
         for (item, level, *label), row in zip(profiles.index, profiles.to_numpy(), strict=True):

@@ -136,3 +136,17 @@ def _saved_and_loaded(results):
 @change
 def saving(case, rng):
     case.afterwards.append(_saved_and_loaded)
+
+
+def _named_by_size(results):
+    sizes = results.class_sizes
+    by_latent = {latent: sizes.groupby(level=latent).sum() for latent in sizes.index.names}
+    return results.rename_classes(
+        {latent: own.map("share {:.9f}".format) for latent, own in by_latent.items()}
+    )
+
+
+@change
+def class_names(case, rng):
+    """Each class is named by its size, which shows whether the name stays with it afterwards."""
+    case.afterwards.insert(0, _named_by_size)
