@@ -124,8 +124,8 @@ def fit_rows(data, formula=FIVE, **options):
     return LatentClassLL.from_formula(formula, data, **options).fit()
 
 
-def summary_text(results):
-    return " ".join(str(results.summary()).split())
+def summary_text(results, **options):
+    return " ".join(str(results.summary(**options)).split())
 
 
 def study(n=600, seed=0):

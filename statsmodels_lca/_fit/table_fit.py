@@ -15,8 +15,9 @@ _EXACT_INTEGERS = 2**53  # a float cannot hold more degrees of freedom exactly
 _ROUNDING = 0.01  # of a statistic; below that, Pearson's difference has no meaning
 LEAST_EXPECTED_COUNT = 5  # in the average cell: the usual rule for a chi-square approximation
 TOO_MANY_OVERLAPS = (
-    "the incomplete rows can be completed in too many ways to fit the saturated table"
+    "the missing answers can be filled in too many ways to estimate every answer pattern's share"
 )
+_BIASED_PEARSON = "Pearson's chi2 is then biased, so judge the fit by the deviance."
 
 
 class GoodnessOfFit(TypedDict):
@@ -35,8 +36,9 @@ def require_table(fit: Fit, what: str) -> None:
     spec = fit.bound.spec
     if labels := [repr(spec.items[item].label) for item in spec.without_levels]:
         raise ValueError(
-            f"{what} needs a table of categorical items, and {listing(labels)} is continuous or a "
-            "count. See epc_table() for the model's fit."
+            f"{what} needs a table of answer patterns, which only categorical items make. This "
+            f"model has continuous items or counts: {listing(labels)}. Use epc_table() to check "
+            "its fit."
         )
 
 
@@ -46,29 +48,44 @@ def _without_figures(reason: str) -> GoodnessOfFit:
     )
 
 
+def _patterns(fit: Fit) -> str:
+    """What the table's cells are, for a reader."""
+    has_strata = len(fit.bound.patterns.membership) > 1
+    return "combinations of answers and covariates" if has_strata else "answer patterns"
+
+
 def _why_no_pvalue(fit: Fit, df: float, cells: int) -> str:
     if isinstance(df, float) and math.isnan(df):
         return (
-            "With these missing answers the table is too large to count the deviance's degrees of "
-            "freedom, so it has no p-value."
+            "The deviance has no p-value: with these missing answers there are too many possible "
+            "answer patterns to count its degrees of freedom. Use epc_table() to check the fit."
         )
     if df <= 0:
-        return "The deviance has no degrees of freedom, and so no p-value."
+        return (
+            "The deviance has no p-value: the model has at least as many parameters as the answer "
+            "patterns can determine, so these data cannot test its fit."
+        )
     if len(fit.never_known):
-        return "Some class is never known, so the deviance is not chi-square and has no p-value."
+        return (
+            "The deviance has no p-value: it is not chi-square when no row is known to be in one "
+            "of the classes. Use epc_table() to check the fit."
+        )
     if not fit.options.independent_rows:
-        return "Rows are clustered, so the deviance has no p-value."
+        return (
+            "The deviance has no p-value: its test assumes independent rows, and these are "
+            "clustered. Use epc_table() to check the fit."
+        )
     if cells > fit.bound.patterns.total:
         return (
-            "The table has more cells than observations, so the deviance is not chi-square and "
-            "has no p-value; see bootstrap_gof()."
+            "The deviance has no p-value: it is not chi-square when there are more possible "
+            f"{_patterns(fit)} than observations. Use bootstrap_gof() to test the fit."
         )
     patterns = fit.bound.patterns
     if rests_on_few_rows(patterns.as_table(), fit.bound.structure.table_levels(patterns)):
         return (
-            "Some of the deviance's degrees of freedom come only from a few rows with unusual "
-            "gaps, such as a blank gate, so it is not chi-square and has no p-value. Leave those "
-            "rows out for one."
+            "The deviance has no p-value: some of its degrees of freedom rest on a few rows with "
+            "unusual gaps, such as a skipped filter question whose follow-up is answered, so it is "
+            "not chi-square. Leave those rows out to get a p-value."
         )
     return ""
 
@@ -78,18 +95,21 @@ def goodness_of_fit(fit: Fit) -> GoodnessOfFit:
     patterns = fit.bound.patterns
     if fit.bound.spec.without_levels:
         return _without_figures(
-            "Continuous items and counts make no table, so there is no deviance."
+            "There is no deviance, because continuous items and counts make no table of answer "
+            "patterns to compare the model with. Use epc_table() to check the fit."
         )
     if fit.options.survey:
         return _without_figures(
-            "The deviance is withheld: a pseudo-likelihood does not support it."
+            "The deviance is withheld, because its test does not hold for a weighted sample. Use "
+            "epc_table() to check the fit: its tests allow for the sampling design."
         )
     deviance, pearson = goodness.table_statistics(
         patterns, patterns.weights[None], fit.point.row_loglike[None]
     )[:, 0].tolist()
     if np.isnan(deviance):
         return _without_figures(
-            f'There is no deviance: {TOO_MANY_OVERLAPS}. missing="drop" gives one.'
+            f"There is no deviance: {TOO_MANY_OVERLAPS}. Use epc_table() to check the fit, or "
+            'missing="drop" for the deviance of the complete rows.'
         )
     cells = goodness.table_cells(fit.point)
     df = free_probabilities_by_design(
@@ -105,16 +125,18 @@ def goodness_of_fit(fit: Fit) -> GoodnessOfFit:
         table["pvalue"] = float(stats.chi2.sf(deviance, df))
         if LEAST_EXPECTED_COUNT * cells > patterns.total:
             table["reason"] = (
-                "The table is sparse, so the deviance's p-value is rough; see bootstrap_gof()."
+                f"The deviance's p-value is rough, because the possible {_patterns(fit)} average "
+                f"fewer than {LEAST_EXPECTED_COUNT} observations each. Use bootstrap_gof() for a "
+                "better one."
             )
     if not patterns.complete and (fit.selectively_missing.any() or pearson < -_ROUNDING):
         table["reason"] = (
-            f"{table['reason']} Missing answers depend on other answers, which biases Pearson's "
-            "statistic but not the deviance."
+            f"{table['reason']} Whether an answer is missing depends on the other answers. "
+            f"{_BIASED_PEARSON}"
         ).lstrip()
     elif fit.selectively_verified and not len(fit.never_known):
         table["reason"] = (
-            f"{table['reason']} Whether the class is known is related to the answers. Unless the "
-            "covariates explain that, it biases Pearson's statistic, but not the deviance."
+            f"{table['reason']} Whether a row's class is known is related to its answers, and the "
+            f"covariates may not explain that. {_BIASED_PEARSON}"
         ).lstrip()
     return table

@@ -3,15 +3,18 @@
 import csv
 import html
 import io
+import math
 import re
+import textwrap
 from collections.abc import Callable, Sequence
 
 from statsmodels.iolib import summary2
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import Cell, Row, SimpleTable
 
-WIDTH = 78  # characters, as in statsmodels' summaries
-_COLUMN_GAP = "  "
+from .formats import MISSING, one_line
+from .narrowing import GAP, WIDTH, narrowed
+
 _MOST_PADDING = 4  # under headers, so that a row's figures stay together
 
 _LATEX = {character: "\\" + character for character in "#$%&_{}"} | {
@@ -48,7 +51,7 @@ def _column_widths(rows: Sequence[Sequence[str]], headers: Sequence[str] | None)
     cells = [*rows, ["", *headers]] if headers else rows
     widths = [max(len(row[n]) for row in cells) for n in range(len(rows[0]))]
     n_gaps = len(widths) - 1
-    spare = max(WIDTH - sum(widths) - len(_COLUMN_GAP) * n_gaps, 0)
+    spare = max(WIDTH - sum(widths) - len(GAP) * n_gaps, 0)
     padding = spare // len(widths)
     if headers:
         padding = min(padding, _MOST_PADDING)
@@ -103,7 +106,7 @@ class Table(SimpleTable):
         widths = _column_widths(rows, headers)
         layout = {
             "colwidths": widths,
-            "colsep": _COLUMN_GAP,
+            "colsep": GAP,
             "data_aligns": aligns * (len(widths) if len(aligns) == 1 else 1),
             "header_align": "r",
         }
@@ -116,9 +119,19 @@ class Table(SimpleTable):
         )
 
     def as_text(self, **options: object) -> str:
-        """The table as text."""
+        """The table as text, with any names that are too long for a line wrapped."""
         self._colwidths: dict[object, list[int]] = {}  # statsmodels keeps them, despite any edit
-        return str(super().as_text(**options))
+        text = str(super().as_text(**options))
+        if options or max(map(len, text.splitlines())) <= WIDTH:
+            return text
+        # Spaces on the right of a cell keep it in line with those above it.
+        rows = [
+            [cell.data.lstrip() if isinstance(cell.data, str) else _text(cell) for cell in row]
+            for row in self
+        ]
+        if len(set(map(len, rows))) > 1:  # an edit has left it without columns
+            return text
+        return narrowed(_title(self), rows, has_header=self[0].datatype == "header")
 
     def as_html(self, **options: object) -> str:
         """The table in HTML."""
@@ -131,6 +144,11 @@ class Table(SimpleTable):
     def as_csv(self, **options: object) -> str:
         """The table as CSV, with no cell that a spreadsheet would evaluate."""
         return _table_csv(self)
+
+
+def _joined(tables: Sequence[SimpleTable], remarks: str | None) -> str:
+    lines = "\n\n".join([*map(str, tables), *filter(None, [remarks])]).splitlines()
+    return "\n".join(line.rstrip() for line in lines)
 
 
 class _Escaping:
@@ -179,17 +197,26 @@ class SafeSummary(_Escaping, Summary):
 
     def as_text(self) -> str:
         """The summary as text."""
-        lines = "\n\n".join([*map(str, self.tables), *filter(None, [self.extra_txt])]).splitlines()
-        return "\n".join(line.rstrip() for line in lines)
+        return _joined(self.tables, self.extra_txt)
 
 
 class SafeSummary2(_Escaping, summary2.Summary):
-    """A `summary2.Summary`. Its other formats show whatever has been added to it."""
+    """A `summary2.Summary`. Every format shows whatever has been added to it.
+
+    A table stays whole in `tables`, though its setting "unlisted" names rows that are not shown.
+    """
+
+    def as_text(self) -> str:
+        """The summary as text."""
+        remarks = "\n".join(textwrap.fill(line, WIDTH) for line in self._remarks)
+        return _joined(self._sheets, remarks)
 
     @property
     def _sheets(self) -> list[SimpleTable]:  # type: ignore[override]
         sheets: list[SimpleTable] = []
-        for frame, settings in zip(self.tables, self.settings, strict=True):
+        for whole, settings in zip(self.tables, self.settings, strict=True):
+            unlisted = settings.get("unlisted")
+            frame = whole[~whole.index.isin(unlisted)] if unlisted else whole
             rows = [
                 [_cell(value, settings["float_format"]) for value in row]
                 for row in frame.to_numpy(object)
@@ -201,7 +228,8 @@ class SafeSummary2(_Escaping, summary2.Summary):
             if headers and rows and len(headers) == len(rows[0]):
                 rows = [["", *row] for row in rows]
             if rows:
-                sheets.append(Table(rows, headers, "" if sheets else self.title or ""))
+                title = settings.get("title", "") if sheets else self.title or ""
+                sheets.append(Table(rows, headers, title, settings.get("aligns", "r")))
         return sheets
 
     @property
@@ -210,4 +238,7 @@ class SafeSummary2(_Escaping, summary2.Summary):
 
 
 def _cell(value: object, float_format: str) -> str:
-    return float_format % value if isinstance(value, float) else " ".join(str(value).split())
+    if isinstance(value, float):
+        return MISSING if math.isnan(value) else float_format % value
+    text = str(value)
+    return text if text.isprintable() else one_line(text)

@@ -1,42 +1,45 @@
-"""The summaries of a fit."""
+"""The summaries of a fit, and its table for an article."""
 
-from collections import defaultdict
+import math
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from .._base.notes import listing, proportion
+from .._base.arrays import Array
+from .._base.notes import proportion
 from .._classes.methods import ClassMethods
+from .._classes.positives import positive_levels
+from .._reporting import derived, profiles
 from .._reporting import summary as summaries
 from .._reporting.labels import class_titles
 from .._reporting.tables import SafeSummary, SafeSummary2
-from .._specification.spec import Spec
+from . import remarks
 from .results_members import ResultsMembers
 
-_LISTED_LOGITS = 40  # with more, the summary shows items as probabilities alone
+_LISTED_LOGITS = 40  # with more, the summary shows nominal items as probabilities alone
+_BOTH_LEVELS = 12  # items; with more, a binary item shows one level in the summary
 _LONGEST_ITEM_LIST = 20  # characters that fit among the facts; past it the items are counted
+_BOUNDARY_NOTE = "On the boundary"  # how the note begins that names the infinite coefficients
+_TITLE = "LatentClassLL Results"
 
 
-def _score_remarks(spec: Spec) -> list[str]:
-    """The ordinal items' scores, where they are not the levels themselves."""
-    if not spec.ordinal:
-        return []
-    alike = defaultdict(list)
-    for item in (spec.items[number] for number in spec.ordinal):
-        if item.scores != item.levels:
-            pairs = zip(item.levels, item.scores or (), strict=True)
-            alike[listing(f"{level} = {score:g}" for level, score in pairs)].append(item.label)
-    slopes = (
-        "An ordinal item's differences between classes and its dependencies are per unit of score."
-    )
-    return [
-        slopes,
-        *(f"Scores of {listing(labels)}: {scores}." for scores, labels in alike.items()),
-    ]
+def _known(facts: summaries.Facts) -> summaries.Facts:
+    """Without those that do not apply."""
+    return {
+        label: value
+        for label, value in facts.items()
+        if not (isinstance(value, float) and math.isnan(value))
+    }
 
 
 class SummaryMethods(ClassMethods, ResultsMembers):
-    """A fit in statsmodels' two styles of summary."""
+    """A fit in statsmodels' two styles of summary, and its classes as an article's table."""
+
+    @property
+    def _shows_deviance(self) -> bool:
+        """On more degrees of freedom than observations, it reflects little but the empty cells."""
+        return bool(self.deviance_df <= self.nobs)
 
     def _facts(self, yname: str | None) -> tuple[summaries.Facts, summaries.Facts]:
         spec, at_maximum = self._bound.spec, self.starts["best"]
@@ -57,49 +60,119 @@ class SummaryMethods(ClassMethods, ResultsMembers):
             "Pseudo-Log-Lik." if pseudo else "Log-Likelihood": self.llf,
             f"{pseudo}AIC": self.aic,
             f"{pseudo}BIC": self.bic,
-            "Deviance": self.deviance,
-            "Pearson chi2": self.pearson_chi2,
-            "Deviance df": self.deviance_df,
-            "Deviance p-value": self.deviance_pvalue,
-            "BIC (deviance)": self.bic_deviance,
         }
+        if self._shows_deviance:
+            right |= {
+                "Deviance": self.deviance,
+                "Pearson chi2": self.pearson_chi2,
+                "Deviance df": self.deviance_df,
+                "Deviance p-value": self.deviance_pvalue,
+                "BIC (deviance)": self.bic_deviance,
+            }
         if not self._options.independent_rows:
             left["Design Effect"] = self._fullest.design_effect or np.nan
             right["BIC (design)"] = self.info_criteria("bic_design")
-        return left, right
+        return _known(left), _known(right)
 
-    def _remarks(self) -> list[str]:
-        bound, spec = self._bound, self._bound.spec
-        notes = self._estimates.notes + self._notes_on_rivals
-        remarks = [note.text for note in (*notes, *bound.notes)]
-        remarks.append(self._estimates.table["reason"])
-        if not self._options.independent_rows:
-            remarks.append(
-                "AIC and BIC treat the rows as a simple random sample. Compare models by BIC "
-                "(design), which is corrected for the parameters' mean design effect."
-            )
-        if len(spec.classes) == 1:
-            remarks.append("With one class there is no entropy.")
-        if bound.rules:
-            fixed = [rule.text for rule in bound.rules]
-            remarks.append(f"Constraints: {'; '.join(fixed)}.")
-        if any(stated.value in (0, 1) for stated in bound.constraints.probabilities):
-            remarks.append("A logit of 500 in size stands for a probability fixed at 0 or 1.")
-        first_levels = {item.levels[0] for item in spec.items if item.levels}
-        has_logits = bool(first_levels)
-        reference = "its first level"
-        if len(first_levels) == 1:
-            reference += f" ({first_levels.pop()})"
-        remarks.append(
-            f"An item's logits are of its other levels against {reference}, and those of a class "
-            "are differences from class 0."
-            if spec.coding == "dummy"
-            else f"Effect coding: class 0 is coded -1, and so for each item is {reference}."
+    def _profile_rows(self, both_levels: bool, full: bool = False) -> list[profiles.ProfileRow]:
+        """An item that has a mean shows no levels unless `full`, and a binary one only one."""
+        spec = self._bound.spec
+        levels: list[list[int]] = []
+        for number, item in enumerate(spec.items):
+            if item.mean_weights and not full:
+                levels.append([])
+            elif len(item.levels) == 2 and not both_levels:
+                levels += positive_levels(spec, None, items=[number])
+            else:
+                levels.append(list(range(len(item.levels))))
+        profile = self.profile_table(method="wald")
+        return profiles.profile_rows(spec, self._estimates, profile, levels)
+
+    def _profile_frame(self, full: bool) -> pd.DataFrame:
+        spec = self._bound.spec
+        both_levels = len(spec.items) - len(spec.without_levels) <= _BOTH_LEVELS
+        rows = self._profile_rows(both_levels, full)
+        rows += profiles.correlation_rows(spec, self._estimates, self.bse.to_numpy())
+        return summaries.profile_frame(rows, class_titles(spec), self._fullest.assigned)
+
+    def _is_listed(self, full: bool) -> Array:
+        """Which coefficients (params,) are shown. An item's own give way to its profile."""
+        spec = self._bound.spec
+        is_logit, is_restated = np.zeros((2, spec.n_params), bool)
+        with_means = set(spec.with_means)
+        with_spreads = {*spec.with_spreads, *derived.counts_with_spreads(spec)}
+        for number, parameter in enumerate(spec.parameters):
+            if parameter.term is not None and remarks.is_items_own(parameter):
+                item = parameter.term.items[0]
+                is_logit[number] = item not in with_means
+                restated = with_spreads if parameter.term.of_shape else with_means
+                is_restated[number] = item in restated
+        return ~(is_restated | is_logit & (is_logit.sum() > _LISTED_LOGITS)) | full
+
+    def _notes(self, is_listed: Array) -> list[str]:
+        """What is doubtful about the fit and the data, without a list of unlisted coefficients."""
+        notes = (*self._estimates.notes, *self._notes_on_rivals, *self._bound.notes)
+        if self.bse[is_listed].isna().any() or is_listed.all():
+            return [note.text for note in notes]
+        in_brief = (
+            f"{_BOUNDARY_NOTE}: some estimates are at the end of their range, such as a "
+            "probability of 0 or 1. They have no standard errors, and the other errors and the "
+            "tests treat them as known."
         )
-        remarks[-1] *= has_logits
-        remarks += spec.texts(lambda kind: kind.coefficients)
-        remarks += _score_remarks(spec)
-        return [remark for remark in remarks if remark]
+        return [in_brief if note.text.startswith(_BOUNDARY_NOTE) else note.text for note in notes]
+
+    def _remarks(self, is_listed: Array, full: bool) -> list[str]:
+        bound, spec = self._bound, self._bound.spec
+        texts = self._notes(is_listed)
+        if self._shows_deviance or full:
+            texts.append(self._estimates.table["reason"])
+        if not self._options.independent_rows:
+            texts.append(
+                "Compare models by BIC (design), which allows for the sampling design through the "
+                "parameters' mean design effect. AIC and BIC treat the rows as a simple random "
+                "sample."
+            )
+        if bound.rules:
+            texts.append(f"Constraints: {'; '.join(rule.text for rule in bound.rules)}.")
+        if derived.correlated_pairs(spec):
+            texts.append(
+                "A partial correlation is that of two items within a class, given the other items."
+            )
+        texts += remarks.on_scores(spec)
+        texts += remarks.on_coefficients(spec, list(compress(spec.parameters, is_listed)))
+        is_certain = any(stated.value in (0, 1) for stated in bound.constraints.probabilities)
+        if is_certain and (self.params[is_listed].abs() > 100).any():
+            texts.append(
+                "A coefficient in the hundreds stands for an infinite one, where a probability is "
+                "fixed at 0 or 1."
+            )
+        if self.bse[is_listed].isna().any():
+            texts.append(
+                "A coefficient with dashes for its standard error is infinite, or the data do not "
+                "determine it. Do not report its value, which is only where the search stopped."
+            )
+        if n_unlisted := int((~is_listed).sum()):
+            texts.append(f"Use full=True to list {n_unlisted:,} more coefficients, the items' own.")
+        return [text for text in texts if text]
+
+    def class_table(self) -> pd.DataFrame:
+        """The classes as an article's table, with "estimate (standard error)" in each cell.
+
+        The first row has the class sizes. A nominal item has the probability of each level, an
+        ordinal one its mean, and a numeric one its mean and standard deviation ("sd"). A binary
+        item has its second level alone, or its first if that is a word such as "yes". A count has
+        no "sd" if a covariate or another item acts on it.
+
+        Probabilities have three decimals, and means as many as their errors need.
+        An estimate without an error says "(boundary)", "(fixed)" or "(not identified)".
+        `profile_table` has the sizes, probabilities and means as numbers, with intervals.
+
+        Returns
+        -------
+        DataFrame
+            Of text, indexed by (item, level), with a column for each class.
+        """
+        return profiles.article_table(self._bound.spec, self._profile_rows(both_levels=False))
 
     def summary(
         self,
@@ -110,37 +183,31 @@ class SummaryMethods(ClassMethods, ResultsMembers):
         *,
         full: bool = False,
     ) -> SafeSummary:
-        """The fit, class sizes, item probabilities, coefficients, and notes on anything doubtful.
+        """The fit, the classes' sizes and profiles, coefficients, and notes on anything doubtful.
+
+        Statistics that do not apply are left out. So is a deviance on more degrees of freedom than
+        there are observations; the attributes, such as `deviance`, still have their values.
 
         Parameters
         ----------
         yname, xname, title, alpha
             As everywhere in statsmodels.
         full : bool
-            List the items' own logits even where there are more than 40, and the probabilities
-            of ordinal items beside their means.
+            List every coefficient. Otherwise an item that is shown by its mean does not list its
+            own, nor do nominal items if they have more than 40. This also shows ordinal items'
+            probabilities, and says why a deviance is left out.
 
         Returns
         -------
         statsmodels.iolib.summary.Summary
         """
-        spec, remarks = self._bound.spec, self._remarks()
+        is_listed = self._is_listed(full)
         coefficients = summaries.coefficient_frame(self, proportion(alpha, "alpha"), xname)
-        is_logit = pd.Series(
-            [p.term is not None and p.term.key == (p.term.items[:1], None) for p in spec.parameters]
-        )
-        if is_logit.sum() > _LISTED_LOGITS and not full:
-            coefficients = coefficients[~is_logit.to_numpy()]
-            remarks.append(
-                f"The items' {is_logit.sum()} logits are not listed; see summary(full=True)."
-            )
-        tables = [summaries.facts_table(*self._facts(yname), title or "LatentClassLL Results")]
-        profile = self.profile_table(method="wald")
-        tables += summaries.probability_tables(
-            profile, class_titles(spec), self._fullest.assigned, full
-        )
-        tables += [summaries.coefficient_table(coefficients)] if len(coefficients) else []
-        return summaries.assemble(tables, remarks)
+        tables = [summaries.facts_table(*self._facts(yname), title or _TITLE)]
+        tables += summaries.profile_tables(self._profile_frame(full))
+        if is_listed.any():
+            tables.append(summaries.coefficient_table(coefficients[is_listed]))
+        return summaries.assemble(tables, self._remarks(is_listed, full))
 
     def summary2(
         self,
@@ -149,10 +216,20 @@ class SummaryMethods(ClassMethods, ResultsMembers):
         title: str | None = None,
         alpha: float = 0.05,
         float_format: str = "%.4f",
+        *,
+        full: bool = False,
     ) -> SafeSummary2:
-        """The fit and coefficients in statsmodels' second style, whose tables are DataFrames."""
-        coefficients = summaries.coefficient_frame(self, proportion(alpha, "alpha"), xname)
-        title = title or "LatentClassLL Results"
+        """What `summary` shows, in statsmodels' second style, whose tables are DataFrames.
+
+        ``tables[1]`` holds every coefficient, even where only `full` would print them all.
+        """
+        is_listed = self._is_listed(full)
         return summaries.assemble2(
-            self._facts(yname), coefficients, self._remarks(), title, float_format
+            self._facts(yname),
+            summaries.coefficient_frame(self, proportion(alpha, "alpha"), xname),
+            is_listed,
+            self._profile_frame(full),
+            self._remarks(is_listed, full),
+            title or _TITLE,
+            float_format,
         )

@@ -138,7 +138,7 @@ def test_a_table_out_of_reach_has_a_reason(monkeypatch):
     monkeypatch.setattr("statsmodels_lca._base.limits.MAX_OVERLAPS", 10)
     results = fit_rows(ROWS.mask(GAPS))
     assert np.isnan([results.deviance, results.mcar_test().statistic]).all()
-    assert "too many ways" in summary_text(results)
+    assert "too many ways" in summary_text(results, full=True)
     with pytest.raises(ValueError, match="too many ways"):
         results.bootstrap_gof()
 

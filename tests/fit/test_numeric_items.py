@@ -200,7 +200,7 @@ def test_the_third_step_checks_its_rows_by_the_numbers():
 def test_reports_and_files():
     mean, error = FIT.profile_table().loc[("item mean", "u", 0), ["estimate", "std_err"]]
     assert f"u, mean {mean:.4f} ({error:.4f})" in summary_text(FIT)
-    assert np.isnan(FIT.deviance) and "make no table" in summary_text(FIT)
+    assert np.isnan(FIT.deviance) and "make no table" in summary_text(FIT, full=True)
     assert list(FIT.item_probs.index.unique("item")) == ["a", "p"]
     assert "Standardized" in FIT.plot_profiles().axes[0].get_ylabel()
     for figure in (FIT.plot_epc(), FIT.plot_residuals()):

@@ -86,7 +86,7 @@ def test_the_design_based_test_keeps_its_size():
 def test_what_does_not_hold_is_withheld(data):
     results = fit(data)
     assert np.isnan([results.deviance, results.deviance_pvalue]).all()
-    assert "withheld" in str(results.summary())
+    assert "withheld" in str(results.summary(full=True))
     assert results.epc_table()["p_L"].isna().all()
     for call in (
         lambda: results.score_test("y1:y2", kind="L"),

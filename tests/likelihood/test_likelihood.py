@@ -126,7 +126,7 @@ def test_two_thousand_items_do_not_underflow():
     results = model.fit(n_starts=4)
     assert (results.predict(which="class") == member).all()
     assert np.isfinite(results.bse).all()
-    assert "about 10^602" in results.summary().as_text()
+    assert results.deviance_df > 10**601 and "Deviance" not in results.summary().as_text()
 
 
 def test_extreme_parameters_stay_finite():
