@@ -11,6 +11,7 @@ from .._fit.table_fit import LEAST_EXPECTED_COUNT, TOO_MANY_OVERLAPS, require_ta
 from .._inference.saturated import saturated_loglikes
 from .._inference.table_df import free_probabilities
 from .._likelihood.sampling import table_size
+from .wording import p_is, paragraphs
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,11 +28,12 @@ class McarTest:
         return iter((self.statistic, self.pvalue, self.df))
 
     def __repr__(self) -> str:
-        return (
-            "Likelihood ratio test\nH0: answers are missing completely at random\n"
-            f"statistic = {self.statistic:.4f}, df = {self.df:.6g}, p-value = {self.pvalue:.4g}\n"
-            f"{self.note}"
-        ).rstrip()
+        return paragraphs(
+            "Likelihood ratio test",
+            "H0: answers are missing completely at random",
+            f"statistic = {self.statistic:.2f}, df = {self.df:.6g}, {p_is(self.pvalue)}",
+            self.note,
+        )
 
 
 def mcar_test(fit: Fit) -> McarTest:
@@ -41,8 +43,8 @@ def mcar_test(fit: Fit) -> McarTest:
     patterns, n_levels = fit.bound.patterns.unlabelled(), fit.bound.structure.n_levels
     if patterns.complete:
         raise ValueError(
-            'No row of the fit has a missing answer. If missing="drop" left them out, fit again '
-            "with the default."
+            "No row of the fit has a missing answer, so there is nothing to test. If "
+            'missing="drop" left such rows out, fit again without it.'
         )
     pooled = patterns.pooled()
     strata, stratum = pooled.strata()
@@ -54,12 +56,19 @@ def mcar_test(fit: Fit) -> McarTest:
     if np.isnan(statistic):
         return McarTest(statistic, np.nan, df, f"There is no test: {TOO_MANY_OVERLAPS}.")
     if not df > 0 or cells > pooled.total:
-        reason = "more cells than observations" if df > 0 else "no degrees of freedom to count"
-        return McarTest(statistic, np.nan, df, f"The tables have {reason}, so there is no p-value.")
+        reason = "the test has no degrees of freedom that can be counted"
+        if df > 0:
+            reason = "there are more possible patterns of answers than observations"
+        note = (
+            f"There is no p-value, because {reason}. The fit does not depend on this test: it "
+            "needs only that answers are missing at random."
+        )
+        return McarTest(statistic, np.nan, df, note)
     least_counts = strata.weights / np.where(strata.codes == 0, n_levels[:, None], 1).prod(axis=0)
     note = ""
     if least_counts.min() < LEAST_EXPECTED_COUNT:
         note = (
-            "Some sets of missing answers have few rows for their cells, so the p-value is rough."
+            "The p-value is rough, because some combinations of missing answers occur in few "
+            "rows. Do not rely on it if it is near your significance level."
         )
     return McarTest(statistic, float(stats.chi2.sf(statistic, df)), df, note)

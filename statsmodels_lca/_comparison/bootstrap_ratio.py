@@ -22,6 +22,7 @@ from .._fit.replicates import (
     solve,
 )
 from .likelihood_ratio import check_comparable, check_same_layout
+from .wording import p_is, paragraphs
 
 _NULL_STARTS = 3  # the smaller model needs few, since its first start is the samples' truth
 _SEARCH_REACH = (
@@ -89,10 +90,14 @@ class BootstrapTest:
         return iter((self.statistic, self.pvalue))
 
     def __repr__(self) -> str:
-        return (
-            f"Bootstrap likelihood ratio test\nH0: {self.null}\nstatistic = {self.statistic:.4f}, "
-            f"p-value = {self.pvalue:.4g} "
-            f"({len(self.replicates)} replicates, {self.n_failed} failed)"
+        is_least = np.isfinite(self.pvalue) and not (self.replicates >= self.statistic).any()
+        return paragraphs(
+            "Bootstrap likelihood ratio test",
+            f"H0: {self.null}",
+            f"statistic = {self.statistic:.2f}, {p_is(self.pvalue)} "
+            f"({len(self.replicates)} replicates, {self.n_failed} failed)",
+            "No replicate reached the statistic, so the p-value is the smallest that this number "
+            "of replicates can give." * bool(is_least),
         )
 
 
@@ -106,6 +111,7 @@ def bootstrap_lr_test(
     warn(fixed_gaps_notes(smaller))
     ratios = replicated_ratios(larger, smaller, nrep, n_starts, seed, n_jobs)
     classes = " x ".join(map(str, smaller.bound.spec.shape))
-    text = f"the smaller model ({classes} classes, {smaller.bound.space.n_free} parameters) holds"
+    classes += " class" if classes == "1" else " classes"
+    text = f"the smaller model ({classes}, {smaller.bound.space.n_free} parameters) holds"
     pvalue = float(pvalues(np.array(statistic), ratios))
     return BootstrapTest(text, statistic, pvalue, ratios, int(failed_replicates(ratios).sum()))

@@ -41,7 +41,7 @@ def check_comparable(
         if not fit.converged:
             raise ValueError(f"{what} needs fits that converged. Refit with a larger maxiter.")
         if fit.options.prior:
-            raise ValueError(f"{what} needs maximum likelihood fits. Refit with prior=0.")
+            raise ValueError(f"{what} needs fits without a prior. Refit with prior=0.")
     if (larger.bound.spec.known is None) != (smaller.bound.spec.known is None):
         raise ValueError(
             f"{what} needs fits to the same data, and only one of these has known_class, whose "
@@ -96,7 +96,10 @@ def check_same_layout(larger: Fit, smaller: Fit, what: str) -> None:
 def check_identified(larger: Fit, smaller: Fit, what: str) -> None:
     """Refuse fits of which either is not identified."""
     if not (larger.identified and smaller.identified):
-        raise ValueError(f"{what} needs identified models; see model.identification().")
+        raise ValueError(
+            f"{what} needs identified models. In at least one of these, other estimates fit "
+            "equally well, as its summary() says. Use fewer classes or dependencies."
+        )
 
 
 def likelihood_ratio(larger: Fit, smaller: Fit) -> tuple[float, int]:
@@ -105,8 +108,9 @@ def likelihood_ratio(larger: Fit, smaller: Fit) -> tuple[float, int]:
     same_random_effect = (first.random_effect is None) == (second.random_effect is None)
     if first.shape != second.shape or not same_random_effect:
         raise ValueError(
-            "The fits differ in their number of classes or in having a random effect, where the "
-            "likelihood ratio is not chi-square distributed. Use bootstrap_lr_test()."
+            "The fits differ in their number of classes or in having a random effect. Their "
+            "likelihood ratio is then not chi-square distributed, so this test's p-value would be "
+            "wrong. Use bootstrap_lr_test()."
         )
     check_comparable(larger, smaller, "compare_lr_test")
     kinds = {(item.label, item.traits) for item in first.items}
@@ -115,15 +119,14 @@ def likelihood_ratio(larger: Fit, smaller: Fit) -> tuple[float, int]:
             raise ValueError(traits.is_limit)
     check_identified(larger, smaller, "compare_lr_test")
     statistic = 2 * (larger.point.loglike - smaller.point.loglike)
-    not_nested = not is_nested(smaller, larger)
-    if not_nested or statistic < -RATIO_ROUNDING:
-        fault = (
-            "has terms that this one lacks or constrains"
-            if not_nested
-            else "fits better than this one"
-        )
+    if not is_nested(smaller, larger):
         raise ValueError(
-            f"The restricted model {fault}, so the two are not nested, or this fit is a local "
-            "maximum. Compare their bic, or raise n_starts."
+            "The restricted model has terms that this one lacks or constrains, so the two are not "
+            "nested and the test does not apply. Compare their bic."
+        )
+    if statistic < -RATIO_ROUNDING:
+        raise ValueError(
+            "The restricted model fits better than this one, which contains it. So this fit is a "
+            "local maximum, and the test would be wrong. Refit it with a larger n_starts."
         )
     return max(statistic, 0.0), larger.bound.space.n_free - smaller.bound.space.n_free

@@ -19,6 +19,7 @@ from .._base.arrays import Array
 from .._fit.fit import Fit
 from .._inference.quadratic_forms import weighted_chi2_tail
 from .likelihood_ratio import RATIO_ROUNDING, check_comparable, check_identified, check_same_layout
+from .wording import p_is, paragraphs
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,11 +41,13 @@ class VlmrTest:
         return iter((self.statistic, self.pvalue))
 
     def __repr__(self) -> str:
-        return (
-            "Vuong-Lo-Mendell-Rubin test\nH0: the model with fewer classes fits as well\n"
-            f"statistic = {self.statistic:.3f} (mean {self.mean:.3f}, std {self.std:.3f}), "
-            f"p-value = {self.pvalue:.4g}\n"
-            f"adjusted = {self.adjusted:.3f}, p-value = {self.adjusted_pvalue:.4g}"
+        return paragraphs(
+            "Vuong-Lo-Mendell-Rubin test",
+            "H0: the model with fewer classes fits as well",
+            f"statistic = {self.statistic:.2f} (under H0: mean {self.mean:.2f}, std "
+            f"{self.std:.2f}), {p_is(self.pvalue)}",
+            f"Lo-Mendell-Rubin adjusted = {self.adjusted:.2f}, {p_is(self.adjusted_pvalue)}",
+            "This test rejects too often. Decide by bootstrap_lr_test() or the BIC.",
         )
 
 
@@ -77,15 +80,16 @@ def vlmr_test(larger: Fit, smaller: Fit, robust: bool) -> VlmrTest:
     check_same_layout(larger, smaller, "vlmr_test")
     if len(larger.bound.spec.classes) <= len(smaller.bound.spec.classes):
         raise ValueError(
-            "vlmr_test needs a fit with fewer classes than this one. For other terms, use "
-            "compare_lr_test."
+            "vlmr_test needs a fit with fewer classes than this one. To compare fits with the "
+            "same number of classes, use compare_lr_test."
         )
     check_identified(larger, smaller, "vlmr_test")
     statistic = 2 * (larger.point.loglike - smaller.point.loglike)
     if statistic < -RATIO_ROUNDING:
         raise ValueError(
-            "The fit with fewer classes is the better one, so it has terms that this one lacks, or "
-            "this fit is a local maximum. Compare their bic, or raise n_starts."
+            "vlmr_test needs the fit with more classes to have the higher log-likelihood. Here it "
+            "has the lower, so it missed its best maximum or lacks some of the other's terms. "
+            "Refit it with a larger n_starts, or compare their bic."
         )
     weights = _weights(larger, smaller, robust)
     further = larger.bound.space.n_free - smaller.bound.space.n_free
