@@ -46,6 +46,7 @@ def test_pages(page, tmp_path, monkeypatch, capsys):
         ("scales.py verification 2", "a random fifth"),
         ("mixed_items.py 2", "dispersion(k)"),
         ("rivals.py 2", "wrong, not noted"),
+        ("class_advice.py 1", "a bimodal item"),
         ("epc_accuracy.py", "populations, largest"),
         ("questionnaires.py 2", "rare_survey"),
     ],

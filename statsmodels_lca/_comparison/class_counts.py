@@ -1,7 +1,7 @@
 """The same model with each number of classes, and their table."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, ClassVar, Generic
+from typing import TYPE_CHECKING, Any, ClassVar, Generic
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,18 @@ from statsmodels.tools.sm_exceptions import EstimationWarning
 from .._base import parallel
 from .._base.notes import Note, listing, warn
 from .._estimation.maximize import CollapseError
-from .._fit import advice, fitting
+from .._fit import fitting
+from .._fit.advice import against_collapse
 from .._fit.bound_model import BoundModel
 from .._fit.criteria import entropy_r2
 from .._fit.fit import Fit
 from .._fit.neighbours import seeded
 from .._fit.options import Options
 from .._fit.public_core import FitResults, ResultsCore
+from .._reporting.printing import ReadableTable
 from .._specification.arguments import latents_of
 from .._specification.terms import Term
+from . import advice, layouts
 from .class_tests import Tested, headline
 from .plots import plot_criteria
 
@@ -26,9 +29,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_DESCRIBED = {"recommended", "converged", "identified", "note"}  # the columns that a layout reads
 
-class ClassComparison(pd.DataFrame, Generic[FitResults]):
+
+class ClassComparison(ReadableTable, Generic[FitResults]):
     """A DataFrame with a row for each number of classes, and the fits at hand.
+
+    It prints its main columns, with its notes as footnotes. ``to_string()`` gives all of them.
 
     Attributes
     ----------
@@ -36,24 +43,41 @@ class ClassComparison(pd.DataFrame, Generic[FitResults]):
         The results, by number of classes.
     """
 
-    _metadata: ClassVar[list[str]] = ["fits"]
+    _metadata: ClassVar[list[str]] = ["fits", "_layout"]
     fits: dict[int, FitResults]
+    # The arguments of its layout, which a pickle keeps. An earlier release's has none.
+    _layout: tuple[str, bool] | None = None
+
+    def _set_printing(self) -> None:
+        if self._layout is not None and _DESCRIBED.issubset(self.columns):
+            self._print_as(layouts.of_class_counts(self, *self._layout))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._set_printing()
 
     @property
     def best(self) -> FitResults:
         """The recommended fit."""
         for k in self.index[self["recommended"]]:
             return self.fits[k]
-        raise ValueError("No fit is recommended; the column `note` says why.")
+        raise ValueError(
+            "No fit is recommended, since none both converged and is identified. The column "
+            "`note` says what is wrong with each, and `fits` holds them all."
+        )
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Plot the information criteria on `ax`, or a new figure, and return the figure."""
         return plot_criteria(self, ax)
 
 
+def _doubts(results: ResultsCore) -> list[str]:
+    return [headline(note.text) for note in results._estimates.notes if note.category]
+
+
 def _table_row(results: ResultsCore, criterion: str, tested: Tested) -> dict[str, object]:
     fit, estimates, values = results._fit, results._estimates, results._criteria()
-    doubts = [headline(note.text) for note in estimates.notes if note.category] + tested.doubts
+    doubts = _doubts(results) + tested.doubts
     of_design = {}
     if not fit.options.independent_rows:
         corrected = results._criteria(by_design=True)
@@ -81,7 +105,7 @@ def _table_row(results: ResultsCore, criterion: str, tested: Tested) -> dict[str
 
 
 def class_comparison(
-    fits: dict[int, FitResults], criterion: str, tested: dict[int, Tested]
+    fits: dict[int, FitResults], criterion: str, tested: dict[int, Tested], most_tried: int
 ) -> ClassComparison[FitResults]:
     """Tabulate `fits`, results by number of classes."""
     rows = {k: _table_row(results, criterion, tested[k]) for k, results in fits.items()}
@@ -91,9 +115,16 @@ def class_comparison(
     )
     deciding = f"{criterion}_design" if "design_effect" in table else criterion
     scores = table.loc[sound, deciding].dropna()
+    further = {k: advice.on_lone_items(results) for k, results in fits.items()}
     if len(scores):
-        table.loc[scores.idxmin(), "recommended"] = True
+        best = int(scores.idxmin())
+        table.loc[best, "recommended"] = True
+        further[best] += advice.on_dependence(fits, best, criterion)
+        further[best] += advice.on_last_row(scores, most_tried)
+    table["note"] = ["; ".join(filter(None, [table.loc[k, "note"], *further[k]])) for k in fits]
     table.fits = fits
+    table._layout = deciding, any(_doubts(results) for results in fits.values())
+    table._set_printing()
     return table
 
 
@@ -118,7 +149,8 @@ def with_classes(bound: BoundModel, k: int) -> BoundModel:
     ]
     if lost:
         raise ValueError(
-            f"With {k} classes there is no {listing(lost)}. Compare more classes only."
+            f"The model's term {listing(lost)} belongs to a class that a model with k_classes={k} "
+            "does not have. Start k_classes at a larger number, or take the term out."
         )
     bare = replace(spec, latents=latents_of({spec.latents[0].name: k}), terms=())
     return bound.variant(bare.with_terms(terms))
@@ -158,9 +190,9 @@ def fit_each(variants: list[BoundModel], options: Options) -> list[Fit]:
     asked = {bound.structure.n_classes for bound in variants}
     if lost := sorted(asked - {fit.bound.structure.n_classes for fit in kept}):
         text = (
-            f"With {listing(lost)} classes every start collapsed on tied values, or fitted worse "
-            "than fewer classes do, so there is no such row. "
-            + advice.against_collapse(variants[-1].spec, options)
+            f"With {listing(lost)} classes every start collapsed (a class's variance shrank to "
+            "zero on tied values) or fitted worse than fewer classes do. The table leaves that "
+            "number out, and its other rows hold. " + against_collapse(variants[-1].spec, options)
         )
         if not kept:
             raise CollapseError(text)

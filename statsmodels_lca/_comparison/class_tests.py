@@ -1,5 +1,6 @@
 """The tests in a table of class counts. One that cannot be made is NaN, with its reason."""
 
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
@@ -13,6 +14,8 @@ from .vlmr import vlmr_test
 
 _TESTS = ("vlmr", "bootstrap")
 _BOOTSTRAP_STARTS = 10  # the default of `bootstrap_lr_test`
+# Up to the first stop, colon or semicolon that ends a clause: none in a term or a quoted label.
+_FIRST_CLAUSE = re.compile(r"""(?:(?<!\w)'[^']*'|"[^"]*"|(?![.:;](?:\s|$)).)*""", re.DOTALL)
 
 
 class Tested(NamedTuple):
@@ -23,8 +26,9 @@ class Tested(NamedTuple):
 
 
 def headline(text: str) -> str:
-    """The first clause of a message."""
-    return text.split(". ")[0].split(":")[0].split(";")[0]
+    """The first clause of a message, which says what happened."""
+    clause = _FIRST_CLAUSE.match(text)
+    return (clause[0] if clause else text).replace("; ", ", ")
 
 
 def checked(tests: Iterable[str] | str | None) -> list[str]:
@@ -50,6 +54,6 @@ def against_fewer(fits: Mapping[int, Fit], k: int, tests: list[str], nrep: int) 
             try:
                 tested.pvalues[f"p_{name}"] = _pvalue(name, fits[k], fits[k - 1], nrep)
             except ValueError as refusal:
-                tested.doubts.append(headline(str(refusal)))
-        tested.doubts.extend(f"p_{name} is in doubt ({headline(str(w.message))})" for w in caught)
+                tested.doubts.append(f"There is no p_{name}, as {headline(str(refusal))}")
+        tested.doubts.extend(f"p_{name} may be wrong. {headline(str(w.message))}" for w in caught)
     return tested

@@ -145,6 +145,9 @@ class ModelComparisonMethods(ModelCore[FitResults]):
         DataFrame
             A row for each number, with the attributes ``fits`` (a dict of results) and ``best``,
             and the method ``plot``. Doubts about a fit stand in its ``note`` and do not warn.
+            The note also says if the criterion is still falling at the largest number, if a few
+            dependencies do as well as the recommended fit's last class, and if two classes differ
+            on one item alone.
         """
         one_of(criterion, "criterion", CRITERIA)
         known = self._bound.spec.known
@@ -157,16 +160,19 @@ class ModelComparisonMethods(ModelCore[FitResults]):
             raise ValueError("k_classes is empty. Pass, for example, range(1, 7).")
         options, wanted = self._options(**fit_kwds), class_tests.checked(tests)
         if wanted:
-            options.require_independent_rows("tests=", "Compare the column bic_design.")
+            options.require_independent_rows("tests=", "Leave it out, and compare bic_design.")
             checked_settings(nrep, 1, 0, 1)
         fitted = sorted({*numbers, *(k - 1 for k in numbers if wanted and k > fewest)})
         variants = [with_classes(self._bound, k) for k in fitted]
         fits = {fit.bound.structure.n_classes: fit for fit in fit_each(variants, options)}
-        numbers = [k for k in numbers if k in fits]
+        most_tried, numbers = numbers[-1], [k for k in numbers if k in fits]
         if not numbers:
-            raise ValueError("Classes collapse with each number in k_classes. Compare fewer.")
+            raise ValueError(
+                "No number in k_classes has a fit, because classes collapse: a variance shrinks to "
+                "zero on tied values. Compare smaller numbers of classes."
+            )
         by_number = {k: self._results_of(fits[k]) for k in numbers}
         for results in by_number.values():
             results.use_t = fit_kwds.get("use_t")
         tested = {k: class_tests.against_fewer(fits, k, wanted, nrep) for k in numbers}
-        return class_comparison(by_number, criterion, tested)
+        return class_comparison(by_number, criterion, tested, most_tried)

@@ -13,6 +13,7 @@ from .._fit.fit import Fit
 from .._fit.table_fit import require_table
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
+from .layouts import readable_patterns
 
 _MOST_CROSSED = 2 * 10**7  # patterns x covariate values, with direct effects
 
@@ -77,7 +78,7 @@ def pattern_table(fit: Fit) -> pd.DataFrame:
     elif fit.selectively_missing.any():
         note = "expected is biased: missing answers depend on other answers"
     elif fit.selectively_verified:
-        note = "expected is biased: the known rows are no random sample"
+        note = "expected is biased: the rows whose class is known are not a random sample"
     counts = {"observed": observed, "expected": expected}
     table = pd.DataFrame(counts | columns | {"note": note}, _index(fit, patterns.take(first)))
-    return table.iloc[np.argsort(-observed, kind="stable")]
+    return readable_patterns(table.iloc[np.argsort(-observed, kind="stable")])
