@@ -118,7 +118,7 @@ def goodness_of_fit(fit: Fit) -> GoodnessOfFit:
     df -= fit.bound.space.n_free
     table = _without_figures(_why_no_pvalue(fit, df, cells))
     table["deviance"], table["df"] = deviance, df
-    table["pearson"] = max(pearson, 0) if -_ROUNDING < pearson < np.inf else np.nan
+    table["pearson"] = max(pearson, 0.0) if -_ROUNDING < pearson < np.inf else np.nan
     if cells < _EXACT_INTEGERS:
         table["bic"] = deviance - df * math.log(patterns.total)
     if not table["reason"]:

@@ -32,6 +32,11 @@ def _on_log_odds(spec: Spec, listed: Sequence[Parameter]) -> str:
             f"A class's coefficients, such as {spec.names[0]}, are log odds of being in that class "
             "rather than in class 0."
         )
+    if len(spec.latents) > 1:
+        sentences.append(
+            "They hold where the other latent variables are in class 0, and the products of "
+            "classes are log odds ratios between the latent variables."
+        )
     own = [(name, term) for name, term in of_items if term.key == (term.items[:1], None)]
     if own:
         in_class_0 = ", in class 0" * (len(spec.classes) > 1)

@@ -20,6 +20,7 @@ from .results_members import ResultsMembers
 _LISTED_LOGITS = 40  # with more, the summary shows nominal items as probabilities alone
 _BOTH_LEVELS = 12  # items; with more, a binary item shows one level in the summary
 _LONGEST_ITEM_LIST = 20  # characters that fit among the facts; past it the items are counted
+_HUGE_LOGIT = 100
 _BOUNDARY_NOTE = "On the boundary"  # how the note begins that names the infinite coefficients
 _TITLE = "LatentClassLL Results"
 
@@ -141,15 +142,15 @@ class SummaryMethods(ClassMethods, ResultsMembers):
         texts += remarks.on_scores(spec)
         texts += remarks.on_coefficients(spec, list(compress(spec.parameters, is_listed)))
         is_certain = any(stated.value in (0, 1) for stated in bound.constraints.probabilities)
-        if is_certain and (self.params[is_listed].abs() > 100).any():
-            texts.append(
-                "A coefficient in the hundreds stands for an infinite one, where a probability is "
-                "fixed at 0 or 1."
-            )
         if self.bse[is_listed].isna().any():
             texts.append(
                 "A coefficient with dashes for its standard error is infinite, or the data do not "
-                "determine it. Do not report its value, which is only where the search stopped."
+                "determine it. The number shown only stands in for it, so do not report it."
+            )
+        elif is_certain and (self.params[is_listed].abs() > _HUGE_LOGIT).any():
+            texts.append(
+                "A coefficient in the hundreds stands for an infinite one, where a probability is "
+                "fixed at 0 or 1."
             )
         if n_unlisted := int((~is_listed).sum()):
             texts.append(f"Use full=True to list {n_unlisted:,} more coefficients, the items' own.")
