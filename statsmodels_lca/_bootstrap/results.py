@@ -1,14 +1,15 @@
 """The result of resampling the estimates."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from .._base.arrays import Array
 from .._base.notes import proportion
-from .._reporting import layouts
-from .._reporting.printing import readable
+from .._reporting import formats, layouts
+from .._reporting.labels import ITEM_MEAN, ITEM_SD
+from .._reporting.printing import Layout, readable
 from .infinities import Side
 
 _HUGE = 1e300  # for infinity, between whose copies a quantile cannot interpolate
@@ -45,7 +46,7 @@ class Bootstrap:
         lower, upper = _percentiles(self._profiles, alpha)
         errors = self._profiles.std(axis=0, ddof=1)
         table = self._profile.to_frame("estimate").assign(std_err=errors, lower=lower, upper=upper)
-        return readable(table, layouts.profiles(alpha))
+        return readable(table, _layout(table, alpha))
 
     def __repr__(self) -> str:
         table = pd.concat([self.params, self.bse, self.conf_int()], axis=1)
@@ -55,6 +56,22 @@ class Bootstrap:
         if self.bse.isna().any():
             lines.append("NaN: the logit is infinite in some replicate; see profile_table().")
         return "\n".join(lines)
+
+
+def _layout(table: pd.DataFrame, alpha: float) -> Layout:
+    """That of a fit's profile, but a probability always has three decimals.
+
+    On a boundary the replicates differ by rounding alone, and their error would set the decimals.
+    """
+    has_units = table.index.isin([ITEM_MEAN, ITEM_SD], level="item")
+    decimals = {key: formats.decimals_for(e, 3) for key, e in table["std_err"][has_units].items()}
+
+    def rounded(values: pd.Series) -> list[str]:
+        return [formats.in_units(value, decimals.get(key, 3)) for key, value in values.items()]
+
+    usual = layouts.profiles(alpha)
+    columns = [column._replace(format=rounded) for column in usual.columns]
+    return replace(usual, columns=columns, remarks=["The limits are the replicates' percentiles."])
 
 
 def _percentiles(replicates: Array, alpha: float) -> Array:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _CROWDED = 25  # items; from here on the markers are smaller and the figure is wide
 _GAP = 0.08  # between the classes' bars, as a share of one
 _MOST_IN_LEGEND = 12  # levels
+_HEADING_WIDTH = 22  # characters that fit above a class's bars
 _FONT_SIZE, _INCHES_PER_CHARACTER = 7, 0.062  # of the levels written on bars
 _PALETTE = "cividis"  # its lightness is in order, in print and with any colour vision
 
@@ -81,6 +82,12 @@ def _write_levels(
             )
 
 
+def _heading(label: str) -> str:
+    """A class's name in lines that fit above its bars, and under it the size that ends `label`."""
+    name, _, size = label.rpartition(" ")
+    return plots.literal(f"{plots.wrapped(name, _HEADING_WIDTH)}\n{size}")
+
+
 def plot_bars(
     probabilities: Array, items: Sequence[Item], classes: Sequence[str], ax: "Axes | None"
 ) -> "Figure":
@@ -106,7 +113,7 @@ def plot_bars(
     ax.set_xticks((offsets[:, None] + [0, 0.5, 1]).ravel(), ["0", ".5", "1"] * k, size=8)
     ax.set_xlabel("Probability")
     heads = ax.secondary_xaxis("top")
-    heads.set_xticks(offsets + 0.5, [plots.literal(name).replace(" (", "\n(") for name in classes])
+    heads.set_xticks(offsets + 0.5, list(map(_heading, classes)))
     heads.tick_params(length=0)
     labels = [item.label for item in items]
     plots.label_ticks(ax.yaxis, labels, plots.size_in_inches(ax)[1], upright=True)

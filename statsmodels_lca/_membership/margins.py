@@ -170,14 +170,14 @@ def _layout(request: Request, alpha: float) -> Layout:
     """How `summary_frame` prints."""
     columns = [
         Column(METHODS[request.method]),
-        Column("Std. Err."),
+        Column("Std. Err.", is_optional=True),
         Column("z", formats.fixed(2), is_optional=True),
-        Column("Pr(>|z|)", formats.pvalues),
+        Column("Pr(>|z|)", formats.pvalues, "pvalue"),
         Column("Conf. Int. Low", header="lower"),
         Column("Cont. Int. Hi.", header="upper"),
     ]
     title = f"Marginal effects on class membership, with {100 * (1 - alpha):g}% intervals"
-    remark = "The limits are in the columns 'Conf. Int. Low' and 'Cont. Int. Hi.'."
+    remark = "The last three columns are 'Pr(>|z|)', 'Conf. Int. Low' and 'Cont. Int. Hi.'."
     return Layout(columns, title, [remark], error="Std. Err.", most_rows=60)
 
 

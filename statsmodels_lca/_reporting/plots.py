@@ -1,6 +1,7 @@
 """What the plots share. Colour never carries meaning alone, and labels stay text."""
 
 import math
+import textwrap
 from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -90,6 +91,22 @@ def label_ticks(
     texts = [tick_text(label) for label in labels[::step]]
     crowded = not upright and max(map(len, texts)) * len(texts) * size * _CHARACTER_WIDTH > points
     axis.set_ticks(np.arange(len(labels))[::step], texts, fontsize=size, rotation=90 * crowded)
+
+
+def wrapped(text: str, width: int) -> str:
+    """`text` in lines of about `width` characters, broken only at spaces."""
+    return textwrap.fill(text, max(width, 1), break_long_words=False, break_on_hyphens=False)
+
+
+def label_classes(axis: "Axis", names: Sequence[str], inches: float) -> None:
+    """Label each class across `inches`; a long name is wrapped if it then need not be turned."""
+    size = _FONT_SIZES[1]
+    room = int(_POINTS_PER_INCH * inches / (len(names) * size * _CHARACTER_WIDTH))
+    if max(len(word) for name in names for word in name.split(" ")) > room:
+        label_ticks(axis, names, inches)
+    else:
+        texts = [literal(wrapped(name, room)) for name in names]
+        axis.set_ticks(np.arange(len(names)), texts, fontsize=size)
 
 
 def named(names: ClassNames | None, spec: Spec) -> list[str]:

@@ -106,7 +106,7 @@ def _plot(
         what = (
             f"P({name} = {plots.shortened(levels[1])})" if len(levels) == 2 else f"Mean of {name}"
         )
-    plots.label_ticks(ax.xaxis, classes, plots.size_in_inches(ax)[0])
+    plots.label_classes(ax.xaxis, classes, plots.size_in_inches(ax)[0])
     ax.set(xlim=(-0.6, k - 0.4), ylabel=f"{plots.literal(what)}, {plots.interval_words(alpha)}")
     return plots.finish(ax)
 

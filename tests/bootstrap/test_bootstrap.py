@@ -9,6 +9,7 @@ from support import (
     RATES,
     expanded,
     fit_table,
+    on_boundary,
     unwarned,
 )
 
@@ -56,3 +57,12 @@ def test_failed_replicates_are_counted():
     with pytest.warns(UserWarning, match="of 60 bootstrap replicates failed"):
         found = results.bootstrap(60)
     assert len(found.replicates) == 60 - found.n_failed < 58
+
+
+def test_a_profile_on_the_boundary_prints_no_rounding_error():
+    table = on_boundary().round()
+    table = table[(table["a"] == 1) | (table[list("bcde")].sum(axis=1) > 2)]
+    model = LatentClassLL.from_formula("a + b + c + d + e", table, freq_weights="count")
+    printed = repr(model.fit(n_starts=2).bootstrap(3).profile_table())
+    assert "0.000 0.000 0.000 0.000" in " ".join(printed.split())
+    assert "e-" not in printed

@@ -174,6 +174,37 @@ def test_plots_show_names_unless_they_are_given_others(named, known):
         assert ("Well" in text, "latent[1] = pos" in text, "neg" in text) == (True, True, False)
 
 
+def test_long_names_neither_overlap_nor_are_turned():
+    results = fitted(f"{FIVE} + g").rename_classes(
+        ["Well in every way that was asked of", "Ill in every way that was asked of"]
+    )
+    bars, means = results.plot_profiles(), results.three_step("z ~ latent", DATA).plot_class_means()
+    for figure in (bars, means):
+        figure.canvas.draw()
+        shown = [text for text in figure.findobj(Text) if text.get_visible()]
+        first, second = (text for text in shown if "every" in text.get_text())
+        assert not first.get_window_extent().overlaps(second.get_window_extent())
+        assert first.get_rotation() == 0
+
+
+def test_tables_print_readably(named, with_covariates):
+    step, by_name = named.three_step("z ~ latent", DATA), with_covariates.rename_classes(NAMES)
+    for table in (
+        named.profile_table(),
+        pool([named, named]).profile_table(),
+        named.bootstrap(3).profile_table(),
+        named.diagnostic_accuracy(),
+        by_name.odds_ratios(),
+        by_name.get_margeff().summary_frame(),
+        step.class_means(),
+        step.compare_means(),
+    ):
+        text = repr(table)
+        assert "Ill" in text
+        assert max(map(len, text.splitlines())) <= 80
+        assert not re.search(r"\.\.\.|NaN|\.\d{6}", text)
+
+
 def test_arguments_take_a_name_or_a_number(plain, named, with_covariates):
     by_name = with_covariates.rename_classes(NAMES)
     assert_frame_equal(by_name.odds_ratios("Ill"), by_name.odds_ratios(1))
