@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from ._bootstrap.methods import BootstrapMethods
+from ._classes.direct_effect_table import DirectEffectMethods
 from ._comparison.methods import ComparisonMethods
 from ._dependence.methods import DependenceMethods
 from ._statsmodels.summaries import SummaryMethods
@@ -22,6 +23,7 @@ class LatentClassResults(
     BootstrapMethods,
     StorageMethods,
     SummaryMethods,
+    DirectEffectMethods,
 ):
     """A fitted `LatentClassLL`. Everything tabular is a labelled pandas object.
 

@@ -22,7 +22,10 @@ class Traits(NamedTuple):
     least_mean: float = -math.inf  # where it has no scores
     # A count's standard deviation, from the coefficients of its value and of its shape.
     count_spread: Callable[[Array, Array], Array] | None = None
+    effect_is_on_log: bool = False  # whether a direct effect is stated for the log of its mean
+    effect_is_curved: bool = False  # whether, so stated, it differs with the covariates' values
     # Texts. Each is empty where it does not apply.
+    effect_unit: str = ""  # what a direct effect is a change in
     coefficients: str = ""  # what its own parameters are, for the summary
     in_terms: str = ""  # what those with another item or a covariate are
     boundary: str = ""  # what its being on the boundary means, other than a probability of 0
@@ -51,15 +54,21 @@ _OF_NEGATIVE_BINOMIAL = (
 )
 _OF_COUNTS = "a count's mean or dispersion is 0"
 TRAITS = {
-    "nominal": Traits(has_levels=True),
+    "nominal": Traits(has_levels=True, effect_unit="log odds"),
     "ordinal": Traits(
-        "C({})", "nominal", has_levels=True, coefficients=_PER_SCORE, in_terms=_PER_SCORE
+        "C({})",
+        "nominal",
+        has_levels=True,
+        effect_unit="log odds per score",
+        coefficients=_PER_SCORE,
+        in_terms=_PER_SCORE,
     ),
     "continuous": Traits(
         "I({} ** 2)",
         "variances",
         fits_shape=True,
         has_spread=True,
+        effect_unit="mean",
         coefficients="A continuous item's own coefficients are natural parameters: in the log "
         "density they multiply its distance from the sample's mean, and the square of that "
         "distance. Report the means and standard deviations instead.",
@@ -71,6 +80,8 @@ TRAITS = {
         "dispersion({})",
         "dispersion",
         least_mean=ZERO_MEAN,
+        effect_is_on_log=True,
+        effect_unit="log mean",
         count_spread=_poisson_spread,
         coefficients=_OF_POISSON,
         in_terms=_OF_POISSON,
@@ -84,6 +95,9 @@ TRAITS = {
         "variances",
         fits_shape=True,
         least_mean=ZERO_MEAN,
+        effect_is_on_log=True,
+        effect_is_curved=True,
+        effect_unit="log mean",
         count_spread=_negative_binomial_spread,
         coefficients=_OF_NEGATIVE_BINOMIAL,
         in_terms=_OF_NEGATIVE_BINOMIAL,

@@ -1,0 +1,143 @@
+"""The table of direct effects, and the method that gives it."""
+
+from collections import defaultdict
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from .._base.arrays import dense
+from .._base.notes import listing, proportion
+from .._fit.public_core import ResultsCore
+from .._inference.covariance import Delta, touches
+from .._inference.rubin import combine
+from .._reporting import formats
+from .._reporting.labels import class_index, multi_index
+from .._reporting.layouts import OF_ESTIMATES
+from .._reporting.printing import Column, Layout, readable
+from .._specification.items import Item
+from .direct_effects import direct_effects
+
+_UNDEFINED, _FIXED = "on the boundary or not identified", "fixed"
+_EXPLANATIONS = {
+    _UNDEFINED: (
+        "There is no estimate: the effect is infinite, or the data do not determine it, as where "
+        "a whole class gives one answer. Merge rare levels, or make the effect common to all "
+        "classes."
+    ),
+    _FIXED: OF_ESTIMATES[_FIXED],
+}
+
+
+def has_direct_effects(results: ResultsCore) -> bool:
+    """Whether `direct_effect_table` has any row."""
+    return results._bound.structure.has_direct_effects
+
+
+def direct_effect_table(results: ResultsCore, alpha: float, df: float) -> pd.DataFrame:
+    """For a fit that `has_direct_effects`. `df` is that of t tests, and infinite for z tests."""
+    bound, estimates = results._bound, results._estimates
+    spec, space, classes = bound.spec, bound.space, class_index(bound.spec)
+    natural = (space.from_params @ estimates.params).reshape(len(classes), -1)
+    effects = list(direct_effects(bound, natural))
+    values = np.concatenate([effect.values for effect in effects])
+    gradients = np.vstack([effect.gradients for effect in effects])
+    # In the natural parameters, where no covariate's unit can hide a move towards a boundary.
+    involved = np.flatnonzero(gradients.any(axis=0))
+    delta = Delta(*estimates.covariance).mapped(dense(space.from_params[involved]))
+    variances = delta.variances(gradients[:, involved])
+    is_given = ~np.isnan(values)
+    is_undefined = is_given & np.isnan(variances)
+    is_fixed = is_given & ~is_undefined & ~touches(gradients, space.basis)
+    values[is_undefined], variances[~is_given], variances[is_fixed] = np.nan, np.nan, 0
+
+    keys, units, notes = [], [], []
+    for effect in effects:
+        item, covariate = spec.items[effect.item], spec.covariates.names[effect.column]
+        for joint in classes:
+            labels = joint if classes.nlevels > 1 else (joint,)
+            keys.append((item.label, effect.level, covariate, *labels))
+            units.append(item.traits.effect_unit)
+            notes.append(effect.notes)
+    for rows, reason in ((is_undefined, _UNDEFINED), (is_fixed, _FIXED)):
+        for row in np.flatnonzero(rows):
+            notes[row] = [reason]
+    wald = combine([values], [variances], df)
+    lower, upper = wald.limits(alpha)
+    columns = {
+        "estimate": values,
+        "std_err": wald.errors,
+        "lower": lower,
+        "upper": upper,
+        "pvalue": wald.pvalues,
+        "unit": units,
+        "note": ["; ".join(of_row) for of_row in notes],
+    }
+    table = pd.DataFrame(columns, multi_index(keys, ["item", "level", "covariate", *classes.names]))
+    items = [spec.items[number] for number in dict.fromkeys(effect.item for effect in effects)]
+    return readable(table, _layout(alpha, items))
+
+
+def _layout(alpha: float, items: list[Item]) -> Layout:
+    """The units are said in a sentence, since their column seldom fits beside the numbers."""
+    by_unit = defaultdict(list)
+    for item in items:
+        by_unit[item.traits.effect_unit].append(item.label)
+    units = "; ".join(f"the {unit} of {listing(labels)}" for unit, labels in by_unit.items())
+    remarks = [f"When the covariate rises by 1, this is the change in {units}."]
+    if any(item.levels and not item.scores for item in items):
+        remarks.append("The odds of a level are against the item's first level.")
+    columns = [Column(name) for name in ("estimate", "std_err", "lower", "upper")]
+    columns.append(Column("pvalue", formats.pvalues, is_optional=True))
+    columns.append(Column("unit", formats.text, is_optional=True))
+    title = f"Direct effects, with {100 * (1 - alpha):g}% intervals"
+    return Layout(columns, title, remarks, explanations=_EXPLANATIONS, most_rows=60)
+
+
+class DirectEffectMethods(ResultsCore):
+    """The covariates' effects on the items."""
+
+    if TYPE_CHECKING:  # the results' Wald tests define it
+
+        @property
+        def _df_of_tests(self) -> float: ...
+
+    def direct_effect_table(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Each direct effect in each class, in the item's own units.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have the level 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by item, level (of a nominal item), covariate and class: ``estimate``,
+            ``std_err``, ``lower``, ``upper``, ``pvalue``, ``unit`` and ``note``. The estimate is
+            the change for one more of the covariate, in what ``unit`` names:
+
+            - "mean", for a continuous item;
+            - "log mean", for a count;
+            - "log odds" of that level against the first, for a binary or nominal item;
+            - "log odds per score", for an ordinal item.
+
+        Notes
+        -----
+        A mean is taken over the other items, so a numeric item also has a row for an effect that
+        reaches it through a dependence. Odds hold the other answers and any random effect fixed.
+
+        The effect on a negative binomial item varies with the covariates. So does that on a
+        numeric item which is joined to a categorical one, or whose dependence changes with a
+        covariate. It is then averaged over the class's members, which needs the data; for a dummy
+        it is the average change from the reference level.
+
+        Standard errors are by the delta method. They follow the fit's covariance type and `use_t`,
+        and take the covariates as fixed.
+        """
+        if not has_direct_effects(self):
+            raise ValueError(
+                "The model has no direct effects. Add a term such as 'y1:age' to the formula, with "
+                "age right of '~' or in covariates=. epc_table('direct') shows which are needed."
+            )
+        return direct_effect_table(self, proportion(alpha, "alpha"), self._df_of_tests)

@@ -1,0 +1,220 @@
+"""Direct effects in the items' own units, as functions of the natural parameters.
+
+A categorical item's is a coefficient of the log-linear model. A numeric item's is not: it is the
+change in the mean that the likelihood gives it, which involves every item of its block.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.argument_types import Level
+from .._base.arrays import Array, dense
+from .._base.notes import listing
+from .._base.patterns import MISSING, Patterns
+from .._fit.bound_model import BoundModel
+from .._likelihood.membership import class_probabilities
+from .._specification.terms import Term
+
+_SHIFT = 1e-4  # of a standardized covariate, on either side, for the slope of a curve
+_STEP = 1e-5  # of a natural parameter, relative to its size, for a gradient
+
+AVERAGED = "The effect varies with the covariates, and is averaged over the class's members"
+NEEDS_DATA = "The effect is an average over the respondents, whose data remove_data() has removed"
+
+
+class DirectEffect(NamedTuple):
+    """Of one column of the design on one item, or on one of its levels."""
+
+    item: int
+    level: Level  # empty unless the item is nominal
+    column: int
+    values: Array  # (classes,) NaN where there is none to give
+    gradients: Array  # (classes, natural)
+    notes: list[str]
+
+
+def direct_effects(bound: BoundModel, natural: Array) -> Iterator[DirectEffect]:
+    """By item, then covariate, then level. `natural` is (classes, width)."""
+    spec, block_of = bound.spec, bound.structure.block_of
+    direct = [term for term in spec.terms if term.covariate is not None]
+    for number, item in enumerate(spec.items):
+        in_block = [term for term in direct if block_of[term.items[0]] == block_of[number]]
+        for place, covariate in enumerate(spec.covariates.terms):
+            terms = [term for term in in_block if term.covariate == place]
+            own = [term for term in terms if number in term.items]
+            for column in covariate.columns:
+                if item.levels and own:
+                    yield from _on_log_odds(bound, natural, number, column, own)
+                elif not item.levels and terms:
+                    yield _on_mean(bound, natural, number, column, covariate.columns, terms)
+
+
+def _unavailable(natural: Array) -> tuple[Array, Array]:
+    return np.full(len(natural), np.nan), np.zeros((len(natural), natural.size))
+
+
+def _on_log_odds(
+    bound: BoundModel, natural: Array, number: int, column: int, terms: list[Term]
+) -> Iterator[DirectEffect]:
+    """The natural parameters are dummy-coded whatever the coding, so only their unit changes."""
+    spec, item, notes = bound.spec, bound.spec.items[number], []
+    partners = {j for term in spec.terms if number in term.items for j in term.items} - {number}
+    if partners:
+        names = listing(spec.items[j].name for j in sorted(partners))
+        notes.append(f"The odds are compared among those with the same answers to {names}")
+    if spec.random_effect:
+        notes.append("The odds are compared among those with the same random effect")
+    joint = [spec.vocabulary.name(term) for term in terms if len(term.items) > 1]
+    if joint:
+        notes = [
+            f"There is no single effect, since {listing(joint)} makes it vary with other answers"
+        ]
+    for level in range(1, 2 if item.scores else len(item.levels)):
+        values, gradients = _unavailable(natural)
+        if not joint:
+            distance = item.scores[1] - item.scores[0] if item.scores else 1.0
+            weights = np.zeros(natural.shape[1])
+            place = bound.structure.column[((number, level),), 1 + column]
+            weights[place] = 1 / (distance * spec.covariates.scale[column])
+            values, gradients = natural @ weights, np.kron(np.eye(len(natural)), weights)
+        label = "" if item.scores else item.levels[level]
+        yield DirectEffect(number, label, column, values, gradients, notes)
+
+
+def _on_mean(
+    bound: BoundModel,
+    natural: Array,
+    number: int,
+    column: int,
+    siblings: tuple[int, ...],
+    terms: list[Term],
+) -> DirectEffect:
+    """`siblings` are all the columns of the covariate, and `terms` its terms in the block."""
+    spec, block_of = bound.spec, bound.structure.block_of
+    in_block = np.flatnonzero(block_of == block_of[number]).tolist()
+    traits = [spec.items[j].traits for j in in_block]
+    moves_dependence = any(
+        term.covariate is not None and len(term.items) > 1 and term.items[0] in in_block
+        for term in spec.terms
+    )
+    is_curved = moves_dependence or any(t.has_levels or t.effect_is_curved for t in traits)
+    notes = []
+    if not any(number in term.items for term in terms):
+        sources = sorted({j for term in terms for j in term.items})
+        names = listing(spec.items[j].name for j in sources)
+        notes.append(
+            f"The effect has no term of its own, and comes through the dependence on {names}"
+        )
+    if is_curved and bound.stored_sample is None:
+        return DirectEffect(number, "", column, *_unavailable(natural), [*notes, NEEDS_DATA])
+    if is_curved:
+        change = _MeanChange(bound, number, *_around_the_sample(bound, column, siblings))
+        notes.append(AVERAGED)
+    else:
+        change = _MeanChange(bound, number, *_around_the_mean(bound, column))
+    values = change.by_class(natural)
+    if np.isnan(values).any():
+        notes.append("In some class the model has no finite mean at some of those covariates")
+    return DirectEffect(number, "", column, values, change.gradients(natural), notes)
+
+
+def _unanswered(bound: BoundModel, membership: Array, modifiers: Array, weights: Array) -> Patterns:
+    """A row with no answers for each row of `modifiers`."""
+    codes = np.broadcast_to(np.int8(MISSING), (len(bound.spec.items), len(weights)))
+    return Patterns(codes, np.arange(len(weights)), weights, membership, modifiers)
+
+
+def _around_the_mean(bound: BoundModel, column: int) -> tuple[Patterns, Patterns, float]:
+    """A row at the covariates' means, one with `column` higher, and their distance in its units."""
+    covariates = bound.spec.covariates
+    distance = covariates.scale[column]
+    higher = covariates.mean + distance * (np.arange(len(covariates.mean)) == column)
+    low, high = (
+        _unanswered(bound, *covariates.transform(row[None]), np.ones(1))
+        for row in (covariates.mean, higher)
+    )
+    return low, high, distance
+
+
+def _around_the_sample(
+    bound: BoundModel, column: int, siblings: tuple[int, ...]
+) -> tuple[Patterns, Patterns, float]:
+    """As `_around_the_mean`, for each profile. A dummy goes from the reference level to its own."""
+    covariates, patterns, design = bound.spec.covariates, bound.patterns, bound.sample.design
+    lower, higher, of_term = design.copy(), design.copy(), design[:, siblings]
+    if np.isin(of_term, (0, 1)).all() and of_term.sum(axis=1).max() == 1:
+        lower[:, siblings] = higher[:, siblings] = 0
+        higher[:, column] = distance = 1.0
+    else:
+        distance = 2 * _SHIFT * covariates.scale[column]
+        lower[:, column] -= distance / 2
+        higher[:, column] += distance / 2
+    # The classes keep their members, so the membership design stays as it is.
+    low, high = (
+        _unanswered(
+            bound, patterns.membership, covariates.transform(rows)[1], patterns.profile_weights
+        )
+        for rows in (lower, higher)
+    )
+    return low, high, distance
+
+
+class _MeanChange:
+    """The change in an item's mean, or in its log, from the rows `low` to the rows `high`.
+
+    It is per unit of `distance`, and each row counts by its weight times P(class | covariates).
+    """
+
+    def __init__(
+        self, bound: BoundModel, number: int, low: Patterns, high: Patterns, distance: float
+    ) -> None:
+        structure, self._item = bound.structure, bound.spec.items[number]
+        self._group = group = structure.groups[structure.place[number][0]]
+        self._rows, self._distance, self._k = low, distance, structure.k_membership
+        self._contexts = [group.on(rows, structure.nodes) for rows in (low, high)]
+        place = structure.column[((number, 1),), 0] - group.start
+        self._monomial = place // len(group.modifiers)
+        is_used = dense(abs(bound.space.from_params).sum(axis=1)).ravel() > 0
+        self._is_used = is_used.reshape(structure.n_classes, -1)
+
+    def _changes(self, natural: Array) -> Array:
+        """Shape (classes, rows)."""
+        low, high = (
+            contexts.at(natural[:, :, None]).mean[self._monomial][contexts.row_stratum].T
+            for contexts in self._contexts
+        )
+        if self._item.traits.effect_is_on_log:
+            with np.errstate(all="ignore"):
+                return np.log(high / low) / self._distance
+        return self._item.unit * (high - low) / self._distance
+
+    def _shares(self, natural: Array) -> Array:
+        """Each row's share of each class, shape (classes, rows)."""
+        prior = class_probabilities(self._rows.membership, natural[:, : self._k, None])[0][:, :, 0]
+        weights = np.maximum(prior, np.finfo(float).tiny) * self._rows.weights
+        return weights / weights.sum(axis=1, keepdims=True)
+
+    def by_class(self, natural: Array) -> Array:
+        """Shape (classes,)."""
+        return (self._shares(natural) * self._changes(natural)).sum(axis=1)
+
+    def gradients(self, natural: Array) -> Array:
+        """Of `by_class`, by central differences: shape (classes, natural)."""
+        n_classes, width = natural.shape
+        shares, changes = self._shares(natural), self._changes(natural)
+        gradients, own = np.zeros((n_classes, n_classes, width)), np.arange(n_classes)
+        steps = _STEP * np.maximum(np.abs(natural), 1)
+        # A class's block depends on that class's parameters alone, so all classes move at once.
+        for place in range(width)[self._group.columns]:
+            if self._is_used[:, place].any():
+                step = steps * (np.arange(width) == place)
+                gap = self._changes(natural + step) - self._changes(natural - step)
+                gradients[own, own, place] = (shares * gap).sum(axis=1) / (2 * steps[:, place])
+        for t, place in np.argwhere(self._is_used[:, : self._k]).tolist():
+            step = np.zeros_like(natural)
+            step[t, place] = _STEP
+            gap = self._shares(natural + step) - self._shares(natural - step)
+            gradients[:, t, place] = (gap * changes).sum(axis=1) / (2 * _STEP)
+        return (gradients * self._is_used).reshape(n_classes, -1)
