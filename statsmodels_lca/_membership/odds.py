@@ -18,10 +18,11 @@ def reference_class(logit: ClassLogit, reference: Hashable) -> int:
         return 0
     parts = reference if isinstance(reference, tuple) and len(spec.latents) > 1 else (reference,)
     joint = tuple(latent.number_of(part) for latent, part in zip(spec.latents, parts, strict=False))
-    if len(parts) != len(spec.latents) or joint not in spec.classes:
-        classes = listing(map(repr, logit.classes.tolist()))
-        raise ValueError(f"reference must be one of the classes {classes}, not {reference!r}.")
-    return spec.classes.index(joint)
+    for number, each in enumerate(spec.classes):
+        if each == joint and len(parts) == len(joint):
+            return number
+    classes = listing(map(repr, logit.classes.tolist()))
+    raise ValueError(f"reference must be one of the classes {classes}, not {reference!r}.")
 
 
 def odds_ratios(logits: Sequence[ClassLogit], base: int, alpha: float) -> pd.DataFrame:

@@ -7,10 +7,18 @@ from typing import TypeVar
 import pandas as pd
 
 from .._fit.public_core import Model, ModelCore, ResultsCore
+from .._reporting import layouts
+from .._reporting.printing import readable
 from . import files, subclasses
 from . import state as storage
 
 Stored = TypeVar("Stored", bound="StorageMethods")
+
+
+def _readable_path(path: pd.DataFrame) -> pd.DataFrame:
+    """A search's path, printing as it did before it was saved or copied."""
+    is_whole = "bic" in path  # the user may have dropped the columns that the layout is made from
+    return readable(path, layouts.selection_path(path)) if is_whole else path
 
 
 class ModelStorageMethods(ModelCore):
@@ -46,7 +54,7 @@ class StorageMethods(ResultsCore):
         self._adopt(subclasses.model_of(bound, state.get("model")), options, estimates)
         self.use_t = extras["use_t"]
         if extras["path"] is not None:
-            self.selection_path = pd.DataFrame(extras["path"]).rename_axis("step")
+            self.selection_path = _readable_path(pd.DataFrame(extras["path"]).rename_axis("step"))
 
     def __copy__(self: Stored) -> Stored:
         duplicate = type(self).__new__(type(self))
@@ -57,7 +65,9 @@ class StorageMethods(ResultsCore):
     def __deepcopy__(self: Stored, memo: dict[int, object]) -> Stored:
         duplicate = type(self).__new__(type(self))
         duplicate._adopt(copy.deepcopy(self.model, memo), self._options, self._estimates)
-        duplicate.selection_path, duplicate.use_t = copy.deepcopy(self.selection_path), self.use_t
+        duplicate.use_t = self.use_t
+        if self.selection_path is not None:
+            duplicate.selection_path = _readable_path(self.selection_path.copy())
         return duplicate
 
     def save(self, fname: files.File, remove_data: bool = False) -> None:

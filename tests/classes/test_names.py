@@ -115,6 +115,10 @@ def test_no_table_is_left_with_a_bare_number_and_no_figure_changes(plain, named,
     assert list(plain.class_sizes.index) == [0, 1]
 
 
+def test_an_articles_table_has_the_names_across(named):
+    assert list(named.class_table().columns[:2]) == NAMES
+
+
 def test_numeric_items_follow():
     results = mixed_model(mixed(200, 0)).fit(n_starts=1).rename_classes(NAMES)
     assert list(results.item_means) == NAMES
