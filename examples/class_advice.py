@@ -41,7 +41,7 @@ def continuous(rng, k):
 
 
 def with_two_modes(rng):
-    values = continuous(rng, 2)
+    values = rng.normal(size=(N_ROWS, 4))
     values[:, 0] = 0.3 * rng.normal(size=N_ROWS) + 2 * (rng.random(N_ROWS) < 0.5)
     return values
 
@@ -50,21 +50,21 @@ def counts(rng):
     return rng.poisson(1 + 3 * high_items(rng, 2)[:, :4])
 
 
-# The larger number of classes, the items' type, the starts, and what draws a sample.
+# The larger number of classes, the items' type, and what draws a sample.
 DESIGNS = {
-    "3 classes, 8 binary": (3, "nominal", 1, lambda rng: binary(rng, 3, 0.6)),
-    "3 weak classes, 8 binary": (3, "nominal", 1, lambda rng: binary(rng, 3, 0.5)),
-    "3 classes, 6 binary": (3, "nominal", 1, lambda rng: binary(rng, 3, 0.6, slice(1, 7))),
-    "3 classes, 4 continuous": (3, "continuous", 1, lambda rng: continuous(rng, 3)),
-    "2 classes, 4 counts": (2, "poisson", 1, counts),
-    "2 classes, a dependent pair": (3, "nominal", 1, with_copied_answers),
-    "2 classes, a bimodal item": (3, "continuous", 8, with_two_modes),
+    "3 classes, 8 binary": (3, "nominal", lambda rng: binary(rng, 3, 0.6)),
+    "3 weak classes, 8 binary": (3, "nominal", lambda rng: binary(rng, 3, 0.5)),
+    "3 classes, 6 binary": (3, "nominal", lambda rng: binary(rng, 3, 0.6, slice(1, 7))),
+    "3 classes, 4 continuous": (3, "continuous", lambda rng: continuous(rng, 3)),
+    "2 classes, 4 counts": (2, "poisson", counts),
+    "2 classes, a dependent pair": (3, "nominal", with_copied_answers),
+    "1 class, a bimodal item": (2, "continuous", with_two_modes),
 }
 
 
-def one_sample(rng, k, item_types, n_starts, draw):
+def one_sample(rng, k, item_types, draw):
     model = LatentClassLL(pd.DataFrame(draw(rng)).add_prefix("y"), item_types=item_types)
-    row = model.compare_classes([k - 1, k], n_starts=n_starts).loc[k]
+    row = model.compare_classes([k - 1, k], n_starts=1).loc[k]
     noted = {name: text in row["note"] for name, text in NOTES.items()}
     return {"larger picked": row["recommended"], **noted}
 

@@ -51,7 +51,7 @@ def _remarks(table: pd.DataFrame, deciding: str) -> list[str]:
         )
     if table["note"].str.contains(ONE_ITEM).any():
         remarks.append(
-            f"Classes that {ONE_ITEM} may be no separate groups: they can stand for that item's "
+            f"Classes that {ONE_ITEM} may not be distinct groups: they can stand for that item's "
             "skew, or its few distinct values. Look at its answers, and consider fewer classes or "
             "another item type."
         )
