@@ -87,6 +87,10 @@ class LatentClassLL(
         Whether a row's class is known may depend on its answers and covariates.
     variances : {"equal", "class"}
         Whether continuous items' variances, and counts' dispersions, differ by class.
+    covariates : str, optional
+        For `from_formula`: a right side, such as ``"age + C(sex)"``, whose variables may act on
+        items without predicting class membership. The direct effects themselves are terms of the
+        formula, such as ``y1:age`` or ``y1:age:latent``.
 
     Notes
     -----
@@ -120,6 +124,7 @@ class LatentClassLL(
         item_types: ItemTypes = "nominal",
         known_class: RowValues | None = None,
         variances: Literal["equal", "class"] = "equal",
+        covariates: str | None = None,
     ) -> None:
         # The base class is not initialized: it would take `endog` for one numeric column.
         arguments = Arguments(
@@ -135,6 +140,7 @@ class LatentClassLL(
             item_types,
             known_class,
             variances,
+            covariates,
         )
         pending = self._pending_formula
         if pending is None:

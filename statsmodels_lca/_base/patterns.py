@@ -21,7 +21,7 @@ class Patterns:
     profile: Array  # (n,)
     weights: Array  # (n,)
     membership: Array  # (profiles, k) the membership design, orthonormalized
-    modifiers: Array  # (profiles, 1 + k) a constant, then each covariate standardized
+    modifiers: Array  # (profiles, 1 + columns) a constant, then each covariate standardized
     known: Array | None = None  # (n,) each row's class, or MISSING; None if no row has one
     # (items, n) of the numeric items, whose code is 0 or MISSING; zero for any other answer.
     values: Array | None = None

@@ -9,7 +9,7 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from .._base.argument_types import Level
-from .._base.arrays import Array
+from .._base.arrays import Array, distinct_values
 from .._base.notes import Note, listing, warn
 from .._estimation.tilted import OVERALL, Probabilities
 from .._fit.estimates import snapped
@@ -84,7 +84,8 @@ def accuracy_table(
     overall = _Estimate(sizes[is_positive].sum(), size_gradients[is_positive].sum(axis=0))
     prevalences = {"all": overall, **_prevalence_by_profile(fit, is_positive)}
 
-    wanted = _as_shares(spec, by_test, is_positive, len(prevalences) - 1)
+    profiles = _groups(fit)[0].tolist() if len(prevalences) > 1 else []
+    wanted = _as_shares(spec, by_test, is_positive, profiles)
     table = _interval_table(fit, {"prevalence": prevalences, **measures}, wanted, alpha, method)
     level_labels = [""] * len(prevalences) + _level_labels(spec, by_test) * len(measures)
     reported = as_reported(spec, positive_class, is_positive)
@@ -130,26 +131,37 @@ def _share(part: _Estimate, rest: _Estimate) -> _Estimate:
     return _Estimate(part.value / total, gradient)
 
 
+def _groups(fit: Fit) -> tuple[Array, Array]:
+    """A profile for each distinct row of the membership design, and each profile's group."""
+    design, k = fit.bound.sample.design, fit.bound.structure.k_membership
+    if k == design.shape[1]:
+        return np.arange(len(design)), np.arange(len(design))
+    return distinct_values(design[:, :k].T)
+
+
 def _describing_columns(fit: Fit) -> dict[Hashable, pd.Series]:
-    """What tells the profiles apart, by profile: the user's columns, or else the design's."""
-    sample = fit.bound.sample
-    profile = sample.patterns.profile[sample.pattern]
-    grouped = {label: column.groupby(profile) for label, column in sample.columns.items()}
+    """What tells the groups apart, by group: the user's columns, or else the design's."""
+    sample, names = fit.bound.sample, fit.bound.spec.covariates.membership.names
+    first, group = _groups(fit)
+    behind = fit.bound.reader.part(slice(len(names))).columns_among(sample.columns)
+    of_rows = group[sample.patterns.profile[sample.pattern]]
+    grouped = {label: column.groupby(of_rows) for label, column in behind.items()}
     columns = {label: groups.first() for label, groups in grouped.items()}
     if any(groups.nunique().max() > 1 for groups in grouped.values()):  # as for I(age > 50)
-        columns = dict(pd.DataFrame(sample.design, columns=fit.bound.spec.covariates.names).items())
+        columns = dict(pd.DataFrame(sample.design[first, : len(names)], columns=names).items())
     return {label: column for label, column in columns.items() if column.nunique() > 1}
 
 
 def _prevalence_by_profile(fit: Fit, is_positive: Array) -> dict[Hashable, _Estimate]:
     """The prevalence in each of a few groups, such as Hui and Walter's populations."""
     sample, structure = fit.bound.sample, fit.bound.structure
-    shares = fit.point.class_shares  # (classes, profiles)
+    first = _groups(fit)[0]
+    shares = fit.point.class_shares[:, first]  # (classes, groups)
     if not 1 < shares.shape[1] <= _FEW_PROFILES:
         return {}
     varying = _describing_columns(fit)
     prevalences: dict[Hashable, _Estimate] = {}
-    for profile, design in enumerate(sample.patterns.membership):
+    for profile, design in enumerate(sample.patterns.membership[first]):
         prevalence = shares[is_positive, profile].sum()
         by_logit = shares[:, profile] * (is_positive - prevalence)
         gradient = np.zeros((structure.n_classes, structure.width))
@@ -163,11 +175,11 @@ def _prevalence_by_profile(fit: Fit, is_positive: Array) -> dict[Hashable, _Esti
 
 
 def _as_shares(
-    spec: Spec, levels: dict[int, list[int]], is_positive: Array, n_profiles: int
+    spec: Spec, levels: dict[int, list[int]], is_positive: Array, profiles: list[int]
 ) -> Probabilities:
     """The table's rows, as the profile likelihood sees them."""
     tests = [(item, level_mask(spec, item, numbers)) for item, numbers in levels.items()]
-    shares = [of_classes(is_positive, profile) for profile in (OVERALL, *range(n_profiles))]
+    shares = [of_classes(is_positive, profile) for profile in (OVERALL, *profiles)]
     for measure in (of_levels, of_classes_given):
         shares += [measure(item, positive, is_positive) for item, positive in tests]
         shares += [measure(item, ~positive, ~is_positive) for item, positive in tests]

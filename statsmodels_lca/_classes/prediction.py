@@ -24,6 +24,7 @@ from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
 from .._reporting.labels import class_column, class_index
+from .._specification.covariates import Covariates
 from .._specification.spec import Spec
 
 Prediction: TypeAlias = Literal["posterior", "class", "prior"]
@@ -53,7 +54,9 @@ def class_probabilities(
     if data is not None:
         rows = reader.rows_of(data, spec.items)
     elif exog is not None:
-        rows = Rows(reader.exog_table(exog, spec.covariates).index, has_index(exog))
+        rows = Rows(reader.exog_table(exog, spec.covariates.membership).index, has_index(exog))
+    if prior:
+        reader = reader.part(slice(spec.covariates.k_membership))
     frame = rows.frame
     design, codes, values = _read(bound, reader, rows, exog, prior)
     fitted = {} if bound.stored_sample is None else bound.stored_sample.columns
@@ -103,10 +106,7 @@ def _read(
     spec, frame = bound.spec, rows.frame
     notes = reader.row_notes(frame, None if prior else spec.items, design=exog is None)
     try:
-        if exog is None:
-            design = reader.matrix(frame, spec.covariates)
-        else:
-            design = reader.matrix_from_exog(exog, rows, spec.covariates)
+        design = _design(spec.covariates, reader, rows, exog, prior)
         codes, values = np.zeros((len(spec.items), len(frame)), np.int8), None
         if not prior:
             codes, values = reader.codes(frame, spec.items)
@@ -114,9 +114,26 @@ def _read(
         if notes:  # cut again, a column has levels that the fit never saw
             raise ValueError(f"{error} {notes[0].text}") from error
         raise
-    if notes and not _are_fitted_rows(bound.stored_sample, design, None if prior else codes):
+    read = design[:, : spec.covariates.k_membership] if prior else design
+    if notes and not _are_fitted_rows(bound.stored_sample, read, None if prior else codes):
         warn(notes)
     return design, codes, values
+
+
+def _design(
+    covariates: Covariates, reader: Reader, rows: Rows, exog: Table | None, prior: bool
+) -> Array:
+    """The design (rows, columns). `exog` gives those columns that predict class membership."""
+    if exog is None:
+        design = reader.matrix(rows.frame, covariates)
+    else:
+        design = reader.matrix_from_exog(exog, rows, covariates.membership)
+    rest = slice(design.shape[1], None)
+    if not covariates.names[rest]:
+        return design
+    if prior:  # which does not depend on them
+        return np.hstack([design, np.tile(covariates.mean[rest], (len(design), 1))])
+    return np.hstack([design, reader.part(rest).matrix(rows.frame, covariates)])
 
 
 def _usual_answers(bound: BoundModel, natural: Array) -> dict[int, Array]:
@@ -140,7 +157,8 @@ def _are_fitted_rows(sample: Sample | None, design: Array, codes: Array | None) 
     if sample is None or len(design) != len(sample.kept):
         return False
     patterns, kept = sample.patterns, sample.kept
-    same_design = np.allclose(design[kept], sample.design[patterns.profile[sample.pattern]])
+    fitted = sample.design[patterns.profile[sample.pattern], : design.shape[1]]
+    same_design = np.allclose(design[kept], fitted)
     return same_design and (
         codes is None or np.array_equal(codes[:, kept], patterns.codes[:, sample.pattern])
     )

@@ -86,7 +86,9 @@ def check_same_layout(larger: Fit, smaller: Fit, what: str) -> None:
         np.array_equal(getattr(first.patterns, name), getattr(second.patterns, name))
         for name in ("table_codes", "profile")
     )
-    if not (same_items and same_rows and np.array_equal(first.sample.design, second.sample.design)):
+    same_design = np.array_equal(first.sample.design, second.sample.design)
+    same_sides = first.structure.k_membership == second.structure.k_membership
+    if not (same_items and same_rows and same_design and same_sides):
         raise ValueError(
             f"{what} needs fits with the same items, in the same order, and the same "
             "covariates. To test a covariate, use compare_lr_test."

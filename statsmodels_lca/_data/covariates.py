@@ -1,4 +1,6 @@
-"""The membership design's rank, and the scaling that keeps it well conditioned."""
+"""The design's rank, and the scaling that keeps it well conditioned."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,6 +43,27 @@ def describe(design: Array, weights: Array, names: list[str], terms: list[Covari
         if columns:
             usable.append(Covariate(term.name, term.factors, columns))
     return Covariates(tuple(names), tuple(usable), intercept, triangle, mean, scale)
+
+
+def describe_both(
+    design: Array, weights: Array, names: list[str], terms: list[Covariate], k: int
+) -> Covariates:
+    """As `describe`, where only the first `k` columns predict class membership.
+
+    The two parts may be collinear with each other, as a spline in age is with age itself.
+    """
+    membership = describe(design[:, :k], weights, names[:k], [t for t in terms if t.columns[0] < k])
+    if k == len(names):
+        return membership
+    with_constant = np.column_stack([np.ones(len(design)), design[:, k:]])
+    further = describe(with_constant, weights, ["Intercept", *names[k:]], [])
+    return replace(
+        membership,
+        names=tuple(names),
+        terms=(*membership.terms, *(term for term in terms if term.columns[0] >= k)),
+        mean=np.append(membership.mean, further.mean[1:]),
+        scale=np.append(membership.scale, further.scale[1:]),
+    )
 
 
 def _collinearity(columns: Array, names: list[str]) -> ValueError:

@@ -1,5 +1,6 @@
 """The right side of a formula: patsy codes its evaluated factors, on the rows that are used."""
 
+from collections import OrderedDict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -12,6 +13,7 @@ import patsy.builtins
 from .._base import limits
 from .._base.arrays import Array
 from .._base.notes import Note, listing, map_or_refuse_all, warn
+from .._specification.formula import FormulaError, canonical
 from .evaluated import Evaluated, check_levels
 from .expression_notes import loss_notes
 from .expressions import Expression, Scope, explained
@@ -21,6 +23,30 @@ def right_side_terms(text: str) -> list[patsy.Term]:
     """The terms that `text` expands to."""
     with explained([]):
         return list(patsy.ModelDesc.from_formula(text).rhs_termlist)
+
+
+def further_terms(covariates: object, present: Sequence[patsy.Term]) -> list[patsy.Term]:
+    """The terms of the keyword `covariates` that are not among those `present`."""
+    if covariates is None:
+        return []
+    if not isinstance(covariates, str):
+        raise TypeError(
+            "covariates must be the right side of a formula, such as 'age + C(sex)', not "
+            f"{type(covariates).__name__}. Its variables are columns of the data."
+        )
+    with explained([]):
+        described = patsy.ModelDesc.from_formula(covariates)
+    if described.lhs_termlist or not factors_of(described.rhs_termlist):
+        raise FormulaError(
+            f"covariates must list variables as a right side does, such as 'age + C(sex)'; it is "
+            f"{covariates!r}. A direct effect goes in the formula itself, as in 'y1 + y1:age'."
+        )
+
+    def spelling(term: patsy.Term) -> frozenset[str]:
+        return frozenset(canonical(factor.code) for factor in term.factors)
+
+    taken = {frozenset(), *map(spelling, present)}  # every item has its own intercept
+    return [term for term in described.rhs_termlist if spelling(term) not in taken]
 
 
 def factors_of(terms: Sequence[patsy.Term]) -> list[patsy.EvalFactor]:
@@ -42,18 +68,30 @@ class Design:
         expressions: Mapping[str, Expression],
         values: Mapping[str, Evaluated],
         rows: Array,
+        further: Sequence[patsy.Term] = (),
     ) -> tuple["Design", list[Note]]:
-        """The design of `terms`, with the levels that `values` have in the mask `rows`."""
+        """The design of `terms`, with the levels that `values` have in the mask `rows`.
+
+        Any `further` terms follow. They are coded as they would be beside `terms` and a constant,
+        and leave the coding of `terms` as it is without them.
+        """
         notes: list[Note] = []
         example = partial(_example, rows=rows, notes=notes)
         examples = dict(zip(values, map_or_refuse_all(example, values.items()), strict=True))
-        lookups = [
-            patsy.Term([patsy.LookupFactor(f.code, origin=f.origin) for f in term.factors])
-            for term in terms
-        ]
-        with explained([]):
-            (info,) = patsy.design_matrix_builders([lookups], lambda: iter([examples]), 0)
+        info = _coding(terms, examples)
+        if further:
+            both = _coding(list(dict.fromkeys([patsy.INTERCEPT, *terms, *further])), examples)
+            added = [term for term in both.terms if term.factors and term not in info.terms]
+            info = _assembled([*((info, t) for t in info.terms), *((both, t) for t in added)])
         return cls(info, expressions), notes
+
+    def part(self, columns: slice) -> "Design":
+        """The design of some `columns`, which hold whole terms. It reads only what they need."""
+        wanted = range(len(self.info.column_names))[columns]
+        places = self.info.term_slices.items()
+        info = _assembled([(self.info, term) for term, place in places if place.start in wanted])
+        codes = {factor.name() for factor in info.factor_infos}
+        return Design(info, {c: each for c, each in self.expressions.items() if c in codes})
 
     @property
     def labels(self) -> list[Hashable]:
@@ -83,6 +121,24 @@ class Design:
                 keep_all = patsy.NAAction(NA_types=[])
                 result[rows] = patsy.build_design_matrices([self.info], data, keep_all)[0]
         return result
+
+
+def _coding(terms: Sequence[patsy.Term], examples: Mapping[str, object]) -> patsy.DesignInfo:
+    """patsy's coding of `terms`, whose factors have the types and levels of their `examples`."""
+    lookups = [
+        patsy.Term([patsy.LookupFactor(f.code, origin=f.origin) for f in term.factors])
+        for term in terms
+    ]
+    with explained([]):
+        return patsy.design_matrix_builders([lookups], lambda: iter([examples]), 0)[0]
+
+
+def _assembled(terms: Sequence[tuple[patsy.DesignInfo, patsy.Term]]) -> patsy.DesignInfo:
+    """One design of `terms`, each coded as in the design that it comes with."""
+    names = [name for info, term in terms for name in info.column_names[info.term_slices[term]]]
+    factors = {f: info.factor_infos[f] for info, term in terms for f in term.factors}
+    codings = OrderedDict((term, info.term_codings[term]) for info, term in terms)
+    return patsy.DesignInfo(names, factors, codings)
 
 
 def _example(named: tuple[str, Evaluated], rows: Array, notes: list[Note]) -> object:

@@ -34,6 +34,18 @@ class Reader:
     exog_labels: tuple[Hashable, ...] = ()  # the columns of an `exog` passed as a table
     complete_rows: bool = False  # whether a row with a missing answer is left out
     unavailable: str = ""  # why a loaded formula cannot be evaluated, if it cannot
+    covariates: str | None = None  # the model's keyword
+
+    def part(self, columns: slice) -> "Reader":
+        """For some `columns` of the design, such as those that predict class membership."""
+        if self.covariates is None or self.design is None:
+            return self
+        return replace(self, design=self.design.part(columns))
+
+    def columns_among(self, columns: Mapping[Hashable, pd.Series]) -> dict[Hashable, pd.Series]:
+        """Those of a model's `columns` that this reader's design is made from."""
+        labels = columns if self.design is None else self.design.labels
+        return {label: values for label, values in columns.items() if label in labels}
 
     def _check_available(self) -> None:
         if self.unavailable:
@@ -82,11 +94,12 @@ class Reader:
         return codes, values if has_numeric else None
 
     def matrix(self, frame: pd.DataFrame, covariates: Covariates) -> Array:
-        """The membership design (rows, k) of `frame`; NaN where a covariate is missing."""
+        """The design (rows, columns) of `frame`; NaN where a covariate is missing."""
         self._check_available()
         if self.design is not None:
             values = self.design.evaluate(Scope(frame))
-            return finite(self.design.matrix(values, np.ones(len(frame), bool)), covariates.names)
+            matrix = self.design.matrix(values, np.ones(len(frame), bool))
+            return finite(matrix, self.design.info.column_names)
         varying = [n for n in range(len(self.exog_labels)) if n != covariates.intercept]
         labels = [self.exog_labels[n] for n in varying]
         absent = [repr(label) for label in labels if label not in frame.columns]

@@ -22,8 +22,8 @@ from . import sample as samples
 from . import suspicions
 from .answers import Answers
 from .count_columns import forgotten_count_notes
-from .covariates import describe
-from .design import Design, factors_of, finite, right_side_terms
+from .covariates import describe_both
+from .design import Design, factors_of, finite, further_terms, right_side_terms
 from .expression_notes import expression_notes
 from .expressions import Expression, Scope
 from .item_types import types_of
@@ -52,13 +52,14 @@ class Reading:
 
 @dataclass(frozen=True)
 class _Membership:
-    """The membership design of every row; by default an intercept alone."""
+    """The design of every row; by default an intercept alone."""
 
     matrix: Array | None = None  # (rows, k)
     names: list[str] = field(default_factory=lambda: ["Intercept"])
     terms: list[Covariate] = field(default_factory=list)
     sources: dict[Hashable, pd.Series] = field(default_factory=dict)  # the columns behind it
     notes: list[Note] = field(default_factory=list)
+    n_further: int = 0  # the last columns, which do not predict class membership
 
 
 class _Named(NamedTuple):
@@ -117,7 +118,8 @@ class _Source:
             weights = counts * sample_weights
         profiles, _, profile = samples.distinct_profiles(design, len(weights))
         shares = np.bincount(profile, weights)
-        covariates = describe(profiles, shares, membership.names, membership.terms)
+        k = len(membership.names) - membership.n_further
+        covariates = describe_both(profiles, shares, membership.names, membership.terms, k)
         known, classes = None, None
         if self.known is not None:
             _check_own_column(self.known.name, [*(a.label for a in answers), *membership.sources])
@@ -175,6 +177,11 @@ def _plain_label(label: Hashable) -> Hashable:
 
 def read_arrays(endog: Table, exog: Table | None, arguments: Arguments) -> Reading:
     """Read the items `endog` and the design `exog`."""
+    if arguments.covariates is not None:
+        raise ValueError(
+            "covariates= names columns of a table, so it needs a model made from a formula, as in "
+            "LatentClassLL.from_formula('y1 + y2 + y3 + y1:x', data, covariates='x')."
+        )
     reserved, rows = arguments.reserved, Rows.of(endog, "endog")
     frame = rows.frame
     if not frame.shape[1]:
@@ -260,22 +267,31 @@ def read_formula(
     map_or_refuse_all(read_item, factors)
     answers = source.typed(columns)
     design, membership = None, _Membership()
-    if right.strip() != "1":
-        design, membership = _read_right_side(right, source, scope, env, item_labels)
+    covariates = arguments.covariates
+    if right.strip() != "1" or covariates is not None:
+        design, membership = _read_right_side(right, covariates, source, scope, env, item_labels)
     membership.notes.extend(notes)
     for number, expression in expressions.items():
         blank = answers[number].missing()
         answered = source.selection.kept & (True if blank is None else ~blank)
         membership.notes.extend(suspicions.input_notes([expression], scope, answered, "column"))
-    return source.finish(answers, membership, Reader(formula, expressions, design))
+    reader = Reader(formula, expressions, design, covariates=covariates)
+    return source.finish(answers, membership, reader)
 
 
 def _read_right_side(
-    right: str, source: _Source, scope: Scope, env: EvalEnvironment, item_labels: set[Hashable]
+    right: str,
+    keyword: str | None,
+    source: _Source,
+    scope: Scope,
+    env: EvalEnvironment,
+    item_labels: set[Hashable],
 ) -> tuple[Design, _Membership]:
     terms, selection = right_side_terms(right), source.selection
+    further = further_terms(keyword, terms)
     parsed = map_or_refuse_all(
-        lambda factor: Expression.parse(factor, source.rows, scope, env), factors_of(terms)
+        lambda factor: Expression.parse(factor, source.rows, scope, env),
+        factors_of(terms + further),
     )
     labels = list(dict.fromkeys(label for expression in parsed for label in expression.labels))
     _check_sides(labels, item_labels)
@@ -287,7 +303,7 @@ def _read_right_side(
     values = {expression.factor.code: evaluated for expression, evaluated in learnt}
     said = [expression_notes(*each, scope, "covariate", selection.kept) for each in learnt]
     selection.drop_uncovered({code: evaluated.missing for code, evaluated in values.items()})
-    design, notes = Design.learn(terms, expressions, values, selection.kept)
+    design, notes = Design.learn(terms, expressions, values, selection.kept, further)
     notes += suspicions.input_notes(expressions.values(), scope, selection.kept, "covariate")
     notes += [note for of_one in said for note in of_one]
     covariates = [
@@ -302,7 +318,9 @@ def _read_right_side(
     columns = {label: scope.column(label, "covariate") for label in labels}
     sources = {label: values for label, values in columns.items() if values.ndim == 1}
     matrix = design.matrix(values, selection.kept)
-    return design, _Membership(matrix, design.info.column_names, covariates, sources, notes)
+    n_further = sum(len(term.columns) for term in covariates[len(covariates) - len(further) :])
+    names = design.info.column_names
+    return design, _Membership(matrix, names, covariates, sources, notes, n_further)
 
 
 def check_finite_inputs(scope: Scope, labels: list[Hashable], rows: Array) -> None:

@@ -27,7 +27,7 @@ class Sample:
     """The data of a model."""
 
     patterns: Patterns
-    design: Array  # (profiles, k) the membership design as the user gave it
+    design: Array  # (profiles, columns) of `Covariates`, as the user gave them
     rows: Rows  # every row, used or not
     kept: Array  # (rows,) whether each is used
     pattern: Array  # (used rows,)

@@ -152,7 +152,8 @@ def family(bound: BoundModel, name: str, free_too: bool = False) -> Sequence[Ter
     if not covariates:
         raise ValueError(
             f"The family {name!r} tests covariates' effects on items, and the model has no "
-            "covariates. Put them on the right side of the formula."
+            "covariates. Put them on the right side of the formula, or in covariates= if they are "
+            "not to predict the classes."
         )
     limits.check(
         math.comb(len(spec.items), order) * len(covariates) * len(latents),

@@ -23,7 +23,7 @@ def interest_table(fit: Fit, tester: Tester, terms: Sequence[Term], kind: Kind) 
     """A row for each term and a column for each reported quantity."""
     bound, spec = fit.bound, fit.bound.spec
     classes = class_headings(spec)
-    n_membership = (len(classes) - 1) * len(spec.covariates.names)
+    n_membership = (len(classes) - 1) * spec.covariates.k_membership
     columns = [("class_size", name) for name in classes]
     columns += [
         ("item_prob", f"{item.name}={level}|{name}")

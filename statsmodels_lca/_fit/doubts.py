@@ -203,7 +203,7 @@ def _known_classes(fit: Fit) -> list[Note]:
 
 
 def _separation(fit: Fit) -> list[Note]:
-    spec, covariates = fit.bound.spec, fit.bound.spec.covariates
+    spec, covariates = fit.bound.spec, fit.bound.spec.covariates.membership
     n_columns = len(covariates.names)
     occupied = fit.profile[0] > _EMPTY_SHARE
     if n_columns == 1 or fit.point.class_shares[occupied].min() > _VANISHED_SHARE:

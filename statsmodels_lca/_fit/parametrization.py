@@ -37,7 +37,7 @@ class Parametrization:
         return Structure(
             spec.n_levels,
             len(spec.classes),
-            len(spec.covariates.names),
+            spec.covariates.k_membership,
             [parameter.effect for parameter in spec.parameters],
             spec.n_quad if spec.random_effect else 1,
             spec.families,

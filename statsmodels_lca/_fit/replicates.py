@@ -196,12 +196,18 @@ def _refine(fit: Fit, samples: Replicates, natural: Array, converged: Array) -> 
 
 
 def has_every_covariate(samples: Replicates) -> Array:
-    """Whether each sample's membership design still has full rank: shape (samples,)."""
-    design = samples.patterns.membership
-    weights = sum_by(samples.patterns.profile, len(design), samples.counts.T)
+    """Whether each sample's covariates still have full rank: shape (samples,)."""
+    membership, modifiers = samples.patterns.membership, samples.patterns.modifiers
+    weights = sum_by(samples.patterns.profile, len(membership), samples.counts.T)
     shares = weights / weights.sum(axis=0)  # (design rows, samples)
-    mean_squares = np.einsum("us,uk,ul->skl", shares, design, design, optimize=True)
-    return np.linalg.eigvalsh(mean_squares)[:, 0] > _SINGULAR
+
+    def has_full_rank(design: Array) -> Array:
+        mean_squares = np.einsum("us,uk,ul->skl", shares, design, design, optimize=True)
+        return np.linalg.eigvalsh(mean_squares)[:, 0] > _SINGULAR
+
+    further = np.delete(modifiers, np.s_[1 : 1 + membership.shape[1]], axis=1)  # with a constant
+    orthonormal = np.linalg.qr(further)[0] * np.sqrt(len(further))
+    return has_full_rank(membership) & has_full_rank(orthonormal)
 
 
 def _block(

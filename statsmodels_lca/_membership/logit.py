@@ -84,16 +84,18 @@ def logit_of(results: ResultsCore, df: float) -> ClassLogit:
     spec, structure, sample = bound.spec, bound.structure, bound.stored_sample
     places = np.arange(structure.size).reshape(structure.n_classes, -1)[:, : structure.k_membership]
     of_params = dense(bound.space.from_params[places.ravel()])
-    rows = None
+    own = slice(structure.k_membership)
+    reader, rows = bound.reader.part(own), None
     if sample is not None:
-        design = sample.design[sample.patterns.profile[sample.pattern]]
-        rows = FittedRows(design, sample.row_weights, sample.columns, sample.index[sample.kept])
+        design = sample.design[sample.patterns.profile[sample.pattern], own]
+        columns = reader.columns_among(sample.columns)
+        rows = FittedRows(design, sample.row_weights, columns, sample.index[sample.kept])
     return ClassLogit(
         spec=spec,
-        covariates=spec.covariates,
+        covariates=spec.covariates.membership,
         coefficients=(of_params @ estimates.params).reshape(places.shape),
         delta=Delta(*estimates.covariance).mapped(of_params),
         df=df,
-        reader=bound.reader,
+        reader=reader,
         stored_rows=rows,
     )

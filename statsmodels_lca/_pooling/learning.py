@@ -17,7 +17,7 @@ Part: TypeAlias = SummaryMethods | ThreeStepResults
 
 
 class Alignment(NamedTuple):
-    """How a part's design and parameters become the first part's; None where they are so."""
+    """How a part's membership design and parameters become the first's; None if they are so."""
 
     basis: Basis | None
     rescaling: scales.Rescaling | None
@@ -38,7 +38,12 @@ def alignment(part: Part, first: Part) -> Alignment:
     if isinstance(part, ThreeStepResults) or isinstance(first, ThreeStepResults):
         return Alignment(basis, basis and scales.of_third_step(len(part.params), basis))
     basis = basis or Basis.same(len(part._bound.spec.covariates.names))
-    return Alignment(basis, scales.of_fit(part._bound, first._bound, basis))
+    k = part._bound.structure.k_membership
+    if reader.design and design and k < len(basis.matrix):
+        # A column of covariates= cannot make up for a shift in one that predicts membership.
+        own, other = (each.part(slice(k)) for each in (reader.design, design))
+        basis = basis.with_first(basis_of(own, other, columns))
+    return Alignment(basis.first(k), scales.of_fit(part._bound, first._bound, basis))
 
 
 def _unconverted(part: Part, first: Part) -> list[str]:

@@ -89,7 +89,8 @@ def _of_fit(own: BoundModel, first: BoundModel, basis: Array) -> Rescaling:
     is_outside = np.abs(moved).max(axis=(0, 1)) > _OUTSIDE * sizes.max(axis=(0, 1))
     matrix = np.where(np.abs(matrix - np.eye(n_params)) <= noise, np.eye(n_params), matrix)
     matrix[np.abs(matrix) < _ROUNDING * _sizes_of_entries(first)] = 0
-    membership = np.kron(np.eye(len(effects) - 1), basis)
+    k = first.structure.k_membership
+    membership = np.kron(np.eye(len(effects) - 1), basis[:k, :k])
     matrix[: len(membership), : len(membership)] = membership
     return Rescaling(matrix, np.count_nonzero(matrix[:, is_outside], axis=1) > 0)
 

@@ -28,6 +28,17 @@ class Basis(NamedTuple):
         """Of two designs that agree."""
         return cls(np.eye(k), np.zeros((k, k), bool))
 
+    def first(self, k: int) -> "Basis":
+        """Of the first `k` columns, which must not involve the others."""
+        return Basis(self.matrix[:k, :k], self.unlike[:k, :k])
+
+    def with_first(self, first: "Basis") -> "Basis":
+        """This, but with its first columns in terms of each other alone, as `first` has them."""
+        k, both = len(first.matrix), Basis(self.matrix.copy(), self.unlike.copy())
+        for whole, part in zip(both, first, strict=True):
+            whole[:k, :k], whole[k:, :k] = part, 0
+        return both
+
     @property
     def is_same(self) -> bool:
         """Whether the designs agree."""

@@ -29,6 +29,7 @@ class Arguments:
     item_types: ItemTypes | None = "nominal"
     known_class: RowValues | None = None
     variances: str = "equal"
+    covariates: str | None = None
 
     @classmethod
     def checked(cls, keywords: dict[str, Any]) -> "Arguments":

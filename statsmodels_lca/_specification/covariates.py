@@ -1,4 +1,4 @@
-"""The membership design's columns, terms and scaling."""
+"""The covariates' columns, terms and scaling."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from .._base.arrays import Array
 
 @dataclass(frozen=True)
 class Covariate:
-    """A term of the right side, which may also act on items directly."""
+    """A term of the right side or of `covariates=`. It may act on items directly."""
 
     name: str
     factors: frozenset[str]  # canonical spellings
@@ -18,17 +18,34 @@ class Covariate:
 
 @dataclass(frozen=True)
 class Covariates:
-    """The design's k columns. design = orthonormal @ `triangle` = `mean` + `scale` x standard."""
+    """The design's columns: k that predict class membership, then those of `covariates=` alone.
+
+    The first k are orthonormal @ `triangle`, and all are `mean` + `scale` x standard.
+    """
 
     names: tuple[str, ...]
     terms: tuple[Covariate, ...]
     intercept: int | None  # the column of ones
     triangle: Array  # (k, k)
-    mean: Array  # (k,)
-    scale: Array  # (k,)
+    mean: Array  # (columns,)
+    scale: Array  # (columns,)
+
+    @property
+    def k_membership(self) -> int:
+        """The number of columns that predict class membership."""
+        return len(self.triangle)
+
+    @property
+    def membership(self) -> "Covariates":
+        """Those columns alone."""
+        k = self.k_membership
+        terms = tuple(term for term in self.terms if term.columns[0] < k)
+        return Covariates(
+            self.names[:k], terms, self.intercept, self.triangle, self.mean[:k], self.scale[:k]
+        )
 
     def transform(self, design: Array) -> tuple[Array, Array]:
-        """The membership design (n, k) and the modifiers (n, 1 + k) of rows of `design`."""
-        membership = np.linalg.solve(self.triangle.T, design.T).T
+        """The membership design (n, k) and the modifiers (n, 1 + columns) of rows of `design`."""
+        membership = np.linalg.solve(self.triangle.T, design[:, : self.k_membership].T).T
         modifiers = np.column_stack([np.ones(len(design)), (design - self.mean) / self.scale])
         return np.ascontiguousarray(membership), modifiers

@@ -243,7 +243,7 @@ class Spec:
             "item": n_items,
             "item_class": n_classes * n_items,
         }
-        total = (n_classes - 1) * len(self.covariates.names)
+        total = (n_classes - 1) * self.covariates.k_membership
         total += sum(map(size_of, (*self._measurement, *self.terms)))
         return total + loadings.get(self.random_effect or "", 0)
 
@@ -412,7 +412,7 @@ class Spec:
             if before >= 0 and before not in listed and covariates.names[before].endswith("]"):
                 of_column[before] = term.name
         of_column |= listed
-        prefix, k = ":".join(latent.name for latent in self.latents), len(covariates.names)
+        prefix, k = ":".join(latent.name for latent in self.latents), covariates.k_membership
         names = []
         for number, parameter in enumerate(self.parameters):
             if parameter.term is not None:

@@ -199,7 +199,8 @@ class Vocabulary:
             if frozenset(factors) not in factor_sets:
                 raise ValueError(
                     f"In the term {shown!r}, {':'.join(factors)!r} is not a term of the "
-                    "right side. Add it there too."
+                    "right side or of covariates=. Add it to the right side if it also predicts "
+                    "the classes, and otherwise to covariates=."
                 )
             covariate = factor_sets.index(frozenset(factors))
         latent, level = latents[0] if latents else (None, None)
@@ -223,7 +224,8 @@ class Vocabulary:
         names += [latent.name for latent in self.latents] + list(self._by_shape)
         raise ValueError(
             f"Unknown name {piece!r} in the term {shown!r}. An item must also stand alone on the "
-            f"left side, and a covariate on the right side. {suggestion(piece, names, 'names')}"
+            "left side, and a covariate on the right side, or in covariates= if it is not to "
+            f"predict the classes. {suggestion(piece, names, 'names')}"
         )
 
     def terms(self, spellings: TermSpellings) -> list[Term]:

@@ -38,6 +38,7 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
         "item_types",
         "known_class",
         "variances",
+        "covariates",
     )
 
     # What the model is
@@ -94,6 +95,11 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
         return self._bound.spec.variances
 
     @property
+    def covariates(self) -> str | None:
+        """The right side of variables that need not predict membership, if one was given."""
+        return self._bound.reader.covariates
+
+    @property
     def endog_names(self) -> list[Hashable]:
         """The items' labels."""
         return [item.label for item in self._bound.spec.items]
@@ -136,8 +142,10 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
     @property
     def exog(self) -> Array | None:
         """The used rows' membership design."""
-        sample = self._bound.stored_sample
-        return None if sample is None else sample.design[sample.patterns.profile[sample.pattern]]
+        sample, k = self._bound.stored_sample, self._bound.spec.covariates.k_membership
+        if sample is None:
+            return None
+        return sample.design[sample.patterns.profile[sample.pattern], :k]
 
     @property
     def freq_weights(self) -> Array | None:
@@ -167,7 +175,7 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
         sample, spec = self._bound.stored_sample, self._bound.spec
         index = [] if sample is None else sample.index[sample.kept]
         endog = pd.DataFrame(self.endog, index, self.endog_names, dtype=float)
-        exog = pd.DataFrame(self.exog, index, spec.covariates.names, dtype=float)
+        exog = pd.DataFrame(self.exog, index, spec.covariates.membership.names, dtype=float)
         data = PandasData(endog, exog, hasconst=False)
         data.xnames = self.exog_names
         return data

@@ -39,6 +39,7 @@ class Case:
     kinds: dict = field(default_factory=dict)  # by item, in the formula's order
     measures: dict = field(default_factory=dict)  # each item's latent variable
     covariates: list = field(default_factory=list)
+    on_items_alone: list = field(default_factory=list)  # those that do not predict the classes
     terms: list = field(default_factory=list)
     fixed_terms: dict = field(default_factory=dict)  # the values of terms with one parameter
     equal_slopes: tuple = ()  # two items that differ alike between the classes
@@ -51,8 +52,8 @@ class Case:
     afterwards: list = field(default_factory=list)  # functions from results to results
     options: list = field(default_factory=list)
 
-    def _model(self, items, terms=(), covariates=(), **keywords):
-        formula = f"{' + '.join([*items, *terms])} ~ {' + '.join(['1', *covariates])}"
+    def _model(self, items, terms=(), predictors=(), **keywords):
+        formula = f"{' + '.join([*items, *terms])} ~ {' + '.join(['1', *predictors])}"
         types = {item: self.kinds[item] for item in items if self.kinds[item] != "binary"}
         keywords = self.model_keywords | {"item_types": types, "coding": self.coding} | keywords
         return LatentClassLL.from_formula(formula, self.data, **keywords)
@@ -74,7 +75,10 @@ class Case:
         classes = {"k_classes": self.latents.get("latent", self.latents)}
         if len(self.latents) > 1:
             classes["indicators"] = {latent: self._items_of(latent) for latent in self.latents}
-        model = self._model(self.kinds, self.terms, self.covariates, **classes)
+        further = " + ".join(name for name in self.covariates if name in self.on_items_alone)
+        model = self._model(
+            self.kinds, self.terms, self.predictors, covariates=further or None, **classes
+        )
         keywords = {"start_params": self._start(model.exog_names), "n_starts": n_starts}
         keywords |= self.fit_keywords
         if self.is_constrained:
@@ -85,6 +89,11 @@ class Case:
         for step in self.afterwards:
             results = step(results)
         return results
+
+    @property
+    def predictors(self):
+        """The covariates of class membership."""
+        return [name for name in self.covariates if name not in self.on_items_alone]
 
     @property
     def is_constrained(self):

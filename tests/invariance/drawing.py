@@ -20,6 +20,7 @@ class Draft:
 
     def __init__(self, seed):
         self.rng = rng = np.random.default_rng([21, seed])
+        self.seed = seed
         self.n = n = int(rng.integers(300, 600))
         columns = {
             "id": np.arange(n),
@@ -95,7 +96,8 @@ class Draft:
 def option(name, chance, needs=(), unless=()):
     """Registers a function that gives a draft the option, or returns False if it cannot.
 
-    It is drawn only after one of the options `needs`, and after none of `unless`.
+    It is drawn only after one of the options `needs`, and after none of `unless`. With no
+    `chance`, the function itself decides.
     """
 
     def register(function):
@@ -117,7 +119,8 @@ def draw(seed):
     draft = Draft(seed)
     for name, (function, chance, needs, unless) in OPTIONS.items():
         is_allowed = (not needs or draft.has(*needs)) and not draft.has(*unless)
-        if is_allowed and draft.rng.random() < chance and function(draft) is not False:
+        is_drawn = is_allowed and (chance is None or draft.rng.random() < chance)
+        if is_drawn and function(draft) is not False:
             draft.case.options.append(name)
     pairs = draft.free_sets(2)
     draft.case.to_free = ":".join(draft.pick(pairs)) if pairs else ""
@@ -252,6 +255,14 @@ def _(draft):
 @option("direct effect by class", 0.25, unless=["direct effect"])
 def _(draft):
     return draft.add_term(_direct_effects(draft), ":" + draft.pick(list(draft.case.latents)))
+
+
+@option("covariates= keyword", None, needs=["direct effect", "direct effect by class"])
+def _(draft):
+    # A generator of its own leaves each seed's other options, and its data, as they are.
+    rng = np.random.default_rng([22, draft.seed])
+    draft.case.on_items_alone = [name for name in draft.case.covariates if rng.random() < 0.5]
+    return bool(draft.case.on_items_alone)
 
 
 # The rows

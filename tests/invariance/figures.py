@@ -59,8 +59,10 @@ class Figures(dict):
         self.add_dependence("dependence", results.dependence_table())
         for pair, bvr in results.bivariate_residuals()["bvr"].items():
             self["residuals", spell(parse(pair)), "bvr"] = Figure(bvr)
-        if case.covariates:
+        if case.predictors:
             self.add_odds_ratios("odds ratios", results)
+        if any(parse(term).keys() & set(case.covariates) for term in case.terms):
+            self.add_direct_effects("direct effects", results.direct_effect_table())
         for family in self._families():
             self.add_epcs(family, results)
         if case.is_constrained:
@@ -228,6 +230,17 @@ class Figures(dict):
                     values = values / abs(self.slope(names))
                 if values.notna().all():
                     self.add_coefficients(table, key, values, "dummy")
+
+    def add_direct_effects(self, table, effects):
+        for (item, level, column, *label), row in effects.iterrows():
+            kind = self.case.kinds[item]
+            (unit,) = self.weights({item: None}, "dummy").values()
+            factor = (1 / unit if kind in NUMERIC else unit) * (
+                self.slope("x") if column == "x" else 1
+            )
+            key = item, level if kind == "nominal" else "", column, self.joint(label)
+            moved_by = OF_LEVELS if kind == "nominal" or column != "x" else NOTHING
+            self.add_estimate(table, key, row.iloc[:4], factor, moved_by=moved_by)
 
     def add_odds_ratios(self, table, results):
         first = tuple(numbers.index(0) for numbers in self.numbers.values())
