@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from public_names import public_names
 
-RELEASED = json.loads((Path(__file__).parent / "fixtures" / "public_names.json").read_text())
+RELEASES = sorted((Path(__file__).parent / "fixtures").glob("public_names*.json"))
 POSITIONAL, OPEN_ENDED = "POSITIONAL_OR_KEYWORD", ("VAR_POSITIONAL", "VAR_KEYWORD")
 
 
@@ -30,11 +30,13 @@ def breaks(released, current):
     return broken + sorted(required - {name for name, _, _ in released})
 
 
-def test_released_names_and_arguments_are_kept():
-    current = public_names()
-    assert not RELEASED.keys() - current.keys()
-    broken = {name: breaks(released, current[name]) for name, released in RELEASED.items()}
-    del broken["LatentClassResults.get_prediction"]  # which was released refusing every call
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
+def test_released_names_and_arguments_are_kept(release):
+    pinned, current = json.loads(release.read_text()), public_names()
+    assert not pinned.keys() - current.keys()
+    broken = {name: breaks(released, current[name]) for name, released in pinned.items()}
+    if release.stem == "public_names":
+        del broken["LatentClassResults.get_prediction"]  # the first release refused every call
     assert not {name: faults for name, faults in broken.items() if faults}
 
 
