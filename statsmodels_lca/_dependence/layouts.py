@@ -118,6 +118,12 @@ _EXPLANATIONS = {
         "An item is continuous or a count, so the pair has only a correlation."
     ),
 }
+_WITH_SCORES = {
+    re.escape(notes.EMPTY_CELLS): (
+        "Nobody gave some combination of the two items' answers. That matters little for rating "
+        "scales, but the dependence of two nominal items may then be infinite."
+    )
+}
 
 
 def _strongest_first(kind: str, table: pd.DataFrame) -> Array:
@@ -133,7 +139,7 @@ def _size_remark(spec: Spec, size: str, table: pd.DataFrame) -> str:
     else:
         remark = f"{size} is the expected change in the term's parameter if it is freed"
         if spec.coding == "dummy" and not spec.without_levels:
-            remark += ", as a log odds ratio" + " for one step in the scores" * bool(spec.ordinal)
+            remark += ", in log odds"
     has_several = table.index.name == "term" and (table["df"] > 1).any()
     return remark + (". Of several parameters, it is the largest in size." if has_several else ".")
 
@@ -146,7 +152,8 @@ def of_epc_table(
     sizes = ["epc_P" if "L" in kinds else f"epc_{first}"]
     if "partial_corr" in table:  # it replaces an EPC that is in the inverse of both items' units
         sizes = ["partial_corr", *sizes[: int(table["partial_corr"].isna().any())]]
-    of_size = formats.each_scaled(2) if spec.without_levels else formats.scaled(2)
+    has_units = spec.without_levels or spec.covariates.terms
+    of_size = formats.each_scaled(2) if has_units else formats.scaled(2)
     columns = [Column(name, formats.fixed(2) if "corr" in name else of_size) for name in sizes]
     columns += [
         Column("estimate", of_size),
@@ -158,7 +165,9 @@ def of_epc_table(
         *(Column(f"p_{kind}", formats.pvalues, is_optional=True) for kind in others),
     ]
     if sort is not None and sort not in [column.name for column in columns]:
-        columns.append(Column(sort, formats.pvalues if sort.startswith("p_") else of_size))
+        columns.append(
+            Column(sort, formats.pvalues if sort.startswith("p_") else formats.scaled(2))
+        )
     remarks = [_size_remark(spec, size, table) for size in sizes]
     if not tested:
         remarks.append('Under this sampling design, only kinds="GS" gives a test.')
@@ -173,7 +182,7 @@ def of_epc_table(
         most_rows=_MOST_TERMS,
         order=partial(_strongest_first, first) if sort is None else None,
         first_rows="strongest",
-        explanations=_EXPLANATIONS,
+        explanations=_EXPLANATIONS | (_WITH_SCORES if spec.ordinal else {}),
     )
 
 

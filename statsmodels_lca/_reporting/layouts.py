@@ -1,11 +1,15 @@
 """How the tables print that fits, third steps and pooled results share."""
 
+import numpy as np
 import pandas as pd
 
+from .._base.arrays import Array
 from . import formats
-from .printing import Column, Layout
+from .labels import CLASS_SIZE, ITEM_MEAN, ITEM_SD
+from .printing import MOST_ROWS, Column, Layout
 
-_ESTIMATES = [Column("estimate"), Column("std_err"), Column("lower"), Column("upper")]
+_ERROR = Column("std_err", is_optional=True)
+_ESTIMATES = [Column("estimate"), _ERROR, Column("lower"), Column("upper")]
 _PVALUE = Column("pvalue", formats.pvalues)
 
 OF_ESTIMATES = {
@@ -43,44 +47,50 @@ def _with_intervals(what: str, alpha: float) -> str:
     return f"{what}, with {100 * (1 - alpha):g}% intervals"
 
 
+def _means_first(table: pd.DataFrame) -> Array:
+    """In a table that is cut short, the means come before the probabilities of single answers."""
+    is_summary = table.index.isin([CLASS_SIZE, ITEM_MEAN, ITEM_SD], level=0)
+    return np.argsort(~is_summary & (len(table) > MOST_ROWS), kind="stable")
+
+
 def profiles(alpha: float) -> Layout:
     """Of `profile_table`."""
     title = _with_intervals("Class sizes and profiles", alpha)
-    return Layout(_ESTIMATES, title, explanations=OF_ESTIMATES, most_rows=60)
+    return Layout(_ESTIMATES, title, explanations=OF_ESTIMATES, order=_means_first)
 
 
 def accuracy(alpha: float, remark: str) -> Layout:
     """Of `diagnostic_accuracy`; the `remark` says which class and levels count as positive."""
     title = _with_intervals("Diagnostic accuracy", alpha)
-    return Layout(_ESTIMATES, title, [remark], explanations=OF_ESTIMATES, most_rows=60)
+    return Layout(_ESTIMATES, title, [remark], explanations=OF_ESTIMATES)
 
 
 def odds_ratios(alpha: float, reference: object) -> Layout:
     """Of `odds_ratios`, against the class `reference`."""
     columns = [Column(name, formats.each_scaled(3)) for name in ("odds_ratio", "lower", "upper")]
     title = _with_intervals(f"Odds ratios against class {reference}", alpha)
-    return Layout([*columns, _PVALUE], title, explanations=OF_ESTIMATES, most_rows=60)
+    return Layout([*columns, _PVALUE], title, explanations=OF_ESTIMATES)
 
 
 def class_means(alpha: float) -> Layout:
     """Of a third step's `class_means`."""
     title = _with_intervals("The outcome in each class", alpha)
-    return Layout([*_ESTIMATES, Column("std_dev")], title, explanations=OF_ESTIMATES, most_rows=60)
+    return Layout([*_ESTIMATES, Column("std_dev")], title, explanations=OF_ESTIMATES)
 
 
 def mean_comparisons() -> Layout:
     """Of a third step's `compare_means`."""
     columns = [
         Column("difference"),
-        Column("std_err"),
-        Column("statistic", formats.fixed(2)),
+        _ERROR,
+        Column("statistic", formats.fixed(2), is_optional=True),
         Column("df", formats.fixed(0)),
-        Column("df_denom", formats.fixed(1)),
+        Column("df_denom", formats.fixed(1), is_optional=True),
         _PVALUE,
     ]
     remark = "The p-values are not adjusted for the number of comparisons."
     title = "Wald tests that the outcome is the same in the classes"
-    return Layout(columns, title, [remark], explanations=OF_ESTIMATES, most_rows=60)
+    return Layout(columns, title, [remark], explanations=OF_ESTIMATES)
 
 
 def selection_path(table: pd.DataFrame) -> Layout:

@@ -26,7 +26,9 @@ class Page(NamedTuple):
 def _stub_lines(page: Page) -> list[str]:
     """The labels of the header and of each row, with their levels in line."""
     rows = [page.stub_headers, *page.stubs]
-    widths = [min(max(map(len, level)), _WIDEST_STUB // 2) for level in zip(*rows, strict=True)]
+    widths = [max(map(len, level)) for level in zip(*rows, strict=True)]
+    if sum(widths) + len(_GAP) * (len(widths) - 1) > _WIDEST_STUB:  # the longest go out of line
+        widths = [min(width, _WIDEST_STUB // 2) for width in widths]
     return [
         _GAP.join(label.ljust(width) for label, width in zip(row, widths, strict=True)).rstrip()
         for row in rows

@@ -18,6 +18,7 @@ from .footnotes import footnotes
 from .formats import Format
 from .page import Page, as_html, as_text, fits_across
 
+MOST_ROWS = 60  # as in pandas
 _ROUNDING = 1e-12  # an error this small beside its estimate is rounding, and sets no decimals
 
 
@@ -39,7 +40,7 @@ class Layout:
     remarks: Sequence[str] = ()  # sentences under the table, such as what a column means
     # The column whose first two digits set each row's decimals, for columns without a format.
     error: str = "std_err"
-    most_rows: int = 40
+    most_rows: int = MOST_ROWS
     # The positions of all the rows, in the order in which they are printed, and what to call the
     # first `most_rows` of them if there are more.
     order: Callable[[pd.DataFrame], Array] | None = None
@@ -102,8 +103,9 @@ def _cells(rows: pd.DataFrame, column: Column, error: str) -> list[str]:
     typical = np.median(sizes[is_usable]) if is_usable.any() else 0.0
     decimals = [formats.decimals_for(size, 0) for size in np.where(is_usable, sizes, typical)]
     # Three decimals keep a column in line, and serve all but the largest and the smallest units.
+    in_line = range(1, 5 if min(decimals) <= 3 else 4)
     return [
-        formats.in_units(value, 3 if 0 < needed <= 3 or not typical else needed)
+        formats.in_units(value, 3 if needed in in_line or not typical else needed)
         for value, needed in zip(values, decimals, strict=True)
     ]
 
