@@ -73,7 +73,8 @@ class Figures(dict):
             self.add_fit("refit", refit)
             self.add_profiles("refit's profiles", refit.profile_table(method="wald"), False)
             self.add_dependence("refit's dependence", refit.dependence_table())
-        if not case.covariates and len(case.latents) == 1:
+        is_identified = "not identified" not in set(results.profile_table()["note"])
+        if not case.covariates and len(case.latents) == 1 and is_identified:
             self.add_third_steps(results)
 
     def has_maxima_of(self, other):
@@ -204,7 +205,7 @@ class Figures(dict):
             elif item == "item mean" and (levels := self.case.levels(level)):
                 span = len(levels) - 1
                 factor, shift = (1.0, 0.0) if levels[0] < levels[-1] else (-1.0, span)
-            slack = PROFILE_LIMIT * span * ("profile" in row[4])
+            slack = PROFILE_LIMIT * span * ("profile" in row[4] or "on the boundary" in row[4])
             values = row[:4] if with_limits else row[:2]
             self.add_estimate(table, (item, level, self.joint(label)), values, factor, shift, slack)
 
