@@ -43,7 +43,8 @@ class BootstrapMethods(ResultsCore):
         n_succeeded = (~failed).sum()
         if n_succeeded < 2:
             raise ValueError(
-                f"Only {n_succeeded} of {nrep} replicates succeeded; that gives no spread."
+                f"Only {n_succeeded} of {nrep} replicates succeeded, which is too few for standard "
+                "errors. Raise nrep, or simplify the model."
             )
         natural, sides = natural[~failed], sides[~failed]
         replicates = pd.DataFrame(map(space.params, natural), columns=self.params.index)

@@ -241,6 +241,7 @@ def _backward_test_notes(measures: _Measures) -> list[Note]:
         return []
     text = (
         f"The test {listing(map(repr, backward))} is positive less often in the positive class "
-        "than outside it. Check positive_class and positive_level."
+        "than outside it, so a class or a level may be the wrong way round. Check positive_class "
+        "and positive_level."
     )
     return [Note(text, SpecificationWarning)]

@@ -66,7 +66,8 @@ def simulate(
         for latent, true_class in zip(spec.latents, by_latent, strict=True):
             if latent.name in columns:
                 raise ValueError(
-                    f"The data have a column called {latent.name!r}; use classes=False."
+                    f"The data have a column called {latent.name!r}, so the true classes cannot be "
+                    "added under that name. Rename it, or use classes=False."
                 )
             columns[latent.name] = class_column(latent, true_class)
     return pd.DataFrame(columns)

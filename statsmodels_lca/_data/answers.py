@@ -196,7 +196,10 @@ class Answers:
     def _declared_notes(self, levels: list[Level]) -> list[Note]:
         """A categorical is meant as it stands, but files from SPSS and Stata arrive as such."""
         suspects = listing(map(repr, suspect_words(levels)))
-        text = f"Item {self.label!r}: the level {suspects} is fitted as an answer, not as missing."
+        text = (
+            f"Item {self.label!r}: the level {suspects} is fitted as an answer, not as missing. If "
+            "it means that there is no answer, replace it with NaN."
+        )
         return [Note(text)] if suspects else []
 
     def _suspicions(

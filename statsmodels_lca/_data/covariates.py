@@ -17,7 +17,9 @@ def describe(design: Array, weights: Array, names: list[str], terms: list[Covari
     """Check the distinct rows `design` (profiles, k), whose `weights` are (profiles,)."""
     k, shares = len(names), weights / weights.sum()
     if not k:
-        raise ValueError("The membership design has no columns. Write '~ 1' for no covariates.")
+        raise ValueError(
+            "The right side has no columns, not even a constant. Write '~ 1' for no covariates."
+        )
     design = np.asfortranarray(design)  # all that follows goes down its columns
     ones = np.flatnonzero((design == 1).all(axis=0))
     intercept = int(ones[0]) if len(ones) else None

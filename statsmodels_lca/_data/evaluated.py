@@ -191,8 +191,8 @@ class Evaluated:
         reference = int(np.abs(matrix).sum(axis=1).argmin())
         if not np.array_equal(matrix, np.delete(np.eye(len(levels)), reference, axis=1)):
             raise FormulaError(
-                f"The contrast in {factor.code} cannot be honoured: an item or an outcome takes "
-                'only Treatment(reference). For effect coding, pass the model coding="effect"',
+                f"The contrast in {factor.code} is not supported: an item or an outcome takes only "
+                'Treatment(reference). For effect coding, pass the model coding="effect"',
                 factor.origin,
             )
         return reference

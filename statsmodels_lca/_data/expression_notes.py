@@ -49,7 +49,9 @@ def loss_notes(
         meant |= lost & expression.missing_in([part], scope, role) & ~passed_on
     subject, notes = f"The {role} {expression.factor.code}", []
     if meant.any():
-        notes.append(Note(f"{subject} leaves {_rows(meant)} missing, as it is written to."))
+        notes.append(
+            Note(f"{subject} leaves {_rows(meant)} missing, as the expression seems to intend.")
+        )
     if (unmeant := lost & ~meant).any():
         text = (
             f"{subject} has no value in {_rows(unmeant)} whose data are not missing"

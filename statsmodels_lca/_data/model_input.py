@@ -62,7 +62,8 @@ def _base_spec(reading: Reading, arguments: Arguments) -> Spec:
         if len(latents) > 1:
             raise ValueError(
                 "known_class needs a model with one latent variable. With several, make the "
-                "column an item of the one that it verifies, and use fixed_probs."
+                "column an item that measures the right one, and tie its levels to the classes "
+                "with fixed_probs."
             )
         reading.known.check_room(latents[0].k)
     vocabulary = Vocabulary(reading.items, reading.covariates.terms, latents)

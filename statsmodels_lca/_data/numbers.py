@@ -111,7 +111,7 @@ class Numbers:
     def _tie_notes(self, given: Array) -> list[Note]:
         n_values = len(pd.unique(given))
         text = (
-            f"The continuous item {self.label!r} has only {n_values} distinct values, so classes "
-            'may form on its ties. "ordinal" suits it better.'
+            f"The continuous item {self.label!r} has only {n_values} distinct values, so a class "
+            'may collect the rows that share one value. Make it "ordinal" in item_types.'
         )
         return [Note(text, ValueWarning)] if n_values <= _FEW_VALUES else []

@@ -178,8 +178,8 @@ def dummy_notes(items: Sequence[Item], codes: Array, counts: Array) -> list[Note
             seen.update(group)
             text = (
                 f"The items {listing(repr(items[n].label) for n in group)} never apply together, "
-                "like the dummies of one question, and the classes would only reproduce that. Pass "
-                "the question as one column with its levels (pd.from_dummies)."
+                "like the dummies of one question. The classes would then only reproduce that "
+                "question. Pass the question as one column with its levels (pd.from_dummies)."
             )
             notes.append(Note(text, ValueWarning))
     return notes

@@ -58,7 +58,7 @@ def _convergence(fit: Fit) -> list[Note]:
     if not fit.converged:
         prior = advice.use_a_prior(fit.bound.spec, fit.options)
         text = (
-            "The fit did not converge, so its figures are not those of a maximum. "
+            "The fit did not converge, so its estimates and standard errors cannot be trusted. "
             + advice.any_of("raise maxiter", "simplify the model", prior)
         )
         return [Note(text, ConvergenceWarning)]
@@ -68,17 +68,19 @@ def _convergence(fit: Fit) -> list[Note]:
     outcome = "found nothing better"
     if "improved by moves" in fit.starts["status"]:
         outcome = f"raised the log-likelihood by {search['gain']:.3g}"
-    searched = f"a search of {search['moves']} moves from the best maxima {outcome}"
+    searched = (
+        f"The likelihood has several maxima, so the fit tried {search['moves']} more starts near "
+        f"the best ones, which {outcome}."
+    )
     if search["routes"] > 1:
         text = (
-            f"The starts left the maximum in doubt, and {searched}. This maximum was reached by "
-            f"{search['routes']} independent routes; no search can rule out a better one."
+            f"{searched} The best log-likelihood was found {search['routes']} times "
+            "independently, although no search can rule out a better one."
         )
         return [Note(text)]
     text = (
-        f"Only one of {n_starts} starts found the best maximum, so a better one may exist. The "
-        f"likelihood has many maxima: {searched}, and no second route led to this one. Raise "
-        "n_starts or try another rng, and see the table `starts`."
+        f"Only one of {n_starts} starts found the best maximum, so a better one may exist. "
+        f"{searched} Raise n_starts or try another rng, and see the table `starts`."
     )
     return [Note(text, ConvergenceWarning)]
 
@@ -89,9 +91,10 @@ def _collapse(fit: Fit) -> list[Note]:
     if not n_collapsed:
         return []
     text = (
-        f"In {n_collapsed} of {len(status)} starts a class collapsed on tied values, or on a "
-        "few rows that lie close. They were discarded, however high their likelihood, and this is "
-        f"the best of the other maxima. {advice.against_collapse(fit.bound.spec, fit.options)}"
+        f"In {n_collapsed} of {len(status)} starts a class collapsed on tied values, or on a few "
+        "rows that lie close. Its variance then shrinks towards zero, and the likelihood means "
+        "nothing. Those starts were discarded, and this fit is the best of the others. "
+        f"{advice.against_collapse(fit.bound.spec, fit.options)}"
     )
     return [Note(text, EstimationWarning if n_collapsed > _COLLAPSING * len(status) else None)]
 
@@ -119,7 +122,7 @@ def _chance_cluster(fit: Fit) -> list[Note]:
         weighted = " (given the weights)" * (fit.bound.sample.sample_weights is not None)
         text = (
             f"Class {t} has too few observations of {labels}{weighted} for a variance of its own, "
-            "which may be narrow by chance and its errors too small. "
+            "so that variance may be small by chance, and the standard errors too. "
             + advice.against_collapse(fit.bound.spec, fit.options)
         )
         notes.append(Note(text, EstimationWarning))
@@ -142,8 +145,8 @@ def _widened_by_prior(fit: Fit) -> list[Note]:
             labels.append(repr(spec.items[item].label))
     text = (
         f"The prior makes up over {_PRIORS_SHARE:.0%} of a class's variance of {listing(labels)}, "
-        "since it has the whole sample's spread. Unless that class would collapse, use a smaller "
-        "one."
+        "because its pseudo-observations have the spread of the whole sample. That class "
+        "therefore looks wider than it is. Use a smaller prior, unless the class then collapses."
     )
     return [Note(text, EstimationWarning)] if labels else []
 
@@ -153,8 +156,8 @@ def _identification(fit: Fit) -> list[Note]:
         return []
     text = (
         "The model is not identified at this estimate: other values of "
-        f"{listing(fit.bound.moved_by(fit.covariance.unidentified))} fit equally well, and "
-        "their standard errors are NaN. Use fewer classes or dependencies, or add constraints; see "
+        f"{listing(fit.bound.moved_by(fit.covariance.unidentified))} fit equally well, and they "
+        "have no standard errors. Use fewer classes or dependencies, or add constraints; see "
         "model.identification()."
     )
     return [Note(text, EstimationWarning)]
@@ -249,8 +252,8 @@ def _quadrature(fit: Fit) -> list[Note]:
     elif spec.n_quad > limits.MAX_NODES:
         notes.append(
             Note(
-                f"The random effect is integrated over {spec.n_quad} even nodes, since large "
-                "loadings were in question."
+                f"The random effect is integrated over {spec.n_quad} evenly spaced nodes, because "
+                "some loadings may be too large for fewer."
             )
         )
     highest = np.nanmax(fit.starts["llf"]) if fit.starts and not fit.options.prior else -np.inf
@@ -259,9 +262,10 @@ def _quadrature(fit: Fit) -> list[Note]:
         and "other class labels" not in fit.starts["status"]
     ):
         text = (
-            f"Fewer starts found a slightly higher maximum, {highest:.3f}, at which an item is "
-            "nearly a step in the random effect. The data cannot tell it from this one, which is "
-            "reported" + (f"; n_quad={limits.MAX_NODES} fits the other." if can_add_nodes else ".")
+            f"Fewer starts found a slightly higher maximum, {highest:.3f}, at which the random "
+            "effect all but decides an item's answer. The data cannot tell that maximum from the "
+            "one that is reported here"
+            + (f"; n_quad={limits.MAX_NODES} fits the other." if can_add_nodes else ".")
         )
         notes.append(Note(text))
     structure = fit.bound.structure
@@ -273,8 +277,8 @@ def _quadrature(fit: Fit) -> list[Note]:
         directions = np.eye(structure.size)[:, steep.ravel() > 0]
         names = [name for name in fit.bound.moved_by(directions) if LOADING in name.split(":")]
         text = (
-            f"The loading {listing(map(repr, names))} is infinite: the answer is a step in the "
-            f"random effect, and the value shown only stands for that. {simplify}"
+            f"The loading {listing(map(repr, names))} is infinite: the random effect alone decides "
+            f"the answer, and the value shown only stands for infinity. {simplify}"
         )
         notes.append(Note(text, EstimationWarning))
     return notes
@@ -286,9 +290,9 @@ def _boundary(fit: Fit) -> list[Note]:
     meanings = ["a probability is 0 or 1", *fit.bound.spec.texts(lambda kind: kind.boundary)]
     text = (
         f"On the boundary, where {', or '.join(meanings)}: "
-        f"{listing(fit.bound.moved_by(fit.curvature.boundary), 24)}. These logits stand for "
-        "infinite values and have no standard errors; the other standard errors and the score "
-        "tests hold them fixed."
+        f"{listing(fit.bound.moved_by(fit.curvature.boundary), 24)}. These coefficients stand for "
+        "infinite values and have no standard errors. That is common and harmless: the other "
+        "standard errors and the score tests hold them fixed."
     )
     return [Note(text)]
 
@@ -306,15 +310,15 @@ def _covariance(fit: Fit) -> list[Note]:
     if options.cov_type in ("eim", "opg") and fit.identified and fit.covariance.flat.shape[1]:
         text = (
             f"The {options.cov_type} information is singular in "
-            f"{listing(fit.bound.moved_by(fit.covariance.flat))}, whose standard errors are NaN. "
-            "Use the default cov_type."
+            f"{listing(fit.bound.moved_by(fit.covariance.flat))}, which therefore have no standard "
+            "errors. Use the default cov_type."
         )
         notes.append(Note(text, EstimationWarning))
     notes += cluster_notes(options.clusters, options.strata, fit.bound.space.n_free)
     if options.prior:
         text = (
-            f"The estimates are penalized by a prior worth {options.prior:g} observations; the "
-            "log-likelihood is not."
+            f"The estimates are penalized by a prior worth {options.prior:g} observations. The "
+            "log-likelihood that is reported leaves the penalty out."
         )
         notes.append(Note(text))
     return notes

@@ -66,7 +66,7 @@ def check_size(spec: Spec) -> None:
     for term in spec.terms:
         if reason := spec.why_not_free(term):
             raise ValueError(
-                f"The term {spec.vocabulary.name(term)!r} can be tested, and not fitted: {reason}."
+                f"The term {spec.vocabulary.name(term)!r} can be tested, but not fitted: {reason}."
             )
     n_codes = [len(item.levels) or 1 for item in spec.items]
     try:
@@ -78,7 +78,7 @@ def check_size(spec: Spec) -> None:
             f"it needs a table above the limit of {limits.MAX_TABLE_CELLS:,} cells. Free fewer "
             "dependencies among them, or use a random effect."
         ) from None
-    counted = "Parameters" + " (were all items nominal)" * bool(spec.ordinal)
+    counted = "Parameters" + " (counting ordinal items as nominal)" * bool(spec.ordinal)
     sizes = np.zeros(len(spec.items), int)  # each term's parameters, counted at its first item
     for term in {term.key: term for term in spec.terms}.values():
         sizes[term.items[0]] += spec.width_of(term)

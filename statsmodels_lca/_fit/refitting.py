@@ -135,16 +135,17 @@ def refit_notes(parent: Fit, refitted: Fit) -> list[Note]:
     if is_larger and status == Status.COLLAPSED.value and loss > 0:
         text = (
             f"The new fit is worse than the one that it started from, by {loss:.3g} in "
-            "log-likelihood: from there a class collapses. Do not compare the two, but change "
-            f"both alike. {advice.against_collapse(refitted.bound.spec, refitted.options)}"
+            "log-likelihood: on the way to a better fit, a class collapses onto a few rows. Do "
+            "not compare the two fits as they are, but apply the same remedy to both. "
+            f"{advice.against_collapse(refitted.bound.spec, refitted.options)}"
         )
         notes.append(Note(text, EstimationWarning))
     stayed = refitted.starts["best"][0] and status != Status.MOVED.value
     if not stayed and has_other_classes(parent, refitted):
         text = (
-            "The new model's best maximum is not the one nearest to the earlier fit, and some of "
-            "its classes are other groups than before, whatever their labels. Compare the two "
-            "profiles."
+            "The new model's best maximum is not the one nearest to the earlier fit: some of its "
+            "classes describe other groups than before, although they keep their labels. Compare "
+            "the two fits' class_table() before you interpret them."
         )
         if has_names(refitted.bound.spec):
             text += " Where a class's name no longer suits it, change it with rename_classes()."

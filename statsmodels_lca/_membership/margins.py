@@ -160,8 +160,9 @@ def _shared_variable_notes(logit: ClassLogit) -> list[Note]:
     shared = [repr(label) for label, n in uses.items() if n > 1]
     text = (
         f"{listing(shared)} enters several columns of the design. As in statsmodels, each column's "
-        "effect holds the others fixed, so none is the variable's own. For that, compare "
-        "get_prediction() at two of its values, or see plot_membership()."
+        "effect holds the other columns fixed, so none of them is the effect of the variable "
+        "itself. For that effect, compare get_prediction() at two of its values, or see "
+        "plot_membership()."
     )
     return [Note(text, SpecificationWarning)] if shared else []
 

@@ -80,10 +80,10 @@ def scale_notes(parts: Sequence[Part], alignments: Sequence[Alignment]) -> list[
         name for r in rescalings for name in parts[0].params.index[r.unlike]
     ):
         text = (
-            f"The parameter {listing(unlike)} means something else in each data set, so it is NaN. "
-            "Profiles and predictions stand. Give a spline fixed knots and bounds, add the lower "
-            "terms of a product with a continuous item or a centred covariate, and pool results "
-            "that still have their data."
+            f"The parameter {listing(unlike)} means something else in each data set, so it cannot "
+            "be pooled and is NaN. The pooled profiles and predictions still hold. To pool it "
+            "too, give a spline fixed knots and bounds, add the lower terms of a product with a "
+            "continuous item or a centred covariate, and pool results that still have their data."
         )
         notes.append(Note(text, SpecificationWarning))
     if codes := dict.fromkeys(code for part in parts[1:] for code in _unconverted(part, parts[0])):

@@ -126,14 +126,14 @@ def _notes(parts: Sequence[Part]) -> list[Note]:
         text = (
             f"The classes of results {listing(np.flatnonzero(distances > OTHER_CLASS))} are not "
             f"those of the first: their profiles differ by up to {distances.max():.2f}. Pooling "
-            f"mixes them. {remedy}"
+            f"would average different groups. {remedy}"
         )
         notes.append(Note(text, SpecificationWarning))
     if not np.allclose([part.nobs for part in parts], parts[0].nobs):
         text = (
             "The results have different numbers of rows "
-            f"({listing(f'{p.nobs:g}' for p in parts)}). Rubin's rules are for the same "
-            "respondents, with their missing values filled in."
+            f"({listing(f'{p.nobs:g}' for p in parts)}). Rubin's rules need the same respondents "
+            "in each data set. Impute every missing covariate, so that no row is left out."
         )
         notes.append(Note(text, SpecificationWarning))
     return notes

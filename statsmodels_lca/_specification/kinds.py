@@ -72,9 +72,12 @@ TRAITS = {
         coefficients="A continuous item's own coefficients are natural parameters: in the log "
         "density they multiply its distance from the sample's mean, and the square of that "
         "distance. Report the means and standard deviations instead.",
-        in_terms="A coefficient that joins a continuous item to another item or a covariate is a "
-        "natural parameter, not a slope or a correlation. Its sign and its test can be read as "
-        "usual, but its size depends on the item's variance.",
+        in_terms=(
+            "A coefficient that joins a continuous item to another item or a covariate is a "
+            "natural parameter, not a slope or a correlation. Its sign and its test can be read "
+            "as usual, but its size depends on the item's variance. direct_effect_table() gives a "
+            "covariate's slope in the item's own units."
+        ),
     ),
     "poisson": Traits(
         "dispersion({})",

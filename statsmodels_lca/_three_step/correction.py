@@ -23,7 +23,7 @@ class Assignment:
         self.errors = counts / self._sizes[:, None]
         if np.linalg.cond(self.errors) > _WORST_CONDITION:
             raise ValueError(
-                "Some class is hardly ever a row's likeliest, so misclassification cannot be "
+                "Hardly any row is assigned to one of the classes, so misclassification cannot be "
                 "corrected. See classification_table(), and fit fewer classes."
             )
         self._of_patterns = fit.point.class_posterior.argmax(axis=0)

@@ -141,9 +141,9 @@ def _doubts(summit: Summit | None, undefined: list[str], has_scales: bool) -> li
         return [Note(text, ConvergenceWarning)]
     text = (
         f"The third step has no finite estimate of {listing(map(repr, undefined))}, which is NaN: "
-        "a corrected count is 0 or below, as where a level or an outcome does not occur in some "
-        "class. The other estimates stand. Merge that level, or if it is the reference, take "
-        "another."
+        "once misclassification is corrected, some class has nobody at one of the levels. The "
+        "other estimates still hold. Merge that level with another or, if it is the reference "
+        "level, choose another reference."
     )
     return [Note(text, ConvergenceWarning)] if undefined else []
 
@@ -192,7 +192,10 @@ def _check_first_step(fit: Fit) -> None:
             "in this formula."
         )
     if not can_be_tested(fit):
-        raise ValueError("three_step needs a first step that converged and is identified.")
+        raise ValueError(
+            "three_step needs a first step that converged and is identified. The notes of its "
+            "summary() say what to change."
+        )
 
 
 def _regression(variables: Variables, method: Method) -> _Regression:
@@ -216,7 +219,10 @@ def _linear_regression(variables: Variables, method: Method) -> _Regression:
     centre = design.mean(axis=0) @ shares * (shares @ outcome)
     scale = float(outcome.std())
     if not scale:
-        raise ValueError(f"The outcome {name} is the same in every row that is used.")
+        raise ValueError(
+            f"The outcome {name} is the same in every row that is used, so the classes cannot "
+            "differ in it."
+        )
     density = Normal(design, (outcome - centre @ design) / scale, has_scales=method == "ml")
     return _Regression(density, "linear regression", [""], [name], centre=centre, scale=scale)
 

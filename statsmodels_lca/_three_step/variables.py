@@ -104,7 +104,8 @@ class Variables:
         parsed = Expression.parse(response, self._rows, self._scope, env)
         if set(parsed.labels) & item_labels:
             raise FormulaError(
-                f"The outcome {self.outcome_name} is an item of the first step; see item_probs."
+                f"The outcome {self.outcome_name} is an item of the first step, which already "
+                "describes it by class. See class_table()."
             )
         expression, values = self._learn(parsed, "outcome")
         self.outcome = values.take(self._positions).as_answers(response)

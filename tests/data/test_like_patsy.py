@@ -122,7 +122,7 @@ def test_the_reference_level_of_an_item_and_of_an_outcome():
     [
         ("C(g, levels=['a', 'b'])", "'c', which levels= does not list"),
         ("C(g, Sum)", "coding="),
-        ("C(g, Poly)", "cannot be honoured"),
+        ("C(g, Poly)", "is not supported"),
         ("C(g, Treatment('d'))", "'d'"),
     ],
 )

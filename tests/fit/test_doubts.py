@@ -36,7 +36,7 @@ def test_a_maximum_that_one_start_found_is_searched():
     with unwarned():
         model = dentistry(random_effect="common", n_quad=15)
         seed = next(s for s in range(50) if model.fit(n_starts=2, rng=s).starts["best"].sum() == 1)
-    assert "reached by 2 independent routes" in summary_text(model.fit(n_starts=2, rng=seed))
+    assert "found 2 times independently" in summary_text(model.fit(n_starts=2, rng=seed))
 
 
 def test_warns_when_not_identified():
