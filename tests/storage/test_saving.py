@@ -183,7 +183,7 @@ def test_newer_and_foreign_files_are_refused(monkeypatch):
             LatentClassResults.load(io.BytesIO(content))
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 @pytest.mark.parametrize("number", range(len(KINDS)))
 def test_files_of_each_format_open_whole(number, version):
     """The files hold `KINDS` as that format wrote them. They are never regenerated."""
@@ -222,7 +222,7 @@ def test_format_1_gains_what_format_2_added():
         unsure.fit(cov_type="cluster", cov_kwds={"groups": pd.Series(range(32))[::-1]})
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_a_file_without_data_opens(version):
     old = LatentClassResults.load(FIXTURES / f"format{version}_without_data.pickle")
     assert old.endog is None
@@ -249,10 +249,32 @@ def of_every_kind():
     return model.fit(n_starts=2), data.drop(columns="truth")
 
 
-def test_a_file_with_every_kind_of_item_opens_whole():
-    old, (new, data) = LatentClassResults.load(FIXTURES / "format3_mixed.pickle"), of_every_kind()
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_file_with_every_kind_of_item_opens_whole(version):
+    old = LatentClassResults.load(FIXTURES / f"format{version}_mixed.pickle")
+    new, data = of_every_kind()
     assert old.model.loglike(old.params) == pytest.approx(new.llf)
     assert_frame_equal(old.profile_table(), new.profile_table(), atol=1e-4)
     assert_frame_equal(old.predict(data), new.predict(data), atol=1e-5)
     assert_allclose(old.epc_table()["T_GS"], new.epc_table()["T_GS"], rtol=1e-3, atol=1e-5)
     assert "latent[1] = yes" in str(old.summary())
+
+
+def of_format_4():
+    """With named classes, a covariate of the items alone, and a constant that is no number."""
+    data = mixed(150, 0).assign(wait=lambda own: pd.to_timedelta(own["x"], "D"))
+    model = LatentClassLL.from_formula(
+        "u + a + p + u:I(wait / DAY):latent",
+        data,
+        item_types={"u": "continuous"},
+        covariates="I(wait / DAY)",
+        eval_env={"DAY": np.timedelta64(1, "D")},
+    )
+    return model.fit(n_starts=2).rename_classes(["Low", "High"]), data
+
+
+def test_a_file_with_names_and_covariates_of_items_opens_whole():
+    old, (new, data) = LatentClassResults.load(FIXTURES / "format4_named.pickle"), of_format_4()
+    assert list(old.class_sizes.index) == ["Low", "High"]
+    assert_frame_equal(old.predict(data), new.predict(data), atol=1e-5)
+    assert_frame_equal(old.direct_effect_table(), new.direct_effect_table(), atol=1e-4)
