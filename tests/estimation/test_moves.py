@@ -62,7 +62,7 @@ def test_an_easy_problem_gets_no_search(m0, regular):
 
 def test_noise_in_many_classes_is_said_to_be_unsure():
     noise = np.random.default_rng(0).random((150, 25)) < 0.5
-    with pytest.warns(ConvergenceWarning, match="a better one may exist.*many maxima"):
+    with pytest.warns(ConvergenceWarning, match="a better one may exist.*several maxima"):
         LatentClassLL(noise, k_classes=6).fit(n_starts=4)
 
 

@@ -252,7 +252,7 @@ def test_doubtful_columns_warn():
         (lambda: mixed_model(DATA, random_effect="common"), "binary items"),
         (lambda: mixed_model(DATA, " + u:v:k"), "more than two"),
         (lambda: mixed_model(DATA).fit(prior=1), "negative binomial"),
-        (lambda: FIT.free_dependency("u:k"), "'u:k' can be tested, and not fitted"),
+        (lambda: FIT.free_dependency("u:k"), "'u:k' can be tested, but not fitted"),
         (lambda: FIT.free_dependency("dispersion(k)"), "negative_binomial"),
         (lambda: FIT.predict(DATA.assign(k=-1)), "'k' has negative"),
         (lambda: FIT.pattern_table(), "needs a table"),
