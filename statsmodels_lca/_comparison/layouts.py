@@ -41,7 +41,6 @@ def _remarks(table: pd.DataFrame, deciding: str) -> list[str]:
         is_sound = table["converged"] & table["identified"]
         among = "" if is_sound.all() else " of the fits that converged and are identified"
         remarks = [f"* is recommended (.best): it has the lowest {deciding}{among}."]
-    remarks[0] += " smallest is the share of the smallest class."
     if "p_vlmr" in table or "p_bootstrap" in table:
         remarks[0] += " Each p-value tests its row against one class fewer."
     if "design_effect" in table:
@@ -65,13 +64,13 @@ def of_class_counts(table: pd.DataFrame, deciding: str, has_doubts: bool) -> Lay
     pvalues = [Column(name, formats.pvalues) for name in table if name.startswith("p_")]
     columns = [
         Column("llf", formats.fixed(1)),
-        Column("n_params", formats.fixed(0), "params"),
+        Column("n_params", formats.fixed(0)),
         # Beside p-values there are two blocks of columns anyway, and room for all.
         Column(other, formats.fixed(1), is_optional=not pvalues),
         Column(deciding, formats.fixed(1)),
         Column("recommended", _star, ""),
         Column("entropy", formats.fixed(2)),
-        Column("smallest_class", formats.fixed(3), "smallest"),
+        Column("smallest_class", formats.fixed(3)),
         *pvalues,
     ]
     remarks = _remarks(table, deciding)

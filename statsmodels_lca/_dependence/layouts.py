@@ -44,8 +44,8 @@ _EXPLANATIONS = {
         "Some of the term's answers never occur together. The test is of the others."
     ),
     "thin cells: p-value corrected": (
-        "Few respondents decide this test, so its p-value is corrected, and is not the "
-        "chi-square's."
+        "Few respondents decide this test, so its p-value is corrected and does not follow from "
+        "T. All kinds of test share that correction."
     ),
     "thin cells: no p-value can be trusted": (
         "Few respondents decide this test, and its p-value could not be corrected for that. "
@@ -64,8 +64,8 @@ _EXPLANATIONS = {
         "The data vary more than the model says, so p_L may be too small. Read p_GS."
     ),
     re.escape(notes.EMPTY_CELLS): (
-        "Nobody gave some combination of the two items' answers, so the dependence may be "
-        "infinite. Trust only its direction."
+        "Nobody gave some combination of the two items' answers, so the estimate of their "
+        "dependence may be infinite, and an EPC cannot show its size."
     ),
     "change from a constrained value": (
         "A constraint holds this term, and the EPC is the change from that value."
@@ -140,6 +140,11 @@ def _size_remark(spec: Spec, size: str, table: pd.DataFrame) -> str:
         remark = f"{size} is the expected change in the term's parameter if it is freed"
         if spec.coding == "dummy" and not spec.without_levels:
             remark += ", in log odds"
+        elif spec.without_levels:
+            remark += (
+                ". With a continuous item or a count, that is a natural parameter, and not a slope "
+                "or a difference in means"
+            )
     has_several = table.index.name == "term" and (table["df"] > 1).any()
     return remark + (". Of several parameters, it is the largest in size." if has_several else ".")
 
@@ -187,7 +192,10 @@ def of_epc_table(
 
 
 def _freed_first(table: pd.DataFrame) -> Array:
-    return np.argsort(table["psi"].isna().to_numpy(), kind="stable")
+    """Then the rows of the pairs that are free by class, which hold their figures by class."""
+    is_freed = table["psi"].notna().to_numpy()
+    by_class = {name.rpartition(":")[0] for name in table.index[is_freed]}
+    return np.lexsort((~table.index.isin(by_class), ~is_freed))
 
 
 def of_dependence_table(table: pd.DataFrame) -> Layout:
@@ -200,9 +208,9 @@ def of_dependence_table(table: pd.DataFrame) -> Layout:
     ]
     meanings = {
         "log_or[": "log_or is the pair's log odds ratio in a class, whatever the other answers.",
-        "partial_corr[": "corr is the pair's partial correlation in a class.",
+        "partial_corr[": "corr is the column partial_corr, the pair's correlation in a class.",
     }
-    remarks = ["psi is a term's estimate, and is missing for a pair that the model lacks."]
+    remarks = ["psi is the estimate of a term that the model has."]
     remarks += [
         t for m, t in meanings.items() if any(str(c.name).startswith(m) for c in of_classes)
     ]
@@ -211,7 +219,7 @@ def of_dependence_table(table: pd.DataFrame) -> Layout:
         [Column("psi"), Column("std_err"), Column("pvalue", formats.pvalues), *of_classes],
         "Dependence within the classes, freed terms first",
         [" ".join(remarks)],
-        most_rows=len(table) if len(table) <= _MOST_PAIRS else max(n_freed, _MOST_PAIRS // 2),
+        most_rows=len(table) if len(table) <= _MOST_PAIRS else n_freed + _MOST_PAIRS // 2,
         order=_freed_first,
         explanations=_EXPLANATIONS,
     )

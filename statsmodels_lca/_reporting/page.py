@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 WIDTH = 79  # a line that fills a terminal of 80 columns is followed by an empty one in some
 _GAP = "  "
-_WIDEST_STUB = 44  # characters of a row's labels; longer ones get a line of their own
+_WIDEST_STUB = 46  # characters of a row's labels, with their gaps
+_SHORT = 14  # characters of a label that never gets a line of its own
 
 
 class Page(NamedTuple):
@@ -23,20 +24,28 @@ class Page(NamedTuple):
     remarks: list[str]
 
 
-def _stub_lines(page: Page) -> list[str]:
+class _Stub(NamedTuple):
+    """A row's labels."""
+
+    above: str  # those up to one that is too long, on a line of their own
+    beside: str  # the others, in front of the figures
+
+
+def _stubs(page: Page) -> list[_Stub]:
     """The labels of the header and of each row, with their levels in line."""
     rows = [page.stub_headers, *page.stubs]
-    widths = [max(map(len, level)) for level in zip(*rows, strict=True)]
-    if sum(widths) + len(_GAP) * (len(widths) - 1) > _WIDEST_STUB:  # the longest go out of line
-        widths = [min(width, _WIDEST_STUB // 2) for width in widths]
-    return [
-        _GAP.join(label.ljust(width) for label, width in zip(row, widths, strict=True)).rstrip()
-        for row in rows
-    ]
-
-
-def _stub_width(lines: Sequence[str]) -> int:
-    return max((len(line) for line in lines if len(line) <= _WIDEST_STUB), default=0)
+    lengths = [sorted(set(map(len, level))) for level in zip(*rows, strict=True)]
+    # The longest labels of the outer levels give way first, so that a row keeps its last label.
+    for level in lengths:
+        while sum(each[-1] + len(_GAP) for each in lengths) > _WIDEST_STUB and level[-1] > _SHORT:
+            level[:] = level[:-1] or [0]
+    widths, stubs = [level[-1] for level in lengths], []
+    for row in rows:
+        labels = [label.ljust(width) for label, width in zip(row, widths, strict=True)]
+        cut = max((n + 1 for n, label in enumerate(row) if len(label) > widths[n]), default=0)
+        blanks = [" " * width for width in widths[:cut]]
+        stubs.append(_Stub(_GAP.join(labels[:cut]), _GAP.join(blanks + labels[cut:])))
+    return stubs
 
 
 def _aligned_columns(page: Page) -> list[list[str]]:
@@ -52,7 +61,7 @@ def _marks(page: Page) -> list[str]:
 
 def _blocks(page: Page) -> list[list[list[str]]]:
     """The aligned columns, in groups that each fit beside the labels and the marks."""
-    room = WIDTH - _stub_width(_stub_lines(page)) - max(map(len, _marks(page)))
+    room = WIDTH - len(_stubs(page)[0].beside) - max(map(len, _marks(page)))
     blocks: list[list[list[str]]] = [[]]
     for column in _aligned_columns(page):
         if blocks[-1] and sum(len(each[0]) for each in (*blocks[-1], column)) > room:
@@ -72,14 +81,11 @@ def _wrapped(text: str, indent: int = 0) -> list[str]:
 
 def as_text(page: Page) -> str:
     """For a script or a terminal."""
-    stubs, lines = _stub_lines(page), _wrapped(page.title)
-    width = _stub_width(stubs)
+    stubs, lines = _stubs(page), _wrapped(page.title)
     for number, block in enumerate(_blocks(page)):
         lines += [""] * bool(number)
         for stub, mark, *cells in zip(stubs, _marks(page), *block, strict=True):
-            if len(stub) > width:
-                lines += _wrapped(stub, 2)
-            lines.append((stub if len(stub) <= width else "").ljust(width) + "".join(cells) + mark)
+            lines += [*_wrapped(stub.above, 2), stub.beside + "".join(cells) + mark]
     below = [line for k, text in page.footnotes.items() for line in _wrapped(f"({k}) {text}", 4)]
     below += [line for remark in page.remarks for line in _wrapped(remark)]
     return "\n".join(line.rstrip() for line in (*lines, *[""] * bool(below), *below))

@@ -91,7 +91,7 @@ def test_pisas_six_classes():
 
 def test_printing_and_pickling(table):
     text = str(table)
-    assert re.search(r"3 +-7,411\.2 +17 +14,856\.5 +14,962\.9 +\* +0\.73 +0\.073 +\(a,b\)", text)
+    assert re.search(r"3 +-7,411\.2 +17 +14,962\.9 +\* +0\.73 +0\.073 +\(a,b\)", text)
     assert max(map(len, text.splitlines())) < 80
     assert "14,962.9" in table._repr_html_()
     loaded = pickle.loads(pickle.dumps(table))

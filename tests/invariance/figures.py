@@ -151,7 +151,7 @@ class Figures(dict):
         for name, value in values.items():
             for drawn, weight in self.weights(self.pieces(name), coding).items():
                 totals[drawn] += weight * value
-        slack = _share(slack, max(map(abs, totals.values())))
+        slack = _share(slack, np.fmax.reduce(np.abs([0, *totals.values()])))
         for drawn, value in totals.items():
             self[table, drawn, column] = Figure(value, slack, moved_by)
 

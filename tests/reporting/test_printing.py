@@ -115,3 +115,10 @@ def test_expected_changes_print_the_class_sizes_and_what_moves_most(m0):
 
 def test_a_joint_test_of_many_terms_fits_the_screen(m0):
     assert max(map(len, str(m0.score_test("pairs")).splitlines())) < 80
+
+
+def test_a_long_outer_label_stands_above_its_rows():
+    long = "People who worry about nearly everything"
+    index = pd.MultiIndex.from_product([[long, "Calm"], ["age", "sex[T.male]"]])
+    table = readable(pd.DataFrame({"x": 1.0}, index), Layout([Column("x", formats.fixed(0))]))
+    assert str(table).splitlines()[1:4] == [long, "      age          1", "      sex[T.male]  1"]
