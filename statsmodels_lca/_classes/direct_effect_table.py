@@ -1,6 +1,8 @@
 """The table of direct effects, and the method that gives it."""
 
+import re
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,7 +18,7 @@ from .._reporting.labels import class_index, multi_index
 from .._reporting.layouts import OF_ESTIMATES
 from .._reporting.printing import Column, Layout, readable
 from .._specification.items import Item
-from .direct_effects import direct_effects
+from .direct_effects import direct_effects, reference_level
 
 _UNDEFINED, _FIXED = "on the boundary or not identified", "fixed"
 _EXPLANATIONS = {
@@ -75,18 +77,46 @@ def direct_effect_table(results: ResultsCore, alpha: float, df: float) -> pd.Dat
     }
     table = pd.DataFrame(columns, multi_index(keys, ["item", "level", "covariate", *classes.names]))
     items = [spec.items[number] for number in dict.fromkeys(effect.item for effect in effects)]
-    return readable(table, _layout(alpha, items))
+    return readable(table, _layout(alpha, items, list(table.index.unique("covariate"))))
 
 
-def _layout(alpha: float, items: list[Item]) -> Layout:
-    """The units are said in a sentence, since their column seldom fits beside the numbers."""
-    by_unit = defaultdict(list)
+def _scale_of(item: Item) -> str:
+    """What an effect on `item` is a change in."""
+    if item.scores:
+        return "the log odds of an answer against one that scores 1 less"
+    if not item.levels:
+        return "the log of the item's mean" if item.traits.effect_is_on_log else "the item's mean"
+    reference = reference_level(item)
+    shown = repr(item.levels[1 - reference]) if len(item.levels) == 2 else "the level shown"
+    return f"the log odds of {shown} against {item.levels[reference]!r}"
+
+
+def _step_of(covariate: str) -> str:
+    """What an effect of this column of the design compares."""
+    is_category = re.fullmatch(r"[^:]*\[T\..*\]", covariate) and "]:" not in covariate
+    return "that of this category against the reference" if is_category else "per unit"
+
+
+def _all_of(names: Sequence[object]) -> str:
+    *others, last = names
+    return f"{listing(others, len(others))} and {last}" if others else str(last)
+
+
+def _remarks(items: list[Item], covariates: Sequence[str]) -> list[str]:
+    """A sentence for each scale of the items, and for each kind of covariate."""
+    by_meaning: dict[str, list[object]] = defaultdict(list)
     for item in items:
-        by_unit[item.traits.effect_unit].append(item.label)
-    units = "; ".join(f"the {unit} of {listing(labels)}" for unit, labels in by_unit.items())
-    remarks = [f"When the covariate rises by 1, this is the change in {units}."]
-    if any(item.levels and not item.scores for item in items):
-        remarks.append("The odds of a level are against the item's first level.")
+        by_meaning[f"on {_scale_of(item)}"].append(item.label)
+    for covariate in covariates:
+        by_meaning[_step_of(covariate)].append(covariate)
+    return [
+        f"For {_all_of(names)}, the effect is {meaning}." for meaning, names in by_meaning.items()
+    ]
+
+
+def _layout(alpha: float, items: list[Item], covariates: Sequence[str] = ()) -> Layout:
+    """The units are said in sentences, since their column seldom fits beside the numbers."""
+    remarks = _remarks(items, covariates)
     columns = [Column(name) for name in ("estimate", "std_err", "lower", "upper")]
     columns.append(Column("pvalue", formats.pvalues, is_optional=True))
     columns.append(Column("unit", formats.text, is_optional=True))
@@ -113,13 +143,15 @@ class DirectEffectMethods(ResultsCore):
         Returns
         -------
         DataFrame
-            Indexed by item, level (of a nominal item), covariate and class: ``estimate``,
-            ``std_err``, ``lower``, ``upper``, ``pvalue``, ``unit`` and ``note``. The estimate is
-            the change for one more of the covariate, in what ``unit`` names:
+            Indexed by item, level, covariate and class: ``estimate``, ``std_err``, ``lower``,
+            ``upper``, ``pvalue``, ``unit`` and ``note``. An item that is not nominal has "mean",
+            "log mean" or "score" as its level. The estimate is the change for one more of the
+            covariate, or for a category against the reference, in what ``unit`` names:
 
             - "mean", for a continuous item;
             - "log mean", for a count;
-            - "log odds" of that level against the first, for a binary or nominal item;
+            - "log odds" of the level that `class_table` shows against the other, for a binary item;
+            - "log odds" of that level against the first, for another nominal item;
             - "log odds per score", for an ordinal item.
 
         Notes

@@ -15,7 +15,9 @@ from .._base.notes import listing
 from .._base.patterns import MISSING, Patterns
 from .._fit.bound_model import BoundModel
 from .._likelihood.membership import class_probabilities
+from .._specification.items import Item
 from .._specification.terms import Term
+from .positives import shown_level
 
 _SHIFT = 1e-4  # of a standardized covariate, on either side, for the slope of a curve
 _STEP = 1e-5  # of a natural parameter, relative to its size, for a gradient
@@ -28,7 +30,7 @@ class DirectEffect(NamedTuple):
     """Of one column of the design on one item, or on one of its levels."""
 
     item: int
-    level: Level  # empty unless the item is nominal
+    level: Level  # of a nominal item; for another, a word for what the effect is on
     column: int
     values: Array  # (classes,) NaN where there is none to give
     gradients: Array  # (classes, natural)
@@ -51,6 +53,11 @@ def direct_effects(bound: BoundModel, natural: Array) -> Iterator[DirectEffect]:
                     yield _on_mean(bound, natural, number, column, covariate.columns, terms)
 
 
+def reference_level(item: Item) -> int:
+    """What a nominal item's odds are against: of two levels, the one that `class_table` omits."""
+    return 1 - shown_level(item) if len(item.levels) == 2 else 0
+
+
 def _unavailable(natural: Array) -> tuple[Array, Array]:
     return np.full(len(natural), np.nan), np.zeros((len(natural), natural.size))
 
@@ -71,15 +78,16 @@ def _on_log_odds(
         notes = [
             f"There is no single effect, since {listing(joint)} makes it vary with other answers"
         ]
+    is_reversed = not item.scores and reference_level(item) == 1
     for level in range(1, 2 if item.scores else len(item.levels)):
         values, gradients = _unavailable(natural)
         if not joint:
             distance = item.scores[1] - item.scores[0] if item.scores else 1.0
             weights = np.zeros(natural.shape[1])
             place = bound.structure.column[((number, level),), 1 + column]
-            weights[place] = 1 / (distance * spec.covariates.scale[column])
+            weights[place] = (-1 if is_reversed else 1) / (distance * spec.covariates.scale[column])
             values, gradients = natural @ weights, np.kron(np.eye(len(natural)), weights)
-        label = "" if item.scores else item.levels[level]
+        label = "score" if item.scores else item.levels[0 if is_reversed else level]
         yield DirectEffect(number, label, column, values, gradients, notes)
 
 
@@ -100,7 +108,7 @@ def _on_mean(
         for term in spec.terms
     )
     is_curved = moves_dependence or any(t.has_levels or t.effect_is_curved for t in traits)
-    notes = []
+    label, notes = spec.items[number].traits.effect_unit, []
     if not any(number in term.items for term in terms):
         sources = sorted({j for term in terms for j in term.items})
         names = listing(spec.items[j].name for j in sources)
@@ -108,7 +116,7 @@ def _on_mean(
             f"The effect has no term of its own, and comes through the dependence on {names}"
         )
     if is_curved and bound.stored_sample is None:
-        return DirectEffect(number, "", column, *_unavailable(natural), [*notes, NEEDS_DATA])
+        return DirectEffect(number, label, column, *_unavailable(natural), [*notes, NEEDS_DATA])
     if is_curved:
         change = _MeanChange(bound, number, *_around_the_sample(bound, column, siblings))
         notes.append(AVERAGED)
@@ -117,7 +125,7 @@ def _on_mean(
     values = change.by_class(natural)
     if np.isnan(values).any():
         notes.append("In some class the model has no finite mean at some of those covariates")
-    return DirectEffect(number, "", column, values, change.gradients(natural), notes)
+    return DirectEffect(number, label, column, values, change.gradients(natural), notes)
 
 
 def _unanswered(bound: BoundModel, membership: Array, modifiers: Array, weights: Array) -> Patterns:

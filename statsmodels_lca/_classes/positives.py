@@ -62,8 +62,13 @@ def _positive_levels_of(item: Item, given: Levels | None, argument: str) -> list
             f"Item {item.label!r} has the levels {listing(map(repr, item.levels))}. Say which are "
             f"positive: {argument}={{{item.label!r}: [...]}}."
         )
+    return [shown_level(item)]
+
+
+def shown_level(item: Item) -> int:
+    """The level that stands for a binary item: its second, unless the first is plainly positive."""
     first_is_positive = item.levels == (1, 0) or str(item.levels[0]).casefold() in _POSITIVE_WORDS
-    return [0] if first_is_positive else [1]
+    return 0 if first_is_positive else 1
 
 
 def default_positive_class(spec: Spec, rates: Array) -> ClassSpelling:

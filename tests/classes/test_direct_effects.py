@@ -184,3 +184,28 @@ def test_effects_that_are_fixed_infinite_or_not_single(data):
 def test_a_model_without_direct_effects_says_how_to_add_one(data):
     with pytest.raises(ValueError, match=r"no direct effects\. Add a term"):
         fitted("b + n ~ x", data, k_classes=1).direct_effect_table()
+
+
+@pytest.mark.parametrize("levels", [["Yes", "No"], ["No", "Yes"]])
+def test_a_binary_item_has_the_level_of_the_class_table(data, levels):
+    data = data.assign(panic=pd.Categorical(np.where(data["b"], "Yes", "No"), levels))
+    res = fitted("panic + n + panic:x ~ x", data, k_classes=1)
+    table = res.direct_effect_table()
+    assert list(table.index.unique("level")) == list(res.class_table().loc["panic"].index)
+    assert_agrees(table.loc["panic"], smf.logit("b ~ x", data).fit(disp=0), ["x"])
+    assert "For panic, the effect is on the log odds of 'Yes' against 'No'." in str(table)
+
+
+def test_the_printed_table_says_what_each_effect_is(data):
+    types = {"y": "continuous", "w": "continuous", "k": "poisson", "o": "ordinal"}
+    formula = "y + w + k + o + n + (y + w + k + o + n):x + y:g ~ x + g"
+    data = data.assign(o=np.roll(data["o"], 1))
+    table = fitted(formula, data, k_classes=1, item_types=types).direct_effect_table()
+    assert list(table.index.unique("level")) == ["mean", "log mean", "score", "q", "r"]
+    text = " ".join(str(table).split())
+    assert "For y and w, the effect is on the item's mean." in text
+    assert "For k, the effect is on the log of the item's mean." in text
+    assert "For o, the effect is on the log odds of an answer against one that scores" in text
+    assert "For n, the effect is on the log odds of the level shown against 'p'." in text
+    assert "For g[T.v] and g[T.w], the effect is that of this category against the" in text
+    assert "For x, the effect is per unit." in text
