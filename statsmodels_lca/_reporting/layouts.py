@@ -1,9 +1,12 @@
 """How the tables print that fits, third steps and pooled results share."""
 
+from collections.abc import Hashable, Sequence
+
 import numpy as np
 import pandas as pd
 
 from .._base.arrays import Array
+from .._base.notes import listing
 from . import formats
 from .labels import CLASS_SIZE, ITEM_MEAN, ITEM_SD
 from .printing import MOST_ROWS, Column, Layout
@@ -72,13 +75,40 @@ def odds_ratios(alpha: float, reference: object) -> Layout:
     return Layout([*columns, _PVALUE], title, explanations=OF_ESTIMATES)
 
 
-def class_means(alpha: float) -> Layout:
+def _adjustment(covariates: Sequence[Hashable]) -> list[str]:
+    """A remark on how an outcome's means are adjusted, if it has `covariates`."""
+    remark = (
+        f"The figures are adjusted for {listing(covariates)}: a class's value is the mean "
+        "prediction for all the respondents, as if they were all in that class."
+    )
+    return [remark] if covariates else []
+
+
+def class_means(
+    alpha: float, outcome: Hashable, levels: Sequence[object], covariates: Sequence[Hashable]
+) -> Layout:
     """Of a third step's `class_means`."""
-    title = _with_intervals("The outcome in each class", alpha)
-    return Layout([*_ESTIMATES, Column("std_dev")], title, explanations=OF_ESTIMATES)
+    what = "mean" if len(levels) == 1 else "probability of each level"
+    title = _with_intervals(f"The {what} of {outcome} in each class", alpha)
+    return Layout(
+        [*_ESTIMATES, Column("std_dev")], title, _adjustment(covariates), explanations=OF_ESTIMATES
+    )
 
 
-def mean_comparisons() -> Layout:
+def _difference(outcome: Hashable, levels: Sequence[object]) -> str:
+    """What is compared. A numeric outcome has one level."""
+    if len(levels) > 2:
+        return (
+            f"The tests compare the probabilities of all {len(levels)} levels of {outcome}, so "
+            "there is no single difference. See class_means()."
+        )
+    what = f"P({outcome} = {levels[1]})" if len(levels) == 2 else f"the mean of {outcome}"
+    return f"Each pair of classes shows its difference in {what}."
+
+
+def mean_comparisons(
+    outcome: Hashable, levels: Sequence[object], covariates: Sequence[Hashable]
+) -> Layout:
     """Of a third step's `compare_means`."""
     columns = [
         Column("difference"),
@@ -88,9 +118,10 @@ def mean_comparisons() -> Layout:
         Column("df_denom", formats.fixed(1), is_optional=True),
         _PVALUE,
     ]
-    remark = "The p-values are not adjusted for the number of comparisons."
-    title = "Wald tests that the outcome is the same in the classes"
-    return Layout(columns, title, [remark], explanations=OF_ESTIMATES)
+    remarks = [_difference(outcome, levels), *_adjustment(covariates)]
+    remarks.append("The p-values are not adjusted for the number of comparisons.")
+    title = f"Wald tests that {outcome} is the same in the classes"
+    return Layout(columns, title, remarks, explanations=OF_ESTIMATES)
 
 
 def selection_path(table: pd.DataFrame) -> Layout:

@@ -1,12 +1,13 @@
 """An outcome's class means: their table, their tests and their picture; pooled if several."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from itertools import combinations
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from .._base.argument_types import Level
 from .._base.notes import proportion
 from .._fit.intervals import NEAR, wald_intervals
 from .._inference.rubin import combine, joint_test
@@ -134,6 +135,11 @@ class OutcomeMethods:
     def _labels(self) -> Sequence[ClassLabel]:
         return self._steps[0].first_step.spec.latents[0].labels
 
+    @property
+    def _outcome(self) -> tuple[Hashable, list[Level], list[Hashable]]:
+        """Its name, its levels, and the covariates that its means are adjusted for."""
+        return self._means[0].name, self._means[0].levels, self._steps[0].covariates
+
     def class_means(self, alpha: float = 0.05) -> pd.DataFrame:
         """The outcome's mean, or its levels' probabilities, in each class.
 
@@ -141,7 +147,7 @@ class OutcomeMethods:
         "ml", ``std_dev`` is a numeric outcome's residual standard deviation in each class.
         """
         table = _table(self._means, self._labels, self._df_complete, proportion(alpha, "alpha"))
-        return readable(table, layouts.class_means(alpha))
+        return readable(table, layouts.class_means(alpha, *self._outcome))
 
     def compare_means(self) -> pd.DataFrame:
         """Wald tests that the `class_means` are equal: overall, and for each two classes.
@@ -150,11 +156,11 @@ class OutcomeMethods:
         -------
         DataFrame
             The ``statistic`` is a chi-square on ``df``, or an F if there is a ``df_denom``. Two
-            classes have a ``difference`` unless the outcome has over two levels. The p-values are
-            not adjusted for the number of comparisons.
+            classes have a ``difference`` in the mean, or in the probability of a binary outcome's
+            second level. The p-values are not adjusted for the number of comparisons.
         """
         table = _comparisons(self._means, self._labels, self._df_complete)
-        return readable(table, layouts.mean_comparisons())
+        return readable(table, layouts.mean_comparisons(*self._outcome))
 
     def plot_class_means(
         self,

@@ -26,7 +26,8 @@ def means_table(results: OutcomeMethods, alpha: float) -> Table:
     means.index = [
         f"{level}, {t if isinstance(t, str) else f'class {t}'}" for level, t in means.index
     ]
-    return summaries.coefficient_table(means, "By class")
+    title = "By class" + ", adjusted for the covariates" * bool(results._steps[0].covariates)
+    return summaries.coefficient_table(means, title)
 
 
 class ThreeStepResults(Wald, MembershipMethods, OutcomeMethods):

@@ -68,6 +68,14 @@ class ThreeStep:
     means: ClassMeans | None = None
     products: Array | None = None
 
+    @property
+    def covariates(self) -> list[Hashable]:
+        """The variables of the right side, other than the classes."""
+        design, latent = self.reader.design, self.first_step.spec.latents[0].name
+        expressions = design.expressions.values() if design else []
+        labels = [label for each in expressions for label in each.labels or [each.factor.code]]
+        return [label for label in dict.fromkeys(labels) if label != latent]
+
     def _relabelling(self, order: Array) -> Array:
         """The matrix that takes the coefficients to those for the classes in `order`."""
         k = len(order)
