@@ -17,13 +17,17 @@ from .._fit.intervals import (
 )
 from .._fit.public_core import ResultsCore
 from .._likelihood.margins import level_starts, profile_jacobians
-from .._reporting.labels import class_index, item_levels, multi_index, profile_index
+from .._reporting import formats
+from .._reporting.labels import class_index, class_names, item_levels, multi_index, profile_index
+from .._reporting.printing import Column, Layout, readable
+from .._specification.class_names import joint_labels
 from .._specification.spec import Spec
 from . import probabilities
 from .means import mean_intervals
 
 _BY_ASSIGNED, _BY_TRUE = ("assigned", "columns"), ("true", "index")  # each also as in pandas
 _SMALLEST_COUNT = 1e-300  # so that an empty class gets a row of zeros, not of NaN
+_LONGEST_HEADER = 32  # characters that fit beside the widest labels of rows
 
 
 def class_sizes(spec: Spec, sizes: Array) -> pd.Series:
@@ -138,9 +142,30 @@ def classification_table(spec: Spec, counts: Array, normalize: bool | str) -> pd
         one_of(normalize, "normalize", (False, True, *_BY_ASSIGNED, *_BY_TRUE))
     if normalize in _BY_ASSIGNED:
         cells /= np.where(counts.any(axis=0), counts.sum(axis=0), np.nan)
+        title = "P(true class, given the assigned one): each column sums to 1"
     elif normalize:
         cells /= np.maximum(counts.sum(axis=1, keepdims=True), _SMALLEST_COUNT)
+        title = "P(assigned class, given the true one): each row sums to 1"
+    else:
+        title = "Expected counts of the true class by the assigned one"
     assigned = index.set_names([f"assigned {name}" for name in index.names])
     table = pd.DataFrame(cells, index, assigned)
     table.attrs["error_rate"] = float(1 - np.trace(counts) / counts.sum())
-    return table
+    return readable(table, _classification_layout(spec, table, title, 3 if normalize else 1))
+
+
+def _classification_layout(spec: Spec, table: pd.DataFrame, title: str, decimals: int) -> Layout:
+    """A class whose name is too long for a header has its number there, and a remark."""
+    remarks = [
+        "Rows are the true classes. Columns are the assigned ones, each respondent's likeliest.",
+        f"Error rate: {table.attrs['error_rate']:.1%} of the respondents are expected to be "
+        "misclassified.",
+    ]
+    columns = []
+    for key, labels, by_number in zip(table, joint_labels(spec), class_names(spec), strict=True):
+        header = ", ".join(map(formats.one_line, labels))
+        if len(header) > _LONGEST_HEADER:
+            remarks.append(f"{by_number}: {header}")
+            header = by_number
+        columns.append(Column(key, formats.fixed(decimals), header))
+    return Layout(columns, title, remarks, most_rows=len(table))

@@ -74,6 +74,28 @@ class Latent(NamedTuple):
         return self._replace(class_names=names)
 
 
+def _number_instead(text: str, latents: Sequence[Latent]) -> str:
+    """Advice, after a space, if `text` is a class by its name: `Ill` or `latent[Ill]`."""
+    indexed = re.fullmatch(r"\s*(\w+)\s*\[(?:T\.)?(.*)\]\s*", text)
+    variable, given = indexed.groups() if indexed else (None, text)
+    spellings = given.strip(), given.strip().strip("'\"")
+    meant = [
+        f"{latent.name}[{number}]"
+        for latent in latents
+        for number, name in enumerate(latent.class_names)
+        if variable in (None, latent.name) and name is not None and str(name) in spellings
+    ]
+    if meant:
+        return f" Terms keep the classes' numbers, so write {' or '.join(meant)}."
+    for latent in latents:
+        if variable == latent.name and not given.strip().lstrip("-").isdigit():
+            return (
+                f" A term takes a class by its number, as in {latent.name}[0]. The classes are "
+                f"{latent.listed}."
+            )
+    return ""
+
+
 def latent_part(text: str, latents: Sequence[Latent]) -> tuple[int, int | None] | None:
     """The variable and class in `latent` or `latent[1]`; None if `text` is neither."""
     match = re.fullmatch(r"\s*(\w+)\s*(?:\[\s*(-?\d+)\s*\])?\s*", text)
@@ -83,6 +105,7 @@ def latent_part(text: str, latents: Sequence[Latent]) -> tuple[int, int | None] 
             if level is not None and not 0 <= level < latent.k:
                 raise ValueError(
                     f"There is no class {text.strip()}: classes are numbered 0 to {latent.k - 1}."
+                    + _number_instead(text, latents)
                 )
             return number, level
     return None
@@ -220,6 +243,8 @@ class Vocabulary:
         return Term((number,), None, latent, level, of_shape=True)
 
     def _refuse_unknown(self, piece: Hashable, shown: str) -> NoReturn:
+        if advice := _number_instead(str(piece), self.latents):
+            raise ValueError(f"{piece!r} cannot stand in the term {shown!r}.{advice}")
         names = [item.name for item in self.items] + [term.name for term in self.covariates]
         names += [latent.name for latent in self.latents] + list(self._by_shape)
         raise ValueError(

@@ -378,3 +378,28 @@ def test_a_name_is_not_another_classs_known_level(known):
     assert list(known.rename_classes(["neg", "pos"]).item_probs) == ["neg", "pos"]
     with pytest.raises(ValueError, match="level of known_class that marks class 1"):
         known.rename_classes(["pos", "neg"])
+
+
+@pytest.mark.parametrize("spelling", ["latent[Ill]", "latent['Ill']", "latent[T.Ill]", "Ill"])
+def test_a_name_in_a_term_is_answered_with_the_number(named, spelling):
+    for method in (named.free_dependency, named.score_test):
+        with pytest.raises(ValueError, match=r"keep the classes' numbers, so write latent\[1\]"):
+            method(f"y1:y2:{spelling}")
+
+
+def test_other_classes_in_a_term_are_answered_with_the_numbers(plain, named):
+    with pytest.raises(ValueError, match=r"by its number.*0 \('Well'\), 1 \('Ill'\)"):
+        named.free_dependency("y1:y2:latent[Sick]")
+    with pytest.raises(ValueError, match=r"write latent\[1\]"):
+        plain.rename_classes([10, 20]).free_dependency("y1:y2:latent[20]")
+
+
+@pytest.mark.parametrize(("normalize", "decimals"), [(False, 1), (True, 3), ("assigned", 3)])
+def test_the_classification_table_prints_within_the_page(plain, two_variables, normalize, decimals):
+    long = plain.rename_classes(["Well " * 12, "Ill, and in need of treatment"])
+    for results in (plain, long, two_variables):
+        table = results.classification_table(normalize)
+        text = str(table)
+        assert max(map(len, text.splitlines())) < 80
+        assert all(f"{value:.{decimals}f}" in text for value in table.to_numpy().ravel())
+        assert f"Error rate: {table.attrs['error_rate']:.1%}" in text
