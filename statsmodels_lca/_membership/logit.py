@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.arrays import Array, dense
+from .._base.notes import listing
 from .._data.reader import Reader
 from .._fit.public_core import ResultsCore
 from .._inference.covariance import Delta
@@ -38,6 +39,7 @@ class ClassLogit:
     reader: Reader
     stored_rows: FittedRows | None  # None once the data are removed
     unlike: tuple[int, ...] = ()  # columns that mean something else in other imputed data sets
+    on_items_only: tuple[Hashable, ...] = ()  # the variables that only `covariates=` names
 
     @cached_property
     def classes(self) -> pd.Index:
@@ -66,9 +68,19 @@ class ClassLogit:
         if not columns or len(self.classes) == 1:
             raise ValueError(
                 "This needs two or more classes and covariates of their membership. Put them right "
-                "of '~' in the formula, or use three_step('latent ~ ...')."
+                "of '~' in the formula, or use three_step('latent ~ ...')." + self.about_the_others
             )
         return columns
+
+    @property
+    def about_the_others(self) -> str:
+        """For an error: a sentence, after a space, on any variables that predict no class."""
+        if not self.on_items_only:
+            return ""
+        return (
+            f" What is in covariates= alone ({listing(self.on_items_only)}) acts on items only: "
+            "see direct_effect_table()."
+        )
 
     def probabilities(self, design: Array, coefficients: Array | None = None) -> Array:
         """(classes, n) for the user's `design` (n, k). Other `coefficients` may be complex."""
@@ -90,6 +102,9 @@ def logit_of(results: ResultsCore, df: float) -> ClassLogit:
         design = sample.design[sample.patterns.profile[sample.pattern], own]
         columns = reader.columns_among(sample.columns)
         rows = FittedRows(design, sample.row_weights, columns, sample.index[sample.kept])
+    every, predicting = (
+        each.design.labels if each.design else () for each in (bound.reader, reader)
+    )
     return ClassLogit(
         spec=spec,
         covariates=spec.covariates.membership,
@@ -98,4 +113,5 @@ def logit_of(results: ResultsCore, df: float) -> ClassLogit:
         df=df,
         reader=reader,
         stored_rows=rows,
+        on_items_only=tuple(label for label in every if label not in predicting),
     )

@@ -111,10 +111,19 @@ class Prediction:
 
 def values_of(logit: ClassLogit, label: Hashable) -> tuple[pd.Series, bool]:
     """The values at which to show the covariate `label`, and whether they stand for a range."""
+    if label in logit.on_items_only:
+        raise ValueError(
+            f"{label!r} is in covariates=, so it acts on items only, and the class probabilities "
+            "do not change with it. direct_effect_table() shows its effects. To let it predict "
+            "the classes too, put it right of '~' in the formula."
+        )
     columns, design = logit.rows.columns, logit.reader.design
     if label not in columns:
         known = suggestion(label, columns, "covariates") if columns else "The model has none."
-        raise ValueError(f"{label!r} is not a column behind the covariates. {known}")
+        raise ValueError(
+            f"{label!r} is not a column behind the covariates of class membership. {known}"
+            + logit.about_the_others
+        )
     reading = design.expressions.values() if design else []
     if others := [each.factor.code for each in reading if not each.row_wise]:
         raise ValueError(

@@ -94,7 +94,7 @@ def test_membership_knows_nothing_of_them(res, constrained):
     assert_allclose(res.predict(exog=[[1, 0], [1, 1]], which="prior")[1], shares)
     prevalence = res.diagnostic_accuracy(positive_class=1).loc["prevalence", "estimate"]
     assert_allclose(prevalence[["z=0", "z=1"]], shares)
-    with pytest.raises(ValueError, match="not a column behind"):
+    with pytest.raises(ValueError, match=r"acts on items only.*direct_effect_table"):
         res.plot_membership("x")
 
 
