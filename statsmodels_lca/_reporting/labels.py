@@ -73,6 +73,15 @@ def class_titles(spec: Spec) -> list[str]:
     ]
 
 
+def article_titles(spec: Spec) -> list[str]:
+    """As `class_titles`, but a known level that is text stands alone. A number would mislead."""
+    levels, labels = spec.class_labels, spec.latents[0].labels
+    return [
+        str(levels[t]) if isinstance(levels.get(t), str) and labels[t] == t else title
+        for t, title in enumerate(class_titles(spec))
+    ]
+
+
 def item_levels(spec: Spec) -> list[tuple[Hashable, Level]]:
     """Every (item, level)."""
     return [(item.label, level) for item in spec.items for level in item.levels]

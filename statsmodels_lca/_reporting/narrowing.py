@@ -1,5 +1,6 @@
 """A summary's table set in the width of a screen, however long its names are."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from itertools import zip_longest
@@ -8,6 +9,9 @@ WIDTH = 78  # characters, as in statsmodels' summaries
 GAP = "  "
 _NARROWEST_STUB = 16
 _WIDEST_CELL = 22
+# Where a label may break, from best to worst: between words or a term's factors, inside a factor
+# at a bracket or the like, and anywhere.
+_BREAKS = (r"(?<=[ :])", r"(?=[\[(])|(?<=[_,])", r"(?<=.)")
 
 
 def in_blocks(widths: Sequence[int], stub_width: int) -> list[slice]:
@@ -20,13 +24,30 @@ def in_blocks(widths: Sequence[int], stub_width: int) -> list[slice]:
     return blocks
 
 
+def _pieces(text: str, width: int, breaks: Sequence[str] = _BREAKS) -> list[str]:
+    """`text` in parts of at most `width`, cut at the best of the `breaks` that will do."""
+    if len(text.rstrip()) <= width or not breaks:
+        return [text]
+    parts = re.split(breaks[0], text)
+    return [piece for part in parts for piece in _pieces(part, width, breaks[1:])]
+
+
+def _wrapped(label: str, width: int, indent: str = "") -> list[str]:
+    """`label` in lines of at most `width`, of which all but the first begin with `indent`."""
+    if len(label) <= width:
+        return [label]
+    lines = [""]
+    for piece in _pieces(label, width - len(indent)):
+        if len((lines[-1] + piece).rstrip()) > width:
+            lines.append(indent)
+        lines[-1] += piece
+    return [line.rstrip() for line in lines]
+
+
 def _lines(row: Sequence[str], widths: Sequence[int]) -> list[str]:
     """One row, whose cells go on in further lines. Its figures stand beside its stub's end."""
-    stub = textwrap.wrap(row[0], widths[0], subsequent_indent=GAP, break_on_hyphens=False)
-    cells = [
-        [cell] if len(cell) <= width else textwrap.wrap(cell, width, break_on_hyphens=False)
-        for cell, width in zip(row[1:], widths[1:], strict=True)
-    ]
+    stub = _wrapped(row[0], widths[0], GAP)
+    cells = [_wrapped(cell, width) for cell, width in zip(row[1:], widths[1:], strict=True)]
     above = [""] * (len(stub) - 1)
     return [
         GAP.join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])])

@@ -1,5 +1,6 @@
 """The classes' profiles as "estimate (standard error)", for the summary and for an article."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from itertools import count
 from typing import NamedTuple
@@ -11,12 +12,13 @@ from .._base.arrays import Array
 from .._fit.estimates import Estimates
 from .._specification.spec import Spec
 from . import derived, formats
-from .labels import CLASS_SIZE, class_names, class_titles, multi_index
+from .labels import CLASS_SIZE, article_titles, class_names, multi_index
 from .printing import Column, Layout, readable
 
 BOUNDARY, FIXED, UNIDENTIFIED = "boundary", "fixed", "not identified"
 _NO_ERROR = 1e-12  # beside its estimate: what rounding leaves of a fixed value's error
 _PROBABILITY_DECIMALS = 3
+_OTHER_SCALE = 4  # the ratio of one item's typical error to the next smaller, where a scale ends
 _LONGEST_HEADER = 32  # characters that fit beside the widest labels of rows
 _REMARKS = {
     BOUNDARY: "An estimate at the end of its range has no standard error.",
@@ -34,6 +36,7 @@ class ProfileRow(NamedTuple):
     estimates: Array  # (classes,)
     errors: Array  # (classes,), NaN where there is none
     on_boundary: Array  # (classes,)
+    scores: tuple[float, ...] | None = None  # of the ordinal item whose mean this is
 
     @property
     def reasons(self) -> list[str]:
@@ -78,7 +81,8 @@ def profile_rows(
         for level in levels[number]:
             rows.append(row(item.label, item.levels[level], True, level_places[number][level]))
         if number in mean_places:
-            rows.append(row(item.label, "mean", False, mean_places[number]))
+            mean = row(item.label, "mean", False, mean_places[number])
+            rows.append(mean._replace(scores=item.scores))
         if number in sd_places:
             rows.append(row(item.label, "sd", False, sd_places[number]))
         elif number in counts:
@@ -112,13 +116,47 @@ def correlation_rows(spec: Spec, estimates: Estimates, errors: Array) -> list[Pr
     return rows
 
 
-def _decimals(row: ProfileRow) -> int:
-    """Three for probabilities, unless all are tiny; otherwise two digits of a typical error."""
-    largest = np.abs(row.estimates).max()
-    if row.is_probability:
-        return formats.decimals_for(largest, _PROBABILITY_DECIMALS)
+def _typical_error(row: ProfileRow) -> float:
     errors = row.errors[[not reason for reason in row.reasons]]
-    return formats.decimals_for(float(np.median(errors)) if len(errors) else largest / 10, 0)
+    return float(np.median(errors) if len(errors) else np.abs(row.estimates).max() / 10)
+
+
+def _scales(rows: Sequence[ProfileRow]) -> list[dict[int, float]]:
+    """The typical errors of the means by their place in `rows`, in a dict for each scale.
+
+    Ordinal items share a scale if they share their scores, and others if their errors are alike.
+    """
+    errors = {
+        place: _typical_error(row)
+        for place, row in enumerate(rows)
+        if not row.is_probability and row.what != "sd"
+    }
+    scales: dict[object, dict[int, float]] = defaultdict(dict)
+    first, last = -1, 0.0
+    for place, error in sorted(errors.items(), key=lambda pair: pair[1]):
+        if not rows[place].scores:
+            first, last = place if error > _OTHER_SCALE * last else first, error
+        scales[rows[place].scores or first][place] = error
+    return list(scales.values())
+
+
+def _decimals(rows: Sequence[ProfileRow]) -> list[int]:
+    """Three for probabilities, unless all in a row are tiny.
+
+    The means on one scale show two digits of their typical error, and one of the smallest.
+    """
+    decimals = [
+        formats.decimals_for(np.abs(row.estimates).max(), _PROBABILITY_DECIMALS) for row in rows
+    ]
+    for scale in _scales(rows):
+        errors = list(scale.values())
+        least = formats.decimals_for(10 * min(errors), 0)
+        for place in scale:
+            decimals[place] = formats.decimals_for(float(np.median(errors)), least)
+    for place, row in enumerate(rows):
+        if not row.is_probability and row.what == "sd":  # which keeps the decimals of its mean
+            decimals[place] = decimals[place - 1]
+    return decimals
 
 
 def _article_cells(row: ProfileRow, decimals: int) -> list[str]:
@@ -137,18 +175,15 @@ def _in_line(cells: pd.Series) -> list[str]:
     return [estimate + opening + error.ljust(width) for estimate, opening, error in parts]
 
 
-def article_table(spec: Spec, rows: Sequence[ProfileRow]) -> pd.DataFrame:
-    """`rows` as text, with the classes across."""
-    titles = class_titles(spec)
+def article_table(spec: Spec, rows: Sequence[ProfileRow], notes: Sequence[str]) -> pd.DataFrame:
+    """`rows` as text, with the classes across and `notes` below."""
+    titles = article_titles(spec)
     index = multi_index([(row.item, row.what) for row in rows], ["item", "level"])
-    cells, decimals = [], 0
-    for row in rows:
-        if row.is_probability or row.what != "sd":  # which keeps the decimals of its mean
-            decimals = _decimals(row)
-        cells.append(_article_cells(row, decimals))
+    cells = list(map(_article_cells, rows, _decimals(rows)))
     frame = pd.DataFrame(cells, index, titles)
     reasons = {reason for row in rows for reason in row.reasons}
     remarks = [f"({reason}) {text}" for reason, text in _REMARKS.items() if reason in reasons]
+    remarks += notes
     columns = []
     for title, name in zip(titles, class_names(spec), strict=True):
         is_long = len(title) > _LONGEST_HEADER and title != name

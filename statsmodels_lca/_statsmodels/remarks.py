@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+from .._base.arrays import Array
 from .._base.notes import listing
 from .._specification.spec import Parameter, Spec
 
@@ -68,6 +69,32 @@ def on_coefficients(spec: Spec, listed: Sequence[Parameter]) -> list[str]:
             traits = spec.items[item].traits
             meanings[traits.coefficients if is_items_own(parameter) else traits.in_terms] = None
     return [_on_log_odds(spec, listed), *meanings]
+
+
+def _sources_of_spread(spec: Spec, block: list[int], number: int) -> list[str]:
+    """What can add more to the spread of item `number` in one class than in another."""
+    terms = [term for term in spec.terms if term.items[0] in block]
+    covariates = sorted({term.covariate for term in terms if term.covariate is not None})
+    sources = [spec.covariates.terms[place].name for place in covariates]
+    is_normal = set(block) <= set(spec.with_spreads)
+    if not is_normal or any(len(term.items) > 1 and term.latent is not None for term in terms):
+        sources += [spec.items[other].name for other in block if other != number]
+    return sources
+
+
+def on_spreads(spec: Spec, block_of: Array) -> list[str]:
+    """Which standard deviations are more than an item's own. `block_of` (items,) joins items."""
+    alike = defaultdict(list)
+    for number in spec.with_spreads:
+        block = [other for other, its in enumerate(block_of) if its == block_of[number]]
+        if sources := _sources_of_spread(spec, block, number):
+            alike[listing(sources)].append(spec.items[number].label)
+    return [
+        f"The sd of {listing(labels)} is over all members of a class, so it includes the spread "
+        f"that is due to {sources}. It is not a residual sd, and can differ between classes even "
+        "where the model's variances are equal."
+        for sources, labels in alike.items()
+    ]
 
 
 def on_scores(spec: Spec) -> list[str]:

@@ -89,6 +89,10 @@ class SummaryMethods(ClassMethods, ResultsMembers):
         profile = self.profile_table(method="wald")
         return profiles.profile_rows(spec, self._estimates, profile, levels)
 
+    @property
+    def _notes_on_spreads(self) -> list[str]:
+        return remarks.on_spreads(self._bound.spec, self._bound.structure.block_of)
+
     def _profile_frame(self, full: bool) -> pd.DataFrame:
         spec = self._bound.spec
         both_levels = len(spec.items) - len(spec.without_levels) <= _BOTH_LEVELS
@@ -139,6 +143,7 @@ class SummaryMethods(ClassMethods, ResultsMembers):
             texts.append(
                 "A partial correlation is that of two items within a class, given the other items."
             )
+        texts += self._notes_on_spreads
         texts += remarks.on_scores(spec)
         texts += remarks.on_coefficients(spec, list(compress(spec.parameters, is_listed)))
         is_certain = any(stated.value in (0, 1) for stated in bound.constraints.probabilities)
@@ -162,9 +167,10 @@ class SummaryMethods(ClassMethods, ResultsMembers):
         The first row has the class sizes. A nominal item has the probability of each level, an
         ordinal one its mean, and a numeric one its mean and standard deviation ("sd"). A binary
         item has its second level alone, or its first if that is a word such as "yes". A count has
-        no "sd" if a covariate or another item acts on it.
+        no "sd" if a covariate or another item acts on it. An "sd" is over all members of a class,
+        so it includes any spread that is due to a covariate; a note then says so.
 
-        Probabilities have three decimals, and means as many as their errors need.
+        Probabilities have three decimals, and the means on one scale as many as their errors need.
         An estimate without an error says "(boundary)", "(fixed)" or "(not identified)".
         `profile_table` has the sizes, probabilities and means as numbers, with intervals.
 
@@ -173,7 +179,8 @@ class SummaryMethods(ClassMethods, ResultsMembers):
         DataFrame
             Of text, indexed by (item, level), with a column for each class.
         """
-        return profiles.article_table(self._bound.spec, self._profile_rows(both_levels=False))
+        rows = self._profile_rows(both_levels=False)
+        return profiles.article_table(self._bound.spec, rows, self._notes_on_spreads)
 
     def summary(
         self,

@@ -24,6 +24,8 @@ from support import (
 
 from statsmodels_lca import LatentClassLL
 from statsmodels_lca._inference.profile_limits import Profiler
+from statsmodels_lca._reporting.narrowing import narrowed
+from statsmodels_lca._reporting.profiles import ProfileRow, article_table
 
 DATA = mixed(500, 0)
 
@@ -208,3 +210,52 @@ def test_names_head_the_tables(m0):
     named = m0.rename_classes(["sound", "carious"])
     assert list(named.class_table().columns) == ["sound", "carious"]
     assert [cell.data for cell in named.summary().tables[1][0]][1:] == ["sound", "carious"]
+
+
+def test_known_levels_head_the_articles_table():
+    data = study(300).filter(like="y")
+    known = data["y1"].map({0: "neg", 1: "pos"}).where(data.index % 2 == 0)
+    results = LatentClassLL(data.drop(columns="y1"), known_class=known).fit(n_starts=1)
+    assert list(results.class_table().columns) == ["neg", "pos"]
+    assert list(results.rename_classes({1: "Ill"}).class_table().columns) == ["neg", "Ill"]
+
+
+@pytest.mark.parametrize(
+    ("terms", "note"),
+    [
+        ("u:x + u:v", "sd of u, v is over all members of a class, so it includes .* due to x\\."),
+        ("u:a", "sd of u is over .* due to a\\."),
+        ("u:v", None),
+    ],
+)
+def test_an_sd_that_is_not_residual_says_so(terms, note):
+    data = DATA.assign(x=DATA["u"] + np.random.default_rng(0).normal(size=len(DATA)))
+    results = LatentClassLL.from_formula(
+        f"u + v + a + {terms} ~ x", data, item_types=dict.fromkeys("uv", "continuous")
+    ).fit(n_starts=1)
+    spreads = results.profile_table(method="wald").loc[("item sd", "u"), "estimate"]
+    assert np.isclose(*spreads) == (note is None)
+    for shown in (results.class_table(), results.summary(), results.summary2()):
+        text = " ".join(str(shown).split())
+        assert re.search(note, text) if note else "residual sd" not in text
+
+
+def test_items_on_one_scale_share_their_decimals(m0):
+    def decimals(errors, scores=None):
+        rows = [
+            ProfileRow(f"y{n}", "mean", False, np.ones(2), np.full(2, e), np.zeros(2, bool), scores)
+            for n, e in enumerate(errors)
+        ]
+        cells = article_table(m0._bound.spec, rows, []).iloc[:, 0]
+        return [len(cell.split()[0].partition(".")[2]) for cell in cells]
+
+    assert decimals([0.10, 0.092, 0.08, 25.0, 0.0004]) == [3, 3, 3, 0, 5]
+    assert decimals([0.2, 0.02, 0.15], scores=(1, 2, 3)) == [2, 2, 2]
+
+
+def test_a_long_name_breaks_at_its_colons():
+    text = narrowed("", [["angry[T.Neutral]:latent[1]", *["-10.0000"] * 5, "1.00"]], False)
+    assert [line.split()[0] for line in text.splitlines()[1:3]] == [
+        "angry[T.Neutral]:",
+        "latent[1]",
+    ]
