@@ -21,6 +21,7 @@ class Alignment(NamedTuple):
 
     basis: Basis | None
     rescaling: scales.Rescaling | None
+    whole_basis: Basis | None = None  # of a fit's design, with the columns of covariates=
 
 
 def _formula_of(part: Part) -> tuple[Reader, Mapping[Hashable, pd.Series] | None]:
@@ -43,7 +44,7 @@ def alignment(part: Part, first: Part) -> Alignment:
         # A column of covariates= cannot make up for a shift in one that predicts membership.
         own, other = (each.part(slice(k)) for each in (reader.design, design))
         basis = basis.with_first(basis_of(own, other, columns))
-    return Alignment(basis.first(k), scales.of_fit(part._bound, first._bound, basis))
+    return Alignment(basis.first(k), scales.of_fit(part._bound, first._bound, basis), basis)
 
 
 def _unconverted(part: Part, first: Part) -> list[str]:

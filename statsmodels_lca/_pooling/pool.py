@@ -8,22 +8,19 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from .._base.notes import Note, listing, warn
 from .._fit.fit import OTHER_CLASS
-from .._fit.relabelling import Classes, joint_order, matching_orders
-from .._specification.class_names import with_names, without_names
+from .._fit.relabelling import joint_order, matching_orders
+from .._specification.class_names import without_names
 from .._specification.terms import ClassLabel
 from .._statsmodels.summaries import SummaryMethods
 from .._three_step.results import ThreeStepResults
 from .learning import Part, alignment, scale_notes
+from .parts import classes_of, renamed
 from .results import PooledResults
 from .scales import rescaled_profile
 
 
-def _classes(part: Part) -> Classes:
-    return part._step.first_step if isinstance(part, ThreeStepResults) else part._classes
-
-
 def _matched(part: Part, first: Part) -> Part:
-    orders = matching_orders(_classes(part), _classes(first))
+    orders = matching_orders(classes_of(part), classes_of(first))
     order = joint_order(orders)
     if (order == np.arange(len(order))).all():
         return part
@@ -38,7 +35,7 @@ def _names_among(parts: Sequence[Part]) -> dict[str, dict[int, ClassLabel]]:
     """By latent variable and class, the names that any of the matched `parts` gives."""
     names: dict[str, dict[int, ClassLabel]] = defaultdict(dict)
     for number, part in enumerate(parts):
-        for latent in _classes(part).spec.latents:
+        for latent in classes_of(part).spec.latents:
             for t, name in enumerate(latent.class_names):
                 if name is not None and (earlier := names[latent.name].setdefault(t, name)) != name:
                     raise ValueError(
@@ -53,19 +50,12 @@ def _names_among(parts: Sequence[Part]) -> dict[str, dict[int, ClassLabel]]:
 def _named_alike(parts: list[Part]) -> list[Part]:
     """The matched `parts`, each with the names that any of them has."""
     names = _names_among(parts)
-
-    def named(part: Part) -> Part:
-        if not isinstance(part, ThreeStepResults):
-            return part.rename_classes(names)
-        spec = with_names(part._step.first_step.spec, names)
-        return ThreeStepResults(part._step.labelled_as(spec), part.use_t)
-
-    return [named(part) for part in parts] if names else parts
+    return [renamed(part, names) for part in parts] if names else parts
 
 
 def _description(part: Part) -> dict[str, object]:
     """What must be the same in all imputations."""
-    spec = _classes(part).spec
+    spec = classes_of(part).spec
     shared = {
         "kind of results": isinstance(part, ThreeStepResults),
         "classes": (without_names(spec).latents, set(spec.class_labels.values())),
@@ -113,11 +103,11 @@ def _check_parameters(parts: Sequence[Part]) -> None:
 
 
 def _notes(parts: Sequence[Part]) -> list[Note]:
-    notes, reference = [], _classes(parts[0]).profile[1]
-    spec = _classes(parts[0]).spec
+    notes, reference = [], classes_of(parts[0]).profile[1]
+    spec = classes_of(parts[0]).spec
     # A moment is judged against its size, and a probability as it is.
     sizes = np.where(spec.is_probability[:, None], 1, 2 + 2 * np.abs(reference))
-    profiles = [rescaled_profile(own.spec, spec, own.profile[1]) for own in map(_classes, parts)]
+    profiles = [rescaled_profile(own.spec, spec, own.profile[1]) for own in map(classes_of, parts)]
     distances = np.array([np.abs((profile - reference) / sizes).max() for profile in profiles])
     if distances.max() > OTHER_CLASS:
         remedy = "Start each fit from the first one's params, or use a third step."

@@ -11,21 +11,25 @@ from statsmodels.stats.contrast import ContrastResults
 from .._base.argument_types import Hypotheses
 from .._base.arrays import Array
 from .._base.notes import Note, listing, proportion
+from .._classes.direct_effect_table import DirectEffectMethods
 from .._fit.intervals import profile_ranges, wald_intervals_within
 from .._fit.named_notes import key_to_numbers
 from .._inference.rubin import NORMAL_DF, Combined, combine, joint_test, total_covariance
 from .._membership.logit import ClassLogit
 from .._membership.methods import MembershipMethods
-from .._reporting import layouts
+from .._reporting import layouts, profiles
 from .._reporting import summary as summaries
 from .._reporting.printing import readable
 from .._reporting.tables import SafeSummary
+from .._specification.class_names import Names, with_names
 from .._statsmodels.summaries import SummaryMethods
 from .._three_step.means import OutcomeMethods
 from .._three_step.results import ThreeStepResults, means_table
 from .._three_step.step import ThreeStep
 from .learning import Alignment, Part
+from .parts import classes_of, renamed
 from .scales import Rescaling, rescaled_logit
+from .tables import pooled_direct_effects, pooled_row
 
 
 def _rescaled(part: Part, rescaling: Rescaling, contrasts: Array | None) -> tuple[Array, Array]:
@@ -79,16 +83,25 @@ class PooledResults(MembershipMethods, OutcomeMethods):
     @property
     def _logits_on_one_scale(self) -> list[ClassLogit]:
         pairs = zip(self._logits, self._alignments, strict=True)
-        return [rescaled_logit(logit, basis) if basis else logit for logit, (basis, _) in pairs]
+        return [rescaled_logit(logit, basis) if basis else logit for logit, (basis, *_) in pairs]
 
     @property
     def _steps(self) -> list[ThreeStep]:
         return [part._step for part in self.results if isinstance(part, ThreeStepResults)]
 
+    def _fits(self, wanted: str) -> list[SummaryMethods]:
+        fits = [part for part in self.results if isinstance(part, SummaryMethods)]
+        if not fits:
+            raise ValueError(
+                f"A third step has no {wanted}, since it leaves the items' model as it is. See the "
+                "results of its first step, or pool those if each data set has its own."
+            )
+        return fits
+
     def _each(self, contrasts: Array | None) -> tuple[list[Array], list[Array]]:
         """Each imputation's `contrasts` (r, params), or params, and their covariance."""
         values, covariances = [], []
-        for part, (_, rescaling) in zip(self.results, self._alignments, strict=True):
+        for part, (_, rescaling, _) in zip(self.results, self._alignments, strict=True):
             if rescaling is None:
                 covariances.append(part._covariance_of(contrasts))
                 found = part.params.to_numpy() if contrasts is None else part._values_of(contrasts)
@@ -144,9 +157,7 @@ class PooledResults(MembershipMethods, OutcomeMethods):
         Intervals are Wald's. Near a boundary in any data set, the limits are the outermost of those
         and of the fits' own.
         """
-        fits = [part for part in self.results if isinstance(part, SummaryMethods)]
-        if not fits:
-            raise ValueError("A third step has no profile. See that of its first step.")
+        fits = self._fits("profile")
         tables = [each.profile_table(alpha) for each in fits]
         values, errors, lower, upper, notes = (
             np.array([table[name] for table in tables])
@@ -167,6 +178,36 @@ class PooledResults(MembershipMethods, OutcomeMethods):
         is_fixed = (notes == "fixed").all(axis=0)
         columns["note"][is_fixed], columns["std_err"][is_fixed] = "fixed", 0
         return readable(pd.DataFrame(columns, tables[0].index), layouts.profiles(alpha))
+
+    def class_table(self) -> pd.DataFrame:
+        """The classes of pooled fits as an article's table; see `LatentClassResults.class_table`.
+
+        Each cell is pooled by Rubin's rules, as in `profile_table`.
+        """
+        fits = self._fits("table of classes")
+        of_each = [fit._profile_rows(both_levels=False) for fit in fits]
+        rows = [pooled_row(alike, self._df_complete) for alike in zip(*of_each, strict=True)]
+        how = f"Pooled over {len(fits)} imputed data sets by Rubin's rules."
+        return profiles.article_table(fits[0]._bound.spec, rows, [*fits[0]._notes_on_spreads, how])
+
+    def direct_effect_table(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The direct effects of pooled fits; see `LatentClassResults.direct_effect_table`.
+
+        Each is pooled by Rubin's rules, per unit of the first data set's covariate. One that has
+        no estimate in some data set, or no common scale, is NaN with a note.
+        """
+        fits, alpha = self._fits("direct effects"), proportion(alpha, "alpha")
+        tables = [f.direct_effect_table(alpha) for f in fits if isinstance(f, DirectEffectMethods)]
+        bases = [each.whole_basis for each in self._alignments if each.whole_basis]
+        covariates = fits[0]._bound.spec.covariates.names
+        return pooled_direct_effects(tables, bases, covariates, alpha, self._df_complete)
+
+    def rename_classes(self, names: Names) -> "PooledResults":
+        """The same results with names for the classes; see `LatentClassResults.rename_classes`."""
+        latents = with_names(classes_of(self.results[0]).spec, names).latents
+        labels = {latent.name: latent.labels for latent in latents}
+        parts = [renamed(part, labels) for part in self.results]
+        return PooledResults(parts, self._alignments, self._notes)
 
     def summary(self, alpha: float = 0.05) -> SafeSummary:
         """The estimates with their fractions of missing information, and any class means."""
