@@ -86,3 +86,20 @@ def test_so_is_a_table_of_numbers(manual, results, tmp_path, way, name, read):
     assert [row[0] for row in rows] == [label for item in ITEMS for label in (item, "")]
     assert [row[1] for row in rows[:2]] == LEVELS
     assert np.array([row[2:] for row in rows], float) == pytest.approx(table.to_numpy(), abs=5e-4)
+
+
+def test_latex_has_minus_signs_and_small_p_values(manual, tmp_path):
+    table = pd.DataFrame({"epc": [-0.5, -2e-5], "p_L": [0.0, 0.25]}, pd.Index(["a-1", "b"]))
+    manual["to_latex"](table, tmp_path / "a.tex")
+    text = (tmp_path / "a.tex").read_text("utf-8")
+    assert r"a-{}1 & $-$0.500 & \textless{}0.001 \\" in text
+    assert r"b & $-$2.0e$-$05 & 0.250 \\" in text
+
+
+def test_a_note_goes_under_the_table(manual, results, tmp_path):
+    note = "=5% are errors"
+    for way, name, _ in WAYS:
+        manual[way](results.class_table(), tmp_path / name, note)
+    assert from_excel(tmp_path / "a.xlsx")[-1][0] == note
+    assert docx.Document(tmp_path / "a.docx").paragraphs[-1].text == note
+    assert (tmp_path / "a.tex").read_text("utf-8").endswith("\n\n=5\\% are errors")
