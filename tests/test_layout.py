@@ -6,7 +6,7 @@ import pytest
 from support import ROOT
 
 PACKAGE = ROOT / "statsmodels_lca"
-ON_ARRAYS = ["_likelihood", "_estimation", "_inference"]
+ON_ARRAYS = ["_likelihood", "_estimation", "_inference", "_score_tests"]
 FEATURES = ["_dependence", "_classes", "_comparison", "_three_step", "_bootstrap", "_storage"]
 ORDER = [
     "_base",

@@ -11,7 +11,7 @@ from .._base import limits
 from .._base.arrays import Array, distinct, members
 from .._base.effects import CONSTANT
 from .._fit.bound_model import BoundModel
-from .._inference.candidates import Candidates, Held, Submodel
+from .._score_tests.candidates import Candidates, Held, Submodel
 from .._specification.term_list import ABSENT, TermList
 from .._specification.terms import Term
 from .changes import Change, change_for

@@ -10,8 +10,8 @@ from .._base import limits
 from .._base.argument_types import Kind
 from .._base.arrays import Array
 from .._fit.fit import Fit
-from .._inference.score import Tests
-from .._inference.thin_cells import chi2_pvalues
+from .._score_tests.score import Tests
+from .._score_tests.thin_cells import chi2_pvalues
 from .._specification.term_list import TermList
 from .._specification.terms import Term
 from . import changes, rivals, score_tests

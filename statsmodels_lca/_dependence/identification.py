@@ -6,7 +6,8 @@ import numpy as np
 
 from .._base.notes import listing
 from .._fit.bound_model import BoundModel
-from .._inference.identification import information_rank, room_for
+from .._inference.identification import information_rank
+from .._score_tests.room import room_for
 from . import changes
 from .candidates import Describer
 

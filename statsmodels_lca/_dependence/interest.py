@@ -9,9 +9,9 @@ from .._base import limits
 from .._base.argument_types import Kind
 from .._fit.estimates import mean_scores
 from .._fit.fit import Fit
-from .._inference.score import Tester
-from .._inference.steps import natural_changes
 from .._reporting.labels import class_headings, multi_index
+from .._score_tests.score import Tester
+from .._score_tests.steps import natural_changes
 from .._specification.terms import Term
 from .candidates import Describer
 from .changes import why_no_epc

@@ -18,9 +18,9 @@ from .._fit import refitting
 from .._fit.bound_model import BoundModel
 from .._fit.options import checked_count
 from .._fit.public_core import ModelCore, Results, ResultsCore
-from .._inference.score import KINDS
 from .._reporting.layouts import selection_path
 from .._reporting.printing import readable
+from .._score_tests.score import KINDS
 from . import changes, epc, layouts, rivals, search, tables
 from .identification import Identification
 from .interest import interest_table

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._fit.fit import Fit, can_be_tested
-from .._inference.score import Tests, Trouble
+from .._score_tests.score import Tests, Trouble
 from .._specification.term_list import TermList
 from .._specification.terms import Term
 from . import changes

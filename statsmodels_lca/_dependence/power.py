@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._base.notes import listing
 from .._fit.fit import Fit
-from .._inference.score import Trouble
+from .._score_tests.score import Trouble
 from .._specification.terms import Term
 from .candidates import Describer
 from .changes import change_for

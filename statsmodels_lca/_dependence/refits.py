@@ -11,7 +11,7 @@ from .._data.collinear_items import SingularBlockError
 from .._fit.doubts import thin_variances
 from .._fit.fit import Fit, can_be_tested
 from .._fit.refitting import Guess, has_other_classes, local_refit
-from .._inference.score import Tests, Trouble
+from .._score_tests.score import Tests, Trouble
 from .._specification.terms import Term
 from . import changes
 from .notes import add_note

@@ -21,7 +21,7 @@ from .._fit.replicates import (
     replicate,
     solve,
 )
-from .._inference.score import Tests
+from .._score_tests.score import Tests
 from .._specification.terms import Term
 from . import score_tests
 from .request import Request

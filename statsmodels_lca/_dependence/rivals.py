@@ -14,10 +14,10 @@ from .._base import limits
 from .._base.arrays import Array, dense
 from .._base.notes import Note, listing
 from .._fit.fit import Fit, can_be_tested
-from .._inference import rivals
 from .._inference.covariance import touches
-from .._inference.rivals import Relation
-from .._inference.score import Tester, Tests
+from .._score_tests import rivals
+from .._score_tests.rivals import Relation
+from .._score_tests.score import Tester, Tests
 from .._specification.spec import Spec
 from .._specification.terms import Term
 from . import changes

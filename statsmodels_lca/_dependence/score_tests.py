@@ -7,8 +7,8 @@ import numpy as np
 from .._base.argument_types import Kind
 from .._base.arrays import Array
 from .._fit.fit import Fit, can_be_tested
-from .._inference.candidates import Candidates, sizes_of
-from .._inference.score import Tester, Tests
+from .._score_tests.candidates import Candidates, sizes_of
+from .._score_tests.score import Tester, Tests
 from .._specification.term_list import TermList
 from .._specification.terms import Term
 from .candidates import Describer

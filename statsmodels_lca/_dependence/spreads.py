@@ -7,8 +7,8 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.effects import CONSTANT
 from .._fit.fit import Fit
-from .._inference.score import Tests
 from .._likelihood.margins import class_means
+from .._score_tests.score import Tests
 from .._specification.spec import Spec
 from .._specification.terms import Term
 from .changes import change_for

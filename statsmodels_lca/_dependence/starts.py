@@ -7,9 +7,9 @@ import numpy as np
 from .._base import limits
 from .._fit.fit import Fit, can_be_tested
 from .._fit.refitting import Guess
-from .._inference.candidates import Candidates
-from .._inference.score import Solution
-from .._inference.steps import natural_changes
+from .._score_tests.candidates import Candidates
+from .._score_tests.score import Solution
+from .._score_tests.steps import natural_changes
 from .._specification.terms import Term
 from .candidates import Describer
 from .changes import change_for

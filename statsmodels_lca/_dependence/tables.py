@@ -11,8 +11,8 @@ from .._base import limits
 from .._base.arrays import Array
 from .._fit.fit import Fit
 from .._inference.residuals import log_odds_ratios
-from .._inference.thin_cells import chi2_pvalues
 from .._likelihood.margins import class_two_way, level_starts
+from .._score_tests.thin_cells import chi2_pvalues
 from .._specification.class_names import joint_labels
 from .._specification.spec import Spec
 from .._specification.terms import Term

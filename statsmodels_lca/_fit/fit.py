@@ -13,14 +13,14 @@ from .._estimation.maximize import Searched
 from .._estimation.vanishing import limiting_profile
 from .._inference import covariance as covariances
 from .._inference.design import Units, sampling_units
-from .._inference.efficient import Model
 from .._inference.identification import information_rank, is_surely_identified
 from .._inference.missingness import Gaps
 from .._inference.residuals import TwoWay
-from .._inference.score import Tester
 from .._likelihood.margins import level_spreads
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
+from .._score_tests.efficient import Model
+from .._score_tests.score import Tester
 from .bound_model import BoundModel
 from .options import Options
 

@@ -9,7 +9,7 @@ import pandas as pd
 from .._base.argument_types import Kind
 from .._base.arrays import Array
 from .._base.notes import Note, one_of, warn
-from .._inference.score import KINDS
+from .._score_tests.score import KINDS
 from .._specification.spec import Spec
 from .bound_model import BoundModel
 from .criteria import criteria, mean_entropy

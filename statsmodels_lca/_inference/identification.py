@@ -1,6 +1,5 @@
 """Local identification: the rank of the patterns' scores at random parameter values."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,12 +11,10 @@ from .._estimation.starts import made_valid
 from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
-from .candidates import Batch, Candidates, sizes_of
 from .missingness import Gaps
-from .moments import row_scores
 
-_TOLERANCE = 1e-10  # for singular values, relative to the largest
-_ATTEMPTS = 3  # the rank at a random point can only fall short, by bad conditioning
+RANK_TOLERANCE = 1e-10  # for singular values, relative to the largest
+ATTEMPTS = 3  # the rank at a random point can only fall short, by bad conditioning
 
 
 @dataclass(frozen=True)
@@ -28,7 +25,7 @@ class Rank:
     flat: Array
 
 
-def _random_point(
+def random_point(
     space: Space, patterns: Patterns, n_columns: int, rng: np.random.Generator
 ) -> Point:
     """A random parameter value, with enough patterns to show the rank of `n_columns` scores."""
@@ -56,7 +53,7 @@ def _random_point(
     return Point(Mixture(structure, rows), natural)
 
 
-def _model_scores(point: Point, space: Space) -> Array:
+def weighted_scores(point: Point, space: Space) -> Array:
     """Shape (n, free), weighted so that its square is the information."""
     scores = np.hstack([space.basis.T @ point.scores(rows) for rows in point.row_chunks()])
     return (scores * np.sqrt(point.patterns.weights)).T
@@ -92,44 +89,12 @@ def information_rank(space: Space, patterns: Patterns, rng: np.random.Generator)
     best = Rank(-1, np.zeros((space.structure.size, 0)))
     if not space.n_free:
         return replace(best, rank=0)
-    for _ in range(_ATTEMPTS):
-        scores = _model_scores(_random_point(space, patterns, space.n_free, rng), space)
+    for _ in range(ATTEMPTS):
+        scores = weighted_scores(random_point(space, patterns, space.n_free, rng), space)
         _, values, vectors = np.linalg.svd(np.linalg.qr(scores, mode="r"))
-        rank = int((values > _TOLERANCE * values[0]).sum())
+        rank = int((values > RANK_TOLERANCE * values[0]).sum())
         if rank > best.rank:
             best = Rank(rank, np.asarray(space.basis @ vectors[rank:].T))
         if rank == space.n_free:
             break
     return best
-
-
-def room_for(
-    space: Space, patterns: Patterns, candidates: Sequence[Candidates], rng: np.random.Generator
-) -> int:
-    """How many of `candidates`, taken in turn, an identified model can add and stay identified."""
-    most, sizes = 0, sizes_of(candidates).tolist()
-    for _ in range(_ATTEMPTS):
-        point = _random_point(space, patterns, space.n_free + sum(sizes), rng)
-        root = np.sqrt(point.patterns.weights)
-        columns: list[Array] = [root] * len(sizes)
-        for alike in candidates:
-            batch = Batch(space, alike)
-            scores = row_scores(batch, point)
-            if alike.rules:
-                lifted = [batch.directions.T @ point.scores(rows) for rows in point.row_chunks()]
-                scores = np.hstack([scores, np.hstack(lifted)[None]])
-            for number, of_candidate in zip(alike.numbers, scores * root, strict=True):
-                columns[number] = of_candidate.T
-        rest = np.array(np.linalg.qr(np.hstack([_model_scores(point, space), *columns]), mode="r"))
-        smallest = 10 * _TOLERANCE * np.abs(rest).max()
-        rest, count = rest[space.n_free :, space.n_free :], 0
-        for size in sizes:
-            block, rest = rest[:, :size], rest[:, size:]
-            if len(block) >= size:
-                vectors, values, _ = np.linalg.svd(block, full_matrices=False)
-                if values[-1] > smallest:
-                    rest, count = rest - vectors @ (vectors.T @ rest), count + 1
-        most = max(most, count)
-        if most == len(sizes):
-            break
-    return most

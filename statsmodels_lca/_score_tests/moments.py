@@ -17,10 +17,10 @@ import numpy as np
 from .._base.arrays import Array, chunks, rounded
 from .._base.parallel import with_progress
 from .._base.patterns import MISSING, Patterns
+from .._inference.design import Units
 from .._likelihood.events import NO_ITEM, Given
 from .._likelihood.point import Point
 from .candidates import Batch
-from .design import Units
 from .loadings import Loadings
 
 _CHUNK_ELEMENTS = 2**19  # of one class's atoms by rows: a few such arrays fit the shared cache

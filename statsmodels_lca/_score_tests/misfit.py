@@ -12,11 +12,11 @@ import numpy as np
 
 from .._base.arrays import Array, chunks
 from .._base.patterns import MISSING
+from .._inference.information import Sample
 from .._likelihood.events import Given
 from .._likelihood.point import Point
 from .candidates import Batch
 from .efficient import Efficient
-from .information import Sample
 from .steps import natural_changes
 
 _MOST_BENDING = 2.0  # past this factor a second derivative says little about the whole step

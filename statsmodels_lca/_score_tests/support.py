@@ -6,14 +6,14 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._estimation.curvature import Curvature
+from .._inference.covariance import model_scores
+from .._inference.design import Units
+from .._inference.information import table_rows
+from .._inference.missingness import Gaps
 from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
 from .candidates import Batch
-from .covariance import model_scores
-from .design import Units
-from .information import table_rows
-from .missingness import Gaps
 from .moments import row_scores, row_sums
 
 _FOR_IDENTIFICATION = 2**14  # patterns

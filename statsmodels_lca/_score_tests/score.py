@@ -10,17 +10,17 @@ import numpy as np
 from .._base.argument_types import Kind
 from .._base.arrays import Array
 from .._base.parallel import with_progress
+from .._inference.information import FINER, Expected, expected_information
 from .candidates import Batch, Candidates, sizes_of
 from .efficient import BatchMoments, Efficient, Information, Model, has_class_means
-from .information import FINER, Expected, expected_information
 from .misfit import bending
-from .missingness import inseparable_directions, uninformed_directions, without_directions
 from .probability_scale import curvature_correction
 from .rank import Span, count_all_but_empty, judge_rank
 from .steps import Consequences
 from .support import Support
 from .term_tables import TermTables
 from .thin_cells import chi2_pvalues, thin_cell_pvalues
+from .uninformed import inseparable_directions, uninformed_directions, without_directions
 
 KINDS: tuple[Kind, ...] = ("L", "GS", "OBS")
 _COARSE, _IMPRECISE = 0.03, 0.2  # relative Monte Carlo errors: to draw again, and to give up

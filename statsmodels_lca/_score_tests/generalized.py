@@ -14,11 +14,11 @@ from scipy import sparse
 
 from .._base.arrays import Array, chunks, distinct, rounded
 from .._base.parallel import with_progress
+from .._inference.covariance import BlockSquares, ModelScores
+from .._inference.design import Units
 from .._likelihood.events import NO_ITEM
 from .._likelihood.point import Point
 from .candidates import Batch
-from .covariance import BlockSquares, ModelScores
-from .design import Units
 from .loadings import Loadings
 from .moments import Products
 

@@ -11,7 +11,7 @@ from statsmodels.stats.multitest import multipletests
 from support import shared, unwarned
 
 from statsmodels_lca import LatentClassLL
-from statsmodels_lca._inference.saddlepoint import Jumps, one_tail
+from statsmodels_lca._score_tests.saddlepoint import Jumps, one_tail
 
 
 def two_by_two(both, each=30, nobs=3000):

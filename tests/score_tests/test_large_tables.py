@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from support import survey
 
 from statsmodels_lca import LatentClassLL, Population
-from statsmodels_lca._inference import generalized
+from statsmodels_lca._score_tests import generalized
 
 LEVELS = {f"y{j}": 2 + (j % 7 == 0) for j in range(36)}
 ROWS = survey(LEVELS, 1500, 0, k=3).drop(columns="count")

@@ -16,12 +16,12 @@ import numpy as np
 
 from .._base.arrays import Array, rounded
 from .._estimation.curvature import Curvature
+from .._inference.covariance import ModelScores, model_scores
+from .._inference.design import Units
+from .._inference.information import Expected, Loss, Observed, error_of_mean
 from .._likelihood.point import Point
 from .candidates import Batch
-from .covariance import ModelScores, model_scores
-from .design import Units
 from .generalized import FactoredSums, design_variance
-from .information import Expected, Loss, Observed, error_of_mean
 from .loadings import Loadings
 from .moments import (
     Products,
