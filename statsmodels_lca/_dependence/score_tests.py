@@ -26,11 +26,12 @@ def of_candidates(
     kinds: Sequence[Kind],
     pvalues: bool = True,
     epc_p: bool = False,
+    is_plain: bool = False,
 ) -> Tests:
     """As `Tester.test`; without numbers if the fit is no single maximum."""
     if not can_be_tested(fit):
         return Tests.empty(sizes_of(candidates), kinds)
-    return tester.test(candidates, kinds, pvalues, epc_p)
+    return tester.test(candidates, kinds, pvalues, epc_p, is_plain)
 
 
 def of_terms(

@@ -19,7 +19,7 @@ from .._inference.residuals import TwoWay
 from .._likelihood.margins import level_spreads
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
-from .._score_tests.efficient import Model
+from .._score_tests.fitted import FittedModel
 from .._score_tests.score import Tester
 from .bound_model import BoundModel
 from .options import Options
@@ -175,7 +175,9 @@ class Fit:
         key = n_draws, seed
         if key not in self._testers:
             self._testers.clear()
-            self._testers[key] = Tester(Model(self.curvature, self.units), self.weight_effect, *key)
+            self._testers[key] = Tester(
+                FittedModel(self.curvature, self.units), self.weight_effect, *key
+            )
         return self._testers[key]
 
     @cached_property

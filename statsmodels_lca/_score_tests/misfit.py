@@ -16,7 +16,7 @@ from .._inference.information import Sample
 from .._likelihood.events import Given
 from .._likelihood.point import Point
 from .candidates import Batch
-from .efficient import Efficient
+from .plain import Efficient
 from .steps import natural_changes
 
 _MOST_BENDING = 2.0  # past this factor a second derivative says little about the whole step

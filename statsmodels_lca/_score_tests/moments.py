@@ -47,13 +47,6 @@ class Products(NamedTuple):
         among = np.block([[self.among[0], between], [between.T, rows @ directions]])
         return Products(among[None], np.vstack([self.cross[0], rows])[None])
 
-    def of_residuals(self, regression: Array, of_model: Array) -> Array:
-        """The products (m, k, k) of the scores less their `regression` (m, k, natural)."""
-        flat = regression.reshape(-1, regression.shape[2])
-        half = (flat @ of_model).reshape(regression.shape) / 2 - self.cross
-        mixed = half @ regression.transpose(0, 2, 1)
-        return self.among + mixed + mixed.transpose(0, 2, 1)
-
 
 def no_products(batch: Batch) -> Products:
     """Zeros."""

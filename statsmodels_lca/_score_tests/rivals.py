@@ -13,8 +13,8 @@ import numpy as np
 from .._base.arrays import Array
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
-from .efficient import BatchMoments
 from .moments import row_scores
+from .plain import BatchMoments
 from .rank import symmetric_power
 from .score import Solution, Tester
 from .steps import natural_changes

@@ -11,9 +11,13 @@ from .._base.argument_types import Kind
 from .._base.arrays import Array
 from .._base.parallel import with_progress
 from .._inference.information import FINER, Expected, expected_information
+from . import paper
 from .candidates import Batch, Candidates, sizes_of
-from .efficient import BatchMoments, Efficient, Information, Model, has_class_means
+from .class_means import ClassMeanMoments, has_class_means
+from .factored import FactoredMoments
+from .fitted import FittedModel, Information
 from .misfit import bending
+from .plain import BatchMoments, Efficient
 from .probability_scale import curvature_correction
 from .rank import Span, count_all_but_empty, judge_rank
 from .steps import Consequences
@@ -92,7 +96,12 @@ class Tester:
     """Tests at the maximum of `model`; `n_draws` and `seed` are for the expected information."""
 
     def __init__(
-        self, model: Model, weight_effect: float, n_draws: int | None, seed: int, precision: int = 1
+        self,
+        model: FittedModel,
+        weight_effect: float,
+        n_draws: int | None,
+        seed: int,
+        precision: int = 1,
     ) -> None:
         self.model, self.curvature = model, model.curvature
         self.point, self.space = self.curvature.point, self.curvature.space
@@ -124,29 +133,31 @@ class Tester:
         """The patterns that the data could have shown."""
         return Support(self.curvature)
 
-    def batches(self, candidates: Candidates) -> Iterator[BatchMoments]:
-        """As large as memory allows: very large where no pass over the rows is needed."""
-        whole = Batch(self.space, self.consequences.holding(candidates))
-        units, size = self.model.units, self.point.structure.size
+    def batches(self, candidates: Candidates, is_plain: bool = False) -> Iterator[BatchMoments]:
+        """The candidates in batches as large as memory allows, each by the branch that suits it."""
+        whole, model = Batch(self.space, self.consequences.holding(candidates)), self.model
+        structure, units = self.point.structure, model.units
         n_units = 0 if units is None or units.sums is None else units.sums.shape[0]
-        with_pass = int(np.clip(_MOST_ELEMENTS // max(n_units, size), 16, _MOST_ATOMS))
-        most = with_pass
-        if has_class_means(whole, self.point) and self.point.patterns.complete:
-            structure = self.point.structure
-            widest = (
+        in_a_pass = int(np.clip(_MOST_ELEMENTS // max(n_units, structure.size), 16, _MOST_ATOMS))
+        if is_plain or not has_class_means(whole, self.point):
+            yield from (BatchMoments(batch, model) for batch in whole.split(in_a_pass))
+        elif not self.point.patterns.complete:
+            yield from (ClassMeanMoments(batch, model) for batch in whole.split(in_a_pass))
+        else:
+            width = (
                 structure.n_classes * structure.block_columns.shape[1] * len(candidates.template)
             )
-            most = max(_MOST_LOADINGS // min(widest, size), with_pass)
-        for batch in whole.split(most):
-            moments = BatchMoments(batch, self.model)
-            if batch.m * batch.d <= with_pass or moments.factored is not None:
-                yield moments
-            else:
-                yield from (BatchMoments(part, self.model) for part in batch.split(with_pass))
+            for large in whole.split(max(_MOST_LOADINGS // min(width, structure.size), in_a_pass)):
+                if (factored := FactoredMoments(large, model)).pays:
+                    yield factored
+                else:
+                    yield from (ClassMeanMoments(batch, model) for batch in large.split(in_a_pass))
 
-    def solve(self, candidates: Sequence[Candidates], kinds: Sequence[str]) -> Iterator["Solution"]:
+    def solve(
+        self, candidates: Sequence[Candidates], kinds: Sequence[str], is_plain: bool = False
+    ) -> Iterator["Solution"]:
         """The tests of each batch. Those that the draws leave coarse come again, from more."""
-        batches = (moments for each in candidates for moments in self.batches(each))
+        batches = (moments for each in candidates for moments in self.batches(each, is_plain))
         for moments in with_progress(batches, "batches of terms"):
             solution = Solution(self, moments, kinds)
             yield solution
@@ -155,7 +166,8 @@ class Tester:
                 (tests.error > _COARSE) | (tests.trouble["L"] == Trouble.NOT_POSITIVE)
             )
             if len(coarse) and self.finer is not self:
-                yield from self.finer.solve([moments.batch.candidates.take(coarse)], kinds)
+                again = moments.batch.candidates.take(coarse)
+                yield from self.finer.solve([again], kinds, is_plain)
 
     def test(
         self,
@@ -163,10 +175,11 @@ class Tester:
         kinds: Sequence[str],
         pvalues: bool = True,
         epc_p: bool = False,
+        is_plain: bool = False,
     ) -> Tests:
-        """Test each candidate; with `pvalues` and `epc_p` if asked."""
+        """Test each candidate; with `pvalues` and `epc_p` if asked, and `is_plain` by no branch."""
         tests = Tests.empty(sizes_of(candidates), kinds)
-        for solution in self.solve(candidates, kinds):
+        for solution in self.solve(candidates, kinds, is_plain):
             if pvalues:
                 solution.add_pvalues()
             if epc_p:
@@ -252,7 +265,7 @@ class Solution:
         tests, score, moments = self.tests, self.score, self.moments
         variance = self._variance_in_rows if kind == "GS" else self.efficient(kind).variance
         inverse, positive = self.span.invert(variance)
-        change, of_statistic = (inverse @ score[:, :, None])[:, :, 0], inverse
+        change, of_statistic = paper.expected_parameter_change(score, inverse), inverse
         if kind == "GS" and moments.model.units is not None:
             # The design bears on a dependence's significance, and not on its size.
             by_design = moments.generalized(True)
@@ -270,7 +283,7 @@ class Solution:
         fine = trouble == Trouble.NONE
         self.changes[kind] = np.where(fine[:, None], change, np.nan)
         self.inverses[kind] = inverse * fine[:, None, None]
-        tests.statistic[kind] = np.where(fine, score_statistic(score, of_statistic), np.nan)
+        tests.statistic[kind] = np.where(fine, paper.score_statistic(score, of_statistic), np.nan)
         tests.epc[kind] = np.where(
             self.span.aliased, np.nan, self.changes[kind] / self.batch.user_scale
         )
@@ -327,8 +340,3 @@ class Solution:
         size, first_order = (np.abs(each).max(axis=1, initial=0) for each in (result, change))
         self.tests.is_rough |= size > _MOSTLY_CURVATURE * np.maximum(first_order, _NO_STEP)
         return result / self.batch.user_scale
-
-
-def score_statistic(score: Array, inverse: Array) -> Array:
-    """T = s' inverse(V) s, for `score` (m, k) and `inverse` (m, k, k)."""
-    return np.einsum("mi,mij,mj->m", score, inverse, score)

@@ -14,8 +14,8 @@ from .._estimation.space import Space
 from .._likelihood.margins import class_weights, level_changes, level_starts, profile_jacobians
 from .._likelihood.point import Point
 from .candidates import Batch, Candidates
-from .efficient import Efficient
 from .moments import direct_changes
+from .plain import Efficient
 from .probability_scale import Step
 from .term_tables import TermTables
 

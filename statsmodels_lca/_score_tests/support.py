@@ -13,6 +13,7 @@ from .._inference.missingness import Gaps
 from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
+from . import paper
 from .candidates import Batch
 from .moments import row_scores, row_sums
 
@@ -58,8 +59,9 @@ class Support:
     def variance(self, batch: Batch) -> Array:
         """The variance (m, k, k) of the efficient score."""
         sums = row_sums(batch, self.point, np.arange(len(self.point.patterns)), with_lost=False)
-        products = sums.outer.lifted(batch.directions, self._squares)
-        return products.of_residuals(products.cross @ self._inverse, self._squares)
+        D11, D12 = sums.outer.lifted(batch.directions, self._squares)
+        B = paper.regression(D12, self._inverse)
+        return paper.generalized_variance(D11, D12, self._squares, B)
 
     def efficient_scores(self, batch: Batch) -> Array:
         """Each pattern's efficient score, shape (m, patterns, k)."""

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from support import survey
 
 from statsmodels_lca import LatentClassLL, Population
-from statsmodels_lca._score_tests import generalized
+from statsmodels_lca._score_tests import factored
 
 LEVELS = {f"y{j}": 2 + (j % 7 == 0) for j in range(36)}
 ROWS = survey(LEVELS, 1500, 0, k=3).drop(columns="count")
@@ -26,16 +26,16 @@ def test_factored_sums_equal_a_pass_over_the_rows(monkeypatch, right, weights, d
     model = LatentClassLL.from_formula(formula, ROWS, k_classes=3, sample_weights=weights)
     results = model.fit(n_starts=1, cov_kwds=design)
     columns, used = ["epc_L", "epc_GS", "T_GS", "p_GS", "epc_P"], []
-    variance = generalized.FactoredSums.variance
-    monkeypatch.setattr(generalized, "_GATHER_COST", 0)
+    variance = factored.FactoredSums.variance
+    monkeypatch.setattr(factored, "_GATHER_COST", 0)
     monkeypatch.setattr(
-        generalized.FactoredSums, "variance", lambda *given: used.append(1) or variance(*given)
+        factored.FactoredSums, "variance", lambda *given: used.append(1) or variance(*given)
     )
     in_double = results.epc_table()[columns]
     assert used
-    monkeypatch.setattr(generalized, "_SINGLE_PRECISION", 0)
+    monkeypatch.setattr(factored, "_SINGLE_PRECISION", 0)
     assert_allclose(results.epc_table()[columns], in_double, rtol=1e-3, atol=1e-6)
-    monkeypatch.setattr(generalized, "_GATHER_COST", np.inf)
+    monkeypatch.setattr(factored, "_GATHER_COST", np.inf)
     assert_allclose(results.epc_table()[columns], in_double, rtol=1e-7, atol=1e-9)
     assert_allclose(results.epc_table(TERMS)[columns], in_double.loc[TERMS], rtol=1e-7)
 

@@ -1,0 +1,83 @@
+"""What the tests of all candidates share: the fitted model's own information and scores."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._estimation.curvature import Curvature
+from .._inference.covariance import ModelScores, model_scores
+from .._inference.design import Units
+from .._inference.information import Expected, Observed
+
+
+@dataclass(frozen=True)
+class Information:
+    """One kind of information about the model's own parameters; all are (natural, natural)."""
+
+    matrix: Array  # I22
+    inverse: Array
+    # The rest serves `class_means.py` alone.
+    lost_by_complete: Array  # M, what complete rows lose by not showing their class
+    width: int  # of a class's parameters, the first of which is its indicator
+
+    @cached_property
+    def square(self) -> Array:
+        """A inverse(I22) A', where the basis A is the identity, then M's class indicators."""
+        of_classes = self.lost_by_complete[:: self.width]
+        mixed = of_classes @ self.inverse
+        return np.block([[self.inverse, mixed.T], [mixed, mixed @ of_classes.T]])
+
+    @property
+    def regressor(self) -> Array:
+        """A inverse(I22)."""
+        return self.square[:, : len(self.inverse)]
+
+    @cached_property
+    def fitted(self) -> Array:
+        """`regressor` with the class indicators: it gives x - e, up to the class shares."""
+        fitted, size = self.regressor.copy(), len(self.inverse)
+        fitted[size + np.arange(size // self.width), np.arange(0, size, self.width)] += 1
+        return fitted
+
+
+class FittedModel:
+    """What all batches share at the maximum `curvature`."""
+
+    def __init__(self, curvature: Curvature, units: Units | None) -> None:
+        self.curvature, self.point, self.units = curvature, curvature.point, units
+        self.observed = Observed(self.point)
+        self.plain_units = Units(self.point.patterns.weights)
+
+    @cached_property
+    def information(self) -> Information:
+        """The observed information."""
+        inverse = self.curvature.unwhiten_square(self.curvature.inverse.inner)
+        lost, width = self.observed.lost_by_complete, self.point.structure.width
+        return Information(self.point.information, inverse, lost, width)
+
+    def information_of(self, expected: Expected) -> Information:
+        """The `expected` information."""
+        matrix, inverse = expected.information, self.curvature.inverse_of(expected.information)
+        return Information(matrix, inverse, expected.lost_by_complete, self.point.structure.width)
+
+    @cached_property
+    def mass(self) -> Array:
+        """The weight of each component in the observed complete-data information."""
+        return self.point.profile_mass()
+
+    @cached_property
+    def plain_scores(self) -> ModelScores:
+        """The sums of the model's scores over respondents."""
+        return model_scores(self.point, self.plain_units)
+
+    @cached_property
+    def inverse_of_squares(self) -> Array:
+        """The inverse (natural, natural) of their outer product."""
+        return self.curvature.inverse_of(self.plain_scores.squares)
+
+    @cached_property
+    def design_scores(self) -> ModelScores:
+        """The same for the sampling design."""
+        return self.plain_scores if self.units is None else model_scores(self.point, self.units)
