@@ -73,8 +73,7 @@ class Figures(dict):
             self.add_fit("refit", refit)
             self.add_profiles("refit's profiles", refit.profile_table(method="wald"), False)
             self.add_dependence("refit's dependence", refit.dependence_table())
-        is_identified = "not identified" not in set(results.profile_table()["note"])
-        if not case.covariates and len(case.latents) == 1 and is_identified:
+        if not case.covariates and len(case.latents) == 1 and results._fit.identified:
             self.add_third_steps(results)
 
     def has_maxima_of(self, other):
