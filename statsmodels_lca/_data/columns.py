@@ -21,8 +21,12 @@ def declares_order(values: pd.Series) -> bool:
 
 def standard(values: pd.Series) -> pd.Series:
     """`values` as a categorical if Arrow gives their order, and with Stata's codes missing."""
-    if not getattr(getattr(values.dtype, "pyarrow_dtype", None), "ordered", False):
+    arrow_type: Any = getattr(values.dtype, "pyarrow_dtype", None)
+    if not hasattr(arrow_type, "ordered"):
         return without_stata_codes(values)
+    if not arrow_type.ordered:  # it stands for its values, and pandas 2.0 cannot factorize it
+        plain = values.array.__arrow_array__().cast(arrow_type.value_type)
+        return pd.Series(pd.arrays.ArrowExtensionArray(plain), values.index, name=values.name)
     decoded = _from_dictionary(values.array.__arrow_array__())
     return decoded.set_axis(values.index).rename(values.name)
 
