@@ -22,7 +22,7 @@ BASE = study(300)[["y1", "y2", "y3", "y4", "y5"]]
 PAIN = 1 + pd.Series(np.random.default_rng(0).binomial(3, 0.35 + 0.3 * BASE["y1"]), BASE.index)
 NUMBERS = BASE.assign(pain=PAIN)
 WORDED = BASE.assign(pain=pd.Categorical.from_codes(PAIN - 1, WORDS, ordered=True))
-TEXT = WORDED.astype({"pain": str})
+TEXT = WORDED.astype({"pain": object})
 
 
 class Stream:

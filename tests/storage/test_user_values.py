@@ -15,6 +15,7 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 import pytest
+from dateutil.tz import tzoffset
 from numpy.testing import assert_allclose
 from pandas.testing import assert_index_equal
 from statsmodels.tools.sm_exceptions import ValueWarning
@@ -189,7 +190,7 @@ def test_levels_and_labels_that_cannot_be_saved_are_reported():
 
 
 def test_a_time_keeps_its_instant_if_not_its_zone():
-    times = pd.date_range("2020-01-01", periods=len(DATA), tz="dateutil/Europe/Paris")
+    times = pd.date_range("2020-01-01", periods=len(DATA), tz=tzoffset("CET", 3600))
     with pytest.warns(ValueWarning, match="kind of time zone"):
         loaded = reloaded(fitted("x", DATA.set_axis(times)))
     assert loaded.predict().index.tolist() == times.tolist()
