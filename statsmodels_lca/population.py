@@ -107,8 +107,8 @@ class Population:
         bound = self._bound
         if not nobs > 0 or "count" in [item.label for item in bound.spec.items]:
             raise ValueError("table() needs nobs above 0, and no item called 'count'.")
-        strata = replace(bound.patterns.strata()[0], weights=np.array([float(nobs)]))
-        size = sampling.table_size(strata, bound.structure.n_levels)
+        subtables = replace(bound.patterns.subtables()[0], weights=np.array([float(nobs)]))
+        size = sampling.table_size(subtables, bound.structure.n_levels)
         limits.check(size, limits.MAX_EXACT_ROWS, "Patterns in the table", "Use simulate().")
-        rows, _ = sampling.whole_table(bound.structure, self._natural, strata)
+        rows, _ = sampling.whole_table(bound.structure, self._natural, subtables)
         return pd.DataFrame(simulation.labelled(bound, rows) | {"count": rows.weights})

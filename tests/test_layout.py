@@ -1,6 +1,7 @@
 """The folders import one another in the order that CONTRIBUTING.md gives."""
 
 import ast
+from collections import Counter
 
 import pytest
 from support import ROOT
@@ -56,7 +57,7 @@ def test_the_engine_works_on_arrays(layer):
 
 
 KNOW_THE_KINDS = ["_base", "_specification", "_data", "_likelihood", "_storage", "model.py"]
-OF_A_KIND = {"is_numeric", "has_numeric", "is_count", "family", "DISPERSION", "NumericGroup"}
+OF_A_KIND = {"is_numeric", "has_numeric", "is_count", "family", "DISPERSION", "NumericStack"}
 KIND_NAMES = {"ordinal", "continuous", "poisson", "negative_binomial"}
 
 
@@ -70,3 +71,9 @@ def test_no_other_layer_asks_for_an_items_kind(place):
         texts = {node.value for node in nodes if isinstance(node, ast.Constant)}
         assert not names & OF_A_KIND, path.name
         assert not texts & KIND_NAMES, path.name
+
+
+def test_no_two_classes_share_a_name():
+    trees = (ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py"))
+    names = Counter(n.name for tree in trees for n in tree.body if isinstance(n, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []

@@ -5,20 +5,20 @@ from typing import NamedTuple, TypeAlias
 # "Item j has level l, and item k has level m": pairs (item, level) in item order.
 Event: TypeAlias = tuple[tuple[int, int], ...]
 
-# A modifier multiplies an event's indicator. Positive ones are columns of `Patterns.modifiers`.
+# A regressor multiplies an event's indicator. Positive ones are columns of `Patterns.regressors`.
 CONSTANT = 0
 NODE = -1  # the value of the random effect
 
 
 class Part(NamedTuple):
-    """`coefficient` x modifier x the event's indicator.
+    """`coefficient` x regressor x the event's indicator.
 
-    With the empty event it belongs to class membership, and `modifier` is a column of the
+    With the empty event it belongs to class membership, and `regressor` is a column of the
     membership design.
     """
 
     event: Event
-    modifier: int
+    regressor: int
     coefficient: float
 
 

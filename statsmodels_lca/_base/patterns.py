@@ -15,13 +15,15 @@ _LEAST_TOTAL = 1e-300  # an item that nobody answered gets shares of 0, not NaN
 
 @dataclass(frozen=True)
 class Patterns:
-    """Rows of answers, each with one of the distinct covariate rows (its profile)."""
+    """Rows of answers, each with one of the distinct covariate rows (its covariate pattern)."""
 
     codes: Array  # (items, n) level numbers, or MISSING
-    profile: Array  # (n,)
+    covariate_pattern: Array  # (n,)
     weights: Array  # (n,)
-    membership: Array  # (profiles, k) the membership design, orthonormalized
-    modifiers: Array  # (profiles, 1 + columns) a constant, then each covariate standardized
+    membership: Array  # (covariate patterns, k) the membership design, orthonormalized
+    regressors: (
+        Array  # (covariate patterns, 1 + columns) a constant, then each covariate standardized
+    )
     known: Array | None = None  # (n,) each row's class, or MISSING; None if no row has one
     # (items, n) of the numeric items, whose code is 0 or MISSING; zero for any other answer.
     values: Array | None = None
@@ -50,9 +52,9 @@ class Patterns:
         return bool(np.abs(self.membership[:, 0] - 1).max() < _ROUNDING)
 
     @cached_property
-    def profile_weights(self) -> Array:
-        """The weight of each profile, shape (profiles,)."""
-        return np.bincount(self.profile, self.weights, len(self.membership))
+    def covariate_weights(self) -> Array:
+        """The weight of each covariate pattern, shape (covariate patterns,)."""
+        return np.bincount(self.covariate_pattern, self.weights, len(self.membership))
 
     @cached_property
     def table_codes(self) -> Array:
@@ -94,7 +96,7 @@ class Patterns:
         return replace(
             self,
             codes=self.codes[:, rows] if isinstance(rows, slice) else self.codes.take(rows, axis=1),
-            profile=self.profile[rows],
+            covariate_pattern=self.covariate_pattern[rows],
             weights=self.weights[rows],
             known=None if self.known is None else self.known[rows],
             values=None if self.values is None else self.values[:, rows],
@@ -107,17 +109,21 @@ class Patterns:
         return replace(self.take(chosen), weights=np.full(n, self.total / n))
 
     def thinned(self, n: int) -> "Patterns":
-        """A systematic sample of `n` observations, with no profiles but their own."""
+        """A systematic sample of `n` observations, with no covariate patterns but their own."""
         rows = self.systematic(n, 0.5)
-        used, profile = np.unique(rows.profile, return_inverse=True)
-        membership, modifiers = self.membership[used], self.modifiers[used]
+        used, covariate_pattern = np.unique(rows.covariate_pattern, return_inverse=True)
+        membership, regressors = self.membership[used], self.regressors[used]
         return replace(
-            rows, profile=profile, weights=np.ones(n), membership=membership, modifiers=modifiers
+            rows,
+            covariate_pattern=covariate_pattern,
+            weights=np.ones(n),
+            membership=membership,
+            regressors=regressors,
         )
 
     def compress(self) -> tuple["Patterns", Array]:
         """The distinct rows with their summed weights, and each row's place (n,) among them."""
-        keys = [self.profile, *self.table_codes]
+        keys = [self.covariate_pattern, *self.table_codes]
         if self.values is not None:
             keys.append(distinct_values(self.values)[1])
         first, group = distinct(keys)
@@ -127,26 +133,26 @@ class Patterns:
     def pooled(self) -> "Patterns":
         """The distinct rows, whatever their covariates."""
         ones = np.ones((1, 1))
-        return replace(self, profile=0 * self.profile, membership=ones, modifiers=ones).compress()[
-            0
-        ]
+        return replace(
+            self, covariate_pattern=0 * self.covariate_pattern, membership=ones, regressors=ones
+        ).compress()[0]
 
-    def strata(self) -> tuple["Patterns", Array]:
-        """What the model conditions on: each profile with its set of missing answers.
+    def subtables(self) -> tuple["Patterns", Array]:
+        """What the model conditions on: each covariate pattern with its set of missing answers.
 
-        Present answers and known classes have code 0. Also returns each row's stratum (n,).
+        Present answers and known classes have code 0. Also returns each row's subtable (n,).
         """
         gaps = self.with_table_codes(np.minimum(self.table_codes, 0))
         return replace(gaps, values=None).compress()
 
-    def blank(self, by_profile: bool) -> "Patterns":
-        """Rows with no answers: one for each profile, or one for all."""
-        weights = self.profile_weights if by_profile else np.array([self.total])
+    def blank(self, by_covariates: bool) -> "Patterns":
+        """Rows with no answers: one for each covariate pattern, or one for all."""
+        weights = self.covariate_weights if by_covariates else np.array([self.total])
         codes = np.broadcast_to(np.int8(MISSING), (len(self.codes), len(weights)))
         return replace(
             self,
             codes=codes,
-            profile=np.arange(len(weights)),
+            covariate_pattern=np.arange(len(weights)),
             weights=weights,
             known=None,
             values=None,

@@ -30,7 +30,7 @@ from .positives import (
 )
 from .probabilities import level_mask, of_classes, of_classes_given, of_levels, stacked
 
-_FEW_PROFILES = 12  # with more, covariate values are no longer groups worth a row each
+_FEW_COVARIATE_PATTERNS = 12  # with more, covariate values are no longer groups worth a row each
 _SMALLEST_TOTAL = 1e-150  # a denominator whose square does not underflow
 _TEST_MEASURES = ("sensitivity", "specificity", "ppv", "npv")
 
@@ -82,10 +82,10 @@ def accuracy_table(
         for name, estimate in of_test.items():
             measures[name][spec.items[test].label] = estimate
     overall = _Estimate(sizes[is_positive].sum(), size_gradients[is_positive].sum(axis=0))
-    prevalences = {"all": overall, **_prevalence_by_profile(fit, is_positive)}
+    prevalences = {"all": overall, **_prevalence_by_covariates(fit, is_positive)}
 
-    profiles = _groups(fit)[0].tolist() if len(prevalences) > 1 else []
-    wanted = _as_shares(spec, by_test, is_positive, profiles)
+    covariate_patterns = _groups(fit)[0].tolist() if len(prevalences) > 1 else []
+    wanted = _as_shares(spec, by_test, is_positive, covariate_patterns)
     table = _interval_table(fit, {"prevalence": prevalences, **measures}, wanted, alpha, method)
     level_labels = [""] * len(prevalences) + _level_labels(spec, by_test) * len(measures)
     reported = as_reported(spec, positive_class, is_positive)
@@ -132,7 +132,7 @@ def _share(part: _Estimate, rest: _Estimate) -> _Estimate:
 
 
 def _groups(fit: Fit) -> tuple[Array, Array]:
-    """A profile for each distinct row of the membership design, and each profile's group."""
+    """One covariate pattern for each distinct row of the membership design, and each's group."""
     design, k = fit.bound.sample.design, fit.bound.structure.k_membership
     if k == design.shape[1]:
         return np.arange(len(design)), np.arange(len(design))
@@ -144,7 +144,7 @@ def _describing_columns(fit: Fit) -> dict[Hashable, pd.Series]:
     sample, names = fit.bound.sample, fit.bound.spec.covariates.membership.names
     first, group = _groups(fit)
     behind = fit.bound.reader.part(slice(len(names))).columns_among(sample.columns)
-    of_rows = group[sample.patterns.profile[sample.pattern]]
+    of_rows = group[sample.patterns.covariate_pattern[sample.pattern]]
     grouped = {label: column.groupby(of_rows) for label, column in behind.items()}
     columns = {label: groups.first() for label, groups in grouped.items()}
     if any(groups.nunique().max() > 1 for groups in grouped.values()):  # as for I(age > 50)
@@ -152,21 +152,23 @@ def _describing_columns(fit: Fit) -> dict[Hashable, pd.Series]:
     return {label: column for label, column in columns.items() if column.nunique() > 1}
 
 
-def _prevalence_by_profile(fit: Fit, is_positive: Array) -> dict[Hashable, _Estimate]:
+def _prevalence_by_covariates(fit: Fit, is_positive: Array) -> dict[Hashable, _Estimate]:
     """The prevalence in each of a few groups, such as Hui and Walter's populations."""
     sample, structure = fit.bound.sample, fit.bound.structure
     first = _groups(fit)[0]
     shares = fit.point.class_shares[:, first]  # (classes, groups)
-    if not 1 < shares.shape[1] <= _FEW_PROFILES:
+    if not 1 < shares.shape[1] <= _FEW_COVARIATE_PATTERNS:
         return {}
     varying = _describing_columns(fit)
     prevalences: dict[Hashable, _Estimate] = {}
-    for profile, design in enumerate(sample.patterns.membership[first]):
-        prevalence = shares[is_positive, profile].sum()
-        by_logit = shares[:, profile] * (is_positive - prevalence)
+    for covariate_pattern, design in enumerate(sample.patterns.membership[first]):
+        prevalence = shares[is_positive, covariate_pattern].sum()
+        by_logit = shares[:, covariate_pattern] * (is_positive - prevalence)
         gradient = np.zeros((structure.n_classes, structure.width))
         gradient[:, : len(design)] = np.outer(by_logit, design)
-        name = ", ".join(f"{label}={column.iloc[profile]}" for label, column in varying.items())
+        name = ", ".join(
+            f"{label}={column.iloc[covariate_pattern]}" for label, column in varying.items()
+        )
         prevalences[name] = _Estimate(prevalence, gradient.ravel())
     return prevalences
 
@@ -175,11 +177,14 @@ def _prevalence_by_profile(fit: Fit, is_positive: Array) -> dict[Hashable, _Esti
 
 
 def _as_shares(
-    spec: Spec, levels: dict[int, list[int]], is_positive: Array, profiles: list[int]
+    spec: Spec, levels: dict[int, list[int]], is_positive: Array, covariate_patterns: list[int]
 ) -> Probabilities:
     """The table's rows, as the profile likelihood sees them."""
     tests = [(item, level_mask(spec, item, numbers)) for item, numbers in levels.items()]
-    shares = [of_classes(is_positive, profile) for profile in (OVERALL, *profiles)]
+    shares = [
+        of_classes(is_positive, covariate_pattern)
+        for covariate_pattern in (OVERALL, *covariate_patterns)
+    ]
     for measure in (of_levels, of_classes_given):
         shares += [measure(item, positive, is_positive) for item, positive in tests]
         shares += [measure(item, ~positive, ~is_positive) for item, positive in tests]

@@ -128,10 +128,12 @@ def _on_mean(
     return DirectEffect(number, label, column, values, change.gradients(natural), notes)
 
 
-def _unanswered(bound: BoundModel, membership: Array, modifiers: Array, weights: Array) -> Patterns:
-    """A row with no answers for each row of `modifiers`."""
+def _unanswered(
+    bound: BoundModel, membership: Array, regressors: Array, weights: Array
+) -> Patterns:
+    """A row with no answers for each row of `regressors`."""
     codes = np.broadcast_to(np.int8(MISSING), (len(bound.spec.items), len(weights)))
-    return Patterns(codes, np.arange(len(weights)), weights, membership, modifiers)
+    return Patterns(codes, np.arange(len(weights)), weights, membership, regressors)
 
 
 def _around_the_mean(bound: BoundModel, column: int) -> tuple[Patterns, Patterns, float]:
@@ -149,7 +151,7 @@ def _around_the_mean(bound: BoundModel, column: int) -> tuple[Patterns, Patterns
 def _around_the_sample(
     bound: BoundModel, column: int, siblings: tuple[int, ...]
 ) -> tuple[Patterns, Patterns, float]:
-    """As `_around_the_mean`, for each profile. A dummy goes from the reference level to its own."""
+    """As `_around_the_mean`, by covariate pattern. A dummy goes from the reference to its level."""
     covariates, patterns, design = bound.spec.covariates, bound.patterns, bound.sample.design
     lower, higher, of_term = design.copy(), design.copy(), design[:, siblings]
     if np.isin(of_term, (0, 1)).all() and of_term.sum(axis=1).max() == 1:
@@ -162,7 +164,7 @@ def _around_the_sample(
     # The classes keep their members, so the membership design stays as it is.
     low, high = (
         _unanswered(
-            bound, patterns.membership, covariates.transform(rows)[1], patterns.profile_weights
+            bound, patterns.membership, covariates.transform(rows)[1], patterns.covariate_weights
         )
         for rows in (lower, higher)
     )
@@ -179,19 +181,19 @@ class _MeanChange:
         self, bound: BoundModel, number: int, low: Patterns, high: Patterns, distance: float
     ) -> None:
         structure, self._item = bound.structure, bound.spec.items[number]
-        self._group = group = structure.groups[structure.place[number][0]]
+        self._stack = stack = structure.stacks[structure.place[number][0]]
         self._rows, self._distance, self._k = low, distance, structure.k_membership
-        self._contexts = [group.on(rows, structure.nodes) for rows in (low, high)]
-        place = structure.column[((number, 1),), 0] - group.start
-        self._monomial = place // len(group.modifiers)
+        self._subpatterns = [stack.on(rows, structure.nodes) for rows in (low, high)]
+        place = structure.column[((number, 1),), 0] - stack.start
+        self._monomial = place // len(stack.regressors)
         is_used = dense(abs(bound.space.from_params).sum(axis=1)).ravel() > 0
         self._is_used = is_used.reshape(structure.n_classes, -1)
 
     def _changes(self, natural: Array) -> Array:
         """Shape (classes, rows)."""
         low, high = (
-            contexts.at(natural[:, :, None]).mean[self._monomial][contexts.row_stratum].T
-            for contexts in self._contexts
+            subpatterns.at(natural[:, :, None]).mean[self._monomial][subpatterns.row_setting].T
+            for subpatterns in self._subpatterns
         )
         if self._item.traits.effect_is_on_log:
             with np.errstate(all="ignore"):
@@ -215,7 +217,7 @@ class _MeanChange:
         gradients, own = np.zeros((n_classes, n_classes, width)), np.arange(n_classes)
         steps = _STEP * np.maximum(np.abs(natural), 1)
         # A class's block depends on that class's parameters alone, so all classes move at once.
-        for place in range(width)[self._group.columns]:
+        for place in range(width)[self._stack.columns]:
             if self._is_used[:, place].any():
                 step = steps * (np.arange(width) == place)
                 gap = self._changes(natural + step) - self._changes(natural - step)

@@ -44,7 +44,9 @@ def class_probabilities(
 
     def of_patterns(patterns: Patterns) -> Array:
         point = Point(Mixture(bound.structure, patterns), natural)
-        return (point.class_shares[:, patterns.profile] if prior else point.class_posterior).T
+        return (
+            point.class_shares[:, patterns.covariate_pattern] if prior else point.class_posterior
+        ).T
 
     if data is None and exog is None:
         return bound.sample.spread(of_patterns(bound.patterns)), bound.sample.index
@@ -73,13 +75,15 @@ def class_probabilities(
         kept &= answered.all(axis=0) if reader.complete_rows else is_informative
     probabilities = np.full((len(frame), len(spec.classes)), np.nan)
     if kept.any():
-        profiles, _, profile = samples.distinct_profiles(design[kept], int(kept.sum()))
-        weights = np.ones(len(profile))
+        covariate_patterns, _, covariate_pattern = samples.distinct_covariate_patterns(
+            design[kept], int(kept.sum())
+        )
+        weights = np.ones(len(covariate_pattern))
         codes, known = codes[:, kept], None if known is None else known[kept]
         patterns, pattern = samples.compress(
             codes,
-            profiles,
-            profile,
+            covariate_patterns,
+            covariate_pattern,
             weights,
             spec.covariates,
             known,
@@ -157,7 +161,7 @@ def _are_fitted_rows(sample: Sample | None, design: Array, codes: Array | None) 
     if sample is None or len(design) != len(sample.kept):
         return False
     patterns, kept = sample.patterns, sample.kept
-    fitted = sample.design[patterns.profile[sample.pattern], : design.shape[1]]
+    fitted = sample.design[patterns.covariate_pattern[sample.pattern], : design.shape[1]]
     same_design = np.allclose(design[kept], fitted)
     return same_design and (
         codes is None or np.array_equal(codes[:, kept], patterns.codes[:, sample.pattern])

@@ -43,14 +43,14 @@ def simulate(
         respondents = rng.choice(len(shares), nobs, p=shares)
     if nobs is not None or len(respondents) != len(sample.kept):
         warn(bound.reader.row_notes(pd.DataFrame(), None, design=True))
-    profile = patterns.profile[sample.pattern[respondents]]
+    covariate_pattern = patterns.covariate_pattern[sample.pattern[respondents]]
     # Nothing is missing, so every answer is drawn.
-    codes = np.broadcast_to(np.int8(0), (len(spec.items), len(profile)))
+    codes = np.broadcast_to(np.int8(0), (len(spec.items), len(covariate_pattern)))
     rows = replace(
         patterns,
         codes=codes,
-        profile=profile,
-        weights=np.ones(len(profile)),
+        covariate_pattern=covariate_pattern,
+        weights=np.ones(len(covariate_pattern)),
         known=None,
         values=None,
     )

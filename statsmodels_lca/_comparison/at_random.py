@@ -47,12 +47,12 @@ def mcar_test(fit: Fit) -> McarTest:
             'missing="drop" left such rows out, fit again without it.'
         )
     pooled = patterns.pooled()
-    strata, stratum = pooled.strata()
+    subtables, subtable = pooled.subtables()
     together = saturated_loglikes(pooled, pooled.weights[:, None])[:, 0]
-    apart = np.log(pooled.weights / strata.weights[stratum])
+    apart = np.log(pooled.weights / subtables.weights[subtable])
     statistic = float(np.maximum(2 * pooled.weights @ (apart - together), 0))
-    cells = table_size(strata, n_levels)
-    df = cells - len(strata) - float(free_probabilities(pooled, n_levels))
+    cells = table_size(subtables, n_levels)
+    df = cells - len(subtables) - float(free_probabilities(pooled, n_levels))
     if np.isnan(statistic):
         return McarTest(statistic, np.nan, df, f"There is no test: {TOO_MANY_OVERLAPS}.")
     if not df > 0 or cells > pooled.total:
@@ -64,7 +64,9 @@ def mcar_test(fit: Fit) -> McarTest:
             "needs only that answers are missing at random."
         )
         return McarTest(statistic, np.nan, df, note)
-    least_counts = strata.weights / np.where(strata.codes == 0, n_levels[:, None], 1).prod(axis=0)
+    least_counts = subtables.weights / np.where(subtables.codes == 0, n_levels[:, None], 1).prod(
+        axis=0
+    )
     note = ""
     if least_counts.min() < LEAST_EXPECTED_COUNT:
         note = (

@@ -18,7 +18,9 @@ def _answer_table(bound: BoundModel) -> tuple[list[object], Patterns]:
     """The items' labels and levels in order of name, and their patterns without covariates."""
     items, patterns = bound.spec.items, bound.patterns
     order = sorted(range(len(items)), key=lambda number: items[number].name)
-    pooled = replace(patterns, codes=patterns.codes[order], profile=patterns.profile * 0)
+    pooled = replace(
+        patterns, codes=patterns.codes[order], covariate_pattern=patterns.covariate_pattern * 0
+    )
     if patterns.values is not None:
         pooled = replace(pooled, values=patterns.values[order])
     described: list[object] = [
@@ -84,7 +86,7 @@ def check_same_layout(larger: Fit, smaller: Fit, what: str) -> None:
     same_items = first_labels == second_labels
     same_rows = all(
         np.array_equal(getattr(first.patterns, name), getattr(second.patterns, name))
-        for name in ("table_codes", "profile")
+        for name in ("table_codes", "covariate_pattern")
     )
     same_design = np.array_equal(first.sample.design, second.sample.design)
     same_sides = first.structure.k_membership == second.structure.k_membership

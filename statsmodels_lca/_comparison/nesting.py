@@ -58,9 +58,10 @@ def _paired_designs(
         pattern = ours.pattern[positions]
         their_codes = theirs.patterns.codes[_item_numbers(smaller, larger)][:, theirs.pattern]
         if np.array_equal(ours.patterns.codes[:, pattern], their_codes):
-            profiles = [ours.patterns.profile[pattern], theirs.patterns.profile[theirs.pattern]]
-            first, _ = distinct(profiles)
-            return ours.design[profiles[0][first]], theirs.design[profiles[1][first]]
+            our_rows = ours.patterns.covariate_pattern[pattern]
+            their_rows = theirs.patterns.covariate_pattern[theirs.pattern]
+            first, _ = distinct([our_rows, their_rows])
+            return ours.design[our_rows[first]], theirs.design[their_rows[first]]
     # The same answers in another form, such as a table and its rows: only names can tell.
     design = np.repeat(theirs.design, 2, axis=0)
     by_name = dict(zip(larger.spec.covariates.names, design.T, strict=True))
@@ -84,16 +85,16 @@ def _translated(
     result = np.zeros((len(point), larger.structure.width))
     # Each event's coefficient as a function of the covariates, (rows, classes).
     functions: dict[Event, Array] = defaultdict(lambda: np.zeros((len(ours), len(point))))
-    for (event, modifier), column in smaller.structure.column.items():
+    for (event, regressor), column in smaller.structure.column.items():
         renamed = tuple(sorted((item[j], level) for j, level in event))
-        if modifier != NODE:
-            functions[renamed] += np.outer(our_values[bool(event)][:, modifier], point[:, column])
+        if regressor != NODE:
+            functions[renamed] += np.outer(our_values[bool(event)][:, regressor], point[:, column])
         elif (renamed, NODE) in larger.structure.column:
             result[:, larger.structure.column[renamed, NODE]] = point[:, column]
     columns: dict[Event, dict[int, int]] = defaultdict(dict)
-    for (event, modifier), column in larger.structure.column.items():
-        if modifier != NODE:
-            columns[event][modifier] = column
+    for (event, regressor), column in larger.structure.column.items():
+        if regressor != NODE:
+            columns[event][regressor] = column
     for event, function in functions.items():
         basis = their_values[bool(event)][:, list(columns[event])]
         coefficients = np.linalg.lstsq(basis, function, rcond=None)[0]

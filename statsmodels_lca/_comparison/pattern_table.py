@@ -21,13 +21,13 @@ _MOST_CROSSED = 2 * 10**7  # patterns x covariate values, with direct effects
 def _through_classes(point: Point, first: Array, gaps: Array) -> Array:
     """The expected counts of the patterns `first`, among the rows with their `gaps` (n,)."""
     patterns = point.patterns
-    shares = np.maximum(point.class_shares[:, patterns.profile], 1e-300)
+    shares = np.maximum(point.class_shares[:, patterns.covariate_pattern], 1e-300)
     in_classes = sum_by(gaps, gaps.max() + 1, (shares * patterns.weights).T)
     given_class = (point.class_posterior * np.exp(point.row_loglike) / shares)[:, first]
     return (given_class.T * in_classes[gaps[first]]).sum(axis=1)
 
 
-def _through_profiles(point: Point, first: Array, gaps: Array) -> Array:
+def _through_covariates(point: Point, first: Array, gaps: Array) -> Array:
     """The same where covariates act on items: each pattern at each of its gaps' covariates."""
     patterns, n_gaps = point.patterns, gaps.max() + 1
     crossed = np.bincount(gaps[first]) @ np.minimum(np.bincount(gaps), len(patterns.membership))
@@ -35,13 +35,15 @@ def _through_profiles(point: Point, first: Array, gaps: Array) -> Array:
     limits.check(int(crossed), _MOST_CROSSED, what, "Use bivariate_residuals().")
     expected = np.empty(len(first))
     for rows, alike in zip(members(gaps, n_gaps), members(gaps[first], n_gaps), strict=True):
-        profiles, place = np.unique(patterns.profile[rows], return_inverse=True)
+        covariate_patterns, place = np.unique(patterns.covariate_pattern[rows], return_inverse=True)
         sizes = np.bincount(place, patterns.weights[rows])
-        for part in chunks(len(alike), len(profiles) * len(patterns.codes)):
-            repeated = patterns.take(np.repeat(first[alike[part]], len(profiles)))
-            repeated = replace(repeated, profile=np.resize(profiles, len(repeated)))
+        for part in chunks(len(alike), len(covariate_patterns) * len(patterns.codes)):
+            repeated = patterns.take(np.repeat(first[alike[part]], len(covariate_patterns)))
+            repeated = replace(
+                repeated, covariate_pattern=np.resize(covariate_patterns, len(repeated))
+            )
             loglike = Point(Mixture(point.structure, repeated), point.natural).row_loglike
-            expected[alike[part]] = np.exp(loglike).reshape(-1, len(profiles)) @ sizes
+            expected[alike[part]] = np.exp(loglike).reshape(-1, len(covariate_patterns)) @ sizes
     return expected
 
 
@@ -64,7 +66,7 @@ def pattern_table(fit: Fit) -> pd.DataFrame:
     gaps = distinct(np.minimum(patterns.table_codes, 0))[1]
     observed = np.bincount(pattern, patterns.weights)
     sizes = np.bincount(gaps, patterns.weights)[gaps[first]]
-    through = _through_profiles if point.structure.has_direct_effects else _through_classes
+    through = _through_covariates if point.structure.has_direct_effects else _through_classes
     expected, note = through(point, first, gaps), ""
     with np.errstate(all="ignore"):
         columns = {

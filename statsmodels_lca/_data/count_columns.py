@@ -17,11 +17,12 @@ _SURPRISING = 5  # pairs of respondents who should agree; that none does has a c
 
 
 def forgotten_count_notes(
-    rows: Rows, kept: Array, answers: dict[Hashable, Array], profile: Array
+    rows: Rows, kept: Array, answers: dict[Hashable, Array], covariate_pattern: Array
 ) -> list[Note]:
     """A warning if the unweighted `rows` in the mask `kept` are the cells of a table of counts.
 
-    `answers` has each item's codes or values, and `profile` numbers the covariates' values. Both
+    `answers` has each item's codes or values, and `covariate_pattern` numbers the covariates'
+    values. Both
     are (kept rows,).
     """
     frame = rows.frame
@@ -37,7 +38,7 @@ def forgotten_count_notes(
             for n, other in enumerate(frame.columns)
             if n != place and other not in answers
         ]
-        if _are_cells(items, [profile]) or _are_cells(items, others):
+        if _are_cells(items, [covariate_pattern]) or _are_cells(items, others):
             return [_note(label, counts, answers)]
     return []
 

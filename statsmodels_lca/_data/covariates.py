@@ -14,7 +14,7 @@ _CONSTANT_RANGE = 1e-12  # a sum of columns that varies less is constant, but fo
 
 
 def describe(design: Array, weights: Array, names: list[str], terms: list[Covariate]) -> Covariates:
-    """Check the distinct rows `design` (profiles, k), whose `weights` are (profiles,)."""
+    """Check the distinct rows `design` (n, k), which have `weights` (n,)."""
     k, shares = len(names), weights / weights.sum()
     if not k:
         raise ValueError(
@@ -69,7 +69,7 @@ def describe_both(
 
 
 def _collinearity(columns: Array, names: list[str]) -> ValueError:
-    """The error that names each of `columns` (profiles, k) which the earlier ones determine."""
+    """The error that names each of `columns` (n, k) which the earlier ones determine."""
     lengths, faults = np.linalg.norm(columns, axis=0), []
     independent: list[int] = []
     # Unit columns, reduced to a square so that each regression is cheap.

@@ -116,17 +116,21 @@ class _Source:
             unscaled = self.sample_weights[kept]
             sample_weights = unscaled / np.average(unscaled, weights=counts)
             weights = counts * sample_weights
-        profiles, _, profile = samples.distinct_profiles(design, len(weights))
-        shares = np.bincount(profile, weights)
+        covariate_patterns, _, covariate_pattern = samples.distinct_covariate_patterns(
+            design, len(weights)
+        )
+        shares = np.bincount(covariate_pattern, weights)
         k = len(membership.names) - membership.n_further
-        covariates = describe_both(profiles, shares, membership.names, membership.terms, k)
+        covariates = describe_both(
+            covariate_patterns, shares, membership.names, membership.terms, k
+        )
         known, classes = None, None
         if self.known is not None:
             _check_own_column(self.known.name, [*(a.label for a in answers), *membership.sources])
             known, classes, of_known = self.known.finish(kept)
             notes += of_known
         patterns, pattern = samples.compress(
-            codes, profiles, profile, weights, covariates, classes, values
+            codes, covariate_patterns, covariate_pattern, weights, covariates, classes, values
         )
         numbers = {n: a.values[kept] for n, a in enumerate(answers) if isinstance(a, Numbers)}
         for number in (n for n in numbers if n not in reader.expressions):
@@ -142,14 +146,14 @@ class _Source:
             unused = np.append(self.frequencies[~kept], self._beyond)
         elif self.sample_weights is None:
             given = {item.label: numbers.get(n, codes[n]) for n, item in enumerate(items)}
-            notes += forgotten_count_notes(self.rows, kept, given, profile)
+            notes += forgotten_count_notes(self.rows, kept, given, covariate_pattern)
         columns = {
             label: source[kept].reset_index(drop=True)
             for label, source in membership.sources.items()
         }
         sample = Sample(
             patterns,
-            profiles,
+            covariate_patterns,
             self.rows,
             kept,
             pattern,

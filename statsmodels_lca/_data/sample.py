@@ -1,4 +1,4 @@
-"""From the user's rows to patterns: which rows are used, their codes, and their profiles."""
+"""From the user's rows to patterns: which rows are used, their codes, and their covariates."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
@@ -27,7 +27,7 @@ class Sample:
     """The data of a model."""
 
     patterns: Patterns
-    design: Array  # (profiles, columns) of `Covariates`, as the user gave them
+    design: Array  # (covariate patterns, columns) of `Covariates`, as the user gave them
     rows: Rows  # every row, used or not
     kept: Array  # (rows,) whether each is used
     pattern: Array  # (used rows,)
@@ -167,18 +167,18 @@ def encode(answers: Sequence[Column], kept: Array, frequencies: Array | None) ->
     return result
 
 
-def distinct_profiles(design: Array | None, n_rows: int) -> tuple[Array, Array, Array]:
+def distinct_covariate_patterns(design: Array | None, n_rows: int) -> tuple[Array, Array, Array]:
     """The distinct rows of `design` (rows, k) or of a constant, their numbers, each row's place."""
     if design is None:
         return np.ones((1, 1)), np.zeros(1, np.intp), np.zeros(n_rows, np.intp)
-    first, profile = distinct_values(design.T)
-    return design[first], first, profile
+    first, covariate_pattern = distinct_values(design.T)
+    return design[first], first, covariate_pattern
 
 
 def compress(
     codes: Array,
-    profiles: Array,
-    profile: Array,
+    covariate_patterns: Array,
+    covariate_pattern: Array,
     weights: Array,
     covariates: Covariates,
     known: Array | None,
@@ -186,7 +186,7 @@ def compress(
 ) -> tuple[Patterns, Array]:
     """Rows as distinct patterns, and each row's pattern."""
     return Patterns(
-        codes, profile, weights, *covariates.transform(profiles), known, values
+        codes, covariate_pattern, weights, *covariates.transform(covariate_patterns), known, values
     ).compress()
 
 

@@ -70,7 +70,7 @@ def _share_listed(items: Sequence[Item], patterns: Patterns, repeats: Array) -> 
 
 def _are_connected(patterns: Patterns) -> bool:
     """Whether nearly every pattern has a neighbour, which respondents who never agree have not."""
-    columns = [patterns.profile, *patterns.table_codes]
+    columns = [patterns.covariate_pattern, *patterns.table_codes]
     if patterns.values is not None:
         for number, values in enumerate(patterns.values, start=1):
             columns[number] = np.unique(values, return_inverse=True)[1] * 256 + columns[number]

@@ -293,7 +293,9 @@ class DependenceMethods(ResultsCore):
         if not min_epc >= 0:
             raise ValueError(f"min_epc must be at least 0, not {min_epc!r}.")
         pool = search.pool_of(self._bound, terms)
-        rules = search.Search(pool, criterion, kind, min_epc, proportion(alpha, "alpha"), n_jobs)
+        rules = search.TermSearch(
+            pool, criterion, kind, min_epc, proportion(alpha, "alpha"), n_jobs
+        )
         steps, finished = rules.path(self._fit, whole_number(max_steps, "max_steps", 0))
         if not finished:
             text = (

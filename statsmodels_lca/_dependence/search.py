@@ -40,7 +40,7 @@ _OTHER_MAXIMUM = 0.005  # a gain in log-likelihood that is no rounding
 _UNDEFINED = 1e-4  # a parameter with this much of a flat or boundary direction has no Wald test
 
 
-class Step(NamedTuple):
+class SearchStep(NamedTuple):
     """A model on the path, and the move that reached it."""
 
     action: _Action
@@ -116,7 +116,7 @@ def _wald(fit: Fit, term: Term, covariance: tuple[Array, Array]) -> _Move:
 
 
 @dataclass(frozen=True)
-class Search:
+class TermSearch:
     """The rules of a search among the terms `pool`."""
 
     pool: list[Term]
@@ -198,7 +198,7 @@ class Search:
             for proposal, bound, rough in zip(planned, variants, found, strict=True)
         ]
 
-    def _finished(self, fit: Fit, sketch: _Sketch) -> Step | None:
+    def _finished(self, fit: Fit, sketch: _Sketch) -> SearchStep | None:
         """The step to the maximum that `sketch` leads to, if that is sound."""
         fitted = None
         if np.isfinite(sketch.objective):
@@ -210,13 +210,15 @@ class Search:
             return None
         moves = [move for move in sketch.proposal if move is not None]
         action: _Action = "swap" if len(moves) == 2 else "free" if sketch.proposal[0] else "fix"
-        return Step(action, tuple(move.term for move in moves), fitted, pvalue=moves[0].pvalue)
+        return SearchStep(
+            action, tuple(move.term for move in moves), fitted, pvalue=moves[0].pvalue
+        )
 
-    def _refitted(self, fit: Fit, proposal: _Proposal, seen: _Seen) -> Step | None:
+    def _refitted(self, fit: Fit, proposal: _Proposal, seen: _Seen) -> SearchStep | None:
         sketches = self._sketches(fit, [proposal], seen)
         return self._finished(fit, sketches[0]) if sketches else None
 
-    def _best_of(self, fit: Fit, proposals: list[_Proposal], seen: _Seen) -> Step | None:
+    def _best_of(self, fit: Fit, proposals: list[_Proposal], seen: _Seen) -> SearchStep | None:
         """The proposal that most lowers the criterion. Only those with a chance are finished."""
 
         def roughly(sketch: _Sketch) -> float:
@@ -231,7 +233,7 @@ class Search:
                     best, to_beat = step, self.criterion_of(step.fit)
         return best
 
-    def _next_by_pvalue(self, fit: Fit, seen: _Seen) -> Step | None:
+    def _next_by_pvalue(self, fit: Fit, seen: _Seen) -> SearchStep | None:
         """Remove a term that is not significant, or else add one that stays so once it is free."""
         additions, removals = self._additions(fit), self._removals(fit)
         for move in (move for move in removals if move.pvalue > self.alpha):
@@ -244,7 +246,7 @@ class Search:
                     return step
         return None
 
-    def _next_by_criterion(self, fit: Fit, seen: _Seen) -> Step | None:
+    def _next_by_criterion(self, fit: Fit, seen: _Seen) -> SearchStep | None:
         """The single move that most lowers the criterion, or else the swap that does."""
         additions, removals = self._additions(fit), self._removals(fit)
         singles: list[_Proposal] = [(move, None) for move in additions]
@@ -252,7 +254,7 @@ class Search:
         swaps: list[_Proposal] = list(product(additions[:_SWAPPED], removals[:_SWAPPED]))
         return self._best_of(fit, singles, seen) or self._best_of(fit, swaps, seen)
 
-    def _next(self, fit: Fit, seen: _Seen) -> Step | None:
+    def _next(self, fit: Fit, seen: _Seen) -> SearchStep | None:
         self._failed.clear()
         self._singular.clear()
         next_step = self._next_by_pvalue if self.criterion == "pvalue" else self._next_by_criterion
@@ -261,9 +263,9 @@ class Search:
             return step
         return step._replace(epc=self._epcs(fit, [step.terms[0]])[0])
 
-    def path(self, fit: Fit, max_steps: int) -> tuple[list[Step], bool]:
+    def path(self, fit: Fit, max_steps: int) -> tuple[list[SearchStep], bool]:
         """The steps from `fit`, and whether the search ended by itself."""
-        steps = [Step("start", (), fit)]
+        steps = [SearchStep("start", (), fit)]
         seen: _Seen = set()
         for taken in with_progress(range(max_steps + 1), "steps"):
             local, is_last = steps[-1].fit, taken == max_steps
@@ -301,7 +303,7 @@ class Search:
         return [Note(text, EstimationWarning) for text in texts]
 
 
-def path_table(search: Search, steps: list[Step]) -> pd.DataFrame:
+def path_table(search: TermSearch, steps: list[SearchStep]) -> pd.DataFrame:
     """A row for each model that a search passed through."""
     rows = []
     for step in steps:

@@ -43,7 +43,7 @@ def partial_correlations(fit: Fit, first: int, second: int) -> Array:
     coefficients = _coefficients(fit, *pair)
     if varies(fit.bound.spec, first, second):
         columns = fit.bound.structure.column
-        wider = [e for e, modifier in columns if modifier == CONSTANT and set(pair) < set(e)]
+        wider = [e for e, regressor in columns if regressor == CONSTANT and set(pair) < set(e)]
         if wider:
             shares = class_means(fit.point, [tuple(a for a in e if a not in pair) for e in wider])
             added = np.column_stack([_coefficients(fit, *event) for event in wider])

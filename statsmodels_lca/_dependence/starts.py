@@ -30,10 +30,10 @@ def _guesses_of(solution: Solution) -> dict[int, Guess]:
         further = [
             (
                 tuple((item_of[item], level) for item, level in event),
-                modifier,
+                regressor,
                 value * np.array(classes),
             )
-            for (event, modifier, classes), value in zip(batch.atoms, of_atoms[row], strict=True)
+            for (event, regressor, classes), value in zip(batch.atoms, of_atoms[row], strict=True)
         ]
         guesses[int(batch.candidates.numbers[row])] = Guess(natural[row], further)
     return guesses

@@ -67,15 +67,15 @@ class Curvature:
     def __init__(self, point: Point, space: Space) -> None:
         self.point, self.space = point, space
         pieces, strengths = [], [np.zeros(0)]
-        for bundle in space.bundles:
-            information = point.complete_information[bundle.packed]
-            if not bundle.unrestricted:
-                information = bundle.basis.transpose(0, 2, 1) @ information @ bundle.basis
-            values, turned = information[:, 0], bundle.basis
+        for subspace in space.subspaces:
+            information = point.complete_information[subspace.packed]
+            if not subspace.unrestricted:
+                information = subspace.basis.transpose(0, 2, 1) @ information @ subspace.basis
+            values, turned = information[:, 0], subspace.basis
             if information.shape[1] > 1:
                 values, vectors = np.linalg.eigh(information)
-                turned = vectors if bundle.unrestricted else bundle.basis @ vectors
-            pieces.append((bundle.rows, turned))
+                turned = vectors if subspace.unrestricted else subspace.basis @ vectors
+            pieces.append((subspace.rows, turned))
             strengths.append(values.ravel())
         self._pieces = pieces
         self.directions: Matrix = stack_columns(pieces, point.structure.size)  # (natural, free)
@@ -130,9 +130,9 @@ class Curvature:
         if not self.has_boundary or structure.n_nodes > 1:  # an infinite loading is to stay so
             return np.zeros((structure.size, 0))
         is_tied, has_many_levels = ~self.space.free_columns, np.zeros(structure.width, bool)
-        for group in structure.groups:
-            is_tied[group.columns] |= not group.is_plain
-            has_many_levels[group.columns] = structure.n_levels[group.items].max() > 2
+        for stack in structure.stacks:
+            is_tied[stack.columns] |= not stack.is_plain
+            has_many_levels[stack.columns] = structure.n_levels[stack.items].max() > 2
         marks = np.tile([is_tied, is_tied & has_many_levels], structure.n_classes).astype(float)
         moves_tied, moves_many = (abs(self.directions).T @ marks.T).T > 0
         is_tangled = moves_many | moves_tied & (self.strength < LEAST_STRENGTH)
@@ -142,7 +142,7 @@ class Curvature:
         """`strength` along the same directions at another point."""
         values = [
             (turned * (other.complete_information[b.packed] @ turned)).sum(axis=1)
-            for b, (_, turned) in zip(self.space.bundles, self._pieces, strict=True)
+            for b, (_, turned) in zip(self.space.subspaces, self._pieces, strict=True)
         ]
         return np.concatenate([v.ravel() for v in values]) / other.patterns.total
 

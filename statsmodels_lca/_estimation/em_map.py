@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Array
-from .._likelihood.blocks import Blocks, Group
+from .._likelihood.blocks import Blocks, Stack
 from .._likelihood.mixture import Expectations, Mixture, Precision
 from .._likelihood.structure import Structure
-from .space import Bundle, Space
+from .space import Space, Subspace
 
 FLOOR = 1e-7  # EM keeps probabilities above this; Newton steps finish the way to a boundary
 _FLOOR_COUNT = 1e-4  # observations; on large data the floor is lowered to be worth no more
@@ -16,7 +16,7 @@ _HALVINGS, _MARGIN = 12, 1.5  # a step this many times as long must still give a
 _LEAST_COUNT = 1e-200  # keeps the shares within an empty class defined
 
 
-class Step(NamedTuple):
+class EMStep(NamedTuple):
     """The result of one step of EM."""
 
     natural: Array  # (natural, batch) after the step
@@ -34,27 +34,27 @@ class Push(NamedTuple):
     growth: Array  # the factor by which they add to the information, alike within its cells
 
 
-def _has_closed_form(structure: Structure, n_profiles: int) -> Array:
+def _has_closed_form(structure: Structure, n_covariate_patterns: int) -> Array:
     """Whether the M step of each natural parameter is a ratio of counts: shape (natural,)."""
     closed = np.zeros((structure.n_classes, structure.width), bool)
-    closed[:, : structure.k_membership] = n_profiles == 1
-    for group in structure.groups:
-        closed[:, group.columns] = group.is_plain
+    closed[:, : structure.k_membership] = n_covariate_patterns == 1
+    for stack in structure.stacks:
+        closed[:, stack.columns] = stack.is_plain
     return closed.ravel()
 
 
-def _iterated_bundles(space: Space, closed: Array) -> list[Bundle]:
+def _iterated_subspaces(space: Space, closed: Array) -> list[Subspace]:
     """The sets of parameters that are restricted, or not all marked in `closed` (natural,)."""
     iterated = []
-    for bundle in space.bundles:
-        needed = ~(closed[bundle.rows].all(axis=1) & bundle.unrestricted)
+    for subspace in space.subspaces:
+        needed = ~(closed[subspace.rows].all(axis=1) & subspace.unrestricted)
         if needed.any():
             rows, basis, packed = (
-                bundle.rows[needed],
-                np.ascontiguousarray(bundle.basis[needed]),
-                bundle.packed[needed],
+                subspace.rows[needed],
+                np.ascontiguousarray(subspace.basis[needed]),
+                subspace.packed[needed],
             )
-            iterated.append(Bundle(rows, basis, packed, bundle.unrestricted))
+            iterated.append(Subspace(rows, basis, packed, subspace.unrestricted))
     return iterated
 
 
@@ -68,21 +68,28 @@ def _solved(information: Array, gradient: Array) -> Array:
 
 
 def _newton_m_step(
-    bundle: Bundle, score: Array, packed: Array, ridge: float, reach: Array, scales: Array | None
+    subspace: Subspace,
+    score: Array,
+    packed: Array,
+    ridge: float,
+    reach: Array,
+    scales: Array | None,
 ) -> Array:
-    """Q inverse(Q' I Q + ridge) Q' s for the bundle's basis Q, shortened to `reach` (batch,).
+    """Q inverse(Q' I Q + ridge) Q' s for the subspace's basis Q, shortened to `reach` (batch,).
 
     s is `score` (natural, batch) and I the complete-data information, `packed` (packed, batch).
-    Returns the change in the bundle's rows, shape (B, r, batch).
+    Returns the change in the subspace's rows, shape (B, r, batch).
     """
-    basis, transposed = bundle.basis, bundle.basis.transpose(0, 2, 1)
-    information = transposed @ packed.T.take(bundle.packed, axis=1) @ basis
+    basis, transposed = subspace.basis, subspace.basis.transpose(0, 2, 1)
+    information = transposed @ packed.T.take(subspace.packed, axis=1) @ basis
     # A narrow class has little information about its large parameters, and must not drown in it.
-    size = 1.0 if scales is None else scales.T.take(bundle.rows, axis=1).max(axis=2, keepdims=True)
+    size = (
+        1.0 if scales is None else scales.T.take(subspace.rows, axis=1).max(axis=2, keepdims=True)
+    )
     np.einsum("sbpp->sbp", information)[...] += ridge / size**2
-    gradient = transposed @ score.T.take(bundle.rows, axis=1)[..., None]
+    gradient = transposed @ score.T.take(subspace.rows, axis=1)[..., None]
     change = (basis @ _solved(information, gradient))[..., 0]  # (batch, B, r)
-    in_logits = change if scales is None else change / scales.T.take(bundle.rows, axis=1)
+    in_logits = change if scales is None else change / scales.T.take(subspace.rows, axis=1)
     longest = np.abs(in_logits).max(axis=2, keepdims=True)
     change *= reach[:, None, None] / np.maximum(longest, reach[:, None, None])
     return change.transpose(1, 2, 0)
@@ -106,26 +113,26 @@ class Stepper:
         self.floor = min(floor, _FLOOR_COUNT / mixture.patterns.total)
         self.rounding = 4 * float(np.finfo(dtype).eps)  # the relative error of a sum
         closed = _has_closed_form(mixture.structure, len(mixture.patterns.membership))
-        self.iterated = _iterated_bundles(space, closed)
+        self.iterated = _iterated_subspaces(space, closed)
         self.exact = not self.iterated and not len(space.restrictions)
         structure = mixture.structure
         self._is_iterated = np.zeros(structure.size, bool)
-        for bundle in self.iterated:
-            self._is_iterated[bundle.rows] = True
+        for subspace in self.iterated:
+            self._is_iterated[subspace.rows] = True
         by_column = self._is_iterated.reshape(structure.n_classes, -1).max(axis=0)
         in_every_class = self._is_iterated.reshape(structure.n_classes, -1).min(axis=0)
         self._has_ratios = [
-            group.is_plain and not in_every_class[group.columns].all() for group in structure.groups
+            stack.is_plain and not in_every_class[stack.columns].all() for stack in structure.stacks
         ]
-        columns = [slice(structure.k_membership), *(group.columns for group in structure.groups)]
+        columns = [slice(structure.k_membership), *(stack.columns for stack in structure.stacks)]
         self._closed = {n for n, part in enumerate(columns, -1) if not by_column[part].any()}
         self._polytomous = [
-            group
-            for number, group in enumerate(structure.groups)
-            if number in self._closed and group.is_plain and group.shape[0] > 1
+            stack
+            for number, stack in enumerate(structure.stacks)
+            if number in self._closed and stack.is_plain and stack.shape[0] > 1
         ]
 
-    def size(self, change: Array, step: Step) -> Array:
+    def size(self, change: Array, step: EMStep) -> Array:
         """v' I v for each column v of `change`, with the complete-data information I at `step`.
 
         A logit that drifts to a boundary then counts little. I is taken as diagonal, except within
@@ -133,13 +140,13 @@ class Stepper:
         """
         size = np.einsum("pb,pb,pb->b", step.information, change, change)
         shaped, batch = self.mixture.structure.shaped, change.shape[1]
-        for group in self._polytomous:
-            shape = -1, group.shape[0], len(group.items), batch
-            pulls = shaped(step.pull)[:, group.columns] * shaped(change)[:, group.columns]
+        for stack in self._polytomous:
+            shape = -1, stack.shape[0], len(stack.items), batch
+            pulls = shaped(step.pull)[:, stack.columns] * shaped(change)[:, stack.columns]
             size -= np.square(pulls.reshape(shape).sum(axis=1)).sum(axis=(0, 1))
         return np.maximum(size, 0)
 
-    def __call__(self, natural: Array, starts: Array, reach: Array) -> Step:
+    def __call__(self, natural: Array, starts: Array, reach: Array) -> EMStep:
         """One step from `natural` (natural, batch), of at most `reach` (batch,) where iterated.
 
         `starts` (batch,) says which start each column is.
@@ -148,7 +155,7 @@ class Stepper:
             return self._em_step(natural, starts, reach)
         parts = self.mixture.batch_parts(natural.shape[1])
         steps = [self._em_step(natural[:, part], starts[part], reach[part]) for part in parts]
-        return Step(*(np.concatenate(field, axis=-1) for field in zip(*steps, strict=True)))
+        return EMStep(*(np.concatenate(field, axis=-1) for field in zip(*steps, strict=True)))
 
     def _e_step(self, natural: Array, starts: Array) -> tuple[Expectations, Push | None]:
         """The expectations, and whatever else is to move the M step."""
@@ -156,7 +163,7 @@ class Stepper:
         shaped = self.mixture.structure.shaped(natural)
         return self.mixture.e_step(shaped, weights, self.dtype), None
 
-    def _em_step(self, natural: Array, starts: Array, reach: Array) -> Step:
+    def _em_step(self, natural: Array, starts: Array, reach: Array) -> EMStep:
         """`__call__`, for a batch that fits in memory."""
         mixture, structure = self.mixture, self.mixture.structure
         expectations, push = self._e_step(natural, starts)
@@ -171,13 +178,13 @@ class Stepper:
             information = np.where(self._is_iterated[:, None], diagonal, information)
             ridge = min(FLOOR * mixture.patterns.total, _FLOOR_COUNT)
             scales = structure.step_scales(natural)
-            for bundle in self.iterated:
-                change = _newton_m_step(bundle, score, packed, ridge, reach, scales)
-                updated[bundle.rows] = natural[bundle.rows] + change
+            for subspace in self.iterated:
+                change = _newton_m_step(subspace, score, packed, ridge, reach, scales)
+                updated[subspace.rows] = natural[subspace.rows] + change
             updated = self._kept_inside(natural, updated)
         if len(self.space.restrictions):
             updated = self.space.project(updated)
-        return Step(updated, expectations.loglike + expectations.penalty, information, pull)
+        return EMStep(updated, expectations.loglike + expectations.penalty, information, pull)
 
     def _kept_inside(self, natural: Array, updated: Array) -> Array:
         """`updated`, with each step from `natural` halved until it stays well within the model."""
@@ -204,11 +211,11 @@ class Stepper:
         if len(self.mixture.patterns.membership) == 1:
             updated[:, 0], information[:, 0] = self._class_logits(expectations.class_totals)
         for number, block in enumerate(expectations.blocks):
-            group, counts = block.contexts.group, expectations.counts[number]
+            stack, counts = block.subpatterns.stack, expectations.counts[number]
             if self._has_ratios[number]:
-                by_level = self._item_logits(self._level_counts(block, counts), group)
+                by_level = self._item_logits(self._level_counts(block, counts), stack)
                 for field, values in enumerate(by_level):
-                    found[field, :, group.columns] = values.reshape(-1, *values.shape[2:]).swapaxes(
+                    found[field, :, stack.columns] = values.reshape(-1, *values.shape[2:]).swapaxes(
                         0, 1
                     )
         return found.reshape(3, self.mixture.structure.size, -1)
@@ -221,23 +228,23 @@ class Stepper:
         return np.log(sizes / sizes[0]) / constant, sizes
 
     def _level_counts(self, block: Blocks, counts: Array) -> Array:
-        """A plain group's `counts` (K, X), with the prior's, as (levels, items, classes, batch)."""
-        mixture, structure, group = self.mixture, self.mixture.structure, block.contexts.group
-        n_levels = group.shape[0] + 1
+        """A plain stack's `counts` (K, X), with the prior's, as (levels, items, classes, batch)."""
+        mixture, structure, stack = self.mixture, self.mixture.structure, block.subpatterns.stack
+        n_levels = stack.shape[0] + 1
         counts = counts[:n_levels].reshape(n_levels, *block.axes)
         counts = counts.sum(axis=3) if structure.n_nodes > 1 else counts[:, :, :, 0]
         if mixture.prior:
-            margins = mixture.pseudo_margins[group.items[:, 0], :n_levels].swapaxes(0, 1)[..., None]
+            margins = mixture.pseudo_margins[stack.items[:, 0], :n_levels].swapaxes(0, 1)[..., None]
             counts = counts + mixture.prior / structure.n_classes * margins
         return counts
 
-    def _item_logits(self, counts: Array, group: Group) -> tuple[Array, ...]:
+    def _item_logits(self, counts: Array, stack: Stack) -> tuple[Array, ...]:
         """log(n_l / n_0) and the fields of its information, from the `_level_counts` n_l."""
         total = counts.sum(axis=0) + _LEAST_COUNT
         counts = np.maximum(counts, self.floor * total)
         # The first level's count is a difference, and noise below this.
         np.maximum(counts[0], self.rounding * total, out=counts[0])
         logits = np.log(counts[1:] / counts[0])
-        if group.shape[0] > 1 and any(group is each for each in self._polytomous):
+        if stack.shape[0] > 1 and any(stack is each for each in self._polytomous):
             return logits, counts[1:], counts[1:] / np.sqrt(counts.sum(axis=0))
         return logits, counts[1:] * (1 + self.floor - counts[1:] / total)

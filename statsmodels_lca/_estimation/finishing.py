@@ -36,8 +36,8 @@ def onto_boundaries(problem: Problem, natural: Array) -> Array:
     mixture, structure = problem.mixture, problem.mixture.structure
     sizes, before = profile_of(mixture, natural)
     is_plain = np.zeros(len(structure.n_levels), bool)
-    for group in structure.groups:
-        is_plain[group.items] = group.is_plain
+    for stack in structure.stacks:
+        is_plain[stack.items] = stack.is_plain
     is_small = before * sizes * mixture.patterns.total < _VANISHING * problem.scale
     is_small &= (before < _VANISHING) & (before > 10 * ZERO)
     is_small &= np.repeat(is_plain, structure.n_levels)[:, None]

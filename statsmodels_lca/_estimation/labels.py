@@ -47,8 +47,8 @@ def marks_of(structure: Structure, natural: Array) -> dict[Hashable, Array]:
     columns = structure.column.items() if is_mark.any() else ()
     return {
         event: np.tanh(values[:, column] / 2) / 2
-        for (event, modifier), column in columns
-        if is_mark[column] and modifier == CONSTANT
+        for (event, regressor), column in columns
+        if is_mark[column] and regressor == CONSTANT
     }
 
 
@@ -160,7 +160,7 @@ def _positive_loadings(space: Space, natural: Array) -> Array:
     structure = space.structure
     if structure.n_nodes == 1:
         return natural
-    columns = [column for (_, modifier), column in structure.column.items() if modifier == NODE]
+    columns = [column for (_, regressor), column in structure.column.items() if regressor == NODE]
     for classes in [list(range(structure.n_classes))] + [[t] for t in range(structure.n_classes)]:
         flipped = natural.reshape(structure.n_classes, -1).copy()
         flipped[np.ix_(classes, columns)] *= -1

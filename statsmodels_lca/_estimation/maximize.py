@@ -14,7 +14,7 @@ from .explore import explore
 from .finishing import finish
 from .newton import Maximum
 from .problem import Problem
-from .search import TWIN, Summit, distinct_summits, is_in_doubt, summits_of, two_searches
+from .search import TWIN, Contender, contenders_of, distinct_contenders, is_in_doubt, two_searches
 
 _BATCH = 20  # starts that run together; fixed, so that `n_jobs` cannot change the answer
 
@@ -144,15 +144,16 @@ def _go_on(
 ) -> tuple[Maximum, Searched]:
     """Search from the `first` maximum. A better one is entered for the start that found that."""
     searches = two_searches(
-        problem, summits_of(problem.mixture, record.ends, record.objective), maxiter, rng
+        problem, contenders_of(problem.mixture, record.ends, record.objective), maxiter, rng
     )
     found = sorted(
-        (each for search in searches for each in search.summits), key=lambda each: -each.objective
+        (each for search in searches for each in search.contenders),
+        key=lambda each: -each.objective,
     )
-    best = best_of(problem, first, distinct_summits(found, _MOST_FINISHED), maxiter, finisher)
+    best = best_of(problem, first, distinct_contenders(found, _MOST_FINISHED), maxiter, finisher)
     gain, least = best.objective - first.objective, best.objective - TWIN * problem.scale
     n_starts = int((record.objective[runs.leader] > least).sum())
-    n_searches = sum(search.summits[0].objective > least for search in searches)
+    n_searches = sum(search.contenders[0].objective > least for search in searches)
     if gain > problem.same_maximum:
         start = int(record.objective.argmax())
         record.enter(start, best)
@@ -164,19 +165,21 @@ def _go_on(
 def best_of(
     problem: Problem,
     known: Maximum,
-    summits: list[Summit],
+    contenders: list[Contender],
     maxiter: int,
     finisher: Finisher | None = None,
 ) -> Maximum:
-    """The `known` maximum, or a better one to which one of `summits` leads."""
+    """The `known` maximum, or a better one to which one of `contenders` leads."""
     best, same = known, problem.same_maximum
-    for summit in summits:
-        gap = best.objective - summit.objective
+    for contender in contenders:
+        gap = best.objective - contender.objective
         if abs(gap) < same / _SAME_START or gap > _CONVERGED_WINDOW * problem.scale:
             continue
         try:
             maximum = (
-                finisher(summit.natural) if finisher else finish(problem, summit.natural, maxiter)
+                finisher(contender.natural)
+                if finisher
+                else finish(problem, contender.natural, maxiter)
             )
         except np.linalg.LinAlgError:
             continue

@@ -65,7 +65,7 @@ def is_in_doubt(problem: Problem, gaps: Array, class_sizes: Array, pilot_agreed:
 
 
 @dataclass
-class Summit:
+class Contender:
     """A solution near a local maximum."""
 
     natural: Array  # (natural,)
@@ -73,13 +73,13 @@ class Summit:
     probabilities: Array  # (classes, levels)
     n_batches: int = 0  # that were drawn from it
 
-    def is_like(self, other: "Summit") -> bool:
+    def is_like(self, other: "Contender") -> bool:
         """Whether each class of either has its like in the other."""
         distance = np.abs(self.probabilities[:, None] - other.probabilities).max(axis=2)
         return bool(max(distance.min(axis=0).max(), distance.min(axis=1).max()) < _ALIKE)
 
 
-def summits_of(mixture: Mixture, natural: Array, objective: Array) -> list[Summit]:
+def contenders_of(mixture: Mixture, natural: Array, objective: Array) -> list[Contender]:
     """The finite ones among `natural` (natural, n), the best first."""
     order = [number for number in np.argsort(-objective) if np.isfinite(objective[number])]
     if not order:
@@ -87,25 +87,25 @@ def summits_of(mixture: Mixture, natural: Array, objective: Array) -> list[Summi
     probabilities = profiles(mixture, mixture.structure.shaped(natural[:, order]))[1]
     probabilities = probabilities / level_spreads(mixture)[:, :, None]
     return [
-        Summit(natural[:, number], float(objective[number]), each)
+        Contender(natural[:, number], float(objective[number]), each)
         for number, each in zip(order, np.ascontiguousarray(probabilities.T), strict=True)
     ]
 
 
-def distinct_summits(summits: list[Summit], most: int) -> list[Summit]:
-    """The first `most` of `summits` that are not like an earlier one."""
-    kept: list[Summit] = []
-    for summit in summits:
-        if len(kept) < most and not any(map(summit.is_like, kept)):
-            kept.append(summit)
+def distinct_contenders(contenders: list[Contender], most: int) -> list[Contender]:
+    """The first `most` of `contenders` that are not like an earlier one."""
+    kept: list[Contender] = []
+    for contender in contenders:
+        if len(kept) < most and not any(map(contender.is_like, kept)):
+            kept.append(contender)
     return kept
 
 
 class Search:
-    """A search that knows the distinct `summits`, the best first."""
+    """A search that knows the distinct `contenders`, the best first."""
 
-    def __init__(self, problem: Problem, summits: list[Summit], maxiter: int) -> None:
-        self.problem, self.summits = problem, distinct_summits(summits, _POOL)
+    def __init__(self, problem: Problem, contenders: list[Contender], maxiter: int) -> None:
+        self.problem, self.contenders = problem, distinct_contenders(contenders, _POOL)
         self.n_moves, self._most_cycles = 0, maxiter // STEPS_PER_CYCLE
         self._is_large = problem.mixture.cost > SINGLE_PRECISION
         self._is_exact = Stepper(problem.mixture, problem.space).exact
@@ -113,12 +113,14 @@ class Search:
             self._most_cycles = min(self._most_cycles, _LONGEST_ITERATED)
         self._effort = _SMALL_TABLE_EFFORT if self._is_exact and not self._is_large else 1
 
-    def _is_new(self, summit: Summit) -> bool:
-        """Whether `summit` is above every known one that it is like."""
-        least = summit.objective - _GAIN * self.problem.scale
-        return not any(known.objective >= least and summit.is_like(known) for known in self.summits)
+    def _is_new(self, contender: Contender) -> bool:
+        """Whether `contender` is above every known one that it is like."""
+        least = contender.objective - _GAIN * self.problem.scale
+        return not any(
+            known.objective >= least and contender.is_like(known) for known in self.contenders
+        )
 
-    def race(self, starts: Array, to_beat: float = -np.inf) -> list[Summit]:
+    def race(self, starts: Array, to_beat: float = -np.inf) -> list[Contender]:
         """Run `starts` (natural, n), and drop those that trail or lead nowhere new.
 
         So are those far below the objective `to_beat` after one stage, or below it after two.
@@ -134,27 +136,27 @@ class Search:
                 problem.evaluate(runs.natural)[1] if stage == len(_STAGES) else runs.objective
             )
             objective = np.where(np.isfinite(runs.objective), objective, -np.inf)
-            found = summits_of(mixture, runs.natural, objective)
+            found = contenders_of(mixture, runs.natural, objective)
             least = to_beat - _RIVAL * problem.scale if stage == 1 else to_beat
             found = [each for each in found if each.objective > least and self._is_new(each)]
-            found = distinct_summits(found, n_kept * self._effort)
+            found = distinct_contenders(found, n_kept * self._effort)
             if not found:
                 return []
-            natural = np.column_stack([summit.natural for summit in found])
-        return [summit for summit in found if problem.can_be_labelled(summit.natural)]
+            natural = np.column_stack([contender.natural for contender in found])
+        return [contender for contender in found if problem.can_be_labelled(contender.natural)]
 
-    def _enter(self, found: list[Summit]) -> bool:
-        """Add the summits `found`; whether the best is now a better one."""
-        before = self.summits[0]
-        for summit, known in product(found, self.summits):
-            if summit.is_like(known):
-                summit.n_batches = known.n_batches
-        ranked = sorted([*found, *self.summits], key=lambda summit: -summit.objective)
-        self.summits = distinct_summits(ranked, _POOL)
-        least = _FAR_GAIN if self.summits[0].is_like(before) else _GAIN
-        return self.summits[0].objective > before.objective + least * self.problem.scale
+    def _enter(self, found: list[Contender]) -> bool:
+        """Add the contenders `found`; whether the best is now a better one."""
+        before = self.contenders[0]
+        for contender, known in product(found, self.contenders):
+            if contender.is_like(known):
+                contender.n_batches = known.n_batches
+        ranked = sorted([*found, *self.contenders], key=lambda contender: -contender.objective)
+        self.contenders = distinct_contenders(ranked, _POOL)
+        least = _FAR_GAIN if self.contenders[0].is_like(before) else _GAIN
+        return self.contenders[0].objective > before.objective + least * self.problem.scale
 
-    def moves_from(self, parent: Summit, rng: np.random.Generator) -> Array:
+    def moves_from(self, parent: Contender, rng: np.random.Generator) -> Array:
         """A batch of starts, shape (natural, n)."""
         problem, n = self.problem, _MOVES * self._effort
         moves = Moves(Point(problem.mixture, parent.natural)).draw(n, rng, problem.has_roles)
@@ -169,8 +171,10 @@ class Search:
         fruitless = 0
         for _ in with_progress(range(_MOST_BATCHES * patience), "search"):
             # The best gets the most batches; the others may lead round what it cannot cross.
-            rank = np.argmin([2 * each.n_batches + rank for rank, each in enumerate(self.summits)])
-            parent = self.summits[rank]
+            rank = np.argmin(
+                [2 * each.n_batches + rank for rank, each in enumerate(self.contenders)]
+            )
+            parent = self.contenders[rank]
             parent.n_batches += 1
             found = self.race(self.moves_from(parent, rng))
             fruitless = 0 if self._enter(found) else fruitless + 1
@@ -179,14 +183,14 @@ class Search:
 
 
 def two_searches(
-    problem: Problem, summits: list[Summit], maxiter: int, rng: np.random.Generator
+    problem: Problem, contenders: list[Contender], maxiter: int, rng: np.random.Generator
 ) -> list[Search]:
-    """Searches from the `summits` of all starts, the best first, that know nothing of each other.
+    """Independent searches from the `contenders` of all starts, the best first.
 
     A search soon knows only its own neighbourhood, so nothing but a second can confirm it.
     """
-    distinct = distinct_summits(summits, 2 * _POOL)
+    distinct = distinct_contenders(contenders, 2 * _POOL)
     searches = [Search(problem, part, maxiter) for part in (distinct[::2], distinct[1::2]) if part]
     for search, patience in zip(searches, _PATIENCE, strict=False):
-        search.run(patience * np.sqrt(len(summits) / _MOVES), rng)
+        search.run(patience * np.sqrt(len(contenders) / _MOVES), rng)
     return searches

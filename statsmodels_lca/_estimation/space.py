@@ -22,7 +22,7 @@ _FIXED_DECIMALS = 13  # of a fixed value; later ones are rounding, and 0.5 shoul
 
 
 @dataclass(frozen=True)
-class Bundle:
+class Subspace:
     """B sets of parameters of one size, which the complete-data information keeps apart."""
 
     rows: Array  # (B, r) natural parameters
@@ -83,7 +83,7 @@ class Space:
         rows, cols, values = structure.entries(effects)
         self.from_params = matrix(rows, cols, values, (structure.size, self.n_params))
         self.offset = np.zeros(structure.size)
-        self.bundles: list[Bundle] = []
+        self.subspaces: list[Subspace] = []
         inverses, order = [], []
         for natural_rows, params, rules, blocks in self._components(rows, cols, values):
             if blocks.shape[1] == blocks.shape[2]:
@@ -105,7 +105,7 @@ class Space:
             if basis.shape[2]:
                 packed = structure.packing.locate(natural_rows[:, :, None], natural_rows[:, None])
                 unrestricted = basis.shape[1] == basis.shape[2]
-                self.bundles.append(Bundle(natural_rows, basis, packed, unrestricted))
+                self.subspaces.append(Subspace(natural_rows, basis, packed, unrestricted))
         self._inverses, self._order = inverses, np.concatenate(order)
 
     def _components(
@@ -160,14 +160,14 @@ class Space:
     @cached_property
     def basis(self) -> Matrix:
         """The free directions, shape (natural, free)."""
-        return stack_columns([(b.rows, b.basis) for b in self.bundles], self.structure.size)
+        return stack_columns([(b.rows, b.basis) for b in self.subspaces], self.structure.size)
 
     @cached_property
     def free_columns(self) -> Array:
         """Whether each column of the natural parameters is unrestricted in every class."""
         free = np.zeros(self.structure.size, bool)
-        for bundle in self.bundles:
-            free[bundle.rows] = (bundle.basis**2).sum(axis=2) > 1 - _SPAN_ROUNDING
+        for subspace in self.subspaces:
+            free[subspace.rows] = (subspace.basis**2).sum(axis=2) > 1 - _SPAN_ROUNDING
         return free.reshape(self.structure.n_classes, -1).min(axis=0)
 
     @cached_property

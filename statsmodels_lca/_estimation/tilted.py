@@ -11,7 +11,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._likelihood import membership
 from .._likelihood.blocks import Blocks
-from .._likelihood.margins import level_starts, profile_strata, profiles, stratum_mass
+from .._likelihood.margins import level_starts, profiles, setting_mass, settings_of
 from .._likelihood.mixture import Expectations, Mixture
 from .em_map import Push, Stepper
 from .space import Space
@@ -30,16 +30,18 @@ class Probabilities:
     item: Array  # (m,)
     part: Array  # (m, classes, most levels) the share of each of the table's cells
     rest: Array
-    profile: Array  # (m,) whose class probabilities the table has, or OVERALL
+    covariate_pattern: Array  # (m,) whose class probabilities the table has, or OVERALL
 
     def take(self, rows: Array) -> "Probabilities":
         """Some of them."""
-        return Probabilities(self.item[rows], self.part[rows], self.rest[rows], self.profile[rows])
+        return Probabilities(
+            self.item[rows], self.part[rows], self.rest[rows], self.covariate_pattern[rows]
+        )
 
     def with_complements(self) -> "Probabilities":
         """One less each of them, and then themselves."""
         part, rest = np.vstack([self.rest, self.part]), np.vstack([self.part, self.rest])
-        return Probabilities(np.tile(self.item, 2), part, rest, np.tile(self.profile, 2))
+        return Probabilities(np.tile(self.item, 2), part, rest, np.tile(self.covariate_pattern, 2))
 
 
 class Tables:
@@ -53,13 +55,13 @@ class Tables:
         rows = (level_starts(n_levels)[wanted.item, None] + levels) * self.is_level[:, 0]
         by_level = profiles(mixture, natural)[1][rows, :, members[:, None]]
         self.given_class = by_level.transpose(0, 2, 1) * self.is_level  # (m, classes, levels)
-        is_own = np.arange(len(patterns.membership))[:, None] == wanted.profile
-        overall = patterns.profile_weights[:, None] / patterns.total
+        is_own = np.arange(len(patterns.membership))[:, None] == wanted.covariate_pattern
+        overall = patterns.covariate_weights[:, None] / patterns.total
         coefficients = natural[:, : mixture.structure.k_membership]
         self.shares = membership.class_probabilities(patterns.membership, coefficients)[0]
         self.shares *= np.where(
-            wanted.profile == OVERALL, overall, is_own
-        )  # (classes, profiles, m)
+            wanted.covariate_pattern == OVERALL, overall, is_own
+        )  # (classes, covariate patterns, m)
         self.sizes = self.shares.sum(axis=1).T[:, :, None]  # (m, classes, 1)
         self.cells = self.sizes * self.given_class
         whole = wanted.part + wanted.rest
@@ -85,14 +87,14 @@ class TiltedStepper(Stepper):
         wanted, strength = self.wanted.take(starts), self.strength[starts]
         tables = Tables(self.mixture, wanted, expectations.natural)
         slopes = tables.slopes * strength[:, None, None]
-        push, by_profile = self._tilt_items(expectations, wanted.item, tables, slopes)
+        push, by_covariates = self._tilt_items(expectations, wanted.item, tables, slopes)
         # Probabilities sum to one, so a shift of all slopes is free. It keeps the counts positive.
-        counts = tables.shares * (by_profile - by_profile.min(axis=0))
+        counts = tables.shares * (by_covariates - by_covariates.min(axis=0))
         return replace(
             expectations,
             penalty=expectations.penalty + strength * np.log(tables.value),
             class_totals=expectations.class_totals + self.mixture.patterns.membership.T @ counts,
-            profile_weights=expectations.profile_weights + counts.sum(axis=0),
+            covariate_weights=expectations.covariate_weights + counts.sum(axis=0),
         ), push
 
     def _tilt_items(
@@ -101,39 +103,41 @@ class TiltedStepper(Stepper):
         """Add pseudo-observations of independent items, in place.
 
         Returns the push of the others, and the mean of `slopes` (m, classes, levels) over the
-        item's answers in each class and covariate profile: (classes, profiles, m).
+        item's answers in each class and covariate pattern: (classes, covariate patterns, m).
         """
         structure, score = self.mixture.structure, np.zeros_like(expectations.natural)
         least = np.where(tables.is_level, slopes, np.inf).min(axis=2, keepdims=True)
         pseudo = tables.cells * (slopes - least)
         first = expectations.blocks[0]
-        by_context = first.mass(expectations.counts[0]).reshape(-1, *first.axes)
-        class_counts = by_context[:, 0].sum(axis=(0, 2)) + self.mixture.prior / len(score) + _TINY
+        by_subpattern = first.mass(expectations.counts[0]).reshape(-1, *first.axes)
+        class_counts = (
+            by_subpattern[:, 0].sum(axis=(0, 2)) + self.mixture.prior / len(score) + _TINY
+        )
         # Without their mass in the information, a strong push would overshoot for ever.
         growth, added = np.ones_like(score), pseudo.sum(axis=2).T / class_counts
         by_class = (slopes * tables.given_class).sum(axis=2).T
-        by_profile = np.repeat(by_class[:, None], tables.shares.shape[1], axis=1)
+        by_covariates = np.repeat(by_class[:, None], tables.shares.shape[1], axis=1)
         against_first = self._against_first(items, slopes)
         numbers, blocks, _ = np.array([structure.place[item] for item in items.tolist()]).T
         for number in np.unique(numbers).tolist():
-            group, members = structure.groups[number], np.flatnonzero(numbers == number)
+            stack, members = structure.stacks[number], np.flatnonzero(numbers == number)
             block = expectations.blocks[number]
-            if group.is_plain:
-                n_levels = group.shape[0] + 1
+            if stack.is_plain:
+                n_levels = stack.shape[0] + 1
                 counts = expectations.counts[number].reshape(-1, *block.axes)
                 counts[:n_levels, blocks[members], :, 0, members] += pseudo[
                     members, :, :n_levels
                 ].transpose(0, 2, 1)
                 continue
-            columns = structure.block_columns[items[members], : group.shape[0] * group.shape[1]]
+            columns = structure.block_columns[items[members], : stack.shape[0] * stack.shape[1]]
             growth[:, columns, members[:, None]] += added[:, members, None]
-            weights = against_first[:, group.columns].reshape(len(score), *group.shape, -1)
-            score[:, group.columns] = self._gradient(block, weights, tables.shares)
-            if block.contexts.n_strata > 1:
+            weights = against_first[:, stack.columns].reshape(len(score), *stack.shape, -1)
+            score[:, stack.columns] = self._gradient(block, weights, tables.shares)
+            if block.subpatterns.n_settings > 1:
                 means = slopes[:, :, 0].T[:, None] + self._means(block, weights)
-                by_profile[:, :, members] = means[:, :, members]
+                by_covariates[:, :, members] = means[:, :, members]
         flat = structure.size, -1
-        return Push(score.reshape(flat), growth.reshape(flat)), by_profile
+        return Push(score.reshape(flat), growth.reshape(flat)), by_covariates
 
     def _against_first(self, items: Array, slopes: Array) -> Array:
         """`slopes` less the first level's, on the dummies of `items`: (classes, width, m)."""
@@ -149,20 +153,20 @@ class TiltedStepper(Stepper):
 
         The statistics' means have the complete-data information as their Jacobian.
         """
-        by_stratum = stratum_mass(self.mixture.patterns, block.contexts, shares)
-        by_node = by_stratum[:, None, :, None] * self.mixture.structure.node_weights[:, None]
+        by_setting = setting_mass(self.mixture.patterns, block.subpatterns, shares)
+        by_node = by_setting[:, None, :, None] * self.mixture.structure.node_weights[:, None]
         mass = (by_node * np.ones(block.axes)).reshape(len(by_node), -1)
-        n_classes, monomials, modifiers, n_blocks, m = weights.shape
-        square = block.information(mass).reshape(*[monomials * modifiers] * 2, -1, n_classes, m)
+        n_classes, monomials, regressors, n_blocks, m = weights.shape
+        square = block.information(mass).reshape(*[monomials * regressors] * 2, -1, n_classes, m)
         weights = weights.reshape(n_classes, -1, n_blocks, m)
         return np.einsum("pqbts,tqbs->tpbs", square, weights).reshape(n_classes, -1, m)
 
     def _means(self, block: Blocks, weights: Array) -> Array:
-        """The means (classes, profiles, m) of the statistics summed with `weights`.
+        """The means (classes, covariate patterns, m) of the statistics summed with `weights`.
 
-        Those are (classes, monomials, modifiers, blocks, m), and zero but for the first modifier.
+        Those are (classes, monomials, regressors, blocks, m), and zero but for the first regressor.
         """
         split = block.mean.reshape(*block.mean.shape[:2], *block.axes)
         node_weights = self.mixture.structure.node_weights
-        by_stratum = np.einsum("mkbtqs,tmbs,q->tks", split, weights[:, :, 0], node_weights)
-        return by_stratum[:, profile_strata(self.mixture.patterns, block.contexts)]
+        by_setting = np.einsum("mkbtqs,tmbs,q->tks", split, weights[:, :, 0], node_weights)
+        return by_setting[:, settings_of(self.mixture.patterns, block.subpatterns)]

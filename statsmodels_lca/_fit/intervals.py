@@ -10,7 +10,7 @@ from .._base.arrays import Array
 from .._estimation.em import Status
 from .._estimation.search import TWIN
 from .._estimation.tilted import Probabilities
-from .._inference.profile_limits import Profiler
+from .._inference.likelihood_limits import LimitFinder
 from .._specification.kinds import ZERO_MEAN
 from .._specification.spec import Spec
 from .estimates import KEPT_ALPHA, Estimates, snapped
@@ -47,8 +47,8 @@ def limits_of(
         fall = effect * special.ndtri(alpha / 2) ** 2 / 2
         correction = effect * _CONTINUITY * (method == "auto")
         problem = problem_of(fit.bound, fit.options)
-        profiler = Profiler(problem, fit.inside(), fit.point.objective, fall, correction)
-        return profiler.limits(wanted.take(rows), estimate[rows], errors[rows])
+        finder = LimitFinder(problem, fit.inside(), fit.point.objective, fall, correction)
+        return finder.limits(wanted.take(rows), estimate[rows], errors[rows])
 
     return limits
 

@@ -9,7 +9,7 @@ from .._estimation.finishing import finish
 from .._estimation.maximize import Searched, best_of
 from .._estimation.moves import Moves, with_copies
 from .._estimation.newton import Maximum
-from .._estimation.search import Search, summits_of
+from .._estimation.search import Search, contenders_of
 from .fit import Fit, Starts
 from .fitting import fit, fit_at, problem_of
 from .quadrature import is_accurate, with_nodes
@@ -34,14 +34,14 @@ def seeded(fitted: Fit, neighbour: Fit) -> Fit:
     known = Maximum(fitted.curvature, fitted.converged, 0)
     search = Search(
         problem,
-        summits_of(problem.mixture, fitted.natural[:, None], np.array([known.objective])),
+        contenders_of(problem.mixture, fitted.natural[:, None], np.array([known.objective])),
         options.maxiter,
     )
-    summits = search.race(starts)
+    contenders = search.race(starts)
     if n_classes > neighbour.bound.structure.n_classes:  # this start fits exactly as well as it
         copied = bound.space.project(with_copies(neighbour.point, n_classes)[:, None])
-        summits += summits_of(problem.mixture, copied, problem.evaluate(copied)[1])
-    best = best_of(problem, known, summits, options.maxiter)
+        contenders += contenders_of(problem.mixture, copied, problem.evaluate(copied)[1])
+    best = best_of(problem, known, contenders, options.maxiter)
     if best is not known and not is_accurate(bound, best.natural):
         refined = fit(bound, replace(options, n_starts=1), best.natural)
         bound, best = refined.bound, Maximum(refined.curvature, refined.converged, 0)

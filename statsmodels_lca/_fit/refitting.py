@@ -11,7 +11,7 @@ from .._base.effects import Event
 from .._base.notes import Note
 from .._estimation.em import Status, accelerated_em
 from .._estimation.finishing import finish, is_large
-from .._estimation.search import Search, summits_of
+from .._estimation.search import Search, contenders_of
 from .._specification.class_names import has_names
 from . import advice, quadrature
 from .bound_model import BoundModel
@@ -27,7 +27,7 @@ class Guess(NamedTuple):
     """Estimates for a model with more terms than its parent."""
 
     natural: Array  # (natural,) of the parent's structure
-    further: list[tuple[Event, int, Array]]  # events and modifiers, with their values (classes,)
+    further: list[tuple[Event, int, Array]]  # events and regressors, with their values (classes,)
 
 
 def _carried_over(parent: Fit, bound: BoundModel, guess: Guess) -> Array:
@@ -37,8 +37,8 @@ def _carried_over(parent: Fit, bound: BoundModel, guess: Guess) -> Array:
     shared = [(old.column[key], column) for key, column in new.column.items() if key in old.column]
     source, target = np.array(shared).T
     natural[:, target] = guess.natural.reshape(old.n_classes, -1)[:, source]
-    for event, modifier, values in guess.further:
-        natural[:, new.column[event, modifier]] += values
+    for event, regressor, values in guess.further:
+        natural[:, new.column[event, regressor]] += values
     return bound.space.project(natural.reshape(-1, 1))[:, 0]
 
 
@@ -112,7 +112,7 @@ def _after_moves(parent: Fit, local: Fit) -> Fit:
     """`local`, or a higher maximum that one batch of moves leads to."""
     options, objective = parent.options, local.point.objective
     problem = problem_of(local.bound, options, parent.reference)
-    known = summits_of(problem.mixture, local.natural[:, None], np.array([objective]))
+    known = contenders_of(problem.mixture, local.natural[:, None], np.array([objective]))
     search = Search(problem, known, options.maxiter)
     moves = search.moves_from(known[0], np.random.default_rng([options.seed, 4]))
     found = search.race(moves, to_beat=objective)

@@ -80,19 +80,19 @@ def whole_counts(weights: Array, what: str) -> Array:
 
 def parametric(fit: Fit, n: int, rng: np.random.Generator) -> Iterator[Replicates]:
     """`n` samples from the model, with the data's covariates and missing answers."""
-    structure, strata = fit.bound.structure, fit.bound.patterns.strata()[0]
-    sizes = whole_counts(strata.weights, "The bootstrap")
+    structure, subtables = fit.bound.structure, fit.bound.patterns.subtables()[0]
+    sizes = whole_counts(subtables.weights, "The bootstrap")
     if table_rows(fit.point) <= _SHARED_TABLE:
-        table, stratum = sampling.whole_table(structure, fit.natural, strata)
+        table, subtable = sampling.whole_table(structure, fit.natural, subtables)
         counts = np.empty((n, len(table)))
         for number, size in enumerate(sizes):
-            cells = stratum == number
+            cells = subtable == number
             expected = table.weights[cells]
             counts[:, cells] = rng.multinomial(size, expected / expected.sum(), n)
         yield Replicates(table, counts)
         return
-    row_stratum = np.repeat(np.arange(len(strata)), sizes)
-    rows = replace(strata.take(row_stratum), weights=np.ones(sizes.sum()))
+    row_subtable = np.repeat(np.arange(len(subtables)), sizes)
+    rows = replace(subtables.take(row_subtable), weights=np.ones(sizes.sum()))
     for _ in range(n):
         patterns, _ = sampling.draw(structure, fit.natural, rows, rng)[0].compress()
         yield Replicates(patterns, patterns.weights[None])
@@ -197,15 +197,15 @@ def _refine(fit: Fit, samples: Replicates, natural: Array, converged: Array) -> 
 
 def has_every_covariate(samples: Replicates) -> Array:
     """Whether each sample's covariates still have full rank: shape (samples,)."""
-    membership, modifiers = samples.patterns.membership, samples.patterns.modifiers
-    weights = sum_by(samples.patterns.profile, len(membership), samples.counts.T)
+    membership, regressors = samples.patterns.membership, samples.patterns.regressors
+    weights = sum_by(samples.patterns.covariate_pattern, len(membership), samples.counts.T)
     shares = weights / weights.sum(axis=0)  # (design rows, samples)
 
     def has_full_rank(design: Array) -> Array:
         mean_squares = np.einsum("us,uk,ul->skl", shares, design, design, optimize=True)
         return np.linalg.eigvalsh(mean_squares)[:, 0] > _SINGULAR
 
-    further = np.delete(modifiers, np.s_[1 : 1 + membership.shape[1]], axis=1)  # with a constant
+    further = np.delete(regressors, np.s_[1 : 1 + membership.shape[1]], axis=1)  # with a constant
     orthonormal = np.linalg.qr(further)[0] * np.sqrt(len(further))
     return has_full_rank(membership) & has_full_rank(orthonormal)
 

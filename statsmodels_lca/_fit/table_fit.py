@@ -50,8 +50,8 @@ def _without_figures(reason: str) -> GoodnessOfFit:
 
 def _patterns(fit: Fit) -> str:
     """What the table's cells are, for a reader."""
-    has_strata = len(fit.bound.patterns.membership) > 1
-    return "combinations of answers and covariates" if has_strata else "answer patterns"
+    has_covariates = len(fit.bound.patterns.membership) > 1
+    return "combinations of answers and covariates" if has_covariates else "answer patterns"
 
 
 def _why_no_pvalue(fit: Fit, df: float, cells: int) -> str:

@@ -14,14 +14,14 @@ from .saturated import saturated_loglikes
 def table_statistics(patterns: Patterns, counts: Array, row_loglike: Array) -> Array:
     """The deviance and Pearson's statistic (2, batch) of distinct `patterns`; NaN if out of reach.
 
-    `counts` and the log probabilities `row_loglike` are (batch, n). Each covariate profile has a
+    `counts` and the log probabilities `row_loglike` are (batch, n). Each covariate pattern has a
     table of its own, and each set of missing answers one within that. A statistic is the model's
     against those tables, less the saturated table's, which is zero with complete answers.
     Pearson's includes the empty cells, through their total.
     """
     patterns = patterns.as_table()
-    stratum = distinct([patterns.profile, *np.minimum(patterns.codes, 0)])[1]
-    sizes = sum_by(stratum, stratum.max() + 1, counts.T).T[:, stratum]
+    subtable = distinct([patterns.covariate_pattern, *np.minimum(patterns.codes, 0)])[1]
+    sizes = sum_by(subtable, subtable.max() + 1, counts.T).T[:, subtable]
     log_shares = xlogy(counts > 0, counts / np.maximum(sizes, 1e-300))
     saturated = saturated_loglikes(patterns, counts.T).T
     gaps = (saturated - row_loglike) * (counts > 0)
@@ -33,7 +33,7 @@ def table_statistics(patterns: Patterns, counts: Array, row_loglike: Array) -> A
 
 
 def table_cells(point: Point) -> int:
-    """The cells of the tables of all covariate profiles."""
+    """The cells of the tables of all covariate patterns."""
     n_levels = point.structure.table_levels(point.patterns)
     return math.prod(n_levels.tolist()) * len(point.patterns.membership)
 

@@ -36,15 +36,17 @@ def random_point(
     values[:, structure.logits[2]] *= 3 * min(1, 4 / np.sqrt(len(structure.dummies[2])))
     natural = space.project((values.ravel() + 2 * structure.safe_point)[:, None])
     natural = made_valid(Mixture(structure, patterns.blank(True)), space, natural)[:, 0]
-    (strata, stratum), n_rows = patterns.strata(), 3 * n_columns + 2000
+    (subtables, subtable), n_rows = patterns.subtables(), 3 * n_columns + 2000
     gaps = Gaps(patterns, structure.table_levels(patterns))
-    if sampling.table_size(strata, structure.table_sizes(patterns)) <= 2 * n_rows:
-        evenly = replace(strata, weights=np.ones(len(strata)))
+    if sampling.table_size(subtables, structure.table_sizes(patterns)) <= 2 * n_rows:
+        evenly = replace(subtables, weights=np.ones(len(subtables)))
         rows = gaps.possible(sampling.whole_table(structure, natural, evenly)[0])
     else:  # a rare covariate value counts as much as a common one
-        leverage = (strata.membership[strata.profile] ** 2).sum(axis=1) * strata.weights
-        weights = leverage / leverage.sum() + 1 / len(strata)
-        weights = (weights / np.maximum(strata.weights, 1e-300))[stratum] * patterns.weights
+        leverage = (subtables.membership[subtables.covariate_pattern] ** 2).sum(
+            axis=1
+        ) * subtables.weights
+        weights = leverage / leverage.sum() + 1 / len(subtables)
+        weights = (weights / np.maximum(subtables.weights, 1e-300))[subtable] * patterns.weights
         given = replace(patterns, weights=weights).systematic(n_rows, rng.random())
         rows, _ = sampling.draw(structure, natural, given, rng)
         # An answer that a skip pattern rules out stays as the respondent gave it.
@@ -73,7 +75,7 @@ def is_surely_identified(space: Space, patterns: Patterns) -> bool:
         answered_all = (patterns.codes != MISSING).all(axis=0)
         shown = patterns.take(np.flatnonzero(answered_all))
         every_level = (shown.margins(structure.n_codes) > 0).sum(axis=1) == structure.n_codes
-        design = patterns.membership[shown.profile]
+        design = patterns.membership[shown.covariate_pattern]
         if not every_level.all() or np.linalg.matrix_rank(design) < structure.k_membership:
             return False
         if Gaps(patterns.unlabelled(), structure.n_levels).has_gates:

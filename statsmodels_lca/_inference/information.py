@@ -50,7 +50,7 @@ FINER = 20  # the `precision` for standard errors, and for tests that the first 
 Loss = tuple[float, Point]  # a weight, and complete patterns whose M it multiplies
 
 
-class Sample(NamedTuple):
+class TableSample(NamedTuple):
     """Complete patterns that stand for the model's table."""
 
     point: Point
@@ -62,19 +62,19 @@ def table_rows(point: Point) -> float:
     """The patterns that are possible, given the sample's covariates and missing answers."""
     patterns = point.patterns
     is_plain = patterns.complete and patterns.known is None
-    strata = _complete_strata(patterns) if is_plain else patterns.strata()[0]
-    return sampling.table_size(strata, point.structure.table_sizes(strata))
+    subtables = _complete_subtables(patterns) if is_plain else patterns.subtables()[0]
+    return sampling.table_size(subtables, point.structure.table_sizes(subtables))
 
 
 def _most_draws(point: Point) -> int:
     return _MOST_DRAWS if point.structure.n_nodes == 1 else _MOST_DRAWS_WITH_NODES
 
 
-def _complete_strata(patterns: Patterns) -> Patterns:
-    """A row for each profile that has respondents, with nothing missing."""
+def _complete_subtables(patterns: Patterns) -> Patterns:
+    """A row for each covariate pattern that has respondents, with nothing missing."""
     blank = patterns.blank(True)
-    strata = replace(blank, codes=np.broadcast_to(np.int8(0), blank.codes.shape))
-    return strata if blank.weights.all() else strata.take(np.flatnonzero(blank.weights))
+    subtables = replace(blank, codes=np.broadcast_to(np.int8(0), blank.codes.shape))
+    return subtables if blank.weights.all() else subtables.take(np.flatnonzero(blank.weights))
 
 
 def _lost_in_all(losses: tuple[Loss, ...], size: int) -> Array:
@@ -166,7 +166,7 @@ class Expected:
         return len(self.sets) == 1 or not self.observed.unknown_share
 
     @cached_property
-    def sample(self) -> Sample:
+    def sample(self) -> TableSample:
         """A few complete patterns that stand for the model's table."""
         losses = (*self.exact, *(self.sets[0] if self.sets else ()))
         table = next(
@@ -175,18 +175,18 @@ class Expected:
         patterns, chance = _thinned(table, _SAMPLE)
         is_exact = any(table is point for _, point in self.exact)
         point = Point(Mixture(table.structure, patterns), table.natural)
-        return Sample(point, 1 - chance * is_exact, self.observed.unknown_share)
+        return TableSample(point, 1 - chance * is_exact, self.observed.unknown_share)
 
     @cached_property
     def _model(self) -> Point:
         point = self.observed.point
-        mixture = Mixture(point.structure, _complete_strata(point.patterns), point.mixture.prior)
+        mixture = Mixture(point.structure, _complete_subtables(point.patterns), point.mixture.prior)
         return Point(mixture, point.natural, expected=True)
 
     @property
     def mass(self) -> Array:
-        """The weight of each component in C, shape (components, profiles)."""
-        return self._model.profile_mass()
+        """The weight of each component in C, shape (components, covariate patterns)."""
+        return self._model.covariate_mass()
 
     @cached_property
     def lost_in_sets(self) -> list[Array]:
@@ -256,10 +256,13 @@ def expected_information(
     rng, unknown = np.random.default_rng([seed, precision]), observed.unknown_share
     if not unknown:
         return Expected(curvature, observed, observed.as_they_are)
-    point, strata = observed.point, _complete_strata(observed.point.patterns)
-    n_levels = point.structure.table_sizes(strata)
+    point, subtables = observed.point, _complete_subtables(observed.point.patterns)
+    n_levels = point.structure.table_sizes(subtables)
     incomplete = point.patterns.take(observed.unusual_rows)
-    sizes = sampling.table_size(strata, n_levels), sampling.count_completions(incomplete, n_levels)
+    sizes = (
+        sampling.table_size(subtables, n_levels),
+        sampling.count_completions(incomplete, n_levels),
+    )
     if n_draws == 0:
         what = "Possible patterns of answers, for the exact expected information"
         limits.check(max(sizes), limits.MAX_EXACT_ROWS, what, "Leave n_draws unset to simulate it.")
@@ -272,19 +275,19 @@ def expected_information(
 
     exact = list(observed.as_they_are)
     if sizes[0] <= most_exact:
-        exact.append((unknown, at(sampling.whole_table(structure, natural, strata)[0])))
+        exact.append((unknown, at(sampling.whole_table(structure, natural, subtables)[0])))
     if 0 < sizes[1] <= most_exact:
         exact.append((-unknown, at(sampling.all_completions(structure, natural, incomplete))))
     if max(sizes) <= most_exact:
         return Expected(curvature, observed, tuple(exact))
     # The draws are shared between the two tables as the respondents are.
-    shares = np.array([strata.total, incomplete.total]) * (np.array(sizes) > most_exact)
+    shares = np.array([subtables.total, incomplete.total]) * (np.array(sizes) > most_exact)
 
     def one_set(n: float) -> tuple[Loss, ...]:
         n_table, n_completed = np.ceil(n * shares / shares.sum()).astype(int)
         losses = []
         if n_table:
-            rows = strata.systematic(n_table, rng.random())
+            rows = subtables.systematic(n_table, rng.random())
             losses.append((unknown, at(sampling.draw(structure, natural, rows, rng, True)[0])))
         if n_completed:
             rows = incomplete.systematic(n_completed, rng.random())

@@ -35,8 +35,8 @@ def _split(node: Array, row: Array, answers: Array) -> tuple[Array, Array] | Non
 
 
 def _overlaps(patterns: Patterns) -> tuple[sparse.csr_array, Array] | None:
-    """Which patterns hold each overlap (n, overlaps), and its profile; None past the limit."""
-    node, row = patterns.profile, np.arange(len(patterns))
+    """Which patterns hold each overlap (n, overlaps), and its covariates; None past the limit."""
+    node, row = patterns.covariate_pattern, np.arange(len(patterns))
     for item in np.argsort((patterns.codes == MISSING).sum(axis=1), kind="stable"):
         parts = _split(node, row, patterns.codes[item, row])
         if parts is None:
@@ -46,13 +46,13 @@ def _overlaps(patterns: Patterns) -> tuple[sparse.csr_array, Array] | None:
     # One box may have come about several times. The one with most holders has them all.
     order, starts = np.argsort(-np.diff(holds.indptr), kind="stable"), holds.indptr[:-1]
     codes = np.maximum.reduceat(patterns.codes[:, holds.indices], starts, axis=1)
-    profile = patterns.profile[holds.indices[starts]]
-    box = distinct([profile[order], *codes[:, order]])[1]
+    covariate_pattern = patterns.covariate_pattern[holds.indices[starts]]
+    box = distinct([covariate_pattern[order], *codes[:, order]])[1]
     kept = order[np.unique(box, return_index=True)[1]]
-    return sparse.csr_array(holds[:, kept]), profile[kept]
+    return sparse.csr_array(holds[:, kept]), covariate_pattern[kept]
 
 
-class _Table:
+class _Overlaps:
     """The log-likelihood of `counts` (n, batch) as a function of the masses (overlaps, batch)."""
 
     def __init__(self, holds: sparse.csr_array, counts: Array, sizes: Array) -> None:
@@ -78,19 +78,24 @@ class _Table:
 
 
 def saturated_loglikes(patterns: Patterns, counts: Array) -> Array:
-    """Each distinct pattern's log probability (n, batch) in the table of its covariate profile.
+    """Each distinct pattern's log probability (n, batch) in the table of its covariate pattern.
 
     `counts` are (n, batch). A column is NaN if the table is out of reach, or EM does not get there.
     """
-    batch, sizes = counts.shape[1], sum_by(patterns.profile, len(patterns.membership), counts)
+    batch, sizes = (
+        counts.shape[1],
+        sum_by(patterns.covariate_pattern, len(patterns.membership), counts),
+    )
     if patterns.complete:
-        return np.log(np.maximum(counts, _TINY) / np.maximum(sizes[patterns.profile], _TINY))
+        return np.log(
+            np.maximum(counts, _TINY) / np.maximum(sizes[patterns.covariate_pattern], _TINY)
+        )
     overlaps = _overlaps(patterns)
     if overlaps is None:
         return np.full(counts.shape, np.nan)
-    holds, profile = overlaps
-    table = _Table(holds, counts, sizes[profile])
-    mass = np.ones(table.sizes.shape) / np.bincount(profile)[profile, None]
+    holds, covariate_pattern = overlaps
+    table = _Overlaps(holds, counts, sizes[covariate_pattern])
+    mass = np.ones(table.sizes.shape) / np.bincount(covariate_pattern)[covariate_pattern, None]
     ahead, before, run = mass, np.full(batch, -np.inf), np.zeros(batch)
     loglikes = np.full(counts.shape, np.nan)
     for number in range(_MOST_STEPS):

@@ -17,7 +17,7 @@ from .._likelihood.sampling import all_answers, table_size
 from .missingness import Gaps
 
 _MOST_SETS = 20_000  # of answered items, that are compared in counting
-_MOST_RANK_ELEMENTS = 2**21  # patterns x cells, over all profiles, whose rank is found
+_MOST_RANK_ELEMENTS = 2**21  # patterns x cells, over all covariate patterns, whose rank is found
 
 _ItemSets = frozenset[frozenset[int]]
 
@@ -43,15 +43,21 @@ def _interactions(item_sets: _ItemSets, n_levels: list[int]) -> float:
 
 
 def free_probabilities(patterns: Patterns, n_levels: Array) -> float:
-    """Their number over all profiles, if any answer may go with any gap; NaN if past counting."""
-    levels, n_profiles = n_levels.tolist(), len(patterns.membership)
-    complete = np.unique(patterns.profile[(patterns.codes != MISSING).all(axis=0)])
-    others = patterns.take(np.flatnonzero(~np.isin(patterns.profile, complete))).strata()[0]
+    """Their number in all tables, if any answer may go with any gap; NaN if past counting."""
+    levels, n_covariate_patterns = n_levels.tolist(), len(patterns.membership)
+    complete = np.unique(patterns.covariate_pattern[(patterns.codes != MISSING).all(axis=0)])
+    others = patterns.take(
+        np.flatnonzero(~np.isin(patterns.covariate_pattern, complete))
+    ).subtables()[0]
     answered = [frozenset(np.flatnonzero(codes == 0).tolist()) for codes in others.codes.T]
-    by_profile = (rows.tolist() for rows in members(others.profile, n_profiles) if len(rows))
-    kinds = Counter(frozenset(answered[row] for row in rows) for rows in by_profile)
+    by_covariates = (
+        rows.tolist()
+        for rows in members(others.covariate_pattern, n_covariate_patterns)
+        if len(rows)
+    )
+    kinds = Counter(frozenset(answered[row] for row in rows) for rows in by_covariates)
     incomplete = sum(n * _interactions(sets, levels) for sets, n in kinds.items())
-    return len(complete) * math.prod(levels) + incomplete - n_profiles
+    return len(complete) * math.prod(levels) + incomplete - n_covariate_patterns
 
 
 def free_probabilities_by_design(patterns: Patterns, n_levels: Array) -> float:
@@ -59,16 +65,16 @@ def free_probabilities_by_design(patterns: Patterns, n_levels: Array) -> float:
     gaps = Gaps(patterns, n_levels)
     if not gaps.has_gates:
         return free_probabilities(patterns, n_levels)
-    strata = patterns.strata()[0]
-    if math.log2(table_size(strata, n_levels)) + np.log2(n_levels).sum() > math.log2(
+    subtables = patterns.subtables()[0]
+    if math.log2(table_size(subtables, n_levels)) + np.log2(n_levels).sum() > math.log2(
         _MOST_RANK_ELEMENTS
     ):
         return np.nan
-    codes, stratum = all_answers(strata, n_levels)
-    possible = gaps.possible(replace(strata.take(stratum), codes=codes))
+    codes, subtable = all_answers(subtables, n_levels)
+    possible = gaps.possible(replace(subtables.take(subtable), codes=codes))
     in_cells = holds(possible.codes.T, all_cells(n_levels).T).astype(float)
-    by_profile = members(possible.profile, len(patterns.membership))
-    return sum(int(np.linalg.matrix_rank(in_cells[rows])) - 1 for rows in by_profile)
+    by_covariates = members(possible.covariate_pattern, len(patterns.membership))
+    return sum(int(np.linalg.matrix_rank(in_cells[rows])) - 1 for rows in by_covariates)
 
 
 def rests_on_few_rows(patterns: Patterns, n_levels: Array) -> bool:
@@ -79,10 +85,10 @@ def rests_on_few_rows(patterns: Patterns, n_levels: Array) -> bool:
     if patterns.complete:
         return False
     pooled = patterns.pooled()
-    strata, stratum = pooled.strata()
-    cells = np.where(strata.codes == 0, n_levels[:, None], 1.0).prod(axis=0)
-    has_gates = (strata.codes[Gaps(pooled, n_levels).gates] == 0).all(axis=0)
-    sound = pooled.take(np.flatnonzero(((strata.weights >= cells) & has_gates)[stratum]))
+    subtables, subtable = pooled.subtables()
+    cells = np.where(subtables.codes == 0, n_levels[:, None], 1.0).prod(axis=0)
+    has_gates = (subtables.codes[Gaps(pooled, n_levels).gates] == 0).all(axis=0)
+    sound = pooled.take(np.flatnonzero(((subtables.weights >= cells) & has_gates)[subtable]))
     if len(sound) in (0, len(pooled)):
         return not len(sound)
     in_sound, in_all = (free_probabilities_by_design(each, n_levels) for each in (sound, pooled))

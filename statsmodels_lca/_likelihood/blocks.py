@@ -1,6 +1,6 @@
 """What every kind of block of items gives: its log density, its statistics' moments, and draws.
 
-A `Group` is blocks of one shape. On data it has `Contexts`: rows that agree in a block's answers
+A `Stack` is blocks of one shape. On data it has `Subpatterns`: rows that agree in a block's answers
 and covariates share one, which is computed once. At parameter values those give `Blocks`. Missing
 answers are summed out. The last axis, X, runs over (blocks, classes, nodes, batch).
 """
@@ -19,9 +19,9 @@ from .._base.effects import CONSTANT, NODE
 from .._base.patterns import Patterns
 
 
-def modifier_values(modifiers: Array | tuple[int, ...], rows: Array, nodes: Array) -> Array:
-    """Each modifier's value for `rows` of `Patterns.modifiers`: shape (modifiers, rows, nodes)."""
-    wanted = np.asarray(modifiers, np.intp)
+def regressor_values(regressors: Array | tuple[int, ...], rows: Array, nodes: Array) -> Array:
+    """Each regressor's value for `rows` of `Patterns.regressors`: (regressors, rows, nodes)."""
+    wanted = np.asarray(regressors, np.intp)
     return np.where((wanted == NODE)[:, None, None], nodes, rows.T[wanted][:, :, None])
 
 
@@ -35,18 +35,18 @@ class Spread(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Group(ABC):
+class Stack(ABC):
     """Blocks of one shape, computed together."""
 
     items: Array  # (blocks, items in each)
     monomials: Array  # (monomials, items in each) the statistics, as in `event_array`
-    modifiers: tuple[int, ...]  # CONSTANT first
-    start: int  # the first of its columns, which run over (monomials, modifiers, blocks)
+    regressors: tuple[int, ...]  # CONSTANT first
+    start: int  # the first of its columns, which run over (monomials, regressors, blocks)
 
     @cached_property
     def shape(self) -> tuple[int, int, int]:
-        """Its numbers of monomials, modifiers and blocks."""
-        return len(self.monomials), len(self.modifiers), len(self.items)
+        """Its numbers of monomials, regressors and blocks."""
+        return len(self.monomials), len(self.regressors), len(self.items)
 
     @cached_property
     def columns(self) -> slice:
@@ -83,8 +83,8 @@ class Group(ABC):
         return 1.0
 
     @abstractmethod
-    def on(self, patterns: Patterns, nodes: Array) -> "Contexts":
-        """Its contexts among `patterns`."""
+    def on(self, patterns: Patterns, nodes: Array) -> "Subpatterns":
+        """Its subpatterns among `patterns`."""
 
     @abstractmethod
     def draw(
@@ -113,35 +113,37 @@ class Components:
         return len(self.natural) * len(self.nodes)
 
 
-class Contexts(ABC):
-    """The K contexts of a group among some patterns; the complete ones come first."""
+class Subpatterns(ABC):
+    """The K subpatterns of a stack among some patterns; the complete ones come first."""
 
     evidence: Array  # (K, items) the codes in each
     index: Array  # (blocks, n) each row's
-    stratum: Array  # (K,)
+    setting: Array  # (K,)
     n_complete: int
     # The rows of a design in which the log density is linear. With none, it is looked up by row.
     design_size = 0
     row_constant: Array | None = None  # (n,) a part of the log density that no parameter moves
 
-    def __init__(self, group: Group, patterns: Patterns, nodes: Array) -> None:
-        self.group = group
-        covariates = [modifier for modifier in group.modifiers if modifier > CONSTANT]
-        # A stratum is a distinct value of the covariates that act on the block directly.
+    def __init__(self, stack: Stack, patterns: Patterns, nodes: Array) -> None:
+        self.stack = stack
+        covariates = [regressor for regressor in stack.regressors if regressor > CONSTANT]
+        # A setting is a distinct value of the covariates that act on the block directly.
         representative = np.zeros(1, np.intp)
-        self.row_stratum = np.zeros(len(patterns), np.intp)
+        self.row_setting = np.zeros(len(patterns), np.intp)
         if covariates:
-            values = patterns.modifiers[patterns.profile][:, covariates].T
-            first, self.row_stratum = distinct_values(values)
-            representative = patterns.profile[first]
-        self.n_strata = len(representative)
+            values = patterns.regressors[patterns.covariate_pattern][:, covariates].T
+            first, self.row_setting = distinct_values(values)
+            representative = patterns.covariate_pattern[first]
+        self.n_settings = len(representative)
         # Whether a class has one distribution of the block, whatever the row and the node.
-        self.is_constant = group.modifiers == (CONSTANT,) and len(nodes) == 1
-        self.modifiers = modifier_values(group.modifiers, patterns.modifiers[representative], nodes)
+        self.is_constant = stack.regressors == (CONSTANT,) and len(nodes) == 1
+        self.regressors = regressor_values(
+            stack.regressors, patterns.regressors[representative], nodes
+        )
 
     @cached_property
     def has_partial(self) -> bool:
-        """Whether any context has a missing answer."""
+        """Whether any subpattern has a missing answer."""
         return self.n_complete < len(self.evidence)
 
     @property
@@ -174,13 +176,13 @@ class Contexts(ABC):
         raise NotImplementedError
 
     def counts_of(self, weighted: Array) -> Array:
-        """Counts with the right mass in each stratum, for the rows' `weighted` (n, components)."""
+        """Counts with the right mass in each setting, for the rows' `weighted` (n, components)."""
         if self.design_size:
             return self.counts_in(np.zeros((self.design_size, weighted.shape[1])), weighted.sum(0))
         return sum_by(self.index[0], len(self.evidence), weighted)
 
     def adder(self, rows: slice) -> tuple[Array | slice, Matrix]:
-        """A lone block's contexts among `rows`, and the matrix (those, n) that sums by them."""
+        """A lone block's subpatterns among `rows`, and the matrix (those, n) that sums by them."""
         if rows.stop - rows.start == self.index.shape[1]:
             return slice(None), self._adder_of_all
         seen, place = np.unique(self.index[0, rows], return_inverse=True)
@@ -193,28 +195,28 @@ class Contexts(ABC):
 
 
 class Blocks(ABC):
-    """A group's contexts at the natural parameters `natural`, of shape (classes, width, batch).
+    """A stack's subpatterns at the natural parameters `natural`, of shape (classes, width, batch).
 
     log P(y | t, x) = eta_t(x)' T(y) - log Z_t(x), for the monomials T.
     """
 
-    log_norm: Array  # (strata, X); NaN where the parameters give no distribution
-    mean: Array  # (monomials, strata, X)
+    log_norm: Array  # (settings, X); NaN where the parameters give no distribution
+    mean: Array  # (monomials, settings, X)
 
-    def __init__(self, contexts: Contexts, natural: Array) -> None:
-        self.contexts, group = contexts, contexts.group
+    def __init__(self, subpatterns: Subpatterns, natural: Array) -> None:
+        self.subpatterns, stack = subpatterns, subpatterns.stack
         n_classes, _, batch = natural.shape
-        self.axes = (len(group.items), n_classes, contexts.modifiers.shape[2], batch)
-        coefficients = natural[:, group.columns].reshape(n_classes, *group.shape, batch)
-        if contexts.is_constant:
+        self.axes = (len(stack.items), n_classes, subpatterns.regressors.shape[2], batch)
+        coefficients = natural[:, stack.columns].reshape(n_classes, *stack.shape, batch)
+        if subpatterns.is_constant:
             eta = coefficients.transpose(1, 2, 3, 0, 4)
         else:
-            eta = np.einsum("tmdbs,dkq->mkbtqs", coefficients, contexts.modifiers)
-        self.eta = eta.reshape(len(eta), contexts.n_strata, -1)  # (monomials, strata, X)
+            eta = np.einsum("tmdbs,dkq->mkbtqs", coefficients, subpatterns.regressors)
+        self.eta = eta.reshape(len(eta), subpatterns.n_settings, -1)  # (monomials, settings, X)
 
     @abstractmethod
     def log_probability(self) -> Array:
-        """Of each context's answers, shape (K, X)."""
+        """Of each subpattern's answers, shape (K, X)."""
 
     @abstractmethod
     def design_coefficients(self) -> tuple[Array, Array]:
@@ -222,15 +224,15 @@ class Blocks(ABC):
 
     @abstractmethod
     def residuals(self) -> Array:
-        """The statistics' means given each context, less their means: (monomials, K, X)."""
+        """The statistics' means given each subpattern, less their means: (monomials, K, X)."""
 
     @abstractmethod
     def residual_totals(self, counts: Array) -> Array:
-        """The residuals summed with the expected `counts`: shape (monomials, strata, X)."""
+        """The residuals summed with the expected `counts`: shape (monomials, settings, X)."""
 
     @abstractmethod
     def information(self, mass: Array) -> Array:
-        """The packed complete-data information for the `mass` (strata, X) of each component."""
+        """The packed complete-data information for the `mass` (settings, X) of each component."""
 
     @abstractmethod
     def missing_information(self, counts: Array) -> Array:
@@ -242,54 +244,56 @@ class Blocks(ABC):
         It is zero unless a statistic moves with its parameter, as a dispersion's score does. The
         observed information has it, and the expected information does not.
         """
-        return np.zeros((self.axes[1], math.prod(self.contexts.group.shape)))
+        return np.zeros((self.axes[1], math.prod(self.subpatterns.stack.shape)))
 
     @abstractmethod
     def event_means(self, events: Array) -> Array:
-        """The means (events, K, X) of any `events` (events, items) given each context."""
+        """The means (events, K, X) of any `events` (events, items) given each subpattern."""
 
     @abstractmethod
     def event_covariances(self, events: Array) -> Array:
         """Their covariances (events, monomials, k, X) with the statistics, in the partial ones."""
 
-    def by_context(self, values: Array, part: slice = slice(None)) -> Array:
-        """`values` (..., strata, X) for the contexts in `part`, broadcasting if there is one."""
-        if self.contexts.n_strata == 1:
+    def by_subpattern(self, values: Array, part: slice = slice(None)) -> Array:
+        """`values` (..., settings, X) for the subpatterns in `part`; a lone setting broadcasts."""
+        if self.subpatterns.n_settings == 1:
             return values
-        return values[..., self.contexts.stratum[part], :]
+        return values[..., self.subpatterns.setting[part], :]
 
     def mass(self, counts: Array) -> Array:
-        """The expected `counts` (K, X) of contexts, summed to strata."""
-        return sum_by(self.contexts.stratum, self.contexts.n_strata, counts)
+        """The expected `counts` (K, X) of subpatterns, summed to settings."""
+        return sum_by(self.subpatterns.setting, self.subpatterns.n_settings, counts)
 
     def _linear_predictor(self, statistics: Array) -> Array:
-        """eta' T (K, X) in the complete contexts, whose `statistics` are (monomials, K)."""
-        if self.contexts.n_strata == 1:
+        """eta' T (K, X) in the complete subpatterns, whose `statistics` are (monomials, K)."""
+        if self.subpatterns.n_settings == 1:
             return statistics.T @ self.eta[:, 0]
-        eta = self.by_context(self.eta, slice(self.contexts.n_complete))
+        eta = self.by_subpattern(self.eta, slice(self.subpatterns.n_complete))
         return np.einsum("mk,mkx->kx", statistics, eta)
 
-    def _residuals_by_stratum(self, counts: Array) -> Array:
-        """`residual_totals` from each context's residuals, as several strata need."""
+    def _residuals_by_setting(self, counts: Array) -> Array:
+        """`residual_totals` from each subpattern's residuals, as several settings need."""
         weighted = (self.residuals() * counts).transpose(1, 0, 2)
-        return sum_by(self.contexts.stratum, self.contexts.n_strata, weighted).transpose(1, 0, 2)
+        return sum_by(self.subpatterns.setting, self.subpatterns.n_settings, weighted).transpose(
+            1, 0, 2
+        )
 
     def to_columns(self, totals: Array) -> Array:
-        """Totals (monomials, strata, X) as a score, of shape (classes, group's columns, batch)."""
-        if self.contexts.is_constant:
+        """Totals (monomials, settings, X) as a score (classes, the stack's columns, batch)."""
+        if self.subpatterns.is_constant:
             return totals.reshape(-1, self.axes[1], self.axes[3]).swapaxes(0, 1)
         split = totals.reshape(*totals.shape[:2], *self.axes)
-        score = np.einsum("mkbtqs,dkq->tmdbs", split, self.contexts.modifiers)
+        score = np.einsum("mkbtqs,dkq->tmdbs", split, self.subpatterns.regressors)
         return score.reshape(self.axes[1], -1, self.axes[3])
 
     def _packed_sum(
-        self, covariance: Callable[[slice], Array], modifiers: Array, weights: Array, cost: int = 1
+        self, covariance: Callable[[slice], Array], regressors: Array, weights: Array, cost: int = 1
     ) -> Array:
-        """The `covariance` (monomials, monomials, k, X) of some contexts, summed with `weights`."""
-        m, d, _ = self.contexts.group.shape  # monomials, modifiers
+        """The `covariance` (monomials, monomials, k, X) of subpatterns, summed with `weights`."""
+        m, d, _ = self.subpatterns.stack.shape  # monomials, regressors
         total = np.zeros((m, d, m, d, *self.axes[:2], self.axes[3]))
         for part in chunks(len(weights), m * m * self.eta.shape[2] * cost):
             weighted = (covariance(part) * weights[part]).reshape(m, m, -1, *self.axes)
-            products = modifiers[:, None, part] * modifiers[:, part]
+            products = regressors[:, None, part] * regressors[:, part]
             total += np.einsum("mnkbtqs,dekq->mdnebts", weighted, products)
         return total.reshape(-1, self.axes[3])

@@ -52,6 +52,6 @@ class CategoricalStarts:
     def _keeps_offset(self) -> Array:
         """Whether each logit's item keeps its dependence, loading or direct effect in a move."""
         keeps = np.zeros(len(self.structure.n_levels), bool)
-        for group in self.structure.groups:
-            keeps[group.items] = group.has_table and not group.is_plain
+        for stack in self.structure.stacks:
+            keeps[stack.items] = stack.has_table and not stack.is_plain
         return keeps[self.structure.logits[0]]

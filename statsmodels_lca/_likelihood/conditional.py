@@ -18,7 +18,7 @@ from .counts import Count, dispersion_sums
 from .elimination import holds
 
 
-class Layout:
+class VariableLayout:
     """Where the items of a block, with `families` and `n_codes`, stand among its variables."""
 
     def __init__(self, families: Sequence[Family | None], n_codes: Sequence[int]) -> None:
@@ -58,24 +58,24 @@ def _inverse_and_log_det(precision: Array) -> tuple[Array, Array]:
 
 
 class Conditional:
-    """The variables in K contexts, where the log density is u' `form` u / 2 plus the counts' b.
+    """The variables in K subpatterns, where the log density is u' `form` u / 2 plus the counts' b.
 
-    `form` is (C, strata, X, variables, variables), but for the dispersion scores: their entries
-    are the log dispersions. `codes` and `values` are (K, items), and `stratum` (K,).
+    `form` is (C, settings, X, variables, variables), but for the dispersion scores: their entries
+    are the log dispersions. `codes` and `values` are (K, items), and `setting` (K,).
     """
 
     def __init__(
-        self, layout: Layout, form: Array, codes: Array, values: Array, stratum: Array
+        self, layout: VariableLayout, form: Array, codes: Array, values: Array, setting: Array
     ) -> None:
         self.layout, self.is_missing = layout, codes == MISSING
         self._shape = len(form), len(codes), form.shape[2]  # (C, K, X)
         self.mean = np.zeros((layout.n_variables, *self._shape))
         self.mean[0] = 1
         self.mean[1 : layout.first_score] = values.T[layout.numeric, None, :, None]
-        linear = np.moveaxis(form[:, :, :, 0][:, stratum], -1, 0)  # (variables, C, K, X)
+        linear = np.moveaxis(form[:, :, :, 0][:, setting], -1, 0)  # (variables, C, K, X)
         logs = linear[0] / 2
         if len(layout.continuous):
-            logs = logs + self._integrate_normals(form, linear[layout.normal], stratum)
+            logs = logs + self._integrate_normals(form, linear[layout.normal], setting)
         self.dispersions = np.exp(form[0, 0, :, 0, layout.first_score :].T)  # (dispersed, X)
         self.counts: list[Count] = []
         self._given_slopes: list[Array] = []
@@ -85,12 +85,12 @@ class Conditional:
         self.weights = np.where(allowed, logs, -np.inf)  # (C, K, X) the cells' probabilities
         self.log_sum = normalize(self.weights)  # (K, X)
 
-    def _integrate_normals(self, form: Array, linear: Array, stratum: Array) -> Array:
+    def _integrate_normals(self, form: Array, linear: Array, setting: Array) -> Array:
         """Enter the missing continuous items' means. Returns their log integral (C, K, X)."""
         normal, is_missing = self.layout.normal, self.is_missing[:, self.layout.continuous]
-        first, kind = distinct([stratum, *is_missing.T])
+        first, kind = distinct([setting, *is_missing.T])
         both = (is_missing[first, :, None] & is_missing[first, None])[:, None]
-        precision = -form[:, stratum[first], :, normal, normal]
+        precision = -form[:, setting[first], :, normal, normal]
         # An answered item stands apart with a precision of one, so that all matrices are alike.
         inverse, log_det = _inverse_and_log_det(np.where(both, precision, np.eye(both.shape[2])))
         self._normal_covariance = (inverse * both)[:, kind]  # (C, K, X, g, g)

@@ -14,11 +14,11 @@ from .._base import limits
 from .._base.arrays import Array, distinct
 from .._base.effects import Event
 from .._base.patterns import Patterns
-from .blocks import Contexts
+from .blocks import Subpatterns
 from .elimination import event_array
 from .structure import Structure
 
-_FEW_CONTEXTS = 101  # up to here, rows are summed by context in one product
+_FEW_SUBPATTERNS = 101  # up to here, rows are summed by subpattern in one product
 NO_ITEM = -1  # pads an event that has fewer items than the longest
 
 
@@ -53,25 +53,25 @@ class Events:
         places = []
         for row, inside in zip(event[first], answers[first] >= 0, strict=True):
             members = [structure.place[item] for item in items[row, inside].tolist()]
-            group, block, _ = members[0]
+            stack, block, _ = members[0]
             positions = [position for _, _, position in members]
             in_block = tuple(sorted(zip(positions, levels[row, inside].tolist(), strict=True)))
-            places.append((group, block, local[group].setdefault(in_block, len(local[group]))))
-        # Each (pieces + 1,): a piece's group, its block, and its row of the group's `local_events`.
-        self.group, self.block, self.local = np.array([*places, (-1, 0, 0)]).T
+            places.append((stack, block, local[stack].setdefault(in_block, len(local[stack]))))
+        # Each (pieces + 1,): a piece's stack, its block, and its row of the stack's `local_events`.
+        self.stack, self.block, self.local = np.array([*places, (-1, 0, 0)]).T
         self.local_events = {
-            group: event_array(list(group_pieces), structure.groups[group].items.shape[1])
-            for group, group_pieces in local.items()
+            stack: event_array(list(stack_pieces), structure.stacks[stack].items.shape[1])
+            for stack, stack_pieces in local.items()
         }
 
     def cost(self, with_covariances: bool) -> int:
         """Roughly, the elements that one row of a `Given` takes."""
         size = len(self.slots) + self.n_pieces
         for number, local_events in self.local_events.items():
-            group = self.structure.groups[number]
+            stack = self.structure.stacks[number]
             if with_covariances:
-                touching = (self.group[self.slots] == number).sum() // len(group.items)
-                size += max(len(local_events), touching) * group.shape[0]
+                touching = (self.stack[self.slots] == number).sum() // len(stack.items)
+                size += max(len(local_events), touching) * stack.shape[0]
         return size * self.structure.n_components
 
 
@@ -82,19 +82,21 @@ class Given:
         self.events, self.patterns = events, patterns
         structure = events.structure
         self.blocks = {
-            number: structure.groups[number].on(patterns, structure.nodes).at(natural)
+            number: structure.stacks[number].on(patterns, structure.nodes).at(natural)
             for number in events.local_events
         }
         n_components = structure.n_components
         self.pieces = np.ones((n_components, events.n_pieces + 1, len(patterns)))
         for number, block in self.blocks.items():
-            contexts = block.contexts
+            subpatterns = block.subpatterns
             table = block.event_means(events.local_events[number])
-            in_group = np.flatnonzero(events.group == number)
-            blocks = events.block[in_group]
-            place = events.local[in_group, None] * len(contexts.evidence) + contexts.index[blocks]
-            place = place * len(contexts.index) + blocks[:, None]
-            self.pieces[:, in_group] = table.reshape(-1, n_components).T.take(place, axis=1)
+            in_stack = np.flatnonzero(events.stack == number)
+            blocks = events.block[in_stack]
+            place = (
+                events.local[in_stack, None] * len(subpatterns.evidence) + subpatterns.index[blocks]
+            )
+            place = place * len(subpatterns.index) + blocks[:, None]
+            self.pieces[:, in_stack] = table.reshape(-1, n_components).T.take(place, axis=1)
 
     def probability(
         self, which: Array | slice, components: slice = slice(None), times: Array | None = None
@@ -127,35 +129,35 @@ class Given:
         events, structure = self.events, self.events.structure
         slots = events.slots[which]
         for number, block in self.blocks.items():
-            contexts, group = block.contexts, block.contexts.group
-            if not contexts.has_partial:
+            subpatterns, stack = block.subpatterns, block.subpatterns.stack
+            if not subpatterns.has_partial:
                 continue
             table = block.event_covariances(events.local_events[number])
             table = table.reshape(*table.shape[:3], *block.axes[:3])
             # An event's covariance is its piece's in this block, times its other pieces' means.
-            event, slot = np.nonzero(events.group[slots] == number)
+            event, slot = np.nonzero(events.stack[slots] == number)
             if not len(event):
                 continue
             piece, others = slots[event, slot], slots[event]
             others[np.arange(len(event)), slot] = events.n_pieces
             others = np.sort(others, axis=1)[:, : max(1, others.shape[1] - 1)]
             piece_block, local = events.block[piece], events.local[piece]
-            columns = np.arange(structure.width)[group.columns].reshape(-1, len(group.items)).T
-            rests = self._rests(contexts, piece_block, others, weights, factors, event)
-            for chosen, context, rest in rests:
+            columns = np.arange(structure.width)[stack.columns].reshape(-1, len(stack.items)).T
+            rests = self._rests(subpatterns, piece_block, others, weights, factors, event)
+            for chosen, subpattern, rest in rests:
                 of_pieces = table[local[chosen], :, :, piece_block[chosen]]
                 totals = np.einsum(
                     "tqek,emktq,dkq->emdt",
                     rest.reshape(structure.n_classes, structure.n_nodes, *rest.shape[1:]),
-                    of_pieces[:, :, context - contexts.n_complete],
-                    contexts.modifiers[:, contexts.stratum[context]],
+                    of_pieces[:, :, subpattern - subpatterns.n_complete],
+                    subpatterns.regressors[:, subpatterns.setting[subpattern]],
                 )
                 by_class = totals.reshape(len(totals), columns.shape[1], -1)
                 yield event[chosen], columns[piece_block[chosen]], by_class
 
     def _rests(
         self,
-        contexts: Contexts,
+        subpatterns: Subpatterns,
         blocks: Array,
         others: Array,
         weights: Array,
@@ -164,26 +166,32 @@ class Given:
     ) -> Iterator[tuple[Array, Array, Array]]:
         """The weighted means of the pieces `others`, where the event's block has missing answers.
 
-        Yields some of the entries, contexts (k,), and the means (components, entries, k).
+        Yields some of the entries, subpatterns (k,), and the means (components, entries, k).
         """
         if (
-            len(contexts.evidence) <= _FEW_CONTEXTS
+            len(subpatterns.evidence) <= _FEW_SUBPATTERNS
             and others.shape[1] == 1
             and factors.shape[2] == 1
         ):
-            # Pairs of items: one product sums every piece within every context of every block.
-            context = np.arange(contexts.n_complete, len(contexts.evidence))
-            present = (contexts.index[:, None] == context[:, None]).reshape(-1, weights.shape[1])
+            # Pairs of items: one product sums every piece within every subpattern of every block.
+            subpattern = np.arange(subpatterns.n_complete, len(subpatterns.evidence))
+            present = (subpatterns.index[:, None] == subpattern[:, None]).reshape(
+                -1, weights.shape[1]
+            )
             sums = self.pieces @ (present * weights[:, None]).transpose(0, 2, 1)
-            sums = sums.reshape(*sums.shape[:2], -1, len(context))
-            yield np.arange(len(event)), context, sums[:, others[:, 0], blocks] * factors[:, event]
+            sums = sums.reshape(*sums.shape[:2], -1, len(subpattern))
+            yield (
+                np.arange(len(event)),
+                subpattern,
+                sums[:, others[:, 0], blocks] * factors[:, event],
+            )
             return
         for b in np.unique(blocks):
-            rows = np.flatnonzero(contexts.index[b] >= contexts.n_complete)
+            rows = np.flatnonzero(subpatterns.index[b] >= subpatterns.n_complete)
             chosen = np.flatnonzero(blocks == b)
             row_factors = factors if factors.shape[2] == 1 else factors.take(rows, axis=2)
             rest = row_factors[:, event[chosen]] * weights[:, None, rows]
             pieces = self.pieces.take(rows, axis=2)
             for other in others[chosen].T:
                 rest *= pieces.take(other, axis=1)
-            yield chosen, contexts.index[b, rows].astype(np.intp), rest
+            yield chosen, subpatterns.index[b, rows].astype(np.intp), rest

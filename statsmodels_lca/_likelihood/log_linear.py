@@ -9,7 +9,7 @@ import numpy as np
 from .._base.arrays import Array, all_cells, chunks, distinct, normalize, softplus
 from .._base.effects import CONSTANT
 from .._base.patterns import MISSING, Patterns
-from .blocks import Blocks, Components, Contexts, Group
+from .blocks import Blocks, Components, Stack, Subpatterns
 from .elimination import Graph, holds
 
 _CHUNK_DRAWS = 2**17  # this many at once stay in the processor's cache
@@ -18,7 +18,7 @@ _UNDERFLOW = 1e-250  # a smaller probability is summed on the scale of logs
 
 
 @lru_cache(maxsize=64)
-def _listed_contexts(n_levels: tuple[int, ...], missing: bool) -> tuple[Array, Array]:
+def _listed_subpatterns(n_levels: tuple[int, ...], missing: bool) -> tuple[Array, Array]:
     """Every set of answers (K, items), complete ones first, and each one's place in that order."""
     answers = all_cells([n + missing for n in n_levels]).T - np.int8(missing)
     order = np.argsort((answers == MISSING).any(axis=1), kind="stable")
@@ -26,7 +26,7 @@ def _listed_contexts(n_levels: tuple[int, ...], missing: bool) -> tuple[Array, A
 
 
 @dataclass(frozen=True)
-class TableGroup(Group):
+class TableStack(Stack):
     """Blocks of categorical items."""
 
     graph: Graph
@@ -34,20 +34,20 @@ class TableGroup(Group):
 
     @property
     def is_plain(self) -> bool:
-        return self.items.shape[1] == 1 and self.modifiers == (CONSTANT,)
+        return self.items.shape[1] == 1 and self.regressors == (CONSTANT,)
 
-    def on(self, patterns: Patterns, nodes: Array) -> "TableContexts":
-        return TableContexts(self, patterns, nodes)
+    def on(self, patterns: Patterns, nodes: Array) -> "TableSubpatterns":
+        return TableSubpatterns(self, patterns, nodes)
 
     def draw(
         self, rows: Patterns, at: Components, into: Patterns, rng: np.random.Generator
     ) -> None:
         answered = replace(rows, codes=np.broadcast_to(np.int8(0), rows.codes.shape))
-        contexts = self.on(answered, at.nodes)
-        eta = contexts.at(at.natural).eta
+        subpatterns = self.on(answered, at.nodes)
+        eta = subpatterns.at(at.natural).eta
         flat = eta.reshape(len(eta), 1, -1)
-        # Columns of eta run over (strata, blocks, components).
-        model = contexts.row_stratum * len(self.items) * at.count + at.of_row
+        # Columns of eta run over (settings, blocks, components).
+        model = subpatterns.row_setting * len(self.items) * at.count + at.of_row
         for part in chunks(len(self.items), len(rows), _CHUNK_DRAWS):
             models = np.arange(part.start, part.stop)[:, None] * at.count + model
             levels = self.graph.sample(flat, self.graph.no_evidence, models.ravel(), rng)
@@ -60,56 +60,58 @@ class TableGroup(Group):
         cost = 1 if self.enumerated else self.graph.n_cells * at.count
         for part in chunks(len(row), cost):
             used, place = np.unique(row[part], return_inverse=True)
-            contexts = self.on(rows.take(used), at.nodes)
-            blocks = contexts.at(at.natural)
-            model = contexts.index[block[part], place].astype(np.intp) * len(self.items)
+            subpatterns = self.on(rows.take(used), at.nodes)
+            blocks = subpatterns.at(at.natural)
+            model = subpatterns.index[block[part], place].astype(np.intp) * len(self.items)
             model = (model + block[part]) * at.count + at.of_row[row[part]]
-            levels = self.graph.sample(blocks.by_context(blocks.eta), contexts.evidence, model, rng)
+            levels = self.graph.sample(
+                blocks.by_subpattern(blocks.eta), subpatterns.evidence, model, rng
+            )
             into.codes[self.items[block[part]].T, row[part]] = levels
 
 
-class TableContexts(Contexts):
-    """An enumerated group's design marks every context but the first of each block."""
+class TableSubpatterns(Subpatterns):
+    """An enumerated stack's design marks every subpattern but the first of each block."""
 
-    group: TableGroup
+    stack: TableStack
 
-    def __init__(self, group: TableGroup, patterns: Patterns, nodes: Array) -> None:
-        super().__init__(group, patterns, nodes)
-        codes = patterns.codes[group.items.T]  # (items, blocks, n)
-        if group.enumerated:
+    def __init__(self, stack: TableStack, patterns: Patterns, nodes: Array) -> None:
+        super().__init__(stack, patterns, nodes)
+        codes = patterns.codes[stack.items.T]  # (items, blocks, n)
+        if stack.enumerated:
             missing = bool(codes.min(initial=0) < 0)
-            self.evidence, place = _listed_contexts(group.graph.n_levels, missing)
+            self.evidence, place = _listed_subpatterns(stack.graph.n_levels, missing)
             cell = codes[0] + np.int8(missing)
-            for n, column in zip(group.graph.n_levels[1:], codes[1:], strict=True):
+            for n, column in zip(stack.graph.n_levels[1:], codes[1:], strict=True):
                 cell = cell * np.int8(n + missing) + column + np.int8(missing)
             self.index = place[cell] if missing else cell  # (blocks, n)
-            self.stratum = np.zeros(len(self.evidence), np.intp)
+            self.setting = np.zeros(len(self.evidence), np.intp)
         else:
             answers = codes[:, 0]
-            first, index = distinct([(answers == MISSING).any(axis=0), self.row_stratum, *answers])
+            first, index = distinct([(answers == MISSING).any(axis=0), self.row_setting, *answers])
             self.evidence, self.index = answers[:, first].T, index[None]
-            self.stratum = self.row_stratum[first]
+            self.setting = self.row_setting[first]
         self.n_complete = int((self.evidence != MISSING).all(axis=1).sum())
-        self.design_size = (len(self.evidence) - 1) * len(self.index) * group.enumerated
-        if group.enumerated:
-            self.statistics = group.graph.cell_statistics  # (monomials, complete contexts)
+        self.design_size = (len(self.evidence) - 1) * len(self.index) * stack.enumerated
+        if stack.enumerated:
+            self.statistics = stack.graph.cell_statistics  # (monomials, complete subpatterns)
         else:
             complete = self.evidence[: self.n_complete]
-            self.statistics = holds(group.graph.monomials, complete).astype(float)
-        # Whether one small table of cells serves for all contexts, with no elimination.
-        self.is_one_table = self.is_constant and math.prod(group.graph.n_levels) <= _ONE_TABLE
+            self.statistics = holds(stack.graph.monomials, complete).astype(float)
+        # Whether one small table of cells serves for all subpatterns, with no elimination.
+        self.is_one_table = self.is_constant and math.prod(stack.graph.n_levels) <= _ONE_TABLE
 
     @property
     def has_plain_scores(self) -> bool:
-        return len(self.group.modifiers) == 1 and not self.has_partial
+        return len(self.stack.regressors) == 1 and not self.has_partial
 
     @property
     def footprint(self) -> int:
-        inferred = len(self.evidence) - self.n_complete + 2 * self.n_strata
-        return len(self.index) * (self.group.shape[0] * inferred + len(self.evidence))
+        inferred = len(self.evidence) - self.n_complete + 2 * self.n_settings
+        return len(self.index) * (self.stack.shape[0] * inferred + len(self.evidence))
 
     def at(self, natural: Array) -> "TableBlocks":
-        is_binary = self.is_one_table and len(self.evidence) == 2 and self.group.enumerated
+        is_binary = self.is_one_table and len(self.evidence) == 2 and self.stack.enumerated
         return BinaryBlocks(self, natural) if is_binary else TableBlocks(self, natural)
 
     def design(self, rows: slice) -> Array:
@@ -125,29 +127,29 @@ class TableContexts(Contexts):
 
     def row_statistics(self, rows: Array | slice) -> Array:
         index = self.index[:, rows] if isinstance(rows, slice) else self.index.take(rows, axis=1)
-        # A lone binary item's context number is its dummy already.
-        if self.group.graph.n_levels == (2,) and self.group.enumerated:
+        # A lone binary item's subpattern number is its dummy already.
+        if self.stack.graph.n_levels == (2,) and self.stack.enumerated:
             return index
         return self.statistics.take(index, axis=1).reshape(-1, index.shape[1])
 
     @cached_property
     def completions(self) -> Array:
-        """Whether each context with missing answers allows each cell, as 0 or 1."""
-        return holds(self.evidence[self.n_complete :], self.group.graph.cells).astype(float)
+        """Whether each subpattern with missing answers allows each cell, as 0 or 1."""
+        return holds(self.evidence[self.n_complete :], self.stack.graph.cells).astype(float)
 
 
 class TableBlocks(Blocks):
     """Summed over one table where that is small, and otherwise by elimination."""
 
-    contexts: TableContexts
+    subpatterns: TableSubpatterns
 
-    def __init__(self, contexts: TableContexts, natural: Array) -> None:
-        super().__init__(contexts, natural)
-        self.graph = contexts.group.graph
+    def __init__(self, subpatterns: TableSubpatterns, natural: Array) -> None:
+        super().__init__(subpatterns, natural)
+        self.graph = subpatterns.stack.graph
         self._normalize()
 
     def _normalize(self) -> None:
-        if self.contexts.is_one_table:
+        if self.subpatterns.is_one_table:
             self._cells = self.graph.cell_statistics.T @ self.eta[:, 0]  # (cells, X)
             self.log_norm = normalize(self._cells)[None]
             self.mean = (self.graph.cell_statistics @ self._cells)[:, None]
@@ -156,65 +158,69 @@ class TableBlocks(Blocks):
 
     @cached_property
     def _partial(self) -> tuple[Array, Array]:
-        """`Graph.infer` for the contexts that have missing answers."""
-        part = slice(self.contexts.n_complete, None)
-        return self.graph.infer(self.by_context(self.eta, part), self.contexts.evidence[part])
+        """`Graph.infer` for the subpatterns that have missing answers."""
+        part = slice(self.subpatterns.n_complete, None)
+        return self.graph.infer(self.by_subpattern(self.eta, part), self.subpatterns.evidence[part])
 
     @cached_property
     def _partial_probabilities(self) -> Array | None:
-        """Those (K, X) of the contexts with missing answers, where one small table gives them."""
-        if not self.contexts.is_one_table:
+        """Those (K, X) of the subpatterns with missing answers, if one small table gives them."""
+        if not self.subpatterns.is_one_table:
             return None
-        probabilities = self.contexts.completions @ self._cells
+        probabilities = self.subpatterns.completions @ self._cells
         return probabilities if probabilities.min() > _UNDERFLOW else None
 
     def _log_partial_sums(self) -> Array:
-        """log sum exp(eta) over what each context with missing answers allows: (K, X)."""
+        """log sum exp(eta) over what each subpattern with missing answers allows: (K, X)."""
         if self._partial_probabilities is None:
             return self._partial[0]
         return np.log(self._partial_probabilities) + self.log_norm
 
     def log_probability(self) -> Array:
-        contexts = self.contexts
-        log_numerator = self._linear_predictor(contexts.statistics)
-        if contexts.has_partial:
+        subpatterns = self.subpatterns
+        log_numerator = self._linear_predictor(subpatterns.statistics)
+        if subpatterns.has_partial:
             log_numerator = np.concatenate([log_numerator, self._log_partial_sums()])
-        return log_numerator - self.by_context(self.log_norm)
+        return log_numerator - self.by_subpattern(self.log_norm)
 
     def residuals(self) -> Array:
-        given = self.contexts.statistics[:, :, None]
-        if self.contexts.has_partial:
+        given = self.subpatterns.statistics[:, :, None]
+        if self.subpatterns.has_partial:
             given = np.broadcast_to(given, (*given.shape[:2], self.eta.shape[2]))
             given = np.hstack([given, self._partial[1]])
-        return given - self.by_context(self.mean)
+        return given - self.by_subpattern(self.mean)
 
     def residual_totals(self, counts: Array) -> Array:
-        contexts = self.contexts
-        if contexts.n_strata > 1:
-            return self._residuals_by_stratum(counts)
-        totals = contexts.statistics @ counts[: contexts.n_complete]
-        if contexts.has_partial and self._partial_probabilities is not None:
-            ratios = counts[contexts.n_complete :] / self._partial_probabilities
-            totals += self.graph.cell_statistics @ (self._cells * (contexts.completions.T @ ratios))
-        elif contexts.has_partial:
-            totals += np.einsum("mkx,kx->mx", self._partial[1], counts[contexts.n_complete :])
+        subpatterns = self.subpatterns
+        if subpatterns.n_settings > 1:
+            return self._residuals_by_setting(counts)
+        totals = subpatterns.statistics @ counts[: subpatterns.n_complete]
+        if subpatterns.has_partial and self._partial_probabilities is not None:
+            ratios = counts[subpatterns.n_complete :] / self._partial_probabilities
+            totals += self.graph.cell_statistics @ (
+                self._cells * (subpatterns.completions.T @ ratios)
+            )
+        elif subpatterns.has_partial:
+            totals += np.einsum("mkx,kx->mx", self._partial[1], counts[subpatterns.n_complete :])
         return totals[:, None] - self.mean * self.mass(counts)
 
     def information(self, mass: Array) -> Array:
-        contexts = self.contexts
-        if contexts.is_one_table and self.graph.cell_products is not None:
+        subpatterns = self.subpatterns
+        if subpatterns.is_one_table and self.graph.cell_products is not None:
             mean = self.mean[:, 0]
             covariance = self.graph.cell_products @ self._cells
             covariance -= (mean[:, None] * mean).reshape(covariance.shape)
             covariance *= mass
             return covariance.reshape(-1, self.axes[3])
-        return self._covariance_sum(self.eta, self.graph.no_evidence, self.contexts.modifiers, mass)
+        return self._covariance_sum(
+            self.eta, self.graph.no_evidence, self.subpatterns.regressors, mass
+        )
 
     def missing_information(self, counts: Array) -> Array:
-        contexts, part = self.contexts, slice(self.contexts.n_complete, None)
-        modifiers = contexts.modifiers[:, contexts.stratum[part]]
-        eta = self.by_context(self.eta, part)
-        return self._covariance_sum(eta, contexts.evidence[part], modifiers, counts[part])
+        subpatterns, part = self.subpatterns, slice(self.subpatterns.n_complete, None)
+        regressors = subpatterns.regressors[:, subpatterns.setting[part]]
+        eta = self.by_subpattern(self.eta, part)
+        return self._covariance_sum(eta, subpatterns.evidence[part], regressors, counts[part])
 
     def design_coefficients(self) -> tuple[Array, Array]:
         log_probability, size = self.log_probability(), self.eta.shape[2] // self.axes[0]
@@ -222,15 +228,17 @@ class TableBlocks(Blocks):
         return constant, (log_probability[1:] - log_probability[0]).reshape(-1, size)
 
     def event_means(self, events: Array) -> Array:
-        return self.graph.probability(self.by_context(self.eta), self.contexts.evidence, events)
+        return self.graph.probability(
+            self.by_subpattern(self.eta), self.subpatterns.evidence, events
+        )
 
     def event_covariances(self, events: Array) -> Array:
-        part = slice(self.contexts.n_complete, None)
-        eta = self.by_context(self.eta, part)
-        return self.graph.covariance(eta, self.contexts.evidence[part], events)
+        part = slice(self.subpatterns.n_complete, None)
+        eta = self.by_subpattern(self.eta, part)
+        return self.graph.covariance(eta, self.subpatterns.evidence[part], events)
 
     def _covariance_sum(
-        self, eta: Array, evidence: Array, modifiers: Array, weights: Array
+        self, eta: Array, evidence: Array, regressors: Array, weights: Array
     ) -> Array:
         """The statistics' covariances given `evidence`, summed with `weights` (K, X), packed."""
 
@@ -241,7 +249,7 @@ class TableBlocks(Blocks):
                 self.graph.monomials,
             )
 
-        return self._packed_sum(covariance, modifiers, weights)
+        return self._packed_sum(covariance, regressors, weights)
 
 
 class BinaryBlocks(TableBlocks):

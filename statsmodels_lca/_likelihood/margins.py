@@ -10,7 +10,7 @@ from .._base.arrays import Array, chunks, distinct, sum_by
 from .._base.effects import Event
 from .._base.patterns import MISSING, Patterns
 from . import membership
-from .blocks import Contexts
+from .blocks import Subpatterns
 from .events import Events, Given, answer_arrays
 from .mixture import Mixture
 from .point import Point
@@ -27,16 +27,18 @@ def level_starts(n_levels: Array) -> Array:
     return np.cumsum(n_levels) - n_levels
 
 
-def profile_strata(patterns: Patterns, contexts: Contexts) -> Array:
-    """The stratum of `contexts` that each covariate profile is in, shape (profiles,)."""
-    stratum = np.zeros(len(patterns.membership), np.intp)
-    stratum[patterns.profile] = contexts.row_stratum
-    return stratum
+def settings_of(patterns: Patterns, subpatterns: Subpatterns) -> Array:
+    """The setting of `subpatterns` that each covariate pattern is in."""
+    setting = np.zeros(len(patterns.membership), np.intp)
+    setting[patterns.covariate_pattern] = subpatterns.row_setting
+    return setting
 
 
-def stratum_mass(patterns: Patterns, contexts: Contexts, mass: Array) -> Array:
-    """The `mass` (classes, profiles, batch) summed to (strata, classes, batch)."""
-    return sum_by(profile_strata(patterns, contexts), contexts.n_strata, mass.transpose(1, 0, 2))
+def setting_mass(patterns: Patterns, subpatterns: Subpatterns, mass: Array) -> Array:
+    """The `mass` (classes, covariate patterns, batch) summed to (settings, classes, batch)."""
+    return sum_by(
+        settings_of(patterns, subpatterns), subpatterns.n_settings, mass.transpose(1, 0, 2)
+    )
 
 
 def _with_first_levels(
@@ -58,15 +60,17 @@ def _with_first_levels(
 
 
 def profiles(
-    mixture: Mixture, natural: Array, profile_weights: Array | None = None
+    mixture: Mixture, natural: Array, covariate_weights: Array | None = None
 ) -> tuple[Array, Array]:
     """Class sizes (classes, batch) and item probabilities (levels, classes, batch).
 
     A numeric item has the means of its powers. Both are averaged over the sample's covariates, or
-    with `profile_weights` (profiles, batch).
+    with `covariate_weights` (covariate patterns, batch).
     """
     structure, patterns = mixture.structure, mixture.patterns
-    weights = patterns.profile_weights[:, None] if profile_weights is None else profile_weights
+    weights = (
+        patterns.covariate_weights[:, None] if covariate_weights is None else covariate_weights
+    )
     weights = weights / weights.sum(axis=0)
     shares, _ = membership.class_probabilities(
         patterns.membership, natural[:, : structure.k_membership]
@@ -74,15 +78,17 @@ def profiles(
     shares = np.maximum(shares, _LEAST_SHARE)
     sizes = (shares * weights).sum(axis=1)
     means = np.zeros((structure.width, *sizes.shape))
-    for contexts in mixture.contexts:
-        block = contexts.at(natural)
-        if contexts.is_constant:  # nothing to average over
-            means[contexts.group.columns] = block.mean.reshape(-1, *sizes.shape)
+    for subpatterns in mixture.subpatterns:
+        block = subpatterns.at(natural)
+        if subpatterns.is_constant:  # nothing to average over
+            means[subpatterns.stack.columns] = block.mean.reshape(-1, *sizes.shape)
             continue
-        mass = stratum_mass(patterns, contexts, shares * weights) / sizes
+        mass = setting_mass(patterns, subpatterns, shares * weights) / sizes
         split = block.mean.reshape(*block.mean.shape[:2], *block.axes)
-        group_means = means[contexts.group.columns].reshape(*contexts.group.shape, *sizes.shape)
-        group_means[:, 0] = np.einsum("mkbtqs,kts,q->mbts", split, mass, structure.node_weights)
+        stack_means = means[subpatterns.stack.columns].reshape(
+            *subpatterns.stack.shape, *sizes.shape
+        )
+        stack_means[:, 0] = np.einsum("mkbtqs,kts,q->mbts", split, mass, structure.node_weights)
     probabilities = _with_first_levels(
         structure.n_levels, means[structure.dummies[2]], 1, structure.is_numeric
     )
@@ -95,11 +101,11 @@ def profile_jacobians(point: Point) -> tuple[Array, Array]:
     structure, patterns = point.structure, point.patterns
     n_classes, k = structure.n_classes, structure.k_membership
     shares = np.maximum(point.class_shares, _LEAST_SHARE)
-    mass = shares * patterns.profile_weights / patterns.total  # (classes, profiles)
+    mass = shares * patterns.covariate_weights / patterns.total  # (classes, covariate patterns)
     sizes = mass.sum(axis=1)
 
     def through_membership(t: int, weights: Array) -> Array:
-        """The derivative of class t's mass summed with `weights` (..., profiles): (..., T, k)."""
+        """The slopes (..., T, k) of class t's mass with `weights` (..., covariate patterns)."""
         change = ((np.arange(n_classes) == t)[:, None] - shares) * mass[t]
         return np.einsum("...u,su,uk->...sk", weights, change, patterns.membership, optimize=True)
 
@@ -132,7 +138,7 @@ def profile_jacobians(point: Point) -> tuple[Array, Array]:
 
 def class_weights(point: Point, n_rows: int) -> Array:
     """Weights (components, n_rows) that average within classes over `Patterns.blank`'s rows."""
-    mass = np.maximum(point.component_shares, _LEAST_SHARE) * point.patterns.profile_weights
+    mass = np.maximum(point.component_shares, _LEAST_SHARE) * point.patterns.covariate_weights
     if n_rows == 1:
         mass = mass.sum(axis=1, keepdims=True)
     by_class = mass.reshape(point.structure.n_classes, -1)
@@ -170,7 +176,7 @@ def level_changes(structure: Structure, by_column: Array) -> Array:
     )
 
 
-def _two_way(point: Point, strata: Patterns, weights: Array) -> Array:
+def _two_way(point: Point, subtables: Patterns, weights: Array) -> Array:
     """All two-way tables (levels, levels) of answered items, summed with `weights` (C, n)."""
     structure = point.structure
     n_levels, starts = structure.n_features, level_starts(structure.n_features)
@@ -178,16 +184,16 @@ def _two_way(point: Point, strata: Patterns, weights: Array) -> Array:
     singles = [((j, level),) for j, n in enumerate(n_levels.tolist()) for level in range(n)]
     joined = [
         ((j, a), (k, b))
-        for group in structure.groups
-        for block in group.items.tolist()
+        for stack in structure.stacks
+        for block in stack.items.tolist()
         for j, k in combinations(block, 2)
         for a, b in product(range(n_levels[j]), range(n_levels[k]))
     ]
     left, right = np.array([[starts[j] + v for j, v in e] for e in joined], int).reshape(-1, 2).T
     events = Events(structure, *answer_arrays(singles + joined))
     tables, inside = np.zeros((len(singles), len(singles))), np.zeros(len(joined))
-    for rows in chunks(len(strata), events.cost(False)):
-        part = strata.take(rows)
+    for rows in chunks(len(subtables), events.cost(False)):
+        part = subtables.take(rows)
         answered = (part.codes != MISSING)[item_of]
         blank = part.blank(False)
         if structure.has_direct_effects:
@@ -212,9 +218,11 @@ def expected_two_way(point: Point) -> Array:
     """Each pair's expected counts among the rows that answered both, shape (levels, levels)."""
     patterns = point.patterns
     keys = [*np.minimum(patterns.codes, 0)] if not patterns.complete else []
-    first, group = distinct([patterns.profile * point.structure.has_direct_effects, *keys])
-    weighted = (point.component_shares[:, patterns.profile] * patterns.weights).T
-    return _two_way(point, patterns.take(first), sum_by(group, len(first), weighted).T)
+    first, subtable = distinct(
+        [patterns.covariate_pattern * point.structure.has_direct_effects, *keys]
+    )
+    weighted = (point.component_shares[:, patterns.covariate_pattern] * patterns.weights).T
+    return _two_way(point, patterns.take(first), sum_by(subtable, len(first), weighted).T)
 
 
 def class_two_way(point: Point, t: int) -> Array:

@@ -4,17 +4,17 @@ import numpy as np
 
 from .._base.arrays import Array, chunks, normalize
 
-# The elements in one chunk of profiles, few enough to stay in the processor's cache.
+# The elements in one chunk of covariate patterns, few enough to stay in the processor's cache.
 _LOGIT_ELEMENTS = 2**17
 _MOMENT_ELEMENTS = 2**18
 
 
 def class_probabilities(design: Array, coefficients: Array) -> tuple[Array, Array]:
-    """Probabilities (classes, profiles, batch) and log normalizers (profiles, batch).
+    """Probabilities (classes, n, batch) and log normalizers (n, batch).
 
         P(t | x) = exp(x' b_t) / sum over s of exp(x' b_s)
 
-    `design` is (profiles, k) and `coefficients` (classes, k, batch).
+    `design` is (n, k) and `coefficients` (classes, k, batch).
     """
     logits = design @ coefficients
     log_norm = normalize(logits)
@@ -22,7 +22,7 @@ def class_probabilities(design: Array, coefficients: Array) -> tuple[Array, Arra
 
 
 def log_normalizer(design: Array, coefficients: Array, weights: Array) -> Array:
-    """The log normalizers summed with `weights` (profiles, 1 or batch): shape (batch,)."""
+    """The log normalizers summed with `weights` (n, 1 or batch): shape (batch,)."""
     if len(design) == 1:
         return np.logaddexp.reduce(design[0] @ coefficients) * weights[0]
     total = np.zeros(coefficients.shape[2])
@@ -50,7 +50,9 @@ def moments(design: Array, coefficients: Array, weights: Array) -> tuple[Array, 
         logits = coefficients.transpose(0, 2, 1).reshape(-1, k) @ columns
         shares = logits.reshape(n_classes, batch, -1)
         normalize(shares)
-        spread = shares.transpose(1, 0, 2)[:, :, None] * columns  # (batch, classes, k, profiles)
+        spread = (
+            shares.transpose(1, 0, 2)[:, :, None] * columns
+        )  # (batch, classes, k, covariate patterns)
         weighted = (spread * weights[part].T[:, None, None]).reshape(batch, n_classes * k, -1)
         totals += weighted.sum(axis=2).reshape(totals.shape)
         outer = weighted @ spread.reshape(weighted.shape).transpose(0, 2, 1)

@@ -10,7 +10,7 @@ import numpy as np
 from .._base.arrays import Array, chunks, sum_by
 from .._base.patterns import MISSING, Patterns
 from . import membership
-from .blocks import Blocks, Contexts
+from .blocks import Blocks, Subpatterns
 from .structure import Structure
 
 Precision: TypeAlias = type[np.float32] | type[np.float64]
@@ -32,9 +32,9 @@ class Expectations:
     loglike: Array  # (batch,)
     penalty: Array  # (batch,) the log of the prior
     blocks: list[Blocks]
-    counts: list[Array]  # for each group, the expected counts of its contexts, (K, X)
+    counts: list[Array]  # for each stack, the expected counts of its subpatterns, (K, X)
     class_totals: Array  # (classes, k, batch) of the membership design, with the prior's share
-    profile_weights: Array  # (profiles, 1 or batch), with the prior's share
+    covariate_weights: Array  # (covariate patterns, 1 or batch), with the prior's share
 
 
 def _log_sum_exp(joint: Array) -> tuple[Array, Array]:
@@ -63,16 +63,18 @@ class Mixture:
 
     def __init__(self, structure: Structure, patterns: Patterns, prior: float = 0.0) -> None:
         self.structure, self.patterns, self.prior = structure, patterns, prior
-        self.contexts = [group.on(patterns, structure.nodes) for group in structure.groups]
+        self.subpatterns = [stack.on(patterns, structure.nodes) for stack in structure.stacks]
         self._log_node_weights = np.log(structure.node_weights)[:, None]
-        # The design has a row of ones, the membership design, and the rows of any group whose log
-        # density is linear in some. Other groups are looked up by row instead.
+        # The design has a row of ones, the membership design, and the rows of any stack whose log
+        # density is linear in some. Other stacks are looked up by row instead.
         self._design_rows: dict[int, slice] = {}
-        self._depth = self._fixed_rows = 1 + structure.k_membership * (not self._one_profile)
-        for number, contexts in enumerate(self.contexts):
-            if contexts.design_size:
-                self._design_rows[number] = slice(self._depth, self._depth + contexts.design_size)
-                self._depth += contexts.design_size
+        self._depth = self._fixed_rows = 1 + structure.k_membership * (not self._has_no_covariates)
+        for number, subpatterns in enumerate(self.subpatterns):
+            if subpatterns.design_size:
+                self._design_rows[number] = slice(
+                    self._depth, self._depth + subpatterns.design_size
+                )
+                self._depth += subpatterns.design_size
         self._designs: dict[Precision, Array] = {}
 
     def __reduce__(self) -> tuple[type["Mixture"], tuple[Structure, Patterns, float]]:
@@ -80,7 +82,7 @@ class Mixture:
         return Mixture, (self.structure, self.patterns, self.prior)
 
     @property
-    def _one_profile(self) -> bool:
+    def _has_no_covariates(self) -> bool:
         return self.patterns.membership.size == 1
 
     @cached_property
@@ -96,8 +98,8 @@ class Mixture:
     @cached_property
     def footprint(self) -> int:
         """Roughly, the elements that one set of parameters adds to a batch's arrays."""
-        per_context = sum(contexts.footprint for contexts in self.contexts)
-        return per_context * self.structure.n_components + self.structure.packing.length
+        per_subpattern = sum(subpatterns.footprint for subpatterns in self.subpatterns)
+        return per_subpattern * self.structure.n_components + self.structure.packing.length
 
     @cached_property
     def _log_possible(self) -> Array | None:
@@ -110,7 +112,9 @@ class Mixture:
 
     @cached_property
     def _row_constant(self) -> Array | None:
-        constants = [each.row_constant for each in self.contexts if each.row_constant is not None]
+        constants = [
+            each.row_constant for each in self.subpatterns if each.row_constant is not None
+        ]
         return np.sum(constants, axis=0) if constants else None
 
     @cached_property
@@ -120,10 +124,10 @@ class Mixture:
         return 0.0 if constant is None else float(np.abs(constant) @ self.patterns.weights)
 
     @cached_property
-    def _bounded(self) -> list[Contexts]:
-        structure, by_profile = self.structure, self.structure.has_direct_effects
-        bounded = (group for group in structure.groups if group.is_bounded)
-        return [group.on(self.patterns.blank(by_profile), structure.nodes) for group in bounded]
+    def _bounded(self) -> list[Subpatterns]:
+        structure, by_covariates = self.structure, self.structure.has_direct_effects
+        bounded = (stack for stack in structure.stacks if stack.is_bounded)
+        return [stack.on(self.patterns.blank(by_covariates), structure.nodes) for stack in bounded]
 
     @cached_property
     def is_bounded(self) -> bool:
@@ -133,8 +137,8 @@ class Mixture:
     def is_valid(self, natural: Array) -> Array:
         """Whether each of `natural` (natural, batch) gives one: shape (batch,)."""
         valid = np.ones(natural.shape[1], bool)
-        for contexts in self._bounded:
-            log_norm = contexts.at(self.structure.shaped(natural)).log_norm
+        for subpatterns in self._bounded:
+            log_norm = subpatterns.at(self.structure.shaped(natural)).log_norm
             valid &= np.isfinite(log_norm).reshape(-1, len(valid)).all(axis=0)
         return valid
 
@@ -158,25 +162,27 @@ class Mixture:
     def _build_design(self, rows: slice, dtype: Precision) -> Array:
         design = np.empty((self._depth, rows.stop - rows.start), dtype)
         design[0] = 1
-        if not self._one_profile:
-            design[1 : self._fixed_rows] = self.patterns.membership[self.patterns.profile[rows]].T
+        if not self._has_no_covariates:
+            design[1 : self._fixed_rows] = self.patterns.membership[
+                self.patterns.covariate_pattern[rows]
+            ].T
         for number, place in self._design_rows.items():
-            design[place] = self.contexts[number].design(rows)
+            design[place] = self.subpatterns[number].design(rows)
         return design
 
     def blocks_at(self, natural: Array) -> list[Blocks]:
-        """Each group of blocks at `natural` (classes, width, batch)."""
-        return [contexts.at(natural) for contexts in self.contexts]
+        """Each stack of blocks at `natural` (classes, width, batch)."""
+        return [subpatterns.at(natural) for subpatterns in self.subpatterns]
 
     def _log_joint_coefficients(
         self, natural: Array, blocks: list[Blocks], dtype: Precision
     ) -> tuple[Array, list[tuple[Array, Array]]]:
         """The terms of log P(y, component | x), short of the membership normalizer.
 
-            log joint = coefficients @ design + sum over other blocks of table[:, context]
+            log joint = coefficients @ design + sum over other blocks of table[:, subpattern]
 
         Returns the coefficients (components x batch, depth) and, for each block outside the
-        design, its table (components x batch, K) with each pattern's context (n,).
+        design, its table (components x batch, K) with each pattern's subpattern (n,).
         """
         structure, batch = self.structure, natural.shape[2]
         size = structure.n_components * batch
@@ -184,7 +190,7 @@ class Mixture:
         linear = natural[:, : structure.k_membership].transpose(1, 0, 2)[:, :, None]
         fixed = coefficients[: self._fixed_rows].reshape(-1, len(natural), structure.n_nodes, batch)
         fixed[0] = self._log_node_weights
-        if self._one_profile:
+        if self._has_no_covariates:
             fixed[0] += linear[0] * self.patterns.membership[0, 0]
         else:
             fixed[1:] = linear
@@ -194,7 +200,9 @@ class Mixture:
                 constant, coefficients[self._design_rows[number]] = block.design_coefficients()
                 coefficients[0] += constant
             else:
-                looked_up.append((block.log_probability().T.astype(dtype), block.contexts.index[0]))
+                looked_up.append(
+                    (block.log_probability().T.astype(dtype), block.subpatterns.index[0])
+                )
         return coefficients.T.astype(dtype), looked_up
 
     def sweep(
@@ -212,8 +220,8 @@ class Mixture:
         for rows in chunks(len(self.patterns), row_cost, _CACHE_ELEMENTS):
             design = self._design(rows, dtype)
             joint = coefficients @ design
-            for table, context in looked_up:
-                joint += table.take(context[rows], axis=1)
+            for table, subpattern in looked_up:
+                joint += table.take(subpattern[rows], axis=1)
             joint = joint.reshape(self.structure.n_components, natural.shape[2], -1)
             if self._log_possible is not None:
                 joint += self._log_possible[:, None, rows]
@@ -228,7 +236,7 @@ class Mixture:
         coefficients = natural[:, : self.structure.k_membership]
         _, log_norm = membership.class_probabilities(self.patterns.membership, coefficients)
         joint = np.hstack([values for *_, values in self.sweep(natural, blocks)])
-        return joint - log_norm[self.patterns.profile].T
+        return joint - log_norm[self.patterns.covariate_pattern].T
 
     def e_step(
         self,
@@ -258,19 +266,19 @@ class Mixture:
             for number in range(len(blocks))
         ]
         class_totals = self._class_totals(design_totals)
-        profile_weights = self._profile_weights(weights)
+        covariate_weights = self._covariate_weights(weights)
         coefficients = natural[:, : self.structure.k_membership]
         loglike -= membership.log_normalizer(
-            self.patterns.membership, coefficients, profile_weights
+            self.patterns.membership, coefficients, covariate_weights
         )
         penalty = np.zeros(natural.shape[2])
         if self.prior:
             pseudo_weights, pseudo_totals = self._pseudo_membership
             class_totals = class_totals + pseudo_totals
-            profile_weights = profile_weights + pseudo_weights
+            covariate_weights = covariate_weights + pseudo_weights
             penalty = self._log_prior(coefficients, blocks)
         return Expectations(
-            natural, loglike, penalty, blocks, counts, class_totals, profile_weights
+            natural, loglike, penalty, blocks, counts, class_totals, covariate_weights
         )
 
     def _keeping(
@@ -288,14 +296,14 @@ class Mixture:
         """Sums over the patterns, with their weights w and posteriors h_t = P(y, t | x) / P(y | x).
 
         Returns the sum of w log P(y | x), short of the membership normalizer, (batch,); the sum of
-        w h_t times the design, (depth, components x batch); and, by the number of each group
-        outside the design, the sum of w h_t in each context, (K, components x batch).
+        w h_t times the design, (depth, components x batch); and, by the number of each stack
+        outside the design, the sum of w h_t in each subpattern, (K, components x batch).
         """
         size = self.structure.n_components * batch
         loglike, design_totals = np.zeros(batch), np.zeros((self._depth, size))
         looked_up = {
-            number: np.zeros((len(contexts.evidence), size))
-            for number, contexts in enumerate(self.contexts)
+            number: np.zeros((len(subpatterns.evidence), size))
+            for number, subpatterns in enumerate(self.subpatterns)
             if number not in self._design_rows
         }
         for rows, design, joint, total, row_loglike in swept:
@@ -314,14 +322,14 @@ class Mixture:
             else:
                 design_totals += design @ weighted_posterior.T
             for number, counts in looked_up.items():
-                seen, adder = self.contexts[number].adder(rows)
+                seen, adder = self.subpatterns[number].adder(rows)
                 counts[seen] += adder @ weighted_posterior.T
         return loglike, design_totals, looked_up
 
     def _listed_counts(self, number: int, design_totals: Array) -> Array:
-        """The expected counts of the group `number`, which is in the design."""
+        """The expected counts of the stack `number`, which is in the design."""
         totals = design_totals[self._design_rows[number]]
-        return self.contexts[number].counts_in(totals, design_totals[0])
+        return self.subpatterns[number].counts_in(totals, design_totals[0])
 
     def _class_totals(self, design_totals: Array) -> Array:
         """The sum of w h_t x, for the membership design x: shape (classes, k, batch)."""
@@ -329,14 +337,14 @@ class Mixture:
         shape = (self._fixed_rows, structure.n_classes, structure.n_nodes, -1)
         by_node = design_totals[: self._fixed_rows].reshape(shape)
         totals = (by_node.sum(axis=2) if structure.n_nodes > 1 else by_node[:, :, 0]).swapaxes(0, 1)
-        return totals * self.patterns.membership[0, 0] if self._one_profile else totals[:, 1:]
+        return totals * self.patterns.membership[0, 0] if self._has_no_covariates else totals[:, 1:]
 
-    def _profile_weights(self, weights: Array | None) -> Array:
-        """`weights` (batch, n), or else the patterns', by profile: (profiles, batch or 1)."""
+    def _covariate_weights(self, weights: Array | None) -> Array:
+        """`weights` (batch, n), or else the patterns', summed by covariate pattern."""
         patterns = self.patterns
         if weights is None:
-            return patterns.profile_weights[:, None]
-        return sum_by(patterns.profile, len(patterns.membership), weights.T)
+            return patterns.covariate_weights[:, None]
+        return sum_by(patterns.covariate_pattern, len(patterns.membership), weights.T)
 
     @cached_property
     def pseudo_margins(self) -> Array:
@@ -349,9 +357,9 @@ class Mixture:
 
     @cached_property
     def _pseudo_membership(self) -> tuple[Array, Array]:
-        """The prior's weights (profiles, 1), and its totals (k, 1) of the design in any class."""
+        """The prior's weights (covariate patterns, 1), and a class's design totals (k, 1)."""
         patterns = self.patterns
-        weights = self.prior * patterns.profile_weights[:, None] / patterns.total
+        weights = self.prior * patterns.covariate_weights[:, None] / patterns.total
         return weights, patterns.membership.T @ weights / self.structure.n_classes
 
     def _log_prior(self, coefficients: Array, blocks: list[Blocks]) -> Array:
@@ -371,13 +379,13 @@ class Mixture:
         return log_prior
 
     def pseudo_data(self, block: Blocks) -> tuple[Array, Array]:
-        """The prior's mass (strata, X) and its statistics' means (monomials, 1, X) for a group."""
-        contexts, structure = block.contexts, self.structure
-        share = sum_by(contexts.row_stratum, contexts.n_strata, self.patterns.weights)
+        """A stack's prior mass (settings, X) and its statistics' means (monomials, 1, X)."""
+        subpatterns, structure = block.subpatterns, self.structure
+        share = sum_by(subpatterns.row_setting, subpatterns.n_settings, self.patterns.weights)
         share = share * self.prior / (self.patterns.total * structure.n_classes)
         mass = np.multiply.outer(share, np.ones(block.axes) * structure.node_weights[:, None])
-        levels = contexts.group.monomials[:, None]
-        of_items = self.pseudo_margins[contexts.group.items, levels]
+        levels = subpatterns.stack.monomials[:, None]
+        of_items = self.pseudo_margins[subpatterns.stack.items, levels]
         means = np.where((levels == MISSING)[..., None], 1, of_items).prod(axis=2)
         means = means.reshape(len(means), -1)  # (monomials, blocks x classes)
         repeats = block.eta.shape[2] // means.shape[1]
@@ -389,7 +397,7 @@ class Mixture:
         """The score (natural, batch) and the packed complete-data information, with the prior's.
 
         The score is the weighted sum over patterns of S = sum h_t g_t. Both are left at zero for
-        the groups whose numbers are `skipped`, and for membership if -1 is.
+        the stacks whose numbers are `skipped`, and for membership if -1 is.
         """
         structure, natural = self.structure, expectations.natural
         score = np.zeros_like(natural)
@@ -398,13 +406,13 @@ class Mixture:
         packed = [np.zeros(((structure.n_classes * k) ** 2, batch))]
         if -1 not in skipped:
             expected, packed[0] = membership.moments(
-                self.patterns.membership, natural[:, :k], expectations.profile_weights
+                self.patterns.membership, natural[:, :k], expectations.covariate_weights
             )
             score[:, :k] = expectations.class_totals - expected
         for number, block in enumerate(expectations.blocks):
             if number in skipped:
-                monomials, modifiers, n_blocks = block.contexts.group.shape
-                length = (monomials * modifiers) ** 2 * n_blocks * structure.n_classes
+                monomials, regressors, n_blocks = block.subpatterns.stack.shape
+                length = (monomials * regressors) ** 2 * n_blocks * structure.n_classes
                 packed.append(np.zeros((length, batch)))
                 continue
             counts = expectations.counts[number]
@@ -412,7 +420,7 @@ class Mixture:
             if self.prior:
                 pseudo_mass, means = self.pseudo_data(block)
                 totals, mass = totals + pseudo_mass * (means - block.mean), mass + pseudo_mass
-            score[:, block.contexts.group.columns] = block.to_columns(totals)
+            score[:, block.subpatterns.stack.columns] = block.to_columns(totals)
             packed.append(block.information(mass))
         packed.append(np.zeros((1, natural.shape[2])))
         return score.reshape(structure.size, -1), np.concatenate(packed)

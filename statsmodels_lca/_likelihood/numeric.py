@@ -11,18 +11,18 @@ from scipy.special import gammaln
 from .._base.arrays import Array, chunks, distinct, distinct_values
 from .._base.effects import CONSTANT, Family
 from .._base.patterns import MISSING, Patterns
-from .blocks import Blocks, Components, Contexts, Group, Spread
-from .conditional import Conditional, Layout
+from .blocks import Blocks, Components, Spread, Stack, Subpatterns
+from .conditional import Conditional, VariableLayout
 from .counts import dispersion_sums, draw_counts
 from .elimination import holds
 
 
 @dataclass(frozen=True)
-class NumericGroup(Group):
+class NumericStack(Stack):
     """One such block."""
 
     families: tuple[Family | None, ...]
-    layout: Layout
+    layout: VariableLayout
 
     @cached_property
     def factors(self) -> Array:
@@ -54,14 +54,14 @@ class NumericGroup(Group):
     @cached_property
     def spreads(self) -> list[Spread]:
         a, b = self.factors
-        is_in, n_modifiers, spreads = self.monomials != MISSING, len(self.modifiers), []
+        is_in, n_regressors, spreads = self.monomials != MISSING, len(self.regressors), []
         for square in np.flatnonzero((a == b) & (a > 0) & (is_in.sum(axis=1) == 1)).tolist():
             member = is_in[square].argmax()
             has_item = is_in[:, member]
             spread = Spread(
                 item=int(self.items[0, member]),
-                column=self.start + square * n_modifiers,
-                columns=self.start + np.flatnonzero(np.repeat(has_item, n_modifiers)),
+                column=self.start + square * n_regressors,
+                columns=self.start + np.flatnonzero(np.repeat(has_item, n_regressors)),
                 together=[self.items[0, each] for each in np.unique(is_in[has_item], axis=0)],
             )
             spreads.append(spread)
@@ -70,8 +70,8 @@ class NumericGroup(Group):
     def step_scales(self, natural: Array) -> Array | float:
         return 1 + np.abs(natural[:, self.columns]).max(axis=1) if self.spreads else 1.0
 
-    def on(self, patterns: Patterns, nodes: Array) -> "NumericContexts":
-        return NumericContexts(self, patterns, nodes)
+    def on(self, patterns: Patterns, nodes: Array) -> "NumericSubpatterns":
+        return NumericSubpatterns(self, patterns, nodes)
 
     def draw(
         self, rows: Patterns, at: Components, into: Patterns, rng: np.random.Generator
@@ -87,24 +87,26 @@ class NumericGroup(Group):
         assert into.values is not None
         for part in chunks(len(incomplete), len(layout.cells) * layout.n_variables**2 * at.count):
             chosen = incomplete[part]
-            contexts = self.on(rows.take(chosen), at.nodes)
-            given = contexts.at(at.natural).given(slice(None))
-            cell, values = _drawn(given, contexts.index[0], at.of_row[chosen], rng)
+            subpatterns = self.on(rows.take(chosen), at.nodes)
+            given = subpatterns.at(at.natural).given(slice(None))
+            cell, values = _drawn(given, subpatterns.index[0], at.of_row[chosen], rng)
             into.codes[items[:, None], chosen] = 0
             into.codes[items[layout.categorical, None], chosen] = layout.cells[cell].T
             into.values[items[layout.numeric, None], chosen] = values
 
 
 def _drawn(
-    given: Conditional, context: Array, component: Array, rng: np.random.Generator
+    given: Conditional, subpattern: Array, component: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """A cell (n,) and the numeric items' values (numeric, n) for each `context` and `component`."""
-    layout, n = given.layout, len(context)
-    cell = (rng.random(n) > np.cumsum(given.weights[:-1, context, component], axis=0)).sum(axis=0)
-    values = given.mean[:, cell, context, component]
+    """A cell (n,) and numeric answers (numeric, n) for each `subpattern` and `component`."""
+    layout, n = given.layout, len(subpattern)
+    cell = (rng.random(n) > np.cumsum(given.weights[:-1, subpattern, component], axis=0)).sum(
+        axis=0
+    )
+    values = given.mean[:, cell, subpattern, component]
     if len(layout.continuous):
-        is_missing = given.is_missing[context][:, layout.continuous]
-        covariance = given.covariance[layout.normal, layout.normal, cell, context, component].T
+        is_missing = given.is_missing[subpattern][:, layout.continuous]
+        covariance = given.covariance[layout.normal, layout.normal, cell, subpattern, component].T
         root = np.linalg.cholesky(covariance + np.eye(is_missing.shape[1]) * ~is_missing[:, None])
         noise = rng.standard_normal(is_missing.shape) * is_missing
         values[layout.normal] += np.einsum("nab,nb->an", root, noise)
@@ -112,22 +114,22 @@ def _drawn(
         row, is_dispersed = layout.first_count + number, number < len(layout.dispersed)
         dispersion = given.dispersions[number, component] if is_dispersed else None
         counts = draw_counts(values[row], dispersion, rng)
-        values[row] = np.where(given.is_missing[context, item], counts, values[row])
+        values[row] = np.where(given.is_missing[subpattern, item], counts, values[row])
     return cell, values[1 : layout.first_score]
 
 
-class NumericContexts(Contexts):
-    """Each complete row is a context of its own.
+class NumericSubpatterns(Subpatterns):
+    """Each complete row is a subpattern of its own.
 
     Where the log density is linear in the statistics, they make its design, with a last row that
     marks missing answers. The counts are then their totals, that row's, and the whole mass.
     """
 
-    group: NumericGroup
+    stack: NumericStack
 
-    def __init__(self, group: NumericGroup, patterns: Patterns, nodes: Array) -> None:
-        super().__init__(group, patterns, nodes)
-        items, layout = group.items[0], group.layout
+    def __init__(self, stack: NumericStack, patterns: Patterns, nodes: Array) -> None:
+        super().__init__(stack, patterns, nodes)
+        items, layout = stack.items[0], stack.layout
         codes = patterns.codes[items]
         answered = codes != MISSING
         values = (
@@ -137,19 +139,19 @@ class NumericContexts(Contexts):
         complete, partial = np.flatnonzero(is_complete), np.flatnonzero(~is_complete)
         self.n_complete, self.index = len(complete), np.cumsum(is_complete)[None] - 1
         if len(partial):
-            keys = [self.row_stratum[partial], distinct_values(values[:, partial])[1]]
+            keys = [self.row_setting[partial], distinct_values(values[:, partial])[1]]
             first, kind = distinct([*keys, *codes[:, partial]])
             self.index[0, partial], partial = self.n_complete + kind, partial[first]
         examples = np.append(complete, partial)
         self.evidence, self.values = codes.T[examples], values.T[examples]
-        self.stratum = self.row_stratum[examples]
-        log_scales = [math.log(family.scale) if family else 0.0 for family in group.families]
+        self.setting = self.row_setting[examples]
+        log_scales = [math.log(family.scale) if family else 0.0 for family in stack.families]
         self.row_constant = -(log_scales @ answered) - gammaln(values[layout.counts] + 1).sum(
             axis=0
         )
-        is_linear = group.modifiers == (CONSTANT,) and not len(layout.dispersed)
+        is_linear = stack.regressors == (CONSTANT,) and not len(layout.dispersed)
         if is_linear and (len(items) == 1 or not self.has_partial):
-            self.design_size = len(group.monomials) + 1
+            self.design_size = len(stack.monomials) + 1
 
     @property
     def has_plain_scores(self) -> bool:
@@ -160,17 +162,17 @@ class NumericContexts(Contexts):
 
     @property
     def footprint(self) -> int:
-        n_monomials, n_cells = len(self.group.monomials), len(self.group.layout.cells)
+        n_monomials, n_cells = len(self.stack.monomials), len(self.stack.layout.cells)
         by_row = 0 if self.design_size else 2 * len(self.evidence)
         by_row += n_monomials * (len(self.evidence) - self.n_complete)
-        return by_row + 8 * n_monomials**2 * n_cells * self.n_strata
+        return by_row + 8 * n_monomials**2 * n_cells * self.n_settings
 
     def at(self, natural: Array) -> "NumericBlocks":
         return NumericBlocks(self, natural)
 
     def products(self, events: Array) -> Array:
-        """`events` in the complete contexts, with any dispersion's score as one: (events, K)."""
-        layout, complete = self.group.layout, slice(self.n_complete)
+        """`events` in the complete subpatterns, with any dispersion's score as one: (events, K)."""
+        layout, complete = self.stack.layout, slice(self.n_complete)
         variables = np.ones((layout.n_variables, self.n_complete))
         variables[1 : layout.first_score] = self.values[complete, layout.numeric].T
         codes = self.evidence[complete, layout.categorical]
@@ -183,7 +185,7 @@ class NumericContexts(Contexts):
     @cached_property
     def statistics(self) -> Array:
         """The `products` of the monomials."""
-        return self.products(self.group.monomials)
+        return self.products(self.stack.monomials)
 
     def design(self, rows: slice) -> Array:
         index = self.index[0, rows]
@@ -199,134 +201,134 @@ class NumericContexts(Contexts):
 class NumericBlocks(Blocks):
     """A numeric block at some parameters."""
 
-    contexts: NumericContexts
+    subpatterns: NumericSubpatterns
 
-    def __init__(self, contexts: NumericContexts, natural: Array) -> None:
-        super().__init__(contexts, natural)
-        self.group, self.layout = contexts.group, contexts.group.layout
-        self._form = np.tensordot(self.eta, self.group.to_form, (0, 0)).transpose(2, 0, 1, 3, 4)
+    def __init__(self, subpatterns: NumericSubpatterns, natural: Array) -> None:
+        super().__init__(subpatterns, natural)
+        self.stack, self.layout = subpatterns.stack, subpatterns.stack.layout
+        self._form = np.tensordot(self.eta, self.stack.to_form, (0, 0)).transpose(2, 0, 1, 3, 4)
         with np.errstate(all="ignore"):
-            self._marginal = self._unconditional(np.arange(contexts.n_strata))
+            self._marginal = self._unconditional(np.arange(subpatterns.n_settings))
             self.log_norm = self._marginal.log_sum
         # A cell without a distribution leaves none for the block.
         self.log_norm[~np.isfinite(self.log_norm)] = np.nan
 
     @cached_property
     def mean(self) -> Array:  # type: ignore[override]
-        """The monomials' means, shape (monomials, strata, X)."""
-        return self._marginal.means(self.group.monomials)
+        """The monomials' means, shape (monomials, settings, X)."""
+        return self._marginal.means(self.stack.monomials)
 
-    def _unconditional(self, strata: Array) -> Conditional:
-        blank = np.full((len(strata), self.group.items.size), MISSING)
-        return Conditional(self.layout, self._form, blank, np.zeros(blank.shape), strata)
+    def _unconditional(self, settings: Array) -> Conditional:
+        blank = np.full((len(settings), self.stack.items.size), MISSING)
+        return Conditional(self.layout, self._form, blank, np.zeros(blank.shape), settings)
 
     def given(self, part: slice | Array) -> Conditional:
-        """The block in some of its contexts."""
-        contexts = self.contexts
-        answers = contexts.evidence[part], contexts.values[part], contexts.stratum[part]
+        """The block in some of its subpatterns."""
+        subpatterns = self.subpatterns
+        answers = subpatterns.evidence[part], subpatterns.values[part], subpatterns.setting[part]
         with np.errstate(all="ignore"):
             return Conditional(self.layout, self._form, *answers)
 
     def _in_partial(self, compute: Callable[[Conditional], Array], size: int) -> Array:
-        """What `compute` gives in the partial contexts: (`size` numbers in all, k, X)."""
-        partial = np.arange(self.contexts.n_complete, len(self.contexts.evidence))
+        """What `compute` gives in the partial subpatterns: (`size` numbers in all, k, X)."""
+        partial = np.arange(self.subpatterns.n_complete, len(self.subpatterns.evidence))
         cost = 4 * (size + self.layout.n_variables**2) * len(self._form) * self.eta.shape[2]
         parts = [compute(self.given(partial[part])) for part in chunks(len(partial), cost)]
         return np.concatenate(parts, axis=-2)
 
     @cached_property
     def _dispersed(self) -> list[tuple[int, Array]]:
-        """Each dispersion's monomial, with its `dispersion_sums` in the complete contexts."""
-        counts, found = self.contexts.values[: self.contexts.n_complete], []
+        """Each dispersion's monomial, with its `dispersion_sums` in the complete subpatterns."""
+        counts, found = self.subpatterns.values[: self.subpatterns.n_complete], []
         for number, item in enumerate(self.layout.dispersed):
-            (monomial,) = np.flatnonzero(self.group.factors[0] == self.layout.first_score + number)
+            (monomial,) = np.flatnonzero(self.stack.factors[0] == self.layout.first_score + number)
             sums = dispersion_sums(counts[:, item], self._marginal.dispersions[number])
             found.append((int(monomial), sums))
         return found
 
     def log_probability(self) -> Array:
-        contexts = self.contexts
-        logs = self._linear_predictor(contexts.statistics)
+        subpatterns = self.subpatterns
+        logs = self._linear_predictor(subpatterns.statistics)
         for monomial, (base, _, _) in self._dispersed:
-            logs += base - self.by_context(self.eta[monomial], slice(contexts.n_complete))
-        if contexts.has_partial:
+            logs += base - self.by_subpattern(self.eta[monomial], slice(subpatterns.n_complete))
+        if subpatterns.has_partial:
             logs = np.vstack([logs, self._in_partial(lambda given: given.log_sum, 1)])
-        return logs - self.by_context(self.log_norm)
+        return logs - self.by_subpattern(self.log_norm)
 
     def design_coefficients(self) -> tuple[Array, Array]:
         return -self.log_norm[0], np.vstack([self.eta[:, 0], self.log_norm])
 
     def event_means(self, events: Array) -> Array:
-        products = self.contexts.products(events)[:, :, None]
+        products = self.subpatterns.products(events)[:, :, None]
         means = np.repeat(products, self.eta.shape[2], axis=2)
         for number, (_, (_, score, _)) in enumerate(self._dispersed):
             powers = (self.layout.factors(events) == self.layout.first_score + number).sum(axis=0)
             means[powers > 0] *= score ** powers[powers > 0, None, None]
-        if not self.contexts.has_partial:
+        if not self.subpatterns.has_partial:
             return means
         return np.hstack([means, self._in_partial(lambda given: given.means(events), len(events))])
 
     def event_covariances(self, events: Array) -> Array:
-        monomials = self.group.monomials
+        monomials = self.stack.monomials
         size = len(events) * len(monomials)
         return self._in_partial(lambda given: given.covariances(events, monomials), size)
 
     def residuals(self) -> Array:
-        return self.event_means(self.group.monomials) - self.by_context(self.mean)
+        return self.event_means(self.stack.monomials) - self.by_subpattern(self.mean)
 
     def mass(self, counts: Array) -> Array:
-        return counts[-1:] if self.contexts.design_size else super().mass(counts)
+        return counts[-1:] if self.subpatterns.design_size else super().mass(counts)
 
     def residual_totals(self, counts: Array) -> Array:
-        contexts, monomials = self.contexts, self.group.monomials
-        if contexts.design_size:
+        subpatterns, monomials = self.subpatterns, self.stack.monomials
+        if subpatterns.design_size:
             return counts[:-2, None] - self.mean * (counts[-1] - counts[-2])
-        if contexts.n_strata > 1:
-            return self._residuals_by_stratum(counts)
-        complete, partial = np.split(counts, [contexts.n_complete])
-        totals = contexts.statistics @ complete
+        if subpatterns.n_settings > 1:
+            return self._residuals_by_setting(counts)
+        complete, partial = np.split(counts, [subpatterns.n_complete])
+        totals = subpatterns.statistics @ complete
         for monomial, (_, score, _) in self._dispersed:
             totals[monomial] = (score * complete).sum(axis=0)
-        if contexts.has_partial:
+        if subpatterns.has_partial:
             means = self._in_partial(lambda given: given.means(monomials), len(monomials))
             totals += np.einsum("mkx,kx->mx", means, partial)
         return totals[:, None] - self.mean * self.mass(counts)
 
     def _covariance_sum(
-        self, of_part: Callable[[slice], Conditional], modifiers: Array, weights: Array
+        self, of_part: Callable[[slice], Conditional], regressors: Array, weights: Array
     ) -> Array:
-        monomials = self.group.monomials
+        monomials = self.stack.monomials
 
         def covariance(part: slice) -> Array:
             return of_part(part).covariances(monomials, monomials)
 
-        return self._packed_sum(covariance, modifiers, weights, 4 * len(self._form))
+        return self._packed_sum(covariance, regressors, weights, 4 * len(self._form))
 
     def information(self, mass: Array) -> Array:
-        strata = np.arange(self.contexts.n_strata)
+        settings = np.arange(self.subpatterns.n_settings)
 
         def of_part(part: slice) -> Conditional:
-            return self._marginal if len(strata) == 1 else self._unconditional(strata[part])
+            return self._marginal if len(settings) == 1 else self._unconditional(settings[part])
 
-        return self._covariance_sum(of_part, self.contexts.modifiers, mass)
+        return self._covariance_sum(of_part, self.subpatterns.regressors, mass)
 
     def missing_information(self, counts: Array) -> Array:
-        contexts = self.contexts
-        if contexts.design_size:
+        subpatterns = self.subpatterns
+        if subpatterns.design_size:
             return self.information(counts[-2:-1])
-        partial = np.arange(contexts.n_complete, len(contexts.evidence))
-        modifiers = contexts.modifiers[:, contexts.stratum[partial]]
+        partial = np.arange(subpatterns.n_complete, len(subpatterns.evidence))
+        regressors = subpatterns.regressors[:, subpatterns.setting[partial]]
         return self._covariance_sum(
-            lambda part: self.given(partial[part]), modifiers, counts[partial]
+            lambda part: self.given(partial[part]), regressors, counts[partial]
         )
 
     def score_drift(self, counts: Array) -> Array:
-        contexts, drift = self.contexts, super().score_drift(counts)
-        partial = np.arange(contexts.n_complete, len(contexts.evidence))
-        by_monomial = drift.reshape(len(drift), *self.group.shape[:2])
+        subpatterns, drift = self.subpatterns, super().score_drift(counts)
+        partial = np.arange(subpatterns.n_complete, len(subpatterns.evidence))
+        by_monomial = drift.reshape(len(drift), *self.stack.shape[:2])
         for number, (monomial, (_, _, slopes)) in enumerate(self._dispersed):
             if len(partial):
                 slopes = np.vstack([slopes, self.given(partial).score_slope(number)])
-            gaps = slopes - self.by_context(self._marginal.score_slope(number))
+            gaps = slopes - self.by_subpattern(self._marginal.score_slope(number))
             by_monomial[:, monomial, 0] = (gaps * counts).sum(axis=0)
         return drift

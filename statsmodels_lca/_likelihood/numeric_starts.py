@@ -81,9 +81,9 @@ def _with_moments(structure: Structure, natural: Array, moments: Array) -> Array
 
 def _normal_blocks(structure: Structure) -> Iterator[tuple[Array, Array]]:
     """The continuous items (g,) of each block with several, and their products' columns or -1."""
-    for group in structure.groups:
+    for stack in structure.stacks:
         items = [
-            j for j in group.items[0].tolist() if (f := structure.families[j]) and not f.is_count
+            j for j in stack.items[0].tolist() if (f := structure.families[j]) and not f.is_count
         ]
         if len(items) > 1:
             events = [

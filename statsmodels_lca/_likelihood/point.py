@@ -68,7 +68,7 @@ class Point:
 
     @cached_property
     def blocks(self) -> list[Blocks]:
-        """Each group at these parameters."""
+        """Each stack at these parameters."""
         return self.mixture.blocks_at(self.batch)
 
     @cached_property
@@ -79,23 +79,23 @@ class Point:
 
     @property
     def class_shares(self) -> Array:
-        """The class probabilities of each profile, shape (classes, profiles)."""
+        """P(class | covariates), shape (classes, covariate patterns)."""
         return self._membership[0]
 
     @property
     def class_sizes(self) -> Array:
         """Those averaged over the sample, shape (classes,)."""
-        return self.class_shares @ self.patterns.profile_weights / self.patterns.total
+        return self.class_shares @ self.patterns.covariate_weights / self.patterns.total
 
     @cached_property
     def component_shares(self) -> Array:
-        """The probability of each class and node for each profile, (components, profiles)."""
+        """P(class and node | covariates), shape (components, covariate patterns)."""
         shares = self.class_shares[:, None] * self.structure.node_weights[:, None]
         return shares.reshape(self.structure.n_components, -1)
 
     @cached_property
     def _rows(self) -> tuple[Array, Array]:
-        loglike = -self._membership[1][self.patterns.profile]
+        loglike = -self._membership[1][self.patterns.covariate_pattern]
         for posterior, row_loglike in self._swept:
             return posterior[:, 0], loglike + row_loglike[0]
         posterior = np.empty((self.structure.n_components, len(self.patterns)))
@@ -123,28 +123,30 @@ class Point:
     def _uses_shares(self) -> bool:
         return self._expected and self.patterns.complete
 
-    def profile_mass(self) -> Array:
-        """The weight of each component in the complete-data information, (components, profiles)."""
+    def covariate_mass(self) -> Array:
+        """The weights (components, covariate patterns) in the complete-data information."""
         patterns = self.patterns
         if self._uses_shares:
-            mass = self.component_shares * patterns.profile_weights
+            mass = self.component_shares * patterns.covariate_weights
         else:
             weighted = (self.posterior * patterns.weights).T
-            mass = sum_by(patterns.profile, len(patterns.membership), weighted).T
+            mass = sum_by(patterns.covariate_pattern, len(patterns.membership), weighted).T
         return mass + self.pseudo_mass()
 
     def pseudo_mass(self) -> Array:
-        """The prior's weight in each component, shape (components, profiles)."""
+        """The prior's weight in each component, shape (components, covariate patterns)."""
         structure, patterns = self.structure, self.patterns
         nodes = np.tile(structure.node_weights, structure.n_classes) / structure.n_classes
-        return np.outer(nodes, patterns.profile_weights * self.mixture.prior / patterns.total)
+        return np.outer(nodes, patterns.covariate_weights * self.mixture.prior / patterns.total)
 
     @cached_property
     def _derivatives(self) -> tuple[Array, Array]:
         expectations = self.expectations
         if self._uses_shares:
-            weighted = (self.component_shares[:, self.patterns.profile] * self.patterns.weights).T
-            counts = [contexts.counts_of(weighted) for contexts in self.mixture.contexts]
+            weighted = (
+                self.component_shares[:, self.patterns.covariate_pattern] * self.patterns.weights
+            ).T
+            counts = [subpatterns.counts_of(weighted) for subpatterns in self.mixture.subpatterns]
             expectations = replace(expectations, counts=counts)
         score, packed = self.mixture.derivatives(expectations)
         return score[:, 0], packed[:, 0]
@@ -160,17 +162,19 @@ class Point:
         return self._derivatives[1]
 
     @cached_property
-    def _context_scores(self) -> list[Array | None]:
-        """For each group that needs one, a table (classes, nodes, monomials x modifiers, B x K)."""
+    def _subpattern_scores(self) -> list[Array | None]:
+        """For each stack that needs it, (classes, nodes, monomials x regressors, blocks x K)."""
         tables: list[Array | None] = []
         for block in self.blocks:
-            contexts = block.contexts
-            if contexts.has_plain_scores:
+            subpatterns = block.subpatterns
+            if subpatterns.has_plain_scores:
                 tables.append(None)
                 continue
             residuals = block.residuals()
             split = residuals.reshape(*residuals.shape[:2], *block.axes[:3])
-            table = np.einsum("mkbtq,dkq->tqmdbk", split, contexts.modifiers[:, contexts.stratum])
+            table = np.einsum(
+                "mkbtq,dkq->tqmdbk", split, subpatterns.regressors[:, subpatterns.setting]
+            )
             table = table.reshape(*block.axes[1:3], -1, table[0, 0, 0, 0].size)
             tables.append(np.ascontiguousarray(table))
         return tables
@@ -181,19 +185,19 @@ class Point:
         The membership columns hold the design itself. Centring it would subtract the same vector
         in every component, which no posterior covariance sees.
         """
-        structure, profile = self.structure, self.patterns.profile[rows]
-        n = len(profile)
+        structure, covariate_pattern = self.structure, self.patterns.covariate_pattern[rows]
+        n = len(covariate_pattern)
         scores = np.empty((structure.n_classes, structure.n_nodes, structure.width, n))
-        scores[:, :, : structure.k_membership] = self.patterns.membership[profile].T
-        for block, table in zip(self.blocks, self._context_scores, strict=True):
-            contexts = block.contexts
-            target = scores[:, :, contexts.group.columns]
+        scores[:, :, : structure.k_membership] = self.patterns.membership[covariate_pattern].T
+        for block, table in zip(self.blocks, self._subpattern_scores, strict=True):
+            subpatterns = block.subpatterns
+            target = scores[:, :, subpatterns.stack.columns]
             if table is None:
                 mean = block.mean.reshape(-1, *block.axes[1:3]).transpose(1, 2, 0)
-                np.subtract(contexts.row_statistics(rows), mean[..., None], out=target)
+                np.subtract(subpatterns.row_statistics(rows), mean[..., None], out=target)
             else:
-                index = contexts.index[:, rows]
-                offset = np.arange(len(index))[:, None] * len(contexts.evidence)
+                index = subpatterns.index[:, rows]
+                offset = np.arange(len(index))[:, None] * len(subpatterns.evidence)
                 places = (index + offset).ravel()
                 for t, node in np.ndindex(table.shape[:2]):  # contiguous, so that nothing is copied
                     into = target[t, node].reshape(table.shape[2], -1)
@@ -215,8 +219,11 @@ class Point:
     def scores(self, rows: Array | slice) -> Array:
         """Each pattern's score S = sum h_t g_t, shape (natural, n)."""
         scores = self.posterior_mean(self.complete_scores(rows), rows)
-        profile = self.patterns.profile[rows]
-        centre = self.class_shares[:, None, profile] * self.patterns.membership[profile].T
+        covariate_pattern = self.patterns.covariate_pattern[rows]
+        centre = (
+            self.class_shares[:, None, covariate_pattern]
+            * self.patterns.membership[covariate_pattern].T
+        )
         scores[:, : self.structure.k_membership] -= centre
         return scores.reshape(self.structure.size, -1)
 
@@ -237,9 +244,12 @@ class Point:
             if not self.has_plain_scores or len(classes) == structure.n_classes:
                 yield rows, places.ravel(), self.scores(rows)
                 continue
-            profile, posterior = self.patterns.profile[rows], self.posterior[:, None, rows]
-            design = self.patterns.membership[profile].T
-            membership = (posterior - self.class_shares[:, None, profile]) * design
+            covariate_pattern, posterior = (
+                self.patterns.covariate_pattern[rows],
+                self.posterior[:, None, rows],
+            )
+            design = self.patterns.membership[covariate_pattern].T
+            membership = (posterior - self.class_shares[:, None, covariate_pattern]) * design
             items = self.statistics(rows)[k:] - self.centres[classes, k:, None]
             items *= posterior[classes]
             scores = np.vstack([*membership, *items])
@@ -248,15 +258,17 @@ class Point:
     @cached_property
     def has_plain_scores(self) -> bool:
         """Whether every class's complete-data score is `statistics` less its row of `centres`."""
-        return self.structure.n_nodes == 1 and all(table is None for table in self._context_scores)
+        return self.structure.n_nodes == 1 and all(
+            table is None for table in self._subpattern_scores
+        )
 
     def statistics(self, rows: Array | slice) -> Array:
         """The membership design and the monomials of complete patterns, shape (width, n)."""
-        profile = self.patterns.profile[rows]
-        statistics = np.empty((self.structure.width, len(profile)))
-        statistics[: self.structure.k_membership] = self.patterns.membership[profile].T
-        for contexts in self.mixture.contexts:
-            statistics[contexts.group.columns] = contexts.row_statistics(rows)
+        covariate_pattern = self.patterns.covariate_pattern[rows]
+        statistics = np.empty((self.structure.width, len(covariate_pattern)))
+        statistics[: self.structure.k_membership] = self.patterns.membership[covariate_pattern].T
+        for subpatterns in self.mixture.subpatterns:
+            statistics[subpatterns.stack.columns] = subpatterns.row_statistics(rows)
         return statistics
 
     @cached_property
@@ -264,7 +276,7 @@ class Point:
         """Each class's means of the monomials, zero for the design: shape (classes, width)."""
         means = np.zeros(self.batch.shape[:2])
         for block in self.blocks:
-            means[:, block.contexts.group.columns] = block.mean.reshape(-1, len(means)).T
+            means[:, block.subpatterns.stack.columns] = block.mean.reshape(-1, len(means)).T
         return means
 
     def centred_products(
@@ -337,7 +349,7 @@ class Point:
         """`Blocks.score_drift` of every natural parameter, shape (natural,)."""
         drift = np.zeros(self.batch.shape[:2])
         for block, counts in zip(self.blocks, self.expectations.counts, strict=True):
-            drift[:, block.contexts.group.columns] = block.score_drift(counts)
+            drift[:, block.subpatterns.stack.columns] = block.score_drift(counts)
         return drift.ravel()
 
     @cached_property
@@ -350,9 +362,9 @@ class Point:
         packed[self.structure.packing.diagonal] -= self.score_drift
         start = (self.structure.n_classes * self.structure.k_membership) ** 2
         for block, counts in zip(self.blocks, self.expectations.counts, strict=True):
-            m, d, n_blocks = block.contexts.group.shape
+            m, d, n_blocks = block.subpatterns.stack.shape
             size = (m * d) ** 2 * n_blocks * self.structure.n_classes
-            if block.contexts.has_partial:
+            if block.subpatterns.has_partial:
                 packed[start : start + size] -= block.missing_information(counts)[:, 0]
             start += size
         return self.structure.packing.add_to(-self.class_information, packed)

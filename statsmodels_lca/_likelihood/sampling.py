@@ -36,14 +36,14 @@ def draw(
     uniform = (rng.random() + _GOLDEN * np.arange(n)) % 1 if balanced else rng.random(n)
     component = np.zeros(n, np.intp)
     for edge in np.cumsum(shares[:-1, :, 0], axis=0):
-        component += uniform > edge[rows.profile]
+        component += uniform > edge[rows.covariate_pattern]
     if structure.n_nodes > 1:
         node = rng.choice(structure.n_nodes, n, p=structure.node_weights)
         component = component * structure.n_nodes + node
     values = np.zeros(rows.codes.shape) if structure.has_numeric else None
     drawn = replace(rows, codes=np.empty(rows.codes.shape, np.int8), values=values)
-    for group in structure.groups:
-        group.draw(rows, Components(batch, structure.nodes, component), drawn, rng)
+    for stack in structure.stacks:
+        stack.draw(rows, Components(batch, structure.nodes, component), drawn, rng)
     if not rows.complete:
         drawn.codes[rows.codes == MISSING] = MISSING
         if values is not None:
@@ -66,15 +66,15 @@ def draw_missing(
     component = (rng.random(len(rows)) > edges).sum(axis=0)
     values = None if rows.values is None else rows.values.copy()
     completed = replace(rows, codes=rows.codes.copy(), values=values)
-    for group in structure.groups:
-        group.draw_missing(
+    for stack in structure.stacks:
+        stack.draw_missing(
             rows, Components(point.batch, structure.nodes, component), completed, rng
         )
     return completed
 
 
 def _gaps(rows: Patterns) -> Patterns:
-    """Strata that answer just what `rows` do not."""
+    """Subtables that answer just what `rows` do not."""
     codes = np.where(rows.codes == MISSING, 0, MISSING).astype(np.int8)
     return replace(rows, codes=codes, known=None, values=None)
 
@@ -95,29 +95,31 @@ def count_completions(rows: Patterns, n_levels: Array) -> float:
     return table_size(_gaps(rows), n_levels)
 
 
-def table_size(strata: Patterns, n_levels: Array) -> float:
-    """The number of patterns that are possible in `strata`, in all; capped at about 10^18."""
-    log_cells = np.einsum("j,jn->n", np.log(n_levels), strata.table_codes != MISSING)
+def table_size(subtables: Patterns, n_levels: Array) -> float:
+    """The number of patterns that are possible in `subtables`, in all; capped at about 10^18."""
+    log_cells = np.einsum("j,jn->n", np.log(n_levels), subtables.table_codes != MISSING)
     return float(np.round(np.exp(np.minimum(log_cells, _MOST_LOG_CELLS))).sum())
 
 
-def all_answers(strata: Patterns, n_levels: Array) -> tuple[Array, Array]:
-    """Every set of answers (items, n) to the items that each stratum has; and each's stratum."""
-    first, mask = distinct(strata.table_codes)
-    codes, row_strata = [], []
+def all_answers(subtables: Patterns, n_levels: Array) -> tuple[Array, Array]:
+    """Every set of answers (items, n) to the items that each subtable has; and each's subtable."""
+    first, mask = distinct(subtables.table_codes)
+    codes, row_subtables = [], []
     for row, alike in zip(first, members(mask, len(first)), strict=True):
-        answered = strata.table_codes[:, row] != MISSING
+        answered = subtables.table_codes[:, row] != MISSING
         cells = all_cells(n_levels[answered])
         table = np.full((len(answered), cells.shape[1]), MISSING, np.int8)
         table[answered] = cells
         codes.append(np.tile(table, len(alike)))
-        row_strata.append(np.repeat(alike, cells.shape[1]))
-    return np.hstack(codes), np.concatenate(row_strata)
+        row_subtables.append(np.repeat(alike, cells.shape[1]))
+    return np.hstack(codes), np.concatenate(row_subtables)
 
 
-def whole_table(structure: Structure, natural: Array, strata: Patterns) -> tuple[Patterns, Array]:
-    """Every possible pattern in `strata`, weighted by its expected count; and each's stratum."""
-    codes, stratum = all_answers(strata, structure.table_levels(strata))
-    rows = strata.take(stratum).with_table_codes(codes)
+def whole_table(
+    structure: Structure, natural: Array, subtables: Patterns
+) -> tuple[Patterns, Array]:
+    """Every possible pattern in `subtables`, with its expected count; and each's subtable."""
+    codes, subtable = all_answers(subtables, structure.table_levels(subtables))
+    rows = subtables.take(subtable).with_table_codes(codes)
     probability = np.exp(Point(Mixture(structure, rows), natural).row_loglike)
-    return replace(rows, weights=rows.weights * probability), stratum
+    return replace(rows, weights=rows.weights * probability), subtable

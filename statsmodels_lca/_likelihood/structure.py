@@ -2,7 +2,7 @@
 
 Whatever the coding, the likelihood sees one array of shape (classes, width). A row holds that
 class's membership coefficients (zero in class 0), then its own log-linear coefficients, one for
-each monomial (a product of dummies) and modifier of each block. A batch adds a last axis.
+each monomial (a product of dummies) and regressor of each block. A batch adds a last axis.
 """
 
 import math
@@ -18,14 +18,14 @@ from .._base import limits
 from .._base.arrays import Array
 from .._base.effects import CONSTANT, NODE, Effect, Event, Family
 from .._base.patterns import Patterns
-from .blocks import Group, Spread
-from .conditional import Layout
+from .blocks import Spread, Stack
+from .conditional import VariableLayout
 from .elimination import Graph, elimination_order, event_array
 from .features import Features
-from .log_linear import TableGroup
-from .numeric import NumericGroup
+from .log_linear import TableStack
+from .numeric import NumericStack
 
-_FEW_CONTEXTS = 101  # enough for one item with the most levels, or its missing answer
+_FEW_SUBPATTERNS = 101  # enough for one item with the most levels, or its missing answer
 _COUNTLESS = 1e18  # answers; past every limit on a table
 _LEAST_NODE_WEIGHT = 1e-16  # lighter nodes, two fifths of 61, cannot affect a sum
 _EVEN_RANGE = 7.0  # standard deviations; beyond lie three in a million millions
@@ -87,55 +87,60 @@ class Structure(Features):
             self.nodes, self.node_weights = normal_nodes(n_nodes)
         self.n_nodes = len(self.nodes)
         self.n_components = n_classes * self.n_nodes
-        self.groups: list[Group] = []
+        self.stacks: list[Stack] = []
         self.column: dict[tuple[Event, int], int] = {((), k): k for k in range(k_membership)}
-        self.place: dict[int, tuple[int, int, int]] = {}  # item: group, block, place in the block
+        self.place: dict[int, tuple[int, int, int]] = {}  # item: stack, block, place in the block
         self.width = k_membership
-        self._add_groups(self.n_codes.tolist(), effects)
+        self._add_stacks(self.n_codes.tolist(), effects)
         self.size = n_classes * self.width
-        self.has_direct_effects = any(m > CONSTANT for g in self.groups for m in g.modifiers)
+        self.has_direct_effects = any(m > CONSTANT for g in self.stacks for m in g.regressors)
 
-    def _add_groups(self, n_levels: list[int], effects: Sequence[Effect]) -> None:
+    def _add_stacks(self, n_levels: list[int], effects: Sequence[Effect]) -> None:
         used = {part[:2] for effect in effects for part in effect.parts if part.event}
         by_item = defaultdict(list)
-        for event, modifier in used:
-            by_item[event[0][0]].append((event, modifier))
+        for event, regressor in used:
+            by_item[event[0][0]].append((event, regressor))
         alike = defaultdict(list)
         for block in blocks_of(n_levels, [tuple(i for i, _ in event) for event, _ in used]):
             local = {item: position for position, item in enumerate(block)}
             terms = [entry for item in block for entry in by_item[item]]
             events = {tuple((local[i], level) for i, level in event) for event, _ in terms}
             monomials = tuple(sorted(events, key=lambda event: (len(event), event)))
-            modifiers = (CONSTANT, *sorted({modifier for _, modifier in terms} - {CONSTANT}))
+            regressors = (CONSTANT, *sorted({regressor for _, regressor in terms} - {CONSTANT}))
             levels = tuple(n_levels[item] for item in block)
-            few = math.prod(n + 1 for n in levels) <= _FEW_CONTEXTS and max(modifiers) == CONSTANT
+            few = (
+                math.prod(n + 1 for n in levels) <= _FEW_SUBPATTERNS and max(regressors) == CONSTANT
+            )
             few = few and not (self.has_numeric and self.is_numeric[block].any())
-            alike[levels, monomials, modifiers, -1 if few else block[0]].append(block)
-        for (_, monomials, modifiers, alone), blocks in alike.items():
+            alike[levels, monomials, regressors, -1 if few else block[0]].append(block)
+        for (_, monomials, regressors, alone), blocks in alike.items():
             for number, block in enumerate(blocks):
                 for position, item in enumerate(block):
-                    self.place[item] = (len(self.groups), number, position)
-            self.groups.append(self._group(np.array(blocks), monomials, modifiers, alone < 0))
+                    self.place[item] = (len(self.stacks), number, position)
+            self.stacks.append(self._stack(np.array(blocks), monomials, regressors, alone < 0))
             for monomial in monomials:
-                for modifier in modifiers:
+                for regressor in regressors:
                     for block in blocks:
                         event = tuple((block[position], level) for position, level in monomial)
-                        self.column[event, modifier] = self.width
+                        self.column[event, regressor] = self.width
                         self.width += 1
 
-    def _group(
-        self, items: Array, events: tuple[Event, ...], modifiers: tuple[int, ...], few: bool
-    ) -> Group:
-        """The kind of group that the blocks `items` need."""
+    def _stack(
+        self, items: Array, events: tuple[Event, ...], regressors: tuple[int, ...], few: bool
+    ) -> Stack:
+        """The kind of stack that the blocks `items` need."""
         families, n_codes = (
             tuple(self.families[j] for j in items[0]),
             self.n_codes[items[0]].tolist(),
         )
         if any(families):
-            monomials, layout = event_array(events, len(families)), Layout(families, n_codes)
-            return NumericGroup(items, monomials, modifiers, self.width, families, layout)
+            monomials, layout = (
+                event_array(events, len(families)),
+                VariableLayout(families, n_codes),
+            )
+            return NumericStack(items, monomials, regressors, self.width, families, layout)
         graph = _graph(tuple(n_codes), events)
-        return TableGroup(items, graph.monomials, modifiers, self.width, graph, few)
+        return TableStack(items, graph.monomials, regressors, self.width, graph, few)
 
     def table_sizes(self, patterns: Patterns) -> Array:
         """`table_levels`, with as good as infinitely many for a numeric item."""
@@ -146,20 +151,20 @@ class Structure(Features):
     @cached_property
     def has_table(self) -> bool:
         """Whether the answers are the cells of a finite table."""
-        return all(group.has_table for group in self.groups)
+        return all(stack.has_table for stack in self.stacks)
 
     @cached_property
     def safe_point(self) -> Array:
         """Natural parameters (natural,) of which every multiple above one gives a distribution."""
         of_class = np.zeros(self.width)
-        for group in self.groups:
-            of_class[group.columns].reshape(group.shape)[:, 0] = group.safe_coefficients[:, None]
+        for stack in self.stacks:
+            of_class[stack.columns].reshape(stack.shape)[:, 0] = stack.safe_coefficients[:, None]
         return np.tile(of_class, self.n_classes)
 
     @cached_property
     def spreads(self) -> list[Spread]:
-        """Those of all groups."""
-        return [spread for group in self.groups for spread in group.spreads]
+        """Those of all stacks."""
+        return [spread for stack in self.stacks for spread in stack.spreads]
 
     @property
     def can_collapse(self) -> bool:
@@ -172,8 +177,8 @@ class Structure(Features):
             return None
         shaped = self.shaped(natural)
         scales = np.ones_like(shaped)
-        for group in self.groups:
-            scales.swapaxes(0, 1)[group.columns] = group.step_scales(shaped)
+        for stack in self.stacks:
+            scales.swapaxes(0, 1)[stack.columns] = stack.step_scales(shaped)
         return scales.reshape(natural.shape)
 
     def shaped(self, natural: Array) -> Array:
@@ -187,7 +192,7 @@ class Structure(Features):
     def entries(self, effects: Sequence[Effect]) -> tuple[Array, Array, Array]:
         """Rows, columns and values of the matrix that takes parameters to natural parameters."""
         parts = [
-            (number, self.column[part.event, part.modifier], part.coefficient)
+            (number, self.column[part.event, part.regressor], part.coefficient)
             for number, effect in enumerate(effects)
             for part in effect.parts
         ]
@@ -201,18 +206,18 @@ class Structure(Features):
     def block_of(self) -> Array:
         """For each item, the first item of its block."""
         firsts = np.empty(len(self.n_levels), np.intp)
-        for group in self.groups:
-            firsts[group.items] = group.items[:, :1]
+        for stack in self.stacks:
+            firsts[stack.items] = stack.items[:, :1]
         return firsts
 
     @cached_property
     def block_columns(self) -> Array:
         """For each item, the columns of its block: shape (items, widest), padded with -1."""
-        widest = max(group.shape[0] * group.shape[1] for group in self.groups)
+        widest = max(stack.shape[0] * stack.shape[1] for stack in self.stacks)
         columns = np.full((len(self.n_levels), widest), -1)
-        for group in self.groups:
-            by_block = np.arange(self.width)[group.columns].reshape(-1, len(group.items)).T
-            columns[group.items, : by_block.shape[1]] = by_block[:, None]
+        for stack in self.stacks:
+            by_block = np.arange(self.width)[stack.columns].reshape(-1, len(stack.items)).T
+            columns[stack.items, : by_block.shape[1]] = by_block[:, None]
         return columns
 
     @cached_property
@@ -249,7 +254,7 @@ class Packing:
 
     It is block diagonal, with one cell for class membership and one for each block and class.
     Packed, it is the membership cell (T k, T k), then an array (size, size, blocks, T) for each
-    group, all flattened, and a final zero.
+    stack, all flattened, and a final zero.
     """
 
     def __init__(self, structure: Structure) -> None:
@@ -258,13 +263,13 @@ class Packing:
         col[:, :k] = np.arange(n_classes * k).reshape(n_classes, k)
         row[:, :k] = col[:, :k] * n_classes * k
         n_cells, length = 1, (n_classes * k) ** 2
-        for group in structure.groups:
-            n_blocks = len(group.items)
-            size, count = group.shape[0] * group.shape[1], n_blocks * n_classes
+        for stack in structure.stacks:
+            n_blocks = len(stack.items)
+            size, count = stack.shape[0] * stack.shape[1], n_blocks * n_classes
             t, position, block = np.indices((n_classes, size, n_blocks)).reshape(3, n_classes, -1)
-            cell[:, group.columns] = n_cells + block * n_classes + t
-            col[:, group.columns] = position * count
-            row[:, group.columns] = length + position * size * count + block * n_classes + t
+            cell[:, stack.columns] = n_cells + block * n_classes + t
+            col[:, stack.columns] = position * count
+            row[:, stack.columns] = length + position * size * count + block * n_classes + t
             n_cells += count
             length += size * size * count
         self.cell, self._row, self._col = cell.ravel(), row.ravel(), col.ravel()

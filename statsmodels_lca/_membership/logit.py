@@ -99,7 +99,7 @@ def logit_of(results: ResultsCore, df: float) -> ClassLogit:
     own = slice(structure.k_membership)
     reader, rows = bound.reader.part(own), None
     if sample is not None:
-        design = sample.design[sample.patterns.profile[sample.pattern], own]
+        design = sample.design[sample.patterns.covariate_pattern[sample.pattern], own]
         columns = reader.columns_among(sample.columns)
         rows = FittedRows(design, sample.row_weights, columns, sample.index[sample.kept])
     every, predicting = (

@@ -28,7 +28,7 @@ METHODS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx"
 
 
 @dataclass(frozen=True)
-class Request:
+class MarginsRequest:
     """The arguments of `get_margeff`."""
 
     at: str
@@ -47,7 +47,7 @@ def _column_number(logit: ClassLogit, key: int | str) -> int:
     raise ValueError(f"atexog: there is no column {key!r}. {suggestion(key, names, 'columns')}")
 
 
-def _where(logit: ClassLogit, request: Request) -> tuple[Array, Array]:
+def _where(logit: ClassLogit, request: MarginsRequest) -> tuple[Array, Array]:
     """The rows (n, k) at which effects are taken, and their shares (n,)."""
     design, weights = logit.rows.design.copy(), logit.rows.weights
     if request.at == "mean":
@@ -80,7 +80,7 @@ def _full_factor(logit: ClassLogit) -> list[int]:
     return columns.tolist() if is_full else []
 
 
-def _steps(logit: ClassLogit, request: Request) -> dict[int, list[int] | None]:
+def _steps(logit: ClassLogit, request: MarginsRequest) -> dict[int, list[int] | None]:
     """The columns whose effect is a difference: a dummy's with its factor's dummies, or a count."""
     design, info = logit.rows.design, logit.reader.design and logit.reader.design.info
     is_dummy = np.isin(design, (0, 1)).min(axis=0)
@@ -134,7 +134,7 @@ def _effects(
     return effects[:, logit.slopes].ravel()
 
 
-def _full_factor_notes(logit: ClassLogit, request: Request) -> list[Note]:
+def _full_factor_notes(logit: ClassLogit, request: MarginsRequest) -> list[Note]:
     names = [logit.covariates.names[column] for column in _full_factor(logit)]
     if not names:
         return []
@@ -167,7 +167,7 @@ def _shared_variable_notes(logit: ClassLogit) -> list[Note]:
     return [Note(text, SpecificationWarning)] if shared else []
 
 
-def _layout(request: Request, alpha: float) -> Layout:
+def _layout(request: MarginsRequest, alpha: float) -> Layout:
     """How `summary_frame` prints."""
     columns = [
         Column(METHODS[request.method]),
@@ -194,7 +194,7 @@ class MarginalEffects:
         In the order of `summary_frame`.
     """
 
-    def __init__(self, logits: Sequence[ClassLogit], request: Request) -> None:
+    def __init__(self, logits: Sequence[ClassLogit], request: MarginsRequest) -> None:
         values, covariances = [], []
         for logit in logits:
             where, steps = _where(logit, request), _steps(logit, request)

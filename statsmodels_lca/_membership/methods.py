@@ -95,7 +95,9 @@ class MembershipMethods:
                 "atexog must be a dict of values, by the name or position of a column."
             )
         logits = self._logits_on_one_scale
-        effects = MarginalEffects(logits, margins.Request(at, method, atexog or {}, dummy, count))
+        effects = MarginalEffects(
+            logits, margins.MarginsRequest(at, method, atexog or {}, dummy, count)
+        )
         warn(effects._notes)
         return effects
 

@@ -47,8 +47,8 @@ def _expanded(event: Event, own: Spec, first: Spec) -> list[tuple[Event, float]]
     ]
 
 
-def _modifiers(own: Covariates, first: Covariates, basis: Array) -> Array:
-    """The matrix (1 + k, 1 + k) with `own`'s modifiers = `first`'s @ it."""
+def _regressors(own: Covariates, first: Covariates, basis: Array) -> Array:
+    """The matrix (1 + k, 1 + k) with `own`'s regressors = `first`'s @ it."""
     matrix = np.eye(1 + len(basis))
     matrix[CONSTANT, 1:] = (first.mean @ basis - own.mean) / own.scale
     matrix[1:, 1:] = first.scale[:, None] * basis / own.scale
@@ -59,14 +59,14 @@ def _modifiers(own: Covariates, first: Covariates, basis: Array) -> Array:
 
 def _natural_map(own: BoundModel, first: BoundModel, basis: Array) -> sparse.csr_array:
     """From a class's natural parameters to `first`'s, and in later rows to any that it lacks."""
-    modifiers = _modifiers(own.spec.covariates, first.spec.covariates, basis)
+    regressors = _regressors(own.spec.covariates, first.spec.covariates, basis)
     places, entries = dict(first.structure.column), []
-    for (event, modifier), column in own.structure.column.items():
+    for (event, regressor), column in own.structure.column.items():
         if not event:  # class membership
             continue
-        weights = {modifier: 1.0}
-        if modifier > CONSTANT:
-            weights = {m: w for m, w in enumerate(modifiers[:, modifier]) if w}
+        weights = {regressor: 1.0}
+        if regressor > CONSTANT:
+            weights = {m: w for m, w in enumerate(regressors[:, regressor]) if w}
         for (lower, factor), m in product(_expanded(event, own.spec, first.spec), weights):
             if lower:  # a constant goes into the density's normalizer
                 row = places.setdefault((lower, m), len(places))

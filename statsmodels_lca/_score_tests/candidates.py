@@ -1,6 +1,6 @@
 """Parameters that are not in the model, for any kind of term.
 
-A candidate's parameters are combinations of atoms (an event x a modifier x class weights), and
+A candidate's parameters are combinations of atoms (an event x a regressor x class weights), and
 directions among the natural parameters that a restriction now forbids. Candidates that differ only
 in their items are described once, and computed together.
 """
@@ -16,7 +16,7 @@ from .._base.arrays import Array, chunks
 from .._base.effects import CONSTANT, Effect, Event, Part
 from .._base.patterns import Patterns
 from .._estimation.space import Space
-from .._likelihood.blocks import modifier_values
+from .._likelihood.blocks import regressor_values
 from .._likelihood.events import NO_ITEM, Events, answer_arrays
 from .._likelihood.structure import Structure
 
@@ -84,8 +84,8 @@ class Candidates:
 def _without_origin(effect: Effect, space: Space) -> Sequence[Part]:
     """A direct effect's parts, less those of its covariate's mean if the model fits them."""
     structure = space.structure
-    varying = [part for part in effect.parts if part.modifier > CONSTANT]
-    of_origin = [part for part in effect.parts if part.modifier == CONSTANT]
+    varying = [part for part in effect.parts if part.regressor > CONSTANT]
+    of_origin = [part for part in effect.parts if part.regressor == CONSTANT]
     if not varying or any(part[:2] not in structure.column for part in of_origin):
         return effect.parts
     shift = np.zeros((structure.n_classes, structure.width))
@@ -98,9 +98,9 @@ def _without_origin(effect: Effect, space: Space) -> Sequence[Part]:
 def _offset_atoms(offset: Array, structure: Structure) -> Iterator[tuple[_Atom, float]]:
     """A change `offset` (natural,) in the items' parameters, as atoms with their coefficients."""
     by_class, in_class = offset.reshape(structure.n_classes, -1), np.eye(structure.n_classes)
-    for (event, modifier), column in structure.column.items():
+    for (event, regressor), column in structure.column.items():
         for t in np.flatnonzero(by_class[:, column]) if event else ():
-            yield (event, modifier, tuple(in_class[t].tolist())), by_class[t, column]
+            yield (event, regressor, tuple(in_class[t].tolist())), by_class[t, column]
 
 
 def _atoms(candidates: Candidates, space: Space) -> tuple[list[_Atom], Array]:
@@ -108,11 +108,11 @@ def _atoms(candidates: Candidates, space: Space) -> tuple[list[_Atom], Array]:
     atoms: dict[_Atom, int] = {}
     effects, entries = candidates.effects, []
     for number, effect in enumerate(effects):
-        for event, modifier, coefficient in _without_origin(effect, space):
+        for event, regressor, coefficient in _without_origin(effect, space):
             # What the model can already fit changes no test, and would only cost precision.
-            column = space.structure.column.get((event, modifier))
+            column = space.structure.column.get((event, regressor))
             if column is None or not space.free_columns[column] or len(effect.parts) == 1:
-                atom = atoms.setdefault((event, modifier, effect.classes), len(atoms))
+                atom = atoms.setdefault((event, regressor, effect.classes), len(atoms))
                 entries.append((number, atom, coefficient))
     for number, offset in enumerate(() if candidates.offsets is None else candidates.offsets):
         for key, coefficient in _offset_atoms(offset, space.structure):
@@ -145,17 +145,17 @@ class Batch:
         )
         self.mix = mix / self.scale[: len(mix), None]  # (new parameters, d)
         self.directions = directions / self.scale[len(mix) :]  # (natural, rules)
-        self.modifier = np.array([modifier for _, modifier, _ in self.atoms], int)  # (d,)
+        self.regressor = np.array([regressor for _, regressor, _ in self.atoms], int)  # (d,)
         weights = np.array([classes for _, _, classes in self.atoms])
         self.class_weights = weights.reshape(self.d, self.structure.n_classes).T  # (classes, d)
         # Whether each atom is its own square.
         self.is_indicator = np.array(
             [self.structure.product(event, event) == event for event, _, _ in self.atoms], bool
         )
-        self.is_plain = bool((self.class_weights == 1).all() and not self.modifier.any())
+        self.is_plain = bool((self.class_weights == 1).all() and not self.regressor.any())
         # Whether an atom's mean within a class depends on the covariates.
-        self.by_profile = self.structure.has_direct_effects or bool(
-            (self.modifier > CONSTANT).any()
+        self.by_covariates = self.structure.has_direct_effects or bool(
+            (self.regressor > CONSTANT).any()
         )
 
     @property
@@ -234,9 +234,11 @@ class Batch:
     def factors(self, rows: Patterns) -> Array:
         """What multiplies each atom's indicator, shape (components, d, 1 or n)."""
         weights = np.repeat(self.class_weights, self.structure.n_nodes, axis=0)[:, :, None]
-        if not self.modifier.any():
+        if not self.regressor.any():
             return weights
-        values = modifier_values(self.modifier, rows.modifiers[rows.profile], self.structure.nodes)
+        values = regressor_values(
+            self.regressor, rows.regressors[rows.covariate_pattern], self.structure.nodes
+        )
         return weights * np.tile(values.transpose(2, 0, 1), (self.structure.n_classes, 1, 1))
 
     def each_candidate(self, factors: Array) -> Array:

@@ -3,7 +3,7 @@
 A complete row's score in class t is then x - m_t, for the term's statistic x and its class means m.
 Only m differs between the classes, so what such rows lose is m' times the class indicators' rows of
 the model's own M. That needs no pass over the rows, nor over the table or the draws behind the
-expected information. I12 is then a few loadings on a basis that all candidates share.
+expected information. I12 is then a few coefficients on a basis that all candidates share.
 
 The default table is 3 times as fast with it on 30 binary items, and 15 times on 25 of six levels.
 """
@@ -18,8 +18,8 @@ from .._base.arrays import Array, rounded
 from .._inference.information import Expected
 from .._likelihood.point import Point
 from .candidates import Batch
+from .coefficients import Coefficients
 from .fitted import FittedModel, Information
-from .loadings import Loadings
 from .moments import Products, RowSums, class_means, row_sums
 from .plain import BatchMoments, Efficient, ExpectedMoments, along
 
@@ -40,20 +40,20 @@ def has_class_means(batch: Batch, point: Point) -> bool:
 
 @dataclass(frozen=True)
 class _OnSharedBasis(Efficient):
-    """With loadings on the natural parameters and then on the class indicators' rows of M."""
+    """With coefficients on the natural parameters and then on the class indicators' rows of M."""
 
     information: Information
 
     @cached_property
     def variance(self) -> Array:
-        return self.among - self.loadings.quadratic(self.information.square)
+        return self.among - self.coefficients.quadratic(self.information.square)
 
     @cached_property
     def regression(self) -> Array:
-        return self.loadings.times(self.regressor)
+        return self.coefficients.times(self.solved_basis)
 
     def along(self, direction: Array) -> Array:
-        through_model = self.loadings.along(direction).quadratic(self.information.square)
+        through_model = self.coefficients.along(direction).quadratic(self.information.square)
         return along(self.among, direction) - through_model[:, 0, 0]
 
 
@@ -61,13 +61,16 @@ class _Expected(ExpectedMoments):
     """The draws enter V through the model's own M alone."""
 
     def _lost_along(self, direction: Array) -> list[Array]:
-        loadings, of_sets = self.efficient.loadings.along(direction), self.expected.lost_in_sets
-        if loadings.columns is None:
-            fitted = loadings.times(self.information.fitted)[:, 0]
+        coefficients, of_sets = (
+            self.efficient.coefficients.along(direction),
+            self.expected.lost_in_sets,
+        )
+        if coefficients.columns is None:
+            fitted = coefficients.times(self.information.fitted)[:, 0]
             return [((fitted @ lost) * fitted).sum(axis=1) for lost in of_sets]
         fitted = rounded(self.information.fitted, np.float32)  # an error needs few digits
         squares = (fitted @ rounded(lost, np.float32) @ fitted.T for lost in of_sets)
-        return [loadings.quadratic(square).ravel() for square in squares]
+        return [coefficients.quadratic(square).ravel() for square in squares]
 
 
 class ClassMeanMoments(BatchMoments):
@@ -81,31 +84,34 @@ class ClassMeanMoments(BatchMoments):
         rows = self.model.observed.complete_rows
         return row_sums(self.batch, self.point, rows, self.model.units, self.means)
 
-    def _with_class_means(self, loadings: Loadings) -> Loadings:
-        """`loadings` on the natural parameters, followed by the class means."""
-        size, (m, _, n_classes) = loadings.length, self.means.shape
+    def _with_class_means(self, coefficients: Coefficients) -> Coefficients:
+        """`coefficients` on the natural parameters, followed by the class means."""
+        size, (m, _, n_classes) = coefficients.length, self.means.shape
         of_classes = self.batch.of_parameters(self.means)
-        if loadings.columns is None or 2 * loadings.columns.shape[1] > size:
-            values = np.concatenate([loadings.dense(), of_classes], axis=2)
-            return Loadings(values, None, size + n_classes)
-        columns = np.hstack([loadings.columns, np.tile(size + np.arange(n_classes), (m, 1))])
-        return Loadings(
-            np.concatenate([loadings.values, of_classes], axis=2), columns, size + n_classes
+        if coefficients.columns is None or 2 * coefficients.columns.shape[1] > size:
+            values = np.concatenate([coefficients.dense(), of_classes], axis=2)
+            return Coefficients(values, None, size + n_classes)
+        columns = np.hstack([coefficients.columns, np.tile(size + np.arange(n_classes), (m, 1))])
+        return Coefficients(
+            np.concatenate([coefficients.values, of_classes], axis=2), columns, size + n_classes
         )
 
     def _efficient(
-        self, information: Information, complete: tuple[Array, Loadings], lost: Sequence[Products]
+        self,
+        information: Information,
+        complete: tuple[Array, Coefficients],
+        lost: Sequence[Products],
     ) -> Efficient:
         """`lost` is the incomplete rows' alone. The complete rows' loss follows from M."""
-        among, loadings = complete
+        among, coefficients = complete
         if lost:
             less_lost = super()._efficient(information, complete, lost)
-            among, loadings = less_lost.among, less_lost.loadings
+            among, coefficients = less_lost.among, less_lost.coefficients
         means, width = self.batch.of_parameters(self.means), information.width
         of_classes = information.lost_by_complete[::width, ::width]
         among = among - np.tensordot(means, of_classes, axes=1) @ means.transpose(0, 2, 1)
-        loadings = self._with_class_means(loadings)
-        return _OnSharedBasis(among, loadings, information.regressor, information)
+        coefficients = self._with_class_means(coefficients)
+        return _OnSharedBasis(among, coefficients, information.solved_basis, information)
 
     def expected(self, expected: Expected, information: Information) -> ExpectedMoments:
         complete, lost = self._expected_complete(expected), self._lost_by_incomplete_rows()

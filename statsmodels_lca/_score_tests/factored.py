@@ -1,8 +1,8 @@
 """A fast branch for many terms of complete data, on top of `class_means.py`.
 
-The efficient score is then e = x - c F: x is the term's indicator, c its few loadings, and F is the
-same for all candidates. So the sums behind GS are matrix products of indicators, and no array of
-rows by candidates is ever made.
+The efficient score is then e = x - c F: x is the term's indicator, c its few coefficients, and F is
+the same for all candidates. So the sums behind GS are matrix products of indicators, and no array
+of rows by candidates is ever made.
 
 The default table is 1.4 times as fast with it on 30 binary items, and 3 times on 100.
 """
@@ -21,7 +21,7 @@ from .._likelihood.events import NO_ITEM
 from .._likelihood.point import Point
 from .candidates import Batch
 from .class_means import ClassMeanMoments
-from .loadings import Loadings
+from .coefficients import Coefficients
 from .moments import Products
 
 # Past this many operations the one large product is taken in single precision, chunk by chunk,
@@ -139,7 +139,10 @@ class FactoredSums:
         F is `fitted` @ S2, plus the class probabilities P in its last entries.
         """
         point = self.point
-        codes, shares = point.patterns.codes, point.class_shares[:, point.patterns.profile]
+        codes, shares = (
+            point.patterns.codes,
+            point.class_shares[:, point.patterns.covariate_pattern],
+        )
         classes, weighted_shares = slice(-len(shares), None), units.applied_to(shares)
         of_fitted, spread = np.zeros((len(fitted), len(fitted))), None
         of_fitted[classes, classes] -= weighted_shares @ shares.T
@@ -217,19 +220,19 @@ class FactoredSums:
 
     def variance(
         self,
-        loadings: Loadings,
+        coefficients: Coefficients,
         fitted: Array,
         units: Units,
         unit_totals: Array | None,
     ) -> Array:
-        """The variance (m, k, k) of the total of e = x - `loadings` @ F; `unit_totals` are S2's."""
+        """The variance (m, k, k) of the sum of x - `coefficients` @ F; `unit_totals` are S2's."""
         batch = self.batch
         squares = batch.among_parameters(self.squares(units))
 
         def in_precision(dtype: type) -> Array:
             with_fitted, of_fitted = self.with_fitted(fitted, units, unit_totals, dtype)
-            mixed = batch.of_parameters(with_fitted) @ loadings.values.transpose(0, 2, 1)
-            return squares - mixed - mixed.transpose(0, 2, 1) + loadings.quadratic(of_fitted)
+            mixed = batch.of_parameters(with_fitted) @ coefficients.values.transpose(0, 2, 1)
+            return squares - mixed - mixed.transpose(0, 2, 1) + coefficients.quadratic(of_fitted)
 
         if self.cost * len(self.point.patterns) > _SINGLE_PRECISION:
             variance = in_precision(np.float32)
@@ -270,5 +273,5 @@ class FactoredMoments(ClassMeanMoments):
         units = model.units if by_design and model.units is not None else model.plain_units
         of_model = None if units.sums is None else model.design_scores.unit_totals
         return self._sums.variance(
-            self.observed.loadings, model.information.fitted, units, of_model
+            self.observed.coefficients, model.information.fitted, units, of_model
         )

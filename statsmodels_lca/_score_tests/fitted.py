@@ -30,14 +30,14 @@ class Information:
         return np.block([[self.inverse, mixed.T], [mixed, mixed @ of_classes.T]])
 
     @property
-    def regressor(self) -> Array:
+    def solved_basis(self) -> Array:
         """A inverse(I22)."""
         return self.square[:, : len(self.inverse)]
 
     @cached_property
     def fitted(self) -> Array:
-        """`regressor` with the class indicators: it gives x - e, up to the class shares."""
-        fitted, size = self.regressor.copy(), len(self.inverse)
+        """`solved_basis` with the class indicators: it gives x - e, up to the class shares."""
+        fitted, size = self.solved_basis.copy(), len(self.inverse)
         fitted[size + np.arange(size // self.width), np.arange(0, size, self.width)] += 1
         return fitted
 
@@ -65,7 +65,7 @@ class FittedModel:
     @cached_property
     def mass(self) -> Array:
         """The weight of each component in the observed complete-data information."""
-        return self.point.profile_mass()
+        return self.point.covariate_mass()
 
     @cached_property
     def plain_scores(self) -> ModelScores:

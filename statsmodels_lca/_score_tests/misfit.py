@@ -12,7 +12,7 @@ import numpy as np
 
 from .._base.arrays import Array, chunks
 from .._base.patterns import MISSING
-from .._inference.information import Sample
+from .._inference.information import TableSample
 from .._likelihood.events import Given
 from .._likelihood.point import Point
 from .candidates import Batch
@@ -29,7 +29,10 @@ def _scores_along(batch: Batch, point: Point, rows: Array, change: Array, natura
     structure, patterns = batch.structure, point.patterns.take(rows)
     by_class = natural.reshape(batch.m, structure.n_classes, -1).transpose(1, 0, 2)
     scores = (by_class[:, None] @ point.complete_scores(rows)).reshape(-1, batch.m, len(rows))
-    shares, design = point.class_shares[:, patterns.profile], patterns.membership[patterns.profile]
+    shares, design = (
+        point.class_shares[:, patterns.covariate_pattern],
+        patterns.membership[patterns.covariate_pattern],
+    )
     centre = (shares[:, None] * design.T).reshape(-1, len(rows))
     scores -= by_class[:, :, : structure.k_membership].swapaxes(0, 1).reshape(batch.m, -1) @ centre
     if not batch.d:
@@ -49,11 +52,13 @@ def _scores_along(batch: Batch, point: Point, rows: Array, change: Array, natura
     return scores
 
 
-def own_bending(batch: Batch, sample: Sample, change: Array, natural: Array) -> tuple[Array, Array]:
+def own_bending(
+    batch: Batch, sample: TableSample, change: Array, natural: Array
+) -> tuple[Array, Array]:
     """-E[S Var(g | y)] / E[S^2] over the `sample`, and its standard error: both (m,)."""
     point, weights = sample.point, sample.point.patterns.weights
     third, second, error = np.zeros((3, batch.m))
-    cost = batch.m * point.structure.n_components * (batch.d if batch.by_profile else 1)
+    cost = batch.m * point.structure.n_components * (batch.d if batch.by_covariates else 1)
     for part in chunks(len(weights), cost, max(_CHUNK_ELEMENTS, 64 * cost)):
         rows = np.arange(len(weights))[part]
         scores = _scores_along(batch, point, rows, change, natural)
@@ -73,14 +78,14 @@ def own_bending(batch: Batch, sample: Sample, change: Array, natural: Array) -> 
 def bending(
     batch: Batch,
     point: Point,
-    sample: Sample,
+    sample: TableSample,
     change: Array,
     expected: Efficient,
     observed: Efficient,
 ) -> Array:
     """The factor (m,) by which other misfit multiplies the curvature along `change` (m, k)."""
     # A direct effect's own part also moves the classes at each covariate.
-    if batch.modifier.any() or not batch.is_observed:
+    if batch.regressor.any() or not batch.is_observed:
         return np.ones(batch.m)
     change = np.nan_to_num(change)
     natural = natural_changes(batch, expected, change)

@@ -21,7 +21,7 @@ from .._inference.design import Units
 from .._likelihood.events import NO_ITEM, Given
 from .._likelihood.point import Point
 from .candidates import Batch
-from .loadings import Loadings
+from .coefficients import Coefficients
 
 _CHUNK_ELEMENTS = 2**19  # of one class's atoms by rows: a few such arrays fit the shared cache
 _SINGLE_PRECISION = 1e9  # multiplications
@@ -118,9 +118,9 @@ def _add_second_moments(
 
 
 def _blank_chunks(batch: Batch, point: Point, mass: Array) -> Iterator[tuple[Given, Array]]:
-    """The events given no answers, for chunks of profiles or for all as one; and their `mass`."""
-    blank = point.patterns.blank(batch.by_profile)
-    mass = mass if batch.by_profile else mass.sum(axis=1, keepdims=True)
+    """The events given no answers, and their `mass`, by chunks of covariate patterns."""
+    blank = point.patterns.blank(batch.by_covariates)
+    mass = mass if batch.by_covariates else mass.sum(axis=1, keepdims=True)
     for rows in chunks(len(blank), batch.events.cost(True)):
         yield Given(batch.events, point.batch, blank.take(rows)), mass[:, rows]
 
@@ -135,8 +135,8 @@ def _block_columns(batch: Batch) -> Array:
     return columns[:, (columns >= 0).any(axis=0)]
 
 
-def complete_information(batch: Batch, point: Point, mass: Array) -> tuple[Array, Loadings]:
-    """The complete-data information for `mass` (components, profiles).
+def complete_information(batch: Batch, point: Point, mass: Array) -> tuple[Array, Coefficients]:
+    """The complete-data information for `mass` (components, covariate patterns).
 
     Returns that among the new parameters (m, k, k), and that with the model's. The second is zero
     outside a candidate's own blocks.
@@ -161,7 +161,7 @@ def complete_information(batch: Batch, point: Point, mass: Array) -> tuple[Array
     classes = np.arange(structure.n_classes) * structure.width
     places = (np.maximum(columns, 0)[:, :, None] + classes).reshape(batch.m, -1)
     with_model = batch.of_parameters(cross.reshape(batch.m, batch.d, places.shape[1]))
-    return batch.among_parameters(among), Loadings(with_model, places, structure.size)
+    return batch.among_parameters(among), Coefficients(with_model, places, structure.size)
 
 
 def class_means(batch: Batch, point: Point) -> Array:
@@ -178,11 +178,11 @@ def score_drift(batch: Batch, point: Point) -> Products:
     structure = batch.structure
     drift = point.score_drift.reshape(structure.n_classes, structure.width)
     own_columns = np.zeros((batch.m, batch.d, structure.n_classes, structure.width))
-    for atom, (event, modifier, classes) in enumerate(batch.atoms):
+    for atom, (event, regressor, classes) in enumerate(batch.atoms):
         if not structure.is_observed(event):
             ((item, level),) = event
             items = batch.candidates.substituted(np.array(item)).tolist()
-            columns = [structure.column[((each, level),), modifier] for each in items]
+            columns = [structure.column[((each, level),), regressor] for each in items]
             own_columns[np.arange(batch.m), atom, :, columns] = classes
     directions = batch.of_parameters(own_columns.reshape(batch.m, batch.d, -1))
     cross = directions * drift.ravel()
@@ -207,7 +207,7 @@ def prior_score(batch: Batch, point: Point) -> Array:
 def direct_changes(batch: Batch, point: Point, class_shares: Array) -> Array:
     """How the new parameters move the statistics' class means: (m, k, classes, width).
 
-    `class_shares` (components, profiles) sum to one within each class.
+    `class_shares` (components, covariate patterns) sum to one within each class.
     """
     moved = complete_information(batch, point, class_shares)[1].dense()
     return moved.reshape(*moved.shape[:2], batch.structure.n_classes, batch.structure.width)
@@ -251,8 +251,11 @@ class _Pass:
                 scores = -self.means.reshape(batch.m * batch.d, -1) @ point.posterior[:, chunk]
                 scores += batch.observed_atoms(point.patterns.take(chunk))
             model = point.posterior_mean(complete, chunk)
-            profile = point.patterns.profile[chunk]
-            centre = point.class_shares[:, None, profile] * point.patterns.membership[profile].T
+            covariate_pattern = point.patterns.covariate_pattern[chunk]
+            centre = (
+                point.class_shares[:, None, covariate_pattern]
+                * point.patterns.membership[covariate_pattern].T
+            )
             model[:, : structure.k_membership] -= centre
             scores = scores.reshape(batch.m, batch.d, len(chunk))
             if self.with_lost:  # `complete` leaves the membership design uncentred

@@ -16,8 +16,8 @@ from .._base.arrays import Array
 from .._inference.information import Expected, Loss, error_of_mean
 from . import paper
 from .candidates import Batch
+from .coefficients import Coefficients
 from .fitted import FittedModel, Information
-from .loadings import Loadings
 from .moments import (
     Products,
     RowSums,
@@ -36,22 +36,24 @@ _SAME_MASS = 1e-9  # relative: at a maximum, posterior and prior class sizes agr
 class Efficient:
     """One kind of information about m candidates.
 
-    I12 inverse(I22) is `loadings` @ `regressor`. Here those two are simply I12 and inverse(I22).
+    I12 inverse(I22) is `coefficients` @ `solved_basis`. Here those are I12 and inverse(I22).
     """
 
     among: Array  # (m, k, k) I11
-    loadings: Loadings
-    regressor: Array
+    coefficients: Coefficients
+    solved_basis: Array
 
     @cached_property
     def variance(self) -> Array:
         """V, shape (m, k, k)."""
-        return paper.variance_from_information(self.among, self.loadings.values, self.regressor)
+        return paper.variance_from_information(
+            self.among, self.coefficients.values, self.solved_basis
+        )
 
     @cached_property
     def regression(self) -> Array:
         """I12 inverse(I22), shape (m, k, natural)."""
-        return paper.regression(self.loadings.values, self.regressor)
+        return paper.regression(self.coefficients.values, self.solved_basis)
 
     def along(self, direction: Array) -> Array:
         """V along one `direction` (m, k) for each candidate."""
@@ -107,14 +109,17 @@ class BatchMoments:
     # L and OBS
 
     def _efficient(
-        self, information: Information, complete: tuple[Array, Loadings], lost: Sequence[Products]
+        self,
+        information: Information,
+        complete: tuple[Array, Coefficients],
+        lost: Sequence[Products],
     ) -> Efficient:
         """I11 and I12, as the `complete`-data information less what is `lost`."""
         products = Products(complete[0], complete[1].dense())
         for part in lost:
             products = products.plus(part, -1)
         I11, I12 = products.lifted(self.batch.directions, information.matrix)
-        return Efficient(I11, Loadings(I12, None, I12.shape[2]), information.inverse)
+        return Efficient(I11, Coefficients(I12, None, I12.shape[2]), information.inverse)
 
     @cached_property
     def observed(self) -> Efficient:
@@ -130,10 +135,10 @@ class BatchMoments:
             total = total if lost is None else total.plus(lost, weight)
         return total
 
-    def _expected_complete(self, expected: Expected) -> tuple[Array, Loadings]:
+    def _expected_complete(self, expected: Expected) -> tuple[Array, Coefficients]:
         """The complete-data information under the model. As a rule it is the observed one."""
         masses = [expected.mass, self.model.mass]
-        if not self.batch.by_profile:
+        if not self.batch.by_covariates:
             masses = [each.sum(axis=1, keepdims=True) for each in masses]
         if np.allclose(masses[0], masses[1], rtol=_SAME_MASS, atol=0):
             return self._complete
@@ -196,8 +201,8 @@ class BatchMoments:
 
     def complete_efficient_variance(self, candidates: Array) -> Array:
         """V (n, k, k) for some `candidates`, if every row's class and answers were seen."""
-        curvature, (among, loadings) = self.model.curvature, self._complete
-        products = Products(among[candidates], loadings.take(candidates).dense())
+        curvature, (among, coefficients) = self.model.curvature, self._complete
+        products = Products(among[candidates], coefficients.take(candidates).dense())
         size, packed = self.batch.structure.size, self.point.complete_information
         information = self.batch.structure.packing.add_to(np.zeros((size, size)), packed)
         among, cross = products.lifted(self.batch.directions, information)

@@ -24,7 +24,7 @@ _RIDGE = 1e-9  # every item's levels sum to one, which makes their products sing
 _BOUNDARY = 1e-7  # a cell or margin with a smaller probability is at zero, whatever its logit does
 
 
-class Step(NamedTuple):
+class FirstOrderChange(NamedTuple):
     """What freeing each of m candidates changes, to first order."""
 
     params: Array  # (m, p) of the tables
@@ -34,14 +34,14 @@ class Step(NamedTuple):
     item_probs: Array | None
     is_whole: bool = False  # whether `item_probs` has the new parameters' own effect too
 
-    def part(self, candidates: Array, length: float) -> "Step":
+    def part(self, candidates: Array, length: float) -> "FirstOrderChange":
         """The step of some `candidates`, at a share of its `length`."""
         item_probs = None if self.item_probs is None else length * self.item_probs[candidates]
         params, sizes = length * self.params[candidates], length * self.class_sizes[candidates]
-        return Step(params, sizes, item_probs, self.is_whole)
+        return FirstOrderChange(params, sizes, item_probs, self.is_whole)
 
 
-def curvature_correction(tables: TermTables, step: Step) -> tuple[Array, Array]:
+def curvature_correction(tables: TermTables, step: FirstOrderChange) -> tuple[Array, Array]:
     """EPC_P less EPC_L (m, tested), and whether each step (m,) had to be held inside the simplex.
 
     The first is NaN where there is no step or no solution.
@@ -66,7 +66,7 @@ def curvature_correction(tables: TermTables, step: Step) -> tuple[Array, Array]:
 
 
 def _linear_change(tables: TermTables, probabilities: Array, params: Array) -> Array:
-    """The first-order change in `probabilities`, shape (n, classes, strata, cells)."""
+    """The first-order change in `probabilities`, shape (n, classes, settings, cells)."""
     logits = (params @ tables.flat_design.T).reshape(len(params), *tables.design.shape[:3])
     change = probabilities * logits
     return change - probabilities * (change @ np.ones(change.shape[3]))[..., None]
@@ -85,24 +85,26 @@ def _shift_of_margins(probabilities: Array, levels: Array, gap: Array) -> Array:
     return probabilities * (logits @ levels.T)
 
 
-def stepped_tables(tables: TermTables, probabilities: Array, step: Step) -> tuple[Array, Array]:
-    """The counts (n, classes, strata, cells) after a linear step, kept inside the simplex.
+def stepped_tables(
+    tables: TermTables, probabilities: Array, step: FirstOrderChange
+) -> tuple[Array, Array]:
+    """The counts (n, classes, settings, cells) after a linear step, kept inside the simplex.
 
     Also whether each step (n,) would have left it by much.
     """
     class_sizes = tables.mass.sum(axis=1) + 1e-290
-    strata = tables.mass / class_sizes[:, None]
+    settings = tables.mass / class_sizes[:, None]
     target = probabilities + _linear_change(tables, probabilities, step.params)
     # Which level of which item each cell has, (cells, levels of the items).
     levels = np.hstack(
         [np.eye(n)[cells] for n, cells in zip(tables.n_levels, tables.cells, strict=True)]
     )
 
-    def margins(by_stratum: Array) -> Array:
+    def margins(by_setting: Array) -> Array:
         pooled = (
-            by_stratum[:, :, 0]
-            if strata.shape[1] == 1
-            else np.einsum("ntsc,ts->ntc", by_stratum, strata)
+            by_setting[:, :, 0]
+            if settings.shape[1] == 1
+            else np.einsum("ntsc,ts->ntc", by_setting, settings)
         )
         return (pooled.reshape(-1, len(levels)) @ levels).reshape(*pooled.shape[:2], -1)
 

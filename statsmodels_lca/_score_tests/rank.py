@@ -57,8 +57,8 @@ def _unit_basis(batch: Batch) -> Array:
     highest = np.where(batch.mix != 0, orders, 0).max(axis=1, keepdims=True, initial=0)
     mix, metric = batch.mix * (orders == highest), np.eye(batch.k)
     alike = defaultdict(list)
-    for atom, (event, modifier, _) in enumerate(batch.atoms):
-        alike[tuple(item for item, _ in event), modifier].append(atom)
+    for atom, (event, regressor, _) in enumerate(batch.atoms):
+        alike[tuple(item for item, _ in event), regressor].append(atom)
     products = np.zeros((batch.d, batch.d))
     for (items, _), atoms in alike.items():
         weights = batch.class_weights[:, atoms]

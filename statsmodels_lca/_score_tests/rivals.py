@@ -116,7 +116,7 @@ def relations_to_fitted(
         covariance = total * to_params @ information.inverse @ to_params.T
         rows = symmetric_power(covariance[None], -0.5, 0)[0][0] @ to_params
         estimates, p = rows @ tester.point.natural, len(rows)
-        regression = efficient.loadings.times(efficient.regressor @ rows.T)  # (m, k, p)
+        regression = efficient.coefficients.times(efficient.solved_basis @ rows.T)  # (m, k, p)
         turned = regression.transpose(0, 2, 1)
         variance = total * np.block(
             [

@@ -28,7 +28,7 @@ from .uninformed import inseparable_directions, uninformed_directions, without_d
 
 KINDS: tuple[Kind, ...] = ("L", "GS", "OBS")
 _COARSE, _IMPRECISE = 0.03, 0.2  # relative Monte Carlo errors: to draw again, and to give up
-_MOST_LOADINGS = 2**21  # in a batch whose loadings are few
+_MOST_COEFFICIENTS = 2**21  # in a batch whose coefficients are few
 _MOST_ELEMENTS = 2**22  # of a batch's atoms by parameters, or by clusters, where they are not
 _MOST_ATOMS = 2048  # so that a chunk of rows by atoms stays in the processor's cache
 _LIBERAL = 2.0  # times the model's variance, at which a 5% test rejects 17% of the time
@@ -147,7 +147,9 @@ class Tester:
             width = (
                 structure.n_classes * structure.block_columns.shape[1] * len(candidates.template)
             )
-            for large in whole.split(max(_MOST_LOADINGS // min(width, structure.size), in_a_pass)):
+            for large in whole.split(
+                max(_MOST_COEFFICIENTS // min(width, structure.size), in_a_pass)
+            ):
                 if (factored := FactoredMoments(large, model)).pays:
                     yield factored
                 else:

@@ -16,7 +16,7 @@ from .._likelihood.point import Point
 from .candidates import Batch, Candidates
 from .moments import direct_changes
 from .plain import Efficient
-from .probability_scale import Step
+from .probability_scale import FirstOrderChange
 from .term_tables import TermTables
 
 _ROUNDING = 1e-11
@@ -25,7 +25,7 @@ _ROUNDING = 1e-11
 def natural_changes(batch: Batch, efficient: Efficient, change: Array) -> Array:
     """The change (m, natural) in the model's own parameters, for the EPCs `change` (m, k)."""
     lifted = change[:, len(batch.mix) :] @ batch.directions.T
-    return lifted - efficient.loadings.along(change).times(efficient.regressor)[:, 0]
+    return lifted - efficient.coefficients.along(change).times(efficient.solved_basis)[:, 0]
 
 
 class Consequences:
@@ -85,19 +85,19 @@ class Consequences:
         moved = np.einsum("mk,mktw->wmt", change[:, : len(batch.mix)], by_column)
         return level_changes(batch.structure, moved).transpose(1, 0, 2)
 
-    def step(self, tables: TermTables, efficient: Efficient, change: Array) -> Step:
+    def step(self, tables: TermTables, efficient: Efficient, change: Array) -> FirstOrderChange:
         """The step in the terms of `tables`, for the EPCs `change` (m, k)."""
         batch, structure = tables.batch, tables.batch.structure
         m, n_classes = batch.m, structure.n_classes
         of_sizes, of_items = self._jacobians
-        loadings, lifted = efficient.loadings.along(change), change[:, len(batch.mix) :]
+        coefficients, lifted = efficient.coefficients.along(change), change[:, len(batch.mix) :]
 
         def changes_in(jacobian: Array, wanted: Array) -> Array:
             """Of the rows `wanted` (m, q) of `jacobian` (functions, natural)."""
             used, place = np.unique(wanted, return_inverse=True)
             rows, place = jacobian[used], place.reshape(wanted.shape)
-            by_loading = np.ascontiguousarray((rows @ efficient.regressor.T).T)
-            through_model = loadings.times_at(by_loading, place)[:, 0]
+            by_coefficient = np.ascontiguousarray((rows @ efficient.solved_basis.T).T)
+            through_model = coefficients.times_at(by_coefficient, place)[:, 0]
             if not lifted.size:
                 return -through_model
             return (
@@ -106,11 +106,11 @@ class Consequences:
 
         params = changes_in(self.space.to_params, tables.submodel.params)
         sizes = lifted @ (of_sizes @ batch.directions).T
-        sizes -= loadings.times(efficient.regressor @ of_sizes.T)[:, 0]
+        sizes -= coefficients.times(efficient.solved_basis @ of_sizes.T)[:, 0]
         # A table that pools over covariates or nodes misjudges how a new term moves its margins.
         item_probs, is_pooled = None, structure.has_direct_effects or structure.n_nodes > 1
-        is_entangled = not all(group.is_plain for group in structure.groups)
-        if is_entangled and (tables.items.shape[1] > 1 or tables.modifiers):
+        is_entangled = not all(stack.is_plain for stack in structure.stacks)
+        if is_entangled and (tables.items.shape[1] > 1 or tables.regressors):
             starts = level_starts(structure.n_levels)[tables.items]
             levels = np.hstack(
                 [starts[:, [j]] + np.arange(n) for j, n in enumerate(tables.n_levels)]
@@ -121,4 +121,6 @@ class Consequences:
             if is_pooled:
                 own = change * np.isin(np.arange(change.shape[1]), tables.new)
                 item_probs += np.take_along_axis(self._direct(batch, own), levels[:, :, None], 1)
-        return Step(np.hstack([params, change[:, tables.new]]), sizes, item_probs, is_pooled)
+        return FirstOrderChange(
+            np.hstack([params, change[:, tables.new]]), sizes, item_probs, is_pooled
+        )

@@ -44,7 +44,7 @@ class Support:
             self._fitted.natural,
             self._fitted.patterns,
         )
-        table, _ = sampling.whole_table(structure, natural, patterns.strata()[0])
+        table, _ = sampling.whole_table(structure, natural, patterns.subtables()[0])
         table = Gaps(patterns, structure.table_levels(patterns)).possible(table)
         return Point(Mixture(structure, table), natural)
 

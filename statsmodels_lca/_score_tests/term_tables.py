@@ -19,34 +19,37 @@ from .candidates import Batch, Submodel
 _MOST_DESIGN = 2**23  # cells x parameters of one table
 _CHUNK_ELEMENTS = 2**19
 _SHARED_PRODUCTS = 2**22  # up to here, the design's products are made once for all candidates
-_STRATA = 48  # of a covariate with many values: equal shares, and finer in both tails
-_PROFILES = 256  # enough to average a table over the covariates that act on items directly
+_SETTINGS = 48  # of a covariate with many values: equal shares, and finer in both tails
+_COVARIATE_PATTERNS = (
+    256  # enough to average a table over the covariates that act on items directly
+)
 _LEAST_PROBABILITY = 1e-16  # a first level's is a difference, which rounding can leave at zero
 _RIDGE = 1e-11  # for each observation: it holds fixed what lies on a boundary
 
 
-def _strata(point: Point, modifiers: list[int]) -> tuple[Array, Array, Array]:
-    """Groups of profiles that are alike in `modifiers`.
+def _settings(point: Point, regressors: list[int]) -> tuple[Array, Array, Array]:
+    """The settings: sets of covariate patterns that are alike in `regressors`.
 
-    Returns each profile's, their values (strata, all modifiers), and counts (classes, strata).
+    Returns each covariate pattern's setting, their values (settings, all regressors), and their
+    counts (classes, settings).
     """
     patterns = point.patterns
-    mass = (point.class_shares * patterns.profile_weights).T
-    if not modifiers:
-        return np.zeros(len(mass), np.intp), patterns.modifiers[:1], mass.sum(axis=0)[:, None]
-    first, stratum = distinct_values(patterns.modifiers[:, modifiers].T)
+    mass = (point.class_shares * patterns.covariate_weights).T
+    if not regressors:
+        return np.zeros(len(mass), np.intp), patterns.regressors[:1], mass.sum(axis=0)[:, None]
+    first, setting = distinct_values(patterns.regressors[:, regressors].T)
     n = len(first)
-    if n > _STRATA * len(modifiers):
+    if n > _SETTINGS * len(regressors):
         tails = 2 ** np.arange(int(np.log2(n)))
-        even = np.linspace(0, n, _STRATA * len(modifiers), endpoint=False).astype(int)
-        stratum = np.searchsorted(np.unique([*even, *tails, *(n - tails)]), stratum, "right") - 1
-    weights, n = patterns.profile_weights + 1e-300, int(stratum.max()) + 1
-    totals = sum_by(stratum, n, patterns.modifiers * weights[:, None])
-    return stratum, totals / sum_by(stratum, n, weights)[:, None], sum_by(stratum, n, mass).T
+        even = np.linspace(0, n, _SETTINGS * len(regressors), endpoint=False).astype(int)
+        setting = np.searchsorted(np.unique([*even, *tails, *(n - tails)]), setting, "right") - 1
+    weights, n = patterns.covariate_weights + 1e-300, int(setting.max()) + 1
+    totals = sum_by(setting, n, patterns.regressors * weights[:, None])
+    return setting, totals / sum_by(setting, n, weights)[:, None], sum_by(setting, n, mass).T
 
 
 class TermTables:
-    """The tables of one submodel for a batch: (classes, strata of covariates, cells) each.
+    """The tables of one submodel for a batch: (classes, settings of covariates, cells) each.
 
     Their p parameters are the model's own on these items, and then the new ones. `contrasts`
     (tested, p) gives the candidate's parameters that belong here, in the batch's scale.
@@ -61,9 +64,9 @@ class TermTables:
         self._summands = [[effect] for effect in submodel.effects]
         self._summands += map(self._new_summands, self.new)
         self.effects = [summands[0] for summands in self._summands]
-        used = {part.modifier for effect in self.effects for part in effect.parts} - {CONSTANT}
-        self.modifiers = sorted(used)
-        self.stratum, self._values, self.mass = _strata(point, self.modifiers)
+        used = {part.regressor for effect in self.effects for part in effect.parts} - {CONSTANT}
+        self.regressors = sorted(used)
+        self.setting, self._values, self.mass = _settings(point, self.regressors)
         self.n_rows = self.mass.size * int(np.prod(self.n_levels.astype(float)))
         self.is_too_large = self.n_rows * len(self.effects) > _MOST_DESIGN
 
@@ -72,9 +75,9 @@ class TermTables:
         batch, coefficients = self.batch, self.batch.mix[number]
         parts: dict[tuple[float, ...], list[Part]] = {batch.candidates.effects[number].classes: []}
         for atom in np.flatnonzero(coefficients):
-            event, modifier, classes = batch.atoms[atom]
+            event, regressor, classes = batch.atoms[atom]
             if all(item in self.submodel.items for item, _ in event):
-                parts.setdefault(classes, []).append(Part(event, modifier, coefficients[atom]))
+                parts.setdefault(classes, []).append(Part(event, regressor, coefficients[atom]))
         return [Effect(tuple(own), classes) for classes, own in parts.items()]
 
     @property
@@ -109,7 +112,7 @@ class TermTables:
 
     @cached_property
     def design(self) -> Array:
-        """Each parameter's statistic, shape (classes, strata, cells, p)."""
+        """Each parameter's statistic, shape (classes, settings, cells, p)."""
         design = np.zeros((*self.mass.shape, self.cells.shape[1], len(self.effects)))
         for column, summands in enumerate(self._summands):
             for parts, classes in summands:
@@ -117,12 +120,12 @@ class TermTables:
         return design
 
     def _statistic(self, parts: Sequence[Part]) -> Array:
-        """The sum of `parts` in each stratum and cell, shape (strata, cells)."""
+        """The sum of `parts` in each setting and cell, shape (settings, cells)."""
         level_of = dict(zip(self.submodel.items, self.cells, strict=True))
         values = np.zeros((self.mass.shape[1], self.cells.shape[1]))
-        for event, modifier, coefficient in parts:
+        for event, regressor, coefficient in parts:
             holds = np.logical_and.reduce([level_of[item] == level for item, level in event])
-            values += coefficient * np.outer(self._values[:, modifier], holds)
+            values += coefficient * np.outer(self._values[:, regressor], holds)
         return values
 
     @cached_property
@@ -158,9 +161,11 @@ class TermTables:
         items = np.repeat(self.items[candidates], n_cells, axis=0)
         events = Events(structure, items, np.tile(self.cells.T, (len(candidates), 1)))
         rows = point.patterns.blank(structure.has_direct_effects)
-        if len(rows) > _PROFILES:
-            rows = rows.systematic(_PROFILES, 0.5)
-        weights = np.maximum(point.component_shares[:, rows.profile] * rows.weights, 1e-290)
+        if len(rows) > _COVARIATE_PATTERNS:
+            rows = rows.systematic(_COVARIATE_PATTERNS, 0.5)
+        weights = np.maximum(
+            point.component_shares[:, rows.covariate_pattern] * rows.weights, 1e-290
+        )
         total = np.zeros((structure.n_components, len(items)))
         for part in chunks(len(rows), events.cost(False)):
             given = Given(events, point.batch, rows.take(part)).probability(slice(None))
@@ -192,14 +197,14 @@ class TermTables:
         return np.maximum(np.abs(self.flat_design).max(axis=0), 1e-150)
 
     def means(self, counts: Array) -> Array:
-        """The statistics' means (n, classes x strata, p) in `counts`, as for `information`."""
+        """The statistics' means (n, classes x settings, p) in `counts`, as for `information`."""
         by_group = counts.reshape(len(counts), self.mass.size, -1).transpose(1, 0, 2)
         totals = by_group @ self.design.reshape(self.mass.size, by_group.shape[2], -1)
         sizes = np.maximum(by_group @ np.ones(by_group.shape[2]), 1e-290)
         return (totals / sizes[:, :, None]).transpose(1, 0, 2)
 
     def information(self, counts: Array) -> Array:
-        """The information (n, p, p) in the expected `counts` (n, classes, strata, cells)."""
+        """The information (n, p, p) in the expected `counts` (n, classes, settings, cells)."""
         n, p = len(counts), len(self.effects)
         flat = counts.reshape(n, self.n_rows)
         if self.n_rows * p * p <= _SHARED_PRODUCTS and n > 1:
@@ -224,17 +229,17 @@ class TermTables:
         values -= (self.means(counts) @ weights)[:, :, None]
         return values.reshape(len(counts), self.n_rows, -1)
 
-    def inseparable(self, seen: Sequence[Array], strata_seen: Array) -> Array:
+    def inseparable(self, seen: Sequence[Array], settings_seen: Array) -> Array:
         """Directions (tested, k) that cannot be told from the others' on a part of the table.
 
-        The part has the levels `seen` of each item, and the strata `strata_seen`.
+        The part has the levels `seen` of each item, and the settings `settings_seen`.
         """
         cells = np.logical_and.reduce(
             [levels[of_cell] for levels, of_cell in zip(seen, self.cells, strict=True)]
         )
-        if not (cells.any() and strata_seen.any()):
+        if not (cells.any() and settings_seen.any()):
             return np.eye(len(self.tested))
-        part = self.design[:, strata_seen][:, :, cells] / self.ranges
+        part = self.design[:, settings_seen][:, :, cells] / self.ranges
         centred = (part - part.mean(axis=2, keepdims=True)).reshape(-1, len(self.effects))
         values, vectors = np.linalg.eigh(centred.T @ centred)
         return (self.contrasts / self.ranges) @ vectors[:, values < 1e-9]

@@ -20,9 +20,9 @@ def inseparable_directions(tables: TermTables, k: int) -> dict[int, Array]:
     patterns, items = tables.point.patterns, tables.items
     if patterns.complete or tables.is_too_large:
         return {}
-    stratum, n_strata = tables.stratum[patterns.profile], tables.mass.shape[1]
+    setting, n_settings = tables.setting[patterns.covariate_pattern], tables.mass.shape[1]
     suspects = np.ones(len(items), bool)
-    if n_strata == 1:
+    if n_settings == 1:
         probe = patterns.codes[:, :: max(1, len(patterns) // _PROBE_ROWS)]
         for part in chunks(len(items), items.shape[1] * probe.shape[1]):
             answers = probe[items[part]]
@@ -41,9 +41,9 @@ def inseparable_directions(tables: TermTables, k: int) -> dict[int, Array]:
             np.bincount(codes[together], minlength=n) > 0
             for codes, n in zip(answers, tables.n_levels, strict=True)
         ]
-        strata_seen = np.bincount(stratum[together], minlength=n_strata) > 0
-        if not (all(levels.all() for levels in seen) and strata_seen.all()):
-            lost = tables.inseparable(seen, strata_seen)
+        settings_seen = np.bincount(setting[together], minlength=n_settings) > 0
+        if not (all(levels.all() for levels in seen) and settings_seen.all()):
+            lost = tables.inseparable(seen, settings_seen)
             if np.abs(lost).max(initial=0) > 1e-6:
                 found[candidate] = np.zeros((k, lost.shape[1]))
                 found[candidate][tables.tested] = lost

@@ -288,8 +288,8 @@ def _probability_rules(spec: Spec, item: int, joint: int, values: dict[int, floa
         )
     logits: dict[int, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for parameter in spec.parameters:
-        for event, modifier, coefficient in parameter.effect.parts:
-            if modifier == CONSTANT and len(event) == 1 and event[0][0] == item:
+        for event, regressor, coefficient in parameter.effect.parts:
+            if regressor == CONSTANT and len(event) == 1 and event[0][0] == item:
                 logits[event[0][1]][parameter.name] += coefficient * parameter.effect.classes[joint]
     # A zero is measured from the first level or, if that is a zero too, from the mean of the
     # possible ones. Either way the restriction leaves the odds among those alone.

@@ -45,7 +45,7 @@ class Covariates:
         )
 
     def transform(self, design: Array) -> tuple[Array, Array]:
-        """The membership design (n, k) and the modifiers (n, 1 + columns) of rows of `design`."""
+        """The membership design (n, k) and the regressors (n, 1 + columns) of rows of `design`."""
         membership = np.linalg.solve(self.triangle.T, design[:, : self.k_membership].T).T
-        modifiers = np.column_stack([np.ones(len(design)), (design - self.mean) / self.scale])
-        return np.ascontiguousarray(membership), modifiers
+        regressors = np.column_stack([np.ones(len(design)), (design - self.mean) / self.scale])
+        return np.ascontiguousarray(membership), regressors

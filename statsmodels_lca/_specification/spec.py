@@ -327,19 +327,19 @@ class Spec:
             columns = []
             for c in covariates.terms[term.covariate].columns:
                 # The user's covariate is its mean + its scale x the standardized one.
-                modifiers = [(1 + c, covariates.scale[c]), (CONSTANT, covariates.mean[c])]
-                columns.append((f":{covariates.names[c]}", modifiers))
+                regressors = [(1 + c, covariates.scale[c]), (CONSTANT, covariates.mean[c])]
+                columns.append((f":{covariates.names[c]}", regressors))
         parameters = []
         # Effect-coded, the last of three levels would be their scores again.
         coding = "dummy" if term.of_shape else self.coding
         for levels in product(*(self._levels_in(term, item) for item in term.items)):
             name = ":".join(map(self.level_name, term.items, levels))
             coded = self._coded(term.items, levels, coding)
-            for column, modifiers in columns:
+            for column, regressors in columns:
                 parts = tuple(
-                    Part(event, modifier, coefficient * multiplier)
+                    Part(event, regressor, coefficient * multiplier)
                     for event, coefficient in coded
-                    for modifier, multiplier in modifiers
+                    for regressor, multiplier in regressors
                 )
                 parameters.append(Parameter(name + column + suffix, Effect(parts, classes), term))
         return parameters

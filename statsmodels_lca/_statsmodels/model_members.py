@@ -145,7 +145,7 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
         sample, k = self._bound.stored_sample, self._bound.spec.covariates.k_membership
         if sample is None:
             return None
-        return sample.design[sample.patterns.profile[sample.pattern], :k]
+        return sample.design[sample.patterns.covariate_pattern[sample.pattern], :k]
 
     @property
     def freq_weights(self) -> Array | None:

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 FORMAT = 4
 
 _ROW_LABELS = "labels of the rows"
+_SAVED_AS = {"covariate_pattern": "profile"}  # fields of `Patterns` that have another key in a file
 
 
 def _fields(value: "DataclassInstance", *without: str) -> dict[str, object]:
@@ -53,8 +54,9 @@ def _load_notes(notes: list[tuple[str, str | None]]) -> list[Note]:
 
 
 def _dump_sample(sample: Sample) -> dict[str, object]:
+    patterns = _fields(sample.patterns, "membership", "regressors")
     return _fields(sample, "patterns", "rows", "columns") | {
-        "patterns": _fields(sample.patterns, "membership", "modifiers"),
+        "patterns": {_SAVED_AS.get(name, name): values for name, values in patterns.items()},
         "rows": {
             "index": dump_index(sample.rows.table_index, _ROW_LABELS),
             "indexed": sample.rows.indexed,
@@ -68,10 +70,12 @@ def _dump_sample(sample: Sample) -> dict[str, object]:
 
 
 def _load_sample(state: dict[str, Any], covariates: Covariates) -> Sample:
-    membership, modifiers = covariates.transform(state["design"])
+    membership, regressors = covariates.transform(state["design"])
     rows, columns = state["rows"], {decode(label): each for label, each in state["columns"]}
+    field_of = {key: name for name, key in _SAVED_AS.items()}
+    patterns = {field_of.get(key, key): values for key, values in state["patterns"].items()}
     restored: dict[str, Any] = {
-        "patterns": Patterns(**state["patterns"], membership=membership, modifiers=modifiers),
+        "patterns": Patterns(**patterns, membership=membership, regressors=regressors),
         "rows": Rows(load_index(rows["index"], _ROW_LABELS), rows["indexed"], rows["selected"]),
         "columns": {
             label: load_index(column, f"values of {label!r}").to_series().reset_index(drop=True)

@@ -110,7 +110,7 @@ def test_variable_elimination_agrees_with_the_whole_table(shape, missing):
     model = LatentClassLL.from_formula(
         " + ".join(items + terms) + " ~ x", data, freq_weights="count"
     )
-    assert len(model._bound.structure.groups[0].graph.tables) > 1
+    assert len(model._bound.structure.stacks[0].graph.tables) > 1
     oracle = Oracle(data, levels, 2, model.exog_names, weights=data["count"])
     assert_agrees(model, oracle, np.random.default_rng(0).normal(0, 0.6, model.nparams))
 

@@ -23,7 +23,7 @@ from support import (
 )
 
 from statsmodels_lca import LatentClassLL
-from statsmodels_lca._inference.profile_limits import Profiler
+from statsmodels_lca._inference.likelihood_limits import LimitFinder
 from statsmodels_lca._reporting.narrowing import narrowed
 from statsmodels_lca._reporting.profiles import ProfileRow, article_table
 
@@ -169,7 +169,7 @@ def test_long_names_fit_the_screen_and_lose_nothing(k_classes):
 
 
 def test_the_articles_table_waits_for_no_limits(bounded, monkeypatch):
-    monkeypatch.delattr(Profiler, "limits")
+    monkeypatch.delattr(LimitFinder, "limits")
     table = bounded.class_table()
     assert table.loc[("a", "1")].iloc[0] == "1.000 (boundary)"
     assert "end of its range" in str(table)

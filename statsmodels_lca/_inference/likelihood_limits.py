@@ -57,7 +57,7 @@ class _Bracket:
 
 
 @dataclass(frozen=True)
-class Profiler:
+class LimitFinder:
     """Finds where the maximum `objective` of `problem` has lost `fall`."""
 
     problem: Problem

@@ -11,7 +11,7 @@ _CACHE_ELEMENTS = 2**17
 
 
 @dataclass(frozen=True)
-class Loadings:
+class Coefficients:
     """k rows of `length` coefficients for each of m candidates."""
 
     values: Array  # (m, k, s)
@@ -29,15 +29,15 @@ class Loadings:
         parts = self.values.ravel(), np.repeat(columns, k, axis=0).ravel(), np.arange(m * k + 1) * s
         return sparse.csr_matrix(parts, shape=(m * k, self.length))
 
-    def take(self, candidates: Array) -> "Loadings":
+    def take(self, candidates: Array) -> "Coefficients":
         """Those of some `candidates`."""
         columns = None if self.columns is None else self.columns[candidates]
-        return Loadings(self.values[candidates], columns, self.length)
+        return Coefficients(self.values[candidates], columns, self.length)
 
-    def along(self, direction: Array) -> "Loadings":
+    def along(self, direction: Array) -> "Coefficients":
         """The one row that combines each candidate's by `direction` (m, k)."""
         combined = np.einsum("mk,mks->ms", direction, self.values)[:, None]
-        return Loadings(combined, self.columns, self.length)
+        return Coefficients(combined, self.columns, self.length)
 
     def times(self, matrix: Array) -> Array:
         """The product with `matrix` (length, q), shape (m, k, q)."""
