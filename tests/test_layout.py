@@ -7,7 +7,7 @@ import pytest
 from support import ROOT
 
 PACKAGE = ROOT / "statsmodels_lca"
-ON_ARRAYS = ["_likelihood", "_estimation", "_inference", "_score_tests"]
+ON_ARRAYS = ["_items", "_latent", "_likelihood", "_estimation", "_inference", "_score_tests"]
 FEATURES = ["_dependence", "_classes", "_comparison", "_three_step", "_bootstrap", "_storage"]
 ORDER = [
     "_base",
@@ -56,7 +56,28 @@ def test_the_engine_works_on_arrays(layer):
     assert not imported(layer) & {"_specification", "_data", "pandas", "patsy"}
 
 
-KNOW_THE_KINDS = ["_base", "_specification", "_data", "_likelihood", "_storage", "model.py"]
+def test_the_latent_structure_never_sees_the_items():
+    assert "_items" not in imported("_latent")
+
+
+@pytest.mark.parametrize("place", [place for place in ORDER if place != "_latent"])
+def test_no_other_layer_names_a_latent_structure(place):
+    for path in [PACKAGE / place] if place.endswith(".py") else (PACKAGE / place).glob("*.py"):
+        nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+        modules = {node.module or "" for node in nodes if isinstance(node, ast.ImportFrom)}
+        latent = {name for name in modules if name.startswith("_latent")}
+        assert latent <= {"_latent.interface", "_latent.choice"}, path.name
+
+
+KNOW_THE_KINDS = [
+    "_base",
+    "_specification",
+    "_data",
+    "_items",
+    "_likelihood",
+    "_storage",
+    "model.py",
+]
 OF_A_KIND = {"is_numeric", "has_numeric", "is_count", "family", "DISPERSION", "NumericStack"}
 KIND_NAMES = {"ordinal", "continuous", "poisson", "negative_binomial"}
 

@@ -117,10 +117,10 @@ def rate():
     )
     spent = []
 
-    def counted(mixture, natural, weights=None, dtype=np.float64, counts_too=True, **others):
-        seconds, found = timed(e_step, mixture, natural, weights, dtype, counts_too, **others)
-        size = len(mixture.patterns) * natural.size
-        spent.append((seconds, 2 * (1 + counts_too) * size / peak[dtype]))
+    def counted(mixture, at, weights=None, dtype=np.float64):
+        seconds, found = timed(e_step, mixture, at, weights, dtype)
+        size = len(mixture.patterns) * at.natural.size
+        spent.append((seconds, 4 * size / peak[dtype]))
         return found
 
     for name in ("survey", "wide"):

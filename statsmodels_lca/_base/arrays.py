@@ -9,8 +9,11 @@ from scipy import sparse
 
 Array: TypeAlias = np.ndarray
 Matrix: TypeAlias = np.ndarray | sparse.csr_array | sparse.csc_array  # all multiply with `@`
+Precision: TypeAlias = type[np.float32] | type[np.float64]
 
 WORK_SIZE = 2**21  # elements in one temporary array
+CACHE_SIZE = 2**17  # elements that stay in the processor's cache, if passed over several times
+_LEAST_ROWS = 512  # in a chunk; a thinner matrix product is slow
 _WORD_KEYS = 2**62  # distinct keys in one int64, with a bit to spare against overflow
 _TABLE_KEYS_PER_ROW = 4  # up to this many possible keys, a look-up table is faster than a sort
 _FEW_ELEMENTS = 256  # up to this size, NumPy's calls cost more than their arithmetic
@@ -21,6 +24,11 @@ def chunks(length: int, cost: int, budget: int = WORK_SIZE) -> Iterator[slice]:
     """Slices that cover `length` positions, of `cost` elements each, within `budget`."""
     step = max(1, budget // max(1, cost))
     return (slice(start, min(start + step, length)) for start in range(0, length, step))
+
+
+def row_chunks(n_rows: int, cost: int) -> Iterator[slice]:
+    """Chunks for matrix products, of rows with `cost` elements: within the cache, unless thin."""
+    return chunks(n_rows, cost, max(CACHE_SIZE, min(_LEAST_ROWS * cost, 2 * WORK_SIZE)))
 
 
 def distinct(columns: Sequence[Array] | Array) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ from .._base.arrays import Array, dense
 from .._base.notes import listing
 from .._base.patterns import MISSING, Patterns
 from .._fit.bound_model import BoundModel
-from .._likelihood.membership import class_probabilities
+from .._latent.choice import latent_structure
 from .._specification.items import Item
 from .._specification.terms import Term
 from .positives import shown_level
@@ -202,7 +202,8 @@ class _MeanChange:
 
     def _shares(self, natural: Array) -> Array:
         """Each row's share of each class, shape (classes, rows)."""
-        prior = class_probabilities(self._rows.membership, natural[:, : self._k, None])[0][:, :, 0]
+        latent = latent_structure(self._rows, len(natural), np.ones(1))
+        prior = latent.at(natural[:, : self._k, None]).shares[:, :, 0]
         weights = np.maximum(prior, np.finfo(float).tiny) * self._rows.weights
         return weights / weights.sum(axis=1, keepdims=True)
 

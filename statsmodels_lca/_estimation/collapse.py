@@ -7,9 +7,9 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.patterns import MISSING
-from .._likelihood.blocks import Spread
+from .._items.blocks import Spread
+from .._items.structure import Structure
 from .._likelihood.point import Point
-from .._likelihood.structure import Structure
 from .problem import Problem
 
 _LEAST_VARIANCE = 1e-8

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._likelihood.mixture import Mixture, Precision
+from .._base.arrays import Array, Precision
+from .._likelihood.mixture import Mixture
 from .collapse import has_vanished
 from .em_map import FLOOR, Stepper
 from .space import Space
@@ -120,8 +120,8 @@ def _squarem_cycle(
     leap = _extrapolate(start, second, change, bend, length, scales)
     if not step.exact:
         leap = step.space.project(leap)
-    if step.mixture.is_bounded:
-        is_outside = ~step.mixture.is_valid(leap)
+    if step.mixture.items.is_bounded:
+        is_outside = ~step.mixture.items.is_valid(leap)
         leap[:, is_outside] = second[:, is_outside]
     third, at_leap, *_ = step(np.where(np.isfinite(leap), leap, 0), live, reach)
 
@@ -133,7 +133,7 @@ def _squarem_cycle(
         natural = np.where(overshot, start, natural)
         objective = np.where(overshot, at_start, objective)
         reach = np.minimum(reach * np.where(overshot, _REACH_CUT, _REACH_GROWTH), _LONGEST_REACH)
-    if step.mixture.is_bounded:
+    if step.mixture.items.is_bounded:
         accepted &= ~is_outside
     length_limit = _next_length_limit(length_limit, length, accepted)
     return _Cycle(natural, objective, gain, slack, length_limit, reach)

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._likelihood.blocks import Blocks, Stack
-from .._likelihood.mixture import Expectations, Mixture, Precision
-from .._likelihood.structure import Structure
+from .._base.arrays import Array, Precision
+from .._items.blocks import Blocks, Stack
+from .._likelihood.mixture import LATENT, Expectations, Mixture
 from .space import Space, Subspace
 
 FLOOR = 1e-7  # EM keeps probabilities above this; Newton steps finish the way to a boundary
@@ -34,10 +33,11 @@ class Push(NamedTuple):
     growth: Array  # the factor by which they add to the information, alike within its cells
 
 
-def _has_closed_form(structure: Structure, n_covariate_patterns: int) -> Array:
+def _has_closed_form(mixture: Mixture) -> Array:
     """Whether the M step of each natural parameter is a ratio of counts: shape (natural,)."""
+    structure = mixture.structure
     closed = np.zeros((structure.n_classes, structure.width), bool)
-    closed[:, : structure.k_membership] = n_covariate_patterns == 1
+    closed[:, : structure.k_membership] = mixture.latent.has_closed_form
     for stack in structure.stacks:
         closed[:, stack.columns] = stack.is_plain
     return closed.ravel()
@@ -112,7 +112,7 @@ class Stepper:
         self.mixture, self.space, self.dtype, self.weights = mixture, space, dtype, weights
         self.floor = min(floor, _FLOOR_COUNT / mixture.patterns.total)
         self.rounding = 4 * float(np.finfo(dtype).eps)  # the relative error of a sum
-        closed = _has_closed_form(mixture.structure, len(mixture.patterns.membership))
+        closed = _has_closed_form(mixture)
         self.iterated = _iterated_subspaces(space, closed)
         self.exact = not self.iterated and not len(space.restrictions)
         structure = mixture.structure
@@ -125,7 +125,7 @@ class Stepper:
             stack.is_plain and not in_every_class[stack.columns].all() for stack in structure.stacks
         ]
         columns = [slice(structure.k_membership), *(stack.columns for stack in structure.stacks)]
-        self._closed = {n for n, part in enumerate(columns, -1) if not by_column[part].any()}
+        self._closed = {n for n, part in enumerate(columns, LATENT) if not by_column[part].any()}
         self._polytomous = [
             stack
             for number, stack in enumerate(structure.stacks)
@@ -161,7 +161,7 @@ class Stepper:
         """The expectations, and whatever else is to move the M step."""
         weights = None if self.weights is None else self.weights[starts]
         shaped = self.mixture.structure.shaped(natural)
-        return self.mixture.e_step(shaped, weights, self.dtype), None
+        return self.mixture.e_step(self.mixture.at(shaped), weights, self.dtype), None
 
     def _em_step(self, natural: Array, starts: Array, reach: Array) -> EMStep:
         """`__call__`, for a batch that fits in memory."""
@@ -188,13 +188,13 @@ class Stepper:
 
     def _kept_inside(self, natural: Array, updated: Array) -> Array:
         """`updated`, with each step from `natural` halved until it stays well within the model."""
-        if not self.mixture.is_bounded:
+        if not self.mixture.items.is_bounded:
             return updated
         change = (updated - natural) * self._is_iterated[:, None]
         lengths, unsure = np.ones(natural.shape[1]), np.arange(natural.shape[1])
         for _ in range(_HALVINGS):
             ahead = natural[:, unsure] + _MARGIN * lengths[unsure] * change[:, unsure]
-            unsure = unsure[~self.mixture.is_valid(ahead)]
+            unsure = unsure[~self.mixture.items.is_valid(ahead)]
             if not len(unsure):
                 break
             lengths[unsure] /= 2
@@ -205,13 +205,16 @@ class Stepper:
 
         The shape is (3, natural, batch). The others keep their values, and get no information.
         """
-        found = np.zeros((3, *expectations.natural.shape))
+        found = np.zeros((3, *expectations.at.natural.shape))
         updated, information = found[0], found[1]
-        updated[:] = expectations.natural
-        if len(self.mixture.patterns.membership) == 1:
-            updated[:, 0], information[:, 0] = self._class_logits(expectations.class_totals)
-        for number, block in enumerate(expectations.blocks):
-            stack, counts = block.subpatterns.stack, expectations.counts[number]
+        updated[:] = expectations.at.natural
+        latent, own = self.mixture.latent, slice(self.mixture.structure.k_membership)
+        if latent.has_closed_form:
+            updated[:, own], information[:, own] = latent.m_step(
+                expectations.class_counts, self.floor
+            )
+        for number, block in enumerate(expectations.at.blocks):
+            stack, counts = block.subpatterns.stack, expectations.item_counts[number]
             if self._has_ratios[number]:
                 by_level = self._item_logits(self._level_counts(block, counts), stack)
                 for field, values in enumerate(by_level):
@@ -220,13 +223,6 @@ class Stepper:
                     )
         return found.reshape(3, self.mixture.structure.size, -1)
 
-    def _class_logits(self, class_totals: Array) -> tuple[Array, Array]:
-        """log(n_t / n_0) without covariates, and the class sizes n_t: both (classes, batch)."""
-        patterns = self.mixture.patterns
-        constant = patterns.membership[0, 0]
-        sizes = np.maximum(class_totals[:, 0] / constant, self.floor * patterns.total)
-        return np.log(sizes / sizes[0]) / constant, sizes
-
     def _level_counts(self, block: Blocks, counts: Array) -> Array:
         """A plain stack's `counts` (K, X), with the prior's, as (levels, items, classes, batch)."""
         mixture, structure, stack = self.mixture, self.mixture.structure, block.subpatterns.stack
@@ -234,7 +230,9 @@ class Stepper:
         counts = counts[:n_levels].reshape(n_levels, *block.axes)
         counts = counts.sum(axis=3) if structure.n_nodes > 1 else counts[:, :, :, 0]
         if mixture.prior:
-            margins = mixture.pseudo_margins[stack.items[:, 0], :n_levels].swapaxes(0, 1)[..., None]
+            margins = mixture.pseudo_data.margins[stack.items[:, 0], :n_levels].swapaxes(0, 1)[
+                ..., None
+            ]
             counts = counts + mixture.prior / structure.n_classes * margins
         return counts
 

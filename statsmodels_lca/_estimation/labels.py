@@ -9,10 +9,10 @@ from scipy.optimize import linear_sum_assignment
 
 from .._base.arrays import Array, sum_by
 from .._base.effects import CONSTANT, NODE
+from .._items.structure import Structure
 from .._likelihood.margins import profiles
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
-from .._likelihood.structure import Structure
 from .space import Space
 
 Profile = tuple[Array, Array]  # class sizes (classes,), item probabilities (levels, classes)

@@ -21,7 +21,7 @@ def evaluate(mixture: Mixture, natural: Array) -> tuple[Array, Array]:
     with np.errstate(all="ignore"):
         for part in mixture.batch_parts(natural.shape[1]):
             batch = mixture.structure.shaped(natural[:, part])
-            expectations = mixture.e_step(batch, counts_too=False)
+            expectations = mixture.e_step(mixture.at(batch))
             loglike[part], penalty[part] = expectations.loglike, expectations.penalty
     return loglike, np.nan_to_num(loglike + penalty, nan=-np.inf, neginf=-np.inf)
 

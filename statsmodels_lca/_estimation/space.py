@@ -12,7 +12,7 @@ import numpy as np
 
 from .._base.arrays import DENSE_ELEMENTS, Array, Matrix, distinct, matrix, members
 from .._base.effects import Effect
-from .._likelihood.structure import Structure
+from .._items.structure import Structure
 
 # What rounding may leave of a quantity that is exactly zero.
 _SPAN_ROUNDING = 1e-10  # the part of a vector that lies outside a span

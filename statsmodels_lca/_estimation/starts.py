@@ -40,8 +40,8 @@ def random_starts(mixture: Mixture, space: Space, n: int, rng: np.random.Generat
 
 def made_valid(mixture: Mixture, space: Space, starts: Array) -> Array:
     """`starts` (natural, n); any that gives no distribution is moved towards one that does."""
-    for attempt in range(_ATTEMPTS if mixture.is_bounded else 0):
-        invalid = ~mixture.is_valid(starts)
+    for attempt in range(_ATTEMPTS if mixture.items.is_bounded else 0):
+        invalid = ~mixture.items.is_valid(starts)
         if not invalid.any():
             break
         safe = 1.5**attempt * mixture.structure.safe_point[:, None]

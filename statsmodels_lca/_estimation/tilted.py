@@ -9,8 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base.arrays import Array
-from .._likelihood import membership
-from .._likelihood.blocks import Blocks
+from .._items.blocks import Blocks
 from .._likelihood.margins import level_starts, profiles, setting_mass, settings_of
 from .._likelihood.mixture import Expectations, Mixture
 from .em_map import Push, Stepper
@@ -57,11 +56,8 @@ class Tables:
         self.given_class = by_level.transpose(0, 2, 1) * self.is_level  # (m, classes, levels)
         is_own = np.arange(len(patterns.membership))[:, None] == wanted.covariate_pattern
         overall = patterns.covariate_weights[:, None] / patterns.total
-        coefficients = natural[:, : mixture.structure.k_membership]
-        self.shares = membership.class_probabilities(patterns.membership, coefficients)[0]
-        self.shares *= np.where(
-            wanted.covariate_pattern == OVERALL, overall, is_own
-        )  # (classes, covariate patterns, m)
+        weights = np.where(wanted.covariate_pattern == OVERALL, overall, is_own)
+        self.shares = mixture.classes_at(natural).shares * weights  # (classes, covariates, m)
         self.sizes = self.shares.sum(axis=1).T[:, :, None]  # (m, classes, 1)
         self.cells = self.sizes * self.given_class
         whole = wanted.part + wanted.rest
@@ -85,7 +81,7 @@ class TiltedStepper(Stepper):
     def _e_step(self, natural: Array, starts: Array) -> tuple[Expectations, Push | None]:
         expectations, _ = super()._e_step(natural, starts)
         wanted, strength = self.wanted.take(starts), self.strength[starts]
-        tables = Tables(self.mixture, wanted, expectations.natural)
+        tables = Tables(self.mixture, wanted, expectations.at.natural)
         slopes = tables.slopes * strength[:, None, None]
         push, by_covariates = self._tilt_items(expectations, wanted.item, tables, slopes)
         # Probabilities sum to one, so a shift of all slopes is free. It keeps the counts positive.
@@ -93,8 +89,7 @@ class TiltedStepper(Stepper):
         return replace(
             expectations,
             penalty=expectations.penalty + strength * np.log(tables.value),
-            class_totals=expectations.class_totals + self.mixture.patterns.membership.T @ counts,
-            covariate_weights=expectations.covariate_weights + counts.sum(axis=0),
+            class_counts=expectations.class_counts.plus(self.mixture.latent.counts_of(counts)),
         ), push
 
     def _tilt_items(
@@ -105,11 +100,11 @@ class TiltedStepper(Stepper):
         Returns the push of the others, and the mean of `slopes` (m, classes, levels) over the
         item's answers in each class and covariate pattern: (classes, covariate patterns, m).
         """
-        structure, score = self.mixture.structure, np.zeros_like(expectations.natural)
+        structure, score = self.mixture.structure, np.zeros_like(expectations.at.natural)
         least = np.where(tables.is_level, slopes, np.inf).min(axis=2, keepdims=True)
         pseudo = tables.cells * (slopes - least)
-        first = expectations.blocks[0]
-        by_subpattern = first.mass(expectations.counts[0]).reshape(-1, *first.axes)
+        first = expectations.at.blocks[0]
+        by_subpattern = first.mass(expectations.item_counts[0]).reshape(-1, *first.axes)
         class_counts = (
             by_subpattern[:, 0].sum(axis=(0, 2)) + self.mixture.prior / len(score) + _TINY
         )
@@ -121,10 +116,10 @@ class TiltedStepper(Stepper):
         numbers, blocks, _ = np.array([structure.place[item] for item in items.tolist()]).T
         for number in np.unique(numbers).tolist():
             stack, members = structure.stacks[number], np.flatnonzero(numbers == number)
-            block = expectations.blocks[number]
+            block = expectations.at.blocks[number]
             if stack.is_plain:
                 n_levels = stack.shape[0] + 1
-                counts = expectations.counts[number].reshape(-1, *block.axes)
+                counts = expectations.item_counts[number].reshape(-1, *block.axes)
                 counts[:n_levels, blocks[members], :, 0, members] += pseudo[
                     members, :, :n_levels
                 ].transpose(0, 2, 1)

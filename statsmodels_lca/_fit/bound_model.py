@@ -18,9 +18,9 @@ from .._data.rows import Rows
 from .._data.sample import Sample
 from .._estimation.space import Space
 from .._inference.covariance import touches
+from .._items.structure import Structure
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
-from .._likelihood.structure import Structure
 from .._specification.class_names import has_names, without_names
 from .._specification.constraints import Constraints, Rule
 from .._specification.spec import Spec

@@ -12,7 +12,7 @@ from .._estimation.labels import Profile, Reference, marks_of
 from .._estimation.maximize import Searched
 from .._estimation.vanishing import limiting_profile
 from .._inference import covariance as covariances
-from .._inference.design import Units, sampling_units
+from .._inference.design import Units, independent_units, sampling_units
 from .._inference.identification import information_rank, is_surely_identified
 from .._inference.missingness import Gaps
 from .._inference.residuals import TwoWay
@@ -143,7 +143,9 @@ class Fit:
         if not self.options.prior:
             return float((inverse.inner * variance).sum() / rank)
         # What the prior alone holds off a boundary has no variance under any design.
-        plain = covariances.score_variance(self.curvature, Units(self.bound.patterns.weights))
+        plain = covariances.score_variance(
+            self.curvature, independent_units(self.point.mixture.latent)
+        )
         return float((inverse.inner * variance).sum() / (inverse.inner * plain).sum())
 
     @cached_property
@@ -210,7 +212,7 @@ class Fit:
                 nobs, n_clusters = self.bound.patterns.total, options.clusters.max() + 1
                 df_resid = max(nobs - self.bound.space.n_free, 1)
                 correction = n_clusters / (n_clusters - 1) * (nobs - 1) / df_resid
-            units = self.units or Units(self.bound.patterns.weights)
+            units = self.units or independent_units(self.point.mixture.latent)
             inverse = covariances.sandwich(curvature, units, correction)
         unidentified = np.hstack([self._hidden_flat, curvature.unwhiten(curvature.inverse.flat)])
         return covariances.Covariance(curvature, inverse, unidentified)

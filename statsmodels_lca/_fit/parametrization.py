@@ -10,8 +10,8 @@ from .._base import limits
 from .._base.arrays import Array
 from .._base.notes import listing
 from .._estimation.space import Space
-from .._likelihood.elimination import TooDenseError
-from .._likelihood.structure import Structure, blocks_of
+from .._items.elimination import TooDenseError
+from .._items.structure import Structure, blocks_of
 from .._specification.constraints import Constraints, Rule
 from .._specification.spec import Spec
 

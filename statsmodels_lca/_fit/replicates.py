@@ -20,9 +20,9 @@ from .._estimation.maximize import CollapseError
 from .._estimation.newton import newton
 from .._estimation.starts import random_starts
 from .._inference.information import table_rows
+from .._items.structure import Structure
 from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
-from .._likelihood.structure import Structure
 from . import fitting
 from .fit import Fit
 from .options import checked_count

@@ -10,7 +10,8 @@ import numpy as np
 from .._base.arrays import Array, Matrix, dense
 from .._estimation.curvature import Curvature, Inverse, invert
 from .._likelihood.point import Point
-from .design import Units
+from .._likelihood.sparse_scores import sparse_scores
+from .design import Units, independent_units
 
 
 class ModelScores(NamedTuple):
@@ -55,7 +56,7 @@ def model_scores(point: Point, units: Units) -> ModelScores:
     size = point.structure.size
     products = BlockSquares(size)
     totals = np.zeros((0 if units.sums is None else units.sums.shape[0], size))
-    for _, run in groupby(point.sparse_scores(), key=lambda chunk: chunk[1].tobytes()):
+    for _, run in groupby(sparse_scores(point), key=lambda chunk: chunk[1].tobytes()):
         in_units = None
         for rows, places, scores in run:  # these share their `places`
             if units.sums is not None:
@@ -79,7 +80,7 @@ def score_variance(curvature: Curvature, units: Units) -> Array:
 
 def outer_product(curvature: Curvature) -> Inverse:
     """The inverse of the scores' outer product."""
-    return invert(score_variance(curvature, Units(curvature.point.patterns.weights)))
+    return invert(score_variance(curvature, independent_units(curvature.point.mixture.latent)))
 
 
 def sandwich(curvature: Curvature, units: Units, correction: float = 1.0) -> Inverse:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._base.arrays import Array, distinct
+from .._latent.interface import LatentStructure
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,15 @@ class Units:
         part = self.sums[:, rows].tocsr()
         touched = np.flatnonzero(np.diff(part.indptr))
         totals[touched] += part[touched] @ scores.T
+
+
+def independent_units(latent: LatentStructure) -> Units:
+    """The model's own units, each counted as often as the weight of its rows says."""
+    weights, unit = latent.patterns.weights, latent.unit
+    if unit is None:
+        return Units(weights)
+    sums = sparse.csc_matrix((np.ones(len(unit)), (unit, np.arange(len(unit)))))
+    return Units(None, sums, np.bincount(unit, weights) / np.bincount(unit))
 
 
 def sampling_units(

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._base.arrays import Array, all_cells, members
 from .._base.patterns import MISSING, Patterns
-from .._likelihood.elimination import holds
+from .._items.elimination import holds
 from .._likelihood.sampling import all_answers, table_size
 from .missingness import Gaps
 

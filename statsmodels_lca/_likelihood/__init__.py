@@ -1,1 +1,1 @@
-"""The mixture of log-linear blocks, its derivatives and its sampler; NumPy and SciPy alone."""
+"""Items and classes together: the E step, scores and information, for independent units."""

@@ -6,20 +6,17 @@ from itertools import combinations, product
 
 import numpy as np
 
-from .._base.arrays import Array, chunks, distinct, sum_by
+from .._base.arrays import Array, chunks, distinct, row_chunks, sum_by
 from .._base.effects import Event
 from .._base.patterns import MISSING, Patterns
-from . import membership
-from .blocks import Subpatterns
-from .events import Events, Given, answer_arrays
+from .._items.blocks import Subpatterns
+from .._items.events import Events, Given, answer_arrays
+from .._items.structure import Structure
 from .mixture import Mixture
 from .point import Point
-from .structure import Structure
 
 _LEAST_SHARE = 1e-290  # keeps the averages within an empty class defined
 _EXACT_IN_SINGLE = 2**24  # single precision is exact for whole counts below this, and twice as fast
-_CHUNK_ELEMENTS = 2**18  # a chunk of indicators this size stays in the processor's cache
-_LEAST_ROWS = 512  # in a chunk; a thinner product is slow
 
 
 def level_starts(n_levels: Array) -> Array:
@@ -72,13 +69,10 @@ def profiles(
         patterns.covariate_weights[:, None] if covariate_weights is None else covariate_weights
     )
     weights = weights / weights.sum(axis=0)
-    shares, _ = membership.class_probabilities(
-        patterns.membership, natural[:, : structure.k_membership]
-    )
-    shares = np.maximum(shares, _LEAST_SHARE)
+    shares = np.maximum(mixture.classes_at(natural).shares, _LEAST_SHARE)
     sizes = (shares * weights).sum(axis=1)
     means = np.zeros((structure.width, *sizes.shape))
-    for subpatterns in mixture.subpatterns:
+    for subpatterns in mixture.items.subpatterns:
         block = subpatterns.at(natural)
         if subpatterns.is_constant:  # nothing to average over
             means[subpatterns.stack.columns] = block.mean.reshape(-1, *sizes.shape)
@@ -245,7 +239,7 @@ def _feature_products(
     counts = np.zeros((len(items), len(items)))
     single = _whole_counts(patterns) and patterns.total < _EXACT_IN_SINGLE
     dtype = np.float32 if single else np.float64
-    for rows in chunks(len(patterns), len(items), max(_CHUNK_ELEMENTS, _LEAST_ROWS * len(items))):
+    for rows in row_chunks(len(patterns), len(items)):
         indicators: Array = structure.features(items, levels, patterns.take(rows)).astype(dtype)
         weights = patterns.weights[rows].astype(dtype)
         if single:

@@ -7,9 +7,9 @@ from scipy import special
 
 from .._base.arrays import Array
 from .._base.effects import CONSTANT, DISPERSION
+from .._items.structure import Structure
 from .margins import level_starts
 from .mixture import Mixture
-from .structure import Structure
 
 _LEAST_MEAN, _LEAST_VARIANCE = 1e-3, 1e-3  # of a count, and of a standardized item
 _DISPERSIONS = (0.05, 5.0)  # a start outside this range would be slow to leave it

@@ -1,19 +1,17 @@
 """Data from the model: random draws, and the whole table where it is small."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from .._base.arrays import Array, all_cells, distinct, members
 from .._base.patterns import MISSING, Patterns
-from . import membership
-from .blocks import Components
+from .._items.blocks import Components
+from .._items.structure import Structure
+from .._latent.choice import latent_structure
 from .mixture import Mixture
 from .point import Point
-from .structure import Structure
 
-_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples, modulo one, spread most evenly
 _MOST_LOG_CELLS = 42  # about 10^18: past every limit, and far from overflow
 
 
@@ -26,20 +24,11 @@ def draw(
 ) -> tuple[Patterns, Array]:
     """New answers for `rows`, which keep their covariates, weights and gaps; and their classes.
 
-    A row whose class was known has its new class known.
-    With `balanced`, components are spread evenly over the rows, which lowers the variance of a
-    Monte Carlo sum and makes the rows dependent.
+    A row whose class was known has its new class known. `ClassModel.draw` explains `balanced`.
     """
     batch = structure.shaped(natural)
-    shares, _ = membership.class_probabilities(rows.membership, batch[:, : structure.k_membership])
-    n = len(rows)
-    uniform = (rng.random() + _GOLDEN * np.arange(n)) % 1 if balanced else rng.random(n)
-    component = np.zeros(n, np.intp)
-    for edge in np.cumsum(shares[:-1, :, 0], axis=0):
-        component += uniform > edge[rows.covariate_pattern]
-    if structure.n_nodes > 1:
-        node = rng.choice(structure.n_nodes, n, p=structure.node_weights)
-        component = component * structure.n_nodes + node
+    latent = latent_structure(rows, structure.n_classes, structure.node_weights)
+    component = latent.at(batch[:, : structure.k_membership]).draw(rng, balanced)
     values = np.zeros(rows.codes.shape) if structure.has_numeric else None
     drawn = replace(rows, codes=np.empty(rows.codes.shape, np.int8), values=values)
     for stack in structure.stacks:

@@ -16,9 +16,9 @@ from .._base.arrays import Array, chunks
 from .._base.effects import CONSTANT, Effect, Event, Part
 from .._base.patterns import Patterns
 from .._estimation.space import Space
-from .._likelihood.blocks import regressor_values
-from .._likelihood.events import NO_ITEM, Events, answer_arrays
-from .._likelihood.structure import Structure
+from .._items.blocks import regressor_values
+from .._items.events import NO_ITEM, Events, answer_arrays
+from .._items.structure import Structure
 
 _Atom = tuple[Event, int, tuple[float, ...]]
 

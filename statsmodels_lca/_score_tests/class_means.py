@@ -29,13 +29,9 @@ def has_class_means(batch: Batch, point: Point) -> bool:
     structure = batch.structure
     is_simple = structure.n_nodes == 1 and not structure.has_direct_effects
     is_new = batch.d > 0 and not batch.candidates.rules
-    return (
-        is_simple
-        and is_new
-        and batch.is_plain
-        and batch.is_observed
-        and point.patterns.has_constant
-    )
+    # M's first row for each class must be that of the class's indicator.
+    has_indicators = np.allclose(point.at.classes.design(slice(None))[0], 1, rtol=0)
+    return is_simple and is_new and batch.is_plain and batch.is_observed and has_indicators
 
 
 @dataclass(frozen=True)
@@ -82,7 +78,7 @@ class ClassMeanMoments(BatchMoments):
 
     def _of_complete_rows(self) -> RowSums:
         rows = self.model.observed.complete_rows
-        return row_sums(self.batch, self.point, rows, self.model.units, self.means)
+        return row_sums(self.batch, self.point, rows, self.model.all_units, self.means)
 
     def _with_class_means(self, coefficients: Coefficients) -> Coefficients:
         """`coefficients` on the natural parameters, followed by the class means."""

@@ -17,8 +17,9 @@ from .._base.arrays import Array, chunks, distinct, rounded
 from .._base.parallel import with_progress
 from .._inference.covariance import BlockSquares
 from .._inference.design import Units
-from .._likelihood.events import NO_ITEM
+from .._items.events import NO_ITEM
 from .._likelihood.point import Point
+from .._likelihood.sparse_scores import sparse_scores
 from .candidates import Batch
 from .class_means import ClassMeanMoments
 from .coefficients import Coefficients
@@ -139,10 +140,7 @@ class FactoredSums:
         F is `fitted` @ S2, plus the class probabilities P in its last entries.
         """
         point = self.point
-        codes, shares = (
-            point.patterns.codes,
-            point.class_shares[:, point.patterns.covariate_pattern],
-        )
+        codes, shares = point.patterns.codes, point.at.classes.centre(slice(None))[:, 0]
         classes, weighted_shares = slice(-len(shares), None), units.applied_to(shares)
         of_fitted, spread = np.zeros((len(fitted), len(fitted))), None
         of_fitted[classes, classes] -= weighted_shares @ shares.T
@@ -156,7 +154,7 @@ class FactoredSums:
         total = np.zeros((len(self.left_entry), len(self.rest.items)))
         with_shares = np.zeros((len(fitted), len(shares)))
         last_places, in_play = np.arange(fitted.shape[1]), fitted
-        visit = point.sparse_scores(len(self.left_entry), 10 * float(np.finfo(dtype).eps))
+        visit = sparse_scores(point, len(self.left_entry), 10 * float(np.finfo(dtype).eps))
         for rows, places, scores in with_progress(visit, "rows"):
             if units.squares is None:
                 values: Array = np.zeros((len(fitted), len(rows)), dtype)  # F Omega
@@ -269,9 +267,9 @@ class FactoredMoments(ClassMeanMoments):
         return []
 
     def generalized(self, by_design: bool) -> Array:
-        model = self.model
-        units = model.units if by_design and model.units is not None else model.plain_units
-        of_model = None if units.sums is None else model.design_scores.unit_totals
+        model, which = self.model, -1 if by_design else 0
+        units = model.all_units[which]
+        of_model = None if units.sums is None else model.scores_in(which).unit_totals
         return self._sums.variance(
             self.observed.coefficients, model.information.fitted, units, of_model
         )

@@ -8,7 +8,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._estimation.curvature import Curvature
 from .._inference.covariance import ModelScores, model_scores
-from .._inference.design import Units
+from .._inference.design import Units, independent_units
 from .._inference.information import Expected, Observed
 
 
@@ -48,7 +48,9 @@ class FittedModel:
     def __init__(self, curvature: Curvature, units: Units | None) -> None:
         self.curvature, self.point, self.units = curvature, curvature.point, units
         self.observed = Observed(self.point)
-        self.plain_units = Units(self.point.patterns.weights)
+        # The model's own independent units, and then those of any sampling design.
+        self.all_units = [independent_units(self.point.mixture.latent), *filter(None, [units])]
+        self._scores: dict[int, ModelScores] = {}
 
     @cached_property
     def information(self) -> Information:
@@ -67,17 +69,14 @@ class FittedModel:
         """The weight of each component in the observed complete-data information."""
         return self.point.covariate_mass()
 
-    @cached_property
-    def plain_scores(self) -> ModelScores:
-        """The sums of the model's scores over respondents."""
-        return model_scores(self.point, self.plain_units)
+    def scores_in(self, which: int) -> ModelScores:
+        """The sums of the model's scores in `all_units`[which]."""
+        which %= len(self.all_units)
+        if which not in self._scores:
+            self._scores[which] = model_scores(self.point, self.all_units[which])
+        return self._scores[which]
 
     @cached_property
     def inverse_of_squares(self) -> Array:
-        """The inverse (natural, natural) of their outer product."""
-        return self.curvature.inverse_of(self.plain_scores.squares)
-
-    @cached_property
-    def design_scores(self) -> ModelScores:
-        """The same for the sampling design."""
-        return self.plain_scores if self.units is None else model_scores(self.point, self.units)
+        """The inverse (natural, natural) of the outer product of the rows' scores."""
+        return self.curvature.inverse_of(self.scores_in(0).squares)

@@ -13,7 +13,7 @@ import numpy as np
 from .._base.arrays import Array, chunks
 from .._base.patterns import MISSING
 from .._inference.information import TableSample
-from .._likelihood.events import Given
+from .._items.events import Given
 from .._likelihood.point import Point
 from .candidates import Batch
 from .plain import Efficient
@@ -29,11 +29,7 @@ def _scores_along(batch: Batch, point: Point, rows: Array, change: Array, natura
     structure, patterns = batch.structure, point.patterns.take(rows)
     by_class = natural.reshape(batch.m, structure.n_classes, -1).transpose(1, 0, 2)
     scores = (by_class[:, None] @ point.complete_scores(rows)).reshape(-1, batch.m, len(rows))
-    shares, design = (
-        point.class_shares[:, patterns.covariate_pattern],
-        patterns.membership[patterns.covariate_pattern],
-    )
-    centre = (shares[:, None] * design.T).reshape(-1, len(rows))
+    centre = point.at.classes.centre(rows).reshape(-1, len(rows))
     scores -= by_class[:, :, : structure.k_membership].swapaxes(0, 1).reshape(batch.m, -1) @ centre
     if not batch.d:
         return scores

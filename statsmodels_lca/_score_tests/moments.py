@@ -8,23 +8,23 @@ With g the complete-data score and S = E[g | answers], Louis's identity is
 Everything here is for the new parameters; `Products.lifted` appends the restrictions.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array, chunks, rounded
+from .._base.arrays import Array, chunks
 from .._base.parallel import with_progress
 from .._base.patterns import MISSING, Patterns
 from .._inference.design import Units
-from .._likelihood.events import NO_ITEM, Given
+from .._items.events import NO_ITEM, Given
+from .._likelihood.lost import lost_between_rows
 from .._likelihood.point import Point
 from .candidates import Batch
 from .coefficients import Coefficients
 
 _CHUNK_ELEMENTS = 2**19  # of one class's atoms by rows: a few such arrays fit the shared cache
-_SINGLE_PRECISION = 1e9  # multiplications
 _LEAST_ROWS = 128  # in a chunk; a thinner product is slow
 _MOST_ELEMENTS = 2**23  # of all that a chunk of rows holds
 
@@ -194,10 +194,10 @@ def prior_score(batch: Batch, point: Point) -> Array:
     score = np.zeros((batch.m, batch.d, 1))
     if point.mixture.prior and batch.d:
         items, levels = (each[: batch.m * batch.d] for each in batch.answers)
-        of_items = point.mixture.pseudo_margins[items, levels]
+        of_items = point.mixture.pseudo_data.margins[items, levels]
         by_class = np.where((items == NO_ITEM)[..., None], 1, of_items).prod(axis=1).T
         target = np.repeat(by_class, batch.structure.n_nodes, axis=0)  # (components, m x d)
-        for given, mass in _blank_chunks(batch, point, point.pseudo_mass()):
+        for given, mass in _blank_chunks(batch, point, point.mixture.pseudo_data.mass):
             gap = target[:, :, None] - given.probability(batch.atom_events())
             weights = batch.each_candidate(batch.factors(given.patterns)) * mass[:, None]
             score += (gap * weights).sum(axis=(0, 2)).reshape(score.shape)
@@ -216,6 +216,13 @@ def direct_changes(batch: Batch, point: Point, class_shares: Array) -> Array:
 # Over the rows
 
 
+class UnitSums(NamedTuple):
+    """The candidates' scores, summed as the variance of some `Units` needs."""
+
+    squares: Products | None  # the sum of d S S'
+    totals: Array | None  # (units, m x k)
+
+
 @dataclass
 class RowSums:
     """What one pass over some rows finds for a batch."""
@@ -223,8 +230,7 @@ class RowSums:
     score: Array  # (m, k)
     outer: Products  # the sum of w S S'
     lost: Products | None  # None where the class means give it without a pass
-    design: Products | None  # the sum of d S S', for the `squares` d of the units
-    unit_totals: Array | None  # (units, m x k)
+    of_units: list[UnitSums]
 
 
 class _Pass:
@@ -251,11 +257,7 @@ class _Pass:
                 scores = -self.means.reshape(batch.m * batch.d, -1) @ point.posterior[:, chunk]
                 scores += batch.observed_atoms(point.patterns.take(chunk))
             model = point.posterior_mean(complete, chunk)
-            covariate_pattern = point.patterns.covariate_pattern[chunk]
-            centre = (
-                point.class_shares[:, None, covariate_pattern]
-                * point.patterns.membership[covariate_pattern].T
-            )
+            centre = point.at.classes.centre(chunk)
             model[:, : structure.k_membership] -= centre
             scores = scores.reshape(batch.m, batch.d, len(chunk))
             if self.with_lost:  # `complete` leaves the membership design uncentred
@@ -324,52 +326,88 @@ class _Pass:
         return scores
 
 
+def lost_in_units(batch: Batch, point: Point) -> list[Products]:
+    """What units of several rows lose beyond their rows' own parts; nothing if each is one row."""
+
+    def complete_scores(rows: slice) -> Array:
+        part = point.patterns.take(rows)
+        blank = replace(part, codes=np.full_like(part.codes, MISSING))
+        given, means = (
+            Given(batch.events, point.batch, each).probability(batch.atom_events())
+            for each in (part, blank)
+        )
+        return (given - means) * batch.each_candidate(batch.factors(part))
+
+    lost = lost_between_rows(point, complete_scores if batch.d else None)
+    if lost is None:
+        return []
+    m, d, size = batch.m, batch.d, batch.structure.size
+    among = np.einsum("mimj->mij", lost[size:, size:].reshape(m, d, m, d))
+    cross = lost[size:, :size].reshape(m, d, size)
+    return [Products(batch.among_parameters(among), batch.of_parameters(cross))]
+
+
 def row_scores(batch: Batch, point: Point) -> Array:
     """The new parameters' scores in every pattern, shape (m, k, n)."""
     visit = _Pass(batch, point, None, with_lost=False).chunks(np.arange(len(point.patterns)))
     return batch.of_parameters(np.concatenate([scores for _, scores, _ in visit], axis=2))
 
 
+class _Squares:
+    """The sum of the rows' S S' with `weights` (n,), for the atoms of `batch`."""
+
+    def __init__(self, batch: Batch, weights: Array) -> None:
+        self.batch, self.weights = batch, weights
+        self._among = np.zeros((batch.m, batch.d, batch.d))
+        self._cross = np.zeros((batch.m * batch.d, batch.structure.size))
+
+    def add(self, rows: Array, scores: Array, of_model: Array) -> None:
+        """Take in the atoms' `scores` (m, d, n) and the model's (natural, n)."""
+        weights = self.weights[rows]
+        self._among += (scores * weights) @ scores.transpose(0, 2, 1)
+        self._cross += scores.reshape(-1, len(rows)) @ (of_model * weights).T
+
+    def total(self) -> Products:
+        """The sum, for the parameters."""
+        batch = self.batch
+        cross = self._cross.reshape(batch.m, batch.d, batch.structure.size)
+        return Products(batch.among_parameters(self._among), batch.of_parameters(cross))
+
+
 def row_sums(
     batch: Batch,
     point: Point,
     rows: Array,
-    units: Units | None = None,
+    units: Sequence[Units] = (),
     means: Array | None = None,
     with_lost: bool = True,
 ) -> RowSums:
     """One pass over `rows` of `point`. With the atoms' class `means`, all must be complete."""
-    m, d, size = batch.m, batch.d, batch.structure.size
+    m, d, weights = batch.m, batch.d, point.patterns.weights
     visit = _Pass(batch, point, means, with_lost and means is None)
-    weightings = [point.patterns.weights]
-    if units is not None and units.squares is not None:
-        weightings.append(units.squares)
-    sums = [(np.zeros((m, d, d)), np.zeros((m * d, size))) for _ in weightings]
-    # With class means, the products with the model's scores serve GS alone, and only correct it.
-    is_large = means is not None and m * d * size * len(rows) > _SINGLE_PRECISION
-    score, dtype = np.zeros((m, d)), np.float32 if is_large else np.float64
-    totals = None if units is None or units.sums is None else np.zeros((units.sums.shape[0], m * d))
-    for chunk, scores, model in visit.chunks(rows):
+    # Where each row is a unit, its `squares` are the weights themselves, and are summed once.
+    weightings = [weights, *(each.squares for each in units if each.squares is not None)]
+    squares = {id(each): _Squares(batch, each) for each in weightings}
+    totals = [
+        None if each.sums is None else np.zeros((each.sums.shape[0], m * d)) for each in units
+    ]
+    score = np.zeros((m, d, 1))
+    for chunk, scores, of_model in visit.chunks(rows):
         flat = scores.reshape(m * d, len(chunk))
-        score += (flat @ weightings[0][chunk]).reshape(m, d)
-        for weights, (among, cross) in zip(weightings, sums, strict=True):
-            if d == 1:
-                among[:, 0, 0] += np.square(flat) @ weights[chunk]
-            else:
-                among += (scores * weights[chunk]) @ scores.transpose(0, 2, 1)
-            cross += rounded(flat, dtype) @ rounded(model * weights[chunk], dtype).T
-        if units is not None and totals is not None:
-            units.add_totals(totals, chunk, flat)
+        score += (flat @ weights[chunk]).reshape(score.shape)
+        for square in squares.values():
+            square.add(chunk, scores, of_model)
+        for each, total in zip(units, totals, strict=True):
+            if total is not None:
+                each.add_totals(total, chunk, flat)
 
-    def of_parameters(among: Array, cross: Array) -> Products:
-        return Products(
-            batch.among_parameters(among), batch.of_parameters(cross.reshape(m, d, size))
-        )
-
-    outer, *design = (of_parameters(*each) for each in sums)
-    lost = of_parameters(visit.second, visit.joint).plus(outer, -1) if visit.with_lost else None
-    if totals is not None:
-        by_unit = batch.of_parameters(totals.T.reshape(m, d, len(totals)))
-        totals = by_unit.reshape(-1, len(totals)).T
-    total_score = batch.of_parameters(score[:, :, None])[:, :, 0]
-    return RowSums(total_score, outer, lost, design[0] if design else None, totals)
+    products = {key: square.total() for key, square in squares.items()}
+    outer, lost, of_units = products[id(weights)], None, []
+    if visit.with_lost:
+        cross = batch.of_parameters(visit.joint.reshape(m, d, batch.structure.size))
+        lost = Products(batch.among_parameters(visit.second), cross).plus(outer, -1)
+    for each, total in zip(units, totals, strict=True):
+        if total is not None:
+            total = batch.of_parameters(total.T.reshape(m, d, len(total))).reshape(-1, len(total)).T
+        of_units.append(UnitSums(products.get(id(each.squares)), total))
+    return RowSums(batch.of_parameters(score)[:, :, 0], outer, lost, of_units)

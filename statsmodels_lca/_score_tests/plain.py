@@ -14,6 +14,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._inference.information import Expected, Loss, error_of_mean
+from .._likelihood.lost import uncertain_rows
 from . import paper
 from .candidates import Batch
 from .coefficients import Coefficients
@@ -22,13 +23,13 @@ from .moments import (
     Products,
     RowSums,
     complete_information,
+    lost_in_units,
     no_products,
     prior_score,
     row_sums,
     score_drift,
 )
 
-_CERTAIN = 1e-13  # a complete pattern whose class is this sure loses no information
 _SAME_MASS = 1e-9  # relative: at a maximum, posterior and prior class sizes agree to rounding
 
 
@@ -79,13 +80,15 @@ class BatchMoments:
     # The pass over the rows
 
     def _of_complete_rows(self) -> RowSums:
-        return row_sums(self.batch, self.point, self.model.observed.complete_rows, self.model.units)
+        return row_sums(
+            self.batch, self.point, self.model.observed.complete_rows, self.model.all_units
+        )
 
     @cached_property
     def _of_incomplete_rows(self) -> list[RowSums]:
         """None or one."""
         rows = self.model.observed.incomplete_rows
-        return [row_sums(self.batch, self.point, rows, self.model.units)] if len(rows) else []
+        return [row_sums(self.batch, self.point, rows, self.model.all_units)] if len(rows) else []
 
     @cached_property
     def _passes(self) -> list[RowSums]:
@@ -125,13 +128,13 @@ class BatchMoments:
     def observed(self) -> Efficient:
         """From observed information."""
         drift = [] if self.batch.is_observed else [score_drift(self.batch, self.point)]
-        return self._efficient(self.model.information, self._complete, self._lost_by_rows() + drift)
+        lost = self._lost_by_rows() + lost_in_units(self.batch, self.point) + drift
+        return self._efficient(self.model.information, self._complete, lost)
 
     def _lost_in(self, losses: Sequence[Loss]) -> Products:
         total = no_products(self.batch)
         for weight, point in losses:
-            uncertain = np.flatnonzero(point.posterior.max(axis=0) < 1 - _CERTAIN)
-            lost = row_sums(self.batch, point, uncertain).lost
+            lost = row_sums(self.batch, point, uncertain_rows(point)).lost
             total = total if lost is None else total.plus(lost, weight)
         return total
 
@@ -158,29 +161,22 @@ class BatchMoments:
     # GS
 
     def generalized(self, by_design: bool) -> Array:
-        """V of GS (m, k, k), for independent respondents or `by_design`."""
+        """V of GS (m, k, k), for the model's independent units or `by_design`."""
         model, directions, B = self.model, self.batch.directions, self.observed.regression
-        of_model = model.design_scores if by_design else model.plain_scores
+        which = -1 if by_design else 0
+        units, of_model = model.all_units[which], model.scores_in(which)
+        sums = [each.of_units[which] for each in self._passes]
         variance = np.zeros((self.batch.m, self.batch.k, self.batch.k))
-        outer = [sums.design if by_design else sums.outer for sums in self._passes]
-        if of_rows := [each for each in outer if each is not None]:
-            D11, D12 = _total(of_rows).lifted(directions, of_model.squares)
+        if squares := [each.squares for each in sums if each.squares is not None]:
+            D11, D12 = _total(squares).lifted(directions, of_model.squares)
             variance += paper.generalized_variance(D11, D12, of_model.squares, B)
-        if by_design and model.units is not None and model.units.factors is not None:
-            variance += self._between_units(of_model.unit_totals, model.units.factors)
+        if units.factors is not None:  # the efficient scores' totals in clusters and strata
+            of_new = sum(each.totals for each in sums if each.totals is not None)
+            S1 = np.hstack([of_new, of_model.unit_totals @ directions]).T
+            absorbed = np.tensordot(B, of_model.unit_totals.T, axes=1)
+            efficient = S1.reshape(absorbed.shape) - absorbed
+            variance += (efficient * units.factors) @ efficient.transpose(0, 2, 1)
         return variance
-
-    def _between_units(self, of_model: Array, factors: Array) -> Array:
-        """The part of V that comes from the efficient scores' totals in clusters and strata.
-
-        `of_model` (units, natural) has the totals of S2, and `factors` (units,) their weights.
-        """
-        of_new = sum(sums.unit_totals for sums in self._passes if sums.unit_totals is not None)
-        S1 = np.hstack([of_new, of_model @ self.batch.directions]).T
-        totals = S1.reshape(self.batch.m, self.batch.k, -1) - np.tensordot(
-            self.observed.regression, of_model.T, axes=1
-        )
-        return (totals * factors) @ totals.transpose(0, 2, 1)
 
     # For judging which directions are identified
 
@@ -196,7 +192,7 @@ class BatchMoments:
     def in_rows(self) -> tuple[Array, Array]:
         """The sums (m, k, k) of squares of the rows' scores, and of their residuals."""
         model, outer = self.model, _total([sums.outer for sums in self._passes])
-        D11, D12 = outer.lifted(self.batch.directions, model.plain_scores.squares)
+        D11, D12 = outer.lifted(self.batch.directions, model.scores_in(0).squares)
         return D11, paper.variance_from_information(D11, D12, model.inverse_of_squares)
 
     def complete_efficient_variance(self, candidates: Array) -> Array:

@@ -136,8 +136,8 @@ class Tester:
     def batches(self, candidates: Candidates, is_plain: bool = False) -> Iterator[BatchMoments]:
         """The candidates in batches as large as memory allows, each by the branch that suits it."""
         whole, model = Batch(self.space, self.consequences.holding(candidates)), self.model
-        structure, units = self.point.structure, model.units
-        n_units = 0 if units is None or units.sums is None else units.sums.shape[0]
+        structure = self.point.structure
+        n_units = sum(units.sums.shape[0] for units in model.all_units if units.sums is not None)
         in_a_pass = int(np.clip(_MOST_ELEMENTS // max(n_units, structure.size), 16, _MOST_ATOMS))
         if is_plain or not has_class_means(whole, self.point):
             yield from (BatchMoments(batch, model) for batch in whole.split(in_a_pass))

@@ -7,7 +7,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._estimation.curvature import Curvature
 from .._inference.covariance import model_scores
-from .._inference.design import Units
+from .._inference.design import independent_units
 from .._inference.information import table_rows
 from .._inference.missingness import Gaps
 from .._likelihood import sampling
@@ -50,7 +50,7 @@ class Support:
 
     @cached_property
     def _squares(self) -> Array:
-        return model_scores(self.point, Units(self.point.patterns.weights)).squares
+        return model_scores(self.point, independent_units(self.point.mixture.latent)).variance
 
     @cached_property
     def _inverse(self) -> Array:

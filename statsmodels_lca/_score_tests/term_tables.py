@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base.arrays import Array, all_cells, chunks, distinct_values, sum_by
 from .._base.effects import CONSTANT, Effect, Part
-from .._likelihood.events import Events, Given
+from .._items.events import Events, Given
 from .._likelihood.margins import level_starts, profiles
 from .._likelihood.point import Point
 from .candidates import Batch, Submodel

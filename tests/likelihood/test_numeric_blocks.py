@@ -12,7 +12,7 @@ from statsmodels.tools.numdiff import approx_fprime
 from support import MIXED, mixed, mixed_model, unwarned
 
 from statsmodels_lca import LatentClassLL
-from statsmodels_lca._likelihood.counts import Count, dispersion_sums
+from statsmodels_lca._items.counts import Count, dispersion_sums
 
 TERMS = ["u:v", "u:v:latent", "u:a", "v:p:latent[1]", "k:a", "m:a", "m:p", "a:p", "u:v:a"]
 TERMS += ["u:x", "k:x:latent", "m:x", "u:v:x", "I(v ** 2):latent[0]"]

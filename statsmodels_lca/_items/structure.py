@@ -1,8 +1,8 @@
 """The layout of the natural parameters.
 
 Whatever the coding, the likelihood sees one array of shape (classes, width). A row holds that
-class's membership coefficients (zero in class 0), then its own log-linear coefficients, one for
-each monomial (a product of dummies) and regressor of each block. A batch adds a last axis.
+class's `k_membership` coefficients in the latent structure (zero in class 0), and then one for each
+monomial and regressor of each block. A batch adds a last axis.
 """
 
 import math
@@ -263,6 +263,8 @@ class Packing:
         col[:, :k] = np.arange(n_classes * k).reshape(n_classes, k)
         row[:, :k] = col[:, :k] * n_classes * k
         n_cells, length = 1, (n_classes * k) ** 2
+        self.of_latent = slice(0, length)  # the packed positions of the latent structure's cell
+        self.of_stacks: list[slice] = []
         for stack in structure.stacks:
             n_blocks = len(stack.items)
             size, count = stack.shape[0] * stack.shape[1], n_blocks * n_classes
@@ -271,6 +273,7 @@ class Packing:
             col[:, stack.columns] = position * count
             row[:, stack.columns] = length + position * size * count + block * n_classes + t
             n_cells += count
+            self.of_stacks.append(slice(length, length + size * size * count))
             length += size * size * count
         self.cell, self._row, self._col = cell.ravel(), row.ravel(), col.ravel()
         self.n_cells, self.length = n_cells, length + 1

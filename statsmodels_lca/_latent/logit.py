@@ -2,33 +2,24 @@
 
 import numpy as np
 
-from .._base.arrays import Array, chunks, normalize
-
-# The elements in one chunk of covariate patterns, few enough to stay in the processor's cache.
-_LOGIT_ELEMENTS = 2**17
-_MOMENT_ELEMENTS = 2**18
+from .._base.arrays import CACHE_SIZE, Array, chunks, normalize
 
 
-def class_probabilities(design: Array, coefficients: Array) -> tuple[Array, Array]:
-    """Probabilities (classes, n, batch) and log normalizers (n, batch).
-
-        P(t | x) = exp(x' b_t) / sum over s of exp(x' b_s)
+def class_probabilities(design: Array, coefficients: Array) -> Array:
+    """P(t | x) = exp(x' b_t) / sum over s of exp(x' b_s), shape (classes, n, batch).
 
     `design` is (n, k) and `coefficients` (classes, k, batch).
     """
     logits = design @ coefficients
-    log_norm = normalize(logits)
-    return logits, log_norm
+    normalize(logits)
+    return logits
 
 
-def log_normalizer(design: Array, coefficients: Array, weights: Array) -> Array:
-    """The log normalizers summed with `weights` (n, 1 or batch): shape (batch,)."""
-    if len(design) == 1:
-        return np.logaddexp.reduce(design[0] @ coefficients) * weights[0]
-    total = np.zeros(coefficients.shape[2])
-    for part in chunks(len(design), coefficients[:, 0].size, _LOGIT_ELEMENTS):
-        total += (class_probabilities(design[part], coefficients)[1] * weights[part]).sum(axis=0)
-    return total
+def log_normalizers(design: Array, coefficients: Array) -> Array:
+    """The log of that sum, shape (batch, n)."""
+    by_member = coefficients.swapaxes(1, 2)
+    parts = chunks(len(design), coefficients[:, 0].size, CACHE_SIZE)
+    return np.hstack([normalize(by_member @ design[part].T) for part in parts])
 
 
 def moments(design: Array, coefficients: Array, weights: Array) -> tuple[Array, Array]:
@@ -38,21 +29,19 @@ def moments(design: Array, coefficients: Array, weights: Array) -> tuple[Array, 
     """
     n_classes, k, batch = coefficients.shape
     if design.size == 1:
-        shares, value = class_probabilities(design, coefficients)[0], design[0, 0]
+        shares, value = class_probabilities(design, coefficients), design[0, 0]
         totals = shares * (value * weights)
         information = totals * (np.eye(n_classes)[:, :, None] - shares[:, 0]) * value
         return totals, information.reshape(-1, batch)
     information = np.zeros((batch, n_classes, k, n_classes, k))
     totals = np.zeros((batch, n_classes, k))
     classes = np.arange(n_classes)
-    for part in chunks(len(design), coefficients.size, _MOMENT_ELEMENTS):
+    for part in chunks(len(design), coefficients.size, CACHE_SIZE):
         columns = np.ascontiguousarray(design[part].T)
         logits = coefficients.transpose(0, 2, 1).reshape(-1, k) @ columns
         shares = logits.reshape(n_classes, batch, -1)
         normalize(shares)
-        spread = (
-            shares.transpose(1, 0, 2)[:, :, None] * columns
-        )  # (batch, classes, k, covariate patterns)
+        spread = shares.transpose(1, 0, 2)[:, :, None] * columns  # (batch, classes, k, n)
         weighted = (spread * weights[part].T[:, None, None]).reshape(batch, n_classes * k, -1)
         totals += weighted.sum(axis=2).reshape(totals.shape)
         outer = weighted @ spread.reshape(weighted.shape).transpose(0, 2, 1)

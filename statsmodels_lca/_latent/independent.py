@@ -1,0 +1,151 @@
+"""Independent rows: each row is a unit, whose class follows a multinomial logit."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from .._base.arrays import Array, Precision, chunks, sum_by
+from .._base.patterns import MISSING, Patterns
+from . import logit
+from .interface import ClassCounts, ClassModel, LatentStructure, Posterior
+
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples, modulo one, spread most evenly
+_LEAST_LOG_JOINT = -50  # in single precision; subnormal numbers would slow every later product
+
+
+class IndependentRows(LatentStructure):
+    """P(y | x) = sum over classes t of P(t | x) f(y | t, x), for each row by itself."""
+
+    unit = None
+
+    def __init__(self, patterns: Patterns, n_classes: int, node_weights: Array) -> None:
+        super().__init__(patterns, n_classes, node_weights)
+        self.footprint = len(patterns.membership)
+        self.has_closed_form = len(patterns.membership) == 1
+        self._designs: dict[Precision, Array] = {}
+
+    def design(self, dtype: Precision) -> Array:
+        """Each row's covariates, shape (k, n)."""
+        if dtype not in self._designs:
+            by_pattern = self.patterns.membership.T.astype(dtype)
+            self._designs[dtype] = by_pattern.take(self.patterns.covariate_pattern, axis=1)
+        return self._designs[dtype]
+
+    @cached_property
+    def log_possible(self) -> Array | None:
+        """Zero, or minus infinity where a row is known to be in another class: (classes, n)."""
+        known, classes = self.patterns.known, np.arange(self.n_classes)[:, None]
+        if known is None:
+            return None
+        return np.where((known == MISSING) | (known == classes), 0, -np.inf).astype(np.float32)
+
+    def chunks(self, size: int) -> Iterator[slice]:
+        return chunks(len(self.patterns), 1, size)
+
+    def at(self, coefficients: Array) -> "IndependentClassModel":
+        return IndependentClassModel(self, coefficients)
+
+    def counts(self, totals: Array, weights: Array) -> ClassCounts:
+        patterns = self.patterns
+        by_pattern = sum_by(patterns.covariate_pattern, len(patterns.membership), weights.T)
+        return ClassCounts(totals, by_pattern)
+
+    def counts_of(self, observations: Array) -> ClassCounts:
+        return ClassCounts(self.patterns.membership.T @ observations, observations.sum(axis=0))
+
+    def m_step(self, counts: ClassCounts, floor: float) -> tuple[Array, Array]:
+        """log(n_t / n_0), from the class sizes n_t."""
+        constant = self.patterns.membership[0, 0]
+        sizes = np.maximum(counts.totals / constant, floor * self.patterns.total)
+        return np.log(sizes / sizes[0]) / constant, sizes
+
+
+class IndependentClassModel(ClassModel):
+    """The `latent` structure at `coefficients` (classes, k, batch)."""
+
+    def __init__(self, latent: IndependentRows, coefficients: Array) -> None:
+        self.latent, self.patterns, self.coefficients = latent, latent.patterns, coefficients
+
+    @cached_property
+    def shares(self) -> Array:
+        return logit.class_probabilities(self.patterns.membership, self.coefficients)
+
+    @cached_property
+    def _log_norm(self) -> Array:
+        return logit.log_normalizers(self.patterns.membership, self.coefficients)
+
+    def posterior(self, rows: slice, log_density: Array, weights: Array) -> Posterior:
+        """h_t = P(t | x) f(y | t, x) / P(y | x)."""
+        latent, dtype = self.latent, log_density.dtype.type
+        design = latent.design(dtype)[:, rows]
+        # Without covariates, the first row's class probabilities are those of all.
+        differing = slice(1 if len(self.patterns.membership) == 1 else None)
+        log_norm = self._log_norm[:, self.patterns.covariate_pattern[rows][differing]]
+
+        joint = log_density
+        by_class = joint.reshape(latent.n_classes, -1, *joint.shape[1:])  # a view, with the nodes
+        by_class += self._log_prior(design[:, differing])
+        if latent.log_possible is not None:
+            by_class += latent.log_possible[:, None, None, rows]
+        total, log_total = _exponentiate(joint)
+        joint *= np.divide(weights.astype(dtype), total, out=total)
+
+        totals = (joint.reshape(-1, joint.shape[2]) @ design.T).reshape(*by_class.shape[:3], -1)
+        return Posterior(joint, log_total - log_norm, totals.sum(axis=1).swapaxes(1, 2))
+
+    def _log_prior(self, design: Array) -> Array:
+        """log P(class, node | x), short of its normalizer: shape (classes, nodes, batch, n)."""
+        logits = (self.coefficients.swapaxes(1, 2).astype(design.dtype) @ design)[:, None]
+        if len(self.latent.node_weights) == 1:
+            return logits
+        return logits + np.log(self.latent.node_weights).astype(design.dtype)[:, None, None]
+
+    def complete_loglike(self, counts: ClassCounts) -> Array:
+        linear = (self.coefficients * counts.totals).sum(axis=(0, 1))
+        return linear - (self._log_norm * counts.weights.T).sum(axis=1)
+
+    def derivatives(self, counts: ClassCounts) -> tuple[Array, Array]:
+        design = self.patterns.membership
+        expected, information = logit.moments(design, self.coefficients, counts.weights)
+        return counts.totals - expected, information
+
+    def design(self, rows: Array | slice) -> Array:
+        return self.latent.design(np.float64)[:, rows]
+
+    def centre(self, rows: Array | slice) -> Array:
+        """P(t | x) x."""
+        shares = self.shares[:, self.patterns.covariate_pattern[rows], 0]
+        return shares[:, None] * self.design(rows)
+
+    def lost_between_rows(
+        self, posterior: Array, scores: Callable[[slice], Array], own: Array
+    ) -> None:
+        return None
+
+    def draw(self, rng: np.random.Generator, balanced: bool = False) -> Array:
+        n, node_weights = len(self.patterns), self.latent.node_weights
+        uniform = (rng.random() + _GOLDEN * np.arange(n)) % 1 if balanced else rng.random(n)
+        classes = np.zeros(n, np.intp)
+        for edge in np.cumsum(self.shares[:-1, :, 0], axis=0):
+            classes += uniform > edge[self.patterns.covariate_pattern]
+        if len(node_weights) == 1:
+            return classes
+        return classes * len(node_weights) + rng.choice(len(node_weights), n, p=node_weights)
+
+
+def _exponentiate(logs: Array) -> tuple[Array, Array]:
+    """Overwrite `logs` (components, batch, n) with exp(a - max a), which cannot overflow.
+
+    Returns their sum, and log sum exp(a): both (batch, n).
+    """
+    log_total = np.maximum.reduce(logs)
+    logs -= log_total
+    if logs.dtype == np.float32:
+        # NumPy vectorizes the maximum with a row, and not with a scalar.
+        np.maximum(logs, np.full(logs.shape[2], _LEAST_LOG_JOINT, np.float32), out=logs)
+    np.exp(logs, out=logs)
+    total = np.add.reduce(logs)
+    log_total += np.log(total)
+    return total, log_total
