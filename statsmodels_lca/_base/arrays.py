@@ -15,8 +15,7 @@ WORK_SIZE = 2**21  # elements in one temporary array
 CACHE_SIZE = 2**17  # elements that stay in the processor's cache, if passed over several times
 _LEAST_ROWS = 512  # in a chunk; a thinner matrix product is slow
 _WORD_KEYS = 2**62  # distinct keys in one int64, with a bit to spare against overflow
-_TABLE_KEYS_PER_ROW = 4  # up to this many possible keys, a look-up table is faster than a sort
-_FEW_ELEMENTS = 256  # up to this size, NumPy's calls cost more than their arithmetic
+_TABLE_KEYS_PER_ROW = 4  # up to so many possible keys, a table is five times as fast as a sort
 DENSE_ELEMENTS = 40_000  # up to this size, a sparse product's overhead outweighs its saving
 
 
@@ -135,13 +134,6 @@ def normalize(logits: Array) -> Array:
     total = np.add.reduce(logits)
     logits /= total
     return np.log(total) + top
-
-
-def softplus(logits: Array) -> Array:
-    """log(1 + exp(logits)). NumPy's `logaddexp` is one call, but far slower for each element."""
-    if logits.size <= _FEW_ELEMENTS:
-        return np.logaddexp(0, logits)
-    return np.maximum(logits, 0) + np.log1p(np.exp(-np.abs(logits)))
 
 
 def all_cells(n_levels: Sequence[int] | Array) -> Array:

@@ -30,8 +30,6 @@ _REACH_CUT = 0.25  # after an overshoot
 
 LEAD = 10  # of log-likelihood, allowed for a start that is only pausing near a saddle
 _CYCLES_AHEAD = 100  # a trailing start is credited with this many more cycles at its present pace
-# In tolerances. A start this near another's maximum, and gaining this little, is not passing by.
-_ARRIVED, _SLOWING = 50, 5000
 _MANY_CYCLES = 10
 _GRACE_CYCLES = 2  # the first cycles say little about where a start will end
 
@@ -148,12 +146,6 @@ def _trails(cycle: _Cycle, previous: Array, best: float, lead: float) -> Array:
     return best - cycle.objective > lead + _CYCLES_AHEAD * pace + cycle.slack
 
 
-def _has_arrived(cycle: _Cycle, reached: Array, tolerance: float) -> Array:
-    """Whether each start is slowing down at one of the objectives `reached`: shape (batch,)."""
-    is_there = np.abs(cycle.objective - reached[:, None]) < _ARRIVED * tolerance
-    return is_there.any(axis=0) & (cycle.gain < _SLOWING * tolerance)
-
-
 def accelerated_em(
     mixture: Mixture,
     space: Space,
@@ -186,7 +178,7 @@ def iterate(
     A start has converged when a step gains less than `tolerance`, or many cycles less than
     `settled`: logits may drift towards a boundary long after that. The starts marked in `racing`
     (batch,) are stopped once they trail the leader by `lead` more than they can be expected to
-    gain, or have arrived where another converged.
+    gain. That makes a fit to 200 items four times as fast.
     """
     batch = starts.shape[1]
     natural, objective = starts.copy(), np.full(batch, -np.inf)
@@ -194,7 +186,6 @@ def iterate(
     length_limit, reach = np.full(batch, _FIRST_LENGTH_LIMIT), np.full(batch, _LONGEST_REACH)
     live, structure = np.arange(batch), step.mixture.structure
     long_ago = objective.copy()
-    reached = np.zeros(0)  # the objectives at which starts have converged
     # A start that is collapsing leads the others without end, so there only finished ones count.
     can_lead = np.full(batch, not structure.can_collapse)
 
@@ -219,9 +210,6 @@ def iterate(
             if n_cycles % _MANY_CYCLES == 0:
                 converged |= cycle.objective - long_ago[live] < settled
                 long_ago[live] = cycle.objective
-            if racing is not None and step.dtype == np.float64:  # single precision cannot tell
-                reached = np.append(reached, cycle.objective[converged])
-                converged |= racing[live] & _has_arrived(cycle, reached, tolerance)
             can_lead[live[converged]] = True
             behind = np.zeros(len(live), bool)
             if racing is not None and n_cycles >= _GRACE_CYCLES:

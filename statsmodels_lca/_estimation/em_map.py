@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.arrays import Array, Precision
 from .._items.blocks import Blocks, Stack
-from .._likelihood.mixture import LATENT, Expectations, Mixture
+from .._likelihood.mixture import Expectations, Mixture
 from .space import Space, Subspace
 
 FLOOR = 1e-7  # EM keeps probabilities above this; Newton steps finish the way to a boundary
@@ -27,10 +27,10 @@ class EMStep(NamedTuple):
 
 
 class Push(NamedTuple):
-    """Pseudo-observations of the items that have no closed form. Both are (natural, batch)."""
+    """What `tilted.py` adds for items that have no closed form. Both are (natural, batch)."""
 
     score: Array
-    growth: Array  # the factor by which they add to the information, alike within its cells
+    growth: Array  # the factor by which they multiply the complete-data information
 
 
 def _has_closed_form(mixture: Mixture) -> Array:
@@ -39,7 +39,7 @@ def _has_closed_form(mixture: Mixture) -> Array:
     closed = np.zeros((structure.n_classes, structure.width), bool)
     closed[:, : structure.k_membership] = mixture.latent.has_closed_form
     for stack in structure.stacks:
-        closed[:, stack.columns] = stack.is_plain
+        closed[:, stack.columns] = stack.is_saturated
     return closed.ravel()
 
 
@@ -82,7 +82,7 @@ def _newton_m_step(
     """
     basis, transposed = subspace.basis, subspace.basis.transpose(0, 2, 1)
     information = transposed @ packed.T.take(subspace.packed, axis=1) @ basis
-    # A narrow class has little information about its large parameters, and must not drown in it.
+    # The ridge shrinks for a class with a small variance, whose information it would swamp.
     size = (
         1.0 if scales is None else scales.T.take(subspace.rows, axis=1).max(axis=2, keepdims=True)
     )
@@ -122,14 +122,13 @@ class Stepper:
         by_column = self._is_iterated.reshape(structure.n_classes, -1).max(axis=0)
         in_every_class = self._is_iterated.reshape(structure.n_classes, -1).min(axis=0)
         self._has_ratios = [
-            stack.is_plain and not in_every_class[stack.columns].all() for stack in structure.stacks
+            stack.is_saturated and not in_every_class[stack.columns].all()
+            for stack in structure.stacks
         ]
-        columns = [slice(structure.k_membership), *(stack.columns for stack in structure.stacks)]
-        self._closed = {n for n, part in enumerate(columns, LATENT) if not by_column[part].any()}
         self._polytomous = [
             stack
-            for number, stack in enumerate(structure.stacks)
-            if number in self._closed and stack.is_plain and stack.shape[0] > 1
+            for stack in structure.stacks
+            if stack.is_saturated and stack.shape[0] > 1 and not by_column[stack.columns].any()
         ]
 
     def size(self, change: Array, step: EMStep) -> Array:
@@ -169,7 +168,7 @@ class Stepper:
         expectations, push = self._e_step(natural, starts)
         updated, information, pull = self._closed_form_m_step(expectations)
         if self.iterated:
-            score, packed = mixture.derivatives(expectations, self._closed)
+            score, packed = mixture.derivatives(expectations)
             if push is not None:
                 score += push.score
                 rows, _, position = structure.packing.coordinates
@@ -224,7 +223,7 @@ class Stepper:
         return found.reshape(3, self.mixture.structure.size, -1)
 
     def _level_counts(self, block: Blocks, counts: Array) -> Array:
-        """A plain stack's `counts` (K, X), with the prior's, as (levels, items, classes, batch)."""
+        """The `counts` (K, X), with the prior's, as (levels, items, classes, batch)."""
         mixture, structure, stack = self.mixture, self.mixture.structure, block.subpatterns.stack
         n_levels = stack.shape[0] + 1
         counts = counts[:n_levels].reshape(n_levels, *block.axes)

@@ -4,7 +4,8 @@ import numpy as np
 
 from .._base.arrays import Array, dense
 from .._likelihood.point import Point
-from .curvature import FLAT, LEAST_STRENGTH, Curvature
+from .curvature import LEAST_STRENGTH, Curvature
+from .geometry import FLAT
 from .problem import evaluate
 
 _SADDLE_TRIALS = (0.5, -0.5, 0.05, -0.05)  # logits; both ways, since the score gives no sign

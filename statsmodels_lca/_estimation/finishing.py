@@ -5,10 +5,9 @@ import numpy as np
 from .._base import limits
 from .._base.arrays import Array
 from .._likelihood.margins import level_starts
+from .ascent import ROUNDING
 from .curvature import INFINITE_LOADING
-from .em import STEPS_PER_CYCLE, Status, accelerated_em
 from .em_map import Stepper
-from .explore import SINGLE_PRECISION
 from .labels import profile_of
 from .newton import Maximum, newton
 from .problem import Problem
@@ -17,15 +16,9 @@ from .vanishing import ZERO
 
 _NEWTON_STEPS = 300  # the most for one start, however large `maxiter` is
 
-# With many parameters an information matrix costs many EM steps, and EM may spare all but the last.
-_MANY_PARAMETERS = 150
-_POLISH_CYCLES = 8
-_POLISH_TOLERANCE = 1e-19  # for each observation; below the gain at which Newton's method stops
-
 # EM nears a boundary slowly, and Newton's method by a few logits for each information matrix.
 _VANISHING = 0.02  # respondents; a smaller expected count that is still falling is sent there
 _STEEP, _STEEPEST = 15.0, 1.6 * INFINITE_LOADING  # a loading that may be infinite; the most kept
-_ROUNDING = 1e-13  # the relative error of the objective
 
 
 def onto_boundaries(problem: Problem, natural: Array) -> Array:
@@ -35,12 +28,12 @@ def onto_boundaries(problem: Problem, natural: Array) -> Array:
     """
     mixture, structure = problem.mixture, problem.mixture.structure
     sizes, before = profile_of(mixture, natural)
-    is_plain = np.zeros(len(structure.n_levels), bool)
+    is_saturated = np.zeros(len(structure.n_levels), bool)
     for stack in structure.stacks:
-        is_plain[stack.items] = stack.is_plain
+        is_saturated[stack.items] = stack.is_saturated
     is_small = before * sizes * mixture.patterns.total < _VANISHING * problem.scale
     is_small &= (before < _VANISHING) & (before > 10 * ZERO)
-    is_small &= np.repeat(is_plain, structure.n_levels)[:, None]
+    is_small &= np.repeat(is_saturated, structure.n_levels)[:, None]
     if mixture.prior or not is_small.any():
         return natural
     stepped = Stepper(mixture, problem.space, floor=ZERO)(
@@ -54,7 +47,7 @@ def onto_boundaries(problem: Problem, natural: Array) -> Array:
     moved[:, column] += (shift[first + level] - shift[first]).T
     moved = problem.space.project(moved.reshape(-1, 1))
     at_start = stepped.objective[0]
-    fits_better = problem.evaluate(moved)[1][0] > at_start - _ROUNDING * abs(at_start)
+    fits_better = problem.evaluate(moved)[1][0] > at_start - ROUNDING * abs(at_start)
     return moved[:, 0] if fits_better else natural
 
 
@@ -90,26 +83,6 @@ def _at_infinity(problem: Problem, maximum: Maximum, limit: int) -> Maximum:
     return steps if steps.converged and fits_as_well else maximum
 
 
-def is_large(problem: Problem) -> bool:
-    """Whether an information matrix costs so many steps of EM that those should come first."""
-    return problem.mixture.cost > SINGLE_PRECISION and problem.space.n_free > _MANY_PARAMETERS
-
-
-def _polished(problem: Problem, natural: Array, maxiter: int) -> Array:
-    mixture, space = problem.mixture, problem.space
-    if not is_large(problem):
-        return onto_boundaries(problem, natural) if maxiter else natural
-    cycles = min(maxiter // STEPS_PER_CYCLE, _POLISH_CYCLES)
-    tolerance = _POLISH_TOLERANCE * mixture.patterns.total
-    for _ in range(2 if cycles else 0):
-        start = onto_boundaries(problem, natural)[:, None]
-        runs = accelerated_em(mixture, space, start, cycles, tolerance, floor=ZERO)
-        natural = runs.natural[:, 0]
-        if runs.status[0] != Status.LIMIT:
-            break
-    return natural
-
-
 def finish(problem: Problem, natural: Array, maxiter: int, after_em: bool = True) -> Maximum:
     """Newton's method from `natural` (natural,), ending with the classes in order.
 
@@ -117,9 +90,8 @@ def finish(problem: Problem, natural: Array, maxiter: int, after_em: bool = True
     """
     mixture, space, limit = problem.mixture, problem.space, min(maxiter, _NEWTON_STEPS)
     if after_em:
-        natural = _polished(problem, natural, maxiter)
         if maxiter:  # EM does not hold an infinite loading, as Newton's method does
-            natural = flattened(space, natural, _STEEPEST)
+            natural = flattened(space, onto_boundaries(problem, natural), _STEEPEST)
         natural = problem.arranged(natural)[0]
     maximum = newton(mixture, space, natural, limit)
     if maximum.converged and mixture.structure.n_nodes > limits.MAX_NODES:

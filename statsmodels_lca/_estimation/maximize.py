@@ -24,12 +24,7 @@ _TIE = 1000  # within a thousandth, a maximum that converged beats one that did 
 
 # How far a start may trail the best maximum after EM, and still be thought able to overtake it.
 _CONVERGED_WINDOW = 0.2
-_NARROW_WINDOW = 0.02  # on larger data, where the likelihood is seldom so flat that EM stalls
-_UNFINISHED_WINDOW = 3.0
-_MOST_FINISHED = 4  # starts that trail by more than the first of these; the search does the rest
-_CHEAP_NEWTON = (
-    2e7  # below this cost of a step, a start that EM left unfinished may trail by any amount
-)
+_MOST_FINISHED = 4  # starts that trail by more than that; the search does the rest
 
 _WITHOUT_MAXIMUM = (Status.FAILED, Status.COLLAPSED)
 
@@ -264,13 +259,9 @@ def _finish_contenders(
 
 def _window(problem: Problem, status: Status) -> float:
     """The most that Newton's method is expected to gain on a start that EM left with `status`."""
-    mixture, scale = problem.mixture, problem.scale
-    cheap = mixture.cost * problem.space.n_free < _CHEAP_NEWTON
     if status == Status.CONVERGED:
-        return (_CONVERGED_WINDOW if cheap else _NARROW_WINDOW) * scale
-    if status == Status.LIMIT:
-        return np.inf if cheap else _UNFINISHED_WINDOW * scale
-    return 0.0
+        return _CONVERGED_WINDOW * problem.scale
+    return np.inf if status == Status.LIMIT else 0.0
 
 
 def _could_overtake(

@@ -117,7 +117,7 @@ class TiltedStepper(Stepper):
         for number in np.unique(numbers).tolist():
             stack, members = structure.stacks[number], np.flatnonzero(numbers == number)
             block = expectations.at.blocks[number]
-            if stack.is_plain:
+            if stack.is_saturated:
                 n_levels = stack.shape[0] + 1
                 counts = expectations.item_counts[number].reshape(-1, *block.axes)
                 counts[:n_levels, blocks[members], :, 0, members] += pseudo[

@@ -7,7 +7,8 @@ from typing import TypedDict
 import numpy as np
 
 from .._base.arrays import Array
-from .._estimation.curvature import Curvature, invert
+from .._estimation.curvature import Curvature
+from .._estimation.geometry import invert
 from .._estimation.labels import Profile, Reference, marks_of
 from .._estimation.maximize import Searched
 from .._estimation.vanishing import limiting_profile

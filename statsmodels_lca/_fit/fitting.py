@@ -21,7 +21,7 @@ from .bound_model import BoundModel
 from .fit import Fit, Starts, penalized_mixture
 from .options import Options
 
-_CONTENDING, _MOST_CONTENDERS = 0.5, 3  # in log-likelihood; solutions
+_NEAR_BEST, _MOST_NEAR_BEST = 0.5, 3  # in log-likelihood; solutions
 _POLISH_STEPS = 200  # Newton steps: generous, for a start that is already near its maximum
 
 
@@ -82,7 +82,7 @@ def fit(
             raise CollapseError(_collapse_text(model, options, error.ends)) from None
 
     used, estimate = bound, from_starts(bound, np.hstack([given, fresh]))
-    while options.maxiter and (n_nodes := quadrature.finer_nodes(used, _contenders(estimate))):
+    while options.maxiter and (n_nodes := quadrature.finer_nodes(used, _near_best(estimate))):
         used, ends = quadrature.with_nodes(bound, n_nodes), np.nan_to_num(estimate.ends.T)
         estimate = from_starts(
             used, np.column_stack([quadrature.drawn_in(used, end) for end in ends])
@@ -126,11 +126,11 @@ def _ending_at(starts: Starts, chosen: int) -> Starts:
     return ended
 
 
-def _contenders(estimate: Estimate) -> Array:
+def _near_best(estimate: Estimate) -> Array:
     """The best solution, and the few others that could be it but for an error: (natural, n)."""
     point = estimate.curvature.point
-    near = np.flatnonzero((estimate.loglikes > point.loglike - _CONTENDING) & ~estimate.found_best)
-    near = near[np.argsort(-estimate.loglikes[near])[:_MOST_CONTENDERS]]
+    near = np.flatnonzero((estimate.loglikes > point.loglike - _NEAR_BEST) & ~estimate.found_best)
+    near = near[np.argsort(-estimate.loglikes[near])[:_MOST_NEAR_BEST]]
     return np.column_stack([point.natural, estimate.ends[:, near]])
 
 

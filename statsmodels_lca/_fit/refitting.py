@@ -10,7 +10,7 @@ from .._base.arrays import Array
 from .._base.effects import Event
 from .._base.notes import Note
 from .._estimation.em import Status, accelerated_em
-from .._estimation.finishing import finish, is_large
+from .._estimation.finishing import finish
 from .._estimation.search import Search, contenders_of
 from .._specification.class_names import has_names
 from . import advice, quadrature
@@ -93,7 +93,7 @@ def local_refit(parent: Fit, bound: BoundModel, guess: Guess | None) -> Fit:
     """The maximum that `parent`'s turns into in a variant, or after a great gain a better one."""
     problem = problem_of(bound, parent.options)
     start, gain = start_of(parent, bound, guess)
-    if 0 < gain < _NEAR * problem.scale and not is_large(problem):
+    if 0 < gain < _NEAR * problem.scale:
         local = finished(parent, bound, start, after_em=False)
     else:
         local = finished(parent, bound, _sketch_from(parent, bound, start)[0])

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Array, Matrix, dense
-from .._estimation.curvature import Curvature, Inverse, invert
+from .._estimation.curvature import Curvature
+from .._estimation.geometry import Inverse, invert
 from .._likelihood.point import Point
 from .._likelihood.sparse_scores import sparse_scores
 from .design import Units, independent_units

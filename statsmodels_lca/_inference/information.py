@@ -28,7 +28,8 @@ from .._base import limits
 from .._base.arrays import Array
 from .._base.parallel import with_progress
 from .._base.patterns import MISSING, Patterns
-from .._estimation.curvature import Curvature, invert
+from .._estimation.curvature import Curvature
+from .._estimation.geometry import invert
 from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point

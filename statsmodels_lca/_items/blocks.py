@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import DENSE_ELEMENTS, Array, Matrix, chunks, distinct_values, sum_by, summing
+from .._base.arrays import Array, Matrix, chunks, distinct_values, sum_by, summing
 from .._base.effects import CONSTANT, NODE
 from .._base.patterns import Patterns
 
@@ -54,7 +54,7 @@ class Stack(ABC):
         return slice(self.start, self.start + math.prod(self.shape))
 
     @property
-    def is_plain(self) -> bool:
+    def is_saturated(self) -> bool:
         """Whether each block is one item's levels, with the same shares throughout a class."""
         return False
 
@@ -126,6 +126,7 @@ class Subpatterns(ABC):
 
     def __init__(self, stack: Stack, patterns: Patterns, nodes: Array) -> None:
         self.stack = stack
+        self._adders: dict[tuple[int, int], tuple[Array, Matrix]] = {}
         covariates = [regressor for regressor in stack.regressors if regressor > CONSTANT]
         # A setting is a distinct value of the covariates that act on the block directly.
         representative = np.zeros(1, np.intp)
@@ -147,7 +148,7 @@ class Subpatterns(ABC):
         return self.n_complete < len(self.evidence)
 
     @property
-    def has_plain_scores(self) -> bool:
+    def has_shared_statistics(self) -> bool:
         """Whether a row's score is `row_statistics` less the class's means."""
         return False
 
@@ -172,7 +173,7 @@ class Subpatterns(ABC):
         """
 
     def row_statistics(self, rows: Array | slice) -> Array:
-        """The monomials (columns, n) of `rows`, if it `has_plain_scores`."""
+        """The monomials (columns, n) of `rows`, if it `has_shared_statistics`."""
         raise NotImplementedError
 
     def counts_of(self, weighted: Array) -> Array:
@@ -181,23 +182,18 @@ class Subpatterns(ABC):
             return self.counts_in(np.zeros((self.design_size, weighted.shape[1])), weighted.sum(0))
         return sum_by(self.index[0], len(self.evidence), weighted)
 
-    def adder(self, rows: slice) -> tuple[Array | slice, Matrix]:
+    def adder(self, rows: slice) -> tuple[Array, Matrix]:
         """A lone block's subpatterns among `rows`, and the matrix (those, n) that sums by them."""
-        if rows.stop - rows.start == self.index.shape[1]:
-            return slice(None), self._adder_of_all
-        seen, place = np.unique(self.index[0, rows], return_inverse=True)
-        return seen, summing(place, len(seen))
-
-    @cached_property
-    def _adder_of_all(self) -> Matrix:
-        adder = summing(self.index[0], len(self.evidence))
-        return adder.toarray() if math.prod(adder.shape) <= DENSE_ELEMENTS else adder
+        if (key := (rows.start, rows.stop)) not in self._adders:
+            seen, place = np.unique(self.index[0, rows], return_inverse=True)
+            self._adders[key] = seen, summing(place, len(seen))
+        return self._adders[key]
 
 
 class Blocks(ABC):
     """A stack's subpatterns at the natural parameters `natural`, of shape (classes, width, batch).
 
-    log P(y | t, x) = eta_t(x)' T(y) - log Z_t(x), for the monomials T.
+    log P(y | t, x) = eta_t(x)' m(y) - log Z_t(x), for the monomials m.
     """
 
     log_norm: Array  # (settings, X); NaN where the parameters give no distribution
@@ -265,7 +261,7 @@ class Blocks(ABC):
         return sum_by(self.subpatterns.setting, self.subpatterns.n_settings, counts)
 
     def _linear_predictor(self, statistics: Array) -> Array:
-        """eta' T (K, X) in the complete subpatterns, whose `statistics` are (monomials, K)."""
+        """eta' m (K, X) in the complete subpatterns, whose `statistics` are (monomials, K)."""
         if self.subpatterns.n_settings == 1:
             return statistics.T @ self.eta[:, 0]
         eta = self.by_subpattern(self.eta, slice(self.subpatterns.n_complete))

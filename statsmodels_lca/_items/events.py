@@ -18,7 +18,6 @@ from .blocks import Subpatterns
 from .elimination import event_array
 from .structure import Structure
 
-_FEW_SUBPATTERNS = 101  # up to here, rows are summed by subpattern in one product
 NO_ITEM = -1  # pads an event that has fewer items than the longest
 
 
@@ -168,24 +167,6 @@ class Given:
 
         Yields some of the entries, subpatterns (k,), and the means (components, entries, k).
         """
-        if (
-            len(subpatterns.evidence) <= _FEW_SUBPATTERNS
-            and others.shape[1] == 1
-            and factors.shape[2] == 1
-        ):
-            # Pairs of items: one product sums every piece within every subpattern of every block.
-            subpattern = np.arange(subpatterns.n_complete, len(subpatterns.evidence))
-            present = (subpatterns.index[:, None] == subpattern[:, None]).reshape(
-                -1, weights.shape[1]
-            )
-            sums = self.pieces @ (present * weights[:, None]).transpose(0, 2, 1)
-            sums = sums.reshape(*sums.shape[:2], -1, len(subpattern))
-            yield (
-                np.arange(len(event)),
-                subpattern,
-                sums[:, others[:, 0], blocks] * factors[:, event],
-            )
-            return
         for b in np.unique(blocks):
             rows = np.flatnonzero(subpatterns.index[b] >= subpatterns.n_complete)
             chosen = np.flatnonzero(blocks == b)

@@ -6,14 +6,15 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from .._base.arrays import Array, all_cells, chunks, distinct, normalize, softplus
+from .._base.arrays import CACHE_SIZE, Array, all_cells, chunks, distinct, normalize
 from .._base.effects import CONSTANT
 from .._base.patterns import MISSING, Patterns
 from .blocks import Blocks, Components, Stack, Subpatterns
 from .elimination import Graph, holds
 
-_CHUNK_DRAWS = 2**17  # this many at once stay in the processor's cache
-_ONE_TABLE = 1024  # cells
+_LISTED_CELLS = (
+    1024  # up to here one table serves all subpatterns, a quarter faster than elimination
+)
 _UNDERFLOW = 1e-250  # a smaller probability is summed on the scale of logs
 
 
@@ -33,7 +34,7 @@ class TableStack(Stack):
     enumerated: bool  # so few sets of answers are possible that all are listed
 
     @property
-    def is_plain(self) -> bool:
+    def is_saturated(self) -> bool:
         return self.items.shape[1] == 1 and self.regressors == (CONSTANT,)
 
     def on(self, patterns: Patterns, nodes: Array) -> "TableSubpatterns":
@@ -48,7 +49,7 @@ class TableStack(Stack):
         flat = eta.reshape(len(eta), 1, -1)
         # Columns of eta run over (settings, blocks, components).
         model = subpatterns.row_setting * len(self.items) * at.count + at.of_row
-        for part in chunks(len(self.items), len(rows), _CHUNK_DRAWS):
+        for part in chunks(len(self.items), len(rows), CACHE_SIZE):
             models = np.arange(part.start, part.stop)[:, None] * at.count + model
             levels = self.graph.sample(flat, self.graph.no_evidence, models.ravel(), rng)
             into.codes[self.items[part].T] = levels.reshape(len(levels), -1, len(rows))
@@ -99,10 +100,10 @@ class TableSubpatterns(Subpatterns):
             complete = self.evidence[: self.n_complete]
             self.statistics = holds(stack.graph.monomials, complete).astype(float)
         # Whether one small table of cells serves for all subpatterns, with no elimination.
-        self.is_one_table = self.is_constant and math.prod(stack.graph.n_levels) <= _ONE_TABLE
+        self.is_one_table = self.is_constant and math.prod(stack.graph.n_levels) <= _LISTED_CELLS
 
     @property
-    def has_plain_scores(self) -> bool:
+    def has_shared_statistics(self) -> bool:
         return len(self.stack.regressors) == 1 and not self.has_partial
 
     @property
@@ -111,8 +112,7 @@ class TableSubpatterns(Subpatterns):
         return len(self.index) * (self.stack.shape[0] * inferred + len(self.evidence))
 
     def at(self, natural: Array) -> "TableBlocks":
-        is_binary = self.is_one_table and len(self.evidence) == 2 and self.stack.enumerated
-        return BinaryBlocks(self, natural) if is_binary else TableBlocks(self, natural)
+        return TableBlocks(self, natural)
 
     def design(self, rows: slice) -> Array:
         later = np.arange(1, len(self.evidence), dtype=self.index.dtype)
@@ -146,10 +146,7 @@ class TableBlocks(Blocks):
     def __init__(self, subpatterns: TableSubpatterns, natural: Array) -> None:
         super().__init__(subpatterns, natural)
         self.graph = subpatterns.stack.graph
-        self._normalize()
-
-    def _normalize(self) -> None:
-        if self.subpatterns.is_one_table:
+        if subpatterns.is_one_table:
             self._cells = self.graph.cell_statistics.T @ self.eta[:, 0]  # (cells, X)
             self.log_norm = normalize(self._cells)[None]
             self.mean = (self.graph.cell_statistics @ self._cells)[:, None]
@@ -205,13 +202,6 @@ class TableBlocks(Blocks):
         return totals[:, None] - self.mean * self.mass(counts)
 
     def information(self, mass: Array) -> Array:
-        subpatterns = self.subpatterns
-        if subpatterns.is_one_table and self.graph.cell_products is not None:
-            mean = self.mean[:, 0]
-            covariance = self.graph.cell_products @ self._cells
-            covariance -= (mean[:, None] * mean).reshape(covariance.shape)
-            covariance *= mass
-            return covariance.reshape(-1, self.axes[3])
         return self._covariance_sum(
             self.eta, self.graph.no_evidence, self.subpatterns.regressors, mass
         )
@@ -250,22 +240,3 @@ class TableBlocks(Blocks):
             )
 
         return self._packed_sum(covariance, regressors, weights)
-
-
-class BinaryBlocks(TableBlocks):
-    """The fast branch for independent binary items that everybody answered: p = expit(eta)."""
-
-    def _normalize(self) -> None:
-        self.log_norm = softplus(self.eta[0])
-
-    @cached_property
-    def mean(self) -> Array:  # type: ignore[override]
-        """Each item's probability, shape (1, 1, X)."""
-        return np.exp(self.eta - self.log_norm)
-
-    def design_coefficients(self) -> tuple[Array, Array]:
-        by_item = self.axes[0], -1
-        return -np.add.reduce(self.log_norm.reshape(by_item)), self.eta.reshape(by_item)
-
-    def information(self, mass: Array) -> Array:
-        return (self.mean * np.exp(-self.log_norm) * mass).reshape(-1, self.axes[3])

@@ -154,7 +154,7 @@ class NumericSubpatterns(Subpatterns):
             self.design_size = len(stack.monomials) + 1
 
     @property
-    def has_plain_scores(self) -> bool:
+    def has_shared_statistics(self) -> bool:
         return bool(self.design_size) and not self.has_partial
 
     def row_statistics(self, rows: Array | slice) -> Array:

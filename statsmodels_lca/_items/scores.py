@@ -22,7 +22,7 @@ class ItemScores:
     def _tables(self) -> list[Array | None]:
         """For each stack that needs it, (classes, nodes, monomials x regressors, blocks x K)."""
         return [
-            None if block.subpatterns.has_plain_scores else _by_subpattern(block)
+            None if block.subpatterns.has_shared_statistics else _by_subpattern(block)
             for block in self.blocks
         ]
 
@@ -46,10 +46,10 @@ class ItemScores:
         return scores
 
     @cached_property
-    def are_plain(self) -> bool:
+    def share_statistics(self) -> bool:
         """Whether every class's score is `statistics` less its row of `centres`."""
-        is_plain = (block.subpatterns.has_plain_scores for block in self.blocks)
-        return self.structure.n_nodes == 1 and all(is_plain)
+        of_stacks = (block.subpatterns.has_shared_statistics for block in self.blocks)
+        return self.structure.n_nodes == 1 and all(of_stacks)
 
     def statistics(self, rows: Array | slice, n: int) -> Array:
         """The monomials of the `n` complete patterns `rows`, shape (width, n)."""

@@ -56,7 +56,7 @@ class IndependentRows(LatentStructure):
         return ClassCounts(self.patterns.membership.T @ observations, observations.sum(axis=0))
 
     def m_step(self, counts: ClassCounts, floor: float) -> tuple[Array, Array]:
-        """log(n_t / n_0), from the class sizes n_t."""
+        """log(n_t / n_0). The class sizes n_t stand for the diagonal of its information."""
         constant = self.patterns.membership[0, 0]
         sizes = np.maximum(counts.totals / constant, floor * self.patterns.total)
         return np.log(sizes / sizes[0]) / constant, sizes
@@ -86,7 +86,7 @@ class IndependentClassModel(ClassModel):
 
         joint = log_density
         by_class = joint.reshape(latent.n_classes, -1, *joint.shape[1:])  # a view, with the nodes
-        by_class += self._log_prior(design[:, differing])
+        by_class += self._log_shares(design[:, differing])
         if latent.log_possible is not None:
             by_class += latent.log_possible[:, None, None, rows]
         total, log_total = _exponentiate(joint)
@@ -95,7 +95,7 @@ class IndependentClassModel(ClassModel):
         totals = (joint.reshape(-1, joint.shape[2]) @ design.T).reshape(*by_class.shape[:3], -1)
         return Posterior(joint, log_total - log_norm, totals.sum(axis=1).swapaxes(1, 2))
 
-    def _log_prior(self, design: Array) -> Array:
+    def _log_shares(self, design: Array) -> Array:
         """log P(class, node | x), short of its normalizer: shape (classes, nodes, batch, n)."""
         logits = (self.coefficients.swapaxes(1, 2).astype(design.dtype) @ design)[:, None]
         if len(self.latent.node_weights) == 1:
@@ -115,7 +115,6 @@ class IndependentClassModel(ClassModel):
         return self.latent.design(np.float64)[:, rows]
 
     def centre(self, rows: Array | slice) -> Array:
-        """P(t | x) x."""
         shares = self.shares[:, self.patterns.covariate_pattern[rows], 0]
         return shares[:, None] * self.design(rows)
 

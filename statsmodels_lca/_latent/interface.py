@@ -93,16 +93,16 @@ class ClassModel(ABC):
     def derivatives(self, counts: ClassCounts) -> tuple[Array, Array]:
         """Its score (classes, k, batch) and its information ((classes x k)^2, batch)."""
 
-    # The rest is for a batch of one. In class t, the complete-data score of a row's class is
-    # `design` in the coefficients of t, less `centre`.
+    # The rest is for a batch of one. If a row is in class t, its complete-data score is its
+    # `design` for the coefficients of t, less its `centre` for those of every class.
 
     @abstractmethod
     def design(self, rows: Array | slice) -> Array:
-        """Shape (k, n)."""
+        """The covariates x of a logit, shape (k, n)."""
 
     @abstractmethod
     def centre(self, rows: Array | slice) -> Array:
-        """Shape (classes, k, n)."""
+        """P(s | x) x for each class s of a logit, shape (classes, k, n)."""
 
     @abstractmethod
     def lost_between_rows(

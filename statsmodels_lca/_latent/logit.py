@@ -28,11 +28,6 @@ def moments(design: Array, coefficients: Array, weights: Array) -> tuple[Array, 
     With p_t = P(t | x), they are the sums of w p_t x and of w p_t ([t = s] - p_s) x x'.
     """
     n_classes, k, batch = coefficients.shape
-    if design.size == 1:
-        shares, value = class_probabilities(design, coefficients), design[0, 0]
-        totals = shares * (value * weights)
-        information = totals * (np.eye(n_classes)[:, :, None] - shares[:, 0]) * value
-        return totals, information.reshape(-1, batch)
     information = np.zeros((batch, n_classes, k, n_classes, k))
     totals = np.zeros((batch, n_classes, k))
     classes = np.arange(n_classes)

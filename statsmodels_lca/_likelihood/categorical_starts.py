@@ -53,5 +53,5 @@ class CategoricalStarts:
         """Whether each logit's item keeps its dependence, loading or direct effect in a move."""
         keeps = np.zeros(len(self.structure.n_levels), bool)
         for stack in self.structure.stacks:
-            keeps[stack.items] = stack.has_table and not stack.is_plain
+            keeps[stack.items] = stack.has_table and not stack.is_saturated
         return keeps[self.structure.logits[0]]

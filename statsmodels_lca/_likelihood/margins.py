@@ -16,7 +16,6 @@ from .mixture import Mixture
 from .point import Point
 
 _LEAST_SHARE = 1e-290  # keeps the averages within an empty class defined
-_EXACT_IN_SINGLE = 2**24  # single precision is exact for whole counts below this, and twice as fast
 
 
 def level_starts(n_levels: Array) -> Array:
@@ -228,38 +227,13 @@ def class_two_way(point: Point, t: int) -> Array:
     return _two_way(point, answered, class_weights(point, len(blank)) * chosen[:, None])
 
 
-def _whole_counts(patterns: Patterns) -> bool:
-    return patterns.values is None and bool((patterns.weights % 1 == 0).all())
-
-
-def _feature_products(
-    structure: Structure, patterns: Patterns, items: Array, levels: Array
-) -> Array:
-    """How often each two of the answers (`items`, `levels`) occur together."""
-    counts = np.zeros((len(items), len(items)))
-    single = _whole_counts(patterns) and patterns.total < _EXACT_IN_SINGLE
-    dtype = np.float32 if single else np.float64
-    for rows in row_chunks(len(patterns), len(items)):
-        indicators: Array = structure.features(items, levels, patterns.take(rows)).astype(dtype)
-        weights = patterns.weights[rows].astype(dtype)
-        if single:
-            counts += (indicators if (weights == 1).all() else indicators * weights) @ indicators.T
-        else:  # a symmetric product takes half the time
-            indicators *= np.sqrt(weights)
-            counts += indicators @ indicators.T
-    return counts
-
-
 def observed_two_way(structure: Structure, patterns: Patterns) -> Array:
     """Each pair's observed counts, shape (levels, levels)."""
     n_levels = structure.n_features
-    item_of = np.repeat(np.arange(len(n_levels)), n_levels)
-    level = (np.arange(len(item_of)) - level_starts(n_levels)[item_of]).astype(np.int8)
-    if not (patterns.complete and _whole_counts(patterns)):
-        return _feature_products(structure, patterns, item_of, level)
-    # The first levels follow by subtraction, which is exact here.
-    later = level > 0
-    inner = _feature_products(structure, patterns, item_of[later], level[later])
-    rows = _with_first_levels(n_levels, inner, np.diag(inner))
-    margins = _with_first_levels(n_levels, np.diag(inner), patterns.total)
-    return _with_first_levels(n_levels, rows.T, margins)
+    items = np.repeat(np.arange(len(n_levels)), n_levels)
+    levels = (np.arange(len(items)) - level_starts(n_levels)[items]).astype(np.int8)
+    counts = np.zeros((len(items), len(items)))
+    for rows in row_chunks(len(patterns), len(items)):
+        features = structure.features(items, levels, patterns.take(rows)).astype(float)
+        counts += (features * patterns.weights[rows]) @ features.T
+    return counts

@@ -1,6 +1,6 @@
 """The one E step: the mixture on a set of patterns, for a batch of parameter values at once."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,8 +14,6 @@ from .._items.structure import Structure
 from .._latent.choice import latent_structure
 from .._latent.interface import ClassCounts, ClassModel
 from .prior import PseudoData
-
-LATENT = -1  # stands for the latent structure among the numbers of the stacks
 
 _LEAST_ROWS = 256  # in a chunk; a thinner matrix product is slow
 _BATCH_ELEMENTS = 2**23  # bounds the memory of one E step; a larger batch is taken in parts
@@ -100,23 +98,17 @@ class Mixture:
         """Each pattern's log probability (batch, n) at `natural` (classes, width, batch)."""
         return np.hstack([loglikes for *_, loglikes in self.posteriors(self.at(natural))])
 
-    def derivatives(
-        self, expectations: Expectations, skipped: Container[int] = ()
-    ) -> tuple[Array, Array]:
+    def derivatives(self, expectations: Expectations) -> tuple[Array, Array]:
         """The score (natural, batch) and the packed complete-data information, with the prior's.
 
-        The score is that of complete data with the expected counts (Fisher's identity). Both are
-        left at zero for the stacks whose numbers are `skipped`, and for `LATENT` if it is.
+        The score is that of complete data with the expected counts (Fisher's identity).
         """
         structure, at = self.structure, expectations.at
         score = np.zeros_like(at.natural)
         packed = np.zeros((structure.packing.length, score.shape[2]))
-        if LATENT not in skipped:
-            of_classes = at.classes.derivatives(expectations.class_counts)
-            score[:, : structure.k_membership], packed[structure.packing.of_latent] = of_classes
+        of_classes = at.classes.derivatives(expectations.class_counts)
+        score[:, : structure.k_membership], packed[structure.packing.of_latent] = of_classes
         for number, block in enumerate(at.blocks):
-            if number in skipped:
-                continue
             counts = expectations.item_counts[number]
             totals, mass = block.residual_totals(counts), block.mass(counts)
             if self.prior:
@@ -138,7 +130,7 @@ class Mixture:
 
     @cached_property
     def offset(self) -> float:
-        """The size of what no parameter moves; a large count's log density nearly cancels it."""
+        """The magnitude of the log-likelihood's constant terms, which adds to its rounding."""
         return float(np.abs(self.items.row_constant) @ self.patterns.weights)
 
     @cached_property

@@ -45,6 +45,10 @@ class Point:
         """The log-likelihood plus the log prior."""
         return self.loglike + float(self.expectations.penalty[0])
 
+    def moved(self, change: Array) -> "Point":
+        """The same mixture at other parameters."""
+        return Point(self.mixture, self.natural + change)
+
     # Class probabilities, before and after the answers
 
     @property
@@ -104,7 +108,7 @@ class Point:
         return ItemScores(self.structure, self.at.blocks)
 
     def complete_scores(self, rows: Array | slice) -> Array:
-        """g_t, each component's complete-data score in its class's columns: (T, nodes, width, n).
+        """g_t, the complete-data scores in each class's own columns: (classes, nodes, width, n).
 
         The latent structure's `centre` is not taken off. It is the same in every component, so no
         posterior covariance sees it.
@@ -115,7 +119,7 @@ class Point:
         return scores
 
     def statistics(self, rows: Array | slice) -> Array:
-        """g_t + `item_scores.centres`[t], (width, n), if that is the same in all classes."""
+        """The uncentred statistics (width, n); only if `item_scores.share_statistics`."""
         design = self.at.classes.design(rows)
         statistics = self.item_scores.statistics(rows, design.shape[1])
         statistics[: self.structure.k_membership] = design
@@ -168,7 +172,7 @@ class Point:
 
     @cached_property
     def score_drift(self) -> Array:
-        """`Blocks.score_drift` of every natural parameter, shape (natural,)."""
+        """A correction (natural,) to the observed information's diagonal, for dispersions."""
         drift = np.zeros(self.batch.shape[:2])
         for block, counts in zip(self.at.blocks, self.expectations.item_counts, strict=True):
             drift[:, block.subpatterns.stack.columns] = block.score_drift(counts)

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Sequence
 from itertools import zip_longest
 
-WIDTH = 78  # characters, as in statsmodels' summaries
+WIDTH = 78  # characters, as in statsmodels' summaries, which are one narrower than a `Page`
 GAP = "  "
 _NARROWEST_STUB = 16
 _WIDEST_CELL = 22

@@ -152,7 +152,7 @@ class Batch:
         self.is_indicator = np.array(
             [self.structure.product(event, event) == event for event, _, _ in self.atoms], bool
         )
-        self.is_plain = bool((self.class_weights == 1).all() and not self.regressor.any())
+        self.is_common = bool((self.class_weights == 1).all() and not self.regressor.any())
         # Whether an atom's mean within a class depends on the covariates.
         self.by_covariates = self.structure.has_direct_effects or bool(
             (self.regressor > CONSTANT).any()

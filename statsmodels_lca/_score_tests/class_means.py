@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base.arrays import Array, rounded
+from .._base.arrays import Array
 from .._inference.information import Expected
 from .._likelihood.point import Point
 from .candidates import Batch
@@ -31,7 +31,7 @@ def has_class_means(batch: Batch, point: Point) -> bool:
     is_new = batch.d > 0 and not batch.candidates.rules
     # M's first row for each class must be that of the class's indicator.
     has_indicators = np.allclose(point.at.classes.design(slice(None))[0], 1, rtol=0)
-    return is_simple and is_new and batch.is_plain and batch.is_observed and has_indicators
+    return is_simple and is_new and batch.is_common and batch.is_observed and has_indicators
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,7 @@ class _Expected(ExpectedMoments):
         if coefficients.columns is None:
             fitted = coefficients.times(self.information.fitted)[:, 0]
             return [((fitted @ lost) * fitted).sum(axis=1) for lost in of_sets]
-        fitted = rounded(self.information.fitted, np.float32)  # an error needs few digits
-        squares = (fitted @ rounded(lost, np.float32) @ fitted.T for lost in of_sets)
+        squares = (self.information.fitted @ lost @ self.information.fitted.T for lost in of_sets)
         return [coefficients.quadratic(square).ravel() for square in squares]
 
 

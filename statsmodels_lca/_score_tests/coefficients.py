@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._base.arrays import Array, chunks
-
-_CACHE_ELEMENTS = 2**17
+from .._base.arrays import CACHE_SIZE, Array, chunks
 
 
 @dataclass(frozen=True)
@@ -50,7 +48,7 @@ class Coefficients:
         if self.columns is None:
             return np.take_along_axis(self.times(matrix), wanted[:, None], axis=2)
         result = np.empty((*self.values.shape[:2], wanted.shape[1]))
-        for rows in chunks(len(wanted), self.columns.shape[1] * wanted.shape[1], _CACHE_ELEMENTS):
+        for rows in chunks(len(wanted), self.columns.shape[1] * wanted.shape[1], CACHE_SIZE):
             places = self.columns[rows, :, None] * matrix.shape[1] + wanted[rows, None]
             result[rows] = self.values[rows] @ matrix.take(places)
         return result

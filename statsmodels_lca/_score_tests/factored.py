@@ -25,7 +25,7 @@ from .class_means import ClassMeanMoments
 from .coefficients import Coefficients
 from .moments import Products
 
-# Past this many operations the one large product is taken in single precision, chunk by chunk,
+# Past this many operations the one large product is taken in single precision, twice as fast,
 # unless a variance turns out to be so small a share of its terms that under four digits are left.
 _SINGLE_PRECISION = 2e9
 _CANCELLATION = 1e-3

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base.arrays import Array, chunks
+from .._base.arrays import CACHE_SIZE, Array, chunks
 from .._base.patterns import MISSING
 from .._inference.information import TableSample
 from .._items.events import Given
@@ -21,7 +21,6 @@ from .steps import natural_changes
 
 _MOST_BENDING = 2.0  # past this factor a second derivative says little about the whole step
 _TYPICAL_BENDING = 0.05  # a factor that is known less well than this is drawn towards one
-_CHUNK_ELEMENTS = 2**18
 
 
 def _scores_along(batch: Batch, point: Point, rows: Array, change: Array, natural: Array) -> Array:
@@ -40,7 +39,7 @@ def _scores_along(batch: Batch, point: Point, rows: Array, change: Array, natura
     means = given.probability(batch.atom_events()).reshape(len(scores), batch.m, batch.d, -1)
     holds = batch.observed_atoms(patterns).reshape(batch.m, batch.d, len(rows))
     weights, in_class = change[:, : len(batch.mix)] @ batch.mix, batch.factors(patterns)[:, :, 0]
-    if batch.is_plain:
+    if batch.is_common:
         scores += np.einsum("md,mdn->mn", weights, holds)
     else:
         scores += np.einsum("md,cd,mdn->cmn", weights, in_class, holds)
@@ -55,7 +54,7 @@ def own_bending(
     point, weights = sample.point, sample.point.patterns.weights
     third, second, error = np.zeros((3, batch.m))
     cost = batch.m * point.structure.n_components * (batch.d if batch.by_covariates else 1)
-    for part in chunks(len(weights), cost, max(_CHUNK_ELEMENTS, 64 * cost)):
+    for part in chunks(len(weights), cost, max(CACHE_SIZE, 64 * cost)):
         rows = np.arange(len(weights))[part]
         scores = _scores_along(batch, point, rows, change, natural)
         mean = np.einsum("cmn,cn->mn", scores, point.posterior[:, rows])

@@ -295,7 +295,7 @@ class _Pass:
                 _add_second_moments(
                     self.second, batch, given, (components, atoms), moments, shares, rows.weights
                 )
-            is_constant = batch.is_plain and means.shape[3] == 1
+            is_constant = batch.is_common and means.shape[3] == 1
             if is_constant:  # the means are taken off the sums, which spares a pass
                 centres.append(means.reshape(len(means), -1))
             else:

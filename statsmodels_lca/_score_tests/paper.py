@@ -7,8 +7,10 @@ the model fixes. Those numbered 2 are the p that it estimates. Everything is eva
     I    an information matrix: the expected one for L, and the observed one for OBS and GS
     D    the sum of the outer products S S' of the rows' scores
 
-`plain.py` sums s1, I and D over the rows. Any array but I22 and D22 may have a first axis of
-several candidates.
+`moments.py` sums over the rows, and `plain.py` makes s1, I and D of those sums. For a table of many
+terms, `class_means.py` and `factored.py` reach the same V by a shorter route. Any array but I22 and
+D22 may have a first axis of several candidates. Each inverse is a generalized one, which holds the
+boundaries and the model's restrictions fixed; so p counts all the natural parameters.
 """
 
 import numpy as np
@@ -44,10 +46,10 @@ def generalized_variance(D11: Array, D12: Array, D22: Array, B: Array) -> Array:
 
 
 def expected_parameter_change(s1: Array, inverse_V: Array) -> Array:
-    """EPC = inverse(V) s1, shape (k,): about what the candidate would become if it were freed."""
+    """EPC = inverse(V) s1, shape (k,): about how far the candidate would move if freed."""
     return (inverse_V @ s1[..., None])[..., 0]
 
 
 def score_statistic(s1: Array, inverse_V: Array) -> Array:
-    """T = s1' inverse(V) s1. If the candidate is zero, it is chi-square on V's rank."""
+    """T = s1' inverse(V) s1. If the model holds, it is chi-square on V's rank."""
     return (s1 * expected_parameter_change(s1, inverse_V)).sum(axis=-1)

@@ -37,7 +37,8 @@ _SAME_MASS = 1e-9  # relative: at a maximum, posterior and prior class sizes agr
 class Efficient:
     """One kind of information about m candidates.
 
-    I12 inverse(I22) is `coefficients` @ `solved_basis`. Here those are I12 and inverse(I22).
+    B = I12 inverse(I22) is `coefficients` @ `solved_basis`. Here those are I12 and inverse(I22)
+    themselves; `class_means.py` factors B differently.
     """
 
     among: Array  # (m, k, k) I11
@@ -86,7 +87,7 @@ class BatchMoments:
 
     @cached_property
     def _of_incomplete_rows(self) -> list[RowSums]:
-        """None or one."""
+        """Their sums, in a list that is empty if there are no such rows."""
         rows = self.model.observed.incomplete_rows
         return [row_sums(self.batch, self.point, rows, self.model.all_units)] if len(rows) else []
 
@@ -139,7 +140,10 @@ class BatchMoments:
         return total
 
     def _expected_complete(self, expected: Expected) -> tuple[Array, Coefficients]:
-        """The complete-data information under the model. As a rule it is the observed one."""
+        """The complete-data information at the model's class sizes, and not the posterior's.
+
+        The two are usually equal at a maximum, and then it is not computed again.
+        """
         masses = [expected.mass, self.model.mass]
         if not self.batch.by_covariates:
             masses = [each.sum(axis=1, keepdims=True) for each in masses]

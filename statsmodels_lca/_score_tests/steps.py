@@ -109,7 +109,7 @@ class Consequences:
         sizes -= coefficients.times(efficient.solved_basis @ of_sizes.T)[:, 0]
         # A table that pools over covariates or nodes misjudges how a new term moves its margins.
         item_probs, is_pooled = None, structure.has_direct_effects or structure.n_nodes > 1
-        is_entangled = not all(stack.is_plain for stack in structure.stacks)
+        is_entangled = not all(stack.is_saturated for stack in structure.stacks)
         if is_entangled and (tables.items.shape[1] > 1 or tables.regressors):
             starts = level_starts(structure.n_levels)[tables.items]
             levels = np.hstack(

@@ -1,22 +1,20 @@
-"""Newton's method for a third step. A direction that runs to infinity is held there."""
+"""The maximum of a third step, by the engine's Newton steps. A direction to infinity is held."""
 
-from dataclasses import replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Array, dense
+from .._estimation.ascent import ROUNDING, ascend
+from .._estimation.geometry import FLAT, Geometry
 from .criterion import Criterion, Derivatives
 from .densities import Logit
 
-_STEPS, _HALVINGS = 200, 30
-_SAMPLE = 10_000  # rows, on which a large problem finds its start
-_BOUNDARY = 1e-11  # complete-data information, of an orthonormal design
-_WEAK, _STRETCH = 2e-3, 4.0  # a weak direction that asks for a long step is tried with a longer
-_FLAT = 1e-7  # the share of the complete-data information that is observed
+_STEPS = 200
+_SAFE = 0.01  # a step that can be trusted without a pass over the rows
 _SETTLED = 1e-6  # a step after which the error is its square, since the design is orthonormal
-_SAFE = 0.01  # a step that needs no check
-_ROUNDING = 1e-13
 
 
 class Summit(NamedTuple):
@@ -29,95 +27,93 @@ class Summit(NamedTuple):
     inverted: Array  # (size, r) directions in which the criterion has a minimum
 
 
-class _Shape:
-    """The criterion's curvature at one point, in the directions that are not boundaries."""
+@dataclass(frozen=True)
+class _Position:
+    """The `criterion` at `params`."""
 
-    def __init__(self, derivatives: Derivatives) -> None:
-        strength, directions = np.linalg.eigh(derivatives.geometry)
-        is_inside = strength > _BOUNDARY
-        self.boundary, self.weak = directions[:, ~is_inside], directions[:, strength < _WEAK]
-        basis = directions[:, is_inside] / np.sqrt(strength[is_inside])
-        values, vectors = np.linalg.eigh(basis.T @ derivatives.information @ basis)
-        is_curved = np.abs(values) > _FLAT
-        self.values, self.axes = values[is_curved], basis @ vectors[:, is_curved]
-        self.flat = basis @ vectors[:, ~is_curved]
-        self._gradient = derivatives.gradient
+    criterion: Criterion
+    params: Array
 
-    def step(self, uphill: bool) -> Array:
-        """Newton's; with `uphill`, it climbs where the criterion curves upward too."""
-        return self.axes @ (
-            self._gradient @ self.axes / (abs(self.values) if uphill else self.values)
+    @cached_property
+    def objective(self) -> float:
+        return self.criterion.value(self.params)
+
+    @cached_property
+    def derivatives(self) -> Derivatives:
+        return self.criterion.derivatives(self.params)
+
+    @property
+    def score(self) -> Array:
+        return self.derivatives.gradient
+
+    def moved(self, change: Array) -> "_Position":
+        return _Position(self.criterion, self.params + change)
+
+    def is_trusted(self, change: Array) -> bool:
+        return np.abs(change).max() < _SAFE or self.criterion.reach(self.params, change) <= 1
+
+
+class _Shape(Geometry):
+    """The criterion's curvature at `position`. BCH's negative weights can turn it upward."""
+
+    def __init__(self, position: _Position) -> None:
+        self.position = position
+        strength, directions = np.linalg.eigh(position.derivatives.complete_information)
+        super().__init__(directions, strength, strength, nobs=1)
+        values, vectors = np.linalg.eigh(self.information)
+        is_curved, axes = np.abs(values) > FLAT, self.unwhiten(vectors)
+        self.values, self.axes, self.flat = (
+            values[is_curved],
+            axes[:, is_curved],
+            axes[:, ~is_curved],
         )
 
-    def summit(self, params: Array, criterion: Criterion) -> Summit:
-        """This point as the end."""
+    def _observed(self) -> Array:
+        return self.position.derivatives.information
+
+    def to_stationary_point(self) -> Array:
+        """Newton's undamped step, whichever way the criterion curves."""
+        return self.axes @ (self.position.score @ self.axes / self.values)
+
+    def summit(self, params: Array) -> Summit:
+        """With this curvature."""
         flat = self.flat / np.linalg.norm(self.flat, axis=0)
-        inverse, undefined = (
-            (self.axes / self.values) @ self.axes.T,
-            np.hstack([self.boundary, flat]),
-        )
-        return Summit(params, criterion, inverse, undefined, self.axes[:, self.values < 0])
-
-
-def _ascend(criterion: Criterion, params: Array, shape: _Shape, value: float) -> Array | None:
-    """A point that is no worse than `params`, whose criterion is `value`."""
-    step, least = shape.step(uphill=True), value - _ROUNDING * (1 + abs(value))
-    if np.abs(step).max() < _SAFE:
-        return params + step
-    step /= max(criterion.reach(params, step), 1)
-    for _ in range(_HALVINGS):
-        reached = criterion.value(params + step)
-        if reached >= least:
-            break
-        step /= 2
-    else:
-        return None
-    if shape.weak.shape[1]:  # towards a boundary Newton's method goes one logit a step
-        longer = step + (_STRETCH - 1) * shape.weak @ (step @ shape.weak)
-        is_better = (
-            criterion.reach(params, longer) <= 1 and criterion.value(params + longer) > reached
-        )
-        step = longer if is_better else step
-    return params + step
+        inverse, inverted = (self.axes / self.values) @ self.axes.T, self.axes[:, self.values < 0]
+        undefined = np.hstack([dense(self.boundary), flat])
+        return Summit(params, self.position.criterion, inverse, undefined, inverted)
 
 
 def _climb(criterion: Criterion, params: Array) -> Summit | None:
     is_bch, n_boundaries = criterion.method == "bch", 0
     is_quadratic = is_bch and not isinstance(criterion.density, Logit)
+    here, damping = _Position(criterion, params), 0.0
     for _ in range(_STEPS):
-        derivatives = criterion.derivatives(params)
-        if (
-            criterion.density.has_collapsed(params)
-            or not np.isfinite(derivatives.information).all()
-        ):
+        is_finite = np.isfinite(here.derivatives.information).all()
+        if criterion.density.has_collapsed(here.params) or not is_finite:
             return None
-        shape = _Shape(derivatives)
+        shape = _Shape(here)
         if is_bch and not is_quadratic and shape.boundary.shape[1] > n_boundaries:
-            if criterion.stride > 1:
-                return None
-            criterion, n_boundaries = criterion.without_vanished(params), shape.boundary.shape[1]
+            here = _Position(here.criterion.without_vanished(here.params), here.params)
+            n_boundaries = shape.boundary.shape[1]
             continue
-        step = shape.step(uphill=False)
+        step = shape.to_stationary_point()
         if np.abs(step).max(initial=0) < _SETTLED:
-            return shape.summit(params + step, criterion)
-        moved = (
-            params + step if is_quadratic else _ascend(criterion, params, shape, derivatives.value)
-        )
-        if moved is None:
+            return shape.summit(here.params + step)
+        if is_quadratic:
+            here = here.moved(step)
+            continue
+        noise = ROUNDING * (1 + abs(here.objective))
+        ascent = ascend(here, shape, damping, noise, here.is_trusted)
+        if ascent is None:
             return None
-        params = moved
+        here, damping = ascent
     return None
 
 
 def maximize(criterion: Criterion) -> Summit | None:
     """The maximum; None if there is none, even with some directions at infinity."""
-    start, stride = np.zeros(criterion.density.size), len(criterion.shares) // _SAMPLE
     with np.errstate(all="ignore"):
-        rough = _climb(replace(criterion, stride=stride), start) if stride > 2 else None
-        if rough is not None:  # what the sample does not show starts afresh
-            unseen = np.linalg.qr(rough.undefined)[0]
-            start = rough.params - unseen @ (rough.params @ unseen)
-        return _climb(criterion, start)
+        return _climb(criterion, np.zeros(criterion.density.size))
 
 
 def highest(summit: Summit, starts: Array) -> Summit:

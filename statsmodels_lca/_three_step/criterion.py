@@ -11,28 +11,25 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._base.arrays import Array, chunks
+from .._base.arrays import Array, row_chunks
 from .densities import Density, Terms
 
 Method: TypeAlias = Literal["ml", "bch"]
 
-_CHUNK_ELEMENTS, _LEAST_ROWS = 2**18, 256  # of the scores, which then stay in the cache
 _VANISHED = np.log(1e-6)
 
 
 class Derivatives(NamedTuple):
     """A criterion at some parameters."""
 
-    value: float
     gradient: Array  # (size,)
     information: Array  # (size, size) minus the Hessian
-    # What complete data would tell, which is positive, and zero only along a boundary.
-    geometry: Array  # (size, size)
+    complete_information: Array  # (size, size) positive, and zero only along a boundary
 
 
 @dataclass(frozen=True)
 class Criterion:
-    """A weighted mean over every `stride`th of n rows."""
+    """A weighted mean over n rows."""
 
     density: Density
     method: Method
@@ -40,15 +37,10 @@ class Criterion:
     assigned: Array  # (n,)
     shares: Array  # (n,) weights that sum to one
     kept: Array | None = None  # (classes, n) the terms of BCH that count; None for all
-    stride: int = 1
 
     def chunks(self) -> Iterator[slice]:
         """The rows, a few at a time."""
-        cost = len(self.errors) * self.density.size
-        for part in chunks(
-            len(self.shares), cost, max(_CHUNK_ELEMENTS, _LEAST_ROWS * cost) * self.stride
-        ):
-            yield slice(part.start, part.stop, self.stride)
+        return row_chunks(len(self.shares), len(self.errors) * self.density.size)
 
     def _weighted(self, terms: Terms, rows: slice) -> tuple[Array, Array, Array]:
         """Each row's value (n,); each class's weight in it, and that over D, (classes, n) each."""
@@ -65,7 +57,7 @@ class Criterion:
 
     def value(self, params: Array) -> float:
         """The criterion."""
-        return self.stride * sum(
+        return sum(
             self._weighted(self.density.at(params, rows), rows)[0] @ self.shares[rows]
             for rows in self.chunks()
         )
@@ -76,13 +68,12 @@ class Criterion:
 
     def derivatives(self, params: Array) -> Derivatives:
         """What a step of Newton's method needs."""
-        value, gradient = 0.0, np.zeros(self.density.size)
+        gradient = np.zeros(self.density.size)
         information, geometry = np.zeros((2, len(gradient), len(gradient)))
         for rows in self.chunks():
-            terms, shares = self.density.at(params, rows), self.shares[rows] * self.stride
-            by_row, weights, _ = self._weighted(terms, rows)
+            terms, shares = self.density.at(params, rows), self.shares[rows]
+            _, weights, _ = self._weighted(terms, rows)
             mean, masses = terms.mean_scores(weights), weights * shares
-            value += by_row @ shares
             gradient += mean @ shares
             complete = terms.information(masses, expected=False)
             information += complete
@@ -90,7 +81,7 @@ class Criterion:
                 information -= terms.lost(weights, shares, mean)
             is_same = terms.is_canonical and self.method == "ml"
             geometry += complete if is_same else terms.information(np.abs(masses), expected=True)
-        return Derivatives(value, gradient, information, geometry)
+        return Derivatives(gradient, information, geometry)
 
     def influence(self, params: Array, bread: Array) -> tuple[Array, Array]:
         """`bread` (q, size) times each row's score (q, n), and times the gradient's slopes in D.

@@ -197,12 +197,3 @@ def test_a_hundred_items_with_ten_dependencies_need_little_memory():
     assert peak < 300e6
     assert (len(table), table.index[0]) == (4940, "y50:y70")
     assert_allclose((table[["p_L", "p_GS"]] < 0.05).mean(), 0.05, atol=0.012)
-
-
-@pytest.mark.parametrize("k_classes", [2, 3])
-def test_starts_that_stop_at_anothers_maximum_would_have_ended_there(k_classes, monkeypatch):
-    early = dentistry(k_classes=k_classes).fit()
-    monkeypatch.setattr("statsmodels_lca._estimation.em._ARRIVED", 0)
-    late = dentistry(k_classes=k_classes).fit()
-    assert early.starts["iterations"].sum() < late.starts["iterations"].sum()
-    assert_allclose(early.starts["llf"], late.starts["llf"], atol=1e-3, rtol=0)
