@@ -108,15 +108,15 @@ def _squarem_cycle(
     opening = step(start, live, reach)
     first, at_start, *_ = opening
     change, slack = first - start, 2 * step.rounding * np.abs(at_start)
-    gain = step.size(change, opening)
+    gain = opening.size(change)
     if gain.max() < tolerance:
         return _Cycle(first, at_start, gain, slack, length_limit, reach, 1)
     second, at_first, *_ = step(first, live, reach)
     bend = second - 2 * first + start
-    length = _step_length(gain, step.size(bend, opening), length_limit)
+    length = _step_length(gain, opening.size(bend), length_limit)
     scales = step.mixture.structure.step_scales(second)
     leap = _extrapolate(start, second, change, bend, length, scales)
-    if not step.exact:
+    if step.space.is_restricted:
         leap = step.space.project(leap)
     if step.mixture.items.is_bounded:
         is_outside = ~step.mixture.items.is_valid(leap)

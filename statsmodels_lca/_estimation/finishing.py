@@ -7,6 +7,7 @@ from .._base.arrays import Array
 from .._likelihood.margins import level_starts
 from .ascent import ROUNDING
 from .curvature import INFINITE_LOADING
+from .em import accelerated_em
 from .em_map import Stepper
 from .labels import profile_of
 from .newton import Maximum, newton
@@ -15,6 +16,12 @@ from .space import Space
 from .vanishing import ZERO
 
 _NEWTON_STEPS = 300  # the most for one start, however large `maxiter` is
+
+# With many parameters an information matrix costs many EM steps, and EM can spare all but the last.
+# That halves the time of a fit to 2,000 items.
+_MANY_PARAMETERS = 500
+_POLISH_CYCLES = 8
+_POLISH_TOLERANCE = 1e-19  # for each observation; below the gain at which Newton's method stops
 
 # EM nears a boundary slowly, and Newton's method by a few logits for each information matrix.
 _VANISHING = 0.02  # respondents; a smaller expected count that is still falling is sent there
@@ -83,6 +90,17 @@ def _at_infinity(problem: Problem, maximum: Maximum, limit: int) -> Maximum:
     return steps if steps.converged and fits_as_well else maximum
 
 
+def _polished(problem: Problem, natural: Array) -> Array:
+    """`natural`, as near its maximum as EM takes it more cheaply than Newton's method."""
+    mixture, natural = problem.mixture, onto_boundaries(problem, natural)
+    if problem.space.n_free <= _MANY_PARAMETERS:
+        return natural
+    tolerance = _POLISH_TOLERANCE * mixture.patterns.total
+    start = natural[:, None]
+    runs = accelerated_em(mixture, problem.space, start, _POLISH_CYCLES, tolerance, floor=ZERO)
+    return runs.natural[:, 0]
+
+
 def finish(problem: Problem, natural: Array, maxiter: int, after_em: bool = True) -> Maximum:
     """Newton's method from `natural` (natural,), ending with the classes in order.
 
@@ -91,7 +109,7 @@ def finish(problem: Problem, natural: Array, maxiter: int, after_em: bool = True
     mixture, space, limit = problem.mixture, problem.space, min(maxiter, _NEWTON_STEPS)
     if after_em:
         if maxiter:  # EM does not hold an infinite loading, as Newton's method does
-            natural = flattened(space, onto_boundaries(problem, natural), _STEEPEST)
+            natural = flattened(space, _polished(problem, natural), _STEEPEST)
         natural = problem.arranged(natural)[0]
     maximum = newton(mixture, space, natural, limit)
     if maximum.converged and mixture.structure.n_nodes > limits.MAX_NODES:

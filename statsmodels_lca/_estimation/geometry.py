@@ -10,11 +10,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._base.arrays import Array, Matrix, congruence, scaled_columns
 
 BOUNDARY = 1e-10  # complete-data information per observation
 FLAT = 1e-7  # the share of the complete-data information that is observed
+_ONE_THREAD = 64  # rows of a matrix that is too small for LAPACK to start threads
 
 
 @dataclass(frozen=True)
@@ -26,13 +28,25 @@ class Inverse:
     spectrum: tuple[Array, Array] | None = None  # of the information, if it had to be computed
 
 
+def _invert_triangle(lower: Array) -> Array:
+    """By halves, in NumPy. SciPy's threads would compete with its, and slow a wide fit by half."""
+    if len(lower) <= _ONE_THREAD:
+        return lapack.dtrtri(lower.T)[0].T if len(lower) else lower
+    head, tail = slice(len(lower) // 2), slice(len(lower) // 2, None)
+    inverse = np.zeros_like(lower)
+    inverse[head, head] = _invert_triangle(lower[head, head])
+    inverse[tail, tail] = _invert_triangle(lower[tail, tail])
+    inverse[tail, head] = -inverse[tail, tail] @ (lower[tail, head] @ inverse[head, head])
+    return inverse
+
+
 def invert(information: Array) -> Inverse:
     """Invert whitened `information` where it is positive."""
     try:
-        np.linalg.cholesky(information)
-        inner = np.linalg.inv(information)
-        if 0 <= np.trace(inner) < 1 / FLAT:
-            return Inverse((inner + inner.T) / 2, np.zeros((len(inner), 0)))
+        root = _invert_triangle(np.linalg.cholesky(information))
+        inner = root.T @ root
+        if np.trace(inner) < 1 / FLAT:
+            return Inverse(inner, np.zeros((len(inner), 0)))
     except np.linalg.LinAlgError:
         pass
     values, vectors = np.linalg.eigh(information)

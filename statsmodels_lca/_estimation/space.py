@@ -171,6 +171,25 @@ class Space:
         return free.reshape(self.structure.n_classes, -1).min(axis=0)
 
     @cached_property
+    def tied_columns(self) -> Array:
+        """Whether each column is one unrestricted parameter, which all classes share."""
+        shaped, n_classes = self.structure.shaped, self.structure.n_classes
+        own = np.zeros(self.structure.size)  # each parameter's share in its own projection
+        for subspace in self.subspaces:
+            own[subspace.rows] = (subspace.basis**2).sum(axis=2)
+        is_tied = (np.abs(shaped(own) * n_classes - 1) < _SPAN_ROUNDING).all(axis=(0, 2))
+        is_tied &= (np.abs(shaped(self.offset)) < _SPAN_ROUNDING).all(axis=(0, 2))
+        shift = np.tile(is_tied * np.cos(np.arange(len(is_tied))), n_classes)
+        stays = np.abs(self.basis @ (self.basis.T @ shift) - shift) < _SPAN_ROUNDING
+        return is_tied & shaped(stays).all(axis=(0, 2)) & ~self.free_columns
+
+    @cached_property
+    def is_restricted(self) -> bool:
+        """Whether the natural parameters of some set are tied or fixed."""
+        is_tied = not all(subspace.unrestricted for subspace in self.subspaces)
+        return is_tied or bool(len(self.restrictions))
+
+    @cached_property
     def ties_levels(self) -> bool:
         """Whether the logits of some item's later levels are tied, as an ordinal item's are."""
         _, level, column = self.structure.logits

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array, Matrix, chunks, distinct_values, sum_by, summing
+from .._base.arrays import Array, chunks, distinct_values, sum_by
 from .._base.effects import CONSTANT, NODE
 from .._base.patterns import Patterns
 
@@ -32,6 +32,20 @@ class Spread(NamedTuple):
     column: int  # whose coefficient is minus half the precision, given the block's other items
     columns: Array  # of all statistics with the item; divided alike, they widen it about its mean
     together: list[Array]  # the sets of items in those statistics
+
+
+class Tolerances(NamedTuple):
+    """What an M step must allow for."""
+
+    floor: float  # the least probability, or mean of a count
+    rounding: float  # the relative error of the counts
+
+
+class MStep(NamedTuple):
+    """A stack's M step in closed form."""
+
+    eta: Array  # (monomials, X) the new coefficients
+    size: Callable[[Array], Array]  # v' I v (X,) of such a change v, for complete data
 
 
 @dataclass(frozen=True)
@@ -82,6 +96,17 @@ class Stack(ABC):
         """The change (classes, batch) in its parameters that is as large as one logit."""
         return 1.0
 
+    def by_block(self, of_columns: Array) -> Array:
+        """Its part of `of_columns` (width,), as (monomials x regressors, blocks)."""
+        return of_columns[self.columns].reshape(-1, len(self.items))
+
+    def has_closed_form(self, is_free: Array, is_tied: Array) -> Array:
+        """Whether `Blocks.m_step` applies to each block (blocks,).
+
+        The arguments are `by_block`: a coefficient is free in each class, or one for all classes.
+        """
+        return np.zeros(len(self.items), bool)
+
     @abstractmethod
     def on(self, patterns: Patterns, nodes: Array) -> "Subpatterns":
         """Its subpatterns among `patterns`."""
@@ -126,7 +151,6 @@ class Subpatterns(ABC):
 
     def __init__(self, stack: Stack, patterns: Patterns, nodes: Array) -> None:
         self.stack = stack
-        self._adders: dict[tuple[int, int], tuple[Array, Matrix]] = {}
         covariates = [regressor for regressor in stack.regressors if regressor > CONSTANT]
         # A setting is a distinct value of the covariates that act on the block directly.
         representative = np.zeros(1, np.intp)
@@ -180,14 +204,7 @@ class Subpatterns(ABC):
         """Counts with the right mass in each setting, for the rows' `weighted` (n, components)."""
         if self.design_size:
             return self.counts_in(np.zeros((self.design_size, weighted.shape[1])), weighted.sum(0))
-        return sum_by(self.index[0], len(self.evidence), weighted)
-
-    def adder(self, rows: slice) -> tuple[Array, Matrix]:
-        """A lone block's subpatterns among `rows`, and the matrix (those, n) that sums by them."""
-        if (key := (rows.start, rows.stop)) not in self._adders:
-            seen, place = np.unique(self.index[0, rows], return_inverse=True)
-            self._adders[key] = seen, summing(place, len(seen))
-        return self._adders[key]
+        return np.hstack([sum_by(index, len(self.evidence), weighted) for index in self.index])
 
 
 class Blocks(ABC):
@@ -249,6 +266,15 @@ class Blocks(ABC):
     @abstractmethod
     def event_covariances(self, events: Array) -> Array:
         """Their covariances (events, monomials, k, X) with the statistics, in the partial ones."""
+
+    def sufficient_statistics(self, counts: Array) -> tuple[Array, Array]:
+        """The monomials' totals (monomials, X) in rows of some mass (X,), given one setting."""
+        mass = self.mass(counts)
+        return (self.residual_totals(counts) + self.mean * mass)[:, 0], mass[0]
+
+    def m_step(self, totals: Array, mass: Array, is_tied: Array, limits: Tolerances) -> MStep:
+        """The fit to `sufficient_statistics`, where the stack `has_closed_form` or is saturated."""
+        raise NotImplementedError
 
     def by_subpattern(self, values: Array, part: slice = slice(None)) -> Array:
         """`values` (..., settings, X) for the subpatterns in `part`; a lone setting broadcasts."""

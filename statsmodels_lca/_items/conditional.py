@@ -7,6 +7,7 @@ u = (1, continuous items, counts, dispersion scores), so its moments follow from
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -41,9 +42,21 @@ class VariableLayout:
         variable = 1 + (reached <= np.arange(4)[:, None, None]).sum(axis=2)
         return variable % self.n_variables
 
+    def to_form(self, monomials: Array) -> Array:
+        """What each monomial adds to the quadratic form: (monomials, C, variables, variables)."""
+        size, (a, b) = self.n_variables, self.factors(monomials)[:2]
+        pairs = np.eye(size)[a, :, None] * np.eye(size)[b, None]
+        pairs += pairs.transpose(0, 2, 1).copy()
+        return self.in_cells(monomials)[:, :, None, None] * pairs[:, None]
+
     def in_cells(self, events: Array) -> Array:
         """Whether each event's categorical part holds in each cell, as 0 or 1: (events, C)."""
         return holds(events[:, self.categorical], self.cells).astype(float)
+
+
+def quadratic_form(eta: Array, to_form: Array) -> Array:
+    """The `form` of a `Conditional`, from the coefficients `eta` (monomials, settings, X)."""
+    return np.tensordot(eta, to_form, (0, 0)).transpose(2, 0, 1, 3, 4)
 
 
 def _inverse_and_log_det(precision: Array) -> tuple[Array, Array]:
@@ -51,6 +64,9 @@ def _inverse_and_log_det(precision: Array) -> tuple[Array, Array]:
     if precision.shape[-1] <= 1:
         positive = np.where(precision > 0, precision, np.nan)
         return 1 / positive, np.log(positive).sum(axis=(-2, -1))
+    with suppress(np.linalg.LinAlgError):
+        roots = np.einsum("...jj->...j", np.linalg.cholesky(precision))
+        return np.linalg.inv(precision), 2 * np.log(roots).sum(axis=-1)
     is_finite = np.isfinite(precision).all(axis=(-2, -1), keepdims=True)
     values, vectors = np.linalg.eigh(np.where(is_finite, precision, 0))
     values = np.where(values > 0, values, np.nan)
@@ -111,7 +127,7 @@ class Conditional:
         answered = theta * values[:, item, None]
         self.mean[layout.first_count + number] += np.where(is_missing, count.mean, 0)
         if is_dispersed:
-            base, score, slope = dispersion_sums(values[:, item], self.dispersions[number])
+            base, score, slope = dispersion_sums(values[:, item, None], self.dispersions[number])
             self.mean[layout.first_score + number] = np.where(is_missing, count.score_mean, score)
             self._given_slopes.append(slope)
             answered = answered + base

@@ -16,14 +16,38 @@ from .._base.arrays import Array
 _SPACING = 0.36
 _NODES = np.exp(np.arange(-22, 3.8, _SPACING))
 _WEIGHTS = _SPACING * _NODES * (1 - _NODES) * np.exp(-_NODES)
+_SUMMED = 64  # terms of b that are added one by one; a formula gives the rest, to about 1e-12
+_LEAST_DISPERSION = 1e-100  # keeps that formula defined
 _LARGEST_MEAN = 1e12  # that is drawn from; only a wild start comes near
 
 
+def _terms(steps: Array) -> Array:
+    """The terms of b, s and the derivative of s, at `steps` i d."""
+    ratio = steps / (1 + steps)
+    return np.array([np.log1p(steps), ratio, ratio / (1 + steps)])
+
+
+def _antiderivatives(end: Array | float, dispersion: Array) -> Array:
+    """Their sums over i < `end`, up to constants, by the Euler-Maclaurin formula."""
+    steps = end * dispersion
+    (log, ratio, _), rest = (terms := _terms(steps)), 1 / (1 + steps)
+    integrals = np.array([(1 + steps) * log - steps, steps - log, log - ratio]) / dispersion
+    slopes = np.array([rest, rest**2, 2 * rest**3 - rest**2]) * dispersion
+    third = np.array([2 * rest**3, 6 * rest**4, 24 * rest**5 - 6 * rest**4]) * dispersion**3
+    return integrals - terms / 2 + slopes / 12 - third / 720
+
+
 def dispersion_sums(counts: Array, dispersion: Array) -> Array:
-    """b, s and the derivative of s, for `counts` (n,) and `dispersion` (X,): shape (3, n, X)."""
-    steps = np.arange(-1, counts.max(initial=0)).clip(0)[:, None] * dispersion
-    terms = [np.log1p(steps), steps / (1 + steps), steps / (1 + steps) ** 2]
-    return np.cumsum(terms, axis=1)[:, counts.astype(np.intp)]
+    """b, s and the derivative of s, for `counts` (n, 1 or X) and `dispersion` (X,): (3, n, X)."""
+    summed = np.minimum(counts, _SUMMED).astype(np.intp)
+    steps = np.arange(-1, summed.max(initial=0)).clip(0)[:, None] * dispersion
+    sums = np.cumsum(_terms(steps), axis=1)[:, summed, np.arange(len(dispersion))]
+    row, column = np.nonzero(np.broadcast_to(counts > _SUMMED, sums.shape[1:]))
+    if len(row):
+        ends, own = np.broadcast_to(counts, sums.shape[1:])[row, column], dispersion[column]
+        own = np.maximum(own, _LEAST_DISPERSION)
+        sums[:, row, column] += _antiderivatives(ends, own) - _antiderivatives(_SUMMED, own)
+    return sums
 
 
 class Count:

@@ -1,11 +1,11 @@
 """The items' half of an E step: each row's log density by class, and the counts that come back.
 
 Given the class, blocks are independent, so the log density is a sum over them. For most blocks it
-is linear in a design that the data fix, and one matrix product gives their whole sum:
+is linear in a design that the data fix. The others have a table with an entry for each subpattern:
 
     log f(y | class) = coefficients @ design + sum over the other blocks of table[subpattern]
 
-The same design, multiplied by the posteriors, gives the expected counts.
+The posteriors, summed with the same design and by the same subpatterns, are the expected counts.
 """
 
 from functools import cached_property
@@ -15,48 +15,36 @@ import numpy as np
 from .._base.arrays import Array, Precision
 from .._base.patterns import Patterns
 from .blocks import Blocks, Subpatterns
+from .design import LinearDesign, LookupDesign
 from .structure import Structure
-
-_KEPT_DESIGN = 2**26  # elements; to save memory, a larger design is built chunk by chunk
 
 
 class Items:
-    """The blocks of `structure` on the answers in `patterns`."""
+    """The blocks of `structure` on the answers in `patterns`: `n_samples` samples, end to end."""
 
-    def __init__(self, structure: Structure, patterns: Patterns) -> None:
-        self.structure, self.patterns = structure, patterns
+    def __init__(self, structure: Structure, patterns: Patterns, n_samples: int = 1) -> None:
+        self.structure, self.patterns, self.n_samples = structure, patterns, n_samples
         self.subpatterns = [stack.on(patterns, structure.nodes) for stack in structure.stacks]
-        self.depth = 1  # the rows of the design, of which the first is all ones
-        self.in_design: dict[int, slice] = {}  # the rows of each stack that has some, by its number
-        for number, subpatterns in enumerate(self.subpatterns):
-            if subpatterns.design_size:
-                self.in_design[number] = slice(self.depth, self.depth + subpatterns.design_size)
-                self.depth += subpatterns.design_size
-        self._designs: dict[Precision, Array] = {}
+        # The numbers of the stacks of either kind.
+        self.linear = [n for n, each in enumerate(self.subpatterns) if each.design_size]
+        self.looked_up = [n for n, each in enumerate(self.subpatterns) if not each.design_size]
+        self._shape = len(patterns) // n_samples, n_samples
+        self.design = LinearDesign([self.subpatterns[n] for n in self.linear], *self._shape)
 
-    def design(self, rows: slice, dtype: Precision) -> Array:
-        """The design of the patterns `rows`, shape (depth, n)."""
-        if self.depth * len(self.patterns) > _KEPT_DESIGN:
-            return self._build_design(rows, dtype)
-        if dtype not in self._designs:
-            self._designs[dtype] = self._build_design(slice(0, len(self.patterns)), dtype)
-        return self._designs[dtype][:, rows]
-
-    def _build_design(self, rows: slice, dtype: Precision) -> Array:
-        design = np.empty((self.depth, rows.stop - rows.start), dtype)
-        design[0] = 1
-        for number, place in self.in_design.items():
-            design[place] = self.subpatterns[number].design(rows)
-        return design
+    @cached_property
+    def lookup(self) -> LookupDesign:
+        """That of the stacks which are `looked_up`, if there are any."""
+        return LookupDesign([self.subpatterns[n] for n in self.looked_up], *self._shape)
 
     @cached_property
     def row_constant(self) -> Array:
-        """The part (n,) of each row's log density that no parameter moves, such as -log k!.
+        """The part (samples, n) of the log density that no parameter moves, such as -log k!.
 
         `Densities` leaves it out, since it is the same in all classes.
         """
         constants = (each.row_constant for each in self.subpatterns)
-        return sum((each for each in constants if each is not None), np.zeros(len(self.patterns)))
+        total = sum((each for each in constants if each is not None), np.zeros(len(self.patterns)))
+        return total.reshape(self.n_samples, -1)
 
     @cached_property
     def footprint(self) -> int:
@@ -89,27 +77,25 @@ class Items:
 
 
 class Densities:
-    """The log densities of `items`, whose stacks are `blocks` at a batch of parameters."""
+    """The rows' log densities, where `blocks` has each stack of `items` at some parameters."""
 
     def __init__(self, items: Items, blocks: list[Blocks], dtype: Precision) -> None:
-        self.items, self.dtype = items, dtype
-        self._shape = items.structure.n_components, blocks[0].axes[3]
-        coefficients = np.zeros((items.depth, self._shape[0] * self._shape[1]))
-        self._tables = []  # of each block outside the design, with each pattern's subpattern
-        for number, block in enumerate(blocks):
-            if number in items.in_design:
-                constant, coefficients[items.in_design[number]] = block.design_coefficients()
-                coefficients[0] += constant
-            else:
-                table = block.log_probability().T.astype(dtype)
-                self._tables.append((table, block.subpatterns.index[0]))
-        self._coefficients = coefficients.T.astype(dtype)
+        self.items, self._shape = items, (items.structure.n_components, blocks[0].axes[3])
+        size = self._shape[0] * self._shape[1]
+        coefficients = np.zeros((items.design.depth, size))
+        for number, place in zip(items.linear, items.design.places, strict=True):
+            constant, coefficients[place] = blocks[number].design_coefficients()
+            coefficients[0] += constant
+        self._coefficients = coefficients.astype(dtype)
+        if items.looked_up:
+            tables = [blocks[n].log_probability().reshape(-1, size) for n in items.looked_up]
+            self._tables = np.concatenate(tables, dtype=dtype)
 
     def of_rows(self, rows: slice) -> Array:
         """log f(y | component), less `Items.row_constant`: shape (components, batch, n)."""
-        log_density = self._coefficients @ self.items.design(rows, self.dtype)
-        for table, subpattern in self._tables:
-            log_density += table.take(subpattern[rows], axis=1)
+        log_density = self.items.design.times(self._coefficients, rows)
+        if self.items.looked_up:
+            log_density += self.items.lookup.times(self._tables, rows)
         return log_density.reshape(*self._shape, -1)
 
 
@@ -118,24 +104,24 @@ class ItemCounts:
 
     def __init__(self, items: Items, batch: int) -> None:
         self.items, size = items, items.structure.n_components * batch
-        self._of_design = np.zeros((items.depth, size))
-        self._of_subpatterns = {
-            number: np.zeros((len(subpatterns.evidence), size))
-            for number, subpatterns in enumerate(items.subpatterns)
-            if number not in items.in_design
-        }
+        self._of_design = np.zeros((items.design.depth, size))
+        self._of_tables = np.zeros((items.lookup.depth if items.looked_up else 0, size))
 
     def add(self, rows: slice, weighted: Array) -> None:
         """Count `rows`, whose weights times their posteriors are (components, batch, n)."""
-        by_row = weighted.reshape(-1, weighted.shape[2]).T
-        self._of_design += self.items.design(rows, weighted.dtype.type) @ by_row
-        for number, counts in self._of_subpatterns.items():
-            seen, adder = self.items.subpatterns[number].adder(rows)
-            counts[seen] += adder @ by_row
+        weighted = weighted.reshape(-1, weighted.shape[2])
+        self._of_design += self.items.design.totals(weighted, rows)
+        if self.items.looked_up:
+            self.items.lookup.add_totals(self._of_tables, weighted, rows)
 
     def by_stack(self) -> list[Array]:
         """The counts (K, X) that each stack's `Blocks` take."""
-        counts, mass = dict(self._of_subpatterns), self._of_design[0]
-        for number, place in self.items.in_design.items():
-            counts[number] = self.items.subpatterns[number].counts_in(self._of_design[place], mass)
+        items, counts, mass = self.items, {}, self._of_design[0]
+        for number, place in zip(items.linear, items.design.places, strict=True):
+            counts[number] = items.subpatterns[number].counts_in(self._of_design[place], mass)
+        for number, place in enumerate(items.lookup.places if items.looked_up else ()):
+            subpatterns = items.subpatterns[items.looked_up[number]]
+            counts[items.looked_up[number]] = self._of_tables[place].reshape(
+                len(subpatterns.evidence), -1
+            )
         return [counts[number] for number in range(len(counts))]

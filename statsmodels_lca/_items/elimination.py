@@ -21,6 +21,7 @@ from .._base.patterns import MISSING
 
 _ONE_TABLE = 64  # cells; below this, splitting a table costs more than it saves
 _SMALL_TABLE = 2 * _ONE_TABLE  # cells; up to this, summing over all beats conditioning on events
+_MOST_PRODUCTS = 2**19  # elements of `cell_products`, which halve the time of a fit with a chain
 _FEW_ITEMS = 16  # more items than this never fit in one table, so their cells are not counted
 _FEW_CELLS = 8  # up to this, comparing a draw with each edge is 1.5 times as fast as a search
 
@@ -128,6 +129,14 @@ class Graph:
     def cell_statistics(self) -> Array:
         """The monomials in each of `cells`, shape (monomials, cells)."""
         return holds(self.monomials, self.cells).astype(float)
+
+    @cached_property
+    def cell_products(self) -> Array | None:
+        """The products of two monomials in each cell, (monomials^2, cells), if they are few."""
+        statistics = self.cell_statistics
+        if len(statistics) * statistics.size > _MOST_PRODUCTS:
+            return None
+        return (statistics[:, None] * statistics).reshape(-1, statistics.shape[1])
 
     def _cell(self, items: list[int], levels: Array) -> Array:
         """The cell of the table of `items` for each column of `levels`."""

@@ -9,7 +9,7 @@ import numpy as np
 from .._base.arrays import CACHE_SIZE, Array, all_cells, chunks, distinct, normalize
 from .._base.effects import CONSTANT
 from .._base.patterns import MISSING, Patterns
-from .blocks import Blocks, Components, Stack, Subpatterns
+from .blocks import Blocks, Components, MStep, Stack, Subpatterns, Tolerances
 from .elimination import Graph, holds
 
 _LISTED_CELLS = (
@@ -202,6 +202,11 @@ class TableBlocks(Blocks):
         return totals[:, None] - self.mean * self.mass(counts)
 
     def information(self, mass: Array) -> Array:
+        if self.subpatterns.is_one_table and self.graph.cell_products is not None:
+            mean = self.mean[:, 0]
+            covariance = self.graph.cell_products @ self._cells
+            covariance -= (mean[:, None] * mean).reshape(covariance.shape)
+            return (covariance * mass).reshape(-1, self.axes[3])
         return self._covariance_sum(
             self.eta, self.graph.no_evidence, self.subpatterns.regressors, mass
         )
@@ -211,6 +216,24 @@ class TableBlocks(Blocks):
         regressors = subpatterns.regressors[:, subpatterns.setting[part]]
         eta = self.by_subpattern(self.eta, part)
         return self._covariance_sum(eta, subpatterns.evidence[part], regressors, counts[part])
+
+    def sufficient_statistics(self, counts: Array) -> tuple[Array, Array]:
+        """Of saturated items. A missing answer says nothing of one, and is not counted."""
+        by_level = counts[: len(self.eta) + 1]
+        return by_level[1:], np.add.reduce(by_level)
+
+    def m_step(self, totals: Array, mass: Array, is_tied: Array, limits: Tolerances) -> MStep:
+        """log(n_l / n_0), from the counts n_l of the levels."""
+        # The first level's count is a difference, and so is noise below the rounding.
+        first = np.maximum(mass - np.add.reduce(totals), max(limits) * mass)
+        later = np.maximum(totals, limits.floor * mass)
+
+        def size(change: Array) -> Array:
+            moved = later * change
+            whole = first + np.add.reduce(later)
+            return np.add.reduce(moved * change) - np.add.reduce(moved) ** 2 / whole
+
+        return MStep(np.log(later / first), size)
 
     def design_coefficients(self) -> tuple[Array, Array]:
         log_probability, size = self.log_probability(), self.eta.shape[2] // self.axes[0]

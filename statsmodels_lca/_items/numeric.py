@@ -1,4 +1,4 @@
-"""Blocks with continuous items or counts, and any categorical items that those depend on."""
+"""Blocks in which a continuous item or a count depends on another item, or on a covariate."""
 
 import math
 from collections.abc import Callable
@@ -11,10 +11,11 @@ from scipy.special import gammaln
 from .._base.arrays import Array, chunks, distinct, distinct_values
 from .._base.effects import CONSTANT, Family
 from .._base.patterns import MISSING, Patterns
-from .blocks import Blocks, Components, Spread, Stack, Subpatterns
-from .conditional import Conditional, VariableLayout
+from .blocks import Blocks, Components, MStep, Spread, Stack, Subpatterns, Tolerances
+from .conditional import Conditional, VariableLayout, quadratic_form
 from .counts import dispersion_sums, draw_counts
 from .elimination import holds
+from .normal import normal_m_step
 
 
 @dataclass(frozen=True)
@@ -31,11 +32,8 @@ class NumericStack(Stack):
 
     @cached_property
     def to_form(self) -> Array:
-        """What each monomial adds to the quadratic form: (monomials, C, variables, variables)."""
-        size, (a, b) = self.layout.n_variables, self.factors
-        pairs = np.eye(size)[a, :, None] * np.eye(size)[b, None]
-        pairs += pairs.transpose(0, 2, 1).copy()
-        return self.layout.in_cells(self.monomials)[:, :, None, None] * pairs[:, None]
+        """See `VariableLayout`."""
+        return self.layout.to_form(self.monomials)
 
     @property
     def has_table(self) -> bool:
@@ -69,6 +67,14 @@ class NumericStack(Stack):
 
     def step_scales(self, natural: Array) -> Array | float:
         return 1 + np.abs(natural[:, self.columns]).max(axis=1) if self.spreads else 1.0
+
+    def has_closed_form(self, is_free: Array, is_tied: Array) -> Array:
+        """So have continuous items with all their pairs, whose covariance is equal or by class."""
+        n_items, is_linear = self.items.size, self.factors[1] == 0
+        is_normal = len(self.layout.continuous) == n_items and self.regressors == (CONSTANT,)
+        if not is_normal or len(self.monomials) < n_items * (n_items + 3) // 2:
+            return np.zeros(1, bool)
+        return is_free[is_linear].all(0) & (is_free[~is_linear].all(0) | is_tied[~is_linear].all(0))
 
     def on(self, patterns: Patterns, nodes: Array) -> "NumericSubpatterns":
         return NumericSubpatterns(self, patterns, nodes)
@@ -121,8 +127,8 @@ def _drawn(
 class NumericSubpatterns(Subpatterns):
     """Each complete row is a subpattern of its own.
 
-    Where the log density is linear in the statistics, they make its design, with a last row that
-    marks missing answers. The counts are then their totals, that row's, and the whole mass.
+    Where the log density is linear in the statistics, they make its design. The counts are then
+    their totals, and the whole mass.
     """
 
     stack: NumericStack
@@ -150,12 +156,12 @@ class NumericSubpatterns(Subpatterns):
             axis=0
         )
         is_linear = stack.regressors == (CONSTANT,) and not len(layout.dispersed)
-        if is_linear and (len(items) == 1 or not self.has_partial):
-            self.design_size = len(stack.monomials) + 1
+        if is_linear and not self.has_partial:
+            self.design_size = len(stack.monomials)
 
     @property
     def has_shared_statistics(self) -> bool:
-        return bool(self.design_size) and not self.has_partial
+        return bool(self.design_size)
 
     def row_statistics(self, rows: Array | slice) -> Array:
         return self.statistics[:, rows]
@@ -188,11 +194,7 @@ class NumericSubpatterns(Subpatterns):
         return self.products(self.stack.monomials)
 
     def design(self, rows: slice) -> Array:
-        index = self.index[0, rows]
-        is_complete = index < self.n_complete
-        design = np.zeros((self.design_size, len(index)))
-        design[:-1, is_complete], design[-1] = self.statistics[:, index[is_complete]], ~is_complete
-        return design
+        return self.statistics[:, rows]
 
     def counts_in(self, totals: Array, mass: Array) -> Array:
         return np.vstack([totals, mass])
@@ -206,7 +208,7 @@ class NumericBlocks(Blocks):
     def __init__(self, subpatterns: NumericSubpatterns, natural: Array) -> None:
         super().__init__(subpatterns, natural)
         self.stack, self.layout = subpatterns.stack, subpatterns.stack.layout
-        self._form = np.tensordot(self.eta, self.stack.to_form, (0, 0)).transpose(2, 0, 1, 3, 4)
+        self._form = quadratic_form(self.eta, self.stack.to_form)
         with np.errstate(all="ignore"):
             self._marginal = self._unconditional(np.arange(subpatterns.n_settings))
             self.log_norm = self._marginal.log_sum
@@ -242,7 +244,7 @@ class NumericBlocks(Blocks):
         counts, found = self.subpatterns.values[: self.subpatterns.n_complete], []
         for number, item in enumerate(self.layout.dispersed):
             (monomial,) = np.flatnonzero(self.stack.factors[0] == self.layout.first_score + number)
-            sums = dispersion_sums(counts[:, item], self._marginal.dispersions[number])
+            sums = dispersion_sums(counts[:, item, None], self._marginal.dispersions[number])
             found.append((int(monomial), sums))
         return found
 
@@ -256,7 +258,7 @@ class NumericBlocks(Blocks):
         return logs - self.by_subpattern(self.log_norm)
 
     def design_coefficients(self) -> tuple[Array, Array]:
-        return -self.log_norm[0], np.vstack([self.eta[:, 0], self.log_norm])
+        return -self.log_norm[0], self.eta[:, 0]
 
     def event_means(self, events: Array) -> Array:
         products = self.subpatterns.products(events)[:, :, None]
@@ -282,7 +284,7 @@ class NumericBlocks(Blocks):
     def residual_totals(self, counts: Array) -> Array:
         subpatterns, monomials = self.subpatterns, self.stack.monomials
         if subpatterns.design_size:
-            return counts[:-2, None] - self.mean * (counts[-1] - counts[-2])
+            return counts[:-1, None] - self.mean * counts[-1]
         if subpatterns.n_settings > 1:
             return self._residuals_by_setting(counts)
         complete, partial = np.split(counts, [subpatterns.n_complete])
@@ -314,13 +316,15 @@ class NumericBlocks(Blocks):
 
     def missing_information(self, counts: Array) -> Array:
         subpatterns = self.subpatterns
-        if subpatterns.design_size:
-            return self.information(counts[-2:-1])
         partial = np.arange(subpatterns.n_complete, len(subpatterns.evidence))
         regressors = subpatterns.regressors[:, subpatterns.setting[partial]]
         return self._covariance_sum(
             lambda part: self.given(partial[part]), regressors, counts[partial]
         )
+
+    def m_step(self, totals: Array, mass: Array, is_tied: Array, limits: Tolerances) -> MStep:
+        by_class = totals.reshape(len(totals), self.axes[1], -1), mass.reshape(self.axes[1], -1)
+        return normal_m_step(self.stack.factors, *by_class, bool(is_tied.any()))
 
     def score_drift(self, counts: Array) -> Array:
         subpatterns, drift = self.subpatterns, super().score_drift(counts)

@@ -24,6 +24,7 @@ from .elimination import Graph, elimination_order, event_array
 from .features import Features
 from .log_linear import TableStack
 from .numeric import NumericStack
+from .univariate import UnivariateStack
 
 _FEW_SUBPATTERNS = 101  # enough for one item with the most levels, or its missing answer
 _COUNTLESS = 1e18  # answers; past every limit on a table
@@ -108,11 +109,15 @@ class Structure(Features):
             monomials = tuple(sorted(events, key=lambda event: (len(event), event)))
             regressors = (CONSTANT, *sorted({regressor for _, regressor in terms} - {CONSTANT}))
             levels = tuple(n_levels[item] for item in block)
-            few = (
-                math.prod(n + 1 for n in levels) <= _FEW_SUBPATTERNS and max(regressors) == CONSTANT
+            families = [self.families[item] for item in block]
+            if any(families):  # numeric items are stacked if each is alone, and of the same kind
+                is_stacked, kind = len(block) == 1, families[0] and families[0].name
+            else:
+                is_stacked, kind = math.prod(n + 1 for n in levels) <= _FEW_SUBPATTERNS, None
+            is_stacked = is_stacked and max(regressors) == CONSTANT
+            alike[(levels, kind), monomials, regressors, -1 if is_stacked else block[0]].append(
+                block
             )
-            few = few and not (self.has_numeric and self.is_numeric[block].any())
-            alike[levels, monomials, regressors, -1 if few else block[0]].append(block)
         for (_, monomials, regressors, alone), blocks in alike.items():
             for number, block in enumerate(blocks):
                 for position, item in enumerate(block):
@@ -126,21 +131,20 @@ class Structure(Features):
                         self.width += 1
 
     def _stack(
-        self, items: Array, events: tuple[Event, ...], regressors: tuple[int, ...], few: bool
+        self, items: Array, events: tuple[Event, ...], regressors: tuple[int, ...], is_stacked: bool
     ) -> Stack:
         """The kind of stack that the blocks `items` need."""
-        families, n_codes = (
-            tuple(self.families[j] for j in items[0]),
-            self.n_codes[items[0]].tolist(),
-        )
-        if any(families):
-            monomials, layout = (
-                event_array(events, len(families)),
-                VariableLayout(families, n_codes),
-            )
-            return NumericStack(items, monomials, regressors, self.width, families, layout)
-        graph = _graph(tuple(n_codes), events)
-        return TableStack(items, graph.monomials, regressors, self.width, graph, few)
+        families = tuple(self.families[j] for j in items[0])
+        n_codes = self.n_codes[items[0]].tolist()
+        if not any(families):
+            graph = _graph(tuple(n_codes), events)
+            return TableStack(items, graph.monomials, regressors, self.width, graph, is_stacked)
+        monomials = event_array(events, len(families))
+        if is_stacked:
+            of_items = tuple(filter(None, (self.families[j] for j in items[:, 0])))
+            return UnivariateStack(items, monomials, regressors, self.width, of_items)
+        layout = VariableLayout(families, n_codes)
+        return NumericStack(items, monomials, regressors, self.width, families, layout)
 
     def table_sizes(self, patterns: Patterns) -> Array:
         """`table_levels`, with as good as infinitely many for a numeric item."""
@@ -201,6 +205,11 @@ class Structure(Features):
         values = np.array([effect.classes for effect in effects])[number] * coefficient[:, None]
         part, t = np.nonzero(values)
         return t * self.width + column.astype(np.intp)[part], number[part], values[part, t]
+
+    @cached_property
+    def latent_places(self) -> Array:
+        """The latent structure's coefficients among the natural parameters, shape (classes, k)."""
+        return np.arange(self.size).reshape(self.n_classes, -1)[:, : self.k_membership]
 
     @cached_property
     def block_of(self) -> Array:

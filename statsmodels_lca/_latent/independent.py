@@ -79,28 +79,29 @@ class IndependentClassModel(ClassModel):
     def posterior(self, rows: slice, log_density: Array, weights: Array) -> Posterior:
         """h_t = P(t | x) f(y | t, x) / P(y | x)."""
         latent, dtype = self.latent, log_density.dtype.type
-        design = latent.design(dtype)[:, rows]
-        # Without covariates, the first row's class probabilities are those of all.
-        differing = slice(1 if len(self.patterns.membership) == 1 else None)
-        log_norm = self._log_norm[:, self.patterns.covariate_pattern[rows][differing]]
-
-        joint = log_density
+        design, joint = latent.design(dtype)[:, rows], log_density
         by_class = joint.reshape(latent.n_classes, -1, *joint.shape[1:])  # a view, with the nodes
-        by_class += self._log_shares(design[:, differing])
+        log_shares, log_norm = self._log_shares(rows, design)
+        by_class += log_shares
         if latent.log_possible is not None:
             by_class += latent.log_possible[:, None, None, rows]
         total, log_total = _exponentiate(joint)
-        joint *= np.divide(weights.astype(dtype), total, out=total)
+        joint *= np.divide(weights.astype(dtype, copy=False), total, out=total)
 
         totals = (joint.reshape(-1, joint.shape[2]) @ design.T).reshape(*by_class.shape[:3], -1)
-        return Posterior(joint, log_total - log_norm, totals.sum(axis=1).swapaxes(1, 2))
+        return Posterior(joint, log_total - log_norm, np.add.reduce(totals, 1).swapaxes(1, 2))
 
-    def _log_shares(self, design: Array) -> Array:
-        """log P(class, node | x), short of its normalizer: shape (classes, nodes, batch, n)."""
+    def _log_shares(self, rows: slice, design: Array) -> tuple[Array, Array]:
+        """log P(class, node | x): logits (classes, nodes, batch, n), less a constant (batch, n)."""
+        log_norm = self._log_norm
+        if log_norm.shape[1] == 1:  # without covariates, the first row stands for all
+            design = design[:, :1]
+        else:
+            log_norm = log_norm[:, self.patterns.covariate_pattern[rows]]
         logits = (self.coefficients.swapaxes(1, 2).astype(design.dtype) @ design)[:, None]
-        if len(self.latent.node_weights) == 1:
-            return logits
-        return logits + np.log(self.latent.node_weights).astype(design.dtype)[:, None, None]
+        if len(self.latent.node_weights) > 1:
+            logits = logits + np.log(self.latent.node_weights).astype(design.dtype)[:, None, None]
+        return logits, log_norm
 
     def complete_loglike(self, counts: ClassCounts) -> Array:
         linear = (self.coefficients * counts.totals).sum(axis=(0, 1))

@@ -18,6 +18,8 @@ def class_probabilities(design: Array, coefficients: Array) -> Array:
 def log_normalizers(design: Array, coefficients: Array) -> Array:
     """The log of that sum, shape (batch, n)."""
     by_member = coefficients.swapaxes(1, 2)
+    if len(design) == 1:
+        return np.logaddexp.reduce(by_member @ design.T)
     parts = chunks(len(design), coefficients[:, 0].size, CACHE_SIZE)
     return np.hstack([normalize(by_member @ design[part].T) for part in parts])
 

@@ -100,5 +100,4 @@ def lost_between_rows(
         of_model = spread.reshape(structure.n_components, structure.size, -1)
         return of_model if further is None else np.concatenate([of_model, further(rows)], axis=1)
 
-    own = np.arange(structure.size).reshape(structure.n_classes, -1)[:, : structure.k_membership]
-    return point.at.classes.lost_between_rows(point.posterior, scores, own)
+    return point.at.classes.lost_between_rows(point.posterior, scores, structure.latent_places)

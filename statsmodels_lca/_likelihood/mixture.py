@@ -45,8 +45,12 @@ class Mixture:
 
     def __init__(self, structure: Structure, patterns: Patterns, prior: float = 0.0) -> None:
         self.structure, self.patterns, self.prior = structure, patterns, prior
-        self.items = Items(structure, patterns)
         self.latent = latent_structure(patterns, structure.n_classes, structure.node_weights)
+
+    @cached_property
+    def items(self) -> Items:
+        """The answers, as the blocks see them."""
+        return Items(self.structure, self.patterns)
 
     def __reduce__(self) -> tuple[type["Mixture"], tuple[Structure, Patterns, float]]:
         # Workers rebuild the caches, which are larger than the data.
@@ -73,7 +77,7 @@ class Mixture:
             Densities(self.items, at.blocks, dtype),
             ItemCounts(self.items, batch),
         )
-        loglike = np.zeros(batch) + weights @ self.items.row_constant
+        loglike = np.zeros(batch) + self._constant(weights, batch)
         class_totals = np.zeros_like(at.natural[:, : self.structure.k_membership])
         for rows in self._row_chunks(batch):
             log_density = densities.of_rows(rows)
@@ -92,7 +96,7 @@ class Mixture:
         densities = Densities(self.items, at.blocks, np.float64)
         for rows in self._row_chunks(at.natural.shape[2]):
             posterior = at.classes.posterior(rows, densities.of_rows(rows), np.ones((1, 1)))
-            yield rows, posterior.weighted, posterior.loglikes + self.items.row_constant[rows]
+            yield rows, posterior.weighted, posterior.loglikes + self.items.row_constant[:, rows]
 
     def row_loglikes(self, natural: Array) -> Array:
         """Each pattern's log probability (batch, n) at `natural` (classes, width, batch)."""
@@ -131,12 +135,12 @@ class Mixture:
     @cached_property
     def offset(self) -> float:
         """The magnitude of the log-likelihood's constant terms, which adds to its rounding."""
-        return float(np.abs(self.items.row_constant) @ self.patterns.weights)
+        return float(np.abs(self.items.row_constant[0]) @ self.patterns.weights)
 
     @cached_property
     def cost(self) -> int:
         """Roughly, the operations in one E step for one set of parameters."""
-        per_row = self.items.depth + self.structure.k_membership + _EXP_COST
+        per_row = self.items.design.depth + self.structure.k_membership + _EXP_COST
         return len(self.patterns) * self.structure.n_components * per_row
 
     @cached_property
@@ -149,6 +153,10 @@ class Mixture:
         """Slices of a batch of parameters, each small enough for one E step."""
         return chunks(batch, 1, self.largest_batch)
 
+    def _constant(self, weights: Array, batch: int) -> Array:
+        """The log-likelihood's constant (1 or batch,), for `weights` (1 or batch, n)."""
+        return weights @ self.items.row_constant[0]
+
     def _row_chunks(self, batch: int) -> Iterator[slice]:
-        per_row = max(self.structure.n_components * batch, self.items.depth // 2)
+        per_row = max(self.structure.n_components * batch, self.items.design.depth // 2)
         return self.latent.chunks(max(CACHE_SIZE // per_row, _LEAST_ROWS))

@@ -119,7 +119,7 @@ def test_the_moments_of_a_dispersions_score(mean, dispersion):
     count = Count(np.log([mean / (1 + dispersion * mean)]), np.array([dispersion]))
     values = np.arange(8000)
     chances = stats.nbinom.pmf(values, 1 / dispersion, 1 / (1 + dispersion * mean))
-    _, score, slope = dispersion_sums(values, np.array([dispersion]))[:, :, 0]
+    _, score, slope = dispersion_sums(values[:, None], np.array([dispersion]))[:, :, 0]
     moments = pd.Series([chances @ score, chances @ slope, np.cov(score, aweights=chances, ddof=0)])
     found = [count.score_mean[0], count.score_slope[0], count.score_variance[0]]
     assert_allclose(found, moments.astype(float), rtol=1e-5)

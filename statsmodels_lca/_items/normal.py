@@ -1,0 +1,45 @@
+"""The M step of continuous items that all depend on each other: their means and covariance."""
+
+import numpy as np
+
+from .._base.arrays import Array
+from .blocks import MStep
+
+VANISHED = 1e-12  # stands for a variance that is lost in rounding, so that its class has collapsed
+
+
+def normal_m_step(factors: Array, totals: Array, mass: Array, is_tied: bool) -> MStep:
+    """From the `totals` (monomials, classes, batch) of rows with `mass` (classes, batch).
+
+    Each monomial is the product of two `factors` (2, monomials), among 1 and the items. If the
+    covariance `is_tied`, it is pooled over the classes. With the precision P, the coefficients are
+    P mean for the items, -P_jj / 2 for their squares, and -P_jk for their products.
+    """
+    (a, b), size = factors, factors.max() + 1
+    halves = np.where(a == b, 0.5, 1.0)
+
+    def as_matrices(values: Array) -> Array:
+        matrices = np.zeros((*mass.shape, size, size))
+        matrices[..., a, b] = matrices[..., b, a] = np.moveaxis(values, 0, -1)
+        return matrices
+
+    moments, weights = as_matrices(totals / mass), mass[..., None, None]
+    mean = moments[..., 1:, :1]
+    covariance = moments[..., 1:, 1:] - mean * mean.swapaxes(-1, -2)
+    if is_tied:
+        covariance = (covariance * weights).sum(axis=0, keepdims=True) / weights.sum(axis=0)
+    precision = np.linalg.inv(np.nan_to_num(covariance) + VANISHED * np.eye(size - 1))
+    form = np.zeros_like(moments)
+    form[..., 1:, 1:], form[..., 1:, :1] = -precision, precision @ mean
+    eta = np.moveaxis(form[..., a, b] * halves, -1, 0)
+
+    def size_of(change: Array) -> Array:
+        """The mass times Var(c'y + y'B y / 2) = v'S v + tr(B S B S) / 2, where v = c + B mean."""
+        turn = as_matrices(change.reshape(totals.shape) / halves[:, None, None])
+        slope = turn[..., 1:, :1] + turn[..., 1:, 1:] @ mean
+        product = turn[..., 1:, 1:] @ covariance
+        variance = (slope * (covariance @ slope)).sum(axis=(-2, -1))
+        variance += (product * product.swapaxes(-1, -2)).sum(axis=(-2, -1)) / 2
+        return (mass * variance).ravel()
+
+    return MStep(eta.reshape(len(eta), -1), size_of)
