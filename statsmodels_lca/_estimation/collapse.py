@@ -1,26 +1,22 @@
 """Classes that shrink onto tied values, where the likelihood has no bound, or onto a few rows.
 
-Variances are those given the other items of a block, as shares of the sample's.
+A class has collapsed if one of its variances falls to zero, or is under a fiftieth of the widest
+class's while it rests on fewer than eight rows. Variances are those given the other items of a
+block, as shares of the sample's.
 """
 
 import numpy as np
 
 from .._base.arrays import Array
 from .._base.patterns import MISSING
-from .._items.blocks import Spread
 from .._items.structure import Structure
-from .._likelihood.point import Point
 from .problem import Problem
 
-_LEAST_VARIANCE = 1e-8
+_NARROW, _FEWEST_ROWS = 0.02, 8
+_WIDEST = 100.0  # no class counts as wider, so that an empty one makes no other narrow
+_ZERO = 1e-8
 # The information about a variance is its square, so rounding can halt a collapse well before that.
-_LEAST_IF_HALTED = 1e-5
-
-FEW_ROWS, _FEWEST_ROWS = 10, 5  # for a mean and a variance; for a narrow one ever to be believed
-_SUSPECT = 0.02  # of the widest class's variance; a smaller one on few rows may be chance
-_WIDEST = 100.0  # no class counts as wider, so that an empty one makes none suspect
-_BEYOND_BELIEF = 1e-3  # of the narrowest variance that rests on enough rows
-_OWNED = 0.8  # the posterior that a real class keeps in its rows once it is as wide as that
+_ZERO_IF_HALTED = 1e-5
 
 
 def _precisions(structure: Structure, natural: Array) -> Array:
@@ -41,57 +37,50 @@ def has_vanished(structure: Structure, natural: Array, is_halted: Array | None =
     """
     if not structure.can_collapse:
         return np.zeros(natural.size // structure.size, bool)
-    least = np.full(structure.size, _LEAST_VARIANCE)
-    if is_halted is not None:
-        least[is_halted] = _LEAST_IF_HALTED
-    shares = _precisions(structure, natural.reshape(structure.size, -1) * least[:, None])
+    least = _ZERO if is_halted is None else np.where(is_halted, _ZERO_IF_HALTED, _ZERO)[:, None]
+    shares = _precisions(structure, natural.reshape(structure.size, -1) * least)
     return shares.max(axis=(0, 1)) > 1
 
 
-def _rows_answering(problem: Problem, point: Point, items: Array) -> Array:
-    """The rows (classes,) that answered all of `items`; under survey weights, Kish's number."""
-    patterns = point.patterns
-    weights = patterns.weights * (patterns.codes[items] != MISSING).all(axis=0)
-    mass = point.class_posterior @ weights
-    if problem.survey_weights is None:
-        are_counts = (patterns.weights % 1 == 0).all()
-        return mass if are_counts else mass / problem.scale
-    squares = point.class_posterior @ (weights * problem.survey_weights)
-    return np.divide(mass**2, squares, out=np.zeros_like(mass), where=squares > 0)
+def _rows_answering(problem: Problem, natural: Array, item_sets: list[Array]) -> Array:
+    """The rows (classes, batch, sets) that answered all of each set; if weighted, by Kish."""
+    mixture, patterns = problem.mixture, problem.mixture.patterns
+    mass = squares = np.zeros(1)
+    for rows, posterior, _ in mixture.posteriors(mixture.at(mixture.structure.shaped(natural))):
+        answered = [(patterns.codes[items, rows] != MISSING).all(axis=0) for items in item_sets]
+        weights = (patterns.weights[rows] * answered).T
+        mass = mass + posterior @ weights
+        if problem.survey_weights is not None:
+            squares = squares + posterior @ (weights * problem.survey_weights[rows, None])
+    if problem.survey_weights is not None:
+        return np.divide(mass**2, squares, out=np.zeros_like(mass), where=squares > 0)
+    are_counts = (patterns.weights % 1 == 0).all()
+    return mass if are_counts else mass / problem.scale
 
 
-def rows_behind(problem: Problem, point: Point, spread: Spread) -> Array:
-    """Each class's rows (classes,) for `spread`, less one for each further coefficient."""
-    n_further = max(int(problem.space.free_columns[spread.columns].sum()) - 2, 0)
-    together = [[spread.item]] if point.patterns.complete else spread.together
-    rows = np.min([_rows_answering(problem, point, np.array(items)) for items in together], axis=0)
-    return rows - n_further
+def rows_behind(problem: Problem, natural: Array) -> Array:
+    """The rows behind each variance, less one for each further coefficient that they determine.
 
-
-def has_chance_cluster(problem: Problem, point: Point) -> bool:
-    """Whether a few rows are a class only because they happen to lie close.
-
-    A real class that is small and narrow keeps its rows if it is made as wide as the others.
+    `natural` is (natural, batch), and the result (classes, spreads, batch).
     """
-    structure = point.structure
-    widened, is_suspect = point.batch[:, :, 0].copy(), np.zeros(structure.n_classes, bool)
-    by_spread = _precisions(structure, point.natural)[:, :, 0].T
-    for spread, precision in zip(structure.spreads, by_spread, strict=True):
-        of_widest = max(precision.min(), 1 / _WIDEST)
-        is_narrow = precision > of_widest / _SUSPECT
-        if not is_narrow.any():
-            continue
-        rows = rows_behind(problem, point, spread)
-        has_few = rows < FEW_ROWS
-        excess = precision / precision[~has_few].max(initial=of_widest)
-        factors = np.where(is_narrow & has_few, np.maximum(excess, 1), 1)
-        if factors.max() > 1 / _BEYOND_BELIEF or (is_narrow & (rows < _FEWEST_ROWS)).any():
-            return True
-        widened[:, spread.columns] /= factors[:, None]
-        is_suspect |= is_narrow & has_few
-    if not is_suspect.any():
-        return False
-    held = point.class_posterior * point.patterns.weights
+    spreads, is_complete = problem.mixture.structure.spreads, problem.mixture.patterns.complete
+    sets = [[np.array([each.item])] if is_complete else each.together for each in spreads]
+    rows = _rows_answering(problem, natural, [items for own in sets for items in own])
+    fewest = np.minimum.reduceat(rows, np.cumsum([0, *map(len, sets)])[:-1], axis=2)
+    n_free = np.array([problem.space.free_columns[each.columns].sum() for each in spreads])
+    return (fewest - np.maximum(n_free - 2, 0)).swapaxes(1, 2)
+
+
+def has_collapsed(problem: Problem, natural: Array) -> Array:
+    """The rule above, for each of `natural` (natural, batch): shape (batch,)."""
+    structure = problem.mixture.structure
+    collapsed = has_vanished(structure, natural)
+    if not structure.can_collapse:
+        return collapsed
+    precisions = _precisions(structure, natural)
+    is_narrow = precisions * _NARROW > np.maximum(precisions.min(axis=0), 1 / _WIDEST)
+    if not is_narrow[:, :, ~collapsed].any():
+        return collapsed
     with np.errstate(all="ignore"):
-        kept = (held * Point(point.mixture, widened.ravel()).class_posterior).sum(axis=1)
-    return not (kept >= _OWNED * held.sum(axis=1))[is_suspect].all()
+        has_few = rows_behind(problem, natural) < _FEWEST_ROWS
+    return collapsed | (is_narrow & has_few).any(axis=(0, 1))

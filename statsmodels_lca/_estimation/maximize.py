@@ -1,5 +1,6 @@
 """From many starts to one maximum."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypedDict
@@ -8,15 +9,18 @@ import numpy as np
 
 from .._base import parallel
 from .._base.arrays import Array, chunks
+from .collapse import has_collapsed
 from .curvature import Curvature
 from .em import Runs, Status
 from .explore import explore
 from .finishing import finish
 from .newton import Maximum
 from .problem import Problem
-from .search import TWIN, Contender, contenders_of, distinct_contenders, is_in_doubt, two_searches
+from .search import TWIN, Contender, contenders_of, distinct_contenders, doubt_of, two_searches
+from .starts import random_starts
 
 _BATCH = 20  # starts that run together; fixed, so that `n_jobs` cannot change the answer
+_MOST_REPLACEMENTS = 24  # for each start; on tied data as few as one in fifty may not collapse
 
 # Fractions of the distance within which log-likelihoods count as one maximum.
 _SAME_START = 10  # within a tenth after EM, two starts would end alike, so one is finished
@@ -96,11 +100,13 @@ def maximize(
     """The best maximum from `starts` (natural, n), of which the first `n_given` are not random.
 
     Every start runs EM. Newton's method then finishes the best, and any other that might still
-    overtake it. A given start is never stopped early. If the starts leave the maximum in doubt, a
-    search goes on from it.
+    overtake it. A given start is never stopped early, and one that collapses is replaced. If the
+    starts leave the maximum in doubt, a search goes on from it.
     """
-    racing = np.arange(starts.shape[1]) >= n_given
-    runs = _explore_in_batches(problem, starts, racing, maxiter, n_jobs)
+    runs = _explore_in_batches(problem, starts, n_given, maxiter, n_jobs)
+    if maxiter and starts.shape[1] > n_given:
+        runs = _with_replacements(problem, runs, maxiter, rng, n_jobs)
+    racing = np.arange(len(runs.status)) >= n_given
     record = _record_of(problem, runs)
     best = _finish_contenders(problem, runs, record, racing, maxiter, finisher)
     if best is None and Status.COLLAPSED in record.status:
@@ -114,8 +120,11 @@ def maximize(
         )
     gaps = best.objective - record.objective[runs.leader]
     sizes, searched = best.curvature.point.class_sizes, None
-    if maxiter and is_in_doubt(problem, gaps, sizes, Status.MERGED in runs.status):
-        best, searched = _go_on(problem, best, runs, record, maxiter, rng, finisher)
+    gaps = gaps[[ending != Status.COLLAPSED for ending in record.status]]
+    is_searched = maxiter and len(runs.status) > 1
+    if is_searched and (doubt := doubt_of(problem, gaps, sizes, Status.MERGED in runs.status)):
+        patience = doubt * np.sqrt(starts.shape[1] / _BATCH)
+        best, searched = _go_on(problem, best, runs, record, patience, maxiter, rng, finisher)
     return Estimate(
         best.curvature,
         best.converged,
@@ -133,14 +142,14 @@ def _go_on(
     first: Maximum,
     runs: Runs,
     record: _Record,
+    patience: float,
     maxiter: int,
     rng: np.random.Generator,
     finisher: Finisher | None,
 ) -> tuple[Maximum, Searched]:
     """Search from the `first` maximum. A better one is entered for the start that found that."""
-    searches = two_searches(
-        problem, contenders_of(problem.mixture, record.ends, record.objective), maxiter, rng
-    )
+    known = contenders_of(problem.mixture, record.ends, record.objective)
+    searches = two_searches(problem, known, patience, maxiter, rng)
     found = sorted(
         (each for search in searches for each in search.contenders),
         key=lambda each: -each.objective,
@@ -184,23 +193,47 @@ def best_of(
     return best
 
 
-def _explore_in_batches(
-    problem: Problem, starts: Array, racing: Array, maxiter: int, n_jobs: int | None
-) -> Runs:
-    """EM from all of `starts` (natural, n), with a batch to each worker."""
-    tasks = [
-        (problem.mixture, problem.space, starts[:, part], racing[part], maxiter)
-        for part in chunks(starts.shape[1], 1, _BATCH)
-    ]
-    batches = parallel.run(explore, tasks, n_jobs, "starts")
-    leaders = [_BATCH * number + runs.leader for number, runs in enumerate(batches)]
+def _joined(batches: list[Runs]) -> Runs:
+    firsts = np.cumsum([0, *(len(runs.status) for runs in batches)])
     return Runs(
         natural=np.hstack([runs.natural for runs in batches]),
         objective=np.concatenate([runs.objective for runs in batches]),
         status=[ending for runs in batches for ending in runs.status],
         steps=np.concatenate([runs.steps for runs in batches]),
-        leader=np.concatenate(leaders),
+        leader=np.concatenate([n + runs.leader for n, runs in zip(firsts, batches, strict=False)]),
     )
+
+
+def _explore_in_batches(
+    problem: Problem, starts: Array, n_given: int, maxiter: int, n_jobs: int | None
+) -> Runs:
+    """EM from all of `starts` (natural, n), with a batch to each worker."""
+    racing = np.arange(starts.shape[1]) >= n_given
+    tasks = [
+        (problem.mixture, problem.space, starts[:, part], racing[part], maxiter)
+        for part in chunks(starts.shape[1], 1, _BATCH)
+    ]
+    runs = _joined(parallel.run(explore, tasks, n_jobs, "starts"))
+    if maxiter:
+        for start in np.flatnonzero(has_collapsed(problem, runs.natural)[runs.leader]):
+            runs.status[start] = Status.COLLAPSED
+    return runs
+
+
+def _with_replacements(
+    problem: Problem, runs: Runs, maxiter: int, rng: np.random.Generator, n_jobs: int | None
+) -> Runs:
+    """`runs`, and further random starts until as many have not collapsed as it had in all."""
+    n_wanted = len(runs.status)
+    most = n_wanted * (1 + _MOST_REPLACEMENTS)
+    while (n_run := len(runs.status)) < most:
+        n_regular = n_run - runs.status.count(Status.COLLAPSED)
+        if n_regular >= n_wanted:
+            break
+        n_needed = math.ceil((n_wanted - n_regular) * n_run / max(n_regular, 1))
+        fresh = random_starts(problem.mixture, problem.space, min(n_needed, most - n_run), rng)
+        runs = _joined([runs, _explore_in_batches(problem, fresh, 0, maxiter, n_jobs)])
+    return runs
 
 
 def _record_of(problem: Problem, runs: Runs) -> _Record:

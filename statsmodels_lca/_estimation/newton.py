@@ -9,7 +9,7 @@ from .._base.arrays import Array
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
 from .ascent import ROUNDING, ascend, newton_step
-from .collapse import has_chance_cluster, has_vanished
+from .collapse import has_collapsed, has_vanished
 from .curvature import Curvature
 from .escapes import escape, off_saddle
 from .problem import Problem
@@ -46,7 +46,7 @@ class Maximum:
         is_halted = self.curvature.is_held | (not self.converged)
         if has_vanished(point.structure, self.natural, is_halted)[0]:
             return True
-        return has_chance_cluster(problem, point)
+        return bool(has_collapsed(problem, self.natural[:, None])[0])
 
     @property
     def objective(self) -> float:

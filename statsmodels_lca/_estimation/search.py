@@ -14,6 +14,7 @@ from .._base.parallel import with_progress
 from .._likelihood.margins import level_spreads, profiles
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
+from .collapse import has_collapsed
 from .em import STEPS_PER_CYCLE, accelerated_em
 from .em_map import Stepper
 from .explore import SINGLE_PRECISION
@@ -34,12 +35,13 @@ TWIN, _RIVAL = 0.1, 10.0  # a twin differs only in which probability is exactly 
 _MOVES = 20  # in a batch
 # Cycles of EM, and the moves that are kept after them.
 _STAGES = ((4, 10), (6, 5), (10, 3), (30, 2))
-_LONGEST_ITERATED = 10  # cycles of a stage where the M step has no closed form
+_LONGEST_COSTLY = 10  # cycles of a stage, with numeric items or where the M step has no closed form
 # Small tables have flat likelihoods, on which EM is slow; but there a step costs next to nothing.
 _SMALL_TABLE_EFFORT = 2
 _TOLERANCE = 1e-4  # of a step's gain, in log-likelihood
 _PATIENCE = (4, 3)  # batches without a gain that end the first and the second search, for 20 starts
-_IF_ITERATED = 0.5  # its factor where the M step has no closed form, and costs several times more
+_IF_COSTLY = 0.5  # its factor with numeric items, or where the M step has no closed form
+_BRIEFLY = 0.5  # and a further one, where most starts of numeric items agree
 _MOST_BATCHES = 5  # times the patience, in all
 _POOL = 4  # the best maxima, from which moves are made in turn
 _ALIKE = 0.05  # solutions whose classes differ by less in every probability are one
@@ -47,21 +49,21 @@ _GAIN = 0.02  # in log-likelihood; less is only EM going on
 _FAR_GAIN = 1.0  # the gain that counts where the solution stays alike
 
 
-def is_in_doubt(problem: Problem, gaps: Array, class_sizes: Array, pilot_agreed: bool) -> bool:
-    """Whether a better maximum is likely, given how far each start ended below the best."""
-    if len(gaps) == 1:
-        return False
+def doubt_of(problem: Problem, gaps: Array, class_sizes: Array, pilot_agreed: bool) -> float:
+    """The share of a full search that is called for, by how far each start is below the best."""
     gaps = gaps / problem.scale
-    hits = (gaps < TWIN).sum()
+    hits, structure = (gaps < TWIN).sum(), problem.mixture.structure
     if hits < max(2, _QUORUM * len(gaps)):
-        return True
-    if not problem.mixture.structure.has_table:  # a class can sit in a tail, with a small basin
-        return hits < len(gaps) and not pilot_agreed
+        return 1
+    if hits == len(gaps) or pilot_agreed:
+        return 0
+    has_majority = hits >= _QUORUM_FOR_MANY * len(gaps)
+    if not structure.has_table:  # a class can sit in a tail, with a small basin
+        return _BRIEFLY if has_majority else 1
     has_many = len(class_sizes) >= _MANY_CLASSES or class_sizes.min() < _SMALL_CLASS
-    has_many = has_many or problem.mixture.structure.n_nodes > 1 or problem.space.ties_levels
-    if hits == len(gaps) or pilot_agreed or not (has_many or problem.has_roles):
-        return False
-    return bool(hits < _QUORUM_FOR_MANY * len(gaps) or (gaps < _RIVAL).sum() > hits)
+    if not (has_many or structure.n_nodes > 1 or problem.space.ties_levels or problem.has_roles):
+        return 0
+    return float(not has_majority or (gaps < _RIVAL).sum() > hits)
 
 
 @dataclass
@@ -75,8 +77,8 @@ class Contender:
 
     def is_like(self, other: "Contender") -> bool:
         """Whether each class of either has its like in the other."""
-        distance = np.abs(self.probabilities[:, None] - other.probabilities).max(axis=2)
-        return bool(max(distance.min(axis=0).max(), distance.min(axis=1).max()) < _ALIKE)
+        is_near = np.abs(self.probabilities[:, None] - other.probabilities).max(axis=2) < _ALIKE
+        return bool(is_near.any(axis=0).all() and is_near.any(axis=1).all())
 
 
 def contenders_of(mixture: Mixture, natural: Array, objective: Array) -> list[Contender]:
@@ -108,10 +110,11 @@ class Search:
         self.problem, self.contenders = problem, distinct_contenders(contenders, _POOL)
         self.n_moves, self._most_cycles = 0, maxiter // STEPS_PER_CYCLE
         self._is_large = problem.mixture.cost > SINGLE_PRECISION
-        self._is_exact = Stepper(problem.mixture, problem.space).exact
-        if not self._is_exact:
-            self._most_cycles = min(self._most_cycles, _LONGEST_ITERATED)
-        self._effort = _SMALL_TABLE_EFFORT if self._is_exact and not self._is_large else 1
+        is_exact = Stepper(problem.mixture, problem.space).exact
+        self._is_cheap = is_exact and problem.mixture.structure.has_table
+        if not self._is_cheap:
+            self._most_cycles = min(self._most_cycles, _LONGEST_COSTLY)
+        self._effort = _SMALL_TABLE_EFFORT if self._is_cheap and not self._is_large else 1
 
     def _is_new(self, contender: Contender) -> bool:
         """Whether `contender` is above every known one that it is like."""
@@ -135,7 +138,8 @@ class Search:
             objective = (
                 problem.evaluate(runs.natural)[1] if stage == len(_STAGES) else runs.objective
             )
-            objective = np.where(np.isfinite(runs.objective), objective, -np.inf)
+            is_sound = np.isfinite(runs.objective) & ~has_collapsed(problem, runs.natural)
+            objective = np.where(is_sound, objective, -np.inf)
             found = contenders_of(mixture, runs.natural, objective)
             least = to_beat - _RIVAL * problem.scale if stage == 1 else to_beat
             found = [each for each in found if each.objective > least and self._is_new(each)]
@@ -167,7 +171,7 @@ class Search:
 
     def run(self, patience: float, rng: np.random.Generator) -> None:
         """Race batches of moves, until `patience` in a row bring no gain."""
-        patience = max(1, round(patience * (1 if self._is_exact else _IF_ITERATED)))
+        patience = max(1, round(patience * (1 if self._is_cheap else _IF_COSTLY)))
         fruitless = 0
         for _ in with_progress(range(_MOST_BATCHES * patience), "search"):
             # The best gets the most batches; the others may lead round what it cannot cross.
@@ -183,14 +187,19 @@ class Search:
 
 
 def two_searches(
-    problem: Problem, contenders: list[Contender], maxiter: int, rng: np.random.Generator
+    problem: Problem,
+    contenders: list[Contender],
+    patience: float,
+    maxiter: int,
+    rng: np.random.Generator,
 ) -> list[Search]:
     """Independent searches from the `contenders` of all starts, the best first.
 
     A search soon knows only its own neighbourhood, so nothing but a second can confirm it.
+    `patience` multiplies their usual length.
     """
     distinct = distinct_contenders(contenders, 2 * _POOL)
     searches = [Search(problem, part, maxiter) for part in (distinct[::2], distinct[1::2]) if part]
-    for search, patience in zip(searches, _PATIENCE, strict=False):
-        search.run(patience * np.sqrt(len(contenders) / _MOVES), rng)
+    for search, n_batches in zip(searches, _PATIENCE, strict=False):
+        search.run(patience * n_batches, rng)
     return searches

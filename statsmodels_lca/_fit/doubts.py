@@ -13,7 +13,7 @@ from statsmodels.tools.sm_exceptions import (
 
 from .._base import limits
 from .._base.notes import Note, listing
-from .._estimation.collapse import FEW_ROWS, rows_behind
+from .._estimation.collapse import rows_behind
 from .._estimation.curvature import INFINITE_LOADING
 from .._estimation.em import Status
 from .._estimation.labels import by_variable
@@ -31,6 +31,7 @@ _EMPTY_SHARE = 1e-6  # the size of a class that is empty whatever the total
 _SAME_PROBABILITY = 1e-3  # classes this close in every item are alike to three decimals
 _VANISHED_SHARE = 1e-8  # a class's probability at covariates that rule it out
 _RUNAWAY_LOGIT = 15  # odds of three million to one, for a standard deviation of a covariate
+_FEW_ROWS = 10  # for a mean and a variance
 _PRIORS_SHARE = 0.2  # of a variance, which widens a standard deviation by a tenth
 _COLLAPSING = 0.1  # of the starts; more earn a warning, and fewer a note
 _CULPRIT_RATIO = 10  # a covariate this many times weaker than the strongest is only dragged along
@@ -93,7 +94,8 @@ def _collapse(fit: Fit) -> list[Note]:
     text = (
         f"In {n_collapsed} of {len(status)} starts a class collapsed on tied values, or on a few "
         "rows that lie close. Its variance then shrinks towards zero, and the likelihood means "
-        "nothing. Those starts were discarded, and this fit is the best of the others. "
+        "nothing. Those starts were replaced by new ones, and this fit is the best that did not "
+        "collapse. "
         f"{advice.against_collapse(fit.bound.spec, fit.options)}"
     )
     return [Note(text, EstimationWarning if n_collapsed > _COLLAPSING * len(status) else None)]
@@ -105,12 +107,11 @@ def thin_variances(fit: Fit) -> dict[int, list[int]]:
     if fit.options.prior or len(spec.latents) > 1 or not spreads:
         return {}
     with_classes = {item for term in spec.terms if term.latent is not None for item in term.items}
-    problem, thin = problem_of(fit.bound, fit.options), defaultdict(list)
+    rows, thin = rows_behind(problem_of(fit.bound, fit.options), fit.natural), defaultdict(list)
     is_occupied = fit.profile[0] * fit.bound.patterns.total >= _EMPTY_COUNT
-    for spread in sorted(spreads, key=lambda each: each.item):
+    for number, spread in sorted(enumerate(spreads), key=lambda each: each[1].item):
         if spec.variances == "class" or spread.item in with_classes:
-            has_few = rows_behind(problem, fit.point, spread) < FEW_ROWS
-            for t in np.flatnonzero(is_occupied & has_few):
+            for t in np.flatnonzero(is_occupied & (rows[:, number, 0] < _FEW_ROWS)):
                 thin[int(t)].append(spread.item)
     return dict(sorted(thin.items()))
 

@@ -56,7 +56,8 @@ class VariableLayout:
 
 def quadratic_form(eta: Array, to_form: Array) -> Array:
     """The `form` of a `Conditional`, from the coefficients `eta` (monomials, settings, X)."""
-    return np.tensordot(eta, to_form, (0, 0)).transpose(2, 0, 1, 3, 4)
+    flat = eta.reshape(len(eta), -1).T @ to_form.reshape(len(eta), -1)
+    return flat.reshape(*eta.shape[1:], *to_form.shape[1:]).transpose(2, 0, 1, 3, 4)
 
 
 def _inverse_and_log_det(precision: Array) -> tuple[Array, Array]:

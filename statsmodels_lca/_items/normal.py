@@ -1,4 +1,6 @@
-"""The M step of continuous items that all depend on each other: their means and covariance."""
+"""Closed forms for a block of continuous items alone: its normalizer, and its M step."""
+
+import math
 
 import numpy as np
 
@@ -6,6 +8,20 @@ from .._base.arrays import Array
 from .blocks import MStep
 
 VANISHED = 1e-12  # stands for a variance that is lost in rounding, so that its class has collapsed
+
+
+def log_integral(form: Array) -> Array:
+    """The log of the integral of exp(u' form u / 2) over y, where u = (1, y); NaN if infinite.
+
+    `form` is (settings, X, 1 + items, 1 + items). The items are integrated out in turn.
+    """
+    rest, total = form.transpose(2, 3, 0, 1).copy(), np.zeros(form.shape[:-2])
+    while len(rest) > 1:
+        precision, column = -rest[-1, -1], rest[:-1, -1]
+        total += np.log(2 * math.pi / precision)
+        rest = rest[:-1, :-1]
+        rest += column[:, None] * (column / precision)
+    return (total + rest[0, 0]) / 2
 
 
 def normal_m_step(factors: Array, totals: Array, mass: Array, is_tied: bool) -> MStep:
@@ -20,7 +36,7 @@ def normal_m_step(factors: Array, totals: Array, mass: Array, is_tied: bool) -> 
 
     def as_matrices(values: Array) -> Array:
         matrices = np.zeros((*mass.shape, size, size))
-        matrices[..., a, b] = matrices[..., b, a] = np.moveaxis(values, 0, -1)
+        matrices[..., a, b] = matrices[..., b, a] = values.transpose(1, 2, 0)
         return matrices
 
     moments, weights = as_matrices(totals / mass), mass[..., None, None]
@@ -28,10 +44,10 @@ def normal_m_step(factors: Array, totals: Array, mass: Array, is_tied: bool) -> 
     covariance = moments[..., 1:, 1:] - mean * mean.swapaxes(-1, -2)
     if is_tied:
         covariance = (covariance * weights).sum(axis=0, keepdims=True) / weights.sum(axis=0)
-    precision = np.linalg.inv(np.nan_to_num(covariance) + VANISHED * np.eye(size - 1))
+    precision = np.linalg.inv(covariance + VANISHED * np.eye(size - 1))
     form = np.zeros_like(moments)
     form[..., 1:, 1:], form[..., 1:, :1] = -precision, precision @ mean
-    eta = np.moveaxis(form[..., a, b] * halves, -1, 0)
+    eta = (form[..., a, b] * halves).transpose(2, 0, 1)
 
     def size_of(change: Array) -> Array:
         """The mass times Var(c'y + y'B y / 2) = v'S v + tr(B S B S) / 2, where v = c + B mean."""

@@ -15,7 +15,7 @@ from .blocks import Blocks, Components, MStep, Spread, Stack, Subpatterns, Toler
 from .conditional import Conditional, VariableLayout, quadratic_form
 from .counts import dispersion_sums, draw_counts
 from .elimination import holds
-from .normal import normal_m_step
+from .normal import log_integral, normal_m_step
 
 
 @dataclass(frozen=True)
@@ -210,10 +210,15 @@ class NumericBlocks(Blocks):
         self.stack, self.layout = subpatterns.stack, subpatterns.stack.layout
         self._form = quadratic_form(self.eta, self.stack.to_form)
         with np.errstate(all="ignore"):
-            self._marginal = self._unconditional(np.arange(subpatterns.n_settings))
-            self.log_norm = self._marginal.log_sum
+            is_normal = len(self.layout.continuous) == self.stack.items.size
+            self.log_norm = log_integral(self._form[0]) if is_normal else self._marginal.log_sum
         # A cell without a distribution leaves none for the block.
         self.log_norm[~np.isfinite(self.log_norm)] = np.nan
+
+    @cached_property
+    def _marginal(self) -> Conditional:
+        with np.errstate(all="ignore"):
+            return self._unconditional(np.arange(self.subpatterns.n_settings))
 
     @cached_property
     def mean(self) -> Array:  # type: ignore[override]
@@ -280,6 +285,11 @@ class NumericBlocks(Blocks):
 
     def mass(self, counts: Array) -> Array:
         return counts[-1:] if self.subpatterns.design_size else super().mass(counts)
+
+    def sufficient_statistics(self, counts: Array) -> tuple[Array, Array]:
+        if self.subpatterns.design_size:
+            return counts[:-1], counts[-1]
+        return super().sufficient_statistics(counts)
 
     def residual_totals(self, counts: Array) -> Array:
         subpatterns, monomials = self.subpatterns, self.stack.monomials

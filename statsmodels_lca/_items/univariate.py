@@ -177,7 +177,9 @@ class UnivariateBlocks(Blocks):
                 self.log_norm = (linear * mean + np.log(2 * math.pi * variance)) / 2
                 self.mean = np.array([mean, mean**2 + variance])
             else:
-                count = Count(linear, np.exp(self.eta[1]) if self.stack.is_dispersed else None)
+                self._count = count = Count(
+                    linear, np.exp(self.eta[1]) if self.stack.is_dispersed else None
+                )
                 self.log_norm = np.where(np.isfinite(count.log_norm), count.log_norm, np.nan)
                 self.mean = np.array([count.mean, count.score_mean][: len(self.eta)])
 
@@ -256,7 +258,11 @@ class UnivariateBlocks(Blocks):
 
     @cached_property
     def _covariance(self) -> Array:
-        return self.event_covariances(self.stack.monomials)
+        """Of the monomials, shape (monomials, monomials, 1, X)."""
+        if not self.stack.is_dispersed:
+            return self.event_covariances(self.stack.monomials)
+        count, mixed = self._count, self._count.score_covariance
+        return np.array([[count.cumulants[0], mixed], [mixed, count.score_variance]])
 
     def missing_information(self, counts: Array) -> Array:
         return self.information(self._missing(counts))
@@ -264,7 +270,7 @@ class UnivariateBlocks(Blocks):
     def score_drift(self, counts: Array) -> Array:
         drift = super().score_drift(counts)
         if self.stack.is_dispersed:
-            gaps = self._dispersion_sums[2] - self._unanswered.score_slope(0)
+            gaps = self._dispersion_sums[2] - self._count.score_slope
             by_item = (gaps * counts[: len(gaps)]).sum(axis=0).reshape(self.axes[:2])
             drift[:, self.axes[0] :] = by_item.T
         return drift

@@ -39,5 +39,7 @@ class ItemStarts(Protocol):
 
 def starts_by_kind(mixture: Mixture) -> list[ItemStarts]:
     """One for each kind of item that `mixture` has."""
-    kinds: list[ItemStarts] = [CategoricalStarts(mixture), NumericStarts(mixture)]
-    return [kind for kind in kinds if len(kind.items)]
+    kinds: list[ItemStarts] = [CategoricalStarts(mixture)] * bool(
+        mixture.structure.has_levels.any()
+    )
+    return [*kinds, NumericStarts(mixture)] if mixture.structure.has_numeric else kinds

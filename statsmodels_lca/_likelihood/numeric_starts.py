@@ -1,7 +1,5 @@
 """Starting values for continuous items and counts, from the means of their powers."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy import special
 
@@ -21,123 +19,115 @@ class NumericStarts:
     """`ItemStarts` whose profile is the means of the items' powers."""
 
     def __init__(self, mixture: Mixture) -> None:
-        self.mixture, self.structure = mixture, mixture.structure
-        self.items = np.flatnonzero(self.structure.is_numeric)
+        self.mixture, self.structure = mixture, (structure := mixture.structure)
+        self.items = np.flatnonzero(structure.is_numeric)
+        names = np.array([family.name if family else "" for family in structure.families])
+        self._normal = np.flatnonzero(names == "continuous")
+        self._dispersed = np.flatnonzero(names == "negative_binomial")
+        self._counts = np.append(self._dispersed, np.flatnonzero(names == "poisson"))
+        self._mean_at = level_starts(structure.n_levels) + 1  # each item's mean in a profile
+        self._reset = [
+            column
+            for (event, _), column in structure.column.items()
+            if any(structure.is_numeric[item] and level != DISPERSION for item, level in event)
+        ]
+        self._normal_blocks = _normal_blocks(structure)
+
+    def _columns(self, items: Array, level: int) -> list[int]:
+        return [self.structure.column[((item, level),), CONSTANT] for item in items.tolist()]
 
     def drawn_inside(self, profile: Array) -> Array:
         return profile
 
     def tilted(self, profile: Array, noise: Array) -> Array:
-        return _shifted(self.structure, profile, noise, self.mixture.margins)
+        """Each mean moves by `noise` of its spread."""
+        profile, normal, counts = profile.copy(), self._mean_at[self._normal], self._counts
+        mean, variance = self._normal_moments(profile)
+        profile[..., normal] = mean = mean + noise[..., normal] * np.sqrt(variance)
+        profile[..., normal + 1] = variance + mean**2
+        mean, square = (self.mixture.margins[counts, power] for power in (1, 2))
+        variation = np.sqrt(np.clip(square / np.maximum(mean, _LEAST_MEAN) ** 2 - 1, 0, 1))
+        profile[..., self._mean_at[counts]] *= np.exp(noise[..., self._mean_at[counts]] * variation)
+        return profile
 
     def scattered(self, natural: Array, noise: Array, scatter: Array) -> Array:
-        return _with_moments(self.structure, natural, _random_moments(self.mixture, noise, scatter))
+        return self._with_moments(natural, self._random_moments(noise, scatter))
 
     def moved(self, natural: Array, solution: Array, before: Array, after: Array) -> Array:
         natural = natural.copy()
-        for _, columns in _normal_blocks(self.structure):  # a clipped precision may not be one
+        for _, columns in self._normal_blocks:  # a clipped precision may not be one
             natural[:, columns[columns >= 0]] = solution[:, columns[columns >= 0]]
-        return _with_moments(self.structure, natural, after)
+        return self._with_moments(natural, after)
 
+    def _normal_moments(self, profile: Array) -> tuple[Array, Array]:
+        """The continuous items' means and variances in `profile` (..., levels)."""
+        mean, square = (profile[..., self._mean_at[self._normal] + power] for power in (0, 1))
+        return mean, np.maximum(square - mean**2, _LEAST_VARIANCE)
 
-def _with_moments(structure: Structure, natural: Array, moments: Array) -> Array:
-    """`natural` (..., width), with independent numeric items that have `moments` (..., levels).
+    def _with_moments(self, given: Array, profile: Array) -> Array:
+        """`given` (..., width), with independent numeric items that have `profile` (..., levels).
 
-    A count keeps its dispersion, drawn in from the extremes. Continuous items that depend on each
-    other keep any covariance that `natural` gives them, and take only their means.
-    """
-    given, natural, starts = natural, natural.copy(), level_starts(structure.n_levels)
-    for (event, _), column in structure.column.items():
-        if any(structure.is_numeric[item] and level != DISPERSION for item, level in event):
-            natural[..., column] = 0
-    for item, family in enumerate(structure.families):
-        if family is None:
-            continue
-        mean, linear = moments[..., starts[item] + 1], structure.column[((item, 1),), CONSTANT]
-        if not family.is_count:
-            variance = np.maximum(moments[..., starts[item] + 2] - mean**2, _LEAST_VARIANCE)
-            natural[..., linear] = mean / variance
-            natural[..., structure.column[((item, 2),), CONSTANT]] = -0.5 / variance
-            continue
-        mean = np.maximum(mean, _LEAST_MEAN)
-        if family.name == "negative_binomial":
-            column = structure.column[((item, DISPERSION),), CONSTANT]
-            natural[..., column] = np.clip(natural[..., column], *np.log(_DISPERSIONS))
-            mean = mean / (1 + np.exp(natural[..., column]) * mean)
-        natural[..., linear] = np.log(mean)
-    for items, columns in _normal_blocks(structure):
-        coefficients = np.where(columns < 0, 0, given[..., columns])
-        precision = -coefficients * (1 + np.eye(len(items)))
-        is_given = precision[..., :1, 0] > 0
-        linear_terms = (precision @ moments[..., starts[items] + 1, None])[..., 0]
-        own = np.array([structure.column[((item, 1),), CONSTANT] for item in items.tolist()])
-        for place, values in [
-            (own, linear_terms),
-            (columns[columns >= 0], coefficients[..., columns >= 0]),
-        ]:
-            natural[..., place] = np.where(is_given, values, natural[..., place])
-    return natural
+        A count keeps its dispersion, drawn in from the extremes. Continuous items that depend on
+        each other keep any covariance that they are `given`, and take only their means.
+        """
+        natural = given.copy()
+        natural[..., self._reset] = 0
+        mean, variance = self._normal_moments(profile)
+        natural[..., self._columns(self._normal, 1)] = mean / variance
+        natural[..., self._columns(self._normal, 2)] = -0.5 / variance
 
+        mean = np.maximum(profile[..., self._mean_at[self._counts]], _LEAST_MEAN)
+        columns = self._columns(self._dispersed, DISPERSION)
+        natural[..., columns] = np.clip(natural[..., columns], *np.log(_DISPERSIONS))
+        mean[..., : len(columns)] /= 1 + np.exp(natural[..., columns]) * mean[..., : len(columns)]
+        natural[..., self._columns(self._counts, 1)] = np.log(mean)
 
-def _normal_blocks(structure: Structure) -> Iterator[tuple[Array, Array]]:
-    """The continuous items (g,) of each block with several, and their products' columns or -1."""
-    for stack in structure.stacks:
-        items = [
-            j for j in stack.items[0].tolist() if (f := structure.families[j]) and not f.is_count
-        ]
-        if len(items) > 1:
-            events = [
-                [((a, 2),) if a == b else ((min(a, b), 1), (max(a, b), 1)) for b in items]
-                for a in items
-            ]
-            columns = [
-                [structure.column.get((event, CONSTANT), -1) for event in row] for row in events
-            ]
-            yield np.array(items), np.array(columns)
+        for items, products in self._normal_blocks:
+            coefficients = np.where(products < 0, 0, given[..., products])
+            precision = -coefficients * (1 + np.eye(len(items)))
+            linear = (precision @ profile[..., self._mean_at[items], None])[..., 0]
+            places = np.append(self._columns(items, 1), products[products >= 0])
+            values = np.concatenate([linear, coefficients[..., products >= 0]], axis=-1)
+            natural[..., places] = np.where(precision[..., :1, 0] > 0, values, natural[..., places])
+        return natural
 
-
-def _shifted(structure: Structure, moments: Array, noise: Array, margins: Array) -> Array:
-    """`moments` (..., levels), with each numeric item's mean moved by `noise` of its spread.
-
-    `noise` is (..., levels), and `margins` (items, most levels) the sample's.
-    """
-    moments, starts = moments.copy(), level_starts(structure.n_levels)
-    for item, family in enumerate(structure.families):
-        if family is None:
-            continue
-        mean, step = moments[..., starts[item] + 1].copy(), noise[..., starts[item] + 1]
-        if family.is_count:
-            variation = np.sqrt(
-                max(margins[item, 2] / max(margins[item, 1], _LEAST_MEAN) ** 2 - 1, 0)
+    def _random_moments(self, noise: Array, scatter: Array) -> Array:
+        """(n, classes, levels). Half the starts centre on respondents; a quarter cut an item."""
+        mixture, structure = self.mixture, self.structure
+        item = np.repeat(np.arange(len(structure.n_levels)), structure.n_levels)
+        level = np.arange(len(item)) - level_starts(structure.n_levels)[item]
+        overall = np.broadcast_to(mixture.margins[item, level], (*noise.shape[:2], len(item)))
+        moments = self.tilted(overall, (noise * np.minimum(scatter, 1))[:, :, item, level])
+        chances = special.ndtr(noise[1::2, :, self.items[0], 0])
+        chosen = mixture.patterns.take(_respondents(mixture, chances).ravel())
+        features = structure.features(item, level, chosen)
+        answers = np.where(chosen.codes[item] >= 0, features, overall[:1, 0].T).T
+        moments[1::2] = overall[1::2] + _PULL * (
+            answers.reshape(overall[1::2].shape) - overall[1::2]
+        )
+        for turn, start in enumerate(range(2, len(moments), 4)):
+            cut = self.items[turn % len(self.items)]
+            moments[start] = overall[start]
+            moments[start][:, item == cut] = _cut_into_classes(
+                mixture, cut, noise[start, :, cut, 0]
             )
-            moments[..., starts[item] + 1] *= np.exp(step * min(variation, 1))
-        else:
-            variance = np.maximum(moments[..., starts[item] + 2] - mean**2, _LEAST_VARIANCE)
-            moments[..., starts[item] + 1] = mean = mean + step * np.sqrt(variance)
-            moments[..., starts[item] + 2] = variance + mean**2
-    return moments
+        return moments
 
 
-def _random_moments(mixture: Mixture, noise: Array, scatter: Array) -> Array:
-    """Shape (n, classes, levels). Half the starts centre on respondents; a quarter cut an item."""
-    structure, patterns = mixture.structure, mixture.patterns
-    item = np.repeat(np.arange(len(structure.n_levels)), structure.n_levels)
-    level = np.arange(len(item)) - level_starts(structure.n_levels)[item]
-    overall = np.broadcast_to(mixture.margins[item, level], (*noise.shape[:2], len(item)))
-    steps = (noise * np.minimum(scatter, 1))[:, :, item, level]
-    moments = _shifted(structure, overall, steps, mixture.margins)
-    chances = special.ndtr(noise[1::2, :, np.flatnonzero(structure.is_numeric)[0], 0])
-    chosen = patterns.take(_respondents(mixture, chances).ravel())
-    answers = np.where(
-        chosen.codes[item] >= 0, structure.features(item, level, chosen), overall[:1, 0].T
-    )
-    moments[1::2] = overall[1::2] + _PULL * (answers.T.reshape(overall[1::2].shape) - overall[1::2])
-    numeric = np.flatnonzero(structure.is_numeric)
-    for turn, start in enumerate(range(2, len(moments), 4)):
-        cut = numeric[turn % len(numeric)]
-        moments[start] = overall[start]
-        moments[start][:, item == cut] = _cut_into_classes(mixture, cut, noise[start, :, cut, 0])
-    return moments
+def _normal_blocks(structure: Structure) -> list[tuple[Array, Array]]:
+    """The continuous items (g,) of each block with several, and their products' columns or -1."""
+
+    def column(a: int, b: int) -> int:
+        event = ((a, 2),) if a == b else ((min(a, b), 1), (max(a, b), 1))
+        return structure.column.get((event, CONSTANT), -1)
+
+    is_normal = [family is not None and not family.is_count for family in structure.families]
+    blocks = [[j for j in stack.items[0].tolist() if is_normal[j]] for stack in structure.stacks]
+    return [
+        (np.array(items), np.array([[column(a, b) for b in items] for a in items]))
+        for items in blocks
+        if len(items) > 1
+    ]
 
 
 def _cut_into_classes(mixture: Mixture, item: int, noise: Array) -> Array:
