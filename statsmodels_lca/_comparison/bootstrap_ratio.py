@@ -16,19 +16,24 @@ from .._fit.replicates import (
     Replicates,
     failed_replicates,
     fixed_gaps_notes,
+    in_blocks,
     parametric,
     pvalues,
     replicate,
     solve,
 )
+from .._fit.stacked import solve_stacked, stack_size, stacked
+from .._likelihood.samples import Samples
 from .likelihood_ratio import check_comparable, check_same_layout
 from .wording import p_is, paragraphs
 
 _NULL_STARTS = 3  # the smaller model needs few, since its first start is the samples' truth
-_SEARCH_REACH = (
-    6.0  # in log-likelihood: the most that a search is taken to add to a replicate's starts
-)
+# In log-likelihood, the most that a replicate is taken to gain: by a search from its starts, and by
+# a whole fit if it has only been raced, for more classes or for other terms.
+_SEARCH_REACH = 6.0
+_RACED_REACH, _FINISHING_REACH = 10.0, 0.5
 _LARGEST_BLOCK = 25  # replicates: few, since each is fitted from many starts
+_LARGEST_STACK = 50
 
 
 def _maximized_loglikes(
@@ -40,13 +45,16 @@ def _maximized_loglikes(
     return np.where(converged, (row_loglikes * samples.counts).sum(axis=1), np.nan)
 
 
-def _searched_loglike(fit: Fit, patterns: Patterns, rng: np.random.Generator) -> float:
-    """The maximum in `patterns`, sought as `fit` was in the data."""
+def _searched_loglike(
+    fit: Fit, patterns: Patterns, rng: np.random.Generator, start: Array | None = None
+) -> float:
+    """The maximum in `patterns`, sought as `fit` was in the data; NaN if there is none."""
     options = replace(fit.options, method="em", n_jobs=1, seed=int(rng.integers(2**63)))
     try:
-        return fitting.fit(fit.bound.with_patterns(patterns), options).point.loglike
+        refit = fitting.fit(fit.bound.with_patterns(patterns), options, start)
     except CollapseError:
-        return -np.inf
+        return np.nan
+    return refit.point.loglike if refit.converged else np.nan
 
 
 def _ratios_in(
@@ -62,7 +70,28 @@ def _ratios_in(
         shortfall = observed - (larger_loglikes - smaller_loglikes)
         for number in np.flatnonzero((shortfall > 0) & (shortfall < reach)).tolist():
             searched = _searched_loglike(larger, samples.patterns_of(number), rng)
-            larger_loglikes[number] = max(larger_loglikes[number], searched)
+            larger_loglikes[number] = np.fmax(larger_loglikes[number], searched)
+    return 2 * (larger_loglikes - smaller_loglikes)[:, None]
+
+
+def _stacked_ratios(
+    larger: Fit, smaller: Fit, n_starts: int, samples: Samples, rng: np.random.Generator
+) -> Array:
+    """As `_ratios_in`. All are raced, and those that could change the p-value fitted in full."""
+    natural, larger_loglikes = solve_stacked(larger, smaller, samples, n_starts, rng)
+    smaller_loglikes = solve_stacked(smaller, smaller, samples, 1, rng)[1]
+    observed = larger.point.loglike - smaller.point.loglike
+    shortfall = observed - (larger_loglikes - smaller_loglikes)
+    has_more_classes = larger.bound.structure.n_classes > smaller.bound.structure.n_classes
+    reach = _RACED_REACH if has_more_classes else _FINISHING_REACH
+    for number in np.flatnonzero(
+        np.isnan(shortfall) | (shortfall > 0) & (shortfall < reach)
+    ).tolist():
+        patterns, start = samples.rows_of(number).compress()[0], natural[:, number]
+        if np.isnan(smaller_loglikes[number]):
+            smaller_loglikes[number] = _searched_loglike(smaller, patterns, rng, smaller.inside())
+        searched = _searched_loglike(larger, patterns, rng, start)
+        larger_loglikes[number] = np.fmax(larger_loglikes[number], searched)
     return 2 * (larger_loglikes - smaller_loglikes)[:, None]
 
 
@@ -70,6 +99,9 @@ def replicated_ratios(
     larger: Fit, smaller: Fit, nrep: int, n_starts: int, seed: int, n_jobs: int | None
 ) -> Array:
     """The likelihood ratio statistic under `smaller`, shape (nrep,)."""
+    if size := min(stack_size(larger), stack_size(smaller), _LARGEST_STACK):
+        raced = partial(_stacked_ratios, larger, smaller, n_starts)
+        return in_blocks(smaller, stacked, raced, nrep, seed, n_jobs, size)[:, 0]
     statistic = partial(_ratios_in, larger, smaller, n_starts)
     return replicate(smaller, parametric, statistic, nrep, seed, n_jobs, _LARGEST_BLOCK)[:, 0]
 

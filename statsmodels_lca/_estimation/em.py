@@ -164,6 +164,21 @@ def accelerated_em(
     return iterate(step, made_valid(mixture, space, starts), max_cycles, tolerance, racing, lead)
 
 
+def fixed_cycles(step: Stepper, starts: Array, n_cycles: int) -> tuple[Array, Array]:
+    """`starts` (natural, batch) after so many cycles, in which none drops out; and the objectives.
+
+    One that overflows stays where it began, with an objective of minus infinity.
+    """
+    natural, every = starts, np.arange(starts.shape[1])
+    length_limit, reach = np.full((2, len(every)), [[_FIRST_LENGTH_LIMIT], [_LONGEST_REACH]])
+    with np.errstate(all="ignore"):
+        for _ in range(n_cycles):
+            cycle = _squarem_cycle(step, natural, every, length_limit, reach, 0.0)
+            natural, length_limit, reach = cycle.natural, cycle.length_limit, cycle.reach
+        is_finite = np.isfinite(cycle.objective + natural.sum(axis=0))
+    return np.where(is_finite, natural, starts), np.where(is_finite, cycle.objective, -np.inf)
+
+
 def iterate(
     step: Stepper,
     starts: Array,

@@ -179,6 +179,23 @@ class Moves:
             starts.append(self._natural(classes))
         return np.column_stack(starts)
 
+    def grown(self, n_classes: int, n: int, rng: np.random.Generator) -> Array:
+        """`n` starts for the model with more classes, `n_classes`, which keep the present ones.
+
+        Each new class is half of another, or grows from a pattern that the model does not explain.
+        """
+        present, unexplained, starts = len(self.sizes), self._unexplained(), []
+        for number in range(n):
+            classes = self._unmoved(np.arange(n_classes) % present)
+            for into in range(present, n_classes):
+                if number % 2:
+                    self._seed(classes, into, _pick(unexplained, rng), rng)
+                else:
+                    split = self._split_by_members if number % 4 else self._split
+                    split(classes, (number // 2 + into) % present, into, rng)
+            starts.append(self._natural(classes))
+        return np.column_stack(starts)
+
     def _natural(self, classes: _Classes) -> Array:
         structure, solution = self.structure, self.point.batch[classes.origin, :, 0]
         natural = np.clip(solution, -_LARGEST_LOGIT, _LARGEST_LOGIT)

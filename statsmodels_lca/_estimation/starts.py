@@ -17,10 +17,15 @@ _FAR_APART = 1.5  # logits by which the outer classes are shifted, in another fo
 
 
 def random_starts(mixture: Mixture, space: Space, n: int, rng: np.random.Generator) -> Array:
+    """`scattered_starts` that lie in `space` and give a distribution: (natural, n)."""
+    if not n:
+        return np.zeros((mixture.structure.size, 0))
+    return made_valid(mixture, space, space.project(scattered_starts(mixture, n, rng)))
+
+
+def scattered_starts(mixture: Mixture, n: int, rng: np.random.Generator) -> Array:
     """Equal classes with independent items, scattered about the sample's margins: (natural, n)."""
     structure = mixture.structure
-    if not n:
-        return np.zeros((structure.size, 0))
     natural = np.zeros((n, structure.n_classes, structure.width))
     # One draw for each start in turn, so that more starts extend the list and change none.
     noise = rng.standard_normal((n, structure.n_classes, *mixture.margins.shape))
@@ -35,7 +40,7 @@ def random_starts(mixture: Mixture, space: Space, n: int, rng: np.random.Generat
         natural[1::4, :, loadings] *= _WEAK_LOADINGS
         shifts = np.linspace(-_FAR_APART, _FAR_APART, structure.n_classes)
         natural[3::4, :, structure.logits[2]] += shifts[:, None]
-    return made_valid(mixture, space, space.project(natural.reshape(n, structure.size).T))
+    return natural.reshape(n, structure.size).T
 
 
 def made_valid(mixture: Mixture, space: Space, starts: Array) -> Array:

@@ -6,6 +6,7 @@ Replicates come in blocks of a fixed size with a seed each, so `n_jobs` cannot c
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWarning
@@ -54,8 +55,9 @@ class Replicates:
         return replace(self.patterns.take(seen), weights=self.counts[number, seen])
 
 
-Sampler = Callable[[Fit, int, np.random.Generator], Iterator[Replicates]]
-Statistic = Callable[[Replicates, np.random.Generator], Array]  # gives (samples, values)
+Drawn = TypeVar("Drawn")  # some samples
+Sampler: TypeAlias = Callable[[Fit, int, np.random.Generator], Iterator[Drawn]]
+Statistic: TypeAlias = Callable[[Drawn, np.random.Generator], Array]  # gives (samples, values)
 
 
 def checked_settings(
@@ -78,11 +80,25 @@ def whole_counts(weights: Array, what: str) -> Array:
     return counts
 
 
+def shares_a_table(fit: Fit) -> bool:
+    """Whether so few patterns are possible that every sample can be a row of counts of them all."""
+    return table_rows(fit.point) <= _SHARED_TABLE
+
+
+def respondents(fit: Fit) -> Patterns:
+    """A row for each respondent, with its covariates and its missing answers."""
+    subtables = fit.bound.patterns.subtables()[0]
+    sizes = whole_counts(subtables.weights, "The bootstrap")
+    rows = subtables.take(np.repeat(np.arange(len(subtables)), sizes))
+    return replace(rows, weights=np.ones(len(rows)))
+
+
 def parametric(fit: Fit, n: int, rng: np.random.Generator) -> Iterator[Replicates]:
     """`n` samples from the model, with the data's covariates and missing answers."""
-    structure, subtables = fit.bound.structure, fit.bound.patterns.subtables()[0]
-    sizes = whole_counts(subtables.weights, "The bootstrap")
-    if table_rows(fit.point) <= _SHARED_TABLE:
+    structure = fit.bound.structure
+    if shares_a_table(fit):
+        subtables = fit.bound.patterns.subtables()[0]
+        sizes = whole_counts(subtables.weights, "The bootstrap")
         table, subtable = sampling.whole_table(structure, fit.natural, subtables)
         counts = np.empty((n, len(table)))
         for number, size in enumerate(sizes):
@@ -91,8 +107,7 @@ def parametric(fit: Fit, n: int, rng: np.random.Generator) -> Iterator[Replicate
             counts[:, cells] = rng.multinomial(size, expected / expected.sum(), n)
         yield Replicates(table, counts)
         return
-    row_subtable = np.repeat(np.arange(len(subtables)), sizes)
-    rows = replace(subtables.take(row_subtable), weights=np.ones(sizes.sum()))
+    rows = respondents(fit)
     for _ in range(n):
         patterns, _ = sampling.draw(structure, fit.natural, rows, rng)[0].compress()
         yield Replicates(patterns, patterns.weights[None])
@@ -211,7 +226,11 @@ def has_every_covariate(samples: Replicates) -> Array:
 
 
 def _block(
-    fit: Fit, sampler: Sampler, statistic: Statistic, n: int, seed: np.random.SeedSequence
+    fit: Fit,
+    sampler: Sampler[Drawn],
+    statistic: Statistic[Drawn],
+    n: int,
+    seed: np.random.SeedSequence,
 ) -> Array:
     rng = np.random.default_rng(seed)
     return np.vstack([statistic(samples, rng) for samples in sampler(fit, n, rng)])
@@ -219,17 +238,30 @@ def _block(
 
 def replicate(
     fit: Fit,
-    sampler: Sampler,
-    statistic: Statistic,
+    sampler: Sampler[Replicates],
+    statistic: Statistic[Replicates],
     nrep: int,
     seed: int,
     n_jobs: int | None,
     largest_block: int = 500,
 ) -> Array:
-    """`statistic` for `nrep` samples: shape (nrep, values)."""
+    """`in_blocks`, each as large as a shared table allows."""
     n_patterns = table_rows(fit.point) if sampler is parametric else len(fit.bound.patterns)
     affordable = _BLOCK_ELEMENTS // (n_patterns * fit.bound.structure.n_components)
     block_size = int(np.clip(affordable, SMALLEST_BLOCK, largest_block))
+    return in_blocks(fit, sampler, statistic, nrep, seed, n_jobs, block_size)
+
+
+def in_blocks(
+    fit: Fit,
+    sampler: Sampler[Drawn],
+    statistic: Statistic[Drawn],
+    nrep: int,
+    seed: int,
+    n_jobs: int | None,
+    block_size: int,
+) -> Array:
+    """`statistic` for `nrep` samples: shape (nrep, values)."""
     tasks = []
     for start in range(0, nrep, block_size):
         # A spawned seed shares no numbers with data that the user simulated from the same seed.

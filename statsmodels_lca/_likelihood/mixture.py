@@ -77,7 +77,7 @@ class Mixture:
             Densities(self.items, at.blocks, dtype),
             ItemCounts(self.items, batch),
         )
-        loglike = np.zeros(batch) + self._constant(weights, batch)
+        loglike = np.zeros(batch) + np.einsum("sn,sn->s", self._row_constants(batch), weights)
         class_totals = np.zeros_like(at.natural[:, : self.structure.k_membership])
         for rows in self._row_chunks(batch):
             log_density = densities.of_rows(rows)
@@ -94,9 +94,10 @@ class Mixture:
     def posteriors(self, at: Parameters) -> Iterator[tuple[slice, Array, Array]]:
         """Chunks of rows, with posteriors (components, batch, n) and log-likelihoods (batch, n)."""
         densities = Densities(self.items, at.blocks, np.float64)
+        constants = self._row_constants(at.natural.shape[2])
         for rows in self._row_chunks(at.natural.shape[2]):
             posterior = at.classes.posterior(rows, densities.of_rows(rows), np.ones((1, 1)))
-            yield rows, posterior.weighted, posterior.loglikes + self.items.row_constant[:, rows]
+            yield rows, posterior.weighted, posterior.loglikes + constants[:, rows]
 
     def row_loglikes(self, natural: Array) -> Array:
         """Each pattern's log probability (batch, n) at `natural` (classes, width, batch)."""
@@ -153,9 +154,9 @@ class Mixture:
         """Slices of a batch of parameters, each small enough for one E step."""
         return chunks(batch, 1, self.largest_batch)
 
-    def _constant(self, weights: Array, batch: int) -> Array:
-        """The log-likelihood's constant (1 or batch,), for `weights` (1 or batch, n)."""
-        return weights @ self.items.row_constant[0]
+    def _row_constants(self, batch: int) -> Array:
+        """The rows' part of the log-likelihood that no parameter moves, shape (1 or batch, n)."""
+        return self.items.row_constant
 
     def _row_chunks(self, batch: int) -> Iterator[slice]:
         per_row = max(self.structure.n_components * batch, self.items.design.depth // 2)

@@ -49,7 +49,8 @@ class PseudoData:
     def in_stack(self, block: Blocks) -> tuple[Array, Array]:
         """Their mass (settings, X) and their statistics' means (monomials, 1, X) in a stack."""
         subpatterns, node_weights = block.subpatterns, self.structure.node_weights
-        rows = sum_by(subpatterns.row_setting, subpatterns.n_settings, self.patterns.weights)
+        setting = subpatterns.row_setting[: len(self.patterns)]  # any further samples have the same
+        rows = sum_by(setting, subpatterns.n_settings, self.patterns.weights)
         mass = np.multiply.outer(self._share * rows, np.ones(block.axes) * node_weights[:, None])
         levels = subpatterns.stack.monomials[:, None]
         of_items = self.margins[subpatterns.stack.items, levels]
