@@ -85,23 +85,26 @@ def _translated(
     result = np.zeros((len(point), larger.structure.width))
     # Each event's coefficient as a function of the covariates, (rows, classes).
     functions: dict[Event, Array] = defaultdict(lambda: np.zeros((len(ours), len(point))))
-    for (event, regressor), column in smaller.structure.column.items():
-        renamed = tuple(sorted((item[j], level) for j, level in event))
+    for event, regressor, column, weight in smaller.structure.dummy_columns:
+        renamed, values = tuple(sorted((item[j], level) for j, level in event)), point[:, column]
         if regressor != NODE:
-            functions[renamed] += np.outer(our_values[bool(event)][:, regressor], point[:, column])
+            functions[renamed] += np.outer(our_values[bool(event)][:, regressor], weight * values)
         elif (renamed, NODE) in larger.structure.column:
-            result[:, larger.structure.column[renamed, NODE]] = point[:, column]
-    columns: dict[Event, dict[int, int]] = defaultdict(dict)
-    for (event, regressor), column in larger.structure.column.items():
+            result[:, larger.structure.column[renamed, NODE]] = values
+    places: dict[Event, list[tuple[int, int, float]]] = defaultdict(list)
+    for event, regressor, column, weight in larger.structure.dummy_columns:
         if regressor != NODE:
-            columns[event][regressor] = column
-    for event, function in functions.items():
-        basis = their_values[bool(event)][:, list(columns[event])]
-        coefficients = np.linalg.lstsq(basis, function, rcond=None)[0]
-        if np.abs(basis @ coefficients - function).max() > _IN_SPAN:
-            return None
-        result[:, list(columns[event].values())] = coefficients.T
-    return result
+            places[event].append((regressor, column, weight))
+    systems = []
+    for event in {*functions, *places}:
+        regressors, columns, weights = np.reshape(places[event], (-1, 3)).T
+        regressors, columns = regressors.astype(np.intp), columns.astype(np.intp)
+        basis = their_values[bool(event)][:, regressors] * weights
+        result[:, columns] = np.linalg.lstsq(basis, functions[event], rcond=None)[0].T
+        systems.append((basis, columns, functions[event]))
+    # Events that share a column, as those of a product of scores, must agree on its value.
+    gaps = (basis @ result[:, columns].T - function for basis, columns, function in systems)
+    return result if all(np.abs(gap).max() <= _IN_SPAN for gap in gaps) else None
 
 
 def _class_orders(smaller: Fit, larger: Fit) -> Iterator[Array]:

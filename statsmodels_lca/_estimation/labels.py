@@ -44,10 +44,10 @@ def marks_of(structure: Structure, natural: Array) -> dict[Hashable, Array]:
     values = structure.shaped(natural)[:, :, 0]
     is_mark = np.ptp(values, axis=0) > _LEAST_MARK
     is_mark[: structure.k_membership] = is_mark[structure.dummies[2]] = False
-    columns = structure.column.items() if is_mark.any() else ()
+    columns = structure.dummy_columns if is_mark.any() else ()
     return {
-        event: np.tanh(values[:, column] / 2) / 2
-        for (event, regressor), column in columns
+        event: np.tanh(weight * values[:, column] / 2) / 2
+        for event, regressor, column, weight in columns
         if is_mark[column] and regressor == CONSTANT
     }
 

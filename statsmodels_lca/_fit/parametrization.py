@@ -42,6 +42,7 @@ class Parametrization:
             spec.n_quad if spec.random_effect else 1,
             spec.families,
             self.constraints.impossible(spec),
+            [item.scores for item in spec.items],
         )
 
     @cached_property

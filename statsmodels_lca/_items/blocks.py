@@ -276,7 +276,7 @@ class Blocks(ABC):
         """The fit to `sufficient_statistics`, where the stack `has_closed_form` or is saturated."""
         raise NotImplementedError
 
-    def by_subpattern(self, values: Array, part: slice = slice(None)) -> Array:
+    def by_subpattern(self, values: Array, part: slice | Array = slice(None)) -> Array:
         """`values` (..., settings, X) for the subpatterns in `part`; a lone setting broadcasts."""
         if self.subpatterns.n_settings == 1:
             return values

@@ -4,20 +4,22 @@ A small block is a single table. A large, thin one is a tree of tables, and its 
 largest of them. Arrays keep their batch axes last:
 
 - `eta` (monomials, 1 or K, X): the natural parameters, for X models at once;
-- `evidence` (K, items): K sets of answers, MISSING where an item is summed out.
+- `evidence` (K, items): K sets of answers, MISSING where an item is summed out. An ordinal item's
+  score in place of an answer weights its levels.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from .._base import limits
-from .._base.arrays import Array, all_cells, chunks, distinct, normalize
+from .._base.arrays import Array, Matrix, all_cells, chunks, distinct, matrix, normalize
 from .._base.effects import Event
 from .._base.patterns import MISSING
+from .scaled import Scale, factor_values
 
 _ONE_TABLE = 64  # cells; below this, splitting a table costs more than it saves
 _SMALL_TABLE = 2 * _ONE_TABLE  # cells; up to this, summing over all beats conditioning on events
@@ -75,7 +77,7 @@ def holds(events: Array, answers: Array) -> Array:
 
 def event_array(events: Sequence[Event], n_items: int) -> Array:
     """Events as rows of levels, MISSING for an item that is not part of one."""
-    levels = np.full((len(events), n_items), MISSING, np.int8)
+    levels = np.full((len(events), n_items), MISSING, np.int16)
     for row, event in enumerate(events):
         for item, level in event:
             levels[row, item] = level
@@ -95,12 +97,22 @@ class _Table:
     # Each table that passes a message here, with that message's cell for each of these cells.
     children: list[tuple[int, Array]] = field(default_factory=list)
 
+    @cached_property
+    def adders(self) -> list[Matrix]:
+        """For each child, the matrix that sums these cells to those of its message."""
+        return [
+            matrix(cell, np.arange(len(cell)), np.ones(len(cell)), (cell.max() + 1, len(cell)))
+            for _, cell in self.children
+        ]
+
 
 class Graph:
     """The log-linear model with the statistics `monomials`, on items with `n_levels`."""
 
-    def __init__(self, n_levels: tuple[int, ...], monomials: tuple[Event, ...]) -> None:
-        self.n_levels = n_levels
+    def __init__(
+        self, n_levels: tuple[int, ...], monomials: tuple[Event, ...], scales: tuple[Scale, ...]
+    ) -> None:
+        self.n_levels, self.scales = n_levels, scales
         self.monomials = event_array(monomials, len(n_levels))
         self.no_evidence = np.full((1, len(n_levels)), MISSING, np.int8)
         scopes = [tuple(item for item, _ in event) for event in monomials]
@@ -111,7 +123,7 @@ class Graph:
         for step, (summed, passed) in enumerate(steps):
             cells = all_cells([n_levels[i] for i in summed + passed]).T
             carried = np.flatnonzero(home == step)
-            design = holds(self.monomials[carried][:, summed + passed], cells).T.astype(float)
+            design = self.values(self.monomials[carried], cells, summed + passed).T
             summed_cells = all_cells([n_levels[i] for i in summed])
             self.tables.append(_Table(summed, passed, summed_cells, cells, carried, design))
         for step, table in enumerate(self.tables[:-1]):
@@ -119,6 +131,16 @@ class Graph:
             where = [(parent.summed + parent.passed).index(item) for item in table.passed]
             parent.children.append((step, self._cell(table.passed, parent.cells[:, where].T)))
         self.n_cells = sum(len(table.cells) for table in self.tables)
+
+    def values(self, events: Array, answers: Array, items: Sequence[int] | None = None) -> Array:
+        """The `events` (E, items) in `answers` (K, items), or their factors on some `items`."""
+        values = np.ones((len(events), len(answers)))
+        for place, item in enumerate(range(len(self.n_levels)) if items is None else items):
+            asked = np.flatnonzero(events[:, item] != MISSING)
+            values[asked] *= factor_values(
+                events[asked, item], answers[:, place], self.scales[item]
+            )
+        return values
 
     @cached_property
     def cells(self) -> Array:
@@ -128,7 +150,7 @@ class Graph:
     @cached_property
     def cell_statistics(self) -> Array:
         """The monomials in each of `cells`, shape (monomials, cells)."""
-        return holds(self.monomials, self.cells).astype(float)
+        return self.values(self.monomials, self.cells)
 
     @cached_property
     def cell_products(self) -> Array | None:
@@ -160,93 +182,152 @@ class Graph:
                 logits = logits + messages[child][cell]
             logits = logits.reshape(table.summed_cells.shape[1], -1, *logits.shape[1:])
             if evidence is not self.no_evidence:
-                allowed = holds(evidence[:, table.summed], table.summed_cells.T).T
-                logits = logits + np.where(allowed, 0.0, -np.inf)[:, None, :, None]
+                weights = self.values(evidence, table.summed_cells.T, table.summed).T
+                with np.errstate(divide="ignore"):
+                    logits = logits + np.log(weights)[:, None, :, None]
             messages.append(normalize(logits))
             conditionals.append(logits)
         return messages[-1][0], conditionals
 
-    def _distribute(self, conditionals: list[Array]) -> Array:
-        """The monomials' means (monomials, K, X), from the result of `_collect`."""
-        batch = conditionals[-1].shape[2:]
-        means = np.empty((len(self.monomials), *batch))
+    def _joints(self, conditionals: list[Array]) -> Iterator[tuple[int, Array]]:
+        """Each table, the last first, with the probabilities (cells, K x X) of its cells."""
         passed: dict[int, Array] = {}
         for step in reversed(range(len(self.tables))):
             table, joint = self.tables[step], conditionals[step]
-            if step in passed:
-                joint = joint * passed.pop(step)
-            joint = joint.reshape(len(table.cells), -1)
-            means[table.monomials] = (table.design.T @ joint).reshape(-1, *batch)
-            for child, cell in table.children:
-                grouped = joint[np.argsort(cell, kind="stable")]
-                passed[child] = grouped.reshape(cell.max() + 1, -1, *batch).sum(axis=1)
-        return means
+            joint = joint.reshape(*joint.shape[:2], -1)
+            joint = (joint * passed.pop(step) if step in passed else joint).reshape(
+                len(table.cells), -1
+            )
+            yield step, joint
+            for (child, _), adder in zip(table.children, table.adders, strict=True):
+                passed[child] = adder @ joint
 
-    def infer(self, eta: Array, evidence: Array) -> tuple[Array, Array]:
-        """The log normalizer (K, X) and the monomials' means (monomials, K, X) given `evidence`."""
-        n_sets = max(eta.shape[1], len(evidence))
-        log_norms, means = [], []
-        for part in chunks(n_sets, self.n_cells * eta.shape[2]):
-            log_norm, conditionals = self._collect(
+    def _distribute(self, conditionals: list[Array]) -> Array:
+        """The monomials' means (monomials, K, X), from the result of `_collect`."""
+        means = np.empty((len(self.monomials), conditionals[-1][0, 0].size))
+        for step, joint in self._joints(conditionals):
+            means[self.tables[step].monomials] = self.tables[step].design.T @ joint
+        return means.reshape(len(means), *conditionals[-1].shape[2:])
+
+    def own_covariance(self, eta: Array, evidence: Array) -> Array:
+        """The monomials' covariance given the evidence: (monomials, monomials, K, X)."""
+        size, n_sets = len(self.monomials), max(eta.shape[1], len(evidence))
+        covariance = np.zeros((size, size, n_sets, eta.shape[2]))
+        for sets in chunks(n_sets, self.n_cells * size * eta.shape[2]):
+            of_sets = eta[:, sets] if eta.shape[1] > 1 else eta
+            given = evidence[sets] if len(evidence) > 1 else evidence
+            for models in chunks(eta.shape[2], self.n_cells * size):
+                part = self._total_variance(self._collect(of_sets[:, :, models], given)[1])
+                covariance[:, :, sets, models] = part.T.reshape(
+                    size, size, sets.stop - sets.start, -1
+                )
+        return covariance
+
+    def _total_variance(self, conditionals: list[Array]) -> Array:
+        """That covariance (K x X, monomials, monomials), as a sum over the tables.
+
+        Each adds the variance, given the items that it passes on, of the monomials' means given
+        its cell. Those means cover the monomials of the table, and of all tables below it.
+        """
+        joints, n_models = dict(self._joints(conditionals)), conditionals[-1][0, 0].size
+        total = np.zeros((n_models, len(self.monomials), len(self.monomials)))
+        covered: list[Array] = []
+        messages: dict[int, Array] = {}
+        for step, table in enumerate(self.tables):
+            covered.append(
+                np.concatenate([table.monomials, *(covered[c] for c, _ in table.children)])
+            )
+            own = np.broadcast_to(table.design, (n_models, *table.design.shape))
+            below = (messages.pop(child)[:, cell] for child, cell in table.children)
+            means = np.concatenate([own, *below], axis=2)  # (models, cells, covered)
+            given = conditionals[step].reshape(table.summed_cells.shape[1], -1, n_models)
+            split = means.reshape(n_models, *given.shape[:2], means.shape[2])
+            messages[step] = np.einsum("xspm,spx->xpm", split, given)
+            split -= messages[step][:, None]
+            means *= np.sqrt(joints[step]).T[:, :, None]
+            total[:, covered[step][:, None], covered[step]] += means.swapaxes(1, 2) @ means
+        return total
+
+    def log_sum(self, eta: Array, evidence: Array) -> Array:
+        """The log normalizer (K, X) given `evidence`."""
+        return np.concatenate([self._collect(*each)[0] for each in self._parts(eta, evidence)])
+
+    def _parts(self, eta: Array, evidence: Array) -> Iterator[tuple[Array, Array]]:
+        """Both, for so few of the K sets at a time that the tables fit in memory."""
+        for part in chunks(max(eta.shape[1], len(evidence)), self.n_cells * eta.shape[2]):
+            yield (
                 eta[:, part] if eta.shape[1] > 1 else eta,
                 evidence[part] if len(evidence) > 1 else evidence,
             )
+
+    def infer(self, eta: Array, evidence: Array) -> tuple[Array, Array]:
+        """The log normalizer (K, X) and the monomials' means (monomials, K, X) given `evidence`."""
+        log_norms, means = [], []
+        for part in self._parts(eta, evidence):
+            log_norm, conditionals = self._collect(*part)
             log_norms.append(log_norm)
             means.append(self._distribute(conditionals))
-        if len(means) == 1:
-            return log_norms[0], means[0]
         return np.concatenate(log_norms), np.hstack(means)
 
-    def _given(
-        self, eta: Array, evidence: Array, events: Array
-    ) -> tuple[Array, Array, Array, Array]:
-        """Condition on each event that the evidence leaves open.
+    def _open_events(self, evidence: Array, events: Array) -> tuple[Array, Array, Array]:
+        """The factors (E, K) of `events` on the answered items, and where more is left to sum.
 
-        Returns those events' numbers and their evidence's, both (n,); the events' probabilities
-        (n, X); and the change in the monomials' means that each brings, (monomials, n, X).
+        The latter are the numbers, both (n,), of such events and of their evidence.
         """
-        shape = (len(events), len(evidence))
-        possible, unanswered = np.ones(shape, bool), np.zeros(shape, bool)
-        for item in range(events.shape[1]):
-            asked = np.flatnonzero(events[:, item] != MISSING)
-            blank = evidence[:, item] == MISSING
-            possible[asked] &= blank | (events[asked, item, None] == evidence[:, item])
-            unanswered[asked] |= blank
-        event, source = np.nonzero(possible & unanswered)
-        if not len(event):
-            return event, source, np.zeros((0, eta.shape[2])), np.zeros((len(eta), 0, eta.shape[2]))
-        merged = np.maximum(evidence[source], events[event])
-        shared = eta.shape[1] == 1
-        first, which = distinct([*merged.T] if shared else [source, *merged.T])
-        log_joint, given = self.infer(eta if shared else eta[:, source[first]], merged[first])
-        log_norm, means = self.infer(eta, evidence)
-        probability = np.exp(log_joint[which] - log_norm[source])
-        return event, source, probability, given[:, which] - means[:, source]
+        factors = np.ones((len(events), len(evidence)))
+        is_open = np.zeros(factors.shape, bool)
+        for item, scale in enumerate(self.scales):
+            asked, blank = np.flatnonzero(events[:, item] != MISSING), evidence[:, item] == MISSING
+            factors[asked] *= factor_values(events[asked, item], evidence[:, item], scale) + blank
+            is_open[asked] |= blank
+        event, source = np.nonzero(is_open & (factors > 0))
+        return factors, event, source
+
+    def _with_events(
+        self, eta: Array, evidence: Array, events: Array, source: Array
+    ) -> tuple[Array, Array, Array]:
+        """`events` (n, items) added to the evidence `source` (n,), each distinct one once.
+
+        Returns their `eta`, their evidence, and the place (n,) of each among those.
+        """
+        merged = np.where(evidence[source] == MISSING, events, evidence[source])
+        is_shared = eta.shape[1] == 1
+        first, place = distinct([*merged.T] if is_shared else [source, *merged.T])
+        return eta if is_shared else eta[:, source[first]], merged[first], place
 
     def probability(self, eta: Array, evidence: Array, events: Array) -> Array:
-        """The probability of each event (E, items) given each set of evidence: (E, K, X)."""
+        """The mean of each event (E, items) given each set of evidence: (E, K, X)."""
         if self._is_small:
-            return np.tensordot(holds(events, self.tables[0].cells), self._joint(eta, evidence), 1)
-        probabilities = np.repeat(
-            holds(events, evidence)[:, :, None].astype(float), eta.shape[2], axis=2
-        )
-        event, source, probability, _ = self._given(eta, evidence, events)
-        probabilities[event, source] = probability
-        return probabilities
+            return np.tensordot(self.values(events, self.cells), self._joint(eta, evidence), 1)
+        factors, event, source = self._open_events(evidence, events)
+        means = np.repeat(factors[:, :, None], eta.shape[2], axis=2)
+        if len(event):
+            *merged, place = self._with_events(eta, evidence, events[event], source)
+            log_ratio = self.log_sum(*merged)[place] - self.log_sum(eta, evidence)[source]
+            means[event, source] *= np.exp(log_ratio)
+        return means
 
     def covariance(self, eta: Array, evidence: Array, events: Array) -> Array:
-        """Each event's covariance with each monomial, given the evidence: (E, monomials, K, X)."""
+        """Each event's covariance with each monomial, given the evidence: (E, monomials, K, X).
+
+        It is the event's mean, times the shift that the event brings to the monomials' means.
+        """
         if self._is_small:
-            table, joint = self.tables[0], self._joint(eta, evidence)
+            joint = self._joint(eta, evidence)
             flat = joint.reshape(len(joint), -1)
-            left, right = holds(events, table.cells).astype(float), table.design.T
+            left, right = self.values(events, self.cells), self.cell_statistics
             both = (left[:, None] * right).reshape(-1, len(joint)) @ flat
             both = both.reshape(len(left), len(right), -1) - (left @ flat)[:, None] * (right @ flat)
             return both.reshape(len(left), len(right), *joint.shape[1:])
         evidence = np.broadcast_to(evidence, (max(eta.shape[1], len(evidence)), evidence.shape[1]))
-        event, source, probability, shift = self._given(eta, evidence, events)
+        factors, event, source = self._open_events(evidence, events)
         covariances = np.zeros((len(events), len(eta), len(evidence), eta.shape[2]))
-        covariances[event, :, source] = (probability * shift).transpose(1, 0, 2)
+        if len(event):
+            *merged, place = self._with_events(eta, evidence, events[event], source)
+            (log_joint, given), (log_norm, means) = self.infer(*merged), self.infer(eta, evidence)
+            of_event = factors[event, source, None] * np.exp(log_joint[place] - log_norm[source])
+            shift = given[:, place] - means[:, source]
+            covariances[event, :, source] = (of_event * shift).transpose(1, 0, 2)
         return covariances
 
     @cached_property

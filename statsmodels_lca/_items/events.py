@@ -10,12 +10,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._base import limits
 from .._base.arrays import Array, distinct
 from .._base.effects import Event
 from .._base.patterns import Patterns
 from .blocks import Subpatterns
 from .elimination import event_array
+from .scaled import N_CODES
 from .structure import Structure
 
 NO_ITEM = -1  # pads an event that has fewer items than the longest
@@ -39,7 +39,7 @@ class Events:
         leads = (items != NO_ITEM) & ~np.tril(together, -1).any(axis=2)  # is first in its block
         event, slot = np.nonzero(leads)
         # A piece is known by its answers, numbered through the levels of all items.
-        answers = np.where(together[event, slot], (items * limits.MAX_LEVELS + levels)[event], -1)
+        answers = np.where(together[event, slot], (items * N_CODES + levels)[event], -1)
         if len(event) < (items != NO_ITEM).sum():
             first, piece = distinct(np.sort(answers, axis=1).T)
         else:  # each piece is one answer

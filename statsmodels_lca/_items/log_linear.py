@@ -10,12 +10,10 @@ from .._base.arrays import CACHE_SIZE, Array, all_cells, chunks, distinct, norma
 from .._base.effects import CONSTANT
 from .._base.patterns import MISSING, Patterns
 from .blocks import Blocks, Components, MStep, Stack, Subpatterns, Tolerances
-from .elimination import Graph, holds
+from .completions import Completed, Completions
+from .elimination import Graph
 
-_LISTED_CELLS = (
-    1024  # up to here one table serves all subpatterns, a quarter faster than elimination
-)
-_UNDERFLOW = 1e-250  # a smaller probability is summed on the scale of logs
+_LISTED_CELLS = 1024  # up to here one table gives the moments, a quarter faster than elimination
 
 
 @lru_cache(maxsize=64)
@@ -98,8 +96,8 @@ class TableSubpatterns(Subpatterns):
             self.statistics = stack.graph.cell_statistics  # (monomials, complete subpatterns)
         else:
             complete = self.evidence[: self.n_complete]
-            self.statistics = holds(stack.graph.monomials, complete).astype(float)
-        # Whether one small table of cells serves for all subpatterns, with no elimination.
+            self.statistics = stack.graph.values(stack.graph.monomials, complete)
+        # Whether one small table of cells gives the moments, with no elimination.
         self.is_one_table = self.is_constant and math.prod(stack.graph.n_levels) <= _LISTED_CELLS
 
     @property
@@ -108,8 +106,9 @@ class TableSubpatterns(Subpatterns):
 
     @property
     def footprint(self) -> int:
-        inferred = len(self.evidence) - self.n_complete + 2 * self.n_settings
-        return len(self.index) * (self.stack.shape[0] * inferred + len(self.evidence))
+        inferred = len(self.completions.others) + 2 * self.n_settings
+        listed = len(self.evidence) + self.completions.n_listed
+        return len(self.index) * (self.stack.shape[0] * inferred + listed)
 
     def at(self, natural: Array) -> "TableBlocks":
         return TableBlocks(self, natural)
@@ -133,9 +132,9 @@ class TableSubpatterns(Subpatterns):
         return self.statistics.take(index, axis=1).reshape(-1, index.shape[1])
 
     @cached_property
-    def completions(self) -> Array:
-        """Whether each subpattern with missing answers allows each cell, as 0 or 1."""
-        return holds(self.evidence[self.n_complete :], self.stack.graph.cells).astype(float)
+    def completions(self) -> Completions:
+        """Of the subpatterns with missing answers, if they share their parameters."""
+        return Completions(self.stack.graph, self.evidence[self.n_complete :], self.is_constant)
 
 
 class TableBlocks(Blocks):
@@ -154,51 +153,73 @@ class TableBlocks(Blocks):
             self.log_norm, self.mean = self.graph.infer(self.eta, self.graph.no_evidence)
 
     @cached_property
-    def _partial(self) -> tuple[Array, Array]:
-        """`Graph.infer` for the subpatterns that have missing answers."""
-        part = slice(self.subpatterns.n_complete, None)
-        return self.graph.infer(self.by_subpattern(self.eta, part), self.subpatterns.evidence[part])
+    def _completed(self) -> Completed:
+        """The subpatterns with missing answers whose completions are listed."""
+        return Completed(self.subpatterns.completions, self.eta[:, 0])
 
     @cached_property
-    def _partial_probabilities(self) -> Array | None:
-        """Those (K, X) of the subpatterns with missing answers, if one small table gives them."""
-        if not self.subpatterns.is_one_table:
-            return None
-        probabilities = self.subpatterns.completions @ self._cells
-        return probabilities if probabilities.min() > _UNDERFLOW else None
+    def _unlisted(self) -> tuple[Array, Array, Array]:
+        """The others, which need an elimination: their places among those, eta and evidence."""
+        subpatterns, places = self.subpatterns, self.subpatterns.completions.others
+        own = subpatterns.n_complete + places
+        return places, self.by_subpattern(self.eta, own), subpatterns.evidence[own]
 
-    def _log_partial_sums(self) -> Array:
-        """log sum exp(eta) over what each subpattern with missing answers allows: (K, X)."""
-        if self._partial_probabilities is None:
-            return self._partial[0]
-        return np.log(self._partial_probabilities) + self.log_norm
+    @cached_property
+    def _inferred(self) -> tuple[Array, Array]:
+        return self.graph.infer(*self._unlisted[1:])
+
+    def _for_partial(self, *shape: int) -> Array:
+        """An empty array (*shape, subpatterns with missing answers, X)."""
+        n_partial = len(self.subpatterns.evidence) - self.subpatterns.n_complete
+        return np.empty((*shape, n_partial, self.eta.shape[2]))
 
     def log_probability(self) -> Array:
-        subpatterns = self.subpatterns
-        log_numerator = self._linear_predictor(subpatterns.statistics)
-        if subpatterns.has_partial:
-            log_numerator = np.concatenate([log_numerator, self._log_partial_sums()])
-        return log_numerator - self.by_subpattern(self.log_norm)
+        logs = self._linear_predictor(self.subpatterns.statistics)
+        if self.subpatterns.has_partial:
+            log_sums, unlisted = self._for_partial(), self._unlisted[0]
+            self._completed.put_log_sums(log_sums)
+            if len(unlisted):
+                log_sums[unlisted] = self._inferred[0]
+            logs = np.concatenate([logs, log_sums])
+        return logs - self.by_subpattern(self.log_norm)
+
+    def event_means(self, events: Array) -> Array:
+        subpatterns, is_own = self.subpatterns, events is self.graph.monomials
+        complete = subpatterns.evidence[: subpatterns.n_complete]
+        values = subpatterns.statistics if is_own else self.graph.values(events, complete)
+        means = np.broadcast_to(values[:, :, None], (*values.shape, self.eta.shape[2]))
+        if not subpatterns.has_partial:
+            return means
+        partial, (unlisted, eta, evidence) = self._for_partial(len(events)), self._unlisted
+        self._completed.put_means(events, partial)
+        if len(unlisted):
+            of_others = (
+                self._inferred[1] if is_own else self.graph.probability(eta, evidence, events)
+            )
+            partial[:, unlisted] = of_others
+        return np.hstack([means, partial])
+
+    def event_covariances(self, events: Array) -> Array:
+        covariances = self._for_partial(len(events), len(self.eta))
+        unlisted, eta, evidence = self._unlisted
+        self._completed.put_covariances(events, covariances)
+        if len(unlisted):
+            covariances[:, :, unlisted] = self.graph.covariance(eta, evidence, events)
+        return covariances
 
     def residuals(self) -> Array:
-        given = self.subpatterns.statistics[:, :, None]
-        if self.subpatterns.has_partial:
-            given = np.broadcast_to(given, (*given.shape[:2], self.eta.shape[2]))
-            given = np.hstack([given, self._partial[1]])
-        return given - self.by_subpattern(self.mean)
+        return self.event_means(self.graph.monomials) - self.by_subpattern(self.mean)
 
     def residual_totals(self, counts: Array) -> Array:
         subpatterns = self.subpatterns
         if subpatterns.n_settings > 1:
             return self._residuals_by_setting(counts)
-        totals = subpatterns.statistics @ counts[: subpatterns.n_complete]
-        if subpatterns.has_partial and self._partial_probabilities is not None:
-            ratios = counts[subpatterns.n_complete :] / self._partial_probabilities
-            totals += self.graph.cell_statistics @ (
-                self._cells * (subpatterns.completions.T @ ratios)
-            )
-        elif subpatterns.has_partial:
-            totals += np.einsum("mkx,kx->mx", self._partial[1], counts[subpatterns.n_complete :])
+        complete, partial = counts[: subpatterns.n_complete], counts[subpatterns.n_complete :]
+        totals = subpatterns.statistics @ complete
+        if subpatterns.has_partial:
+            totals += self._completed.totals(partial)
+            if len(unlisted := self._unlisted[0]):
+                totals += np.einsum("mkx,kx->mx", self._inferred[1], partial[unlisted])
         return totals[:, None] - self.mean * self.mass(counts)
 
     def information(self, mass: Array) -> Array:
@@ -212,10 +233,15 @@ class TableBlocks(Blocks):
         )
 
     def missing_information(self, counts: Array) -> Array:
-        subpatterns, part = self.subpatterns, slice(self.subpatterns.n_complete, None)
-        regressors = subpatterns.regressors[:, subpatterns.setting[part]]
-        eta = self.by_subpattern(self.eta, part)
-        return self._covariance_sum(eta, subpatterns.evidence[part], regressors, counts[part])
+        subpatterns, (unlisted, eta, evidence) = self.subpatterns, self._unlisted
+        partial = counts[subpatterns.n_complete :]
+        regressors = subpatterns.regressors[
+            :, subpatterns.setting[subpatterns.n_complete + unlisted]
+        ]
+        lost = self._covariance_sum(eta, evidence, regressors, partial[unlisted])
+        if subpatterns.completions.groups:
+            lost += self._completed.covariance_sum(partial).reshape(lost.shape)
+        return lost
 
     def sufficient_statistics(self, counts: Array) -> tuple[Array, Array]:
         """Of saturated items. A missing answer says nothing of one, and is not counted."""
@@ -240,26 +266,15 @@ class TableBlocks(Blocks):
         constant = np.add.reduce(log_probability[0].reshape(-1, size))
         return constant, (log_probability[1:] - log_probability[0]).reshape(-1, size)
 
-    def event_means(self, events: Array) -> Array:
-        return self.graph.probability(
-            self.by_subpattern(self.eta), self.subpatterns.evidence, events
-        )
-
-    def event_covariances(self, events: Array) -> Array:
-        part = slice(self.subpatterns.n_complete, None)
-        eta = self.by_subpattern(self.eta, part)
-        return self.graph.covariance(eta, self.subpatterns.evidence[part], events)
-
     def _covariance_sum(
         self, eta: Array, evidence: Array, regressors: Array, weights: Array
     ) -> Array:
         """The statistics' covariances given `evidence`, summed with `weights` (K, X), packed."""
 
         def covariance(part: slice) -> Array:
-            return self.graph.covariance(
+            return self.graph.own_covariance(
                 eta[:, part] if eta.shape[1] > 1 else eta,
                 evidence[part] if len(evidence) > 1 else evidence,
-                self.graph.monomials,
             )
 
         return self._packed_sum(covariance, regressors, weights)

@@ -78,8 +78,9 @@ class Structure(Features):
         n_nodes: int = 1,
         families: Sequence[Family | None] = (),
         impossible: Sequence[tuple[int, int, int]] = (),
+        scores: Sequence[Sequence[float] | None] = (),
     ) -> None:
-        super().__init__(n_levels, families)
+        super().__init__(n_levels, families, scores)
         self.impossible = impossible  # each (item, class, level) whose probability is fixed at zero
         self.n_classes = n_classes
         self.k_membership = k_membership
@@ -97,7 +98,7 @@ class Structure(Features):
         self.has_direct_effects = any(m > CONSTANT for g in self.stacks for m in g.regressors)
 
     def _add_stacks(self, n_levels: list[int], effects: Sequence[Effect]) -> None:
-        used = {part[:2] for effect in effects for part in effect.parts if part.event}
+        used = {part[:2] for effect in effects for part in self.parts_of(effect) if part.event}
         by_item = defaultdict(list)
         for event, regressor in used:
             by_item[event[0][0]].append((event, regressor))
@@ -111,9 +112,10 @@ class Structure(Features):
             levels = tuple(n_levels[item] for item in block)
             families = [self.families[item] for item in block]
             if any(families):  # numeric items are stacked if each is alone, and of the same kind
-                is_stacked, kind = len(block) == 1, families[0] and families[0].name
+                is_stacked = len(block) == 1
             else:
-                is_stacked, kind = math.prod(n + 1 for n in levels) <= _FEW_SUBPATTERNS, None
+                is_stacked = math.prod(n + 1 for n in levels) <= _FEW_SUBPATTERNS
+            kind = families[0] and families[0].name, tuple(self.scales[item] for item in block)
             is_stacked = is_stacked and max(regressors) == CONSTANT
             alike[(levels, kind), monomials, regressors, -1 if is_stacked else block[0]].append(
                 block
@@ -137,7 +139,7 @@ class Structure(Features):
         families = tuple(self.families[j] for j in items[0])
         n_codes = self.n_codes[items[0]].tolist()
         if not any(families):
-            graph = _graph(tuple(n_codes), events)
+            graph = _graph(tuple(n_codes), events, tuple(self.scales[j] for j in items[0]))
             return TableStack(items, graph.monomials, regressors, self.width, graph, is_stacked)
         monomials = event_array(events, len(families))
         if is_stacked:
@@ -198,13 +200,22 @@ class Structure(Features):
         parts = [
             (number, self.column[part.event, part.regressor], part.coefficient)
             for number, effect in enumerate(effects)
-            for part in effect.parts
+            for part in self.parts_of(effect)
         ]
         number, column, coefficient = np.array(parts).T
         number = number.astype(np.intp)
         values = np.array([effect.classes for effect in effects])[number] * coefficient[:, None]
         part, t = np.nonzero(values)
         return t * self.width + column.astype(np.intp)[part], number[part], values[part, t]
+
+    @cached_property
+    def dummy_columns(self) -> list[tuple[Event, int, int, float]]:
+        """`column` in dummies: each event and regressor, its column, and its weight there."""
+        return [
+            (dummies, regressor, column, weight)
+            for (event, regressor), column in self.column.items()
+            for dummies, weight in self.in_dummies(event)
+        ]
 
     @cached_property
     def latent_places(self) -> Array:

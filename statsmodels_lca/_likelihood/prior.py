@@ -11,6 +11,7 @@ import numpy as np
 from .._base.arrays import Array, sum_by
 from .._base.patterns import MISSING
 from .._items.blocks import Blocks
+from .._items.scaled import SCORE
 from .._items.structure import Structure
 from .._latent.interface import ClassCounts, ClassModel, LatentStructure
 
@@ -34,6 +35,15 @@ class PseudoData:
             margins[item, :, t] /= margins[item, :, t].sum() or 1
         return margins
 
+    def means(self, items: Array, levels: Array) -> Array:
+        """Those (..., classes) of `items` at `levels`, which broadcast and may be scores."""
+        of_scores = np.zeros((len(self.margins), self.structure.n_classes))
+        for item, scale in enumerate(self.structure.scales if self.structure.has_scales else ()):
+            of_scores[item] = np.array(scale or ()) @ self.margins[item, : len(scale or ())]
+        is_score = levels == SCORE
+        of_levels = self.margins[items, np.where(is_score, 0, levels)]
+        return np.where(is_score[..., None], of_scores[items], of_levels)
+
     @property
     def mass(self) -> Array:
         """Their weight in each component, shape (components, covariate patterns)."""
@@ -53,7 +63,7 @@ class PseudoData:
         rows = sum_by(setting, subpatterns.n_settings, self.patterns.weights)
         mass = np.multiply.outer(self._share * rows, np.ones(block.axes) * node_weights[:, None])
         levels = subpatterns.stack.monomials[:, None]
-        of_items = self.margins[subpatterns.stack.items, levels]
+        of_items = self.means(subpatterns.stack.items, levels)
         means = np.where((levels == MISSING)[..., None], 1, of_items).prod(axis=2)
         means = means.reshape(len(means), -1)  # (monomials, blocks x classes)
         repeats = block.eta.shape[2] // means.shape[1]

@@ -83,16 +83,16 @@ class Candidates:
 
 def _without_origin(effect: Effect, space: Space) -> Sequence[Part]:
     """A direct effect's parts, less those of its covariate's mean if the model fits them."""
-    structure = space.structure
-    varying = [part for part in effect.parts if part.regressor > CONSTANT]
-    of_origin = [part for part in effect.parts if part.regressor == CONSTANT]
+    structure, parts = space.structure, space.structure.parts_of(effect)
+    varying = [part for part in parts if part.regressor > CONSTANT]
+    of_origin = [part for part in parts if part.regressor == CONSTANT]
     if not varying or any(part[:2] not in structure.column for part in of_origin):
-        return effect.parts
+        return parts
     shift = np.zeros((structure.n_classes, structure.width))
     for part in of_origin:
         shift[:, structure.column[part[:2]]] += part.coefficient * np.array(effect.classes)
     direction = shift.ravel() / max(np.abs(shift).max(), 1e-300)
-    return varying if space.contains(space.offset + direction) else effect.parts
+    return varying if space.contains(space.offset + direction) else parts
 
 
 def _offset_atoms(offset: Array, structure: Structure) -> Iterator[tuple[_Atom, float]]:
@@ -108,10 +108,11 @@ def _atoms(candidates: Candidates, space: Space) -> tuple[list[_Atom], Array]:
     atoms: dict[_Atom, int] = {}
     effects, entries = candidates.effects, []
     for number, effect in enumerate(effects):
+        is_alone = len(space.structure.parts_of(effect)) == 1
         for event, regressor, coefficient in _without_origin(effect, space):
             # What the model can already fit changes no test, and would only cost precision.
             column = space.structure.column.get((event, regressor))
-            if column is None or not space.free_columns[column] or len(effect.parts) == 1:
+            if column is None or not space.free_columns[column] or is_alone:
                 atom = atoms.setdefault((event, regressor, effect.classes), len(atoms))
                 entries.append((number, atom, coefficient))
     for number, offset in enumerate(() if candidates.offsets is None else candidates.offsets):

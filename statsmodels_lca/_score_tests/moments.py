@@ -194,7 +194,7 @@ def prior_score(batch: Batch, point: Point) -> Array:
     score = np.zeros((batch.m, batch.d, 1))
     if point.mixture.prior and batch.d:
         items, levels = (each[: batch.m * batch.d] for each in batch.answers)
-        of_items = point.mixture.pseudo_data.margins[items, levels]
+        of_items = point.mixture.pseudo_data.means(items, levels)
         by_class = np.where((items == NO_ITEM)[..., None], 1, of_items).prod(axis=1).T
         target = np.repeat(by_class, batch.structure.n_nodes, axis=0)  # (components, m x d)
         for given, mass in _blank_chunks(batch, point, point.mixture.pseudo_data.mass):

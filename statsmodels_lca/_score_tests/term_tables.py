@@ -77,7 +77,10 @@ class TermTables:
         for atom in np.flatnonzero(coefficients):
             event, regressor, classes = batch.atoms[atom]
             if all(item in self.submodel.items for item, _ in event):
-                parts.setdefault(classes, []).append(Part(event, regressor, coefficients[atom]))
+                parts.setdefault(classes, []).extend(
+                    Part(dummies, regressor, weight * coefficients[atom])
+                    for dummies, weight in batch.structure.in_dummies(event)
+                )
         return [Effect(tuple(own), classes) for classes, own in parts.items()]
 
     @property
