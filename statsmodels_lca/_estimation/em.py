@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Array, Precision
+from .._base.parallel import with_progress
 from .._likelihood.mixture import Mixture
 from .collapse import has_vanished
 from .em_map import FLOOR, Stepper
@@ -111,7 +112,7 @@ def _squarem_cycle(
     gain = opening.size(change)
     if gain.max() < tolerance:
         return _Cycle(first, at_start, gain, slack, length_limit, reach, 1)
-    second, at_first, *_ = step(first, live, reach)
+    second, at_first, *_ = step(first, live, reach, opening)
     bend = second - 2 * first + start
     length = _step_length(gain, opening.size(bend), length_limit)
     scales = step.mixture.structure.step_scales(second)
@@ -121,7 +122,7 @@ def _squarem_cycle(
     if step.mixture.items.is_bounded:
         is_outside = ~step.mixture.items.is_valid(leap)
         leap[:, is_outside] = second[:, is_outside]
-    third, at_leap, *_ = step(np.where(np.isfinite(leap), leap, 0), live, reach)
+    third, at_leap, *_ = step(np.where(np.isfinite(leap), leap, 0), live, reach, opening)
 
     accepted = at_leap >= at_first - slack
     natural = np.where(accepted, third, second)
@@ -209,7 +210,7 @@ def iterate(
             status[start] = how
 
     with np.errstate(all="ignore"):  # a start that overflows is dropped below
-        for n_cycles in range(max_cycles):
+        for n_cycles in with_progress(range(max_cycles), "cycles of EM", is_counted=False):
             cycle = _squarem_cycle(
                 step, natural[:, live], live, length_limit[live], reach[live], tolerance
             )

@@ -20,12 +20,20 @@ _LEAST_COUNT = 1e-200  # keeps the means within an empty class defined
 Size: TypeAlias = Callable[[Array], Array]
 
 
+class _Metric(NamedTuple):
+    """The complete-data information of the iterated parameters. Later steps may use it too."""
+
+    inverses: list[Array]  # (batch, B, p, p) for each of their subspaces
+    diagonal: Array  # (iterated, batch)
+
+
 class EMStep(NamedTuple):
     """The result of one step of EM."""
 
     natural: Array  # (natural, batch) after the step
     objective: Array  # (batch,) before it
     sizes: list[Size]  # each covers some of the parameters
+    metrics: list[_Metric | None]  # one for each part of the batch
 
     def size(self, change: Array) -> Array:
         """The `Size` of `change` in all parameters: about twice the gain, for the step itself."""
@@ -33,10 +41,14 @@ class EMStep(NamedTuple):
 
 
 class Push(NamedTuple):
-    """What `tilted.py` adds for items that have no closed form. Both are (natural, batch)."""
+    """What `tilted.py` adds for items that have no closed form. All are (natural, batch).
+
+    The complete-data information I becomes growth I + bend bend', within each class and block.
+    """
 
     score: Array
-    growth: Array  # the factor by which they multiply the complete-data information
+    growth: Array
+    bend: Array
 
 
 def _has_closed_form(mixture: Mixture, space: Space) -> Array:
@@ -60,7 +72,9 @@ def _iterated_subspaces(space: Space, closed: Array) -> list[Subspace]:
     iterated = []
     for each in space.subspaces:
         needed = ~closed[each.rows].all(axis=1)
-        if needed.any():
+        if needed.all():
+            iterated.append(each)
+        elif needed.any():
             basis = np.ascontiguousarray(each.basis[needed])
             iterated.append(
                 Subspace(each.rows[needed], basis, each.packed[needed], each.unrestricted)
@@ -68,35 +82,30 @@ def _iterated_subspaces(space: Space, closed: Array) -> list[Subspace]:
     return iterated
 
 
-def _solved(information: Array, gradient: Array) -> Array:
-    """inverse(I) s for a stack of them. One start's singular matrix must not stop the others."""
+def _inverse(subspace: Subspace, packed: Array, ridge: float, logit: Array) -> Array:
+    """inverse(Q' I Q + ridge) for the subspace's basis Q: shape (batch, B, p, p).
+
+    I is the complete-data information, `packed` (packed, batch). A change of `logit` (batch, B, r)
+    in each of the subspace's rows is as large as one logit.
+    """
+    information = subspace.reduced(packed)
+    # The ridge shrinks for a class with a small variance, whose information it would swamp.
+    np.einsum("sbpp->sbp", information)[...] += ridge / logit.max(axis=2, keepdims=True) ** 2
     try:
-        return np.linalg.solve(information, gradient)
-    except np.linalg.LinAlgError:
-        finite = np.where(np.isfinite(information), information, 0)
-        return np.linalg.pinv(finite, hermitian=True) @ gradient
+        return np.linalg.inv(information)
+    except np.linalg.LinAlgError:  # one start's singular matrix must not stop the others
+        return np.linalg.pinv(np.where(np.isfinite(information), information, 0), hermitian=True)
 
 
 def _newton_m_step(
-    subspace: Subspace,
-    score: Array,
-    packed: Array,
-    ridge: float,
-    reach: Array,
-    scales: Array | None,
+    subspace: Subspace, score: Array, inverse: Array, reach: Array, logit: Array
 ) -> Array:
-    """Q inverse(Q' I Q + ridge) Q' s for the subspace's basis Q, shortened to `reach` (batch,).
+    """Q `inverse` Q' s for the `score` s (natural, batch), shortened to `reach` (batch,).
 
-    s is `score` (natural, batch) and I the complete-data information, `packed` (packed, batch).
     Returns the change in the subspace's rows, shape (B, r, batch).
     """
-    basis, transposed = subspace.basis, subspace.basis.transpose(0, 2, 1)
-    information = transposed @ packed.T.take(subspace.packed, axis=1) @ basis
-    logit = np.ones((1, 1, 1)) if scales is None else scales.T.take(subspace.rows, axis=1)
-    # The ridge shrinks for a class with a small variance, whose information it would swamp.
-    np.einsum("sbpp->sbp", information)[...] += ridge / logit.max(axis=2, keepdims=True) ** 2
-    gradient = transposed @ score.T.take(subspace.rows, axis=1)[..., None]
-    change = (basis @ _solved(information, gradient))[..., 0]  # (batch, B, r)
+    gradient = subspace.basis.transpose(0, 2, 1) @ score.T.take(subspace.rows, axis=1)[..., None]
+    change = (subspace.basis @ (inverse @ gradient))[..., 0]  # (batch, B, r)
     longest = np.abs(change / logit).max(axis=2, keepdims=True)
     change *= reach[:, None, None] / np.maximum(longest, reach[:, None, None])
     return change.transpose(1, 2, 0)
@@ -136,22 +145,30 @@ class Stepper:
             if self._closed[:, stack.columns].any()
         ]
 
-    def __call__(self, natural: Array, starts: Array, reach: Array) -> EMStep:
+    def __call__(
+        self, natural: Array, starts: Array, reach: Array, earlier: EMStep | None = None
+    ) -> EMStep:
         """One step from `natural` (natural, batch), of at most `reach` (batch,) where iterated.
 
-        `starts` (batch,) says which start each column is.
+        `starts` (batch,) says which start each column is. An `earlier` step of the same starts
+        lends its information, which in a large block costs more than all the rest.
         """
-        if natural.shape[1] <= self.mixture.largest_batch:
-            return self._em_step(natural, starts, reach)
         parts = list(self.mixture.batch_parts(natural.shape[1]))
-        steps = [self._em_step(natural[:, part], starts[part], reach[part]) for part in parts]
+        metrics = [None] * len(parts) if earlier is None else earlier.metrics
+        steps = [
+            self._em_step(natural[:, part], starts[part], reach[part], metric)
+            for part, metric in zip(parts, metrics, strict=True)
+        ]
+        if len(steps) == 1:
+            return steps[0]
 
         def size(change: Array) -> Array:
             pairs = zip(steps, parts, strict=True)
             return np.concatenate([step.size(change[:, part]) for step, part in pairs])
 
+        updated = np.hstack([step.natural for step in steps])
         objective = np.concatenate([step.objective for step in steps])
-        return EMStep(np.hstack([step.natural for step in steps]), objective, [size])
+        return EMStep(updated, objective, [size], [step.metrics[0] for step in steps])
 
     def _e_step(self, natural: Array, starts: Array) -> tuple[Expectations, Push | None]:
         """The expectations, and whatever else is to move the M step."""
@@ -159,7 +176,9 @@ class Stepper:
         at = self.mixture.at(self.mixture.structure.shaped(natural))
         return self.mixture.e_step(at, weights, self.dtype), None
 
-    def _em_step(self, natural: Array, starts: Array, reach: Array) -> EMStep:
+    def _em_step(
+        self, natural: Array, starts: Array, reach: Array, metric: _Metric | None
+    ) -> EMStep:
         """`__call__`, for a batch that fits in memory."""
         expectations, push = self._e_step(natural, starts)
         updated = natural.copy()
@@ -167,11 +186,12 @@ class Stepper:
         if self.mixture.latent.has_closed_form:
             sizes.append(self._fit_classes(expectations, updated))
         if self.iterated:
-            sizes.append(self._climb(expectations, push, reach, updated))
+            metric = self._climb(expectations, push, reach, metric, updated)
+            sizes.append(_diagonal_size(metric.diagonal, self._is_iterated))
             updated = self._kept_inside(natural, updated)
         if len(self.space.restrictions):
             updated = self.space.project(updated)
-        return EMStep(updated, expectations.loglike + expectations.penalty, sizes)
+        return EMStep(updated, expectations.loglike + expectations.penalty, sizes, [metric])
 
     # Each of these three writes its part of the M step into `updated` (natural, batch).
 
@@ -202,21 +222,41 @@ class Stepper:
         return size_of
 
     def _climb(
-        self, expectations: Expectations, push: Push | None, reach: Array, updated: Array
-    ) -> Size:
-        structure, natural = self.mixture.structure, expectations.at.natural.reshape(updated.shape)
-        score, packed = self.mixture.derivatives(expectations)
-        if push is not None:
-            score += push.score
-            rows, _, position = structure.packing.coordinates
-            packed[position] *= push.growth[rows]
-        ridge = min(FLOOR * self.mixture.patterns.total, _FLOOR_COUNT)
-        scales = structure.step_scales(natural)
-        for subspace in self.iterated:
-            change = _newton_m_step(subspace, score, packed, ridge, reach, scales)
+        self,
+        expectations: Expectations,
+        push: Push | None,
+        reach: Array,
+        metric: _Metric | None,
+        updated: Array,
+    ) -> _Metric:
+        natural = expectations.at.natural.reshape(updated.shape)
+        score = self.mixture.score(expectations) + (0 if push is None else push.score)
+        scales = self.mixture.structure.step_scales(natural)
+        logits = [
+            np.ones((1, 1, 1)) if scales is None else scales.T.take(subspace.rows, axis=1)
+            for subspace in self.iterated
+        ]
+        metric = metric or self._metric(expectations, push, logits)
+        for subspace, inverse, logit in zip(self.iterated, metric.inverses, logits, strict=True):
+            change = _newton_m_step(subspace, score, inverse, reach, logit)
             updated[subspace.rows] = natural[subspace.rows] + change
-        diagonal = packed[structure.packing.diagonal[self._is_iterated]]
-        return _diagonal_size(diagonal, self._is_iterated)
+        return metric
+
+    def _metric(
+        self, expectations: Expectations, push: Push | None, logits: list[Array]
+    ) -> _Metric:
+        packing, packed = (
+            self.mixture.structure.packing,
+            self.mixture.complete_information(expectations),
+        )
+        if push is not None:
+            rows, columns, position = packing.coordinates
+            packed[position] *= push.growth[rows]
+            packed[position] += push.bend[rows] * push.bend[columns]
+        ridge = min(FLOOR * self.mixture.patterns.total, _FLOOR_COUNT)
+        pairs = zip(self.iterated, logits, strict=True)
+        inverses = [_inverse(subspace, packed, ridge, logit) for subspace, logit in pairs]
+        return _Metric(inverses, packed[packing.diagonal[self._is_iterated]])
 
     def _kept_inside(self, natural: Array, updated: Array) -> Array:
         """`updated`, with each step from `natural` halved until it stays well within the model."""

@@ -30,6 +30,22 @@ class Subspace:
     packed: Array  # (B, r, r) positions in the packed information
     unrestricted: bool  # the basis is the identity
 
+    @cached_property
+    def _cells(self) -> list[tuple[Array, Array]]:
+        """The positions and the basis of each run of rows that the information keeps apart."""
+        size = self.packed.shape[1]
+        furthest = np.where(self.packed >= 0, np.arange(size), 0).max(axis=(0, 2))
+        ends = [0, *(np.flatnonzero(np.maximum.accumulate(furthest) == np.arange(size)) + 1)]
+        return [
+            (self.packed[:, run, run], self.basis[:, run]) for run in map(slice, ends, ends[1:])
+        ]
+
+    def reduced(self, packed: Array) -> Array:
+        """Q' I Q (batch, B, p, p), for the basis Q and the information `packed` (packed, batch)."""
+        by_member = np.ascontiguousarray(packed.T)
+        parts = [q.swapaxes(1, 2) @ by_member.take(places, axis=1) @ q for places, q in self._cells]
+        return np.add.reduce(parts)
+
 
 def stack_columns(pieces: Sequence[tuple[Array, Array]], size: int) -> Matrix:
     """The matrix (size, all columns) made of blocks (B, r, p), each on its rows (B, r)."""

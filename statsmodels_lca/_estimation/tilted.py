@@ -82,8 +82,7 @@ class TiltedStepper(Stepper):
         expectations, _ = super()._e_step(natural, starts)
         wanted, strength = self.wanted.take(starts), self.strength[starts]
         tables = Tables(self.mixture, wanted, expectations.at.natural)
-        slopes = tables.slopes * strength[:, None, None]
-        push, by_covariates = self._tilt_items(expectations, wanted.item, tables, slopes)
+        push, by_covariates = self._tilt_items(expectations, wanted.item, tables, strength)
         # Probabilities sum to one, so a shift of all slopes is free. It keeps the counts positive.
         counts = tables.shares * (by_covariates - by_covariates.min(axis=0))
         return replace(
@@ -93,14 +92,15 @@ class TiltedStepper(Stepper):
         ), push
 
     def _tilt_items(
-        self, expectations: Expectations, items: Array, tables: Tables, slopes: Array
+        self, expectations: Expectations, items: Array, tables: Tables, strength: Array
     ) -> tuple[Push, Array]:
         """Add pseudo-observations of independent items, in place.
 
-        Returns the push of the others, and the mean of `slopes` (m, classes, levels) over the
+        Returns the push of the others, and the mean of the added term's slopes over the
         item's answers in each class and covariate pattern: (classes, covariate patterns, m).
         """
         structure, score = self.mixture.structure, np.zeros_like(expectations.at.natural)
+        slopes = tables.slopes * strength[:, None, None]
         least = np.where(tables.is_level, slopes, np.inf).min(axis=2, keepdims=True)
         pseudo = tables.cells * (slopes - least)
         first = expectations.at.blocks[0]
@@ -108,8 +108,13 @@ class TiltedStepper(Stepper):
         class_counts = (
             by_subpattern[:, 0].sum(axis=(0, 2)) + self.mixture.prior / len(score) + _TINY
         )
-        # Without their mass in the information, a strong push would overshoot for ever.
-        growth, added = np.ones_like(score), pseudo.sum(axis=2).T / class_counts
+        # Without its curvature, a strong push would overshoot for ever. That of a log f is about
+        # the information of a (1 - f) more rows, plus g g' f / (a (1 - f)) for its gradient g.
+        n_added = strength * (1 - tables.value) + _TINY
+        growth, added = (
+            np.ones_like(score),
+            np.minimum(pseudo.sum(axis=2).T, n_added) / class_counts,
+        )
         by_class = (slopes * tables.given_class).sum(axis=2).T
         by_covariates = np.repeat(by_class[:, None], tables.shares.shape[1], axis=1)
         against_first = self._against_first(items, slopes)
@@ -131,8 +136,11 @@ class TiltedStepper(Stepper):
             if block.subpatterns.n_settings > 1:
                 means = slopes[:, :, 0].T[:, None] + self._means(block, weights)
                 by_covariates[:, :, members] = means[:, :, members]
-        flat = structure.size, -1
-        return Push(score.reshape(flat), growth.reshape(flat)), by_covariates
+        n_pushed = score.any(axis=1).sum(axis=0)  # the classes, among which g g' is shared out
+        bend = score * np.sqrt(n_pushed * tables.value / n_added)
+        return Push(
+            *(each.reshape(structure.size, -1) for each in (score, growth, bend))
+        ), by_covariates
 
     def _against_first(self, items: Array, slopes: Array) -> Array:
         """`slopes` less the first level's, on the dummies of `items`: (classes, width, m)."""

@@ -106,7 +106,7 @@ class LimitFinder:
         distance = np.sqrt(2 * fall) * errors
         strength = fall * np.where(errors > 0, 2 + 2 * estimates / distance, 1.3)
         bracket = _Bracket(centres)
-        for _ in range(_ROUNDS):
+        for _ in with_progress(range(_ROUNDS), "rounds of limits", is_counted=False):
             rows = np.flatnonzero(np.isnan(limits))
             if not len(rows):
                 break

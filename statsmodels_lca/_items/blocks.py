@@ -215,6 +215,8 @@ class Blocks(ABC):
 
     log_norm: Array  # (settings, X); NaN where the parameters give no distribution
     mean: Array  # (monomials, settings, X)
+    # The latest events, and their `event_covariances`.
+    _covariances: tuple[Array, Array] = np.zeros(0), np.zeros(0)
 
     def __init__(self, subpatterns: Subpatterns, natural: Array) -> None:
         self.subpatterns, stack = subpatterns, subpatterns.stack
@@ -266,6 +268,22 @@ class Blocks(ABC):
     @abstractmethod
     def event_covariances(self, events: Array) -> Array:
         """Their covariances (events, monomials, k, X) with the statistics, in the partial ones."""
+
+    def covariance_sums(self, events: Array, which: Array, weights: Array, block: int) -> Array:
+        """`event_covariances` of `events`[`which`] in one `block`, each summed with its weights.
+
+        `weights` is (components, e, k), and the result (components, e, monomials).
+        """
+        if self._covariances[0] is not events:
+            self._covariances = events, self.event_covariances(events)
+        table = self._covariances[1]
+        of_block = table.reshape(*table.shape[:3], self.axes[0], -1)[:, :, :, block].transpose(
+            3, 0, 2, 1
+        )
+        sums = np.empty((*weights.shape[:2], table.shape[1]))
+        for part in chunks(len(which), of_block[:, 0].size):
+            sums[:, part] = (weights[:, part, None] @ of_block[:, which[part]])[:, :, 0]
+        return sums
 
     def sufficient_statistics(self, counts: Array) -> tuple[Array, Array]:
         """The monomials' totals (monomials, X) in rows of some mass (X,), given one setting."""

@@ -1,128 +1,156 @@
-"""Subpatterns with a few missing answers, summed over every way to fill those in.
+"""Subpatterns with missing answers, summed over every way to fill those in.
 
-That costs far less than an elimination over the whole block for each of them.
+Where such completions are few, that costs far less than an elimination for each subpattern.
 """
 
-from collections.abc import Iterator
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from .._base.arrays import Array, all_cells, distinct, members, normalize
+from .._base.arrays import Array, Matrix, all_cells, chunks, distinct, matrix, members
 from .._base.patterns import MISSING
 from .elimination import Graph
 
-_ELIMINATION_COST = 32  # of one cell of a graph's tables, in entries of a matrix product
-_MOST_ELEMENTS = 2**23  # of all completions' statistics
+_COST_RATIO = 4  # completions that cost as much as one cell of an elimination's tables
+_MOST_ELEMENTS = 2**20  # of the cells' statistics; and the most completions
+_UNDERFLOW = 1e-250
 
 
-class _Alike(NamedTuple):
-    """k subpatterns with c completions each."""
-
-    subpatterns: Array  # (k,)
-    cells: Array  # (c x k, items)
-    statistics: Array  # (c, k, monomials)
-
-
-def _filled_in(evidence: Array, n_levels: Array) -> Array:
-    """The completions (c, k, items) of `evidence` (k, items), which all have c of them."""
+def _filled_in(evidence: Array, n_levels: Array) -> tuple[Array, Array]:
+    """All completions (n, items) of `evidence` (K, items), and the subpattern (n,) of each."""
     first, kind = distinct((evidence == MISSING).T)
-    n_completions = int(n_levels[evidence[0] == MISSING].prod())
-    cells = np.repeat(evidence[None], n_completions, axis=0)
+    cells, owners = [evidence[:0]], [np.zeros(0, np.intp)]
     for example, rows in zip(first, members(kind, len(first)), strict=True):
         gaps = np.flatnonzero(evidence[example] == MISSING)
-        cells[:, rows[:, None], gaps] = all_cells(n_levels[gaps]).T[:, None]
-    return cells
+        fillings = all_cells(n_levels[gaps]).T
+        owners.append(np.repeat(rows, len(fillings)))
+        cells.append(evidence[owners[-1]])
+        cells[-1][:, gaps] = np.tile(fillings, (len(rows), 1))
+    return np.concatenate(cells), np.concatenate(owners)
+
+
+class _Cells(NamedTuple):
+    """The n completions of k subpatterns."""
+
+    cells: Array  # (cells, items) each distinct completion
+    cell: Array  # (n,)
+    owner: Array  # (n,) the subpattern
+    allows: Matrix  # (k, cells) whether a subpattern has that completion, as 0 or 1
+
+
+@lru_cache(maxsize=16)
+def _cells_of(evidence: bytes, n_levels: tuple[int, ...]) -> _Cells:
+    """They depend on a block's items and not on its terms, so the models of a search share them."""
+    subpatterns = np.frombuffer(evidence, np.int8).reshape(-1, len(n_levels))
+    filled, owner = _filled_in(subpatterns, np.array(n_levels))
+    first, cell = distinct(filled.T)
+    allows = matrix(owner, cell, np.ones(len(cell)), (len(subpatterns), len(first)))
+    return _Cells(filled[first], cell, owner, allows)
 
 
 class Completions:
-    """Those of the subpatterns `evidence` (K, items) that have few. The `others` are not listed."""
+    """Those of the subpatterns `evidence` (K, items) that have few: the ones that are `listed`."""
 
-    def __init__(self, graph: Graph, evidence: Array, is_wanted: bool = True) -> None:
-        self.graph, n_levels, n_monomials = graph, np.array(graph.n_levels), len(graph.monomials)
+    def __init__(self, graph: Graph, evidence: Array) -> None:
+        self.graph, n_levels = graph, np.array(graph.n_levels)
         counts = np.where(evidence == MISSING, n_levels, 1).prod(axis=1, dtype=float)
-        self.groups: list[_Alike] = []
-        is_listed, room = np.zeros(len(evidence), bool), float(_MOST_ELEMENTS)
-        for count in np.unique(counts) if is_wanted else ():
-            alike = np.flatnonzero(counts == count)
-            room -= count * n_monomials * len(alike)
-            if count * n_monomials > _ELIMINATION_COST * graph.n_cells or room < 0:
-                break
-            cells = _filled_in(evidence[alike], n_levels).reshape(-1, len(n_levels))
-            statistics = np.ascontiguousarray(graph.values(graph.monomials, cells).T)
-            self.groups.append(
-                _Alike(alike, cells, statistics.reshape(-1, len(alike), n_monomials))
-            )
-            is_listed[alike] = True
-        self.others = np.flatnonzero(~is_listed)
-        self.n_listed = sum(len(group.cells) for group in self.groups)
+        order = np.argsort(counts, kind="stable")
+        in_all = np.cumsum(counts[order])
+        n_cells = np.minimum(in_all, n_levels.prod(dtype=float))
+        fits = np.maximum(in_all, n_cells * len(graph.monomials)) <= _MOST_ELEMENTS
+        self.listed = order[fits & (counts[order] <= _COST_RATIO * graph.n_cells)]
+        self.cells, self._cell, self._owner, self.allows = _cells_of(
+            evidence[self.listed].tobytes(), graph.n_levels
+        )
+        self.statistics = graph.values(graph.monomials, self.cells)  # (monomials, cells)
+        places = np.flatnonzero(self.statistics != 0)  # most are zero
+        column, row = np.divmod(places, max(len(self.cells), 1))
+        self.by_cell = matrix(row, column, self.statistics.take(places), self.statistics.T.shape)
+
+    @cached_property
+    def _adder(self) -> sparse.csc_array:
+        """The matrix (monomials x k, completions) of each completion's statistics."""
+        own, k = sparse.csr_array(self.by_cell)[self._cell], len(self.listed)
+        rows = own.indices * k + np.repeat(self._owner, np.diff(own.indptr))
+        return sparse.csc_array((own.data, rows, own.indptr), (own.shape[1] * k, len(self._cell)))
+
+    def sums(self, weights: Array) -> Array:
+        """The monomials in each subpattern, summed with `weights` (cells, X): (monomials, k, X)."""
+        return (self._adder @ weights[self._cell]).reshape(-1, len(self.listed), weights.shape[1])
+
+
+@lru_cache(maxsize=16)
+def _remembered(graph: Graph, evidence: bytes) -> Completions:
+    return Completions(graph, np.frombuffer(evidence, np.int8).reshape(-1, len(graph.n_levels)))
+
+
+def completions_of(graph: Graph, evidence: Array) -> Completions:
+    """`Completions`. The models of a search have most of their blocks in common, and share them."""
+    return _remembered(graph, evidence.astype(np.int8).tobytes())
 
 
 class Completed:
-    """`completions` at the natural parameters `eta` (monomials, X).
-
-    Each method fills in its own subpatterns of an array for all K.
-    """
+    """`completions` at the natural parameters `eta` (monomials, X). k subpatterns are listed."""
 
     def __init__(self, completions: Completions, eta: Array) -> None:
-        self._graph, self._groups = completions.graph, completions.groups
-        self._shares = [  # (c, k, X) the probability of each completion, given the answers
-            (group.statistics.reshape(-1, len(eta)) @ eta).reshape(*group.statistics.shape[:2], -1)
-            for group in self._groups
-        ]
-        self._log_sums = [normalize(logits) for logits in self._shares]
+        self._of, self._allows = completions, completions.allows
+        logits = completions.by_cell @ eta
+        highest = np.maximum.reduce(logits)
+        self._weights = np.exp(logits - highest)  # (cells, X)
+        sums = self._allows @ self._weights
+        self.underflows = bool((sums < _UNDERFLOW).any())  # then only an elimination is accurate
+        self._sums = np.maximum(sums, _UNDERFLOW)
+        self.log_sums = np.log(self._sums) + highest  # (k, X)
+        self._latest = (np.zeros(0),) * 3  # events, with `_of_events`
 
-    def _each(self) -> Iterator[tuple[_Alike, Array]]:
-        return zip(self._groups, self._shares, strict=True)
+    def _of_events(self, events: Array) -> tuple[Array, Array]:
+        """Their values (cells, events), and their means (X, k, events) given each subpattern."""
+        if self._latest[0] is not events:
+            values = np.ascontiguousarray(self._of.graph.values(events, self._of.cells).T)
+            sums = np.array([self._allows @ (values * own[:, None]) for own in self._weights.T])
+            self._latest = events, values, sums / self._sums.T[:, :, None]
+        return self._latest[1:]
 
-    def put_log_sums(self, into: Array) -> None:
-        """log sum exp(eta' m), shape (K, X)."""
-        for group, log_sum in zip(self._groups, self._log_sums, strict=True):
-            into[group.subpatterns] = log_sum
+    def means(self, events: Array) -> Array:
+        """Of `events`, given each subpattern: shape (events, k, X)."""
+        return self._of_events(events)[1].T
 
-    def _values(self, group: _Alike, events: Array) -> Array:
-        """Shape (k, events, c)."""
-        if events is self._graph.monomials:
-            return group.statistics.transpose(1, 2, 0)
-        values = self._graph.values(events, group.cells)
-        return values.reshape(len(events), -1, len(group.subpatterns)).transpose(2, 0, 1)
+    @cached_property
+    def own_means(self) -> Array:
+        """Of the monomials."""
+        return self._of.sums(self._weights) / self._sums
 
-    def put_means(self, events: Array, into: Array) -> None:
-        """The means of `events`, shape (events, K, X)."""
-        for group, shares in self._each():
-            means = self._values(group, events) @ shares.swapaxes(0, 1)
-            into[:, group.subpatterns] = means.swapaxes(0, 1)
-
-    def _centred(self, group: _Alike, shares: Array) -> Array:
-        """The monomials less their means given the answers, shape (c, k, monomials, X)."""
-        means = group.statistics.transpose(1, 2, 0) @ shares.swapaxes(0, 1)
-        return group.statistics[..., None] - means
-
-    def put_covariances(self, events: Array, into: Array) -> None:
-        """Those of `events` with the monomials, shape (events, monomials, K, X)."""
-        for group, shares in self._each():
-            weighted = self._centred(group, shares) * shares[:, :, None]
-            flat = weighted.reshape(*weighted.shape[:2], -1).swapaxes(0, 1)
-            sums = (self._values(group, events) @ flat).reshape(
-                len(flat), len(events), *weighted.shape[2:]
-            )
-            into[:, :, group.subpatterns] = sums.transpose(1, 2, 0, 3)
+    def _spread(self, counts: Array) -> Array:
+        """`counts` (k, X), spread over the cells: shape (cells, X)."""
+        return self._weights * (self._allows.T @ (counts / self._sums))
 
     def totals(self, counts: Array) -> Array:
-        """The monomials' means, summed with `counts` (K, X): shape (monomials, X)."""
-        total = np.zeros((len(self._graph.monomials), counts.shape[1]))
-        for group, shares in self._each():
-            weights = (shares * counts[group.subpatterns]).reshape(len(group.cells), -1)
-            total += group.statistics.reshape(len(weights), -1).T @ weights
-        return total
+        """The monomials' means, summed with `counts` (k, X): shape (monomials, X)."""
+        return self._of.by_cell.T @ self._spread(counts)
 
     def covariance_sum(self, counts: Array) -> Array:
         """Their covariances, summed likewise: shape (monomials, monomials, X)."""
-        size = len(self._graph.monomials)
-        total = np.zeros((counts.shape[1], size, size))
-        for group, shares in self._each():
-            root = np.sqrt(shares * counts[group.subpatterns])[:, :, None]
-            scaled = (self._centred(group, shares) * root).reshape(-1, size, len(total))
-            by_model = np.ascontiguousarray(scaled.transpose(2, 0, 1))
-            total += by_model.swapaxes(1, 2) @ by_model
-        return total.transpose(1, 2, 0)
+        sums = np.empty((counts.shape[1], *[len(self._of.statistics)] * 2))
+        for x, spread in enumerate(self._spread(counts).T):
+            in_cells = self._of.statistics * np.sqrt(spread)
+            means = self.own_means[:, :, x] * np.sqrt(counts[:, x])
+            sums[x] = in_cells @ in_cells.T - means @ means.T
+        return sums.transpose(1, 2, 0)
+
+    def covariance_sums(self, events: Array, which: Array, weights: Array, models: slice) -> Array:
+        """Those of `events`[`which`] with the monomials, each summed with its own `weights`.
+
+        The weights are (x, e, k), for the x `models` among all X. The result is (x, e, monomials).
+        """
+        values, means = self._of_events(events)
+        sums = np.empty((*weights.shape[:2], len(self._of.statistics)))
+        for total, own, x in zip(sums, weights, range(models.start, models.stop), strict=True):
+            weighted, shares = values * self._weights[:, x, None], own / self._sums[:, x]
+            for part in chunks(len(which), len(self._weights)):
+                spread = self._allows.T @ shares[part].T
+                spread *= weighted.take(which[part], axis=1)
+                total[part] = (self._of.by_cell.T @ spread).T
+            total -= (own * means[x].T[which]) @ self.own_means[:, :, x].T
+        return sums

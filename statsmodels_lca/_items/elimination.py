@@ -69,9 +69,9 @@ def elimination_order(
 def holds(events: Array, answers: Array) -> Array:
     """Whether each event (E, items) holds in each set of answers (K, items): shape (E, K)."""
     satisfied = np.ones((len(events), len(answers)), bool)
-    for item in range(events.shape[1]):
-        asked = np.flatnonzero(events[:, item] != MISSING)
-        satisfied[asked] &= events[asked, item, None] == answers[:, item]
+    for levels, given in zip(events.T, np.ascontiguousarray(answers.T), strict=True):
+        asked = (levels != MISSING).nonzero()[0]
+        satisfied[asked] &= levels[asked, None].astype(given.dtype) == given
     return satisfied
 
 
@@ -134,8 +134,11 @@ class Graph:
 
     def values(self, events: Array, answers: Array, items: Sequence[int] | None = None) -> Array:
         """The `events` (E, items) in `answers` (K, items), or their factors on some `items`."""
+        items = range(len(self.n_levels)) if items is None else items
+        if not any(self.scales):
+            return holds(events[:, items], answers).astype(float)
         values = np.ones((len(events), len(answers)))
-        for place, item in enumerate(range(len(self.n_levels)) if items is None else items):
+        for place, item in enumerate(items):
             asked = np.flatnonzero(events[:, item] != MISSING)
             values[asked] *= factor_values(
                 events[asked, item], answers[:, place], self.scales[item]

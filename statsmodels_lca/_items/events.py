@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._base.arrays import Array, distinct
+from .._base.arrays import Array, distinct, sum_by
 from .._base.effects import Event
 from .._base.patterns import Patterns
 from .blocks import Subpatterns
@@ -123,56 +123,47 @@ class Given:
 
         They are summed over rows and nodes with `weights` (components, n) and each event's
         `factors` (components, events, 1 or n). Yields places in `which` (e,), columns of the
-        natural parameters (e, w), and the sums (e, w, classes); no entry comes twice.
+        natural parameters (1, w), and the sums (e, w, classes); no entry comes twice.
         """
         events, structure = self.events, self.events.structure
         slots = events.slots[which]
         for number, block in self.blocks.items():
             subpatterns, stack = block.subpatterns, block.subpatterns.stack
-            if not subpatterns.has_partial:
-                continue
-            table = block.event_covariances(events.local_events[number])
-            table = table.reshape(*table.shape[:3], *block.axes[:3])
+            columns = np.arange(structure.width)[stack.columns].reshape(-1, len(stack.items)).T
+            regressors = subpatterns.regressors[:, subpatterns.setting[subpatterns.n_complete :]]
+            by_component = np.tile(regressors.transpose(0, 2, 1), (1, structure.n_classes, 1))
             # An event's covariance is its piece's in this block, times its other pieces' means.
-            event, slot = np.nonzero(events.stack[slots] == number)
-            if not len(event):
-                continue
+            event, slot = np.nonzero((events.stack[slots] == number) & subpatterns.has_partial)
             piece, others = slots[event, slot], slots[event]
             others[np.arange(len(event)), slot] = events.n_pieces
             others = np.sort(others, axis=1)[:, : max(1, others.shape[1] - 1)]
-            piece_block, local = events.block[piece], events.local[piece]
-            columns = np.arange(structure.width)[stack.columns].reshape(-1, len(stack.items)).T
-            rests = self._rests(subpatterns, piece_block, others, weights, factors, event)
-            for chosen, subpattern, rest in rests:
-                of_pieces = table[local[chosen], :, :, piece_block[chosen]]
-                totals = np.einsum(
-                    "tqek,emktq,dkq->emdt",
-                    rest.reshape(structure.n_classes, structure.n_nodes, *rest.shape[1:]),
-                    of_pieces[:, :, subpattern - subpatterns.n_complete],
-                    subpatterns.regressors[:, subpatterns.setting[subpattern]],
+            for b in np.unique(events.block[piece]).tolist():
+                own = np.flatnonzero(events.block[piece] == b)
+                rest = self._rest(subpatterns, b, others[own], weights, factors[:, event[own]])
+                local = events.local_events[number], events.local[piece[own]]
+                sums = [block.covariance_sums(*local, rest * r[:, None], b) for r in by_component]
+                by_node = np.reshape(
+                    sums, (len(sums), structure.n_classes, structure.n_nodes, len(own), -1)
                 )
-                by_class = totals.reshape(len(totals), columns.shape[1], -1)
-                yield event[chosen], columns[piece_block[chosen]], by_class
+                totals = (
+                    by_node.sum(axis=2)
+                    .transpose(2, 3, 0, 1)
+                    .reshape(len(own), -1, structure.n_classes)
+                )
+                yield event[own], columns[b, None], totals
 
-    def _rests(
-        self,
-        subpatterns: Subpatterns,
-        blocks: Array,
-        others: Array,
-        weights: Array,
-        factors: Array,
-        event: Array,
-    ) -> Iterator[tuple[Array, Array, Array]]:
-        """The weighted means of the pieces `others`, where the event's block has missing answers.
+    def _rest(
+        self, subpatterns: Subpatterns, block: int, others: Array, weights: Array, factors: Array
+    ) -> Array:
+        """The weighted means of the pieces `others` (e, slots), where `block` has missing answers.
 
-        Yields some of the entries, subpatterns (k,), and the means (components, entries, k).
+        They are summed within its k subpatterns of that kind: shape (components, e, k).
         """
-        for b in np.unique(blocks):
-            rows = np.flatnonzero(subpatterns.index[b] >= subpatterns.n_complete)
-            chosen = np.flatnonzero(blocks == b)
-            row_factors = factors if factors.shape[2] == 1 else factors.take(rows, axis=2)
-            rest = row_factors[:, event[chosen]] * weights[:, None, rows]
-            pieces = self.pieces.take(rows, axis=2)
-            for other in others[chosen].T:
-                rest *= pieces.take(other, axis=1)
-            yield chosen, subpatterns.index[b, rows].astype(np.intp), rest
+        rows = np.flatnonzero(subpatterns.index[block] >= subpatterns.n_complete)
+        rest = (factors if factors.shape[2] == 1 else factors[:, :, rows]) * weights[:, None, rows]
+        pieces = self.pieces.take(rows, axis=2)
+        for other in others.T:
+            rest *= pieces.take(other, axis=1)
+        partial = subpatterns.index[block, rows].astype(np.intp) - subpatterns.n_complete
+        n_partial = len(subpatterns.evidence) - subpatterns.n_complete
+        return sum_by(partial, n_partial, rest.transpose(2, 0, 1)).transpose(1, 2, 0)

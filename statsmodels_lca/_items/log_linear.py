@@ -10,7 +10,7 @@ from .._base.arrays import CACHE_SIZE, Array, all_cells, chunks, distinct, norma
 from .._base.effects import CONSTANT
 from .._base.patterns import MISSING, Patterns
 from .blocks import Blocks, Components, MStep, Stack, Subpatterns, Tolerances
-from .completions import Completed, Completions
+from .completions import Completed, Completions, completions_of
 from .elimination import Graph
 
 _LISTED_CELLS = 1024  # up to here one table gives the moments, a quarter faster than elimination
@@ -106,8 +106,11 @@ class TableSubpatterns(Subpatterns):
 
     @property
     def footprint(self) -> int:
-        inferred = len(self.completions.others) + 2 * self.n_settings
-        listed = len(self.evidence) + self.completions.n_listed
+        inferred = len(self.evidence) - self.n_complete + 2 * self.n_settings
+        listed = len(self.evidence)
+        if self.has_partial:
+            inferred -= len(self.completions.listed)
+            listed += len(self.completions.cells)
         return len(self.index) * (self.stack.shape[0] * inferred + listed)
 
     def at(self, natural: Array) -> "TableBlocks":
@@ -133,8 +136,9 @@ class TableSubpatterns(Subpatterns):
 
     @cached_property
     def completions(self) -> Completions:
-        """Of the subpatterns with missing answers, if they share their parameters."""
-        return Completions(self.stack.graph, self.evidence[self.n_complete :], self.is_constant)
+        """Of the subpatterns with missing answers; none unless they share their parameters."""
+        partial = self.evidence[self.n_complete :]
+        return completions_of(self.stack.graph, partial if self.is_constant else partial[:0])
 
 
 class TableBlocks(Blocks):
@@ -152,15 +156,27 @@ class TableBlocks(Blocks):
         else:
             self.log_norm, self.mean = self.graph.infer(self.eta, self.graph.no_evidence)
 
+    # Each subpattern with missing answers is summed over its completions, or by an elimination.
+
     @cached_property
     def _completed(self) -> Completed:
-        """The subpatterns with missing answers whose completions are listed."""
         return Completed(self.subpatterns.completions, self.eta[:, 0])
 
     @cached_property
+    def _listed(self) -> Array:
+        """The places of the first kind, among those with missing answers."""
+        if not self.subpatterns.has_partial:
+            return np.zeros(0, np.intp)
+        listed = self.subpatterns.completions.listed
+        return listed[:0] if len(listed) and self._completed.underflows else listed
+
+    @cached_property
     def _unlisted(self) -> tuple[Array, Array, Array]:
-        """The others, which need an elimination: their places among those, eta and evidence."""
-        subpatterns, places = self.subpatterns, self.subpatterns.completions.others
+        """The places of the second kind, their eta, and their evidence."""
+        subpatterns = self.subpatterns
+        is_unlisted = np.ones(len(subpatterns.evidence) - subpatterns.n_complete, bool)
+        is_unlisted[self._listed] = False
+        places = is_unlisted.nonzero()[0]
         own = subpatterns.n_complete + places
         return places, self.by_subpattern(self.eta, own), subpatterns.evidence[own]
 
@@ -177,7 +193,8 @@ class TableBlocks(Blocks):
         logs = self._linear_predictor(self.subpatterns.statistics)
         if self.subpatterns.has_partial:
             log_sums, unlisted = self._for_partial(), self._unlisted[0]
-            self._completed.put_log_sums(log_sums)
+            if len(self._listed):
+                log_sums[self._listed] = self._completed.log_sums
             if len(unlisted):
                 log_sums[unlisted] = self._inferred[0]
             logs = np.concatenate([logs, log_sums])
@@ -191,7 +208,9 @@ class TableBlocks(Blocks):
         if not subpatterns.has_partial:
             return means
         partial, (unlisted, eta, evidence) = self._for_partial(len(events)), self._unlisted
-        self._completed.put_means(events, partial)
+        if len(self._listed):
+            completed = self._completed
+            partial[:, self._listed] = completed.own_means if is_own else completed.means(events)
         if len(unlisted):
             of_others = (
                 self._inferred[1] if is_own else self.graph.probability(eta, evidence, events)
@@ -200,12 +219,19 @@ class TableBlocks(Blocks):
         return np.hstack([means, partial])
 
     def event_covariances(self, events: Array) -> Array:
-        covariances = self._for_partial(len(events), len(self.eta))
-        unlisted, eta, evidence = self._unlisted
-        self._completed.put_covariances(events, covariances)
-        if len(unlisted):
-            covariances[:, :, unlisted] = self.graph.covariance(eta, evidence, events)
-        return covariances
+        """Of the unlisted subpatterns alone."""
+        return self.graph.covariance(*self._unlisted[1:], events)
+
+    def covariance_sums(self, events: Array, which: Array, weights: Array, block: int) -> Array:
+        sums = np.zeros((*weights.shape[:2], len(self.eta)))
+        if len(unlisted := self._unlisted[0]):
+            sums += super().covariance_sums(events, which, weights[:, :, unlisted], block)
+        if len(self._listed):
+            models = slice(block * len(weights), (block + 1) * len(weights))
+            sums += self._completed.covariance_sums(
+                events, which, weights[:, :, self._listed], models
+            )
+        return sums
 
     def residuals(self) -> Array:
         return self.event_means(self.graph.monomials) - self.by_subpattern(self.mean)
@@ -216,10 +242,10 @@ class TableBlocks(Blocks):
             return self._residuals_by_setting(counts)
         complete, partial = counts[: subpatterns.n_complete], counts[subpatterns.n_complete :]
         totals = subpatterns.statistics @ complete
-        if subpatterns.has_partial:
-            totals += self._completed.totals(partial)
-            if len(unlisted := self._unlisted[0]):
-                totals += np.einsum("mkx,kx->mx", self._inferred[1], partial[unlisted])
+        if len(self._listed):
+            totals += self._completed.totals(partial[self._listed])
+        if len(unlisted := self._unlisted[0]):
+            totals += np.einsum("mkx,kx->mx", self._inferred[1], partial[unlisted])
         return totals[:, None] - self.mean * self.mass(counts)
 
     def information(self, mass: Array) -> Array:
@@ -239,8 +265,8 @@ class TableBlocks(Blocks):
             :, subpatterns.setting[subpatterns.n_complete + unlisted]
         ]
         lost = self._covariance_sum(eta, evidence, regressors, partial[unlisted])
-        if subpatterns.completions.groups:
-            lost += self._completed.covariance_sum(partial).reshape(lost.shape)
+        if len(self._listed):
+            lost += self._completed.covariance_sum(partial[self._listed]).reshape(lost.shape)
         return lost
 
     def sufficient_statistics(self, counts: Array) -> tuple[Array, Array]:

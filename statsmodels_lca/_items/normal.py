@@ -1,4 +1,4 @@
-"""Closed forms for a block of continuous items alone: its normalizer, and its M step."""
+"""Closed forms for a block of continuous items alone: its normalizer, moments and M step."""
 
 import math
 
@@ -22,6 +22,32 @@ def log_integral(form: Array) -> Array:
         rest = rest[:-1, :-1]
         rest += column[:, None] * (column / precision)
     return (total + rest[0, 0]) / 2
+
+
+def second_moments(form: Array, is_valid: Array) -> Array:
+    """E[u u'] (1 + items, 1 + items, X), for a `form` (X, ...); NaN unless it `is_valid` (X,)."""
+    identity = np.eye(form.shape[1] - 1)
+    covariance = np.linalg.inv(np.where(is_valid[:, None, None], -form[:, 1:, 1:], identity))
+    mean = np.concatenate([np.ones((len(form), 1, 1)), covariance @ form[:, 1:, :1]], axis=1)
+    moments = mean * mean.swapaxes(1, 2)
+    moments[:, 1:, 1:] += covariance
+    return np.where(is_valid, moments.T, np.nan)
+
+
+def product_covariances(moments: Array, factors: Array) -> Array:
+    """Cov(u_a u_b, u_c u_d), by Isserlis's theorem, for the products `factors` (2, monomials).
+
+    With the covariances S and means m, it is S_ac M_bd + m_a m_c S_bd, plus the same with c and d
+    exchanged, where M is the `second_moments`. The shape is (monomials, monomials, X).
+    """
+    (a, b), outer = factors, moments[0][:, None] * moments[0]
+    covariance = moments - outer
+    first, second = (
+        covariance[a[:, None], c] * moments[b[:, None], d]
+        + outer[a[:, None], c] * covariance[b[:, None], d]
+        for c, d in (factors, factors[::-1])
+    )
+    return first + second
 
 
 def normal_m_step(factors: Array, totals: Array, mass: Array, is_tied: bool) -> MStep:

@@ -15,7 +15,7 @@ from .blocks import Blocks, Components, MStep, Spread, Stack, Subpatterns, Toler
 from .conditional import Conditional, VariableLayout, quadratic_form
 from .counts import dispersion_sums, draw_counts
 from .elimination import holds
-from .normal import log_integral, normal_m_step
+from .normal import log_integral, normal_m_step, product_covariances, second_moments
 
 
 @dataclass(frozen=True)
@@ -111,10 +111,13 @@ def _drawn(
     )
     values = given.mean[:, cell, subpattern, component]
     if len(layout.continuous):
-        is_missing = given.is_missing[subpattern][:, layout.continuous]
-        covariance = given.covariance[layout.normal, layout.normal, cell, subpattern, component].T
-        root = np.linalg.cholesky(covariance + np.eye(is_missing.shape[1]) * ~is_missing[:, None])
-        noise = rng.standard_normal(is_missing.shape) * is_missing
+        is_missing = given.is_missing[:, layout.continuous]
+        first, kind = distinct([cell, subpattern, component])
+        of_normals = given.covariance[layout.normal, layout.normal]
+        covariance = of_normals[:, :, cell[first], subpattern[first], component[first]].T
+        answered = np.eye(is_missing.shape[1]) * ~is_missing[subpattern[first], None]
+        noise = rng.standard_normal((n, is_missing.shape[1])) * is_missing[subpattern]
+        root = np.linalg.cholesky(covariance + answered)[kind]
         values[layout.normal] += np.einsum("nab,nb->an", root, noise)
     for number, item in enumerate(layout.counts):
         row, is_dispersed = layout.first_count + number, number < len(layout.dispersed)
@@ -174,7 +177,8 @@ class NumericSubpatterns(Subpatterns):
         return by_row + 8 * n_monomials**2 * n_cells * self.n_settings
 
     def at(self, natural: Array) -> "NumericBlocks":
-        return NumericBlocks(self, natural)
+        is_normal = len(self.stack.layout.continuous) == self.stack.items.size
+        return (NormalBlocks if is_normal and self.is_constant else NumericBlocks)(self, natural)
 
     def products(self, events: Array) -> Array:
         """`events` in the complete subpatterns, with any dispersion's score as one: (events, K)."""
@@ -210,10 +214,12 @@ class NumericBlocks(Blocks):
         self.stack, self.layout = subpatterns.stack, subpatterns.stack.layout
         self._form = quadratic_form(self.eta, self.stack.to_form)
         with np.errstate(all="ignore"):
-            is_normal = len(self.layout.continuous) == self.stack.items.size
-            self.log_norm = log_integral(self._form[0]) if is_normal else self._marginal.log_sum
+            self.log_norm = self._log_integral()
         # A cell without a distribution leaves none for the block.
         self.log_norm[~np.isfinite(self.log_norm)] = np.nan
+
+    def _log_integral(self) -> Array:
+        return self._marginal.log_sum
 
     @cached_property
     def _marginal(self) -> Conditional:
@@ -332,10 +338,6 @@ class NumericBlocks(Blocks):
             lambda part: self.given(partial[part]), regressors, counts[partial]
         )
 
-    def m_step(self, totals: Array, mass: Array, is_tied: Array, limits: Tolerances) -> MStep:
-        by_class = totals.reshape(len(totals), self.axes[1], -1), mass.reshape(self.axes[1], -1)
-        return normal_m_step(self.stack.factors, *by_class, bool(is_tied.any()))
-
     def score_drift(self, counts: Array) -> Array:
         subpatterns, drift = self.subpatterns, super().score_drift(counts)
         partial = np.arange(subpatterns.n_complete, len(subpatterns.evidence))
@@ -346,3 +348,30 @@ class NumericBlocks(Blocks):
             gaps = slopes - self.by_subpattern(self._marginal.score_slope(number))
             by_monomial[:, monomial, 0] = (gaps * counts).sum(axis=0)
         return drift
+
+
+class NormalBlocks(NumericBlocks):
+    """Continuous items alone, and no covariate. Their moments follow from the covariance matrix.
+
+    That makes a fit with dependent continuous items about twice as fast.
+    """
+
+    def _log_integral(self) -> Array:
+        return log_integral(self._form[0])
+
+    @cached_property
+    def _moments(self) -> Array:
+        return second_moments(self._form[0, 0], np.isfinite(self.log_norm[0]))
+
+    @cached_property
+    def mean(self) -> Array:  # type: ignore[override]
+        a, b = self.stack.factors
+        return self._moments[a, b, None]
+
+    def information(self, mass: Array) -> Array:
+        covariance = product_covariances(self._moments, self.stack.factors)
+        return (covariance * mass).reshape(-1, self.axes[3])
+
+    def m_step(self, totals: Array, mass: Array, is_tied: Array, limits: Tolerances) -> MStep:
+        by_class = totals.reshape(len(totals), self.axes[1], -1), mass.reshape(self.axes[1], -1)
+        return normal_m_step(self.stack.factors, *by_class, bool(is_tied.any()))

@@ -259,8 +259,12 @@ class UnivariateBlocks(Blocks):
     @cached_property
     def _covariance(self) -> Array:
         """Of the monomials, shape (monomials, monomials, 1, X)."""
+        if self.stack.is_normal:
+            mean, variance = self.mean[0], -0.5 / self.eta[1]
+            mixed = 2 * mean * variance
+            return np.array([[variance, mixed], [mixed, 2 * (mean * mixed + variance**2)]])
         if not self.stack.is_dispersed:
-            return self.event_covariances(self.stack.monomials)
+            return self.mean[None]
         count, mixed = self._count, self._count.score_covariance
         return np.array([[count.cumulants[0], mixed], [mixed, count.score_variance]])
 

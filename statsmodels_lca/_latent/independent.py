@@ -107,10 +107,12 @@ class IndependentClassModel(ClassModel):
         linear = (self.coefficients * counts.totals).sum(axis=(0, 1))
         return linear - (self._log_norm * counts.weights.T).sum(axis=1)
 
-    def derivatives(self, counts: ClassCounts) -> tuple[Array, Array]:
+    def score(self, counts: ClassCounts) -> Array:
         design = self.patterns.membership
-        expected, information = logit.moments(design, self.coefficients, counts.weights)
-        return counts.totals - expected, information
+        return counts.totals - logit.expected_totals(design, self.coefficients, counts.weights)
+
+    def information(self, counts: ClassCounts) -> Array:
+        return logit.information(self.patterns.membership, self.coefficients, counts.weights)
 
     def design(self, rows: Array | slice) -> Array:
         return self.latent.design(np.float64)[:, rows]

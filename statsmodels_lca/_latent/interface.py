@@ -90,8 +90,12 @@ class ClassModel(ABC):
         """The log probability (batch,) of classes with these `counts`."""
 
     @abstractmethod
-    def derivatives(self, counts: ClassCounts) -> tuple[Array, Array]:
-        """Its score (classes, k, batch) and its information ((classes x k)^2, batch)."""
+    def score(self, counts: ClassCounts) -> Array:
+        """Its gradient, shape (classes, k, batch)."""
+
+    @abstractmethod
+    def information(self, counts: ClassCounts) -> Array:
+        """Minus its Hessian, shape ((classes x k)^2, batch)."""
 
     # The rest is for a batch of one. If a row is in class t, its complete-data score is its
     # `design` for the coefficients of t, less its `centre` for those of every class.

@@ -1,5 +1,7 @@
 """Class membership: a multinomial logit on the distinct covariate rows."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .._base.arrays import CACHE_SIZE, Array, chunks, normalize
@@ -24,25 +26,31 @@ def log_normalizers(design: Array, coefficients: Array) -> Array:
     return np.hstack([normalize(by_member @ design[part].T) for part in parts])
 
 
-def moments(design: Array, coefficients: Array, weights: Array) -> tuple[Array, Array]:
-    """The expected totals (classes, k, batch) of the design, and the packed information.
-
-    With p_t = P(t | x), they are the sums of w p_t x and of w p_t ([t = s] - p_s) x x'.
-    """
-    n_classes, k, batch = coefficients.shape
-    information = np.zeros((batch, n_classes, k, n_classes, k))
-    totals = np.zeros((batch, n_classes, k))
-    classes = np.arange(n_classes)
-    for part in chunks(len(design), coefficients.size, CACHE_SIZE):
-        columns = np.ascontiguousarray(design[part].T)
-        logits = coefficients.transpose(0, 2, 1).reshape(-1, k) @ columns
-        shares = logits.reshape(n_classes, batch, -1)
+def _chunks_of_shares(design: Array, coefficients: Array) -> Iterator[tuple[slice, Array]]:
+    """Chunks of the rows of `design`, with their class probabilities (classes, batch, n)."""
+    for part in chunks(len(design), coefficients.size, 2 * CACHE_SIZE):
+        shares = coefficients.swapaxes(1, 2) @ design[part].T
         normalize(shares)
-        spread = shares.transpose(1, 0, 2)[:, :, None] * columns  # (batch, classes, k, n)
-        weighted = (spread * weights[part].T[:, None, None]).reshape(batch, n_classes * k, -1)
-        totals += weighted.sum(axis=2).reshape(totals.shape)
-        outer = weighted @ spread.reshape(weighted.shape).transpose(0, 2, 1)
-        information -= outer.reshape(information.shape)
+        yield part, shares
+
+
+def expected_totals(design: Array, coefficients: Array, weights: Array) -> Array:
+    """The sum of w P(t | x) x, for `weights` w (n, 1 or batch): shape (classes, k, batch)."""
+    totals = np.zeros_like(coefficients)
+    for part, shares in _chunks_of_shares(design, coefficients):
+        totals += ((shares * weights[part].T) @ design[part]).swapaxes(1, 2)
+    return totals
+
+
+def information(design: Array, coefficients: Array, weights: Array) -> Array:
+    """The sum of w p_t ([t = s] - p_s) x x', where p_t = P(t | x): ((classes x k)^2, batch)."""
+    n_classes, k, batch = coefficients.shape
+    total, classes = np.zeros((batch, n_classes, k, n_classes, k)), np.arange(n_classes)
+    for part, shares in _chunks_of_shares(design, coefficients):
+        spread = shares.swapaxes(0, 1)[:, :, None] * np.ascontiguousarray(design[part].T)
+        spread = spread.reshape(batch, n_classes * k, -1)  # p_t x
+        weighted = spread * weights[part].T[:, None]
+        total -= (weighted @ spread.swapaxes(1, 2)).reshape(total.shape)
         squares = (weighted @ design[part]).reshape(batch, n_classes, k, k)
-        information[:, classes, :, classes] += squares.transpose(1, 0, 2, 3)
-    return totals.transpose(1, 2, 0), information.reshape(batch, -1).T
+        total[:, classes, :, classes] += squares.swapaxes(0, 1)
+    return total.reshape(batch, -1).T

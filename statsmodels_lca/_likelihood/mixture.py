@@ -103,25 +103,32 @@ class Mixture:
         """Each pattern's log probability (batch, n) at `natural` (classes, width, batch)."""
         return np.hstack([loglikes for *_, loglikes in self.posteriors(self.at(natural))])
 
-    def derivatives(self, expectations: Expectations) -> tuple[Array, Array]:
-        """The score (natural, batch) and the packed complete-data information, with the prior's.
+    def score(self, expectations: Expectations) -> Array:
+        """The objective's gradient (natural, batch).
 
-        The score is that of complete data with the expected counts (Fisher's identity).
+        It is that of complete data with the expected counts (Fisher's identity).
         """
-        structure, at = self.structure, expectations.at
-        score = np.zeros_like(at.natural)
-        packed = np.zeros((structure.packing.length, score.shape[2]))
-        of_classes = at.classes.derivatives(expectations.class_counts)
-        score[:, : structure.k_membership], packed[structure.packing.of_latent] = of_classes
-        for number, block in enumerate(at.blocks):
-            counts = expectations.item_counts[number]
-            totals, mass = block.residual_totals(counts), block.mass(counts)
+        at, score = expectations.at, np.zeros_like(expectations.at.natural)
+        score[:, : self.structure.k_membership] = at.classes.score(expectations.class_counts)
+        for block, counts in zip(at.blocks, expectations.item_counts, strict=True):
+            totals = block.residual_totals(counts)
             if self.prior:
                 pseudo_mass, means = self.pseudo_data.in_stack(block)
-                totals, mass = totals + pseudo_mass * (means - block.mean), mass + pseudo_mass
+                totals = totals + pseudo_mass * (means - block.mean)
             score[:, block.subpatterns.stack.columns] = block.to_columns(totals)
-            packed[structure.packing.of_stacks[number]] = block.information(mass)
-        return score.reshape(structure.size, -1), packed
+        return score.reshape(self.structure.size, -1)
+
+    def complete_information(self, expectations: Expectations) -> Array:
+        """That of complete data with the expected counts and the prior's: (packed, batch)."""
+        at, packing = expectations.at, self.structure.packing
+        packed = np.zeros((packing.length, at.natural.shape[2]))
+        packed[packing.of_latent] = at.classes.information(expectations.class_counts)
+        for number, block in enumerate(at.blocks):
+            mass = block.mass(expectations.item_counts[number])
+            if self.prior:
+                mass = mass + self.pseudo_data.in_stack(block)[0]
+            packed[packing.of_stacks[number]] = block.information(mass)
+        return packed
 
     @cached_property
     def margins(self) -> Array:

@@ -146,24 +146,19 @@ class Point:
     # Their sum, and the information
 
     @cached_property
-    def _derivatives(self) -> tuple[Array, Array]:
+    def score(self) -> Array:
+        """The gradient of the objective, shape (natural,)."""
+        return self.mixture.score(self.expectations)[:, 0]
+
+    @cached_property
+    def complete_information(self) -> Array:
+        """The complete-data information, packed."""
         expectations, patterns = self.expectations, self.patterns
         if self._uses_shares:
             weighted = (self.component_shares[:, patterns.covariate_pattern] * patterns.weights).T
             counts = [each.counts_of(weighted) for each in self.mixture.items.subpatterns]
             expectations = replace(expectations, item_counts=counts)
-        score, packed = self.mixture.derivatives(expectations)
-        return score[:, 0], packed[:, 0]
-
-    @property
-    def score(self) -> Array:
-        """The gradient of the objective, shape (natural,)."""
-        return self._derivatives[0]
-
-    @property
-    def complete_information(self) -> Array:
-        """The complete-data information, packed."""
-        return self._derivatives[1]
+        return self.mixture.complete_information(expectations)[:, 0]
 
     @cached_property
     def class_information(self) -> Array:
