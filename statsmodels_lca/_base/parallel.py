@@ -1,7 +1,8 @@
 """Independent tasks through joblib, with a progress bar for those that run long."""
 
 import sys
-from collections.abc import Callable, Iterable, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from contextlib import nullcontext
 from typing import TypeVar
 
@@ -45,13 +46,27 @@ def _backend_is_local() -> bool:
     return backend.__module__.startswith(_LOCAL_BACKENDS)
 
 
-def with_progress(steps: Iterable[Result], label: str) -> Iterable[Result]:
-    """`steps`, with a progress bar once they have taken two seconds."""
-    if not _watched():
-        return steps
-    from tqdm.auto import tqdm
+def with_progress(steps: Iterable[Result], label: str, is_counted: bool = True) -> Iterator[Result]:
+    """`steps`, with a progress bar once they have taken two seconds.
 
-    return tqdm(steps, desc=label, delay=2, leave=False)
+    Without `is_counted` the bar shows no total, which suits a loop that usually ends early.
+    """
+    total = len(steps) if is_counted and isinstance(steps, Sized) else None
+    remaining, begun, is_watched = iter(steps), time.monotonic(), _watched()
+    for n_done, step in enumerate(remaining, 1):
+        yield step
+        if is_watched and time.monotonic() - begun > _QUIET_SECONDS:
+            from tqdm.auto import tqdm
+
+            yield from tqdm(remaining, desc=label, total=total, initial=n_done, leave=False)
+
+
+def announce(text: str) -> None:
+    """Show a line of progress, if a person is watching."""
+    if _watched():
+        from tqdm.auto import tqdm
+
+        tqdm.write(text, file=sys.stderr)
 
 
 def _watched() -> bool:

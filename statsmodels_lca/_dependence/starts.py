@@ -15,7 +15,7 @@ from .candidates import Describer
 from .changes import change_for
 
 
-def _guesses_of(solution: Solution) -> dict[int, Guess]:
+def guesses_of(solution: Solution) -> dict[int, Guess]:
     """By the number of each candidate that has an EPC_P."""
     batch, point = solution.batch, solution.tester.point
     step = solution.epc_p * batch.user_scale
@@ -41,7 +41,7 @@ def _guesses_of(solution: Solution) -> dict[int, Guess]:
 
 def _guesses(fit: Fit, candidates: Sequence[Candidates]) -> dict[int, Guess]:
     solutions = fit.tester().solve(candidates, ("L",)) if can_be_tested(fit) else ()
-    return {number: guess for each in solutions for number, guess in _guesses_of(each).items()}
+    return {number: guess for each in solutions for number, guess in guesses_of(each).items()}
 
 
 def guess_for_each(fit: Fit, terms: Sequence[Term]) -> list[Guess | None]:

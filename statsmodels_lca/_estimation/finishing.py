@@ -101,22 +101,25 @@ def _polished(problem: Problem, natural: Array) -> Array:
     return runs.natural[:, 0]
 
 
-def finish(problem: Problem, natural: Array, maxiter: int, after_em: bool = True) -> Maximum:
+def finish(
+    problem: Problem, natural: Array, maxiter: int, after_em: bool = True, enough: float = 0.0
+) -> Maximum:
     """Newton's method from `natural` (natural,), ending with the classes in order.
 
     A start that is not `after_em` is beside an earlier maximum, with its boundaries and its order.
+    It is near `enough` to the maximum once no more log-likelihood than that is left to gain.
     """
     mixture, space, limit = problem.mixture, problem.space, min(maxiter, _NEWTON_STEPS)
     if after_em:
         if maxiter:  # EM does not hold an infinite loading, as Newton's method does
             natural = flattened(space, _polished(problem, natural), _STEEPEST)
         natural = problem.arranged(natural)[0]
-    maximum = newton(mixture, space, natural, limit)
+    maximum = newton(mixture, space, natural, limit, enough)
     if maximum.converged and mixture.structure.n_nodes > limits.MAX_NODES:
         maximum = _at_infinity(problem, maximum, limit)
     if maximum.steps:
         ordered = problem.arranged(maximum.natural)[0]
         if ordered is not maximum.natural:
-            again = newton(mixture, space, ordered, limit if maximum.converged else 0)
+            again = newton(mixture, space, ordered, limit if maximum.converged else 0, enough)
             return Maximum(again.curvature, again.converged, maximum.steps + again.steps)
     return maximum

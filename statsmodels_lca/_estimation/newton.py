@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from .._base.arrays import Array
+from .._base.parallel import with_progress
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
 from .ascent import ROUNDING, ascend, newton_step
@@ -80,14 +81,17 @@ def _is_collapsing(curvature: Curvature) -> bool:
     return bool(has_vanished(point.structure, point.natural, curvature.is_held)[0])
 
 
-def newton(mixture: Mixture, space: Space, natural: Array, max_steps: int) -> Maximum:
+def newton(
+    mixture: Mixture, space: Space, natural: Array, max_steps: int, enough: float = 0.0
+) -> Maximum:
     """Climb from `natural` until the score vanishes in every direction that is not a boundary.
 
     What is left to gain is measured by the decrement s' inverse(I) s, for each observation.
+    A caller for whom a gain of `enough` in all does not matter gets the first point that near.
     """
     point, total = Point(mixture, natural), mixture.patterns.total
     damping, stalled = 0.0, 0
-    for taken in range(max_steps + 1):
+    for taken in with_progress(range(max_steps + 1), "Newton steps", is_counted=False):
         curvature = Curvature(point, space)
         if has_vanished(mixture.structure, point.natural)[0]:
             break
@@ -95,6 +99,8 @@ def newton(mixture: Mixture, space: Space, natural: Array, max_steps: int) -> Ma
         gradient = curvature.whiten(point.score)
         step = newton_step(curvature, gradient)
         decrement = gradient @ step / total
+        if decrement * total < 2 * enough and not curvature.inverse.flat.shape[1]:
+            return Maximum(curvature, True, taken)
         stalled = stalled + 1 if decrement < _STALLED else 0
         if _is_stationary(curvature, step, decrement) or stalled > _STALLED_STEPS:
             better = escape(curvature, off_saddle(curvature), _LEAST_GAIN * noise)

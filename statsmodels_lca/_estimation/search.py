@@ -173,7 +173,7 @@ class Search:
         """Race batches of moves, until `patience` in a row bring no gain."""
         patience = max(1, round(patience * (1 if self._is_cheap else _IF_COSTLY)))
         fruitless = 0
-        for _ in with_progress(range(_MOST_BATCHES * patience), "search"):
+        for _ in with_progress(range(_MOST_BATCHES * patience), "search", is_counted=False):
             # The best gets the most batches; the others may lead round what it cannot cross.
             rank = np.argmin(
                 [2 * each.n_batches + rank for rank, each in enumerate(self.contenders)]

@@ -15,6 +15,7 @@ from .._estimation.vanishing import limiting_profile
 from .._inference import covariance as covariances
 from .._inference.design import Units, independent_units, sampling_units
 from .._inference.identification import information_rank, is_surely_identified
+from .._inference.information import ROUGH
 from .._inference.missingness import Gaps
 from .._inference.residuals import TwoWay
 from .._likelihood.margins import level_spreads
@@ -52,6 +53,7 @@ class Fit:
     starts: Starts
     # The search's last curvature, which then need not be computed again.
     known_curvature: Curvature | None = field(default=None, repr=False)
+    checks_rank: bool = True  # for what a boundary or a prior may hide
     _testers: dict[tuple[int | None, int], Tester] = field(
         default_factory=dict, init=False, repr=False
     )
@@ -184,12 +186,18 @@ class Fit:
         return self._testers[key]
 
     @cached_property
+    def rough_tester(self) -> Tester:
+        """The same tests from few draws, which are enough to rank terms."""
+        model = FittedModel(self.curvature, self.units)
+        return Tester(model, self.weight_effect, None, self.options.seed, ROUGH)
+
+    @cached_property
     def _hidden_flat(self) -> Array:
         """Unidentified directions (natural, k) that a boundary or the prior hides."""
         space, size = self.bound.space, self.bound.structure.size
         if not (self.curvature.has_boundary or self.options.prior) or space.n_free > _RANK_CHECK:
             return np.zeros((size, 0))
-        if is_surely_identified(space, self.bound.patterns):
+        if not self.checks_rank or is_surely_identified(space, self.bound.patterns):
             return np.zeros((size, 0))
         flat = information_rank(space, self.bound.patterns, np.random.default_rng(0)).flat
         return np.eye(size)[:, np.abs(flat).max(axis=1, initial=0) > _FLAT_ROUNDING]

@@ -19,6 +19,7 @@ from .fit import OTHER_CLASS, Fit, can_be_tested
 from .fitting import fit, fit_at, problem_of
 
 _SKETCH_CYCLES, _SKETCH_TOLERANCE = 3, 0.01  # after these, Newton's method is quicker than EM
+_FURTHER_CYCLES, _NEARLY = 8, 2e-3  # for `nearly_finished`; the log-likelihood that it leaves
 _NEAR = 5.0  # a guess that gains less log-likelihood than this is near enough to need none
 _FAR = 50.0  # a local refit that gains more is another model, whose maxima may rank otherwise
 
@@ -58,27 +59,47 @@ def refit(parent: Fit, bound: BoundModel, guess: Guess | None = None) -> Fit:
     return fit(bound, parent.options, start_of(parent, bound, guess)[0], parent.reference)
 
 
-def _sketch_from(parent: Fit, bound: BoundModel, start: Array) -> tuple[Array, float]:
-    """EM from inside `parent`'s boundaries: it returns to one far more quickly than it leaves."""
+def _after_em(
+    parent: Fit,
+    bound: BoundModel,
+    start: Array,
+    n_cycles: int,
+    tolerance: float = _SKETCH_TOLERANCE,
+) -> tuple[Array, float]:
     problem = problem_of(bound, parent.options)
-    if parent.curvature.has_boundary:
-        start = start + _carried_over(parent, bound, Guess(parent.inside(), []))
-        start -= _carried_over(parent, bound, Guess(parent.natural, []))
-    tolerance = _SKETCH_TOLERANCE * problem.scale
-    runs = accelerated_em(problem.mixture, problem.space, start[:, None], _SKETCH_CYCLES, tolerance)
+    tolerance *= problem.scale
+    runs = accelerated_em(problem.mixture, problem.space, start[:, None], n_cycles, tolerance)
     return runs.natural[:, 0], float(runs.objective[0])
 
 
+def _drawn_in(parent: Fit, bound: BoundModel, start: Array) -> Array:
+    """`start`, inside `parent`'s boundaries: EM returns to one far more quickly than it leaves."""
+    if not parent.curvature.has_boundary:
+        return start
+    inside, on = (Guess(natural, []) for natural in (parent.inside(), parent.natural))
+    return start + _carried_over(parent, bound, inside) - _carried_over(parent, bound, on)
+
+
 def sketch(parent: Fit, bound: BoundModel, guess: Guess | None = None) -> tuple[Array, float]:
-    """A few steps of EM towards a local refit: the estimates (natural,), and their objective."""
-    return _sketch_from(parent, bound, start_of(parent, bound, guess)[0])
+    """A cycle of EM towards a local refit: the estimates (natural,), and their objective."""
+    return _after_em(parent, bound, _drawn_in(parent, bound, start_of(parent, bound, guess)[0]), 1)
 
 
-def finished(parent: Fit, bound: BoundModel, natural: Array, after_em: bool = True) -> Fit:
-    """The maximum of a variant that is nearest to `natural`, with `parent`'s labels."""
+def sketched_on(parent: Fit, bound: BoundModel, natural: Array) -> tuple[Array, float]:
+    """A `sketch`, taken as far as EM is quicker than Newton's method."""
+    return _after_em(parent, bound, natural, _SKETCH_CYCLES - 1)
+
+
+def finished(
+    parent: Fit, bound: BoundModel, natural: Array, after_em: bool = True, enough: float = 0.0
+) -> Fit:
+    """The maximum of a variant that is nearest to `natural`, with `parent`'s labels.
+
+    `finish` explains the other arguments.
+    """
     problem = problem_of(bound, parent.options, parent.reference)
     try:
-        maximum = finish(problem, natural, parent.options.maxiter, after_em)
+        maximum = finish(problem, natural, parent.options.maxiter, after_em, enough)
     except np.linalg.LinAlgError:
         return Fit(bound, parent.options, natural, False, {})
     if maximum.has_collapsed(problem):
@@ -89,6 +110,16 @@ def finished(parent: Fit, bound: BoundModel, natural: Array, after_em: bool = Tr
     return fit_at(bound, parent.options, maximum, {})
 
 
+def nearly_finished(parent: Fit, bound: BoundModel, natural: Array) -> Fit:
+    """`finished`, for a large model that a search only passes through.
+
+    EM does most of the work, the last digits are left, and so is the check of the model's rank.
+    """
+    natural = _after_em(parent, bound, natural, _FURTHER_CYCLES, _NEARLY / 10)[0]
+    fitted = finished(parent, bound, natural, enough=_NEARLY)
+    return replace(fitted, checks_rank=False)
+
+
 def local_refit(parent: Fit, bound: BoundModel, guess: Guess | None) -> Fit:
     """The maximum that `parent`'s turns into in a variant, or after a great gain a better one."""
     problem = problem_of(bound, parent.options)
@@ -96,7 +127,8 @@ def local_refit(parent: Fit, bound: BoundModel, guess: Guess | None) -> Fit:
     if 0 < gain < _NEAR * problem.scale:
         local = finished(parent, bound, start, after_em=False)
     else:
-        local = finished(parent, bound, _sketch_from(parent, bound, start)[0])
+        rough = _after_em(parent, bound, _drawn_in(parent, bound, start), _SKETCH_CYCLES)[0]
+        local = finished(parent, bound, rough)
         if local.point.objective < parent.point.objective + gain - problem.same_maximum:
             local = finished(parent, bound, start, after_em=False)
     if local.converged and local.curvature.tangled.shape[1]:  # they may hold it at a poor maximum

@@ -46,6 +46,7 @@ _TYPICAL_ERROR, _WORST_ERROR = 0.0125, 0.2
 _MOST_FOR_WORST = (
     12  # times the pilot's draws; a parameter near a boundary would ask for any number
 )
+ROUGH = 0  # the `precision` for tests that only rank their terms
 FINER = 20  # the `precision` for standard errors, and for tests that the first draws leave coarse
 
 Loss = tuple[float, Point]  # a weight, and complete patterns whose M it multiplies
@@ -65,6 +66,13 @@ def table_rows(point: Point) -> float:
     is_plain = patterns.complete and patterns.known is None
     subtables = _complete_subtables(patterns) if is_plain else patterns.subtables()[0]
     return sampling.table_size(subtables, point.structure.table_sizes(subtables))
+
+
+def has_exact_information(point: Point) -> bool:
+    """Whether the table of complete patterns is small enough to be summed without draws."""
+    subtables = _complete_subtables(point.patterns)
+    n_levels = point.structure.table_sizes(subtables)
+    return sampling.table_size(subtables, n_levels) <= limits.EXACT_ROWS
 
 
 def _most_draws(point: Point) -> int:
@@ -252,7 +260,7 @@ def expected_information(
 ) -> Expected:
     """Exact if `n_draws` is 0, or None and the tables are small; else from enough draws.
 
-    A greater `precision` divides the error that is aimed at.
+    A greater `precision` divides the error that is aimed at. At `ROUGH`, none is aimed at.
     """
     rng, unknown = np.random.default_rng([seed, precision]), observed.unknown_share
     if not unknown:
@@ -296,12 +304,12 @@ def expected_information(
         return tuple(losses)
 
     def simulated(n: float) -> Expected:
-        return Expected(
-            curvature, observed, tuple(exact), tuple(one_set(n / _SETS) for _ in range(_SETS))
-        )
+        n_sets = _SETS if precision else 2
+        sets = tuple(one_set(n / n_sets) for _ in range(n_sets))
+        return Expected(curvature, observed, tuple(exact), sets)
 
-    if n_draws:
-        return simulated(n_draws)
+    if n_draws or precision == ROUGH:
+        return simulated(n_draws or _PILOT_DRAWS)
     if not len(incomplete):  # with many items, the classes are so clear that hardly any is lost
         single = Expected(curvature, observed, (), (one_set(_PILOT_DRAWS),))
         if precision * single.probed_errors.max(initial=0) < _TYPICAL_ERROR:

@@ -119,7 +119,7 @@ class Tester:
     @cached_property
     def finer(self) -> "Tester":
         """These tests from many more draws, if their number is open; else the same tests."""
-        if self._n_draws is not None or self._precision > 1 or not self.expected.can_grow:
+        if self._n_draws is not None or self._precision != 1 or not self.expected.can_grow:
             return self
         return Tester(self.model, self.weight_effect, None, self._seed, FINER)
 
@@ -185,7 +185,7 @@ class Tester:
             if pvalues:
                 solution.add_pvalues()
             if epc_p:
-                solution.tests.epc_p = np.where(solution.span.aliased, np.nan, solution.epc_p)
+                solution.add_epc_p()
             tests.put(solution.batch.candidates.numbers, solution.tests)
         return tests
 
@@ -315,6 +315,10 @@ class Solution:
             corrected = np.where(has_model_variance, pvalues, np.nan)
             tests.thin[kind] = is_thin
             tests.pvalue[kind] = np.where(is_thin, corrected, tests.pvalue[kind])
+
+    def add_epc_p(self) -> None:
+        """Give `tests` their `epc_p`."""
+        self.tests.epc_p = np.where(self.span.aliased, np.nan, self.epc_p)
 
     @cached_property
     def epc_p(self) -> Array:
