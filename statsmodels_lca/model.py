@@ -91,6 +91,9 @@ class LatentClassLL(
         For `from_formula`: a right side, such as ``"age + C(sex)"``, whose variables may act on
         items without predicting class membership. The direct effects themselves are terms of the
         formula, such as ``y1:age`` or ``y1:age:latent``.
+    covariances : {"zero", "equal", "class"}
+        Short for all pairs of continuous items: "equal" adds ``a:b`` for each pair, and "class"
+        adds ``a:b:latent``. Unless it is "zero", it must be the same as `variances`.
 
     Notes
     -----
@@ -125,6 +128,7 @@ class LatentClassLL(
         known_class: RowValues | None = None,
         variances: Literal["equal", "class"] = "equal",
         covariates: str | None = None,
+        covariances: Literal["zero", "equal", "class"] = "zero",
     ) -> None:
         # The base class is not initialized: it would take `endog` for one numeric column.
         arguments = Arguments(
@@ -141,6 +145,7 @@ class LatentClassLL(
             known_class,
             variances,
             covariates,
+            covariances,
         )
         pending = self._pending_formula
         if pending is None:

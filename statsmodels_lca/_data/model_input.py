@@ -10,6 +10,7 @@ from .._base.argument_types import Table
 from .._base.notes import listing, one_of, whole_number
 from .._specification import formula as formulas
 from .._specification.arguments import Arguments, latents_of
+from .._specification.covariances import covariance_terms
 from .._specification.formula import FormulaError
 from .._specification.spec import RANDOM_EFFECTS, Spec
 from .._specification.terms import Term, Vocabulary, latent_part
@@ -88,7 +89,7 @@ def _base_spec(reading: Reading, arguments: Arguments) -> Spec:
 
 
 def _with_terms(spec: Spec, terms: list[Term], arguments: Arguments) -> Spec:
-    """`spec` with a formula's `terms`, and then those of the keyword `dependencies`."""
+    """`spec` with a formula's `terms`, and then those of `dependencies` and `covariances`."""
     listed = spec.vocabulary.terms(() if arguments.dependencies is None else arguments.dependencies)
     for term in listed:
         if term == Term(term.items[:1]):
@@ -96,7 +97,7 @@ def _with_terms(spec: Spec, terms: list[Term], arguments: Arguments) -> Spec:
                 f"dependencies has the single item {spec.vocabulary.name(term)!r}. A dependence "
                 "joins items: 'y1:y3' or ('y1', 'y3')."
             )
-    return spec.with_terms(terms + listed)
+    return spec.with_terms(terms + listed + covariance_terms(spec, arguments.covariances))
 
 
 def from_arrays(endog: Table, exog: Table | None, arguments: Arguments) -> tuple[Spec, Reading]:

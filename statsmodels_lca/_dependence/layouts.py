@@ -187,6 +187,7 @@ def of_epc_table(
         most_rows=_MOST_TERMS,
         order=partial(_strongest_first, first) if sort is None else None,
         first_rows="strongest",
+        if_empty="There is no term to test: the model has all of them, or none applies to it.",
         explanations=_EXPLANATIONS | (_WITH_SCORES if spec.ordinal else {}),
     )
 

@@ -47,6 +47,7 @@ class Layout:
     first_rows: str = "first"
     # Sentences that stand for notes: a pattern for a whole note, and its replacement.
     explanations: Mapping[str, str] = field(default_factory=dict)
+    if_empty: str = ""  # a sentence in place of a table without rows
 
 
 class ReadableTable(pd.DataFrame):
@@ -70,6 +71,8 @@ class ReadableTable(pd.DataFrame):
 
     def __repr__(self) -> str:
         page = self._page()
+        if self.empty and self._printing is not None and self._printing[0].if_empty:
+            return self._printing[0].if_empty
         return str(super().__repr__()) if page is None else as_text(page)
 
     def _repr_html_(self) -> str | None:

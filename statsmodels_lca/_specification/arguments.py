@@ -30,6 +30,7 @@ class Arguments:
     known_class: RowValues | None = None
     variances: str = "equal"
     covariates: str | None = None
+    covariances: str = "zero"
 
     @classmethod
     def checked(cls, keywords: dict[str, Any]) -> "Arguments":

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from .._base.arrays import Array
 from .._base.notes import listing
 from .._specification.spec import Parameter, Spec
+from .._specification.terms import Term
 
 
 def is_items_own(parameter: Parameter) -> bool:
@@ -76,8 +77,7 @@ def _sources_of_spread(spec: Spec, block: list[int], number: int) -> list[str]:
     terms = [term for term in spec.terms if term.items[0] in block]
     covariates = sorted({term.covariate for term in terms if term.covariate is not None})
     sources = [spec.covariates.terms[place].name for place in covariates]
-    is_normal = set(block) <= set(spec.with_spreads)
-    if not is_normal or any(len(term.items) > 1 and term.latent is not None for term in terms):
+    if not set(block) <= set(spec.with_spreads):
         sources += [spec.items[other].name for other in block if other != number]
     return sources
 
@@ -94,7 +94,38 @@ def on_spreads(spec: Spec, block_of: Array) -> list[str]:
         f"that is due to {sources}. It is not a residual sd, and can differ between classes even "
         "where the model's variances are equal."
         for sources, labels in alike.items()
-    ]
+    ] + _on_inverse_covariances(spec)
+
+
+def _on_inverse_covariances(spec: Spec) -> list[str]:
+    """What is equal in all classes where only some entries of the inverse covariance matrix are."""
+    by_class: list[Term] = []
+    common: list[Term] = []
+    for term in spec.terms:
+        if (
+            len(term.items) == 2
+            and set(term.items) <= set(spec.with_spreads)
+            and term.covariate is None
+        ):
+            (common if term.latent is None else by_class).append(term._replace(level=None))
+    varying = {term.items for term in by_class}
+    common = [term for term in common if term.items not in varying]
+    if len(spec.classes) == 1:
+        return []
+    if spec.variances == "equal" and by_class:
+        return [
+            f"With {listing(dict.fromkeys(map(spec.vocabulary.name, by_class)))}, those items' "
+            'standard deviations differ between the classes, although variances="equal". The terms '
+            "are entries of the inverse covariance matrix, so what stays equal is each item's "
+            "variance given the other items."
+        ]
+    if spec.variances == "class" and common:
+        return [
+            f"The covariance for {listing(map(spec.vocabulary.name, common))} differs between the "
+            "classes, although the term does not. The term is an entry of the inverse covariance "
+            "matrix, and the variances differ by class."
+        ]
+    return []
 
 
 def on_scores(spec: Spec) -> list[str]:

@@ -70,14 +70,20 @@ class Case:
             start.update(params.set_axis(params.index.str.replace("latent", latent)))
         return start
 
+    def _is_implied(self, term):
+        """Whether the keyword `covariances` stands for `term`, which is then not written."""
+        is_continuous = any(self.kinds.get(name) == "continuous" for name in parse(term))
+        return is_continuous and "covariances" in self.model_keywords
+
     def fit(self, n_starts=1):
         """The first start is at the true classes, so that all rewritings climb the same hill."""
         classes = {"k_classes": self.latents.get("latent", self.latents)}
         if len(self.latents) > 1:
             classes["indicators"] = {latent: self._items_of(latent) for latent in self.latents}
         further = " + ".join(name for name in self.covariates if name in self.on_items_alone)
+        terms = [term for term in self.terms if not self._is_implied(term)]
         model = self._model(
-            self.kinds, self.terms, self.predictors, covariates=further or None, **classes
+            self.kinds, terms, self.predictors, covariates=further or None, **classes
         )
         keywords = {"start_params": self._start(model.exog_names), "n_starts": n_starts}
         keywords |= self.fit_keywords

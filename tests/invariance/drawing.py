@@ -265,6 +265,19 @@ def _(draft):
     return bool(draft.case.on_items_alone)
 
 
+@option("covariances= keyword", None, needs=["continuous"])
+def _(draft):
+    case, rng = draft.case, np.random.default_rng([24, draft.seed])
+    items = [item for item, kind in case.kinds.items() if kind == "continuous"]
+    are_in_terms = any(set(items) & parse(term).keys() for term in case.terms)
+    if len(items) < 2 or are_in_terms or len(case.latents) > 1 or rng.random() < 0.5:
+        return False
+    case.model_keywords["covariances"] = kind = case.model_keywords.get("variances", "equal")
+    case.terms += [
+        ":".join(pair) + ":latent" * (kind == "class") for pair in combinations(items, 2)
+    ]
+
+
 # The rows
 
 

@@ -13,7 +13,7 @@ from figures import OF_ZEROS, Figures, differences
 from rewriting import CHANGES, rewritten
 
 # Quick models that have every option and take every change between them.
-SEEDS = [56, 54, 100, 307, 373, 384, 400, 443, 460, 552]
+SEEDS = [39, 56, 54, 100, 307, 373, 384, 400, 443, 460, 552]
 N_STARTS = 1, 10, 60  # more are tried only while two fits end at different maxima
 LEAST_NUMBERS = 150  # that a comparison must find, which are not NaN
 
