@@ -33,7 +33,7 @@ _VANISHED_SHARE = 1e-8  # a class's probability at covariates that rule it out
 _RUNAWAY_LOGIT = 15  # odds of three million to one, for a standard deviation of a covariate
 _FEW_ROWS = 10  # for a mean and a variance
 _PRIORS_SHARE = 0.2  # of a variance, which widens a standard deviation by a tenth
-_COLLAPSING = 0.1  # of the starts; more earn a warning, and fewer a note
+_COLLAPSING = 0.25  # of the starts; more earn a warning, and fewer a note
 _CULPRIT_RATIO = 10  # a covariate this many times weaker than the strongest is only dragged along
 
 

@@ -76,11 +76,39 @@ def test_a_very_narrow_class_with_a_dependence_is_a_maximum():
 
 
 @pytest.mark.slow
-def test_classes_that_only_fit_worse_get_no_row():
+def test_classes_that_only_fit_worse_get_no_row(monkeypatch):
+    monkeypatch.setattr("statsmodels_lca._estimation.maximize._MOST_REPLACEMENTS", 0)
     with pytest.warns(EstimationWarning, match="With 5 classes .* fitted worse"):
-        table = pisa().compare_classes(range(3, 6))
+        table = pisa().compare_classes(range(3, 6), rng=2)
     assert list(table.index) == [3, 4]
     assert table["llf"].is_monotonic_increasing
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("k_classes", "least"), [(4, -1855.17), (5, -1844.41)])
+def test_starts_that_collapse_are_replaced(k_classes, least):
+    for seed in range(3):
+        with pytest.warns(UserWarning) as caught:
+            results = pisa(k_classes=k_classes).fit(rng=seed)
+        assert any("replaced by new ones" in str(each.message) for each in caught)
+        assert results.llf > least
+        collapsed = results.starts["status"] == "collapsed"
+        assert (~collapsed).sum() >= 20 or len(collapsed) == 500
+
+
+def test_the_rule_of_a_narrow_class_on_few_rows():
+    def fit_with(n_close):
+        data, rng = two_groups(200, 0)
+        data.loc[: n_close - 1] = rng.normal(12, 0.05, (n_close, 2))
+        known = np.where(data.index < n_close, 2, data.index % 2)
+        return LatentClassLL(
+            data, None, 3, item_types=C, variances="class", known_class=known
+        ).fit()
+
+    with pytest.raises(ValueError, match="a few answers"):
+        fit_with(7)
+    with pytest.warns(EstimationWarning, match="too few observations"):
+        assert fit_with(9).class_sizes[2] == pytest.approx(9 / 200)
 
 
 @pytest.mark.slow
@@ -161,9 +189,10 @@ def test_a_table_of_refits_has_their_doubts():
 
 
 @pytest.mark.slow
-def test_a_larger_model_that_fits_worse_says_so():
+def test_a_larger_model_that_fits_worse_says_so(monkeypatch):
+    monkeypatch.setattr("statsmodels_lca._estimation.maximize._MOST_REPLACEMENTS", 0)
     with unwarned():
-        results = LatentClassLL(shared("pisa"), k_classes=4, item_types=C).fit(rng=0)
+        results = LatentClassLL(shared("pisa"), k_classes=6, item_types=C).fit(rng=0)
     with pytest.warns(UserWarning) as caught:
         larger = results.free_dependency("I(enjoyment ** 2):latent")
     assert larger.llf < results.llf
