@@ -107,6 +107,24 @@ def class_tests(rng):
     return {(name, "rejects"): value for name, value in found.items()}
 
 
+def bootstrap_size(rng, data, **keywords):
+    smaller, larger = (LatentClassLL(data, k_classes=k, **keywords).fit() for k in (2, 3))
+    pvalue = larger.bootstrap_lr_test(smaller, 19, rng=rng).pvalue
+    return {("rejects at", f"{level:.0%}"): 100.0 * (pvalue <= level) for level in (0.05, 0.25)}
+
+
+def profile_tests(rng):
+    """The same for the bootstrap, with three continuous items at N = 150."""
+    data = rng.normal(size=(150, 3)) + 2 * (rng.random((150, 1)) < 0.4)
+    return bootstrap_size(rng, data, item_types="continuous")
+
+
+def large_table_tests(rng):
+    """The same with 13 binary items at N = 200, whose replicates share no table."""
+    rates = {f"y{j}": [0.25, 0.7] for j in range(13)}
+    return bootstrap_size(rng, Population([0.6, 0.4], rates).simulate(200, rng))
+
+
 def imputed(data, predictors, rng):
     """`data`, with x drawn from the posterior of its regression on `predictors`."""
     regression = smf.ols(f"x ~ {predictors}", data).fit()
@@ -155,7 +173,8 @@ def rare_outcome(rng):
     return found
 
 
-STUDIES = [intervals, survey_classes, missing, class_tests, pooling, rare_outcome]
+STUDIES = [intervals, survey_classes, missing, class_tests, profile_tests, large_table_tests]
+STUDIES += [pooling, rare_outcome]
 
 if __name__ == "__main__":
     name, *replications = sys.argv[1:]

@@ -71,7 +71,16 @@ def test_examples_of_speed():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", ["survey_classes", "missing", "class_tests", "pooling", "rare_outcome"]
+    "name",
+    [
+        "survey_classes",
+        "missing",
+        "class_tests",
+        "profile_tests",
+        "large_table_tests",
+        "pooling",
+        "rare_outcome",
+    ],
 )
 def test_one_replication_of_the_other_studies(name, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "examples")
@@ -91,3 +100,6 @@ def test_examples_on_public_data(monkeypatch, capsys):
         timed = commits.measure(directory, "epc_table", "votes", 4, 0, "design")
     commits.print_row(("epc_table", "votes", 4), timed, timed, [])
     assert "| 1.00 | +0.00 |" in capsys.readouterr().out
+    with unwarned():
+        seconds, _ = importlib.import_module("analyses").main_calls(directory, "tests")
+    assert len(seconds) == 6

@@ -91,3 +91,29 @@ def draw(workload):
     if workload.missing:
         data = data.mask(generator.random(data.shape) < workload.missing)
     return data
+
+
+# Ordinary analyses, each with its file and its model's keywords.
+ANALYSES = {
+    "ratings": ("bfi", {"k_classes": 4, "item_types": "ordinal"}),
+    "nominal": ("election", {"k_classes": 3}),
+    "binary": ("pydi", {"k_classes": 4}),
+    "tests": ("hivtests", {"k_classes": 2}),
+    "profiles": ("pisa", {"k_classes": 3, "item_types": "continuous"}),
+    "clinical": ("diabetes", {"k_classes": 3, "item_types": "continuous", "variances": "class"}),
+    "scores": ("bfi", {"k_classes": 3, "item_types": "continuous"}),
+    "counts": ("nmes", {"k_classes": 3, "item_types": "negative_binomial"}),
+}
+
+
+def analysis(directory, name):
+    """The items of one of `ANALYSES`, and its model's keywords."""
+    source, keywords = ANALYSES[name]
+    data = as_rows(pd.read_csv(Path(directory) / f"{source}.csv"))
+    data = data.iloc[:, : REAL[source].items] if source in REAL else data
+    if name == "ratings":  # the ten items on agreeableness and neuroticism
+        data = data.filter(regex="^[AN]")
+    if name == "scores":  # twelve means of two ratings each, for 347 respondents
+        means = [data.iloc[:, first : first + 2].mean(axis=1) for first in range(0, 24, 2)]
+        data = pd.concat(means, axis=1).add_prefix("s").dropna().head(347)
+    return data, dict(keywords)
