@@ -273,7 +273,8 @@ class DependenceMethods(ResultsCore):
         criterion : {"bic", "aic", "sabic", "caic", "pvalue"}
             "pvalue" adds and removes by tests at level `alpha`, and holds under any design.
         terms : str or list of terms, optional
-            A family or a list, as for `epc_table`: what may be added or removed.
+            A family or a list, as for `epc_table`: what may be added or removed. By default they
+            are all pairs, and any pairs by class that the model has.
         min_epc : float
             The smallest ``epc_P``, in size, that is worth freeing.
         kind : {"L", "GS", "OBS"}, optional

@@ -49,8 +49,11 @@ def _step_by(proposal: Proposal, fit: Fit) -> SearchStep:
 
 
 def _asked_for(bound: BoundModel, terms: TermSpellings | None) -> list[Term]:
-    if terms is None or (isinstance(terms, str) and terms in changes.FAMILIES):
-        return list(changes.family(bound, terms or "pairs", free_too=True))
+    if terms is None:  # all pairs, and the model's own pairs by class, which can thus be removed
+        own = (term for term in bound.spec.terms if len(term.items) == 2 and term.covariate is None)
+        return list(dict.fromkeys([*changes.family(bound, "pairs", free_too=True), *own]))
+    if isinstance(terms, str) and terms in changes.FAMILIES:
+        return list(changes.family(bound, terms, free_too=True))
     return bound.spec.vocabulary.terms(terms)
 
 

@@ -76,7 +76,8 @@ def _convergence(fit: Fit) -> list[Note]:
     if search["routes"] > 1:
         text = (
             f"{searched} The best log-likelihood was found {search['routes']} times "
-            "independently, although no search can rule out a better one."
+            "independently, by the first starts or by these, although no search can rule out a "
+            "better one."
         )
         return [Note(text)]
     text = (
@@ -122,9 +123,9 @@ def _chance_cluster(fit: Fit) -> list[Note]:
         labels = listing(repr(fit.bound.spec.items[item].label) for item in items)
         weighted = " (given the weights)" * (fit.bound.sample.sample_weights is not None)
         text = (
-            f"Class {t} has too few observations of {labels}{weighted} for a variance of its own, "
-            "so that variance may be small by chance, and the standard errors too. "
-            + advice.against_collapse(fit.bound.spec, fit.options)
+            f"Class {t} has too few observations of {labels}{weighted} for a variance of its own: "
+            f"fewer than {_FEW_ROWS} of its rows inform that variance. It may be small by chance, "
+            "and the standard errors too. " + advice.against_collapse(fit.bound.spec, fit.options)
         )
         notes.append(Note(text, EstimationWarning))
     return notes

@@ -284,8 +284,9 @@ def failure_notes(n_failed: int, nrep: int) -> list[Note]:
         return []
     text = (
         f"{n_failed:,} of {nrep:,} bootstrap replicates failed (no convergence, no identified "
-        "maximum, or classes that could not be matched) and were left out. The others may not be "
-        "typical, so the result may be biased. A simpler model fails less often."
+        "maximum, a class that collapsed, or classes that could not be matched) and were left "
+        "out. The others may not be typical, so the result may be biased. A simpler model "
+        "fails less often."
     )
     return [Note(text, ConvergenceWarning if n_failed > nrep / _FAILURES_TO_WARN else None)]
 

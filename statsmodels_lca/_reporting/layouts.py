@@ -140,4 +140,6 @@ def selection_path(table: pd.DataFrame) -> Layout:
         "The p-value is the score test's before a term is freed, and the Wald test's before it is "
         "fixed. P-values after a search are optimistic."
     )
+    if (table["action"] == "swap").any():
+        remark += " A swap frees its first term, and fixes its second."
     return Layout(columns, "Steps of the search", [remark], most_rows=len(table))

@@ -118,3 +118,10 @@ def test_a_step_gives_a_poisson_counts_weighted_mean():
         for h in np.asarray(start.predict()).T
     )
     assert_allclose(model.loglikeobs(one_step(model, start.params)), np.log(density))
+
+
+def test_the_default_search_can_remove_a_pair_by_class():
+    data = shared("diabetes")[["glucose", "insulin", "sspg"]]
+    keywords = {"item_types": "continuous", "variances": "class", "covariances": "class"}
+    full = LatentClassLL(data, k_classes=3, **keywords).fit()
+    assert full.select_dependencies().bic <= full.fix_dependency("glucose:sspg:latent").bic + 1e-6
