@@ -15,17 +15,20 @@ _MOST_COLUMNS = 1_500  # parameters and candidates, in the count of further pair
 
 
 class Identification:
-    """Whether a model is locally identified. It is true if the model is.
+    """The report of ``LatentClassLL.identification``.
+
+    In an ``if`` statement, the report is true if the model is locally identified.
 
     Attributes
     ----------
     identified : bool
+        Whether the model is locally identified.
     rank : int
-        Of the information, at random parameter values.
+        The rank of the information matrix at random parameter values.
     n_params : int
-        The free parameters.
+        The number of free parameters.
     parameters : list of str
-        Those that can change without changing any probability.
+        The parameters that can change without changing any probability.
     """
 
     def __init__(self, bound: BoundModel, seed: int) -> None:
@@ -37,9 +40,10 @@ class Identification:
 
     @cached_property
     def n_more_pairs(self) -> float:
-        """How many more pairwise dependencies can be identified together.
+        """The number of further pairwise dependencies that can be identified together.
 
-        It is 0 for a model that is not identified, and NaN past 1,500 parameters with all pairs.
+        It is 0 if the model is not identified. It is NaN if the model with all pairs would have
+        over 1,500 parameters.
         """
         bound = self._bound
         if not self.identified:

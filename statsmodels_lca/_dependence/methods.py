@@ -1,47 +1,40 @@
-"""The public methods that find, test, free and show dependencies, and check identification."""
+"""The public methods that find, test and show dependencies, and check identification."""
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
-from statsmodels.tools.sm_exceptions import IterationLimitWarning
 
 from .._base import limits
-from .._base.argument_types import Kind, Seed, TermSpelling, TermSpellings
+from .._base.argument_types import Kind, Seed, TermSpellings
 from .._base.keywords import with_keyword_hints
-from .._base.notes import Note, listing, one_of, proportion, seed_of, warn, whole_number
-from .._fit import refitting
-from .._fit.bound_model import BoundModel
+from .._base.notes import Note, listing, one_of, proportion, seed_of, whole_number
 from .._fit.options import checked_count
-from .._fit.public_core import ModelCore, Results, ResultsCore
-from .._reporting.layouts import selection_path
+from .._fit.public_core import ModelCore
 from .._reporting.printing import readable
 from .._score_tests.score import KINDS
-from . import changes, epc, layouts, rivals, search, tables
+from . import changes, epc, layouts, rivals, tables
 from .identification import Identification
 from .interest import interest_table
 from .notes import SELECTIVE, withheld
 from .plots import heat_map
 from .power import noncentrality
+from .refit_methods import RefitMethods
 from .request import Request
 from .results import ScoreTest
-from .starts import guess_for_all
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# Lists are invariant, so a list of strings must be named apart.
-TermOrList: TypeAlias = TermSpelling | list[str] | list[TermSpelling] | pd.Index
-
 _LEAST_NONCENTRALITY = 1e-300  # keeps scipy's noncentral chi-square off its edge case at zero
 
 
-class DependenceMethods(ResultsCore):
+class DependenceMethods(RefitMethods):
     """Expected parameter changes, score tests, and the models that they lead to."""
 
     bse: pd.Series
@@ -66,44 +59,95 @@ class DependenceMethods(ResultsCore):
         rng: Seed = None,
         n_jobs: int | None = 1,
     ) -> pd.DataFrame:
-        """The expected parameter change and score test of each term that is not free.
+        r"""Compute the expected parameter change (EPC) and score test of each omitted term.
+
+        The EPC estimates how much a term's parameter would change if you freed it. Read ``epc_P``
+        for the size of a dependence. Read ``p_L`` for its test, or ``p_GS`` under survey weights or
+        clusters.
 
         Parameters
         ----------
         terms : str or list of terms, optional
-            A list, or a family: "pairs" (the default), "pairs_by_class", "triples", "direct" or
-            "direct_by_class". "nominal" tests whether each ordinal item's scores are enough,
-            "variances" whether spreads are equal in all classes, and "dispersion" Poisson counts.
-        kinds : sequence of {"L", "GS", "OBS"}
-            Expected information, the generalized (robust) form, observed information.
-        detail : bool
-            Give each parameter a row. Otherwise a term's EPC is its entry of the largest size.
+            A list of terms, or the name of a family: "pairs" (the default), "pairs_by_class",
+            "triples", "direct" or "direct_by_class". The family "nominal" tests whether each
+            ordinal item's scores are enough, "variances" tests whether spreads are equal in all
+            classes, and "dispersion" tests Poisson counts for overdispersion.
+        kinds : str or sequence of {"L", "GS", "OBS"}, default ("L", "GS")
+            The kinds of EPC and test. "L" uses the expected information, "GS" is the generalized
+            (robust) form, and "OBS" uses the observed information.
+        detail : bool, default False
+            If True, each parameter has a row. Otherwise, a term with several parameters shows the
+            EPC that is largest in absolute value.
         adjust : str, optional
-            A method of statsmodels' ``multipletests``; adds ``p_adj_L`` and so on.
+            A method of statsmodels' ``multipletests``, such as "holm". It adds the adjusted
+            p-values ``p_adj_L`` and so on.
         sort : str, optional
-            A column to sort by, strongest evidence first: p-values upward, others by size.
-        refit : bool
-            Free each term in turn, by a local fit; adds its ``estimate`` (a change, like the EPC),
-            the likelihood ratio ``lr`` and ``p_lr``.
-        bootstrap : int
-            Parametric replicates; adds ``p_boot_L``, ``p_boot_bvr`` and so on, and ``p_max_L``
-            and so on, which are adjusted for the whole table by its largest statistic.
+            The column to sort by. The strongest evidence comes first, which is the smallest p-value
+            or the largest absolute value of any other column.
+        refit : bool, default False
+            If True, each term is freed in turn, starting from the current estimates. This adds
+            ``estimate`` (the actual change, to compare with the EPC), the likelihood ratio
+            statistic ``lr`` and its p-value ``p_lr``.
+        bootstrap : int, default 0
+            The number of parametric bootstrap replicates. They add the p-values ``p_boot_L``,
+            ``p_boot_bvr`` and so on. They also add ``p_max_L`` and so on, which are adjusted for
+            the whole table by means of its largest statistic.
         n_draws : int, optional
-            Draws for the expected information. By default it is exact up to 262,144 patterns, and
-            beyond that takes as many draws as its error needs. 0 insists on the exact sum.
-        rng : int or Generator, optional
-            Seeds the draws and the bootstrap; by default the fit's own seed.
-        n_jobs : int
-            Workers for `refit` and `bootstrap`.
+            The number of draws that simulate the expected information. By default, the information
+            is exact up to 262,144 possible patterns, and beyond that the number of draws follows
+            from the simulation error. Pass 0 to insist on the exact sum.
+        rng : int or numpy.random.Generator, optional
+            The seed of the draws and the bootstrap. By default, it is the seed of the fit.
+        n_jobs : int, default 1
+            The number of parallel workers for `refit` and `bootstrap`.
 
         Returns
         -------
         DataFrame
-            Indexed by term: ``df``; ``epc_L``, ``T_L``, ``p_L`` and likewise for each kind;
-            ``bvr``; with the kind "L", ``epc_P``, the EPC on the scale of probabilities and the
-            nearest to what a refit finds; and a ``note`` that gives the reason for any NaN, says
-            where a p-value is corrected for thin cells, and gives the precision of any simulated
-            figure.
+            The table has a row for each term, and these columns:
+
+            - ``df`` is the number of degrees of freedom of the test.
+            - ``epc_L``, ``T_L`` and ``p_L`` are the EPC, the score statistic and its p-value. Each
+              of the `kinds` has these three columns.
+            - ``bvr`` is the bivariate residual of a pair.
+            - ``epc_P`` is the EPC whose step is taken on the scale of probabilities. It has the
+              parameter's units, and is usually nearest to what a refit finds. It needs the kind
+              "L".
+            - ``note`` gives the reason for any NaN, says whether a p-value is corrected for thin
+              cells, and gives the precision of any simulated figure.
+
+        Notes
+        -----
+        Let :math:`s` be the score of a term's parameters, and :math:`V` its variance given the free
+        parameters. The EPC and the score statistic are
+
+        .. math::
+
+           \mathrm{EPC} = V^{-1} s, \qquad T = s' V^{-1} s.
+
+        For "L" and "OBS", :math:`V = I_{11} - I_{12} I_{22}^{-1} I_{21}`, where :math:`I` is the
+        information, 1 marks the term and 2 the free parameters. For "GS", :math:`V` sums the outer
+        products of the respondents' efficient scores. Under a sampling design, :math:`T` uses the
+        design-based variance instead.
+
+        Each row assumes that its term is the only one missing, so free one term and then look
+        again.
+
+        References
+        ----------
+        Oberski, D. L., and Vermunt, J. K. The expected parameter change (EPC) for local dependence
+        assessment in binary data latent class models.
+
+        Examples
+        --------
+        >>> from statsmodels_lca import LatentClassLL, datasets
+        >>> data = datasets.load_dentistry()
+        >>> items = "y1 + y2 + y3 + y4 + y5"
+        >>> model = LatentClassLL.from_formula(items, data, freq_weights="count")
+        >>> res = model.fit()
+        >>> table = res.epc_table(sort="T_L")
+        >>> print(table.index[0], table.iloc[0][["epc_P", "T_L"]].astype(float).round(2).tolist())
+        y1:y3 [1.16, 33.98]
         """
         listed = [kinds] if isinstance(kinds, str) else kinds
         chosen = tuple(dict.fromkeys(one_of(kind, "kinds", KINDS) for kind in listed))
@@ -135,23 +179,52 @@ class DependenceMethods(ResultsCore):
         kind: Kind | None = None,
         hypothesis: Literal["joint", "separate"] = "joint",
     ) -> ScoreTest:
-        """The score test for freeing terms.
+        """Test whether terms should be freed, by a score test that needs no refit.
 
         Parameters
         ----------
         terms : term or list of terms, optional
-            By default, the constraints of `fit_constrained` or `fix_dependency`.
+            The terms to test, such as ``"y1:y3"``. By default, the test is of the constraints from
+            ``fit_constrained`` or ``fix_dependency``.
         kind : {"L", "GS", "OBS"}, optional
-            By default "L", or "GS" after a robust, clustered or survey-weighted fit.
-        hypothesis : {"joint", "separate"}
-            One test of all, or a test of each.
+            The kind of score test and EPC, as in ``epc_table``. The default is "L", or "GS" after a
+            fit with a robust covariance, clusters or survey weights.
+        hypothesis : {"joint", "separate"}, default "joint"
+            With "joint" there is one test of all terms, and with "separate" a test of each.
 
         Returns
         -------
         ScoreTest
-            With ``statistic`` (a chi-square), ``pvalue``, ``df``, the signed ``z``,
-            ``k_constraint``, ``epc`` and ``note``; it unpacks as ``statistic, pvalue``. For
-            separate tests, the first four are Series by term.
+            The test has the attributes ``statistic``, ``pvalue``, ``df``, ``z``, ``k_constraint``,
+            ``epc`` and ``note``, and it unpacks as ``statistic, pvalue``. For separate tests, the
+            first four are Series indexed by term.
+
+        Notes
+        -----
+        With the score :math:`s` and its variance :math:`V` as in ``epc_table``, the statistic is
+
+        .. math::
+
+           T = s' V^{-1} s.
+
+        It is referred to a chi-square distribution. If few respondents decide the test, the p-value
+        comes from a saddlepoint approximation instead, and ``note`` says so.
+
+        References
+        ----------
+        Oberski, D. L., and Vermunt, J. K. The expected parameter change (EPC) for local dependence
+        assessment in binary data latent class models.
+
+        Examples
+        --------
+        >>> from statsmodels_lca import LatentClassLL, datasets
+        >>> data = datasets.load_dentistry()
+        >>> items = "y1 + y2 + y3 + y4 + y5"
+        >>> model = LatentClassLL.from_formula(items, data, freq_weights="count")
+        >>> res = model.fit()
+        >>> test = res.score_test("y1:y3")
+        >>> print(f"{test.statistic:.1f}", test.df)
+        34.0 1
         """
         fit, bound, kind = self._fit, self._bound, self._kind(kind)
         separate = one_of(hypothesis, "hypothesis", ("joint", "separate")) == "separate"
@@ -177,20 +250,29 @@ class DependenceMethods(ResultsCore):
         nobs: ArrayLike | None = None,
         alpha: float = 0.05,
     ) -> float | pd.Series:
-        """The power of the L test to detect a dependence, taking this fit as the population.
+        """Compute the power of the "L" score test, taking this fit as the population.
 
         Parameters
         ----------
         term : term or list of terms
-        effect : float or sequence
-            The size of the term's parameters, in the model's coding: one for all, or one each.
-        nobs : float or sequence, optional
-            The sample size; by default this fit's. A sequence gives a Series.
-        alpha : float
+            The dependence to detect, such as ``"y1:y3"``. Several terms are tested jointly.
+        effect : float or sequence of float
+            The true value of the term's parameters, in the model's coding. Give one value for all
+            of them, or one for each.
+        nobs : float or sequence of float, optional
+            The sample size, or several sample sizes. By default, it is that of this fit.
+        alpha : float, default 0.05
+            The significance level of the test.
+
+        Returns
+        -------
+        float or Series
+            The power. If `nobs` is a sequence, it is a Series indexed by sample size.
 
         Notes
         -----
-        The noncentral chi-square behind it is a local approximation, accurate for small effects.
+        The power comes from a noncentral chi-square distribution. That is a local approximation,
+        which is accurate for small effects.
         """
         self._options.require_independent_rows(
             "score_test_power",
@@ -213,130 +295,148 @@ class DependenceMethods(ResultsCore):
     def epc_interest(
         self, terms: TermSpellings | None = None, *, kind: Kind | None = None
     ) -> pd.DataFrame:
-        """The expected change in what is reported, were each term freed; without refitting.
+        r"""Compute how the reported estimates would change if each term were freed.
+
+        Nothing is refitted. A dependence that moves none of the estimates that you report can stay
+        out of the model.
 
         Parameters
         ----------
         terms : str or list of terms, optional
-            As for `epc_table`.
+            A list of terms or the name of a family, as for ``epc_table``. The default is "pairs".
         kind : {"L", "GS", "OBS"}, optional
-            The EPC that the changes follow from; the default is that of `score_test`.
+            The kind of score test and EPC, as in ``epc_table``. The default is "L", or "GS" after a
+            fit with a robust covariance, clusters or survey weights.
 
         Returns
         -------
         DataFrame
-            A row for each term, NaN where `epc_table` has no EPC. The columns fall under
-            ``"class_size"``, ``"item_prob"`` and ``"membership"``.
+            The table has a row for each term, which is NaN where ``epc_table`` has no EPC. It has a
+            column for each estimate, grouped under ``"class_size"``, ``"item_prob"``,
+            ``"membership"`` (the logit coefficients) and, if items have means, ``"item_mean"``.
+
+        Notes
+        -----
+        With the information :math:`I` divided as in ``epc_table``, the free parameters are expected
+        to change by
+
+        .. math::
+
+           -I_{22}^{-1} I_{21} \, \mathrm{EPC}.
+
+        The table gives the first-order effect of that change, and of the EPC itself, on each
+        estimate.
+
+        References
+        ----------
+        Oberski, D. L., and Vermunt, J. K. The expected parameter change (EPC) for local dependence
+        assessment in binary data latent class models.
+
+        Examples
+        --------
+        >>> from statsmodels_lca import LatentClassLL, datasets
+        >>> data = datasets.load_dentistry()
+        >>> items = "y1 + y2 + y3 + y4 + y5"
+        >>> model = LatentClassLL.from_formula(items, data, freq_weights="count")
+        >>> res = model.fit()
+        >>> res.epc_interest(["y1:y3"])["class_size"].loc["y1:y3"].round(3).tolist()
+        [-0.012, 0.012]
         """
         self._require_testable("epc_interest")
         chosen = changes.requested(self._bound, terms)
         table = interest_table(self._fit, self._fit.tester(), chosen, self._kind(kind))
         return readable(table, layouts.of_interest_table(table))
 
-    def free_dependency(self: Results, *terms: TermOrList) -> Results:
-        """Fit the model with `terms` freed, from what ``epc_P`` predicts and from fresh starts.
-
-        These results are unchanged. The data, constraints on other terms, fit options and class
-        labels carry over, and the log-likelihood never falls.
-        """
-        chosen = changes.unfree_terms(self._bound, _listed(terms))
-        freed = changes.freed(self._bound, chosen)
-        return _refitted(self, freed, guess_for_all(self._fit, chosen))
-
-    def fix_dependency(self: Results, *terms: TermOrList, value: ArrayLike = 0) -> Results:
-        """Fit the model with `terms` fixed at `value`: one number, or one for each parameter.
-
-        At zero the terms leave the model. At any other value they stay in `params` with a standard
-        error of 0, and their EPC is a change from that value.
-        """
-        chosen = self._bound.spec.vocabulary.terms(_listed(terms))
-        return _refitted(self, changes.fixed(self._bound, chosen, value))
-
-    def select_dependencies(
-        self: Results,
-        criterion: search.Criterion = "bic",
-        *,
-        terms: TermSpellings | None = None,
-        min_epc: float = 0.0,
-        kind: Kind | None = None,
-        alpha: float = 0.01,
-        max_steps: int = 100,
-        n_jobs: int | None = 1,
-    ) -> Results:
-        """Search stepwise for dependencies. P-values in the chosen model are optimistic.
-
-        At each step the four best additions by score test and the four weakest dependencies by
-        Wald test are refitted, and the best is taken; if none helps, swaps are tried.
-
-        Parameters
-        ----------
-        criterion : {"bic", "aic", "sabic", "caic", "pvalue"}
-            "pvalue" adds and removes by tests at level `alpha`, and holds under any design.
-        terms : str or list of terms, optional
-            A family or a list, as for `epc_table`: what may be added or removed. By default they
-            are all pairs, and any pairs by class that the model has.
-        min_epc : float
-            The smallest ``epc_P``, in size, that is worth freeing.
-        kind : {"L", "GS", "OBS"}, optional
-            The test that proposes additions; the default is that of `score_test`.
-        alpha, max_steps, n_jobs
+    def dependence_table(self) -> pd.DataFrame:
+        """Tabulate the estimated dependencies and each pair's log odds ratio by class.
 
         Returns
         -------
-        LatentClassResults
-            The chosen fit, with the steps in its ``selection_path``.
-        """
-        self._require_testable("select_dependencies")
-        kind = self._kind(kind)
-        if one_of(criterion, "criterion", search.CRITERIA) != "pvalue" or kind != "GS":
-            remedy = 'Use criterion="pvalue" with the GS test.'
-            self._options.require_independent_rows(f"A search by {criterion} and {kind}", remedy)
-        if not min_epc >= 0:
-            raise ValueError(f"min_epc must be at least 0, not {min_epc!r}.")
-        pool = search.pool_of(self._bound, terms)
-        rules = search.TermSearch(
-            pool, criterion, kind, min_epc, proportion(alpha, "alpha"), n_jobs
-        )
-        steps, finished = rules.path(self._fit, whole_number(max_steps, "max_steps", 0))
-        if not finished:
-            text = (
-                f"The search was still improving after max_steps={max_steps} steps, so the chosen "
-                "model may lack terms that it needs. Raise max_steps."
-            )
-            warn([Note(text, IterationLimitWarning)])
-        chosen = steps[-1].fit
-        warn(rules.passed_over_notes(chosen) + search.barred_notes(chosen, terms, kind, alpha))
-        results = self._derived(chosen)
-        warn(results._notes_on_rivals)
-        path = search.path_table(rules, steps)
-        results.selection_path = readable(path, selection_path(path))
-        return results
+        DataFrame
+            The table has a row for each parameter that a pair of items could have, and then for the
+            model's other dependencies. It has these columns:
 
-    def dependence_table(self) -> pd.DataFrame:
-        """Each dependence with its Wald test, and each pair's marginal log odds ratio by class.
-
-        ``psi`` is NaN for a pair that is not in the model. ``log_or[0]`` and so on are marginal
-        over all other items, so they can differ from psi, and from zero, where pairs overlap.
+            - ``psi`` is the estimate, with its ``std_err``, its ``wald`` chi-square and its
+              ``pvalue``. They are NaN for a pair that is not in the model.
+            - ``log_or[0]`` and so on are the pair's log odds ratios in each class. They are
+              marginal over all other items, so where pairs overlap they can differ from ``psi``,
+              and from zero.
+            - ``partial_corr[0]`` and so on are the partial correlations of continuous items, if the
+              model has at least two.
+            - ``note`` says if an estimate is fixed or undefined.
         """
         table = tables.dependence_table(self._fit, self.params, self.bse)
         return readable(table, layouts.of_dependence_table(table))
 
     def bivariate_residuals(self) -> pd.DataFrame:
-        """Each pair's observed table against its expected one, among the rows that answered both.
+        r"""Compare each pair's observed two-way table with the one that the model expects.
 
-        ``bvr`` is Pearson's statistic over its df; it is not chi-square distributed.
-        ``log_odds_ratio`` and ``correlation`` are observed less expected. For polytomous items the
-        first is the entry of the largest size, and the second scores the levels 0, 1, ...
+        Each table counts the rows that answered both items.
+
+        Returns
+        -------
+        DataFrame
+            The table has a row for each pair of items, and these columns:
+
+            - ``df`` is the number of degrees of freedom of the pair's table.
+            - ``bvr`` is the bivariate residual.
+            - ``log_odds_ratio`` is the observed less the expected log odds ratio. For polytomous
+              items, it is the difference that is largest in absolute value.
+            - ``correlation`` is the observed less the expected correlation. The levels of
+              polytomous items are scored 0, 1 and so on.
+            - ``note`` says if a residual is undefined or biased.
+
+        Notes
+        -----
+        For observed counts :math:`o` and expected counts :math:`e`, the bivariate residual is
+
+        .. math::
+
+           \mathrm{BVR} = \frac{1}{\mathrm{df}} \sum_{a, b} \frac{(o_{ab} - e_{ab})^2}{e_{ab}}.
+
+        It is not chi-square distributed, so a cut-off of 3.84 misses dependencies. To test a pair,
+        use the score test or the bootstrap of ``epc_table``. The residuals assume that any missing
+        answers are missing completely at random.
+
+        References
+        ----------
+        Oberski, D. L., and Vermunt, J. K. The expected parameter change (EPC) for local dependence
+        assessment in binary data latent class models.
+
+        Examples
+        --------
+        >>> from statsmodels_lca import LatentClassLL, datasets
+        >>> data = datasets.load_dentistry()
+        >>> items = "y1 + y2 + y3 + y4 + y5"
+        >>> model = LatentClassLL.from_formula(items, data, freq_weights="count")
+        >>> res = model.fit()
+        >>> print(f"{res.bivariate_residuals().loc['y1:y3', 'bvr']:.1f}")
+        16.3
         """
         return readable(tables.residual_table(self._fit), layouts.RESIDUALS)
 
     def plot_epc(
         self, kind: Kind | None = None, *, alpha: float = 0.05, ax: "Axes | None" = None
     ) -> "Figure":
-        """Plot each pair's EPC as a signed heat map, on `ax` or a new figure; return the figure.
+        """Plot the expected parameter change of each pair of items as a heat map.
 
-        It shows ``epc_P`` unless a `kind` is named. Pairs that are significant at `alpha` after
-        Holm's adjustment are marked.
+        If the model has continuous items or counts, whose EPCs have other units, the plot shows the
+        signed square root of the score statistic over the sample size.
+
+        Parameters
+        ----------
+        kind : {"L", "GS", "OBS"}, optional
+            The kind of EPC and test. By default, the plot shows ``epc_P``, with the default test of
+            ``score_test``.
+        alpha : float, default 0.05
+            Pairs that are significant at this level, after Holm's adjustment, are marked.
+        ax : matplotlib.axes.Axes, optional
+            The plot is drawn on these axes. By default, a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
         """
         size = "P" if kind is None else kind
         kind, pairs = self._kind(kind), changes.family(self._bound, "pairs")
@@ -359,7 +459,20 @@ class DependenceMethods(ResultsCore):
         *,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """Plot a column of `bivariate_residuals` as a heat map; return the figure."""
+        """Plot the residual association of each pair of items as a heat map.
+
+        Parameters
+        ----------
+        measure : {"correlation", "log_odds_ratio", "bvr"}, default "correlation"
+            The column of ``bivariate_residuals`` to show.
+        ax : matplotlib.axes.Axes, optional
+            The plot is drawn on these axes. By default, a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
+        """
         labels = {
             "correlation": "Residual correlation",
             "log_odds_ratio": "Residual log odds ratio",
@@ -380,34 +493,21 @@ class ModelDependenceMethods(ModelCore):
 
     @with_keyword_hints
     def identification(self, rng: Seed = 0) -> Identification:
-        """Check local identification, before any fit.
+        """Check whether the model is locally identified, before you fit it.
 
-        The rank of the information is computed at random parameter values, for the data's
-        covariates and missing answers.
+        The check computes the rank of the information matrix at random parameter values, for the
+        covariates and the missing answers that the data have.
+
+        Parameters
+        ----------
+        rng : int, numpy.random.Generator or None, default 0
+            The seed of the random draws. With None, each call gives other draws.
 
         Returns
         -------
         Identification
-            With ``identified``, ``rank``, ``n_params``, ``parameters`` (those that are not
-            identified) and ``n_more_pairs`` (how many pairwise dependencies can be added).
+            The report has the attributes ``identified``, ``rank``, ``n_params``, ``parameters``
+            (those that are not identified) and ``n_more_pairs`` (how many pairwise dependencies can
+            be added).
         """
         return Identification(self._bound, seed_of(rng))
-
-
-def _refitted(results: Results, bound: BoundModel, guess: refitting.Guess | None = None) -> Results:
-    """The results for `bound`, a variant of the model of `results`."""
-    fit = refitting.refit(results._fit, bound, guess)
-    warn(refitting.refit_notes(results._fit, fit))
-    return results._derived(fit)
-
-
-def _listed(terms: tuple[TermOrList, ...]) -> list[TermSpelling]:
-    """The arguments `*terms`, any of which may be a list."""
-    spellings = [
-        spelling
-        for term in terms
-        for spelling in (term if isinstance(term, list | pd.Index) else [term])
-    ]
-    if not spellings:
-        raise ValueError("Name at least one term, such as 'y1:y3'.")
-    return spellings

@@ -20,21 +20,27 @@ def _with_four_decimals(value: float) -> str:
 
 @dataclass(frozen=True, repr=False)
 class ScoreTest:
-    """A score test. It unpacks as ``statistic, pvalue``."""
+    """The result of ``score_test``, which unpacks as ``statistic, pvalue``.
+
+    For separate tests, ``statistic``, ``pvalue``, ``df`` and ``z`` are Series indexed by term.
+    """
 
     null: str
     """The null hypothesis."""
     kind: str
     """The information that was used: "L", "GS" or "OBS"."""
     statistic: PerTest
+    """The chi-square statistic."""
     pvalue: PerTest
+    """The p-value, which is corrected for thin cells if ``note`` says so."""
     df: int | pd.Series
+    """The degrees of freedom of the test."""
     epc: pd.Series
     """The expected change in each parameter."""
     note: str
-    """Why a figure is NaN, or what else to know."""
+    """The reason for any NaN, and any caution about the test."""
     z: PerTest
-    """The statistic's root with the sign of the EPC, as statsmodels gives; NaN unless df is 1."""
+    """The square root of the statistic, with the sign of the EPC. It is NaN unless df is 1."""
 
     @property
     def k_constraint(self) -> int:
