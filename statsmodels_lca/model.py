@@ -51,60 +51,89 @@ class LatentClassLL(
     ModelStorageMethods,
     ModelMembers,
 ):
-    """A log-linear latent class model for categorical items, continuous ones and counts.
+    r"""A log-linear latent class model for categorical items, continuous items and counts.
+
+    Create the model with ``from_formula`` or from a table of items, and then call ``fit``.
 
     Parameters
     ----------
     endog : DataFrame or 2-d array
-        The items, one in each column, with any labels. An array's are named y1, y2, ...
+        The items, one in each column. The answers may have any labels. The columns of an array are
+        named y1, y2 and so on.
     exog : DataFrame or array, optional
-        The design that predicts class membership, with its constant.
-    k_classes : int or dict
-        The number of classes; for several latent variables, each one's by name.
-    dependencies : list of terms
-        Terms to free, such as ``"y1:y3"``, ``("y1", "y3")`` or ``"y1:y3:latent"``.
+        The design matrix that predicts class membership. It must include its own constant.
+    k_classes : int or dict, default 2
+        The number of classes. For several latent variables, pass a dict with the number of classes
+        of each, such as ``{"mood": 2, "use": 3}``.
+    dependencies : list of terms, optional
+        The local dependencies to estimate, such as ``"y1:y3"``, ``("y1", "y3")`` or
+        ``"y1:y3:latent"``. By default, the items are independent within each class.
     freq_weights : array_like, optional
-        How many respondents each row stands for. They may be fractional.
+        The number of respondents that each row stands for. The numbers may be fractional.
     sample_weights : array_like, optional
-        Survey weights, on any scale. The fit is then by pseudo-likelihood, and design-based.
-    coding : {"dummy", "effect"}
-        With dummy coding a dependence is a conditional log odds ratio. Effect coding gives each
-        first level -1. The coding changes parameters and EPCs, never the fit or a pair's test.
-    missing : {"fiml", "drop", "raise"}
-        Use every answered item, use complete rows only, or refuse missing values.
+        The survey weights, on any scale. The model is then fitted by pseudo-likelihood, and its
+        standard errors are design-based.
+    coding : {"dummy", "effect"}, default "dummy"
+        With dummy coding, a dependence is a conditional log odds ratio. Effect coding gives each
+        first level the code -1. The coding changes the parameters and the expected parameter
+        changes, but never the fit or the test of a pair.
+    missing : {"fiml", "drop", "raise"}, default "fiml"
+        The treatment of missing answers. "fiml" uses every answered item, "drop" uses only complete
+        rows, and "raise" refuses missing values.
     indicators : dict, optional
-        With several latent variables, the items that measure each.
+        With several latent variables, this lists the items that measure each of them.
     random_effect : {"common", "class", "item", "item_class"}, optional
-        Add a Gaussian random effect with one loading in all, or one for each class, item or both.
-    n_quad : int
-        The Gauss-Hermite nodes for the random effect. A fit adds more where they are too few.
-    item_types : {"nominal", "ordinal", "continuous", "poisson", "negative_binomial"} or dict
-        One type for all items, or by item; those not named are nominal. An ordinal item has one
-        slope on its scores for each class, and one parameter for each dependence. A continuous
-        item is normal within a class.
+        This adds a Gaussian random effect, which has one common loading, or a loading for each
+        class, for each item, or for each item in each class.
+    n_quad : int, default 61
+        The number of Gauss-Hermite nodes for the random effect. The fit uses more nodes if these
+        are too few.
+    item_types : str or dict, default "nominal"
+        The type of all items, or a dict of types by item, in which case the other items are
+        nominal. The types are "nominal", "ordinal", "continuous", "poisson" and
+        "negative_binomial". An ordinal item has one slope on its scores for each class, and one
+        parameter for each dependence. A continuous item is normal within a class.
     known_class : array_like, optional
-        Each row's class, missing where it is unknown. Its levels, in order, are classes 0, 1, ...
-        Whether a row's class is known may depend on its answers and covariates.
-    variances : {"equal", "class"}
-        Whether continuous items' variances, and counts' dispersions, differ by class.
+        The class of each row, with a missing value where it is unknown. Its levels, in order,
+        become classes 0, 1 and so on. Whether a row's class is known may depend on its answers and
+        covariates.
+    variances : {"equal", "class"}, default "equal"
+        With "class", the variances of continuous items and the dispersions of counts differ between
+        the classes.
     covariates : str, optional
-        For `from_formula`: a right side, such as ``"age + C(sex)"``, whose variables may act on
-        items without predicting class membership. The direct effects themselves are terms of the
-        formula, such as ``y1:age`` or ``y1:age:latent``.
-    covariances : {"zero", "equal", "class"}
-        Short for all pairs of continuous items: "equal" adds ``a:b`` for each pair, and "class"
-        adds ``a:b:latent``. Unless it is "zero", it must be the same as `variances`.
+        This is for ``from_formula`` only. It is the right side of a formula, such as
+        ``"age + C(sex)"``, whose variables may act on items without predicting class membership.
+        Write the direct effects themselves as terms of the main formula, such as ``y1:age`` or
+        ``y1:age:latent``.
+    covariances : {"zero", "equal", "class"}, default "zero"
+        This frees all pairs of continuous items at once: "equal" adds ``a:b`` for each pair, and
+        "class" adds ``a:b:latent``. Unless it is "zero", it must be the same as `variances`.
 
     Notes
     -----
-    Within class t, log P(y | t) is a sum of the items' class-specific main effects and the
-    model's dependencies, less a normalizer. Class membership is a multinomial logit. All
-    derivatives are analytic, and none needs the table of all response patterns.
+    The probability of the answers :math:`y`, given the covariates :math:`x`, is
+
+    .. math::
+
+       P(y \mid x) = \sum_t P(t \mid x) \frac{\exp \eta_t(y, x)}{Z_t(x)}.
+
+    The probability :math:`P(t \mid x)` of class :math:`t` follows a multinomial logit. The term
+    :math:`\eta_t` is the sum of the items' main effects in that class, the dependencies and the
+    direct effects, and :math:`Z_t` makes the probabilities sum to one. All derivatives are
+    analytic, and none needs the table of all response patterns.
 
     References
     ----------
     Oberski, D. L., and Vermunt, J. K. The expected parameter change (EPC) for local dependence
     assessment in binary data latent class models.
+
+    Examples
+    --------
+    >>> from statsmodels_lca import LatentClassLL, datasets
+    >>> data = datasets.load_dentistry()
+    >>> model = LatentClassLL(data.drop(columns="count"), k_classes=2, freq_weights=data["count"])
+    >>> model.fit().class_sizes.round(3).tolist()
+    [0.804, 0.196]
     """
 
     _pending_formula: tuple[str, ArrayLike | None, EvalEnvironment] | None = None
@@ -173,17 +202,34 @@ class LatentClassLL(
         Parameters
         ----------
         formula : str
-            Items and dependencies left of ``~``, and what predicts class membership right of it:
-            ``"y1 + y2 + y3 + y4 + y1:y3 ~ age"``. Without ``~``, all of it is the left side.
+            Write the items and dependencies to the left of ``~``, and the predictors of class
+            membership to its right, as in ``"y1 + y2 + y3 + y4 + y1:y3 ~ age"``. A formula without
+            ``~`` lists only items and dependencies.
         data : DataFrame
-            From pandas, polars, pyarrow or any library with Arrow's stream interface.
+            The table may come from pandas, polars, pyarrow or any library with Arrow's stream
+            interface.
         subset : array_like, optional
-            A mask or index labels: the rows to use.
+            The rows to use, as a boolean mask or as index labels. By default, all are used.
         eval_env : int, dict or patsy.EvalEnvironment, optional
-            Where the formula's functions are found: by default in the caller, with an integer
-            that many frames further up, and with -1 nowhere.
+            This says where the formula's functions are looked up. By default, they are looked up in
+            the calling code. An integer looks that many frames further up, and -1 looks nowhere.
         **kwargs
-            The constructor's keywords. A weight or `known_class` may be a column's name.
+            Further keywords go to ``LatentClassLL``. You may give ``freq_weights``,
+            ``sample_weights`` and ``known_class`` as the name of a column.
+
+        Returns
+        -------
+        LatentClassLL
+            The model, which is not yet fitted.
+
+        Examples
+        --------
+        >>> from statsmodels_lca import LatentClassLL, datasets
+        >>> data = datasets.load_dentistry()
+        >>> formula = "y1 + y2 + y3 + y4 + y5 + y1:y3"
+        >>> model = LatentClassLL.from_formula(formula, data, k_classes=2, freq_weights="count")
+        >>> model.dependencies
+        ['y1:y3']
         """
         # As in statsmodels, a subclass's constructor runs. It gets the whole table as `endog`.
         model = cls.__new__(cls)
@@ -212,38 +258,71 @@ class LatentClassLL(
         use_t: bool | None = None,
         **kwargs: Any,
     ) -> LatentClassResults:
-        """Fit by maximum likelihood, from many starts.
+        r"""Fit the model by maximum likelihood, from many starting values.
 
         Parameters
         ----------
         start_params : array_like, Series or dict, optional
-            The first of the starts. With a `method` other than "em", the only one.
-        method : str
-            "em" is accelerated EM, finished by Newton steps. With one of statsmodels' own
-            ("bfgs", "newton", "nm", ...), that takes over from the best start.
-        n_starts : int
-            The number of starts. See the results' `starts` for how each ended. If several leave
-            the maximum in doubt, a search goes on from the best ones.
-        rng : int, Generator or None
-            Seeds the starts, and anything that the results simulate.
-        cov_type : {"nonrobust", "eim", "opg", "HC0", "cluster"}
-            Observed information, expected information, outer product of the scores, the sandwich,
-            or the cluster sandwich. With sample weights or strata it is always design-based.
+            The starting values of the first start. With a `method` other than "em", this is the
+            only start.
+        method : str, default "em"
+            The default is accelerated EM, finished by Newton steps. If you name one of statsmodels'
+            optimizers, such as "bfgs", "newton" or "nm", it continues from the best start.
+        n_starts : int, default 20
+            The number of starts. If too few of them agree on the best log-likelihood, the fit
+            searches further from the best ones. The results' ``starts`` shows how each ended.
+        rng : int, numpy.random.Generator or None, default 0
+            The seed of the starts. It is also the default seed of the draws in ``epc_table``.
+        cov_type : {"nonrobust", "eim", "opg", "HC0", "cluster"}, default "nonrobust"
+            The covariance of the estimates comes from, in this order, the observed information, the
+            expected information, the outer product of the scores, the sandwich, or the cluster
+            sandwich. With sample weights or strata, it is always design-based.
         cov_kwds : dict, optional
-            ``groups`` (clusters) and ``strata``: columns' names or values for each row.
-            ``use_correction=False`` drops the small-sample factor of plain clustering.
-        prior : float
-            Pseudo-observations that keep estimates off the boundary; 1 is a weak prior.
-        n_jobs : int
-            Workers for batches of 20 starts. The answer does not depend on it.
-        disp : bool
-            Print how the search ended.
-        maxiter : int
-            The most EM steps, and the most Newton steps, for each start.
+            The sampling design. Give ``groups`` (the clusters) and ``strata`` as names of columns
+            or as a value for each row. With ``use_correction=False``, plain clustering has no
+            small-sample factor.
+        prior : float, default 0
+            The number of pseudo-observations that keep the estimates off the boundary. A value of 1
+            is a weak prior.
+        n_jobs : int, default 1
+            The number of parallel workers, each of which takes batches of 20 starts. The result
+            does not depend on it.
+        disp : bool, default False
+            If True, the fit prints its log-likelihood and how many starts reached it.
+        maxiter : int, default 1000
+            Each start takes at most this many EM steps, and at most this many Newton steps.
         use_t : bool, optional
-            Use the t distribution for Wald tests and intervals.
+            If True, Wald tests and intervals use the t distribution. By default, they use the
+            normal distribution.
         **kwargs
-            Passed to statsmodels' optimizer.
+            Further keywords go to the statsmodels optimizer that `method` names.
+
+        Returns
+        -------
+        LatentClassResults
+            The fitted model. Where the classes are exchangeable, class 0 is the largest.
+
+        Notes
+        -----
+        Without a prior, the fit maximizes
+
+        .. math::
+
+           \ell = \sum_i w_i \log P(y_i \mid x_i),
+
+        where :math:`w_i` is the weight of row :math:`i` and :math:`y_i` holds the answers that it
+        has. This likelihood can have many maxima, and no search can prove that it found the best.
+        If the fit warns that a better maximum may exist, raise `n_starts`.
+
+        Examples
+        --------
+        >>> from statsmodels_lca import LatentClassLL, datasets
+        >>> data = datasets.load_dentistry()
+        >>> items = "y1 + y2 + y3 + y4 + y5"
+        >>> model = LatentClassLL.from_formula(items, data, freq_weights="count")
+        >>> res = model.fit()
+        >>> print(f"{res.llf:.1f}", res.converged)
+        -7465.4 True
         """
         check_overrides(self)
         bound = self._bound
@@ -269,26 +348,50 @@ class LatentClassLL(
         fixed_probs: Mapping[tuple[Hashable, Level, int | tuple[int, ...]], float] | None = None,
         **fit_kwds: Any,
     ) -> LatentClassResults:
-        """Fit with parameters fixed or equated.
+        """Fit the model with some parameters or probabilities fixed or set equal.
 
         Parameters
         ----------
         constraints : str, list of str, dict or tuple, optional
-            Linear restrictions in patsy's syntax, as for `GLM`: ``"y1:y3 = y2:y5, y4 = -2"``, or
-            a tuple ``(R, q)``.
-        start_params : array_like, optional
-            As for `fit`.
+            The linear restrictions, in patsy's syntax as for statsmodels' ``GLM``, such as
+            ``"y1:y3 = y2:y5, y4 = -2"``. A tuple ``(R, q)`` means ``R @ params = q``. You must give
+            `constraints`, `fixed_probs` or both.
+        start_params : array_like, Series or dict, optional
+            The starting values of the first start, as for ``fit``.
         fixed_probs : dict, optional
-            Item probabilities, as ``{(item, level, class): probability}``. Exactly 0 or 1 is
-            allowed for any item. Other values need an item with no dependence, direct effect or
-            random effect, and must determine its whole distribution in that class.
+            The item probabilities to fix, as ``{(item, level, class): probability}``. Any
+            categorical item may have a probability of exactly 0 or 1. Other values need an item
+            without a dependence, direct effect or random effect, and they must determine its whole
+            distribution in that class.
+
+            Give a class by its number, or by its name if the classes have names. With several
+            latent variables, give a tuple with a class of each, in the order of ``k_classes``, as
+            in ``{("y1", 1, (0, 1)): 0.2}``. A single number is then refused. The probability also
+            holds in the other classes of any latent variable that does not act on the item.
         **fit_kwds
-            As for `fit`.
+            Further keywords go to ``fit``.
+
+        Returns
+        -------
+        LatentClassResults
+            The constrained fit. Its ``score_test()`` tests the constraints.
 
         Notes
         -----
-        A restriction that mentions a class gives that class its label: the classes are then not
-        ordered by size.
+        A restriction that mentions a class decides which class has that number, so the classes are
+        then not ordered by size.
+
+        Examples
+        --------
+        The fourth dentist never rates a tooth in class 0 as carious:
+
+        >>> from statsmodels_lca import LatentClassLL, datasets
+        >>> data = datasets.load_dentistry()
+        >>> items = "y1 + y2 + y3 + y4 + y5"
+        >>> model = LatentClassLL.from_formula(items, data, freq_weights="count")
+        >>> res = model.fit_constrained(fixed_probs={("y4", 1, 0): 0})
+        >>> res.item_probs.loc[("y4", 1)].round(2).tolist()
+        [0.0, 0.49]
         """
         bound, combined = self._bound, self._bound.constraints
         if constraints is None and fixed_probs is None:

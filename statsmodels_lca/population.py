@@ -24,26 +24,44 @@ __all__ = ["Population"]
 
 
 class Population:
-    """A latent class population, without data.
+    """A latent class population that you state yourself, without data.
+
+    Use it to simulate data or to plan a study.
 
     Parameters
     ----------
     class_sizes : sequence of float
-        They must be positive and sum to one.
+        The share of each class. The shares must be positive and sum to one.
     item_probs : dict or DataFrame
-        For a 0/1 item, its probability of 1 in each class: ``{"y1": [0.1, 0.8]}``. For any item,
-        a dict of those by level. A fit's ``item_probs`` works too. They are marginal over the
-        other items, and hold whatever the dependencies.
+        For a 0/1 item, give its probability of 1 in each class, as in ``{"y1": [0.1, 0.8]}``. For
+        any other item, give a dict of such lists by level. You may also pass a fit's
+        ``item_probs``. The probabilities are marginal over the other items, so they hold whatever
+        the dependencies are.
     dependencies : dict, optional
-        Conditional log odds ratios by term: ``{"y1:y3": 1.0, "y2:y5:latent[1]": 0.5}``. A term
-        with several parameters takes one value for all, or a sequence.
+        The conditional log odds ratios by term, as in ``{"y1:y3": 1.0, "y2:y5:latent[1]": 0.5}``. A
+        term with several parameters takes one value for all, or a sequence. By default, the items
+        are independent within each class.
 
     Attributes
     ----------
     params : Series
         The log-linear parameters, named as in a fit.
-    class_sizes, item_probs : Series, DataFrame
-        As in a fit.
+    class_sizes : Series
+        The share of each class.
+    item_probs : DataFrame
+        The item probabilities, with a row for each item and level and a column for each class.
+
+    Examples
+    --------
+    >>> from statsmodels_lca import LatentClassLL, Population
+    >>> tests = {"a": [0.1, 0.9], "b": [0.2, 0.8], "c": [0.1, 0.7]}
+    >>> population = Population([0.7, 0.3], tests)
+    >>> population.simulate(500, rng=0).shape
+    (500, 3)
+    >>> table = population.table(1000)
+    >>> res = LatentClassLL.from_formula("a + b + c", table, freq_weights="count").fit()
+    >>> res.class_sizes.round(3).tolist()
+    [0.7, 0.3]
     """
 
     def __init__(
@@ -69,17 +87,23 @@ class Population:
         params: Mapping[str, float] | pd.Series,
         **model: Any,
     ) -> "Population":
-        """A population stated by its log-linear parameters.
+        """Create a population from its log-linear parameters.
 
         Parameters
         ----------
         items : list or dict
-            The names of 0/1 items, or each item's levels.
+            The names of 0/1 items, or a dict with the levels of each item.
         params : dict or Series
-            Values by parameter name. Those left out are zero.
+            The values of the parameters, by name. Parameters that you leave out are zero.
         **model
-            `LatentClassLL`'s ``k_classes``, ``dependencies``, ``coding``, ``indicators``,
-            ``random_effect``, ``n_quad`` and ``item_types``.
+            The keywords ``k_classes``, ``dependencies``, ``coding``, ``indicators``,
+            ``random_effect``, ``n_quad`` and ``item_types`` describe the model, as for
+            ``LatentClassLL``.
+
+        Returns
+        -------
+        Population
+            The population that has these parameters.
         """
         levels = items if isinstance(items, Mapping) else dict.fromkeys(items, (0, 1))
         bound = population.skeleton(levels, Arguments.checked(model))
@@ -97,13 +121,40 @@ class Population:
 
     @with_keyword_hints
     def simulate(self, nobs: int, rng: Seed = None, *, classes: bool = False) -> pd.DataFrame:
-        """Draw `nobs` rows; with `classes`, a column holds each row's true class."""
+        """Draw a random sample from the population.
+
+        Parameters
+        ----------
+        nobs : int
+            The number of respondents to draw.
+        rng : int or numpy.random.Generator, optional
+            The seed of the random draws. By default, each call gives other draws.
+        classes : bool, default False
+            If True, a further column for each latent variable holds each row's true class.
+
+        Returns
+        -------
+        DataFrame
+            The sample has a row for each respondent and a column for each item.
+        """
         generator = np.random.default_rng(seed_of(rng))
         size = whole_number(nobs, "nobs")
         return simulation.simulate(self._bound, self._natural, size, generator, classes)
 
     def table(self, nobs: float = 1.0) -> pd.DataFrame:
-        """Every pattern with its expected ``count`` among `nobs`, to fit with ``freq_weights``."""
+        """List every response pattern with its expected count.
+
+        Parameters
+        ----------
+        nobs : float, default 1.0
+            The counts sum to this number. By default, they are probabilities.
+
+        Returns
+        -------
+        DataFrame
+            The table has a row for each pattern, a column for each item, and the column ``count``.
+            To fit it, pass that column as ``freq_weights``.
+        """
         bound = self._bound
         if not nobs > 0 or "count" in [item.label for item in bound.spec.items]:
             raise ValueError("table() needs nobs above 0, and no item called 'count'.")

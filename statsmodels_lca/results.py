@@ -25,10 +25,12 @@ class LatentClassResults(
     SummaryMethods,
     DirectEffectMethods,
 ):
-    """A fitted `LatentClassLL`. Everything tabular is a labelled pandas object.
+    """The results of fitting a ``LatentClassLL``.
 
-    Class 0 is the largest, where the classes are exchangeable. Results derived from these keep
-    their class labels.
+    You get these results from ``LatentClassLL.fit``. Their tables are labelled pandas objects.
+    Where the classes are exchangeable, class 0 is the largest. Results that you derive from these,
+    for example by ``free_dependency``, keep the same class labels.
     """
 
     model: "LatentClassLL"
+    """The model that was fitted."""

@@ -20,20 +20,45 @@ class BootstrapMethods(ResultsCore):
     def bootstrap(
         self, nrep: int = 500, *, n_starts: int = 1, rng: Seed = 0, n_jobs: int | None = 1
     ) -> Bootstrap:
-        """Standard errors and intervals by resampling respondents, or clusters within strata.
+        """Compute standard errors and intervals by the nonparametric bootstrap.
+
+        The bootstrap resamples respondents, or clusters within strata if the fit has them. The
+        classes of each replicate are matched to those of this fit. Frequency weights must be whole
+        numbers.
 
         Parameters
         ----------
-        nrep : int
-        n_starts : int
-            For each replicate; the first is this fit's estimate.
-        rng : int, Generator or None
-        n_jobs : int
+        nrep : int, default 500
+            The number of bootstrap replicates.
+        n_starts : int, default 1
+            The number of starts for each replicate, of which the first is this fit's estimate.
+            Raise it if the likelihood has several maxima.
+        rng : int, numpy.random.Generator or None, default 0
+            The seed of the random draws. With None, each call gives other draws.
+        n_jobs : int, default 1
+            The number of parallel workers; -1 uses all processors. The result does not depend on
+            it.
 
         Returns
         -------
         Bootstrap
-            With ``bse``, ``conf_int()``, ``profile_table()``, ``replicates`` and ``n_failed``.
+            The result has the attributes ``bse``, ``replicates`` and ``n_failed``, and the methods
+            ``conf_int`` and ``profile_table``, which give percentile intervals.
+
+        Examples
+        --------
+        This example has few replicates so that it runs quickly. Use at least the default.
+
+        >>> from statsmodels_lca import LatentClassLL, datasets
+        >>> data = datasets.load_dentistry()
+        >>> items = "y1 + y2 + y3 + y4 + y5"
+        >>> model = LatentClassLL.from_formula(items, data, freq_weights="count")
+        >>> res = model.fit()
+        >>> boot = res.bootstrap(nrep=20)
+        >>> print(boot.replicates.shape, boot.n_failed)
+        (20, 11) 0
+        >>> boot.profile_table()["std_err"].iloc[:2].round(2).tolist()
+        [0.01, 0.01]
         """
         self._require_testable("bootstrap")
         fit, space = self._fit, self._bound.space
@@ -59,16 +84,29 @@ class BootstrapMethods(ResultsCore):
     def bootstrap_gof(
         self, nrep: int = 999, *, n_starts: int = 1, rng: Seed = 0, n_jobs: int | None = 1
     ) -> pd.DataFrame:
-        """Parametric bootstrap p-values of the deviance and Pearson's statistic.
+        """Test the model's fit by a parametric bootstrap of the deviance and Pearson's statistic.
 
-        The arguments are those of `bootstrap`. A p-value is (1 + the replicates at least as
-        large) / (1 + the replicates). Each replicate has the data's own missing answers.
+        Each replicate has the same missing answers as the data. The p-value is
+        ``(1 + b) / (1 + B)``, where ``b`` of the ``B`` successful replicates are at least as large
+        as the data's statistic.
+
+        Parameters
+        ----------
+        nrep : int, default 999
+            The number of bootstrap replicates.
+        n_starts : int, default 1
+            The number of starts for each replicate, of which the first is this fit's estimate.
+        rng : int, numpy.random.Generator or None, default 0
+            The seed of the random draws. With None, each call gives other draws.
+        n_jobs : int, default 1
+            The number of parallel workers; -1 uses all processors. The result does not depend on
+            it.
 
         Returns
         -------
         DataFrame
-            The rows ``deviance`` and ``pearson_chi2``; the columns ``statistic``, ``pvalue``,
-            ``nrep`` and ``n_failed``.
+            The rows are ``deviance`` and ``pearson_chi2``. The columns are ``statistic``,
+            ``pvalue``, ``nrep`` and ``n_failed``.
         """
         self._options.require_independent_rows("bootstrap_gof", "Use the GS tests of epc_table().")
         table = self._estimates.table

@@ -17,21 +17,36 @@ _HUGE = 1e300  # for infinity, between whose copies a quantile cannot interpolat
 
 @dataclass(frozen=True, repr=False)
 class Bootstrap:
-    """Resampled estimates, with classes matched to the fit's."""
+    """The resampled estimates from ``bootstrap``, with their classes matched to the fit's."""
 
     params: pd.Series
     """The fit's own estimates."""
     replicates: pd.DataFrame
     """A row of parameters for each replicate that succeeded; large values stand for infinity."""
     bse: pd.Series
-    """Their standard deviations; NaN for a logit that is infinite in some replicate."""
+    """The bootstrap standard errors. A logit that is infinite in some replicate has NaN."""
     n_failed: int
+    """The number of replicates that failed and were left out."""
     _profile: pd.Series = field(repr=False)
     _profiles: Array = field(repr=False)  # (replicates, entries of `_profile`)
     _sides: Array | int = field(default=Side.FINITE, repr=False)  # (replicates, params)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Percentile intervals of the parameters. A limit is infinite if enough replicates are."""
+        """Compute percentile intervals for the parameters.
+
+        A limit is infinite if the parameter is infinite in enough replicates.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            The table has a row for each parameter. Column 0 holds the lower limit, and column 1 the
+            upper limit.
+        """
         values, sides = self.replicates.to_numpy(), self._sides
         values = np.select([sides == Side.BELOW, sides == Side.ABOVE], [-_HUGE, _HUGE], values)
         # A replicate with no value at all counts against both limits.
@@ -42,7 +57,19 @@ class Bootstrap:
         return pd.DataFrame(limits, self.params.index)
 
     def profile_table(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Class sizes and item probabilities, with standard errors and percentile intervals."""
+        """Tabulate the class sizes, item probabilities and means with percentile intervals.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            The rows are those of ``LatentClassResults.profile_table``. The columns are the fit's
+            ``estimate``, the bootstrap ``std_err``, and the limits ``lower`` and ``upper``.
+        """
         lower, upper = _percentiles(self._profiles, alpha)
         errors = self._profiles.std(axis=0, ddof=1)
         table = self._profile.to_frame("estimate").assign(std_err=errors, lower=lower, upper=upper)

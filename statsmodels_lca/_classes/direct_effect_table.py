@@ -133,39 +133,41 @@ class DirectEffectMethods(ResultsCore):
         def _df_of_tests(self) -> float: ...
 
     def direct_effect_table(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Each direct effect in each class, in the item's own units.
+        """Tabulate each direct effect of a covariate in each class, in the item's own units.
 
         Parameters
         ----------
-        alpha : float
-            The intervals have the level 1 - `alpha`.
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
 
         Returns
         -------
         DataFrame
-            Indexed by item, level, covariate and class: ``estimate``, ``std_err``, ``lower``,
-            ``upper``, ``pvalue``, ``unit`` and ``note``. An item that is not nominal has "mean",
-            "log mean" or "score" as its level. The estimate is the change for one more of the
-            covariate, or for a category against the reference, in what ``unit`` names:
-
-            - "mean", for a continuous item;
-            - "log mean", for a count;
-            - "log odds" of the level that `class_table` shows against the other, for a binary item;
-            - "log odds" of that level against the first, for another nominal item;
-            - "log odds per score", for an ordinal item.
+            The rows are indexed by item, level, covariate and class. An item that is not nominal
+            has "mean", "log mean" or "score" as its level. The columns are ``estimate``,
+            ``std_err``, ``lower``, ``upper``, ``pvalue``, ``unit`` and ``note``.
 
         Notes
         -----
+        The estimate is the change for one more unit of the covariate, or for a category against the
+        reference. The column ``unit`` says what changes:
+
+        - "mean", for a continuous item.
+        - "log mean", for a count.
+        - "log odds" of the level that ``class_table`` shows, for a binary item.
+        - "log odds" of that level against the first, for another nominal item.
+        - "log odds per score", for an ordinal item.
+
         A mean is taken over the other items, so a numeric item also has a row for an effect that
         reaches it through a dependence. Odds hold the other answers and any random effect fixed.
 
-        The effect on a negative binomial item varies with the covariates. So does that on a
-        numeric item which is joined to a categorical one, or whose dependence changes with a
-        covariate. It is then averaged over the class's members, which needs the data; for a dummy
-        it is the average change from the reference level.
+        The effect on a negative binomial item varies with the covariates. So does that on a numeric
+        item which is joined to a categorical one, or whose dependence changes with a covariate. It
+        is then averaged over the class's members, which needs the data; for a dummy it is the
+        average change from the reference level.
 
-        Standard errors are by the delta method. They follow the fit's covariance type and `use_t`,
-        and take the covariates as fixed.
+        Standard errors are by the delta method. They follow the fit's covariance type and
+        ``use_t``, and take the covariates as fixed.
         """
         if not has_direct_effects(self):
             raise ValueError(

@@ -48,9 +48,9 @@ class ClassMethods(ResultsCore):
 
     @property
     def item_probs(self) -> pd.DataFrame:
-        """The probability of each (item, level) in each class.
+        """The item probabilities, with a row for each item and level and a column for each class.
 
-        It is marginal over the other items, any random effect, and the class's covariates.
+        They are marginal over the other items, any random effect, and the class's covariates.
         """
         _, probabilities = self._estimates.profile
         return profile.item_probs(self._bound.spec, probabilities)
@@ -65,38 +65,50 @@ class ClassMethods(ResultsCore):
         return item_means(self._bound.spec, probabilities)
 
     def reorder_classes(self: Results, order: Order) -> Results:
-        """The same fit with its classes numbered otherwise; nothing is fitted again.
+        """Put the classes in another order, without refitting.
 
-        Names, terms and constraints follow their class. The new class 0 is the reference.
+        Names, terms and constraints follow their class. The new class 0 is the reference class.
 
         Parameters
         ----------
-        order : list, dict of lists by latent variable, or LatentClassResults
-            The classes' names or old numbers in their new order: ``[2, 0, 1]`` makes class 2 the
-            first. Or other results, whose order to match by the classes' profiles and sizes.
+        order : list, dict or LatentClassResults
+            List the classes' names or old numbers in the new order: ``[2, 0, 1]`` puts class 2
+            first. With several latent variables, pass a dict of such lists. If you pass other
+            results, the classes are matched to theirs by profile and size.
+
+        Returns
+        -------
+        LatentClassResults
+            The same fit with its classes renumbered.
         """
         results = self._presenting(relabelled(self._fit, orders_of(self, order)))
         results.selection_path = self.selection_path
         return results
 
     def rename_classes(self: Renamed, names: Names) -> Renamed:
-        """The same fit with names for its classes; nothing is fitted or computed again.
+        """Give the classes names, without refitting.
 
-        Every table, summary, plot and third step of the new results uses the names, and they are
-        saved. `params` and terms keep the numbers. An argument that takes a class takes either.
+        The new results use the names in every table, summary, plot and third step, and save them.
+        Parameters and terms keep the numbers. Arguments that take a class accept either.
 
         Parameters
         ----------
         names : list or dict
-            A name for each class in order, or for some by their number or present name:
-            ``{1: "Ill"}``. With several latent variables, a dict of those by variable. A name is
-            text, or a whole number that is no class's number. Its own number unnames a class.
+            Give a name for each class in order, or name some classes by their number or present
+            name, as in ``{1: "Ill"}``. With several latent variables, pass a dict of those by
+            variable. A name is text, or a whole number that is no class's number. To remove a name,
+            give the class its own number.
+
+        Returns
+        -------
+        LatentClassResults
+            The same fit with named classes.
 
         Notes
         -----
-        Names follow their classes into results that are derived from these, as by
-        `reorder_classes` or `free_dependency`. A fresh fit, as by ``model.fit()`` or
-        `compare_classes`, has none, because its classes may come in another order.
+        Names follow their classes into derived results, such as those of ``reorder_classes`` or
+        ``free_dependency``. A fresh fit from ``model.fit()`` or ``compare_classes`` has no names,
+        because its classes may come in another order.
         """
         results = self._under_names(with_names(self._bound.spec, names))
         for key, table in self._profile_tables.items():
@@ -104,24 +116,48 @@ class ClassMethods(ResultsCore):
         return results
 
     def profile_table(self, alpha: float = 0.05, *, method: Method = "auto") -> pd.DataFrame:
-        """Class sizes and item probabilities, with standard errors and intervals inside [0, 1].
+        r"""Tabulate the class sizes, item probabilities and means, with confidence intervals.
 
         Parameters
         ----------
-        alpha : float
-        method : {"auto", "wald", "profile"}
-            By default, intervals within three standard errors of 0 or 1 are the profile
-            likelihood's, with a continuity correction of half an observation, and the others are
-            Wald intervals of the logit. "profile" is the uncorrected profile likelihood for every
-            probability and ordinal mean. "wald" is quick, and gives none on the boundary. Other
-            means and standard deviations have Wald intervals, of the log if they must be positive.
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
+        method : {"auto", "wald", "profile"}, default "auto"
+            With "auto", a probability within three standard errors of 0 or 1 gets a profile
+            likelihood interval, with a continuity correction of half an observation. The others get
+            Wald intervals of the logit. "profile" uses the uncorrected profile likelihood for every
+            probability and ordinal mean. "wald" is quick, but gives no interval on the boundary.
 
         Returns
         -------
         DataFrame
-            Indexed by (item, level, class), with the sizes under ``"class size"``, and any
-            means and standard deviations under ``"item mean"`` and ``"item sd"``. An ordinal
-            item's mean has an interval like a probability's, between the ends of its scale.
+            The rows are indexed by item, level and class. The sizes are under ``"class size"``, and
+            any means and standard deviations under ``"item mean"`` and ``"item sd"``. The columns
+            are ``estimate``, ``std_err``, ``lower``, ``upper`` and ``note``.
+
+        Notes
+        -----
+        For a probability :math:`p` with standard error :math:`s`, the Wald interval of the logit
+        has the limits
+
+        .. math::
+
+           \operatorname{logit}^{-1}\left(\operatorname{logit} p \pm z \frac{s}{p (1 - p)}\right),
+
+        where :math:`z` is the critical value. An ordinal item's mean is treated as a probability
+        between the ends of its scale. Other means and standard deviations have Wald intervals,
+        which are computed for the logarithm if the quantity must be positive.
+
+        Examples
+        --------
+        >>> from statsmodels_lca import LatentClassLL, datasets
+        >>> data = datasets.load_dentistry()
+        >>> items = "y1 + y2 + y3 + y4 + y5"
+        >>> model = LatentClassLL.from_formula(items, data, freq_weights="count")
+        >>> res = model.fit()
+        >>> sizes = res.profile_table().loc["class size"]
+        >>> sizes[["estimate", "lower", "upper"]].to_numpy().round(2).tolist()
+        [[0.8, 0.78, 0.82], [0.2, 0.18, 0.22]]
         """
         key = proportion(alpha, "alpha"), one_of(method, "method", METHODS)
         if key not in self._profile_tables:
@@ -146,23 +182,31 @@ class ClassMethods(ResultsCore):
         means: bool = True,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """Plot the item probabilities or means by class; return the figure.
+        """Plot the item probabilities or means of each class.
 
-        Binary items get a line for each class, with intervals. If any nominal item has more
-        levels, each class gets stacked bars. The other items get lines for their means, in a panel
-        of their own; numeric ones are standardized, unless their scales are alike.
+        Binary items are drawn as a line for each class, with intervals. If any nominal item has
+        more levels, each class gets stacked bars. The means of the other items are drawn as lines
+        in a separate panel. Numeric items are standardized unless their scales are alike.
 
         Parameters
         ----------
-        alpha : float
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
         level : level, list, or dict of those by item, optional
-            Draw lines for the probability of this level, or of any in the list. By default a binary
-            item shows its second level, unless the first is a word such as "yes".
+            The lines show the probability of this level, or of any level in the list. By default, a
+            binary item shows its second level, unless the first is a word such as "yes".
         class_names : list or dict of str, optional
-            Labels for this plot alone, in place of those of `rename_classes`.
-        means : bool
-            If false, ordinal items are drawn as nominal ones are.
-        ax : matplotlib Axes, optional
+            These labels replace the names of the classes in this plot alone. A list has a label for
+            each class, and a dict is keyed by a class's number or name.
+        means : bool, default True
+            If False, ordinal items are drawn as nominal items are.
+        ax : matplotlib.axes.Axes, optional
+            The plot is drawn on these axes. By default, a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
         """
         return plot_profiles(self, proportion(alpha, "alpha"), level, class_names, means, ax)
 
@@ -173,30 +217,66 @@ class ClassMethods(ResultsCore):
         *,
         exog: Table | None = None,
     ) -> pd.DataFrame | pd.Series:
-        """Each row's class probabilities or its likeliest class, on the data's own index.
+        r"""Compute each row's class probabilities or its likeliest class.
 
         Parameters
         ----------
         data : DataFrame, optional
-            New data; by default the rows of the fit. Rows that a fit would leave out are NaN.
-            A row whose class is known has it for certain; new data need not have that column,
-            and it is read only if `known_class` was its name.
-        which : {"posterior", "class", "prior"}
-            Given the answers and covariates; the likeliest class; or given the covariates alone.
-            The likeliest of classes that have names is a categorical.
+            The rows to classify. By default, they are the rows of the fit.
+        which : {"posterior", "class", "prior"}, default "posterior"
+            "posterior" gives the class probabilities given the answers and covariates, "class" the
+            likeliest class, and "prior" the probabilities given the covariates alone.
         exog : array_like, optional
-            The membership design of the new rows, for a model made without a formula.
+            The membership design matrix of the new rows, for a model without a formula.
+
+        Returns
+        -------
+        DataFrame or Series
+            Probabilities come as a DataFrame with the data's index and a column for each class. The
+            likeliest class comes as a Series, which is categorical if the classes have names. Rows
+            that a fit would leave out are NaN.
+
+        Notes
+        -----
+        The posterior probability of class :math:`t` is
+
+        .. math::
+
+           P(t \mid y, x) = \frac{P(t \mid x) P(y \mid t, x)}{\sum_u P(u \mid x) P(y \mid u, x)}.
+
+        A row whose class is known has that class with certainty. New data need not have the column
+        of known classes, and it is read only if ``known_class`` was given as its name.
+
+        Examples
+        --------
+        >>> from statsmodels_lca import LatentClassLL, datasets
+        >>> data = datasets.load_dentistry()
+        >>> items = "y1 + y2 + y3 + y4 + y5"
+        >>> model = LatentClassLL.from_formula(items, data, freq_weights="count")
+        >>> res = model.fit()
+        >>> res.predict().iloc[3].round(2).tolist()
+        [0.53, 0.47]
+        >>> res.predict(data.head(4), which="class").tolist()
+        [0, 0, 0, 0]
         """
         natural = self._bound.natural(self._estimates.params)
         return predicted(self._bound, natural, data, which, exog, environment(None))
 
     def classification_table(self, normalize: bool | Literal["assigned"] = False) -> pd.DataFrame:
-        """Expected counts of the true class (rows) by the likeliest class (columns).
+        """Cross-tabulate the true class with the likeliest class.
 
-        The columns sum to the likeliest-class counts. With ``normalize=True`` each row sums to one.
-        With ``"assigned"`` each column does, and holds the average posteriors of those assigned to
-        it, or NaN if nobody is. ``attrs["error_rate"]`` is the share of respondents who are
-        expected to be misclassified.
+        Parameters
+        ----------
+        normalize : bool or "assigned", default False
+            By default, the cells are expected counts, and each column sums to the number assigned
+            to that class. With True, each row sums to one. With "assigned", each column holds the
+            average posterior probabilities of those assigned to it, or NaN if nobody is.
+
+        Returns
+        -------
+        DataFrame
+            The rows are the true classes, and the columns the likeliest classes.
+            ``attrs["error_rate"]`` is the share of respondents expected to be misclassified.
         """
         counts = self._fullest.assigned
         if counts is None:  # this says that the data are gone
@@ -211,26 +291,52 @@ class ClassMethods(ResultsCore):
         *,
         method: Method = "auto",
     ) -> pd.DataFrame:
-        """Prevalence, and each test's sensitivity, specificity and predictive values.
+        r"""Estimate the prevalence, and each test's sensitivity, specificity and predictive values.
 
-        All are marginal over dependencies and random effects. With up to 12 distinct covariate
-        values, such as Hui and Walter's populations, each has its prevalence too.
+        All are marginal over any dependencies and random effect. If the covariates have at most 12
+        distinct values, as Hui and Walter's populations do, each also gets its own prevalence.
 
         Parameters
         ----------
         positive_class : int, name, level or list, optional
-            The diseased class. By default, the one of two in which tests are positive more often.
-            With `known_class` a level is meant before a number, for which there is
-            ``{"latent": 1}``; and a level such as 1, True or "positive" is the default.
+            The diseased class or classes. By default, it is the one of two classes in which the
+            tests are positive more often. With ``known_class``, the default is a level such as 1,
+            True or "positive", and your value is read as a level before it is read as a class
+            number. Write ``{"latent": 1}`` to insist on the number.
         positive_level : level, list, or dict of those by item, optional
-            By default an item's second level, unless the first is a word such as "positive".
-        alpha, method
-            As for `profile_table`.
+            The answer that counts as a positive result. By default, it is an item's second level,
+            unless the first is a word such as "positive".
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
+        method : {"auto", "wald", "profile"}, default "auto"
+            The kind of interval, as for ``profile_table``.
 
         Returns
         -------
         DataFrame
-            Indexed by (measure, test), with intervals and the class and level taken as positive.
+            The rows are indexed by measure ("prevalence", "sensitivity", "specificity", "ppv" and
+            "npv") and test. The columns are ``estimate``, ``std_err``, ``lower``, ``upper``,
+            ``positive_class``, ``positive_level`` and ``note``.
+
+        Notes
+        -----
+        With :math:`D` for the positive class and :math:`+` for a positive result,
+
+        .. math::
+
+           \mathrm{sensitivity} = P(+ \mid D), \qquad \mathrm{specificity} = P(- \mid \bar D),
+
+           \mathrm{PPV} = P(D \mid +), \qquad \mathrm{NPV} = P(\bar D \mid -).
+
+        Examples
+        --------
+        >>> from statsmodels_lca import LatentClassLL, datasets
+        >>> data = datasets.load_dentistry()
+        >>> items = "y1 + y2 + y3 + y4 + y5"
+        >>> model = LatentClassLL.from_formula(items, data, freq_weights="count")
+        >>> res = model.fit()
+        >>> res.diagnostic_accuracy().loc["sensitivity", "estimate"].round(2).tolist()
+        [0.4, 0.71, 0.6, 0.49, 0.92]
         """
         settings = proportion(alpha, "alpha"), one_of(method, "method", METHODS)
         return accuracy_table(self._fit, positive_class, positive_level, *settings)
@@ -239,7 +345,23 @@ class ClassMethods(ResultsCore):
     def simulate(
         self, nobs: int | None = None, rng: Seed = None, *, classes: bool = False
     ) -> pd.DataFrame:
-        """Draw from the fitted model; see `LatentClassLL.simulate`."""
+        """Draw a sample with complete answers from the fitted model.
+
+        Parameters
+        ----------
+        nobs : int, optional
+            The number of rows to draw, with covariates drawn from those of the data. By default,
+            there is one row for each respondent, with that respondent's covariates.
+        rng : int or numpy.random.Generator, optional
+            The seed of the random draws. By default, each call gives other draws.
+        classes : bool, default False
+            If True, a further column for each latent variable holds each row's true class.
+
+        Returns
+        -------
+        DataFrame
+            The sample has a row for each respondent, and the answers have the data's own labels.
+        """
         return _simulated(self._bound, self._estimates.params, nobs, rng, classes)
 
 
@@ -250,17 +372,24 @@ class ModelClassMethods(ModelCore):
     def simulate(
         self, params: Params, nobs: int | None = None, rng: Seed = None, *, classes: bool = False
     ) -> pd.DataFrame:
-        """Draw complete answers from the model at `params`, in the data's own labels.
+        """Draw a sample with complete answers from the model at given parameter values.
 
         Parameters
         ----------
         params : array_like, Series or dict
+            The values of all parameters, in the order of ``exog_names`` or by name.
         nobs : int, optional
-            The rows to draw, with covariates drawn from the data's. By default one for each
-            respondent, with that respondent's covariates.
-        rng : int, Generator or None
-        classes : bool
-            Add a column with each row's true class.
+            The number of rows to draw, with covariates drawn from those of the data. By default,
+            there is one row for each respondent, with that respondent's covariates.
+        rng : int or numpy.random.Generator, optional
+            The seed of the random draws. By default, each call gives other draws.
+        classes : bool, default False
+            If True, a further column for each latent variable holds each row's true class.
+
+        Returns
+        -------
+        DataFrame
+            The sample has a row for each respondent, and the answers have the data's own labels.
         """
         return _simulated(self._bound.unnamed(), params, nobs, rng, classes)
 
@@ -272,7 +401,25 @@ class ModelClassMethods(ModelCore):
         *,
         exog: Table | None = None,
     ) -> pd.DataFrame | pd.Series:
-        """As `LatentClassResults.predict`, at `params`."""
+        """Compute each row's class probabilities or likeliest class at given parameter values.
+
+        Parameters
+        ----------
+        params : array_like, Series or dict
+            The values of all parameters, in the order of ``exog_names`` or by name.
+        data : DataFrame, optional
+            The rows to classify. By default, they are the model's own rows.
+        which : {"posterior", "class", "prior"}, default "posterior"
+            The quantity to compute, as for ``LatentClassResults.predict``.
+        exog : array_like, optional
+            The membership design matrix of the new rows, for a model without a formula.
+
+        Returns
+        -------
+        DataFrame or Series
+            The probabilities, with the data's index and a column for each class, or a Series of the
+            likeliest classes.
+        """
         bound = self._bound.unnamed()  # other `params` may have the classes in another order
         return predicted(bound, bound.natural(params), data, which, exog, environment(None))
 

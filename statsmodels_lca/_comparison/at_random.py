@@ -16,13 +16,16 @@ from .wording import p_is, paragraphs
 
 @dataclass(frozen=True, repr=False)
 class McarTest:
-    """The test of "missing completely at random". It unpacks as ``statistic, pvalue, df``."""
+    """The result of ``mcar_test``, which unpacks as ``statistic, pvalue, df``."""
 
     statistic: float
+    """The likelihood ratio statistic."""
     pvalue: float
+    """The chi-square p-value. If it is NaN, ``note`` gives the reason."""
     df: float
+    """The degrees of freedom of the test."""
     note: str
-    """Why a figure is NaN or rough."""
+    """The reason why a figure is NaN or rough, or an empty string."""
 
     def __iter__(self) -> Iterator[float]:
         return iter((self.statistic, self.pvalue, self.df))

@@ -108,15 +108,18 @@ def replicated_ratios(
 
 @dataclass(frozen=True, repr=False)
 class BootstrapTest:
-    """A parametric bootstrap test. It unpacks as ``statistic, pvalue``."""
+    """The result of ``bootstrap_lr_test``, which unpacks as ``statistic, pvalue``."""
 
     null: str
     """The null hypothesis."""
     statistic: float
+    """Twice the difference in log-likelihood between the two fits."""
     pvalue: float
+    """The share of statistics that are at least as large, counting the data's own as one."""
     replicates: Array
     """The statistic in each replicate, shape (nrep,); NaN in those that failed."""
     n_failed: int
+    """The number of replicates that failed, which the p-value leaves out."""
 
     def __iter__(self) -> Iterator[float]:
         return iter((self.statistic, self.pvalue))

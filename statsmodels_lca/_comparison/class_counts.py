@@ -33,14 +33,15 @@ _DESCRIBED = {"recommended", "converged", "identified", "note"}  # the columns t
 
 
 class ClassComparison(ReadableTable, Generic[FitResults]):
-    """A DataFrame with a row for each number of classes, and the fits at hand.
+    """The table of ``compare_classes``, a DataFrame with a row for each number of classes.
 
-    It prints its main columns, with its notes as footnotes. ``to_string()`` gives all of them.
+    Printing it shows the main columns, with the notes as footnotes. Use ``to_string()`` to see all
+    columns.
 
     Attributes
     ----------
     fits : dict
-        The results, by number of classes.
+        The results of each fit, keyed by the number of classes.
     """
 
     _metadata: ClassVar[list[str]] = ["fits", "_layout"]
@@ -58,7 +59,11 @@ class ClassComparison(ReadableTable, Generic[FitResults]):
 
     @property
     def best(self) -> FitResults:
-        """The recommended fit."""
+        """The results of the recommended fit.
+
+        It has the lowest criterion among the fits that converged and are identified. If there is no
+        such fit, this raises a ``ValueError``.
+        """
         for k in self.index[self["recommended"]]:
             return self.fits[k]
         raise ValueError(
@@ -67,7 +72,18 @@ class ClassComparison(ReadableTable, Generic[FitResults]):
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
-        """Plot the information criteria on `ax`, or a new figure, and return the figure."""
+        """Plot the information criteria against the number of classes.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The plot is drawn on these axes. By default, a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
+        """
         return plot_criteria(self, ax)
 
 

@@ -24,42 +24,53 @@ class ComparisonMethods(ResultsCore):
     """A fit against its data, and against a smaller one."""
 
     def pattern_table(self) -> pd.DataFrame:
-        """Each pattern of answers that occurs, the commonest first, summed over any covariates.
+        """Compare the observed and the expected count of each response pattern.
 
-        A pattern with missing answers is set against the rows that lack the same ones, which
-        assumes that they are missing completely at random.
+        The counts are summed over any covariates. A pattern with missing answers is compared with
+        the rows that lack the same answers, which assumes that they are missing completely at
+        random.
 
         Returns
         -------
         DataFrame
-            Indexed by the answers, with the ``observed`` and ``expected`` counts, the standardized
-            ``residual`` (o - e) / sqrt(e (1 - e / n)), and the pattern's terms in ``pearson``'s
-            statistic and the ``deviance``.
+            The table has a row for each pattern that occurs, with the commonest first, and is
+            indexed by the answers. Its columns are the ``observed`` and ``expected`` counts, the
+            standardized ``residual`` ``(o - e) / sqrt(e * (1 - e / n))``, the pattern's
+            contributions to the ``pearson`` statistic and the ``deviance``, and a ``note``.
         """
         return pattern_table(self._fit)
 
     def mcar_test(self) -> McarTest:
-        """Test that answers are missing completely at random. The model plays no part in it.
+        """Test whether answers are missing completely at random.
 
-        It is the likelihood ratio of one saturated table for all rows against one for each set of
-        missing answers. The fit itself needs only "at random", which no data can test.
+        This is the likelihood ratio test of one saturated table for all rows against a table for
+        each set of missing items. It does not use the latent class model. The fit itself needs only
+        that answers are missing at random, which no data can test.
 
         Returns
         -------
         McarTest
-            With ``statistic``, ``pvalue``, ``df`` and ``note``.
+            The test has the attributes ``statistic``, ``pvalue``, ``df`` and ``note``.
         """
         return mcar_test(self._fit)
 
     def compare_lr_test(self, restricted: ResultsCore) -> tuple[float, float, int]:
-        """The likelihood ratio test against a `restricted` model nested in this one.
+        """Test a nested model against this one by their likelihood ratio.
 
-        It refuses fits on different rows, and fits that differ in their number of classes, for
-        which there is `bootstrap_lr_test`.
+        Parameters
+        ----------
+        restricted : LatentClassResults
+            The fit of a model that is nested in this one. It must have the same rows and the same
+            number of classes. To compare numbers of classes, use ``bootstrap_lr_test``.
 
         Returns
         -------
-        statistic, pvalue, df
+        statistic : float
+            Twice the difference in log-likelihood.
+        pvalue : float
+            The p-value from the chi-square distribution.
+        df : int
+            The degrees of freedom of the test.
         """
         statistic, df = likelihood_ratio.likelihood_ratio(self._fit, restricted._fit)
         return statistic, float(stats.chi2.sf(statistic, df)), df
@@ -74,36 +85,103 @@ class ComparisonMethods(ResultsCore):
         rng: Seed = 0,
         n_jobs: int | None = 1,
     ) -> BootstrapTest:
-        """The bootstrap likelihood ratio test against a `smaller` fit, as of fewer classes.
+        r"""Test a smaller model against this one by the bootstrap likelihood ratio test.
 
-        Data are drawn from `smaller`, and both models are fitted to each sample, this one from
-        `n_starts` starts. If this fit needed a search, a replicate that falls a little short of the
-        data's statistic is searched in the same way. The other arguments are those of `bootstrap`.
+        The test draws samples from the `smaller` fit, and fits both models to each sample. It is
+        not available under survey weights or clusters.
+
+        Parameters
+        ----------
+        smaller : LatentClassResults
+            The fit of the null model to the same data, usually with one class fewer.
+        nrep : int, default 199
+            The number of bootstrap replicates.
+        n_starts : int, default 10
+            The number of starts for the larger model in each replicate.
+        rng : int, numpy.random.Generator or None, default 0
+            The seed of the random draws. With None, each call gives other draws.
+        n_jobs : int, default 1
+            The number of parallel workers; -1 uses all processors. The result does not depend on
+            it.
 
         Returns
         -------
         BootstrapTest
-            With ``statistic``, ``pvalue``, ``replicates`` and ``n_failed``.
+            The test has the attributes ``statistic``, ``pvalue``, ``replicates`` and ``n_failed``.
+
+        Notes
+        -----
+        The statistic :math:`T` is twice the difference in log-likelihood. With :math:`B` successful
+        replicates :math:`T_b`, the p-value is
+
+        .. math::
+
+           p = \frac{1 + \#\{b : T_b \ge T\}}{1 + B}.
+
+        A replicate that falls a little short of :math:`T` may be fitted again, as thoroughly as the
+        data were. Replicates that are far from :math:`T` can be a few units too low, so do not take
+        critical values from them.
+
+        Examples
+        --------
+        This example has few replicates so that it runs quickly. Use at least the default.
+
+        >>> from statsmodels_lca import LatentClassLL, datasets
+        >>> data = datasets.load_dentistry()
+        >>> items = "y1 + y2 + y3 + y4 + y5"
+        >>> model = LatentClassLL.from_formula(items, data, freq_weights="count")
+        >>> fits = model.compare_classes(2).fits
+        >>> test = fits[2].bootstrap_lr_test(fits[1], nrep=9, n_starts=2)
+        >>> print(f"{test.statistic:.0f} {test.pvalue:.2f}")
+        2559 0.10
         """
         settings = checked_settings(nrep, n_starts, rng, n_jobs)
         return bootstrap_lr_test(self._fit, smaller._fit, *settings)
 
     def vlmr_test(self, smaller: ResultsCore, robust: bool = True) -> VlmrTest:
-        """The Vuong-Lo-Mendell-Rubin test against a fit with fewer classes.
+        r"""Test a model with fewer classes against this one by the Vuong-Lo-Mendell-Rubin test.
 
-        Its p-value is not uniform when the smaller model holds (Vermunt 2024), so prefer
-        `bootstrap_lr_test` or the BIC.
+        Prefer ``bootstrap_lr_test`` or the BIC, because this test rejects too often. Its p-value is
+        not uniform when the smaller model holds (Vermunt 2024).
 
         Parameters
         ----------
         smaller : LatentClassResults
-        robust : bool
-            Mplus's version, with sandwich covariances; or else Vuong's and Latent GOLD's.
+            A fit to the same data with fewer classes.
+        robust : bool, default True
+            If True, the test uses sandwich covariances, as Mplus does. If False, it uses the
+            inverse information, as Vuong (1989) and Latent GOLD do.
 
         Returns
         -------
         VlmrTest
-            With ``statistic``, ``pvalue``, ``mean``, ``std``, ``adjusted`` and ``adjusted_pvalue``.
+            The test has the attributes ``statistic``, ``pvalue``, ``mean``, ``std``, ``adjusted``
+            and ``adjusted_pvalue``.
+
+        Notes
+        -----
+        The statistic :math:`T` is twice the difference in log-likelihood, and it is referred to a
+        weighted sum of chi-squares. For :math:`d` further parameters and :math:`n` observations,
+        Lo, Mendell and Rubin's adjusted statistic is
+
+        .. math::
+
+           T_\mathrm{adj} = \frac{T}{1 + 1 / (d \log n)}.
+
+        References
+        ----------
+        The test follows Vuong (1989). Vermunt (2024) examines its p-value.
+
+        Examples
+        --------
+        >>> from statsmodels_lca import LatentClassLL, datasets
+        >>> data = datasets.load_dentistry()
+        >>> items = "y1 + y2 + y3 + y4 + y5"
+        >>> model = LatentClassLL.from_formula(items, data, freq_weights="count")
+        >>> fits = model.compare_classes(2).fits
+        >>> test = fits[2].vlmr_test(fits[1])
+        >>> print(f"{test.statistic:.0f} {test.adjusted:.0f} {test.pvalue:.3f}")
+        2559 2508 0.000
         """
         return vlmr_test(self._fit, smaller._fit, robust)
 
@@ -120,34 +198,67 @@ class ModelComparisonMethods(ModelCore[FitResults]):
         nrep: int = 199,
         **fit_kwds: Any,
     ) -> ClassComparison[FitResults]:
-        """Fit the model with each number of classes.
+        r"""Fit the model with several numbers of classes, and compare the fits.
 
-        Neighbouring fits also start from each other, so that llf never falls as classes are added.
-        A number at which classes of continuous items collapse gets a warning in place of a row.
+        Each fit also starts from its neighbours' solutions, so the log-likelihood never falls as
+        classes are added. If classes of continuous items collapse at some number, you get a warning
+        in place of that row.
 
         Parameters
         ----------
-        k_classes : iterable of int
-            For example ``range(1, 7)``. A single number means one up to it, or with
-            `known_class` its number of levels up to it.
-        criterion : {"bic", "aic", "sabic", "caic", "aic3", "awe", "icl_bic"}
-            Decides which sound fit is recommended. Under weights or clusters its version that is
-            corrected for the design effect does, such as ``bic_design``.
-        tests : some of {"vlmr", "bootstrap"}
-            Add ``p_vlmr`` and ``p_bootstrap``, each against one class fewer.
-        nrep : int
-            The replicates of each bootstrap test.
+        k_classes : int or iterable of int
+            The numbers of classes, such as ``range(1, 7)``. A single number means all numbers up to
+            it, starting from one, or from the number of levels of ``known_class``.
+        criterion : {"bic", "aic", "sabic", "caic", "aic3", "awe", "icl_bic"}, default "bic"
+            Among the fits that converged and are identified, the one with the lowest criterion is
+            recommended. Under survey weights or clusters, the version that is corrected for the
+            design effect decides, such as ``bic_design``.
+        tests : str or sequence of {"vlmr", "bootstrap"}, optional
+            These tests add the columns ``p_vlmr`` and ``p_bootstrap``. Each compares a fit with the
+            one that has one class fewer. By default, there are no tests.
+        nrep : int, default 199
+            The number of replicates of each bootstrap test.
         **fit_kwds
-            As for `fit`.
+            Further keywords are those of ``fit``.
 
         Returns
         -------
-        DataFrame
-            A row for each number, with the attributes ``fits`` (a dict of results) and ``best``,
-            and the method ``plot``. Doubts about a fit stand in its ``note`` and do not warn.
-            The note also says if the criterion is still falling at the largest number, if a few
-            dependencies do as well as the recommended fit's last class, and if two classes differ
-            on one item alone.
+        ClassComparison
+            A DataFrame with a row for each number of classes. Its columns include ``llf``,
+            ``n_params``, the criteria, ``deviance``, ``entropy``, ``smallest_class``,
+            ``starts_at_best``, ``converged``, ``identified``, ``recommended`` and ``note``. Its
+            attribute ``fits`` holds all results, and ``best`` the recommended ones.
+
+        Notes
+        -----
+        Read the column ``note``, because doubts about a fit appear there and raise no warning. The
+        note also says if the criterion is still falling at the largest number, if a few
+        dependencies do as well as the recommended fit's last class, and if two classes differ on
+        one item alone.
+
+        For :math:`p` free parameters and :math:`n` observations, the default criterion is
+
+        .. math::
+
+           \mathrm{BIC} = -2 \ell + p \log n.
+
+        ``LatentClassResults.info_criteria`` defines the others.
+
+        References
+        ----------
+        The column ``aic_design`` is the criterion of Lumley and Scott (2015).
+
+        Examples
+        --------
+        >>> from statsmodels_lca import LatentClassLL, datasets
+        >>> data = datasets.load_dentistry()
+        >>> items = "y1 + y2 + y3 + y4 + y5"
+        >>> model = LatentClassLL.from_formula(items, data, freq_weights="count")
+        >>> table = model.compare_classes(2)
+        >>> table["bic"].round(1).tolist()
+        [17531.1, 15021.6]
+        >>> table.best.model.k_classes
+        2
         """
         one_of(criterion, "criterion", CRITERIA)
         known = self._bound.spec.known

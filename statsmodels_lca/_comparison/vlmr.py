@@ -24,18 +24,20 @@ from .wording import p_is, paragraphs
 
 @dataclass(frozen=True, repr=False)
 class VlmrTest:
-    """The Vuong-Lo-Mendell-Rubin test. It unpacks as ``statistic, pvalue``."""
+    """The result of ``vlmr_test``, which unpacks as ``statistic, pvalue``."""
 
     statistic: float
     """Twice the difference in log-likelihood."""
     pvalue: float
+    """The p-value of the unadjusted statistic."""
     mean: float
-    """Of the statistic's null distribution."""
+    """The mean of the statistic's distribution under the null hypothesis."""
     std: float
-    """Of the same."""
+    """The standard deviation of the statistic's distribution under the null hypothesis."""
     adjusted: float
     """The statistic with Lo, Mendell and Rubin's adjustment."""
     adjusted_pvalue: float
+    """The p-value of the adjusted statistic."""
 
     def __iter__(self) -> Iterator[float]:
         return iter((self.statistic, self.pvalue))

@@ -54,7 +54,11 @@ class ResultsCore:
     """A model with its fit. Loaded results have only estimates, and rebuild the fit from them."""
 
     selection_path: pd.DataFrame | None = None
-    """After `select_dependencies`, a row for each step of the search."""
+    """The steps of ``select_dependencies``, or None if these results did not come from it.
+
+    The DataFrame has a row for each step, with its ``action``, ``term``, ``epc`` and ``pvalue``,
+    and the resulting ``llf``, ``n_params`` and ``bic``.
+    """
     use_t: bool | None
     model: ModelCore
 
@@ -155,13 +159,16 @@ class ResultsCore:
 
     @property
     def starts(self) -> pd.DataFrame:
-        """A row for each start.
+        """A DataFrame with a row for each start, which shows how it ended.
 
-        ``llf`` is the log-likelihood where it stopped, and ``best`` whether that is the best
-        maximum. ``status`` is "converged", "iteration limit", "stopped early" (it trailed too far
-        to catch up), "merged" (it met another start on a sample of the data, and shares that one's
-        end), "improved by moves" (the search went on from it to a better maximum), "failed", or
-        "other class labels" (it fits another model than the one meant).
+        ``llf`` is the log-likelihood at which the start stopped, ``iterations`` counts its steps,
+        and ``best`` says whether it reached the best maximum. ``status`` is one of these:
+
+        - "converged", "iteration limit" or "failed".
+        - "stopped early": it trailed too far to catch up.
+        - "merged": it met another start on a sample of the data, and shares that one's result.
+        - "improved by moves": the search went on from it to a better maximum.
+        - "other class labels": it fits another model than the one that you specified.
         """
         columns = {
             name: np.array(column)
@@ -176,5 +183,5 @@ class ResultsCore:
 
     @property
     def params(self) -> pd.Series:
-        """The estimates: membership, intercepts, class differences, then dependencies."""
+        """The estimates, in the order membership, intercepts, class differences, dependencies."""
         return pd.Series(self._estimates.params, self._names, copy=True)

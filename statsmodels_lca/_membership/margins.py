@@ -183,15 +183,21 @@ def _layout(request: MarginsRequest, alpha: float) -> Layout:
 
 
 class MarginalEffects:
-    """What `get_margeff` gives. Each attribute is a DataFrame of covariate by class.
+    """The marginal effects on class membership that ``get_margeff`` returns.
 
     Attributes
     ----------
     margeff : DataFrame
-        With ``margeff_se``, ``tvalues`` and ``pvalues``.
-        NaN where a coefficient behind the effect is infinite or not identified.
+        The effects, with a row for each covariate and a column for each class. An effect is NaN if
+        a coefficient behind it is infinite or not identified.
+    margeff_se : DataFrame
+        The standard errors of the effects, by the delta method.
+    tvalues : DataFrame
+        The effects divided by their standard errors.
+    pvalues : DataFrame
+        The two-sided p-values of the effects.
     margeff_cov : DataFrame
-        In the order of `summary_frame`.
+        The covariance matrix of the effects, in the order of the rows of ``summary_frame``.
     """
 
     def __init__(self, logits: Sequence[ClassLogit], request: MarginsRequest) -> None:
@@ -221,11 +227,34 @@ class MarginalEffects:
         self.margeff_cov = pd.DataFrame(covariance, self._index, self._index)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Wald intervals, by class and covariate."""
+        """Compute Wald intervals for the marginal effects.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            The rows are indexed by class and covariate. Columns 0 and 1 hold the two limits.
+        """
         return pd.DataFrame(self._pooled.limits(proportion(alpha, "alpha")).T, self._index)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """A row for each class and covariate, with statsmodels' own column names."""
+        """Tabulate the marginal effects with their tests and intervals.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            The rows are indexed by class and covariate. The columns hold the effect, its standard
+            error, test statistic, p-value and limits, under statsmodels' own names.
+        """
         return readable(self._frame(alpha), _layout(self._request, alpha))
 
     def _frame(self, alpha: float) -> pd.DataFrame:
@@ -241,7 +270,18 @@ class MarginalEffects:
         return pd.DataFrame(columns, self._index)
 
     def summary(self, alpha: float = 0.05) -> SafeSummary:
-        """A table for each class."""
+        """Summarize the marginal effects in a table for each class.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            The summary, which you can print or export with ``as_latex``, ``as_html`` or ``as_csv``.
+        """
         request, frame = self._request, self._frame(alpha)
         frame.columns = summaries.coefficient_headers(self._letter, alpha, frame.columns[0])
         facts = {"Method": request.method}, {"At": request.at}

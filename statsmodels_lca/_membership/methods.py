@@ -37,15 +37,41 @@ class MembershipMethods:
         return self._logits
 
     def odds_ratios(self, reference: Hashable = 0, alpha: float = 0.05) -> pd.DataFrame:
-        """Each covariate's odds ratio for each class against the class `reference`.
+        r"""Compute each covariate's odds ratio for each class against a reference class.
 
-        A class is given by its number or name; with several latent variables, by a tuple of those.
+        Parameters
+        ----------
+        reference : int, str or tuple, default 0
+            The number or name of the reference class. With several latent variables, give a tuple
+            with a class of each.
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
 
         Returns
         -------
         DataFrame
-            Indexed by (class, covariate): ``odds_ratio`` with ``lower`` and ``upper``, and its log
-            ``coef`` with ``std_err`` and ``pvalue``.
+            The rows are indexed by class and covariate. The columns are the ``odds_ratio`` with its
+            limits ``lower`` and ``upper``, its logarithm ``coef`` with ``std_err`` and ``pvalue``,
+            and a ``note``.
+
+        Notes
+        -----
+        If :math:`\beta_{tj}` is the coefficient of covariate :math:`j` for class :math:`t`, the
+        odds ratio against the reference class :math:`r` is
+
+        .. math::
+
+           \exp(\beta_{tj} - \beta_{rj}).
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import anes96
+        >>> from statsmodels_lca import LatentClassLL
+        >>> data = anes96.load_pandas().data
+        >>> items = "I(selfLR > 4) + I(ClinLR < 4) + I(DoleLR > 4) + I(PID > 3) + vote"
+        >>> res = LatentClassLL.from_formula(f"{items} ~ educ + income", data).fit()
+        >>> res.odds_ratios()["odds_ratio"].round(2).tolist()
+        [1.04, 1.07]
         """
         logits = self._logits_on_one_scale
         base = reference_class(logits[0], reference)
@@ -64,26 +90,30 @@ class MembershipMethods:
         dummy: bool = False,
         count: bool = False,
     ) -> MarginalEffects:
-        """The effect of each column of the design on each class's probability, as for `MNLogit`.
+        """Compute the covariates' marginal effects on the class probabilities.
+
+        As for statsmodels' ``MNLogit``, each column of the design matrix has its own effect.
 
         Parameters
         ----------
-        at : {"overall", "mean", "median", "zero"}
-            The mean effect over the respondents, or the effect at one point. Weights count.
-        method : {"dydx", "eyex", "dyex", "eydx"}
-            Derivatives, elasticities or semi-elasticities.
+        at : {"overall", "mean", "median", "zero"}, default "overall"
+            "overall" averages the effect over the respondents, and the others evaluate it at that
+            point. Means and medians use any weights.
+        method : {"dydx", "eyex", "dyex", "eydx"}, default "dydx"
+            "dydx" gives derivatives, "eyex" elasticities, and the other two semi-elasticities.
         atexog : dict, optional
-            Values at which to hold columns, by name or position.
-        dummy : bool
-            For a column of 0 and 1, the change from 0 to 1. A factor's level is set against its
-            reference level.
-        count : bool
-            For a column of counts, half the change from one less to one more.
+            The values at which to hold columns of the design matrix, by name or position.
+        dummy : bool, default False
+            If True, the effect of a 0/1 column is the change from 0 to 1. A factor's level is
+            compared with its reference level.
+        count : bool, default False
+            If True, the effect of a column of counts is half the change from one less to one more.
 
         Returns
         -------
         MarginalEffects
-            With ``margeff``, ``margeff_se``, ``conf_int()``, ``summary_frame()`` and ``summary()``.
+            The result has the attributes ``margeff`` and ``margeff_se``, and the methods
+            ``conf_int``, ``summary_frame`` and ``summary``.
         """
         one_of(at, "at", margins.AT)
         if one_of(method, "method", list(margins.METHODS)).endswith("ex") and (dummy or count):
@@ -102,20 +132,21 @@ class MembershipMethods:
         return effects
 
     def get_prediction(self, data: Table | None = None, *, exog: Table | None = None) -> Prediction:
-        """The class probabilities given the covariates alone, with intervals.
+        """Predict the class probabilities from the covariates alone, with intervals.
 
         Parameters
         ----------
         data : DataFrame, optional
-            The covariates; by default those of the rows in use. For a model made without a formula,
-            its membership design.
-        exog : optional
-            statsmodels' name for the same.
+            The covariates, which by default are those of the fitted rows. For a model without a
+            formula, pass its membership design matrix. Pooled results have no default.
+        exog : DataFrame or array, optional
+            This is statsmodels' name for `data`. Give only one of the two.
 
         Returns
         -------
         Prediction
-            With ``predicted``, ``se``, ``conf_int()`` and ``summary_frame()``.
+            The result has the attributes ``predicted`` and ``se``, and the methods ``conf_int`` and
+            ``summary_frame``.
         """
         if data is not None and exog is not None:
             raise ValueError("Give the covariates once, as data or as exog.")
@@ -129,10 +160,27 @@ class MembershipMethods:
         class_names: ClassNames | None = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """Plot the class probabilities over the column `covariate`; return the figure.
+        """Plot the class probabilities against a covariate.
 
-        Each is the mean over the respondents, were they all given that value. A curve spans the
-        middle 99% of the rows. `class_names` and `ax` are as for `plot_profiles`.
+        Each point is the mean probability if all respondents had that value of the covariate. The
+        curve of a continuous covariate spans the middle 99% of the rows.
+
+        Parameters
+        ----------
+        covariate : str
+            The name of a column of the data that predicts class membership.
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
+        class_names : list or dict of str, optional
+            These labels replace the names of the classes in this plot alone. A list has a label for
+            each class, and a dict is keyed by a class's number or name.
+        ax : matplotlib.axes.Axes, optional
+            The plot is drawn on these axes. By default, a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
         """
         logits, alpha = self._logits, proportion(alpha, "alpha")
         shown, names = values_of(logits[0], covariate), named(class_names, logits[0].spec)

@@ -56,13 +56,15 @@ def _log_odds(logit: ClassLogit, design: Array) -> tuple[Array, Array]:
 
 
 class Prediction:
-    """What `get_prediction` gives.
+    """The predicted class probabilities that ``get_prediction`` returns.
 
     Attributes
     ----------
-    predicted, se : DataFrame
-        The probabilities and their standard errors, of row by class. Both are NaN where a covariate
-        is missing, and the second where a coefficient is infinite or not identified.
+    predicted : DataFrame
+        The probabilities, with a row for each row of the data and a column for each class. They are
+        NaN where a covariate is missing.
+    se : DataFrame
+        Their standard errors, which are also NaN if a coefficient is infinite or not identified.
     """
 
     def __init__(
@@ -98,11 +100,34 @@ class Prediction:
         return pd.MultiIndex(levels, codes, names=[*rows.names, "class"])
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Intervals inside [0, 1], by row and class."""
+        """Compute intervals for the probabilities, by way of their logits.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            The index holds the data's row and the class. Columns 0 and 1 hold the two limits.
+        """
         return pd.DataFrame(expit(self._pooled.limits(proportion(alpha, "alpha"))).T, self._index)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """``predicted``, ``se``, ``ci_lower`` and ``ci_upper``, by row and class."""
+        """Tabulate the probabilities with their standard errors and intervals.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            The index holds the data's row and the class. The columns are ``predicted``, ``se``,
+            ``ci_lower`` and ``ci_upper``.
+        """
         table = self.conf_int(alpha).set_axis(["ci_lower", "ci_upper"], axis=1)
         table.insert(0, "predicted", self.predicted.to_numpy().ravel())
         table.insert(1, "se", self.se.to_numpy().ravel())

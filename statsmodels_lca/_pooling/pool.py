@@ -130,22 +130,51 @@ def _notes(parts: Sequence[Part]) -> list[Note]:
 
 
 def pool(results: Iterable[Part]) -> PooledResults:
-    """Combine fits, or third steps, to imputed data sets by Rubin's rules.
+    """Combine the results from multiply imputed data sets by Rubin's rules.
+
+    Include the items among the predictors of your imputation model. Otherwise it draws the
+    covariates' effects towards zero.
 
     Parameters
     ----------
-    results : list of LatentClassResults, or of third steps' results
-        One model fitted to each imputed data set. Their classes are matched to the first's, and
-        their parameters put on its scale. Names for the classes need be given to only one.
+    results : iterable of LatentClassResults or ThreeStepResults
+        The same model, fitted to each of at least two imputed data sets. The classes are matched to
+        those of the first results, and the parameters are put on their scale. If you name the
+        classes of one, the others get the same names.
 
     Returns
     -------
     PooledResults
+        The pooled estimates, with their tests and tables.
 
     Notes
     -----
-    The imputation model must have the items among its predictors, or else it draws the covariates'
-    effects towards zero.
+    For :math:`m` estimates with mean variance :math:`W` and variance :math:`B` between them, the
+    pooled estimate is their mean, and its variance is
+
+    .. math::
+
+       W + (1 + 1 / m) B.
+
+    References
+    ----------
+    The degrees of freedom are those of Barnard and Rubin (1999). Joint tests follow Li, Raghunathan
+    and Rubin (1991) and Reiter (2007).
+
+    Examples
+    --------
+    Two altered copies of the data stand in for imputed data sets here.
+
+    >>> from statsmodels.datasets import anes96
+    >>> from statsmodels_lca import LatentClassLL
+    >>> data = anes96.load_pandas().data
+    >>> items = "I(selfLR > 4) + I(ClinLR < 4) + I(DoleLR > 4) + I(PID > 3) + vote"
+    >>> from statsmodels_lca import pool
+    >>> res = LatentClassLL.from_formula(items, data).fit()
+    >>> imputed = [data.assign(age=data["age"].mask(data.index < 50, age)) for age in (40, 55)]
+    >>> pooled = pool(res.three_step("age ~ latent", each) for each in imputed)
+    >>> pooled.class_means()["estimate"].round(1).tolist()
+    [46.8, 48.0]
     """
     parts = list(results) if isinstance(results, Iterable) else [results]
     for part in parts:

@@ -42,20 +42,28 @@ def _rescaled(part: Part, rescaling: Rescaling, contrasts: Array | None) -> tupl
 
 
 class PooledResults(MembershipMethods, OutcomeMethods):
-    """Estimates over imputed data sets, with t tests on Barnard and Rubin's degrees of freedom.
+    """The estimates from ``pool``, with t tests on Barnard and Rubin's degrees of freedom.
 
     Attributes
     ----------
     params : Series
-        With ``bse``, ``tvalues`` and ``pvalues``.
-        NaN for a parameter that is infinite or not identified in some data set.
+        The pooled estimates. One that is infinite or not identified in some data set is NaN.
+    bse : Series
+        The standard errors, which include the variance between the imputations.
+    tvalues : Series
+        The estimates divided by their standard errors.
+    pvalues : Series
+        The two-sided p-values of the estimates.
     df : Series
-        Each parameter's degrees of freedom.
+        The degrees of freedom of each parameter.
     frac_miss_info : Series
-        The share of each one's variance that is due to the missing values.
+        The share of each parameter's variance that is due to the missing values.
     results : list
-        Those that were pooled, with their classes matched. Each keeps its own scale.
+        The results that were pooled, with their classes matched. Each keeps its own scale.
     nobs : float
+        The number of observations in the first data set.
+    model : object
+        It holds ``endog_names`` and ``exog_names``, which statsmodels' ``summary_col`` reads.
     """
 
     def __init__(
@@ -116,7 +124,18 @@ class PooledResults(MembershipMethods, OutcomeMethods):
         return combine(values, [np.abs(np.diag(each)) for each in covariances], self._df_complete)
 
     def cov_params(self, r_matrix: ArrayLike | None = None) -> pd.DataFrame | Array:
-        """The covariance within and between imputations, of params or of ``r_matrix @ params``."""
+        """Compute the total covariance matrix, within and between the imputations.
+
+        Parameters
+        ----------
+        r_matrix : array_like, optional
+            If you give it, the result is the covariance of ``r_matrix @ params``.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            A DataFrame with a row and a column for each parameter, or an array for `r_matrix`.
+        """
         if r_matrix is not None:
             return total_covariance(*self._each(np.atleast_2d(np.asarray(r_matrix, float))))
         return pd.DataFrame(
@@ -124,11 +143,35 @@ class PooledResults(MembershipMethods, OutcomeMethods):
         )
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The parameters' intervals."""
+        """Compute confidence intervals, each on its parameter's own degrees of freedom.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            The table has a row for each parameter. Column 0 holds the lower limit, and column 1 the
+            upper limit.
+        """
         return pd.DataFrame(self._pooled.limits(proportion(alpha, "alpha")).T, self.params.index)
 
     def t_test(self, r_matrix: Hypotheses) -> ContrastResults:
-        """Test each linear hypothesis, on its own degrees of freedom."""
+        """Test each linear hypothesis on its own degrees of freedom.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            The hypotheses, as text such as ``"y1:y3 = y2:y5"``, as a matrix ``R`` for
+            ``R @ params = 0``, or as a tuple ``(R, q)`` for ``R @ params = q``.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+            The estimate, standard error, t statistic and p-value of each hypothesis.
+        """
         contrasts, targets = self.results[0]._linear_system(r_matrix)
         pooled = self._combined(contrasts)
         statistic = (pooled.values - targets) / np.where(pooled.errors > 0, pooled.errors, np.nan)
@@ -138,7 +181,18 @@ class PooledResults(MembershipMethods, OutcomeMethods):
     def wald_test(self, r_matrix: Hypotheses) -> ContrastResults:
         """Test linear hypotheses jointly, by the F test of Li, Raghunathan and Rubin (1991).
 
-        If the fits have t tests, its degrees of freedom are those of Reiter (2007).
+        If the fits have t tests, the degrees of freedom are those of Reiter (2007).
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            The hypotheses, as text such as ``"y1:y3 = y2:y5"``, as a matrix ``R`` for
+            ``R @ params = 0``, or as a tuple ``(R, q)`` for ``R @ params = q``.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+            The F statistic and its p-value.
         """
         contrasts, targets = self.results[0]._linear_system(r_matrix)
         values, covariances = self._each(contrasts)
@@ -152,10 +206,20 @@ class PooledResults(MembershipMethods, OutcomeMethods):
         return ContrastResults(F=statistic, df_num=df_num, df_denom=min(df_denom, NORMAL_DF))
 
     def profile_table(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The class sizes, item probabilities and means of pooled fits.
+        """Tabulate the pooled class sizes, item probabilities and means.
 
-        Intervals are Wald's. Near a boundary in any data set, the limits are the outermost of those
-        and of the fits' own.
+        The intervals are Wald intervals. If an estimate is near a boundary in any data set, its
+        interval is widened to cover the intervals of the separate fits.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            The rows and columns are those of ``LatentClassResults.profile_table``.
         """
         fits = self._fits("profile")
         tables = [each.profile_table(alpha) for each in fits]
@@ -180,9 +244,13 @@ class PooledResults(MembershipMethods, OutcomeMethods):
         return readable(pd.DataFrame(columns, tables[0].index), layouts.profiles(alpha))
 
     def class_table(self) -> pd.DataFrame:
-        """The classes of pooled fits as an article's table; see `LatentClassResults.class_table`.
+        """Format the pooled classes as a table for an article.
 
-        Each cell is pooled by Rubin's rules, as in `profile_table`.
+        Returns
+        -------
+        DataFrame
+            The rows and columns are those of ``LatentClassResults.class_table``. Each cell is
+            pooled by Rubin's rules.
         """
         fits = self._fits("table of classes")
         of_each = [fit._profile_rows(both_levels=False) for fit in fits]
@@ -191,10 +259,19 @@ class PooledResults(MembershipMethods, OutcomeMethods):
         return profiles.article_table(fits[0]._bound.spec, rows, [*fits[0]._notes_on_spreads, how])
 
     def direct_effect_table(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The direct effects of pooled fits; see `LatentClassResults.direct_effect_table`.
+        """Tabulate the pooled direct effects, per unit of the first data set's covariates.
 
-        Each is pooled by Rubin's rules, per unit of the first data set's covariate. One that has
-        no estimate in some data set, or no common scale, is NaN with a note.
+        An effect is NaN, with a note, if it has no estimate in some data set or no common scale.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            The rows and columns are those of ``LatentClassResults.direct_effect_table``.
         """
         fits, alpha = self._fits("direct effects"), proportion(alpha, "alpha")
         tables = [f.direct_effect_table(alpha) for f in fits if isinstance(f, DirectEffectMethods)]
@@ -203,14 +280,36 @@ class PooledResults(MembershipMethods, OutcomeMethods):
         return pooled_direct_effects(tables, bases, covariates, alpha, self._df_complete)
 
     def rename_classes(self, names: Names) -> "PooledResults":
-        """The same results with names for the classes; see `LatentClassResults.rename_classes`."""
+        """Give the classes names.
+
+        Parameters
+        ----------
+        names : list or dict
+            The names, as for ``LatentClassResults.rename_classes``.
+
+        Returns
+        -------
+        PooledResults
+            The same results with named classes.
+        """
         latents = with_names(classes_of(self.results[0]).spec, names).latents
         labels = {latent.name: latent.labels for latent in latents}
         parts = [renamed(part, labels) for part in self.results]
         return PooledResults(parts, self._alignments, self._notes)
 
     def summary(self, alpha: float = 0.05) -> SafeSummary:
-        """The estimates with their fractions of missing information, and any class means."""
+        """Summarize the estimates with their fractions of missing information, and any class means.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            The summary, which you can print or export with ``as_latex``, ``as_html`` or ``as_csv``.
+        """
         columns = [self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha)]
         frame = pd.concat([*columns, self.frac_miss_info], axis=1)
         frame.columns = [*summaries.coefficient_headers("t", alpha), "FMI"]

@@ -62,10 +62,30 @@ class Wald:
         cov_p: ArrayLike | None = None,
         other: ArrayLike | None = None,
     ) -> Any:  # a DataFrame, an array or a number, as the arguments decide
-        """The covariance of the estimates, of some `column`, or of ``r_matrix @ params``.
+        """Compute the covariance matrix of the estimates, or of linear combinations of them.
 
-        It is NaN for what lies on a boundary or is not identified. A contrast that is well
-        defined has its variance even where its parameters have none.
+        It is NaN for parameters that are on a boundary or not identified. A well-defined contrast
+        has a variance even if its parameters have none.
+
+        Parameters
+        ----------
+        r_matrix : array_like, optional
+            If you give it, the result is the covariance of ``r_matrix @ params``.
+        column : int or sequence of int, optional
+            The positions of the parameters to include. You cannot combine it with `r_matrix`.
+        scale : float, optional
+            A factor that multiplies the covariance. It is ignored if you give `cov_p`.
+        cov_p : array_like, optional
+            A covariance matrix of the parameters to use in place of the estimated one.
+        other : array_like, optional
+            If you give it, the result is the covariance between ``r_matrix @ params`` and
+            ``other @ params``.
+
+        Returns
+        -------
+        DataFrame, ndarray or float
+            By default, a DataFrame with a row and a column for each parameter. With `r_matrix` or
+            `column`, it is an array or a number.
         """
         selects_twice = column is not None and r_matrix is not None
         if selects_twice or (other is not None and r_matrix is None):
@@ -95,21 +115,35 @@ class Wald:
 
     @property
     def bse(self) -> pd.Series:
-        """Standard errors: 0 for a fixed parameter, NaN for one on a boundary or not identified."""
+        """The standard errors: 0 if a parameter is fixed, NaN if on a boundary or unidentified."""
         return pd.Series(self._errors, self.params.index, copy=True)
 
     @property
     def tvalues(self) -> pd.Series:
-        """The estimates over their standard errors."""
+        """The estimates divided by their standard errors."""
         return self.params / np.where(self._errors > 0, self._errors, np.nan)
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values of `tvalues`."""
+        """The two-sided p-values of the Wald tests that each parameter is zero."""
         return pd.Series(2 * self._distribution.sf(np.abs(self.tvalues)), self.params.index)
 
     def conf_int(self, alpha: float = 0.05, cols: Positions | None = None) -> pd.DataFrame:
-        """Wald intervals, of all parameters or those at the positions `cols`."""
+        """Compute Wald confidence intervals for the parameters.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
+        cols : int or sequence of int, optional
+            The positions of the parameters to include. By default, all are included.
+
+        Returns
+        -------
+        DataFrame
+            The table has a row for each parameter. Column 0 holds the lower limit, and column 1 the
+            upper limit.
+        """
         half_width = self._distribution.isf(proportion(alpha, "alpha") / 2) * self._errors
         table = pd.DataFrame({0: self.params - half_width, 1: self.params + half_width})
         return table if cols is None else table.iloc[np.atleast_1d(cols)]
@@ -132,7 +166,23 @@ class Wald:
     def t_test(
         self, r_matrix: Hypotheses, cov_p: ArrayLike | None = None, use_t: bool | None = None
     ) -> ContrastResults:
-        """Test each linear hypothesis, as in statsmodels: ``"y1:y3 = y2:y5"``."""
+        """Test each of several linear hypotheses on its own.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            The hypotheses, as text such as ``"y1:y3 = y2:y5"``, as a matrix ``R`` for
+            ``R @ params = 0``, or as a tuple ``(R, q)`` for ``R @ params = q``.
+        cov_p : array_like, optional
+            A covariance matrix of the parameters to use in place of the estimated one.
+        use_t : bool, optional
+            True uses the t distribution, and False the normal. The default follows the results.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+            The estimate, standard error, statistic and p-value of each hypothesis.
+        """
         results, hypothesis = self._on_contrasts(r_matrix, cov_p)
         return results.t_test(hypothesis, use_t=use_t)
 
@@ -145,7 +195,29 @@ class Wald:
         df_constraints: int | None = None,
         scalar: bool = True,
     ) -> ContrastResults:
-        """Test linear hypotheses jointly, as in statsmodels."""
+        """Test linear hypotheses jointly by a Wald test.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            The hypotheses, as text such as ``"y1:y3 = y2:y5"``, as a matrix ``R`` for
+            ``R @ params = 0``, or as a tuple ``(R, q)`` for ``R @ params = q``.
+        cov_p : array_like, optional
+            A covariance matrix of the parameters to use in place of the estimated one.
+        invcov : array_like, optional
+            The inverse covariance matrix of the tested contrasts. By default, it is computed.
+        use_f : bool, optional
+            True gives an F test, and False a chi-square test. The default follows ``use_t``.
+        df_constraints : int, optional
+            The number of restrictions. By default, it is determined from the hypotheses.
+        scalar : bool, default True
+            If True, the statistic is a number and not an array.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+            The statistic and its p-value.
+        """
         results, (identity, targets) = self._on_contrasts(r_matrix, cov_p)
         if invcov is None and np.isnan(results.normalized_cov_params).any():
             raise ValueError(
@@ -162,5 +234,21 @@ class Wald:
     def f_test(
         self, r_matrix: Hypotheses, cov_p: ArrayLike | None = None, invcov: ArrayLike | None = None
     ) -> ContrastResults:
-        """`wald_test`, with the F distribution."""
+        """Test linear hypotheses jointly by a Wald test with the F distribution.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            The hypotheses, as text such as ``"y1:y3 = y2:y5"``, as a matrix ``R`` for
+            ``R @ params = 0``, or as a tuple ``(R, q)`` for ``R @ params = q``.
+        cov_p : array_like, optional
+            A covariance matrix of the parameters to use in place of the estimated one.
+        invcov : array_like, optional
+            The inverse covariance matrix of the tested contrasts. By default, it is computed.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+            The F statistic and its p-value.
+        """
         return self.wald_test(r_matrix, cov_p, invcov, use_f=True)

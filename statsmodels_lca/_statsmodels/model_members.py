@@ -50,7 +50,7 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
 
     @property
     def k_classes(self) -> int | dict[str, int]:
-        """The number of classes; with named latent variables, each one's."""
+        """The number of classes, or a dict of those numbers if the latent variables have names."""
         named = {latent.name: latent.k for latent in self._bound.spec.latents}
         return named["latent"] if list(named) == ["latent"] else named
 
@@ -61,7 +61,7 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
 
     @property
     def coding(self) -> str:
-        """``"dummy"`` or ``"effect"``."""
+        """The coding of the parameters, ``"dummy"`` or ``"effect"``."""
         return self._bound.spec.coding
 
     @property
@@ -81,22 +81,25 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
 
     @property
     def n_quad(self) -> int:
-        """The random effect's quadrature nodes."""
+        """The number of quadrature nodes for the random effect."""
         return self._bound.spec.n_quad
 
     @property
     def item_types(self) -> dict[Hashable, str]:
-        """Each item's type."""
+        """A dict with the type of each item."""
         return {item.label: item.kind for item in self._bound.spec.items}
 
     @property
     def variances(self) -> str:
-        """``"equal"`` or ``"class"``. Any that were freed since show in `dependencies`."""
+        """Whether variances are the same in all classes (``"equal"``) or differ (``"class"``).
+
+        Variances that were freed later are listed in ``dependencies``.
+        """
         return self._bound.spec.variances
 
     @property
     def covariates(self) -> str | None:
-        """The right side of variables that need not predict membership, if one was given."""
+        """The formula given as ``covariates``, whose variables may act on items alone, or None."""
         return self._bound.reader.covariates
 
     @property
@@ -116,22 +119,22 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
 
     @property
     def k_constant(self) -> int:
-        """One: statsmodels leaves a constant out of `df_model`."""
+        """The number of constants that ``df_model`` leaves out, which is always 1."""
         return 1
 
     @property
     def df_model(self) -> int:
-        """The free parameters less `k_constant`."""
+        """The number of free parameters less ``k_constant``."""
         return self._bound.space.n_free - self.k_constant
 
     @property
     def df_resid(self) -> float:
-        """The observations less the free parameters."""
+        """The number of observations less the number of free parameters."""
         return float(self._bound.sample.row_frequencies.sum()) - self._bound.space.n_free
 
     @property
     def endog(self) -> Array | None:
-        """The used rows' level numbers, scores or values; NaN where missing."""
+        """The level numbers, scores or values of the rows in use, with NaN where missing."""
         sample = self._bound.stored_sample
         if sample is None:
             return None
@@ -141,7 +144,7 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
 
     @property
     def exog(self) -> Array | None:
-        """The used rows' membership design."""
+        """The design matrix of class membership for the rows in use."""
         sample, k = self._bound.stored_sample, self._bound.spec.covariates.k_membership
         if sample is None:
             return None
@@ -183,34 +186,100 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
     # The likelihood
 
     def loglike(self, params: Params) -> float:
-        """The log-likelihood at `params`: an array, or a Series or dict by name."""
+        """Compute the log-likelihood.
+
+        Parameters
+        ----------
+        params : array_like, Series or dict
+            The values of all parameters, in the order of ``exog_names`` or by name.
+
+        Returns
+        -------
+        float
+            The log-likelihood at `params`.
+        """
         return self._bound.point(params).loglike
 
     def loglikeobs(self, params: Params) -> Array:
-        """Each used row's log-likelihood times its weight, so that they sum to `loglike`."""
+        """Compute each row's contribution to the log-likelihood.
+
+        Parameters
+        ----------
+        params : array_like, Series or dict
+            The values of all parameters, in the order of ``exog_names`` or by name.
+
+        Returns
+        -------
+        ndarray
+            The log-likelihood of each row in use, times its weight. These sum to ``loglike``.
+        """
         sample = self._bound.sample
         return self._bound.point(params).row_loglike[sample.pattern] * sample.row_weights
 
     def score(self, params: Params) -> Array:
-        """The gradient of `loglike`."""
+        """Compute the gradient of the log-likelihood.
+
+        Parameters
+        ----------
+        params : array_like, Series or dict
+            The values of all parameters, in the order of ``exog_names`` or by name.
+
+        Returns
+        -------
+        ndarray
+            The derivative with respect to each parameter.
+        """
         return self._bound.space.from_params.T @ self._bound.point(params).score
 
     def score_obs(self, params: Params) -> Array:
-        """The gradient of `loglikeobs`, shape (used rows, parameters)."""
+        """Compute each row's contribution to the gradient of the log-likelihood.
+
+        Parameters
+        ----------
+        params : array_like, Series or dict
+            The values of all parameters, in the order of ``exog_names`` or by name.
+
+        Returns
+        -------
+        ndarray
+            The gradient of ``loglikeobs``, with shape (rows in use, parameters).
+        """
         bound, point = self._bound, self._bound.point(params)
         jacobian = bound.space.from_params.T
         scores = np.hstack([jacobian @ point.scores(rows) for rows in point.row_chunks()])
         return scores.T[bound.sample.pattern] * bound.sample.row_weights[:, None]
 
     def hessian(self, params: Params) -> Array:
-        """The second derivatives of `loglike`: minus the observed information."""
+        """Compute the second derivatives of the log-likelihood.
+
+        Parameters
+        ----------
+        params : array_like, Series or dict
+            The values of all parameters, in the order of ``exog_names`` or by name.
+
+        Returns
+        -------
+        ndarray
+            Minus the observed information, with a row and a column for each parameter.
+        """
         return -congruence(self._bound.space.from_params, self._bound.point(params).information)
 
     def information(self, params: Params) -> Array:
-        """The expected information, given the covariates; valid if answers are missing at random.
+        """Compute the expected information, given the covariates.
 
-        Past 262,144 possible patterns, the part that is lost to not knowing the class is
-        simulated with a fixed seed, and a warning says so.
+        It is valid if answers are missing at random. With over 262,144 possible patterns, the
+        information that is lost by not knowing the class is simulated with a fixed seed, and a
+        warning says so.
+
+        Parameters
+        ----------
+        params : array_like, Series or dict
+            The values of all parameters, in the order of ``exog_names`` or by name.
+
+        Returns
+        -------
+        ndarray
+            The matrix has a row and a column for each parameter.
         """
         point = self._bound.point(params)
         curvature = Curvature(point, self._bound.space)
@@ -226,20 +295,42 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
     # Inherited members that do not apply
 
     def initialize(self) -> None:
-        """Does nothing: a model is never changed once it is made."""
+        """Do nothing, because a model never changes once it is made."""
 
     def expandparams(self, params: Params) -> NoReturn:
-        """Not available: parameter vectors always have their full length."""
+        """Not available, because parameter vectors always have their full length.
+
+        Parameters
+        ----------
+        params : array_like
+            This is not used.
+        """
         raise NotImplementedError(_FULL_LENGTH)
 
     def reduceparams(self, params: Params) -> NoReturn:
-        """Not available: parameter vectors always have their full length."""
+        """Not available, because parameter vectors always have their full length.
+
+        Parameters
+        ----------
+        params : array_like
+            This is not used.
+        """
         raise NotImplementedError(_FULL_LENGTH)
 
     def hessian_factor(
         self, params: Params, scale: float | None = None, observed: bool = True
     ) -> NoReturn:
-        """Not available: the model has no single linear predictor."""
+        """Not available, because the model has no single linear predictor; use ``hessian``.
+
+        Parameters
+        ----------
+        params : array_like
+            This is not used.
+        scale : float, optional
+            This is not used.
+        observed : bool, default True
+            This is not used.
+        """
         raise NotImplementedError(
             "A latent class model has no single linear predictor; use hessian()."
         )

@@ -47,9 +47,12 @@ class ResultsMembers(ResultsCore, Wald, MembershipMethods, GenericLikelihoodMode
 
     model: ModelMembers
     scale = 1.0
+    """The scale, which is always 1 because the model has no scale parameter."""
     k_constant = 1
+    """The number of constants that ``df_model`` leaves out, which is always 1."""
     _use_t = False
     use_t = GenericLikelihoodModelResults.use_t
+    """Whether Wald tests and intervals use the t distribution in place of the normal."""
 
     @property
     def llf(self) -> float:
@@ -58,7 +61,7 @@ class ResultsMembers(ResultsCore, Wald, MembershipMethods, GenericLikelihoodMode
 
     @property
     def nobs(self) -> float:
-        """The sum of the frequencies."""
+        """The number of observations, which is the sum of any frequency weights."""
         return _int_if_whole(self._estimates.nobs)
 
     @property
@@ -73,7 +76,7 @@ class ResultsMembers(ResultsCore, Wald, MembershipMethods, GenericLikelihoodMode
 
     @property
     def df_resid(self) -> float:
-        """`nobs` less the free parameters. The table's degrees of freedom are `deviance_df`."""
+        """``nobs`` less the free parameters. For the deviance, see ``deviance_df``."""
         return self.nobs - self.df_modelwc
 
     @property
@@ -87,22 +90,39 @@ class ResultsMembers(ResultsCore, Wald, MembershipMethods, GenericLikelihoodMode
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion; under survey weights, of the pseudo-likelihood."""
+        """Akaike's information criterion. Under survey weights, it uses the pseudo-likelihood."""
         return self._criteria()["aic"]
 
     @property
     def bic(self) -> float:
-        """The Bayesian criterion; under survey weights, of the pseudo-likelihood."""
+        """The Bayesian information criterion; under survey weights, of the pseudo-likelihood."""
         return self._criteria()["bic"]
 
     def info_criteria(self, crit: str) -> float:
-        """An information criterion by name.
+        """Compute an information criterion by name.
 
         Parameters
         ----------
         crit : {"aic", "bic", "sabic", "caic", "aic3", "awe", "icl_bic"}
-            With ``"_design"`` appended, as in ``"bic_design"``, it is corrected for the design
-            effect of weights and clusters.
+            The criterion. Append ``_design``, as in ``"bic_design"``, to correct it for the design
+            effect of survey weights and clusters.
+
+        Returns
+        -------
+        float
+            The value of the criterion. Lower is better.
+
+        Notes
+        -----
+        Each criterion is ``-2 * llf`` plus a penalty. For ``p`` free parameters, ``n`` observations
+        and the total entropy ``E`` of the posterior probabilities, the penalties are:
+
+        - "aic" has ``2 p``, and "aic3" has ``3 p``.
+        - "bic" has ``p log(n)``, and "caic" has ``p (log(n) + 1)``.
+        - "sabic" has ``p log((n + 2) / 24)``.
+        - "icl_bic" has ``p log(n) + 2 E``, and "awe" has ``p (2 log(n) + 3) + 2 E``.
+
+        With a mean design effect ``d``, the corrected criteria use ``d p`` and ``n / d``.
         """
         name = str(crit).lower()
         plain = one_of(name.removesuffix("_design"), "crit", CRITERIA)
@@ -110,31 +130,32 @@ class ResultsMembers(ResultsCore, Wald, MembershipMethods, GenericLikelihoodMode
 
     @property
     def deviance(self) -> float:
-        """The likelihood ratio against the table of patterns, one table for each covariate value.
+        """The likelihood ratio statistic against the observed table of response patterns.
 
-        With missing answers it is against the saturated table, fitted by EM. It is NaN with survey
-        weights, or if that table is out of reach; `summary` gives the reason.
+        There is one table for each value of the covariates. With missing answers, the model is
+        compared with a saturated model that is fitted by EM. The deviance is NaN with survey
+        weights, or if the saturated model cannot be fitted; ``summary`` gives the reason.
         """
         return self._estimates.table["deviance"]
 
     @property
     def pearson_chi2(self) -> float:
-        """Pearson's statistic against the same table."""
+        """Pearson's chi-square statistic for the table of response patterns."""
         return self._estimates.table["pearson"]
 
     @property
     def deviance_df(self) -> float:
-        """The table's free cells less the free parameters."""
+        """The deviance's degrees of freedom: the table's free cells less the free parameters."""
         return self._estimates.table["df"]
 
     @property
     def deviance_pvalue(self) -> float:
-        """The chi-square p-value; NaN if the table has more cells than observations."""
+        """The deviance's chi-square p-value, or NaN if there are more cells than observations."""
         return self._estimates.table["pvalue"]
 
     @property
     def bic_deviance(self) -> float:
-        """``deviance - deviance_df * log(nobs)``: the BIC of Oberski and Vermunt's paper."""
+        """The BIC of Oberski and Vermunt's paper, ``deviance - deviance_df * log(nobs)``."""
         return self._estimates.table["bic"]
 
     @property
@@ -144,29 +165,30 @@ class ResultsMembers(ResultsCore, Wald, MembershipMethods, GenericLikelihoodMode
 
     @property
     def entropy_r2(self) -> float:
-        """Latent GOLD's entropy R2: `entropy`, but against the class sizes and not equal ones."""
+        """Latent GOLD's entropy R2, whose baseline is the estimated class sizes, not equal ones."""
         return entropy_r2(self.entropy, self._estimates.profile[0])
 
     @property
     def endog(self) -> Array | None:
-        """The model's `endog`."""
+        """The answers of the fitted rows, as in the model's ``endog``."""
         return self.model.endog
 
     @property
     def exog(self) -> Array | None:
-        """The model's `exog`."""
+        """The membership design matrix of the fitted rows, as in the model's ``exog``."""
         return self.model.exog
 
     @property
     def cov_type(self) -> str:
-        """The kind of covariance."""
+        """The name of the covariance estimator; see ``LatentClassLL.fit``."""
         return self._options.cov_type
 
     @property
     def cov_kwds(self) -> dict[str, Array | bool]:
-        """The design, in a form that `fit` takes: the used rows' clusters and strata, from 0.
+        """The sampling design, as a dict that ``fit`` accepts.
 
-        ``stratum_sizes`` counts each stratum's units, if some of them have no used row.
+        ``groups`` and ``strata`` number the fitted rows' clusters and strata from 0. If some units
+        have no fitted row, ``stratum_sizes`` counts the units of each stratum.
         """
         options = self._options
         given = {
@@ -181,13 +203,13 @@ class ResultsMembers(ResultsCore, Wald, MembershipMethods, GenericLikelihoodMode
 
     @property
     def mle_retvals(self) -> dict[str, bool | int]:
-        """Whether the best start converged, and its iterations."""
+        """A dict with the best start's ``converged`` and its number of ``iterations``."""
         best = self.starts.query("best").sort_values("llf").iloc[-1]
         return {"converged": self.converged, "iterations": int(best["iterations"])}
 
     @property
     def mle_settings(self) -> dict[str, str | float | None]:
-        """The settings of the search."""
+        """A dict with the fit's ``optimizer``, ``maxiter``, ``n_starts`` and ``prior``."""
         options = self._options
         return {
             "optimizer": options.method,
@@ -227,7 +249,7 @@ class ResultsMembers(ResultsCore, Wald, MembershipMethods, GenericLikelihoodMode
 
     @property
     def normalized_cov_params(self) -> pd.DataFrame:
-        """The same as `cov_params`; the model has no scale."""
+        """The same matrix as ``cov_params()``, because the model has no scale."""
         return self.cov_params()
 
     @property
@@ -260,10 +282,25 @@ class ResultsMembers(ResultsCore, Wald, MembershipMethods, GenericLikelihoodMode
         combine_terms: Iterable[str] | None = None,
         scalar: bool = True,
     ) -> WaldTestResults:
-        """A joint Wald test of each term's parameters; NaN if one of them has no standard error.
+        """Test the parameters of each term jointly by a Wald test.
 
-        As in statsmodels, `extra_constraints` is a list of (name, hypothesis), and each name in
-        `combine_terms` tests all terms that have it as a factor or a variable.
+        Parameters
+        ----------
+        skip_single : bool, default False
+            If True, terms with a single parameter are left out.
+        extra_constraints : list of tuple, optional
+            Further tests, each as ``(name, hypothesis)``.
+        combine_terms : list of str, optional
+            Each name adds a joint test of all terms that have it as a factor or a variable.
+        scalar : bool, default True
+            This is accepted for compatibility with statsmodels. The statistics are always numbers.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.WaldTestResults
+            Its ``table`` has a row for each term, with ``statistic``, ``pvalue``, ``df_constraint``
+            and, for F tests, ``df_denom``. A test is NaN if one of its parameters has no standard
+            error.
         """
         hypotheses = self._term_hypotheses(skip_single, combine_terms or ())
         hypotheses.extend(extra_constraints or ())
@@ -313,7 +350,7 @@ class ResultsMembers(ResultsCore, Wald, MembershipMethods, GenericLikelihoodMode
 
     @property
     def resid(self) -> NoReturn:
-        """Not available: there is no single outcome."""
+        """Not available, because the model has no single outcome; see ``bivariate_residuals``."""
         remedy = 'Use fit(cov_type="HC0") or cov_white_simple'
         if self._options.robust:
             remedy = "This fit's cov_params() is a sandwich already"
@@ -323,19 +360,43 @@ class ResultsMembers(ResultsCore, Wald, MembershipMethods, GenericLikelihoodMode
         )
 
     def initialize(self, model: ModelMembers, params: Params, **kwargs: object) -> NoReturn:
-        """Not available: results are never changed once they are made."""
+        """Not available; to start from other parameters, use ``fit(start_params=...)``.
+
+        Parameters
+        ----------
+        model : LatentClassLL
+            This is not used.
+        params : array_like
+            This is not used.
+        **kwargs
+            These are not used.
+        """
         raise NotImplementedError(
             "Results cannot be given other parameters; use fit(start_params=...)."
         )
 
     def get_nlfun(self, fun: Callable[..., object]) -> NoReturn:
-        """Not available, as in statsmodels itself."""
+        """Not available; ``bootstrap`` gives replicates for any function of the parameters.
+
+        Parameters
+        ----------
+        fun : callable
+            This is not used.
+        """
         raise NotImplementedError(
             "statsmodels does not implement this; bootstrap() gives replicates of params."
         )
 
     def t_test_pairwise(self, *args: object, **kwargs: object) -> NoReturn:
-        """Not available: a covariate has effects in several classes."""
+        """Not available, because a covariate has effects in several classes; use ``t_test``.
+
+        Parameters
+        ----------
+        *args
+            These are not used.
+        **kwargs
+            These are not used.
+        """
         raise NotImplementedError(
             "This is not available, because a covariate has a set of effects for each class. "
             "State the comparison with t_test()."

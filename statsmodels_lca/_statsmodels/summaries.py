@@ -162,22 +162,36 @@ class SummaryMethods(ClassMethods, ResultsMembers):
         return [text for text in texts if text]
 
     def class_table(self) -> pd.DataFrame:
-        """The classes as an article's table, with "estimate (standard error)" in each cell.
+        """Format the classes as a table for an article.
 
-        The first row has the class sizes. A nominal item has the probability of each level, an
-        ordinal one its mean, and a numeric one its mean and standard deviation ("sd"). A binary
-        item has its second level alone, or its first if that is a word such as "yes". A count has
-        no "sd" if a covariate or another item acts on it. An "sd" is over all members of a class,
-        so it includes any spread that is due to a covariate; a note then says so.
-
-        Probabilities have three decimals, and the means on one scale as many as their errors need.
-        An estimate without an error says "(boundary)", "(fixed)" or "(not identified)".
-        `profile_table` has the sizes, probabilities and means as numbers, with intervals.
+        For the same estimates as numbers, with intervals, use ``profile_table``.
 
         Returns
         -------
         DataFrame
-            Of text, indexed by (item, level), with a column for each class.
+            The rows are indexed by item and level, and there is a column for each class. Each cell
+            is text of the form "estimate (standard error)".
+
+        Notes
+        -----
+        The first row has the class sizes. A nominal item shows the probability of each level, an
+        ordinal item its mean, and a numeric item its mean and standard deviation ("sd"). A binary
+        item shows only its second level, or its first if that is a word such as "yes". A count has
+        no "sd" if a covariate or another item acts on it. An "sd" is taken over all members of a
+        class, so it includes any spread that is due to a covariate, and a note then says so.
+
+        Probabilities have three decimals, and means have as many as their standard errors need. An
+        estimate without a standard error is marked "(boundary)", "(fixed)" or "(not identified)".
+
+        Examples
+        --------
+        >>> from statsmodels_lca import LatentClassLL, datasets
+        >>> data = datasets.load_dentistry()
+        >>> items = "y1 + y2 + y3 + y4 + y5"
+        >>> model = LatentClassLL.from_formula(items, data, freq_weights="count")
+        >>> res = model.fit()
+        >>> res.class_table().iloc[0].tolist()
+        ['0.804 (0.009)', '0.196 (0.009)']
         """
         rows = self._profile_rows(both_levels=False)
         return profiles.article_table(self._bound.spec, rows, self._notes_on_spreads)
@@ -191,23 +205,30 @@ class SummaryMethods(ClassMethods, ResultsMembers):
         *,
         full: bool = False,
     ) -> SafeSummary:
-        """The fit, the classes' sizes and profiles, coefficients, and notes on anything doubtful.
+        """Summarize the fit, the class profiles and the coefficients, with notes on any doubts.
 
-        Statistics that do not apply are left out. So is a deviance on more degrees of freedom than
-        there are observations; the attributes, such as `deviance`, still have their values.
+        The summary leaves out statistics that do not apply, and a deviance that has more degrees of
+        freedom than there are observations. Attributes such as ``deviance`` keep their values.
 
         Parameters
         ----------
-        yname, xname, title, alpha
-            As everywhere in statsmodels.
-        full : bool
-            List every coefficient. Otherwise an item that is shown by its mean does not list its
-            own, nor do nominal items if they have more than 40. This also shows ordinal items'
-            probabilities, and says why a deviance is left out.
+        yname : str, optional
+            The text to show in place of the list of items.
+        xname : list of str, optional
+            A name for each parameter, to show in place of its own.
+        title : str, optional
+            The title to show in place of the default.
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
+        full : bool, default False
+            If True, the summary lists every coefficient, shows the probabilities of ordinal items,
+            and says why a deviance is left out. Otherwise it omits the coefficients of items that
+            are shown by their means, and those of nominal items if there are over 40.
 
         Returns
         -------
         statsmodels.iolib.summary.Summary
+            The summary, which you can print or export with ``as_latex``, ``as_html`` or ``as_csv``.
         """
         is_listed = self._is_listed(full)
         coefficients = summaries.coefficient_frame(self, proportion(alpha, "alpha"), xname)
@@ -227,9 +248,27 @@ class SummaryMethods(ClassMethods, ResultsMembers):
         *,
         full: bool = False,
     ) -> SafeSummary2:
-        """What `summary` shows, in statsmodels' second style, whose tables are DataFrames.
+        """Summarize the fit in statsmodels' second style, whose tables are DataFrames.
 
-        ``tables[1]`` holds every coefficient, even where only `full` would print them all.
+        Parameters
+        ----------
+        yname : str, optional
+            The text to show in place of the list of items.
+        xname : list of str, optional
+            A name for each parameter, to show in place of its own.
+        title : str, optional
+            The title to show in place of the default.
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
+        float_format : str, default "%.4f"
+            The format of the numbers.
+        full : bool, default False
+            If True, every coefficient is printed, as in ``summary``.
+
+        Returns
+        -------
+        statsmodels.iolib.summary2.Summary
+            The summary. Its ``tables[1]`` holds every coefficient, even if not all are printed.
         """
         is_listed = self._is_listed(full)
         return summaries.assemble2(

@@ -71,11 +71,17 @@ class StorageMethods(ResultsCore):
         return duplicate
 
     def save(self, fname: files.File, remove_data: bool = False) -> None:
-        """Save to a path or a binary file, in a format that every later version opens.
+        """Save the results in a format that every later version of the package can open.
 
-        A path is replaced only once the new file is whole. With `remove_data` the file holds no
-        respondent's data; these results keep theirs. A warning names any constant, label or
-        attribute that the file cannot hold whole.
+        An existing file is replaced only once the new one is complete. A warning names any
+        constant, label or attribute that the file cannot hold in full.
+
+        Parameters
+        ----------
+        fname : str, path or binary file
+            The file to write.
+        remove_data : bool, default False
+            If True, the file holds no respondent's data. The results in memory keep theirs.
         """
         results = copy.copy(self)
         if remove_data:
@@ -84,13 +90,26 @@ class StorageMethods(ResultsCore):
 
     @classmethod
     def load(cls: type[Stored], fname: files.File) -> Stored:
-        """Open what `save` wrote. Its formula is code, so load only files that you trust."""
+        """Load results that ``save`` wrote.
+
+        Load only files that you trust, because a saved formula is code that will be run.
+
+        Parameters
+        ----------
+        fname : str, path or binary file
+            The file to read.
+
+        Returns
+        -------
+        LatentClassResults
+            The saved results.
+        """
         return files.read(cls, fname)
 
     def remove_data(self) -> None:
-        """Forget every respondent's answers, covariates, weights and labels.
+        """Remove every respondent's answers, covariates, weights and labels, in place.
 
-        The estimates, the summary, Wald tests and `predict` on new data remain.
+        You can still use the estimates, the summary, Wald tests, and ``predict`` on new data.
         """
         added = {name: getattr(self._fullest, name) for name in ("assigned", "design_effect")}
         added["notes"] = self._estimates.notes + self._notes_on_rivals

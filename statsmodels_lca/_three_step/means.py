@@ -141,23 +141,37 @@ class OutcomeMethods:
         return self._means[0].name, self._means[0].levels, self._steps[0].covariates
 
     def class_means(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The outcome's mean, or its levels' probabilities, in each class.
+        """Estimate the outcome's mean, or the probability of each of its levels, in each class.
 
-        Any other covariates are averaged over, with the same distribution in every class. Under
-        "ml", ``std_dev`` is a numeric outcome's residual standard deviation in each class.
+        Any other covariates are averaged over, with the same distribution in every class.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            The rows are indexed by outcome (or its level) and class. The columns are ``estimate``,
+            ``std_err``, ``lower`` and ``upper``, and for probabilities ``note``. Under "ml",
+            ``std_dev`` is a numeric outcome's residual standard deviation.
         """
         table = _table(self._means, self._labels, self._df_complete, proportion(alpha, "alpha"))
         return readable(table, layouts.class_means(alpha, *self._outcome))
 
     def compare_means(self) -> pd.DataFrame:
-        """Wald tests that the `class_means` are equal: overall, and for each two classes.
+        """Test whether the outcome differs between the classes, by Wald tests.
+
+        The p-values are not adjusted for the number of comparisons.
 
         Returns
         -------
         DataFrame
-            The ``statistic`` is a chi-square on ``df``, or an F if there is a ``df_denom``. Two
-            classes have a ``difference`` in the mean, or in the probability of a binary outcome's
-            second level. The p-values are not adjusted for the number of comparisons.
+            The first row is the overall test, and each further row compares two classes.
+            ``difference`` and its ``std_err`` refer to the mean, or to the probability of a binary
+            outcome's second level. The ``statistic`` is a chi-square on ``df`` degrees of freedom,
+            or an F if there is a column ``df_denom``. The last columns are ``pvalue`` and ``note``.
         """
         table = _comparisons(self._means, self._labels, self._df_complete)
         return readable(table, layouts.mean_comparisons(*self._outcome))
@@ -169,7 +183,23 @@ class OutcomeMethods:
         class_names: plots.ClassNames | None = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """Plot `class_means`; return the figure. The arguments are as for `plot_profiles`."""
+        """Plot the outcome in each class, as ``class_means`` estimates it.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
+        class_names : list or dict of str, optional
+            These labels replace the names of the classes in this plot alone. A list has a label for
+            each class, and a dict is keyed by a class's number or name.
+        ax : matplotlib.axes.Axes, optional
+            The plot is drawn on these axes. By default, a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
+        """
         table, name = self.class_means(alpha), plots.shortened(self._means[0].name)
         names = plots.named(class_names, self._steps[0].first_step.spec)
         return _plot(table, name, names, alpha, ax)

@@ -31,17 +31,24 @@ def means_table(results: OutcomeMethods, alpha: float) -> Table:
 
 
 class ThreeStepResults(Wald, MembershipMethods, OutcomeMethods):
-    """Estimates corrected for misclassification, with statsmodels' usual Wald tests.
+    """The results of ``three_step``, which are corrected for misclassification.
 
     Attributes
     ----------
     params : Series
-        NaN for a coefficient that is infinite.
+        The estimates. An infinite coefficient is NaN.
     nobs : float
+        The number of observations in the third step.
+    df_resid : float
+        The number of observations less the number of parameters.
     method : str
+        The correction that was used, "ml" or "bch".
     converged : bool
+        Whether the third step reached a maximum.
+    use_t : bool
+        Whether tests and intervals use the t distribution, as in the first step.
     model : object
-        With ``endog_names`` and ``exog_names``, for statsmodels' ``summary_col``.
+        It holds ``endog_names`` and ``exog_names``, which statsmodels' ``summary_col`` reads.
     """
 
     def __init__(self, step: ThreeStep, use_t: bool) -> None:
@@ -98,7 +105,18 @@ class ThreeStepResults(Wald, MembershipMethods, OutcomeMethods):
         return [replace(step.logit, coefficients=coefficients, delta=delta, df=self._df_of_tests)]
 
     def summary(self, alpha: float = 0.05) -> SafeSummary:
-        """The estimates, and for an outcome its class means."""
+        """Summarize the estimates and, for an outcome, its means by class.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            The summary, which you can print or export with ``as_latex``, ``as_html`` or ``as_csv``.
+        """
         step = self._step
         left = {
             "Method": step.method.upper(),
