@@ -19,7 +19,7 @@ _NEWTON_STEPS = 300  # the most for one start, however large `maxiter` is
 
 # With many parameters an information matrix costs many EM steps, and EM can spare all but the last.
 # That halves the time of a fit to 2,000 items.
-_MANY_PARAMETERS = 500
+MANY_PARAMETERS = 500
 _POLISH_CYCLES = 8
 _POLISH_TOLERANCE = 1e-19  # for each observation; below the gain at which Newton's method stops
 
@@ -93,7 +93,7 @@ def _at_infinity(problem: Problem, maximum: Maximum, limit: int) -> Maximum:
 def _polished(problem: Problem, natural: Array) -> Array:
     """`natural`, as near its maximum as EM takes it more cheaply than Newton's method."""
     mixture, natural = problem.mixture, onto_boundaries(problem, natural)
-    if problem.space.n_free <= _MANY_PARAMETERS:
+    if problem.space.n_free <= MANY_PARAMETERS:
         return natural
     tolerance = _POLISH_TOLERANCE * mixture.patterns.total
     start = natural[:, None]

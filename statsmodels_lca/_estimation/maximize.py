@@ -13,7 +13,7 @@ from .collapse import has_collapsed
 from .curvature import Curvature
 from .em import Runs, Status
 from .explore import explore
-from .finishing import finish
+from .finishing import MANY_PARAMETERS, finish
 from .newton import Maximum
 from .problem import Problem
 from .search import TWIN, Contender, contenders_of, distinct_contenders, doubt_of, two_searches
@@ -28,6 +28,7 @@ _TIE = 1000  # within a thousandth, a maximum that converged beats one that did 
 
 # How far a start may trail the best maximum after EM, and still be thought able to overtake it.
 _CONVERGED_WINDOW = 0.2
+_NARROW_WINDOW = 0.02  # with many parameters, where finishing a second start doubles the time
 _MOST_FINISHED = 4  # starts that trail by more than that; the search does the rest
 
 _WITHOUT_MAXIMUM = (Status.FAILED, Status.COLLAPSED)
@@ -293,7 +294,8 @@ def _finish_contenders(
 def _window(problem: Problem, status: Status) -> float:
     """The most that Newton's method is expected to gain on a start that EM left with `status`."""
     if status == Status.CONVERGED:
-        return _CONVERGED_WINDOW * problem.scale
+        is_large = problem.space.n_free > MANY_PARAMETERS
+        return (_NARROW_WINDOW if is_large else _CONVERGED_WINDOW) * problem.scale
     return np.inf if status == Status.LIMIT else 0.0
 
 
