@@ -155,20 +155,20 @@ class RefitMethods(ResultsCore):
             raise ValueError(f"min_epc must be at least 0, not {min_epc!r}.")
         pool = search.pool_of(self._bound, terms)
         rules = search.TermSearch(
-            pool, criterion, kind, min_epc, proportion(alpha, "alpha"), n_jobs
+            pool, criterion, kind, min_epc, proportion(alpha, "alpha"), n_jobs, terms is None
         )
-        steps, finished = rules.path(self._fit, whole_number(max_steps, "max_steps", 0))
+        steps, chosen, finished = rules.path(self._fit, whole_number(max_steps, "max_steps", 0))
         if not finished:
             text = (
                 f"The search was still improving after max_steps={max_steps} steps, so the chosen "
                 "model may lack terms that it needs. Raise max_steps."
             )
             warn([Note(text, IterationLimitWarning)])
-        chosen = steps[-1].fit
         warn(rules.passed_over_notes(chosen) + search.barred_notes(chosen, terms, kind, alpha))
+        warn(search.moved_class_notes(self._fit, chosen))
         results = self._derived(chosen)
         warn(results._notes_on_rivals)
-        path = search.path_table(rules, steps)
+        path = search.path_table(rules, steps, self._bound.patterns.total)
         results.selection_path = readable(path, selection_path(path))
         return results
 

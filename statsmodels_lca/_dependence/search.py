@@ -32,11 +32,12 @@ _OTHER_MAXIMUM = 0.005  # a gain in log-likelihood that is no rounding
 
 
 class SearchStep(NamedTuple):
-    """A model on the path, and the move that reached it."""
+    """A model on the path, and the move that reached it. Its fit is too large to keep."""
 
     action: _Action
-    terms: tuple[Term, ...]
-    fit: Fit
+    term: str
+    llf: float
+    n_params: int
     epc: float = np.nan
     pvalue: float = np.nan  # of the score test for an addition, of the Wald test for a removal
 
@@ -44,8 +45,9 @@ class SearchStep(NamedTuple):
 def _step_by(proposal: Proposal, fit: Fit) -> SearchStep:
     moves = [move for move in proposal if move is not None]
     action: _Action = "swap" if len(moves) == 2 else "free" if proposal.added else "fix"
-    terms = tuple(move.term for move in moves)
-    return SearchStep(action, terms, fit, moves[0].epc, moves[0].pvalue)
+    term = " for ".join(fit.bound.spec.vocabulary.name(move.term) for move in moves)
+    llf, n_params = fit.point.loglike, fit.bound.space.n_free
+    return SearchStep(action, term, llf, n_params, moves[0].epc, moves[0].pvalue)
 
 
 def _asked_for(bound: BoundModel, terms: TermSpellings | None) -> list[Term]:
@@ -84,6 +86,15 @@ def barred_notes(fit: Fit, terms: TermSpellings | None, kind: Kind, alpha: float
     ]
 
 
+def moved_class_notes(first: Fit, chosen: Fit) -> list[Note]:
+    """A warning if the classes of the `chosen` fit are other groups than those of the `first`."""
+    text = (
+        "The search changed the classes: some of them describe other groups than before, although "
+        "they keep their labels. Compare the two fits' class_table() before you interpret them."
+    )
+    return [Note(text, SpecificationWarning)] * refitting.has_other_classes(first, chosen)
+
+
 def _with_all_starts(local: Fit) -> Fit:
     """The best maximum of the model of a `local` refit."""
     if not has_exact_information(local.point):  # a whole fit would take longer than the search
@@ -104,10 +115,11 @@ class TermSearch:
         min_epc: float,
         alpha: float,
         n_jobs: int | None,
+        avoids_slow: bool,
     ) -> None:
         self.criterion, self.alpha = criterion, alpha
         self._proposer = Proposer(pool, kind, min_epc, only_ranks=criterion != "pvalue")
-        self._trials = Trials(criterion, n_jobs)
+        self._trials = Trials(criterion, n_jobs, avoids_slow)
 
     def _next_by_pvalue(self, fit: Fit) -> tuple[Proposal, Fit] | None:
         """Remove a term that is not significant, or else add one that stays so once it is free."""
@@ -136,38 +148,38 @@ class TermSearch:
         swaps = starmap(Proposal, product(additions[:_SWAPPED], removals[:_SWAPPED]))
         return best or trials.best_of(fit, list(swaps), is_rough)
 
-    def _next(self, fit: Fit) -> SearchStep | None:
+    def _next(self, fit: Fit) -> tuple[Proposal, Fit] | None:
         self._trials.failed.clear()
         self._trials.singular.clear()
+        self._trials.slow.clear()
         next_move = self._next_by_pvalue if self.criterion == "pvalue" else self._next_by_criterion
-        found = next_move(fit) if can_be_tested(fit) else None
-        return None if found is None else _step_by(*found)
+        return next_move(fit) if can_be_tested(fit) else None
 
-    def path(self, fit: Fit, max_steps: int) -> tuple[list[SearchStep], bool]:
-        """The steps from `fit`, and whether the search ended by itself."""
-        steps = [SearchStep("start", (), fit)]
+    def path(self, fit: Fit, max_steps: int) -> tuple[list[SearchStep], Fit, bool]:
+        """The steps from `fit`, the last model's fit, and whether the search ended by itself."""
+        steps = [SearchStep("start", "", fit.point.loglike, fit.bound.space.n_free)]
         for taken in range(max_steps + 1):
-            local, is_last = steps[-1].fit, taken == max_steps
-            self._trials.seen.add(frozenset(local.bound.spec.terms))
-            step = None if is_last and taken else self._next(local)
-            if step is None and taken:
+            is_last = taken == max_steps
+            self._trials.seen.add(frozenset(fit.bound.spec.terms))
+            found = None if is_last and taken else self._next(fit)
+            if found is None and taken:
                 # The refits were local. The model to be reported gets all the starts.
-                thorough = _with_all_starts(local)
-                if is_last or thorough.point.objective > local.point.objective + _OTHER_MAXIMUM:
-                    step = self._next(thorough)
-                steps[-1] = steps[-1]._replace(fit=thorough)
-            if step is None or is_last:
+                local_maximum, fit = fit.point.objective, _with_all_starts(fit)
+                if is_last or fit.point.objective > local_maximum + _OTHER_MAXIMUM:
+                    found = self._next(fit)
+                steps[-1] = steps[-1]._replace(llf=fit.point.loglike)
+            if found is None or is_last:
                 break
-            steps.append(step)
-            parallel.announce(self._described(taken + 1, step))
-        return steps, step is None
+            proposal, fit = found
+            steps.append(_step_by(proposal, fit))
+            parallel.announce(self._described(taken + 1, steps[-1], fit))
+        return steps, fit, found is None
 
-    def _described(self, number: int, step: SearchStep) -> str:
-        terms = " for ".join(map(step.fit.bound.spec.vocabulary.name, step.terms))
+    def _described(self, number: int, step: SearchStep, fit: Fit) -> str:
         outcome = f"p = {step.pvalue:.2g}"
         if self.criterion != "pvalue":
-            outcome = f"{self.criterion} {self._trials.criterion_of(step.fit):,.1f}"
-        return f"Step {number}: {step.action} {terms} ({outcome})"
+            outcome = f"{self.criterion} {self._trials.criterion_of(fit):,.1f}"
+        return f"Step {number}: {step.action} {step.term} ({outcome})"
 
     def passed_over_notes(self, fit: Fit) -> list[Note]:
         """A warning on significant terms that the `path` to `fit` could not add."""
@@ -187,26 +199,24 @@ class TermSearch:
             for move, reason in self._trials.singular
             if move.pvalue < self.alpha
         ]
+        slow = [
+            name(move.term)
+            for move in self._trials.slow
+            if self.criterion == "pvalue" or self._trials.would_pay(fit, move)
+        ]
+        if slow:
+            texts.append(
+                f"The search passed over {listing(dict.fromkeys(slow))}, which may improve the "
+                "model, because so many items would then depend on each other that each further "
+                'step could take a minute. To go on, call select_dependencies(terms="pairs") on '
+                "these results."
+            )
         return [Note(text, EstimationWarning) for text in texts]
 
 
-def path_table(search: TermSearch, steps: list[SearchStep]) -> pd.DataFrame:
-    """A row for each model that a search passed through."""
-    rows = []
-    for step in steps:
-        fit = step.fit
-        llf, n_free = fit.point.loglike, fit.bound.space.n_free
-        scores = criteria(llf, n_free, fit.bound.patterns.total)
-        row = {
-            "action": step.action,
-            "term": " for ".join(map(fit.bound.spec.vocabulary.name, step.terms)),
-            "epc": step.epc,
-            "pvalue": step.pvalue,
-            "llf": llf,
-            "n_params": n_free,
-            "bic": scores["bic"],
-        }
-        if search.criterion in scores:
-            row[search.criterion] = scores[search.criterion]
-        rows.append(row)
-    return pd.DataFrame(rows).rename_axis("step")
+def path_table(search: TermSearch, steps: list[SearchStep], nobs: float) -> pd.DataFrame:
+    """A row for each model that a search passed through. The criteria count `nobs`."""
+    table = pd.DataFrame(steps)[["action", "term", "epc", "pvalue", "llf", "n_params"]]
+    scores = pd.DataFrame([criteria(step.llf, step.n_params, nobs) for step in steps])
+    shown = [name for name in dict.fromkeys(["bic", search.criterion]) if name in scores]
+    return table.join(scores[shown]).rename_axis("step")

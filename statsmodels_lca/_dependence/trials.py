@@ -19,6 +19,7 @@ from .proposals import Move, Proposal
 _WALD_ERROR = 2.0  # a removal is not refitted if it would lose even were its Wald test so far off
 _BEHIND = 0.15  # of the best gain; a refit that is further behind after one cycle is dropped
 _LEAST_GAIN = 1e-6  # in the criterion; less is the rounding between two fits of one maximum
+_SLOW_TABLE = 2**12  # cells; each item more in a block's table makes a step several times as slow
 _UNFINISHED = 4.0  # in the criterion: the most that finishing a sketch is taken to gain
 
 
@@ -33,13 +34,17 @@ class _Sketch(NamedTuple):
 
 
 class Trials:
-    """Refits proposals, and remembers what it learns of their terms."""
+    """Refits proposals, and remembers what it learns of their terms.
 
-    def __init__(self, criterion: str, n_jobs: int | None) -> None:
-        self.criterion, self.n_jobs = criterion, n_jobs
+    If it `avoids_slow` models, it frees no term that would join items too densely.
+    """
+
+    def __init__(self, criterion: str, n_jobs: int | None, avoids_slow: bool) -> None:
+        self.criterion, self.n_jobs, self._avoids_slow = criterion, n_jobs, avoids_slow
         self.seen: set[frozenset[Term]] = set()  # the terms of each model on the path
         self.failed: list[Move] = []  # additions whose refits had no single maximum
         self.singular: list[tuple[Move, str]] = []  # and those that were refused, with the reason
+        self.slow: list[Move] = []  # and those that were left out for their cost
         self._loss: dict[Term, float] = {}  # the likelihood ratio of the latest removal of a term
 
     def _criterion(self, llf: float, bound: BoundModel) -> float:
@@ -52,6 +57,10 @@ class Trials:
     def _penalty(self, fit: Fit, terms: list[Term]) -> float:
         n_params = sum(map(fit.bound.spec.size_of, terms))
         return criteria(0, n_params, fit.bound.patterns.total)[self.criterion]
+
+    def would_pay(self, fit: Fit, added: Move) -> bool:
+        """Whether an addition's score test promises a lower criterion."""
+        return added.statistic > self._penalty(fit, fit.bound.spec.absent(added.term))
 
     def could_pay(self, fit: Fit, removed: Move) -> bool:
         """Whether a removal has a chance to lower the criterion."""
@@ -72,6 +81,11 @@ class Trials:
         except SingularBlockError as error:
             if added is not None and removed is None:
                 self.singular.append((added, str(error)))
+            return None
+        allowed = max(_SLOW_TABLE, fit.bound.parametrization.largest_table)
+        if self._avoids_slow and added and bound.parametrization.largest_table > allowed:
+            if removed is None:
+                self.slow.append(added)
             return None
         return None if frozenset(bound.spec.terms) in self.seen else bound
 

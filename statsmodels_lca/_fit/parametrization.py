@@ -10,7 +10,7 @@ from .._base import limits
 from .._base.arrays import Array
 from .._base.notes import listing
 from .._estimation.space import Space
-from .._items.elimination import TooDenseError
+from .._items.elimination import TooDenseError, elimination_order
 from .._items.structure import Structure, blocks_of
 from .._specification.constraints import Constraints, Rule
 from .._specification.spec import Spec
@@ -44,6 +44,13 @@ class Parametrization:
             self.constraints.impossible(spec),
             [item.scores for item in spec.items],
         )
+
+    @cached_property
+    def largest_table(self) -> int:
+        """The cells of the largest table that is needed to sum over a block."""
+        n_codes = [len(item.levels) or 1 for item in self.spec.items]
+        steps = elimination_order(dict(enumerate(n_codes)), [t.items for t in self.spec.terms])
+        return max(math.prod(n_codes[j] for j in summed + passed) for summed, passed in steps)
 
     @cached_property
     def _system(self) -> tuple[Array, Array, list[Rule]]:

@@ -21,7 +21,7 @@ from .steps import natural_changes
 from .thin_cells import chi2_pvalues
 
 LEVEL = 0.05  # of the tests of each term, alone and beside the other
-LEAST_CORRELATION = 0.5  # docs/calibration.md measures how often a wrong term is chosen
+LEAST_CORRELATION = 0.5  # docs/reference/calibration.md measures how often a wrong term is chosen
 _NO_VARIANCE = 1e-9  # for each observation, of a parameter of unit length
 _COLLINEAR = 1e-5  # one less a squared canonical correlation; rounding leaves less
 _ROWS = 2_000  # that give a correlation to about 0.02

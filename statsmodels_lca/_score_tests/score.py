@@ -116,11 +116,15 @@ class Tester:
             self.curvature, self.model.observed, self._n_draws, self._seed, self._precision
         )
 
-    @cached_property
+    @property
     def finer(self) -> "Tester":
         """These tests from many more draws, if their number is open; else the same tests."""
         if self._n_draws is not None or self._precision != 1 or not self.expected.can_grow:
-            return self
+            return self  # if it were cached, the cycle would keep all the draws in memory
+        return self._finer
+
+    @cached_property
+    def _finer(self) -> "Tester":
         return Tester(self.model, self.weight_effect, None, self._seed, FINER)
 
     @cached_property
