@@ -1,6 +1,6 @@
 """Do the figures of an applied paper hold? Simulations with known truth.
 
-`python examples/applied.py STUDY [REPLICATIONS]`; the studies are in `STUDIES`.
+`python examples/studies/applied.py STUDY [REPLICATIONS]`; the studies are in `STUDIES`.
 """
 
 import sys

@@ -1,6 +1,6 @@
 """How nearly collinear two terms must be before the data choose the wrong one.
 
-    python examples/rivals.py [replications]
+    python examples/studies/rivals.py [replications]
 
 Item y1 has a direct effect of x1, and none of x2. The covariates' correlation is about that
 of the two terms' efficient scores. Among the samples in which the stronger term is significant, the

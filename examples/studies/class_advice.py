@@ -1,6 +1,6 @@
 """How often `compare_classes` gives each piece of advice, where the truth is known.
 
-    python examples/class_advice.py [replications]
+    python examples/studies/class_advice.py [replications]
 
 Each sample is fitted with two numbers of classes. The larger is the truth in the first five
 designs, where any note is a false alarm. In the last two it is one too many. The table gives the

@@ -1,6 +1,6 @@
 """How often does each warning fire on samples from the very model that is fitted?
 
-`python examples/false_alarms.py {data,fits,new_rows,faults} [REPLICATIONS]`
+`python examples/studies/false_alarms.py {data,fits,new_rows,faults} [REPLICATIONS]`
 
 `data` only makes the models. `fits` fits them and takes third steps. `new_rows` predicts further
 draws from one fit, with and without its data. `faults` plants real faults, which should warn.

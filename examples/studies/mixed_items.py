@@ -1,6 +1,6 @@
 """Do the score tests keep their level with continuous items and counts, skewed ones too?
 
-`python examples/mixed_items.py [REPLICATIONS]`
+`python examples/studies/mixed_items.py [REPLICATIONS]`
 """
 
 import sys

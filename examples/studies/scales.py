@@ -1,6 +1,6 @@
 """Do the score tests keep their level with ordinal items, and with partial verification?
 
-`python examples/scales.py {ordinal,steep,verification} [REPLICATIONS]`
+`python examples/studies/scales.py {ordinal,steep,verification} [REPLICATIONS]`
 """
 
 import sys

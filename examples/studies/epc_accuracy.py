@@ -1,4 +1,6 @@
-"""How near is each EPC to the refitted value? `python examples/epc_accuracy.py [DIRECTORY]`.
+"""How near is each EPC to the refitted value?
+
+`python examples/studies/epc_accuracy.py [DIRECTORY]`
 
 The paper's populations need no data. DIRECTORY holds gss82.csv, nltcs.csv and bfi.csv.
 """

@@ -1,6 +1,6 @@
 """Oberski and Vermunt's simulation: 70 conditions, with their medians beside ours.
 
-`python examples/simulation_study.py [REPLICATIONS]`; the default is the paper's 400.
+`python examples/studies/simulation_study.py [REPLICATIONS]`; the default is the paper's 400.
 """
 
 import sys

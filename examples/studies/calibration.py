@@ -1,6 +1,6 @@
 """Do the tests and intervals keep their levels? Simulations with known truth.
 
-`python examples/calibration.py {size,survey,three_step} [REPLICATIONS]`
+`python examples/studies/calibration.py {size,survey,three_step} [REPLICATIONS]`
 """
 
 import sys

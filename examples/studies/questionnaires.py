@@ -1,6 +1,6 @@
 """The score tests under skip patterns and in thin cells: their level, and their power.
 
-`python examples/questionnaires.py [REPLICATIONS] [DESIGN ...]`
+`python examples/studies/questionnaires.py [REPLICATIONS] [DESIGN ...]`
 
 Each replication draws one sample of locally independent items, in which all pairs are tested, and
 one in which the first two items depend on each other, in which that pair is.
