@@ -1,4 +1,4 @@
-"""The sizes past which a request is refused. `docs/limits.md` explains each."""
+"""The sizes past which a request is refused. `docs/reference/limits.md` explains each."""
 
 MAX_LEVELS = 100  # of one item; codes are stored in eight bits
 MAX_ITEMS = 5_000

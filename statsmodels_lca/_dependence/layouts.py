@@ -44,11 +44,11 @@ _EXPLANATIONS = {
         "Some of the term's answers never occur together. The test is of the others."
     ),
     "thin cells: p-value corrected": (
-        "Few respondents decide this test, so its p-value is corrected and does not follow from "
-        "T. All kinds of test share that correction."
+        "This test rests on rare answers, so its p-values have a small-sample correction. Read "
+        "them as usual."
     ),
     "thin cells: no p-value can be trusted": (
-        "Few respondents decide this test, and its p-value could not be corrected for that. "
+        "This test rests on rare answers, and its p-value could not be corrected for that. "
         "Use bootstrap= for one."
     ),
     r"(\w+): the variance is not positive": (
@@ -160,6 +160,7 @@ def of_epc_table(
     has_units = spec.without_levels or spec.covariates.terms
     of_size = formats.each_scaled(2) if has_units else formats.scaled(2)
     columns = [Column(name, formats.fixed(2) if "corr" in name else of_size) for name in sizes]
+    is_liberal = table["note"].str.contains("too liberal").any()  # that note points to p_GS
     columns += [
         Column("estimate", of_size),
         Column("df", formats.fixed(0)),
@@ -167,13 +168,18 @@ def of_epc_table(
         *(Column(f"p_{each}{first}", formats.pvalues) for each in ("", "adj_", "boot_", "max_")),
         Column("lr", formats.fixed(1), is_optional=True),
         Column("p_lr", formats.pvalues),
-        *(Column(f"p_{kind}", formats.pvalues, is_optional=True) for kind in others),
+        *(Column(f"p_{kind}", formats.pvalues, is_optional=not is_liberal) for kind in others),
     ]
     if sort is not None and sort not in [column.name for column in columns]:
         columns.append(
             Column(sort, formats.pvalues if sort.startswith("p_") else formats.scaled(2))
         )
     remarks = [_size_remark(spec, size, table) for size in sizes]
+    if "partial_corr" in sizes and "estimate" in table:
+        remarks.append(
+            "estimate is the term's parameter, and not a correlation. For that, free the term and "
+            "see dependence_table()."
+        )
     if not tested:
         remarks.append('Under this sampling design, only kinds="GS" gives a test.')
     if error := table.attrs.get("simulation_error") if first == "L" else None:
@@ -208,8 +214,8 @@ def of_dependence_table(table: pd.DataFrame) -> Layout:
         if name.startswith(measure) and table[name].notna().any()
     ]
     meanings = {
-        "log_or[": "log_or is the pair's log odds ratio in a class, whatever the other answers.",
-        "partial_corr[": "corr is the column partial_corr, the pair's correlation in a class.",
+        "log_or[": "log_or is the pair's log odds ratio in a class, ignoring the other items.",
+        "partial_corr[": "corr is the pair's correlation in a class, given the other items.",
     }
     remarks = ["psi is the estimate of a term that the model has."]
     remarks += [

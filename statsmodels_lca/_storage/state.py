@@ -1,4 +1,4 @@
-"""Models and fits as plain data, in the format described in `docs/saving.md`.
+"""Models and fits as plain data, in the format described in `docs/reference/files.md`.
 
 Nothing here may refer to a class of the package or to the layout of the natural parameters. Those
 are rebuilt on loading, so that they are free to change.
