@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from support import ROOT, shared, unwarned
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLE = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
 
 
@@ -35,29 +35,32 @@ def test_pages(page, tmp_path, monkeypatch, capsys):
     [
         ("dentistry.py", "deviance 28.4 on 15 df"),
         ("census.py", "deviance 3.09"),
-        ("anes96.py", "Three-Step Results"),
-        ("simulation_study.py 2", "of 72 medians"),
-        ("calibration.py size 2", "three-way"),
-        ("calibration.py survey 2", "design-based GS"),
-        ("calibration.py three_step 2", "coverage"),
-        ("applied.py intervals 2", "specificity y5"),
-        ("scales.py ordinal 2", "power as nominal"),
-        ("scales.py steep 2", "df reduced"),
-        ("scales.py verification 2", "a random fifth"),
-        ("mixed_items.py 2", "dispersion(k)"),
-        ("rivals.py 2", "wrong, not noted"),
-        ("class_advice.py 1", "a bimodal item"),
-        ("epc_accuracy.py", "populations, largest"),
-        ("questionnaires.py 2", "rare_survey"),
+        ("worked/diagnostic_tests.py", "P(carious) = 0.68"),
+        ("worked/questionnaire.py", "BIC 6211.5, and with the pair 6221.0"),
+        ("worked/latent_profiles.py", "Wald tests that maths"),
+        ("studies/simulation_study.py 2", "of 72 medians"),
+        ("studies/calibration.py size 2", "three-way"),
+        ("studies/calibration.py survey 2", "design-based GS"),
+        ("studies/calibration.py three_step 2", "coverage"),
+        ("studies/applied.py intervals 2", "specificity y5"),
+        ("studies/scales.py ordinal 2", "power as nominal"),
+        ("studies/scales.py steep 2", "df reduced"),
+        ("studies/scales.py verification 2", "a random fifth"),
+        ("studies/mixed_items.py 2", "dispersion(k)"),
+        ("studies/rivals.py 2", "wrong, not noted"),
+        ("studies/class_advice.py 1", "a bimodal item"),
+        ("studies/epc_accuracy.py", "populations, largest"),
+        ("studies/questionnaires.py 2", "rare_survey"),
     ],
 )
 def test_examples(command, printed, monkeypatch, capsys):
     """In this process, which spares each of them and its workers the imports."""
     monkeypatch.chdir(ROOT / "examples")
-    monkeypatch.syspath_prepend(ROOT / "examples")
+    monkeypatch.syspath_prepend(ROOT / "examples" / "studies")
     monkeypatch.setattr(sys, "argv", command.split())
     with unwarned(), joblib.parallel_config(backend="sequential"):
         runpy.run_path(sys.argv[0], run_name="__main__")
+    plt.close("all")
     assert printed in capsys.readouterr().out
 
 
@@ -83,7 +86,7 @@ def test_examples_of_speed():
     ],
 )
 def test_one_replication_of_the_other_studies(name, monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "examples")
+    monkeypatch.syspath_prepend(ROOT / "examples" / "studies")
     with unwarned():
         found = getattr(importlib.import_module("applied"), name)(np.random.default_rng(0))
     assert all(0 <= value <= 100 for value in found.values())

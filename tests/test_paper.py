@@ -1,4 +1,4 @@
-"""The figures of Oberski and Vermunt's paper, with its errata (see docs/paper.md)."""
+"""The figures of Oberski and Vermunt's paper, with its errata (see docs/reference/paper.md)."""
 
 import numpy as np
 import pytest

@@ -78,7 +78,7 @@ def test_tests_on_a_boundary_have_a_number_or_a_reason():
     ],
 )
 def test_other_seeds_reach_the_maximum(name, k, best, request):
-    """`--seeds 100` gives the figure in docs/speed.md."""
+    """`--seeds 100` gives the figure in docs/reference/speed.md."""
     own, seeds = model(name, k), request.config.getoption("seeds")
     reached = sum(own.fit(rng=seed).llf > best - 1e-3 for seed in range(1, seeds + 1))
     print(f"{name}, {k} classes: {reached} of {seeds}")

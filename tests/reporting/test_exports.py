@@ -22,7 +22,7 @@ CLASSES = ["-low_$", "{=1+1} 100%"]
 @pytest.fixture(scope="module")
 def manual(tmp_path_factory):
     """The names that the page defines."""
-    page, names = (ROOT / "docs" / "tables.md").read_text("utf-8"), {}
+    page, names = (ROOT / "docs" / "guide" / "tables.md").read_text("utf-8"), {}
     with pytest.MonkeyPatch.context() as patch, contextlib.redirect_stdout(io.StringIO()):
         patch.chdir(tmp_path_factory.mktemp("page"))
         exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)

@@ -1,4 +1,4 @@
-"""The three-step model. `examples/calibration.py` measures its coverage at full size."""
+"""The three-step model. `examples/studies/calibration.py` measures its coverage at full size."""
 
 import copy
 import pickle
