@@ -108,6 +108,17 @@ class LatentClassLL(
     covariances : {"zero", "equal", "class"}, default "zero"
         This frees all pairs of continuous items at once: "equal" adds ``a:b`` for each pair, and
         "class" adds ``a:b:latent``. Unless it is "zero", it must be the same as `variances`.
+    groups : array_like, optional
+        The person, or other group, that each row belongs to. The data are then long, with a row for
+        each group and wave, in any order. Weights must be the same in all of a group's rows.
+    time : array_like, optional
+        The wave of each row, as numbers, dates or an ordered categorical. It needs `groups`. The
+        design matrix of class membership then predicts the class at the first wave.
+    transitions : str or False, default "lag(latent)"
+        What predicts the class at each later wave, as the right side of a formula. By default it is
+        the previous class alone. ``"lag(latent) + x"`` gives the covariate x one slope, and
+        ``"lag(latent) * x"`` a slope from each class. ``"lag(latent) * C(wave)"`` gives each step
+        its own matrix. With False, a group keeps one class, as in a trajectory model.
 
     Notes
     -----
@@ -158,6 +169,9 @@ class LatentClassLL(
         variances: Literal["equal", "class"] = "equal",
         covariates: str | None = None,
         covariances: Literal["zero", "equal", "class"] = "zero",
+        groups: RowValues | None = None,
+        time: RowValues | None = None,
+        transitions: str | bool | None = None,
     ) -> None:
         # The base class is not initialized: it would take `endog` for one numeric column.
         arguments = Arguments(
@@ -175,6 +189,9 @@ class LatentClassLL(
             variances,
             covariates,
             covariances,
+            groups,
+            time,
+            transitions,
         )
         pending = self._pending_formula
         if pending is None:
@@ -215,7 +232,7 @@ class LatentClassLL(
             the calling code. An integer looks that many frames further up, and -1 looks nowhere.
         **kwargs
             Further keywords go to ``LatentClassLL``. You may give ``freq_weights``,
-            ``sample_weights`` and ``known_class`` as the name of a column.
+            ``sample_weights``, ``known_class``, ``groups`` and ``time`` as the name of a column.
 
         Returns
         -------
@@ -346,6 +363,7 @@ class LatentClassLL(
         start_params: Params | None = None,
         *,
         fixed_probs: Mapping[tuple[Hashable, Level, int | tuple[int, ...]], float] | None = None,
+        fixed_transitions: Mapping[tuple[int | str, int | str], float] | None = None,
         **fit_kwds: Any,
     ) -> LatentClassResults:
         """Fit the model with some parameters or probabilities fixed or set equal.
@@ -355,7 +373,7 @@ class LatentClassLL(
         constraints : str, list of str, dict or tuple, optional
             The linear restrictions, in patsy's syntax as for statsmodels' ``GLM``, such as
             ``"y1:y3 = y2:y5, y4 = -2"``. A tuple ``(R, q)`` means ``R @ params = q``. You must give
-            `constraints`, `fixed_probs` or both.
+            at least one of `constraints`, `fixed_probs` and `fixed_transitions`.
         start_params : array_like, Series or dict, optional
             The starting values of the first start, as for ``fit``.
         fixed_probs : dict, optional
@@ -368,6 +386,10 @@ class LatentClassLL(
             latent variables, give a tuple with a class of each, in the order of ``k_classes``, as
             in ``{("y1", 1, (0, 1)): 0.2}``. A single number is then refused. The probability also
             holds in the other classes of any latent variable that does not act on the item.
+        fixed_transitions : dict, optional
+            The moves to forbid or force in a model with transitions, as ``{(from, to): 0}`` or
+            ``{(from, to): 1}``. For example, ``{(1, 0): 0}`` says that nobody goes from class 1 to
+            class 0.
         **fit_kwds
             Further keywords go to ``fit``.
 
@@ -394,8 +416,13 @@ class LatentClassLL(
         [0.0, 0.49]
         """
         bound, combined = self._bound, self._bound.constraints
-        if constraints is None and fixed_probs is None:
-            raise ValueError("fit_constrained needs constraints or fixed_probs; otherwise use fit.")
+        if constraints is None and fixed_probs is None and fixed_transitions is None:
+            raise ValueError(
+                "fit_constrained needs constraints or fixed_probs, or fixed_transitions; otherwise "
+                "use fit."
+            )
+        if fixed_transitions is not None:
+            combined = combined.with_moves(fixed_transitions, bound.spec)
         if constraints is not None:
             combined = combined.with_rules(constraints, bound.spec)
         if fixed_probs is not None:

@@ -32,3 +32,7 @@ def check(size: float, limit: int, what: str, remedy: str) -> None:
         raise TooLargeError(
             f"Too large to compute. {what}: {shown}, and the limit is {limit:,}. {remedy}"
         )
+
+
+MAX_WAVES = 10_000  # of a chain, whose passes take one step in Python for each
+MAX_CELLS = 50_000_000  # groups times waves

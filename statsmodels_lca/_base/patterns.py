@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Array, distinct, distinct_values
+from .arrays import Array, distinct, distinct_values, sum_by
+from .groups import Groups
 
 MISSING = -1
 _FULL_SCALE_TOTAL = 100  # a smaller total shrinks the log-likelihood, and tolerances with it
@@ -27,6 +28,7 @@ class Patterns:
     known: Array | None = None  # (n,) each row's class, or MISSING; None if no row has one
     # (items, n) of the numeric items, whose code is 0 or MISSING; zero for any other answer.
     values: Array | None = None
+    groups: Groups | None = None  # None if the rows are independent. A unit's rows share a weight
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -55,6 +57,17 @@ class Patterns:
     def covariate_weights(self) -> Array:
         """The weight of each covariate pattern, shape (covariate patterns,)."""
         return np.bincount(self.covariate_pattern, self.weights, len(self.membership))
+
+    def mass_of(self, weights: Array | None) -> Array:
+        """`covariate_weights` as (covariate patterns, 1), or those for `weights` (batch, n)."""
+        if weights is None:
+            return self.covariate_weights[:, None]
+        return sum_by(self.covariate_pattern, len(self.membership), weights.T)
+
+    @property
+    def unit_weights(self) -> Array:
+        """The weight of each unit, shape (units,)."""
+        return self.weights if self.groups is None else self.weights[self.groups.first_rows]
 
     @cached_property
     def table_codes(self) -> Array:
@@ -92,7 +105,7 @@ class Patterns:
         )
 
     def take(self, rows: Array | slice) -> "Patterns":
-        """Some of the rows."""
+        """Some of the rows, each by itself."""
         return replace(
             self,
             codes=self.codes[:, rows] if isinstance(rows, slice) else self.codes.take(rows, axis=1),
@@ -100,7 +113,15 @@ class Patterns:
             weights=self.weights[rows],
             known=None if self.known is None else self.known[rows],
             values=None if self.values is None else self.values[:, rows],
+            groups=None,
         )
+
+    def take_units(self, units: Array, weights: Array) -> "Patterns":
+        """Some whole `units`, which may repeat, with new `weights` (units,)."""
+        if self.groups is None:
+            return replace(self.take(units), weights=weights)
+        groups, rows = self.groups.take(units)
+        return replace(self.take(rows), weights=weights[groups.unit], groups=groups)
 
     def systematic(self, n: int, offset: float) -> "Patterns":
         """`n` rows of equal weight, evenly spaced by weight from `offset`, which is in [0, 1)."""
@@ -109,7 +130,12 @@ class Patterns:
         return replace(self.take(chosen), weights=np.full(n, self.total / n))
 
     def thinned(self, n: int) -> "Patterns":
-        """A systematic sample of `n` observations, with no covariate patterns but their own."""
+        """A systematic sample of about `n` observations."""
+        if self.groups is not None:
+            edges = np.cumsum(self.unit_weights)
+            n_units = max(round(n * edges[-1] / self.total), 1)
+            chosen = np.searchsorted(edges, (np.arange(n_units) + 0.5) * edges[-1] / n_units)
+            return self.take_units(chosen, np.ones(n_units))
         rows = self.systematic(n, 0.5)
         used, covariate_pattern = np.unique(rows.covariate_pattern, return_inverse=True)
         membership, regressors = self.membership[used], self.regressors[used]
@@ -122,20 +148,24 @@ class Patterns:
         )
 
     def compress(self) -> tuple["Patterns", Array]:
-        """The distinct rows with their summed weights, and each row's place (n,) among them."""
+        """The distinct units with their summed weights, and each row's place (n,) among them."""
         keys = [self.covariate_pattern, *self.table_codes]
         if self.values is not None:
             keys.append(distinct_values(self.values)[1])
         first, group = distinct(keys)
-        weights = np.bincount(group, self.weights, len(first))
-        return replace(self.take(first), weights=weights), group
+        if self.groups is None:
+            return self.take_units(first, np.bincount(group, self.weights)), group
+        examples, alike = self.groups.distinct(group)
+        distinct_units = self.take_units(examples, np.bincount(alike, self.unit_weights))
+        assert distinct_units.groups is not None
+        shift = distinct_units.groups.first_rows[alike] - self.groups.first_rows
+        return distinct_units, np.arange(len(self)) + shift[self.groups.unit]
 
     def pooled(self) -> "Patterns":
         """The distinct rows, whatever their covariates."""
         ones = np.ones((1, 1))
-        return replace(
-            self, covariate_pattern=0 * self.covariate_pattern, membership=ones, regressors=ones
-        ).compress()[0]
+        alike = replace(self, covariate_pattern=0 * self.covariate_pattern, groups=None)
+        return replace(alike, membership=ones, regressors=ones).compress()[0]
 
     def subtables(self) -> tuple["Patterns", Array]:
         """What the model conditions on: each covariate pattern with its set of missing answers.
@@ -143,7 +173,7 @@ class Patterns:
         Present answers and known classes have code 0. Also returns each row's subtable (n,).
         """
         gaps = self.with_table_codes(np.minimum(self.table_codes, 0))
-        return replace(gaps, values=None).compress()
+        return replace(gaps, values=None, groups=None).compress()
 
     def blank(self, by_covariates: bool) -> "Patterns":
         """Rows with no answers: one for each covariate pattern, or one for all."""
@@ -156,6 +186,7 @@ class Patterns:
             weights=weights,
             known=None,
             values=None,
+            groups=None,
         )
 
     def margins(self, n_levels: Array) -> Array:

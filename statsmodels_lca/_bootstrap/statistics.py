@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from .._base.arrays import Array, sum_by
+from .._base.arrays import Array
 from .._estimation.labels import arrange
 from .._fit.estimates import means_and_spreads
 from .._fit.fit import Fit
@@ -50,7 +50,7 @@ def _estimates_in(fit: Fit, n_starts: int, samples: Replicates, rng: np.random.G
     space, shape = fit.bound.space, fit.bound.spec.shape
     mixture, natural, converged = solve(fit, samples, n_starts, rng)
     patterns = samples.patterns
-    weights = sum_by(patterns.covariate_pattern, len(patterns.membership), samples.counts.T)
+    weights = samples.counts
     sizes, probabilities = profiles(mixture, mixture.structure.shaped(natural), weights)
     for number in np.flatnonzero(converged).tolist():
         profile = sizes[:, number], probabilities[:, :, number]

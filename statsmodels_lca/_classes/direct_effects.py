@@ -14,7 +14,6 @@ from .._base.arrays import Array, dense
 from .._base.notes import listing
 from .._base.patterns import MISSING, Patterns
 from .._fit.bound_model import BoundModel
-from .._latent.choice import latent_structure
 from .._specification.items import Item
 from .._specification.terms import Term
 from .positives import shown_level
@@ -40,7 +39,7 @@ class DirectEffect(NamedTuple):
 def direct_effects(bound: BoundModel, natural: Array) -> Iterator[DirectEffect]:
     """By item, then covariate, then level. `natural` is (classes, width)."""
     spec, block_of = bound.spec, bound.structure.block_of
-    direct = [term for term in spec.terms if term.covariate is not None]
+    direct = [term for term in spec.item_terms if term.covariate is not None]
     for number, item in enumerate(spec.items):
         in_block = [term for term in direct if block_of[term.items[0]] == block_of[number]]
         for place, covariate in enumerate(spec.covariates.terms):
@@ -67,7 +66,9 @@ def _on_log_odds(
 ) -> Iterator[DirectEffect]:
     """The natural parameters are dummy-coded whatever the coding, so only their unit changes."""
     spec, item, notes = bound.spec, bound.spec.items[number], []
-    partners = {j for term in spec.terms if number in term.items for j in term.items} - {number}
+    partners = {j for term in spec.item_terms if number in term.items for j in term.items} - {
+        number
+    }
     if partners:
         names = listing(spec.items[j].name for j in sorted(partners))
         notes.append(f"The odds are compared among those with the same answers to {names}")
@@ -105,7 +106,7 @@ def _on_mean(
     traits = [spec.items[j].traits for j in in_block]
     moves_dependence = any(
         term.covariate is not None and len(term.items) > 1 and term.items[0] in in_block
-        for term in spec.terms
+        for term in spec.item_terms
     )
     is_curved = moves_dependence or any(t.has_levels or t.effect_is_curved for t in traits)
     label, notes = spec.items[number].traits.effect_unit, []
@@ -182,7 +183,7 @@ class _MeanChange:
     ) -> None:
         structure, self._item = bound.structure, bound.spec.items[number]
         self._stack = stack = structure.stacks[structure.place[number][0]]
-        self._rows, self._distance, self._k = low, distance, structure.k_membership
+        self._rows, self._distance, self._bound = low, distance, bound
         self._subpatterns = [stack.on(rows, structure.nodes) for rows in (low, high)]
         place = structure.column[((number, 1),), 0] - stack.start
         self._monomial = place // len(stack.regressors)
@@ -202,8 +203,9 @@ class _MeanChange:
 
     def _shares(self, natural: Array) -> Array:
         """Each row's share of each class, shape (classes, rows)."""
-        latent = latent_structure(self._rows, len(natural), np.ones(1))
-        prior = latent.at(natural[:, : self._k, None]).shares[:, :, 0]
+        if len(self._rows) == 1:
+            return np.ones((len(natural), 1))
+        prior = self._bound.mixture.item_shares(natural[:, :, None])[:, :, 0]
         weights = np.maximum(prior, np.finfo(float).tiny) * self._rows.weights
         return weights / weights.sum(axis=1, keepdims=True)
 
@@ -223,7 +225,9 @@ class _MeanChange:
                 step = steps * (np.arange(width) == place)
                 gap = self._changes(natural + step) - self._changes(natural - step)
                 gradients[own, own, place] = (shares * gap).sum(axis=1) / (2 * steps[:, place])
-        for t, place in np.argwhere(self._is_used[:, : self._k]).tolist():
+        for t, place in np.argwhere(
+            self._is_used[:, : self._bound.structure.k_membership]
+        ).tolist():
             step = np.zeros_like(natural)
             step[t, place] = _STEP
             gap = self._shares(natural + step) - self._shares(natural - step)

@@ -223,9 +223,11 @@ class ClassMethods(ResultsCore):
         ----------
         data : DataFrame, optional
             The rows to classify. By default, they are the rows of the fit.
-        which : {"posterior", "class", "prior"}, default "posterior"
+        which : {"posterior", "class", "prior", "filtered", "path"}, default "posterior"
             "posterior" gives the class probabilities given the answers and covariates, "class" the
-            likeliest class, and "prior" the probabilities given the covariates alone.
+            likeliest class, and "prior" the probabilities given the covariates alone. With
+            ``groups``, the posterior uses all of a group's rows, and "filtered" only those up to
+            this wave. "path" gives the classes on each group's likeliest sequence.
         exog : array_like, optional
             The membership design matrix of the new rows, for a model without a formula.
 
@@ -338,6 +340,12 @@ class ClassMethods(ResultsCore):
         >>> res.diagnostic_accuracy().loc["sensitivity", "estimate"].round(2).tolist()
         [0.4, 0.71, 0.6, 0.49, 0.92]
         """
+        if self._bound.spec.grouping is not None:
+            raise ValueError(
+                "diagnostic_accuracy needs independent rows, because over time the prevalence and "
+                "the predictive values change. profile_table() has each test's probability of a "
+                "positive result in each class, and class_sizes_by_time has the prevalence."
+            )
         settings = proportion(alpha, "alpha"), one_of(method, "method", METHODS)
         return accuracy_table(self._fit, positive_class, positive_level, *settings)
 
@@ -351,7 +359,8 @@ class ClassMethods(ResultsCore):
         ----------
         nobs : int, optional
             The number of rows to draw, with covariates drawn from those of the data. By default,
-            there is one row for each respondent, with that respondent's covariates.
+            there is one row for each respondent, with that respondent's covariates. With
+            ``groups``, it is the number of groups, and each has the waves of a real group.
         rng : int or numpy.random.Generator, optional
             The seed of the random draws. By default, each call gives other draws.
         classes : bool, default False
@@ -380,7 +389,8 @@ class ModelClassMethods(ModelCore):
             The values of all parameters, in the order of ``exog_names`` or by name.
         nobs : int, optional
             The number of rows to draw, with covariates drawn from those of the data. By default,
-            there is one row for each respondent, with that respondent's covariates.
+            there is one row for each respondent, with that respondent's covariates. With
+            ``groups``, it is the number of groups, and each has the waves of a real group.
         rng : int or numpy.random.Generator, optional
             The seed of the random draws. By default, each call gives other draws.
         classes : bool, default False
@@ -409,7 +419,7 @@ class ModelClassMethods(ModelCore):
             The values of all parameters, in the order of ``exog_names`` or by name.
         data : DataFrame, optional
             The rows to classify. By default, they are the model's own rows.
-        which : {"posterior", "class", "prior"}, default "posterior"
+        which : {"posterior", "class", "prior", "filtered", "path"}, default "posterior"
             The quantity to compute, as for ``LatentClassResults.predict``.
         exog : array_like, optional
             The membership design matrix of the new rows, for a model without a formula.

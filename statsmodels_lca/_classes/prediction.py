@@ -24,10 +24,10 @@ from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
 from .._reporting.labels import class_column, class_index
-from .._specification.covariates import Covariates
 from .._specification.spec import Spec
+from . import grouped
 
-Prediction: TypeAlias = Literal["posterior", "class", "prior"]
+Prediction: TypeAlias = Literal["posterior", "class", "prior", "filtered", "path"]
 
 _STAND_INS, _DIGITS = 1000, 9
 
@@ -38,12 +38,15 @@ def class_probabilities(
     natural: Array,
     data: Table | None,
     exog: Table | None,
-    prior: bool,
+    which: Prediction,
 ) -> tuple[Array, pd.Index]:
-    """Posterior or `prior` probabilities (rows, classes) of `data`, or of the model's own rows."""
+    """The probabilities (rows, classes) behind `which`, for `data` or the model's own rows."""
+    prior, grouping = which == "prior", bound.spec.grouping
 
     def of_patterns(patterns: Patterns) -> Array:
         point = Point(Mixture(bound.structure, patterns), natural)
+        if grouping is not None:
+            return grouped.probabilities_of(point, which).T
         return (
             point.class_shares[:, patterns.covariate_pattern] if prior else point.class_posterior
         ).T
@@ -51,13 +54,15 @@ def class_probabilities(
     if data is None and exog is None:
         return bound.sample.spread(of_patterns(bound.patterns)), bound.sample.index
     spec = bound.spec
+    if grouping is not None and data is None:
+        raise ValueError("A model with groups needs data that have its groups and waves.")
     if data is None and not prior:
         raise ValueError("Posterior probabilities need the answers: pass data as well as exog.")
     if data is not None:
         rows = reader.rows_of(data, spec.items)
     elif exog is not None:
         rows = Rows(reader.exog_table(exog, spec.covariates.membership).index, has_index(exog))
-    if prior:
+    if prior and grouping is None:
         reader = reader.part(slice(spec.covariates.k_membership))
     frame = rows.frame
     design, codes, values = _read(bound, reader, rows, exog, prior)
@@ -75,20 +80,16 @@ def class_probabilities(
         kept &= answered.all(axis=0) if reader.complete_rows else is_informative
     probabilities = np.full((len(frame), len(spec.classes)), np.nan)
     if kept.any():
-        covariate_patterns, _, covariate_pattern = samples.distinct_covariate_patterns(
-            design[kept], int(kept.sum())
-        )
-        weights = np.ones(len(covariate_pattern))
         codes, known = codes[:, kept], None if known is None else known[kept]
-        patterns, pattern = samples.compress(
-            codes,
-            covariate_patterns,
-            covariate_pattern,
-            weights,
-            spec.covariates,
-            known,
-            None if values is None else values[:, kept],
-        )
+        values = None if values is None else values[:, kept]
+        if grouping is None:
+            table, _, row = samples.distinct_covariate_patterns(design[kept], codes.shape[1])
+            patterns, pattern = samples.compress(
+                codes, table, row, np.ones(len(row)), spec.covariates, known, values
+            )
+        else:
+            answers = codes, values, known
+            patterns, pattern = grouped.new_groups(spec, reader, frame, design, answers, kept)
         with np.errstate(over="ignore", invalid="ignore"):  # reported below
             probabilities[kept] = of_patterns(patterns)[pattern]
     if n_undefined := int(np.isnan(probabilities[kept, 0]).sum()):
@@ -110,8 +111,10 @@ def _read(
     spec, frame = bound.spec, rows.frame
     notes = reader.row_notes(frame, None if prior else spec.items, design=exog is None)
     try:
-        design = _design(spec.covariates, reader, rows, exog, prior)
+        design = _design(spec, reader, rows, exog, prior)
         codes, values = np.zeros((len(spec.items), len(frame)), np.int8), None
+        if spec.grouping is not None and spec.without_levels:
+            values = np.zeros(codes.shape)
         if not prior:
             codes, values = reader.codes(frame, spec.items)
     except ValueError as error:
@@ -124,10 +127,11 @@ def _read(
     return design, codes, values
 
 
-def _design(
-    covariates: Covariates, reader: Reader, rows: Rows, exog: Table | None, prior: bool
-) -> Array:
+def _design(spec: Spec, reader: Reader, rows: Rows, exog: Table | None, prior: bool) -> Array:
     """The design (rows, columns). `exog` gives those columns that predict class membership."""
+    covariates = spec.covariates
+    if spec.grouping is not None:  # the time and the lags are added once the rows are placed
+        covariates = covariates.membership
     if exog is None:
         design = reader.matrix(rows.frame, covariates)
     else:
@@ -144,6 +148,8 @@ def _usual_answers(bound: BoundModel, natural: Array) -> dict[int, Array]:
     """By each numeric item's number, its fitted answers; without the data, draws from the model."""
     spec, sample = bound.spec, bound.stored_sample
     if not spec.without_levels:
+        return {}
+    if sample is None and spec.grouping is not None:
         return {}
     if sample is None:
         design = spec.covariates.transform(spec.covariates.mean[None])
@@ -177,10 +183,11 @@ def predicted(
     env: EvalEnvironment,
 ) -> pd.DataFrame | pd.Series:
     """Each row's class probabilities, or its likeliest class. `env` is the caller's namespace."""
-    prior = one_of(which, "which", ("posterior", "class", "prior")) == "prior"
+    of_groups = ("filtered", "path") if bound.spec.grouping is not None else ()
+    one_of(which, "which", ("posterior", "class", "prior", *of_groups))
     reader = with_fallback(bound.reader, env)
-    probabilities, index = class_probabilities(bound, reader, natural, data, exog, prior)
-    if which != "class":
+    probabilities, index = class_probabilities(bound, reader, natural, data, exog, which)
+    if which not in ("class", "path"):
         return pd.DataFrame(probabilities, index, class_index(bound.spec))
     return _likeliest(bound.spec, probabilities, index)
 

@@ -16,6 +16,7 @@ from .._fit.bound_model import BoundModel
 from .._fit.replicates import whole_counts
 from .._likelihood import sampling
 from .._reporting.labels import class_column
+from .grouped import groups_to_draw
 
 
 def labelled(bound: BoundModel, rows: Patterns) -> dict[Hashable, Array | ExtensionArray]:
@@ -23,18 +24,11 @@ def labelled(bound: BoundModel, rows: Patterns) -> dict[Hashable, Array | Extens
     return {item.label: decoded(item, rows, n) for n, item in enumerate(bound.spec.items)}
 
 
-def simulate(
-    bound: BoundModel, natural: Array, nobs: int | None, rng: np.random.Generator, classes: bool
-) -> pd.DataFrame:
-    """`nobs` rows with covariates drawn from the sample's; if None, one for each respondent."""
-    sample, patterns, spec = bound.sample, bound.patterns, bound.spec
-    size = sample.row_frequencies.sum() if nobs is None else nobs
-    limits.check(
-        int(size) * (len(spec.items) + len(sample.columns)),
-        limits.MAX_SIMULATED_VALUES,
-        "Values to simulate (nobs times the columns)",
-        "Draw fewer rows at a time, with nobs.",
-    )
+def _rows_to_draw(
+    bound: BoundModel, nobs: int | None, rng: np.random.Generator
+) -> tuple[Patterns, Array]:
+    """Complete, independent rows; and the used row (n,) whose covariates each has."""
+    sample, patterns = bound.sample, bound.patterns
     if nobs is None:
         counts = whole_counts(sample.row_frequencies, "simulate() without nobs")
         respondents = np.repeat(np.arange(len(counts)), counts)
@@ -45,7 +39,7 @@ def simulate(
         warn(bound.reader.row_notes(pd.DataFrame(), None, design=True))
     covariate_pattern = patterns.covariate_pattern[sample.pattern[respondents]]
     # Nothing is missing, so every answer is drawn.
-    codes = np.broadcast_to(np.int8(0), (len(spec.items), len(covariate_pattern)))
+    codes = np.broadcast_to(np.int8(0), (len(patterns.codes), len(covariate_pattern)))
     rows = replace(
         patterns,
         codes=codes,
@@ -54,8 +48,29 @@ def simulate(
         known=None,
         values=None,
     )
+    return rows, respondents
+
+
+def simulate(
+    bound: BoundModel, natural: Array, nobs: int | None, rng: np.random.Generator, classes: bool
+) -> pd.DataFrame:
+    """`nobs` rows with covariates drawn from the sample's; if None, one for each respondent."""
+    sample, patterns, spec = bound.sample, bound.patterns, bound.spec
+    n_rows = sample.row_frequencies.sum()
+    size = n_rows if nobs is None else nobs * n_rows / (sample.n_groups or n_rows)
+    limits.check(
+        int(size) * (len(spec.items) + len(sample.columns)),
+        limits.MAX_SIMULATED_VALUES,
+        "Values to simulate (nobs times the columns)",
+        "Draw fewer rows at a time, with nobs.",
+    )
+    if spec.grouping is None:
+        rows, respondents = _rows_to_draw(bound, nobs, rng)
+        columns: dict[Hashable, Array | ExtensionArray] = {}
+    else:
+        rows, respondents, columns = groups_to_draw(sample, spec.grouping, nobs, rng)
     drawn, joint = sampling.draw(bound.structure, natural, rows, rng)
-    columns = labelled(bound, drawn)
+    columns |= labelled(bound, drawn)
     columns |= {label: values.array.take(respondents) for label, values in sample.columns.items()}
     if spec.known is not None:  # a respondent who was verified is so again
         is_known = patterns.table_codes[-1, sample.pattern[respondents]] != MISSING

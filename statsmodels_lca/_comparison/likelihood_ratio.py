@@ -19,7 +19,10 @@ def _answer_table(bound: BoundModel) -> tuple[list[object], Patterns]:
     items, patterns = bound.spec.items, bound.patterns
     order = sorted(range(len(items)), key=lambda number: items[number].name)
     pooled = replace(
-        patterns, codes=patterns.codes[order], covariate_pattern=patterns.covariate_pattern * 0
+        patterns,
+        codes=patterns.codes[order],
+        covariate_pattern=patterns.covariate_pattern * 0,
+        groups=None,
     )
     if patterns.values is not None:
         pooled = replace(pooled, values=patterns.values[order])
@@ -32,6 +35,13 @@ def _answer_table(bound: BoundModel) -> tuple[list[object], Patterns]:
         described.append(("known_class", tuple(labels.categories)))
         pooled = replace(pooled, known=labels.codes)
     return described, pooled.as_table().compress()[0]
+
+
+def _ties(bound: BoundModel) -> tuple[object, ...] | None:
+    """What ties a model's rows together."""
+    if (grouping := bound.spec.grouping) is None:
+        return None
+    return (grouping.group, grouping.waves, grouping.is_chain, bound.sample.n_groups)
 
 
 def check_comparable(
@@ -48,6 +58,11 @@ def check_comparable(
         raise ValueError(
             f"{what} needs fits to the same data, and only one of these has known_class, whose "
             "values are part of its likelihood. Give it to both or to neither."
+        )
+    if _ties(larger.bound) != _ties(smaller.bound):
+        raise ValueError(
+            f"{what} needs fits with the same groups and waves, and with transitions in both or in "
+            "neither. Give both the same groups=, time= and rows, or compare their aic."
         )
     first_items, first = _answer_table(larger.bound)
     second_items, second = _answer_table(smaller.bound)
@@ -89,7 +104,7 @@ def check_same_layout(larger: Fit, smaller: Fit, what: str) -> None:
         for name in ("table_codes", "covariate_pattern")
     )
     same_design = np.array_equal(first.sample.design, second.sample.design)
-    same_sides = first.structure.k_membership == second.structure.k_membership
+    same_sides = first.structure.layout.k_first == second.structure.layout.k_first
     if not (same_items and same_rows and same_design and same_sides):
         raise ValueError(
             f"{what} needs fits with the same items, in the same order, and the same "

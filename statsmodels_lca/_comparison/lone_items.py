@@ -60,7 +60,7 @@ def lone_items(fit: Fit) -> dict[Hashable, list[tuple[int, int]]]:
     more than their profiles, and are not judged.
     """
     spec, found = fit.bound.spec, defaultdict(list)
-    has_own_terms = any(term.latent is not None for term in spec.terms)
+    has_own_terms = any(term.latent is not None for term in spec.item_terms)
     if has_own_terms or len(spec.items) < _LEAST_ITEMS or not can_be_tested(fit):
         return {}
     apart = differences(fit)

@@ -5,7 +5,7 @@ does, under some numbering of the classes.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import permutations, product
 
 import numpy as np
@@ -27,13 +27,11 @@ def is_nested(smaller: Fit, larger: Fit) -> bool:
     natural = _translated(point, smaller.bound, larger.bound, rng)
     if natural is None:
         return False
-    k = larger.bound.structure.k_membership
     ours, theirs = smaller.bound.spec.class_labels, larger.bound.spec.class_labels
     for order in _class_orders(smaller, larger):
         if any(ours.get(order[t], label) != label for t, label in theirs.items()):
             continue
-        renumbered = natural[order]
-        renumbered[:, :k] -= renumbered[0, :k]
+        renumbered = larger.bound.structure.layout.with_classes(natural, order)
         if larger.bound.space.contains(renumbered.ravel()):
             return True
     return False
@@ -73,6 +71,17 @@ def _paired_designs(
     return np.column_stack(columns), design
 
 
+def _columns(bound: BoundModel, item: Sequence[int]) -> Iterator[tuple[Event, int, int, float]]:
+    """`dummy_columns` with the numbers `item`. A class of origin counts as one more item."""
+    layout = bound.structure.layout
+    for event, regressor, column, weight in bound.structure.dummy_columns:
+        if event or column < layout.k_first:
+            yield tuple(sorted((item[j], level) for j, level in event)), regressor, column, weight
+        else:
+            place, origin = divmod(column - layout.k_first, layout.n_classes)
+            yield ((len(item), origin),), layout.step_regressors[place], column, weight
+
+
 def _translated(
     point: Array, smaller: BoundModel, larger: BoundModel, rng: np.random.Generator
 ) -> Array | None:
@@ -85,14 +94,14 @@ def _translated(
     result = np.zeros((len(point), larger.structure.width))
     # Each event's coefficient as a function of the covariates, (rows, classes).
     functions: dict[Event, Array] = defaultdict(lambda: np.zeros((len(ours), len(point))))
-    for event, regressor, column, weight in smaller.structure.dummy_columns:
-        renamed, values = tuple(sorted((item[j], level) for j, level in event)), point[:, column]
+    for event, regressor, column, weight in _columns(smaller, item):
+        values = point[:, column]
         if regressor != NODE:
-            functions[renamed] += np.outer(our_values[bool(event)][:, regressor], weight * values)
-        elif (renamed, NODE) in larger.structure.column:
-            result[:, larger.structure.column[renamed, NODE]] = values
+            functions[event] += np.outer(our_values[bool(event)][:, regressor], weight * values)
+        elif (event, NODE) in larger.structure.column:
+            result[:, larger.structure.column[event, NODE]] = values
     places: dict[Event, list[tuple[int, int, float]]] = defaultdict(list)
-    for event, regressor, column, weight in larger.structure.dummy_columns:
+    for event, regressor, column, weight in _columns(larger, range(len(item))):
         if regressor != NODE:
             places[event].append((regressor, column, weight))
     systems = []

@@ -25,7 +25,7 @@ _DRAWS = 6_000  # enough to rank the pairs, whose gains then come from refits
 
 
 class _HasScoreTests(Protocol):
-    def epc_table(self, *, kinds: str, n_draws: int | None) -> pd.DataFrame: ...
+    def epc_table(self, terms: str, *, kinds: str, n_draws: int | None) -> pd.DataFrame: ...
 
 
 class Alternative(NamedTuple):
@@ -41,7 +41,7 @@ def _tests_of_pairs(results: ResultsCore, fit: Fit) -> pd.DataFrame:
     spec = fit.bound.spec
     is_small = not spec.without_levels and math.prod(spec.n_levels) <= limits.EXACT_ROWS
     testable = cast(_HasScoreTests, results._presenting(fit))
-    table = testable.epc_table(kinds="L", n_draws=None if is_small else _DRAWS)
+    table = testable.epc_table("pairs", kinds="L", n_draws=None if is_small else _DRAWS)
     return table.dropna(subset=["T_L", "epc_L"])  # a pair that cannot be freed has no EPC
 
 
@@ -54,7 +54,7 @@ def _closes_a_loop(term: Term, freed: Sequence[Term]) -> bool:
 
 
 def _search(smaller: ResultsCore, larger: ResultsCore, criterion: str) -> Alternative | None:
-    start, spec, nobs = smaller._fit, smaller._bound.spec, smaller._estimates.nobs
+    start, spec, nobs = smaller._fit, smaller._bound.spec, smaller._bound.n_counted
     penalty, to_match = criteria(0, 1, nobs)[criterion], larger._criteria()
     # One start keeps each refit local, and the copy keeps the tests' draws out of the user's fit.
     fit = replace(

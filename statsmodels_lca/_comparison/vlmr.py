@@ -17,6 +17,7 @@ from scipy.linalg import block_diag
 
 from .._base.arrays import Array
 from .._fit.fit import Fit
+from .._inference.design import Variance, independent_units
 from .._inference.quadratic_forms import weighted_chi2_tail
 from .likelihood_ratio import RATIO_ROUNDING, check_comparable, check_identified, check_same_layout
 from .wording import p_is, paragraphs
@@ -56,13 +57,13 @@ class VlmrTest:
 def _score_products(larger: Fit, smaller: Fit) -> Array:
     """[[B1, C], [C', B0]], whitened, with any boundaries held fixed."""
     size = len(larger.curvature.root) + len(smaller.curvature.root)
-    products, weights = np.zeros((size, size)), larger.bound.patterns.weights
+    products = Variance(independent_units(larger.point.mixture.latent), 1, size)
     for rows in larger.point.row_chunks(size):
         scores = np.vstack(
             [fit.curvature.whiten(fit.point.scores(rows)) for fit in (larger, smaller)]
         )
-        products += (scores * weights[rows]) @ scores.T
-    return products
+        products.add(rows, scores[None])
+    return products.result()[0]
 
 
 def _weights(larger: Fit, smaller: Fit, robust: bool) -> Array:
@@ -95,7 +96,7 @@ def vlmr_test(larger: Fit, smaller: Fit, robust: bool) -> VlmrTest:
         )
     weights = _weights(larger, smaller, robust)
     further = larger.bound.space.n_free - smaller.bound.space.n_free
-    adjusted = statistic / (1 + 1 / (further * math.log(larger.bound.patterns.total)))
+    adjusted = statistic / (1 + 1 / (further * math.log(larger.bound.n_counted)))
     return VlmrTest(
         statistic=statistic,
         pvalue=weighted_chi2_tail(statistic, weights),

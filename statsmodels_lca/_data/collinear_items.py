@@ -121,7 +121,7 @@ def _free_pairs(spec: Spec, fixed: Collection[str]) -> list[dict[int, set[int]]]
     """The graphs of the free pairs of continuous items, in each class that can narrow by itself."""
     classes_of: dict[tuple[int, ...], set[int]] = defaultdict(set)
     continuous, numbered = set(spec.with_spreads), list(enumerate(spec.classes))
-    for term in spec.terms:
+    for term in spec.item_terms:
         is_pair = len(term.items) == 2 and term.covariate is None and continuous >= set(term.items)
         if is_pair and not (fixed and spec.names_of([term])[0] in fixed):
             classes_of[term.items] |= {

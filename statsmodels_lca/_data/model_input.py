@@ -14,6 +14,7 @@ from .._specification.covariances import covariance_terms
 from .._specification.formula import FormulaError
 from .._specification.spec import RANDOM_EFFECTS, Spec
 from .._specification.terms import Term, Vocabulary, latent_part
+from .panel_covariates import factors_in
 from .reading import Reading, read_arrays, read_formula
 from .rows import Rows
 
@@ -85,14 +86,24 @@ def _base_spec(reading: Reading, arguments: Arguments) -> Spec:
         n_quad,
         known=reading.known,
         variances=one_of(arguments.variances, "variances", ("equal", "class")),
+        grouping=reading.grouping,
     )
+
+
+def _transition_terms(spec: Spec, reading: Reading) -> list[Term]:
+    """Those of the keyword `transitions`."""
+    factor_sets = [term.factors for term in spec.covariates.terms]
+    return [
+        Term((), factor_sets.index(factors_in(observed)), 0 if by_origin else None)
+        for observed, by_origin in reading.transitions
+    ]
 
 
 def _with_terms(spec: Spec, terms: list[Term], arguments: Arguments) -> Spec:
     """`spec` with a formula's `terms`, and then those of `dependencies` and `covariances`."""
     listed = spec.vocabulary.terms(() if arguments.dependencies is None else arguments.dependencies)
     for term in listed:
-        if term == Term(term.items[:1]):
+        if term.items and term == Term(term.items[:1]):
             raise ValueError(
                 f"dependencies has the single item {spec.vocabulary.name(term)!r}. A dependence "
                 "joins items: 'y1:y3' or ('y1', 'y3')."
@@ -103,7 +114,8 @@ def _with_terms(spec: Spec, terms: list[Term], arguments: Arguments) -> Spec:
 def from_arrays(endog: Table, exog: Table | None, arguments: Arguments) -> tuple[Spec, Reading]:
     """The model of the items `endog` and the membership design `exog`."""
     reading = read_arrays(endog, exog, arguments)
-    return _with_terms(_base_spec(reading, arguments), [], arguments), reading
+    spec = _base_spec(reading, arguments)
+    return _with_terms(spec, _transition_terms(spec, reading), arguments), reading
 
 
 def from_formula(
@@ -123,9 +135,10 @@ def from_formula(
         raise FormulaError(
             f"No item stands alone in the formula {formula!r}. List each: 'y1 + y3 + y1:y3'."
         )
-    reading = read_formula(formula, items, right, rows, env, arguments)
+    reading = read_formula(formula, items, right, rows, env, arguments, left)
     reading.notes.extend(formulas.idle_subtractions(formula))
-    spec, terms = _base_spec(reading, arguments), []
+    spec = _base_spec(reading, arguments)
+    terms = _transition_terms(spec, reading)
     for factors in (term for term in left if len(term) > 1):
         codes = [f.text if f.text in columns else f.code for f in factors]
         for code in codes:

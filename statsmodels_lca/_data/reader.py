@@ -38,7 +38,10 @@ class Reader:
 
     def part(self, columns: slice) -> "Reader":
         """For some `columns` of the design, such as those that predict class membership."""
-        if self.covariates is None or self.design is None:
+        if self.design is None:
+            return self
+        every = range(len(self.design.info.column_names))
+        if every[columns] == every:
             return self
         return replace(self, design=self.design.part(columns))
 

@@ -7,17 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from patsy import EvalEnvironment, EvalFactor
+from patsy import INTERCEPT, EvalEnvironment, EvalFactor, Term
 
 from .._base.argument_types import Table
 from .._base.arrays import Array
 from .._base.notes import Note, map_or_refuse_all, one_of, suggestion
+from .._base.patterns import Patterns
 from .._specification.arguments import Arguments
 from .._specification.covariates import Covariate, Covariates
 from .._specification.formula import Factor, FormulaError, canonical, quoted, spell, syntax_tree
+from .._specification.grouping import Grouping
 from .._specification.items import Item
 from .._specification.kinds import TRAITS
 from .._specification.known import KnownClass
+from .._specification.transitions import Predictor
 from . import sample as samples
 from . import suspicions
 from .answers import Answers
@@ -26,13 +29,16 @@ from .covariates import describe_both
 from .design import Design, factors_of, finite, further_terms, right_side_terms
 from .expression_notes import expression_notes
 from .expressions import Expression, Scope
+from .groups import GroupColumns, transitions_of
 from .item_types import types_of
 from .known_classes import KnownColumn
 from .numbers import Numbers
 from .odd_rows import odd_row_notes
+from .panel import Panel
+from .panel_covariates import describe_panel, factors_in, grouping_of, terms_of_time, to_be_read
 from .reader import Reader, numeric
 from .rows import Rows
-from .sample import Column, Sample, Selection
+from .sample import Column, Sample, SampleGroups, Selection
 from .survey_weights import survey_weight_notes
 from .tables import as_frame, column, has_index, named_columns
 from .weights import read_weights
@@ -48,6 +54,8 @@ class Reading:
     reader: Reader
     notes: list[Note]
     known: KnownClass | None
+    grouping: Grouping | None = None
+    transitions: tuple[Predictor, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -60,6 +68,17 @@ class _Membership:
     sources: dict[Hashable, pd.Series] = field(default_factory=dict)  # the columns behind it
     notes: list[Note] = field(default_factory=list)
     n_further: int = 0  # the last columns, which do not predict class membership
+
+
+class _Compressed(NamedTuple):
+    """The used rows as patterns, with their covariates."""
+
+    covariates: Covariates
+    patterns: Patterns
+    pattern: Array  # (used rows,)
+    design: Array  # (covariate patterns, columns)
+    grouping: Grouping | None = None
+    groups: SampleGroups | None = None
 
 
 class _Named(NamedTuple):
@@ -85,6 +104,9 @@ class _Source:
                 self.selection.drop(weights == 0, "of weight zero")
         given = arguments.known_class
         self.known = None if given is None else KnownColumn(rows, given)
+        transitions = transitions_of(arguments)
+        self.groups = None if transitions is None else GroupColumns(rows, arguments, transitions)
+        self.named: set[frozenset[str]] = set()  # the terms that a formula asks for
 
     def typed(self, columns: Sequence[_Named]) -> list[Column]:
         """The items' `columns`, each read as its type. It applies the policy for missing ones."""
@@ -100,7 +122,62 @@ class _Source:
 
         answers = map_or_refuse_all(read, range(len(columns)))
         self.selection.drop_unanswered(answers, self.known.is_known if self.known else None)
+        self._answered = self.selection.kept
         return answers
+
+    def _as_rows(
+        self, membership: _Membership, design: Array | None, rows: Patterns
+    ) -> _Compressed:
+        """Independent `rows`, which have no covariates yet."""
+        table, _, covariate_pattern = samples.distinct_covariate_patterns(design, len(rows))
+        shares = np.bincount(covariate_pattern, rows.weights)
+        k = len(membership.names) - membership.n_further
+        covariates = describe_both(table, shares, membership.names, membership.terms, k)
+        patterns, pattern = samples.compress(
+            rows.codes, table, covariate_pattern, rows.weights, covariates, rows.known, rows.values
+        )
+        return _Compressed(covariates, patterns, pattern, table)
+
+    def _as_groups(
+        self,
+        membership: _Membership,
+        design: Array | None,
+        rows: Patterns,
+        items: Sequence[Item],
+        reader: Reader,
+    ) -> _Compressed:
+        """The same for grouped rows. It adds its notes to those of `membership`."""
+        columns, kept = self.groups, self.selection.kept
+        assert columns is not None
+        places, notes = columns.places(kept, self._answered)
+        weights = {"freq_weights": self.frequencies, "sample_weights": self.sample_weights}
+        columns.check_constant(places, kept, weights)
+        if rows.known is not None and not columns.is_chain:
+            verified, classes = kept.copy(), np.zeros(len(kept))
+            verified[kept], classes[kept] = rows.known >= 0, rows.known
+            columns.check_constant(places, verified, {"known_class": classes})
+        grouping = grouping_of(columns, places, kept, len(membership.names), self.named)
+        matrix = np.ones((len(rows), 1)) if design is None else design
+        panel = Panel(places, kept, grouping, matrix, reader.design, membership.sources)
+        read = membership.names, membership.terms, len(membership.names) - membership.n_further
+        covariates, grouping, of_covariates = describe_panel(
+            panel, columns, read, items, (rows.codes, rows.values), rows.weights
+        )
+        membership.notes.extend(notes + of_covariates)
+        answers = rows.codes, rows.values, rows.known
+        patterns, pattern, table = panel.patterns(covariates, grouping, answers, rows.weights)
+        groups = SampleGroups(panel.group, panel.wave, places.labels)
+        return _Compressed(covariates, patterns, pattern, table, grouping, groups)
+
+    def _scaled(self, counts: Array) -> Array | None:
+        """The used rows' survey weights, with a mean of one over the respondents."""
+        if self.sample_weights is None:
+            return None
+        kept = self.selection.kept
+        if self.groups is not None:
+            group = pd.factorize(self.groups.group[kept], use_na_sentinel=False)[0]
+            counts = counts / np.bincount(group)[group]
+        return self.sample_weights[kept] / np.average(self.sample_weights[kept], weights=counts)
 
     def finish(self, answers: list[Column], membership: _Membership, reader: Reader) -> Reading:
         """Encode and compress the rows that are kept."""
@@ -111,27 +188,20 @@ class _Source:
         frequencies = None if self.frequencies is None else self.frequencies[kept]
         items, codes, values, notes = samples.encode(answers, kept, frequencies)
         counts = np.ones(codes.shape[1]) if frequencies is None else frequencies
-        weights, sample_weights = counts, None
-        if self.sample_weights is not None:
-            unscaled = self.sample_weights[kept]
-            sample_weights = unscaled / np.average(unscaled, weights=counts)
-            weights = counts * sample_weights
-        covariate_patterns, _, covariate_pattern = samples.distinct_covariate_patterns(
-            design, len(weights)
-        )
-        shares = np.bincount(covariate_pattern, weights)
-        k = len(membership.names) - membership.n_further
-        covariates = describe_both(
-            covariate_patterns, shares, membership.names, membership.terms, k
-        )
+        sample_weights = self._scaled(counts)
+        weights = counts if sample_weights is None else counts * sample_weights
         known, classes = None, None
         if self.known is not None:
             _check_own_column(self.known.name, [*(a.label for a in answers), *membership.sources])
             known, classes, of_known = self.known.finish(kept)
             notes += of_known
-        patterns, pattern = samples.compress(
-            codes, covariate_patterns, covariate_pattern, weights, covariates, classes, values
-        )
+        none = np.zeros(len(weights), np.intp)
+        rows = Patterns(codes, none, weights, np.ones((1, 1)), np.ones((1, 1)), classes, values)
+        if self.groups is None:
+            compressed = self._as_rows(membership, design, rows)
+        else:
+            compressed = self._as_groups(membership, design, rows, items, reader)
+        patterns, pattern = compressed.patterns, compressed.pattern
         numbers = {n: a.values[kept] for n, a in enumerate(answers) if isinstance(a, Numbers)}
         for number in (n for n in numbers if n not in reader.expressions):
             notes += suspicions.column_notes(
@@ -141,19 +211,23 @@ class _Source:
         notes += suspicions.dummy_notes(items, patterns.codes, patterns.weights)
         unused = None
         if self.frequencies is not None:
-            if self.sample_weights is None:  # else the user has told the two apart
+            if (
+                self.sample_weights is None and self.groups is None
+            ):  # else the user has told the two apart
                 notes += survey_weight_notes(items, patterns, pattern, counts)
             unused = np.append(self.frequencies[~kept], self._beyond)
-        elif self.sample_weights is None:
+        elif self.sample_weights is None and self.groups is None:
             given = {item.label: numbers.get(n, codes[n]) for n, item in enumerate(items)}
-            notes += forgotten_count_notes(self.rows, kept, given, covariate_pattern)
+            notes += forgotten_count_notes(
+                self.rows, kept, given, patterns.covariate_pattern[pattern]
+            )
         columns = {
             label: source[kept].reset_index(drop=True)
             for label, source in membership.sources.items()
         }
         sample = Sample(
             patterns,
-            covariate_patterns,
+            compressed.design,
             self.rows,
             kept,
             pattern,
@@ -161,10 +235,21 @@ class _Source:
             sample_weights,
             columns,
             unused,
+            compressed.groups,
         )
         reader = replace(reader, complete_rows=self.selection.policy == "drop")
         all_notes = self.selection.notes() + notes + membership.notes
-        return Reading(items, covariates, sample, reader, all_notes, known)
+        predictors = () if self.groups is None else tuple(self.groups.predictors)
+        return Reading(
+            items,
+            compressed.covariates,
+            sample,
+            reader,
+            all_notes,
+            known,
+            compressed.grouping,
+            predictors,
+        )
 
 
 def _check_own_column(name: Hashable | None, used: Collection[Hashable]) -> None:
@@ -192,6 +277,9 @@ def read_arrays(endog: Table, exog: Table | None, arguments: Arguments) -> Readi
         raise ValueError("The data are empty: endog has no columns, so there are no items.")
     # Every column is an item, so no name can mean a column of weights or clusters.
     source = _Source(replace(rows, live_table=None), arguments)
+
+    if source.groups is not None and to_be_read(source.groups, []):
+        raise ValueError("Covariates in transitions= need a model made from a formula.")
 
     def answers_of(label: Hashable) -> _Named:
         return _Named(label, spell(label, reserved), column(frame, label, "item"))
@@ -247,8 +335,9 @@ def read_formula(
     rows: Rows,
     env: EvalEnvironment,
     arguments: Arguments,
+    left: Sequence[Sequence[Factor]],
 ) -> Reading:
-    """Read the items `factors` and the right side `right` from `rows`."""
+    """Read the items `factors` and the right side `right` from `rows`. `left` has all terms."""
     reserved, scope, source = arguments.reserved, Scope(rows.frame), _Source(rows, arguments)
     columns: list[_Named] = []
     expressions: dict[int, Expression] = {}
@@ -272,8 +361,14 @@ def read_formula(
     answers = source.typed(columns)
     design, membership = None, _Membership()
     covariates = arguments.covariates
-    if right.strip() != "1" or covariates is not None:
-        design, membership = _read_right_side(right, covariates, source, scope, env, item_labels)
+    terms = right_side_terms(right) if right.strip() != "1" else [INTERCEPT]
+    further = further_terms(covariates, terms)
+    if source.groups is not None:
+        further += terms_of_time(left, source.groups.time.name)
+        source.named, taken = set(map(factors_in, further)), set(map(factors_in, terms))
+        further = [t for t in to_be_read(source.groups, further) if factors_in(t) not in taken]
+    if right.strip() != "1" or further:
+        design, membership = _read_right_side(terms, further, source, scope, env, item_labels)
     membership.notes.extend(notes)
     for number, expression in expressions.items():
         blank = answers[number].missing()
@@ -284,15 +379,14 @@ def read_formula(
 
 
 def _read_right_side(
-    right: str,
-    keyword: str | None,
+    terms: list[Term],
+    further: list[Term],
     source: _Source,
     scope: Scope,
     env: EvalEnvironment,
     item_labels: set[Hashable],
 ) -> tuple[Design, _Membership]:
-    terms, selection = right_side_terms(right), source.selection
-    further = further_terms(keyword, terms)
+    selection = source.selection
     parsed = map_or_refuse_all(
         lambda factor: Expression.parse(factor, source.rows, scope, env),
         factors_of(terms + further),

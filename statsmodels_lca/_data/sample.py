@@ -9,7 +9,7 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import MissingDataError
 
 from .._base import limits
-from .._base.arrays import Array, distinct_values
+from .._base.arrays import Array, distinct_values, sum_by
 from .._base.notes import Note, listing, map_or_refuse_all
 from .._base.patterns import Patterns
 from .._specification.covariates import Covariates
@@ -20,6 +20,19 @@ from .numbers import Numbers, encoded, numeric_answers
 from .rows import Rows
 
 Column: TypeAlias = Answers | Numbers
+
+
+class SampleGroups(NamedTuple):
+    """Where the used rows stand, in a model with groups."""
+
+    group: Array  # (used rows,)
+    wave: Array  # (used rows,)
+    labels: pd.Index  # of the groups
+
+    @property
+    def examples(self) -> Array:
+        """A used row of each group, shape (groups,)."""
+        return np.unique(self.group, return_index=True)[1]
 
 
 @dataclass(frozen=True)
@@ -38,6 +51,21 @@ class Sample:
     # The frequencies of the rows that are not used, and then of those beyond the subset; None if
     # each is one respondent. A sampling design still counts them.
     unused_frequencies: Array | None = None
+    groups: SampleGroups | None = None
+
+    @property
+    def n_groups(self) -> float | None:
+        """The number of groups, counted by their frequencies; None for independent rows."""
+        return (
+            None if self.groups is None else float(self.row_frequencies[self.groups.examples].sum())
+        )
+
+    def by_unit(self, values: Array) -> Array:
+        """`values` (patterns, ...) for each used row times its weight, summed within any groups."""
+        weighted = (values[self.pattern].T * self.row_weights).T
+        if self.groups is None:
+            return weighted
+        return sum_by(self.groups.group, len(self.groups.labels), weighted)
 
     @property
     def index(self) -> pd.Index:

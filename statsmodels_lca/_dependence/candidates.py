@@ -8,8 +8,8 @@ from itertools import combinations
 import numpy as np
 
 from .._base import limits
-from .._base.arrays import Array, distinct, members
-from .._base.effects import CONSTANT
+from .._base.arrays import Array, dense, distinct, matrix, members
+from .._base.effects import CONSTANT, Effect
 from .._fit.bound_model import BoundModel
 from .._score_tests.candidates import Candidates, Held, Submodel
 from .._specification.term_list import ABSENT, TermList
@@ -35,7 +35,7 @@ class Describer:
     def _params_within(self, items: Sequence[int], covariates: Sequence[int | None]) -> list[int]:
         """The model's parameters that act on `items` alone, by themselves or by `covariates`."""
         singles = [number for item in items for number in self._params_by_key[(item,), None]]
-        further = dict.fromkeys(term.key for term in self.spec.terms)
+        further = dict.fromkeys(term.key for term in self.spec.item_terms)
         return singles + [
             number
             for key in further
@@ -62,15 +62,18 @@ class Describer:
             + " (counting ordinal items as nominal)" * bool(spec.ordinal),
             "Test fewer terms at once, or merge levels.",
         )
-        parameters = [each for term in change.added for each in spec.parameters_of(term)]
+        added = [each for term in change.added for each in spec.parameters_of(term)]
+        parameters = [each for each in added if each.term and each.term.items]
+        of_steps = [each.effect for each in added[len(parameters) :]]
         tested: dict[tuple[tuple[int, ...], tuple[int | None, ...]], list[int]] = defaultdict(list)
         for place, parameter in enumerate(parameters):
             assert parameter.term is not None
             tested[parameter.term.items, (parameter.term.covariate,)].append(place)
-        for place, rule in enumerate(change.rules, len(parameters)):
+        for place, rule in enumerate(change.rules, len(added)):
             mentioned = np.flatnonzero(self.bound.space.restrictions[rule])
             terms = [term for n in mentioned if (term := spec.parameters[n].term) is not None]
-            if len(terms) == len(mentioned):  # class sizes and loadings have no table of items
+            # The latent structure and the loadings have no table of items.
+            if len(terms) == len(mentioned) and all(term.items for term in terms):
                 items = tuple(sorted({item for term in terms for item in term.items}))
                 tested[items, tuple({term.covariate for term in terms})].append(place)
         with_tables = [key for key in tested if set(key[0]).isdisjoint(spec.without_levels)]
@@ -80,8 +83,20 @@ class Describer:
         items_of_one = np.array([template], np.intp)
         held = self._held({item for term in change.added for item in term.items})
         return Candidates(
-            np.array([number]), template, items_of_one, effects, change.rules, submodels, held=held
+            np.array([number]),
+            template,
+            items_of_one,
+            effects,
+            change.rules,
+            submodels,
+            held=held,
+            latent_directions=self._directions(of_steps) if of_steps else None,
         )
+
+    def _directions(self, effects: Sequence[Effect]) -> Array:
+        """How `effects` move the natural parameters, shape (natural, effects)."""
+        structure = self.bound.structure
+        return dense(matrix(*structure.entries(effects), (structure.size, len(effects))))
 
     @cached_property
     def _fixed_inside(self) -> list[tuple[int, int]]:
@@ -143,6 +158,7 @@ class Describer:
         for number in np.flatnonzero((listed.orders == 1) | bool(self.spec.terms)).tolist():
             if self._overlaps_the_model(terms[number]):
                 special[number] = number
+        special[listed.orders == 0] = np.flatnonzero(listed.orders == 0)
         is_held = np.isin(listed.items, [item for item, _ in self._fixed_inside]).any(axis=1)
         special[is_held] = np.flatnonzero(is_held)
         shapes = np.array([*self._shape_of_item, ABSENT])[listed.items]

@@ -16,7 +16,7 @@ from .._inference.covariance import touches
 from .._specification.constraints import Rule
 from .._specification.spec import Spec
 from .._specification.term_list import TermList
-from .._specification.terms import Term
+from .._specification.terms import TWO_BACK, Term
 
 # The families of single items' shapes, and what each tests.
 _OF_SHAPES = {
@@ -24,7 +24,16 @@ _OF_SHAPES = {
     "variances": "the spreads of continuous and negative binomial items",
     "dispersion": "Poisson counts for overdispersion",
 }
-FAMILIES = ("pairs", "pairs_by_class", "triples", "direct", "direct_by_class", *_OF_SHAPES)
+_OVER_TIME = ("lags", "invariance", "transitions")
+FAMILIES = (
+    "pairs",
+    "pairs_by_class",
+    "triples",
+    "direct",
+    "direct_by_class",
+    *_OF_SHAPES,
+    *_OVER_TIME,
+)
 
 
 @dataclass(frozen=True)
@@ -81,7 +90,7 @@ def change_for(bound: BoundModel, terms: Sequence[Term]) -> Change:
     for term in sorted(terms, key=lambda term: term.latent is not None):
         added += spec.absent(term, added)
     position = {term.key: place for place, term in enumerate(terms)}
-    added.sort(key=lambda term: position[term.key])
+    added.sort(key=lambda term: (not term.items, position[term.key]))
     rules: tuple[int, ...] = ()
     if bound.rules:
         names = _present_names(spec, terms)
@@ -141,13 +150,47 @@ def _shape_terms(spec: Spec, name: str) -> list[Term]:
     ]
 
 
+def _terms_over_time(spec: Spec, name: str) -> list[Term]:
+    """The terms of one of `_OVER_TIME`."""
+    grouping = spec.grouping
+    if grouping is None or (name == "transitions" and not grouping.is_chain):
+        needed = "groups= and time=" + ", and transitions" * (name == "transitions")
+        raise ValueError(f"The family {name!r} needs a model with {needed}.")
+    if name == "lags":
+        return [Term((item,), covariate) for item, covariate in enumerate(grouping.of_lags)]
+    if name == "invariance":
+        if grouping.by_wave is None:
+            raise ValueError(
+                f"The family 'invariance' tests each item at each wave, and {grouping.time!r} has "
+                f"{len(grouping.waves):,} values. Test a trend, such as 'a:{grouping.time}:latent'."
+            )
+        return [Term((item,), grouping.by_wave, 0) for item in range(len(spec.items))]
+    # By step, and by each covariate. The time as a number adds nothing to its dummies.
+    is_spare = {c: grouping.by_wave not in (None, c) for c in grouping.of_time}
+    own = {term.covariate for term in spec.terms if not term.items}
+    covariates = [c for c, columns in enumerate(grouping.step_columns) if columns]
+    terms = [Term((), c, 0) for c in covariates if c in own or not is_spare.get(c)]
+    return terms + [TWO_BACK] * (len(grouping.waves) > 2) if spec.shape[0] > 1 else []
+
+
+def default_terms(bound: BoundModel, free_too: bool = False) -> Sequence[Term]:
+    """All pairs, and over time each item's lag."""
+    pairs = family(bound, "pairs", free_too)
+    return pairs if bound.spec.grouping is None else [*pairs, *family(bound, "lags", free_too)]
+
+
 def family(bound: BoundModel, name: str, free_too: bool = False) -> Sequence[Term]:
     """Every term of a family that is not free, or `free_too`."""
     spec = bound.spec
     if name in _OF_SHAPES:
         return [t for t in _shape_terms(spec, name) if free_too or not is_free(bound, t)]
+    if name in _OVER_TIME:
+        return [t for t in _terms_over_time(spec, name) if free_too or not is_free(bound, t)]
     order = {"pairs": 2, "pairs_by_class": 2, "triples": 3}.get(name, 1)
-    covariates: Sequence[int | None] = [None] if order > 1 else range(len(spec.covariates.terms))
+    covariates: Sequence[int | None] = [None]
+    if order == 1:
+        over_time = set() if spec.grouping is None else spec.grouping.added_terms
+        covariates = [c for c in range(len(spec.covariates.terms)) if c not in over_time]
     latents: Sequence[int | None] = range(len(spec.latents)) if name.endswith("class") else [None]
     if not covariates:
         raise ValueError(
@@ -170,9 +213,11 @@ def family(bound: BoundModel, name: str, free_too: bool = False) -> Sequence[Ter
 
 
 def requested(bound: BoundModel, terms: TermSpellings | None) -> Sequence[Term]:
-    """The terms of a family's name (default: all pairs), or of a list."""
-    if terms is None or (isinstance(terms, str) and terms in FAMILIES):
-        return family(bound, terms or "pairs")
+    """The terms of a family's name (default: `default_terms`), or of a list."""
+    if terms is None:
+        return default_terms(bound)
+    if isinstance(terms, str) and terms in FAMILIES:
+        return family(bound, terms)
     if isinstance(terms, str) and not set(":(") & set(terms) and terms not in bound.spec.names:
         raise ValueError(
             f"{terms!r} is neither a term nor one of the families {', '.join(FAMILIES)}."

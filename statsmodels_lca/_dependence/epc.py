@@ -10,6 +10,7 @@ from .._base import limits
 from .._base.argument_types import Kind
 from .._base.arrays import Array
 from .._fit.fit import Fit
+from .._fit.refitting import with_room_for
 from .._score_tests.score import Tests
 from .._score_tests.thin_cells import chi2_pvalues
 from .._specification.term_list import TermList
@@ -57,6 +58,7 @@ def _withhold_epcs(tests: Tests, notes: Array, reasons: dict[int, str]) -> None:
 
 def epc_table(fit: Fit, terms: Sequence[Term], request: Request) -> pd.DataFrame:
     """A row for each term, or for each of their parameters."""
+    fit = with_room_for(fit, terms)
     bound, tester = fit.bound, fit.tester(request.n_draws, request.seed)
     tests = score_tests.of_terms(fit, tester, terms, request.kinds, epc_p="L" in request.kinds)
     pairs = score_tests.pair_items(terms)
@@ -125,6 +127,7 @@ def separate_tests(
 ) -> tuple[pd.DataFrame, pd.Series]:
     """A row for each named change, and the EPCs of all their parameters."""
     hypotheses = list(tested.values())
+    fit = with_room_for(fit, [term for change in hypotheses for term in change.added])
     candidates = Describer(fit.bound).of_changes(hypotheses)
     # With more parameters the fast branch pays: 15 times for three pairs of six levels.
     is_plain = sum(change.width(fit.bound.spec) for change in hypotheses) == 1

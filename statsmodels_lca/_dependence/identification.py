@@ -49,7 +49,7 @@ class Identification:
         if not self.identified:
             return 0
         # So many items have too many pairs, which is known without listing them.
-        if len(bound.spec.items) ** 2 > 4 * _MOST_COLUMNS:
+        if len(bound.spec.items) ** 2 > 4 * _MOST_COLUMNS or bound.spec.grouping is not None:
             return np.nan
         terms = [t for t in changes.family(bound, "pairs") if not changes.why_not_free(bound, t)]
         pairs = [changes.change_for(bound, [term]) for term in terms]
@@ -66,5 +66,8 @@ class Identification:
         if not self.identified:
             return f"Not identified: {rank}.\nInvolved: {listing(self.parameters, 20)}."
         room = self.n_more_pairs
-        more = "not counted, as there are too many pairs" if np.isnan(room) else room
+        why = (
+            "there are too many pairs" if self._bound.spec.grouping is None else "rows are grouped"
+        )
+        more = f"not counted, as {why}" if np.isnan(room) else room
         return f"Locally identified: {rank}.\nRoom for further pairwise dependencies: {more}."

@@ -15,6 +15,7 @@ from . import notes
 
 _MOST_TERMS = 15  # in a printed EPC table
 _MOST_PAIRS = 20  # in a printed table of fitted or residual dependence
+_MOST_MOVES = 2
 _MOST_QUANTITIES = 3  # of items, in a printed table of expected changes
 _SAME_CHANGE = 9  # decimals
 
@@ -58,6 +59,7 @@ _EXPLANATIONS = {
     r"(\w+): the simulation is too imprecise, raise n_draws": (
         r"The \1 test has no value, because its simulation is too imprecise. Raise n_draws."
     ),
+    r"(\w+): too few groups": r"The \1 test has no value, because there are too few groups.",
     r"\w+: no test under this sampling design": "",  # only GS is printed then
     r"L simulated, error .*": "",  # one remark gives the largest
     re.escape(notes.LIBERAL): (
@@ -263,7 +265,9 @@ def of_interest_table(table: pd.DataFrame) -> Layout:
     others = sizes[quantities == "item_prob"].round(_SAME_CHANGE)[::-1].drop_duplicates()
     if others.empty:
         others = sizes[quantities == "item_mean"]
-    largest = others.nlargest(_MOST_QUANTITIES).index
+    largest, what = list(others.nlargest(_MOST_QUANTITIES).index), "item profiles"
+    if len(moves := sizes[quantities == "transition"].round(_SAME_CHANGE).drop_duplicates()):
+        largest[:0], what = moves.nlargest(_MOST_MOVES).index, "transitions and profiles"
     columns = [
         Column(key, formats.fixed(3), key[1]) for key in sizes.index[quantities == "class_size"]
     ]
@@ -271,7 +275,7 @@ def of_interest_table(table: pd.DataFrame) -> Layout:
     return Layout(
         columns,
         "Expected changes if each term is freed",
-        ["The first columns are class sizes. The others are the item profiles that change most."],
+        [f"The first columns are class sizes. The others are the {what} that change most."],
         most_rows=_MOST_TERMS,
         order=_largest_changes_first,
         first_rows="largest",

@@ -71,7 +71,10 @@ class DependenceMethods(RefitMethods):
             A list of terms, or the name of a family: "pairs" (the default), "pairs_by_class",
             "triples", "direct" or "direct_by_class". The family "nominal" tests whether each
             ordinal item's scores are enough, "variances" tests whether spreads are equal in all
-            classes, and "dispersion" tests Poisson counts for overdispersion.
+            classes, and "dispersion" tests Poisson counts for overdispersion. With ``time``, "lags"
+            tests whether an answer echoes the previous one, and joins the default. "invariance"
+            tests whether an item means the same at each wave, and "transitions" whether the moves
+            differ by step, by each covariate, or by the class two waves back.
         kinds : str or sequence of {"L", "GS", "OBS"}, default ("L", "GS")
             The kinds of EPC and test. "L" uses the expected information, "GS" is the generalized
             (robust) form, and "OBS" uses the observed information.
@@ -260,7 +263,8 @@ class DependenceMethods(RefitMethods):
             The true value of the term's parameters, in the model's coding. Give one value for all
             of them, or one for each.
         nobs : float or sequence of float, optional
-            The sample size, or several sample sizes. By default, it is that of this fit.
+            The sample size, or several sample sizes. By default, it is that of this fit. With
+            ``groups`` it counts rows, in groups like those of this fit.
         alpha : float, default 0.05
             The significance level of the test.
 
@@ -303,7 +307,7 @@ class DependenceMethods(RefitMethods):
         Parameters
         ----------
         terms : str or list of terms, optional
-            A list of terms or the name of a family, as for ``epc_table``. The default is "pairs".
+            A list of terms or the name of a family, as for ``epc_table`` and with its default.
         kind : {"L", "GS", "OBS"}, optional
             The kind of score test and EPC, as in ``epc_table``. The default is "L", or "GS" after a
             fit with a robust covariance, clusters or survey weights.
@@ -313,7 +317,8 @@ class DependenceMethods(RefitMethods):
         DataFrame
             The table has a row for each term, which is NaN where ``epc_table`` has no EPC. It has a
             column for each estimate, grouped under ``"class_size"``, ``"item_prob"``,
-            ``"membership"`` (the logit coefficients) and, if items have means, ``"item_mean"``.
+            ``"membership"`` (the logit coefficients) and, if items have means, ``"item_mean"``. A
+            model with transitions also has their probabilities, under ``"transition"``.
 
         Notes
         -----
@@ -344,7 +349,7 @@ class DependenceMethods(RefitMethods):
         """
         self._require_testable("epc_interest")
         chosen = changes.requested(self._bound, terms)
-        table = interest_table(self._fit, self._fit.tester(), chosen, self._kind(kind))
+        table = interest_table(self._fit, chosen, self._kind(kind))
         return readable(table, layouts.of_interest_table(table))
 
     def dependence_table(self) -> pd.DataFrame:
@@ -440,7 +445,7 @@ class DependenceMethods(RefitMethods):
         """
         size = "P" if kind is None else kind
         kind, pairs = self._kind(kind), changes.family(self._bound, "pairs")
-        table = self.epc_table(kinds=["L", kind], adjust="holm")
+        table = self.epc_table("pairs", kinds=["L", kind], adjust="holm")
         pvalues = tables.by_item(self._bound.spec, pairs, table[f"p_adj_{kind}"])
         marked = pvalues < proportion(alpha, "alpha")
         caption = f"Marked: p < {alpha:g} (Holm). Grey: in the model, or no EPC."

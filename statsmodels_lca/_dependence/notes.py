@@ -25,6 +25,7 @@ _LARGE_STEP = 0.3  # logits, of standardized items
 _REASONS = {
     Trouble.NOT_POSITIVE: "{kind}: the variance is not positive",
     Trouble.IMPRECISE: "{kind}: the simulation is too imprecise, raise n_draws",
+    Trouble.FEW_GROUPS: "{kind}: too few groups",
 }
 
 
@@ -128,7 +129,7 @@ def notes_on_table(
         add_note(
             notes, selective_pairs(fit, first, second) & has_bvr, f"bvr is biased: {SELECTIVE}"
         )
-    if request.bootstrap and fit.selectively_missing.any():
+    if request.bootstrap and (fit.selectively_missing.any() or fit.leaves_selectively):
         add_note(notes, slice(None), f"the bootstrap is biased: {SELECTIVE}")
     elif request.bootstrap and fit.selectively_verified:
         add_note(notes, slice(None), f"the bootstrap is biased: {SELECTIVELY_VERIFIED}")

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._base.notes import listing
 from .._fit.fit import Fit
+from .._fit.refitting import with_room_for
 from .._score_tests.score import Trouble
 from .._specification.terms import Term
 from .candidates import Describer
@@ -15,6 +16,7 @@ from .changes import change_for
 
 def noncentrality(fit: Fit, terms: Sequence[Term], effect: ArrayLike) -> tuple[float, int]:
     """For each observation, effect' V effect; and the test's degrees of freedom."""
+    fit = with_room_for(fit, terms)
     change, tester = change_for(fit.bound, terms), fit.tester()
     names, values = change.names(fit.bound), np.asarray(effect, float)
     if values.shape not in ((), (len(names),)) or not np.isfinite(values).all():

@@ -10,7 +10,7 @@ from .._base.argument_types import Kind
 from .._base.arrays import Array
 from .._fit.estimates import in_params
 from .._fit.fit import Fit
-from .._fit.refitting import Guess
+from .._fit.refitting import Guess, with_room_for
 from .._inference.covariance import wald_statistic
 from .._inference.information import has_exact_information
 from .._score_tests.candidates import sizes_of
@@ -71,6 +71,7 @@ class Proposer:
     def _tests(self, fit: Fit, terms: list[Term], in_full: bool) -> list[Move]:
         """A move for each of `terms`; `in_full`, with its EPC and its guess."""
         kind, is_rough = self.kind, self.is_rough(fit)
+        parent, fit = fit, with_room_for(fit, terms)
         kinds = list(dict.fromkeys(["L", kind, "GS" if is_rough else kind]))
         candidates = Describer(fit.bound).of_terms(terms)
         tests, guesses = Tests.empty(sizes_of(candidates), kinds), dict[int, Guess]()
@@ -78,7 +79,7 @@ class Proposer:
             solution.add_pvalues()
             if in_full:
                 solution.add_epc_p()
-                guesses |= guesses_of(solution)
+                guesses |= guesses_of(solution) if fit is parent else {}
             tests.put(solution.batch.candidates.numbers, solution.tests)
         if in_full:
             amend_epc_p(fit, terms, tests)

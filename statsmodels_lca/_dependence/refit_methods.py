@@ -168,7 +168,7 @@ class RefitMethods(ResultsCore):
         warn(search.moved_class_notes(self._fit, chosen))
         results = self._derived(chosen)
         warn(results._notes_on_rivals)
-        path = search.path_table(rules, steps, self._bound.patterns.total)
+        path = search.path_table(rules, steps, self._bound.n_counted)
         results.selection_path = readable(path, selection_path(path))
         return results
 

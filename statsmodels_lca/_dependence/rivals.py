@@ -76,7 +76,7 @@ def among_tested(fit: Fit, tester: Tester, terms: Sequence[Term], tests: Tests) 
     row_of = {
         terms[row]: row
         for row in rows.tolist()
-        if not changes.change_for(fit.bound, [terms[row]]).rules
+        if terms[row].items and not changes.change_for(fit.bound, [terms[row]]).rules
     }
     strongest = list(row_of)
     if len(strongest) < 2:
@@ -105,7 +105,7 @@ def _freed_terms(fit: Fit) -> dict[Term, Array]:
     """The model's dependencies and direct effects, and what gives their finite parameters."""
     spec, space = fit.bound.spec, fit.bound.space
     versions = defaultdict(list)
-    for term in spec.terms:
+    for term in spec.item_terms:
         if not term.of_shape and (len(term.items) > 1 or term.covariate is not None):
             versions[term.key].append(term)
     is_usable = ~touches(space.to_params, fit.curvature.boundary)
@@ -118,10 +118,20 @@ def _freed_terms(fit: Fit) -> dict[Term, Array]:
     return freed
 
 
+def _like(spec: Spec, covariate: int) -> Sequence[int]:
+    """The covariates of the same kind: the lags, this term of the time, or all the others."""
+    every, grouping = range(len(spec.covariates.terms)), spec.grouping
+    if grouping is None:
+        return every
+    if covariate in grouping.added_terms:
+        return grouping.of_lags if covariate in grouping.of_lags else [covariate]
+    return [each for each in every if each not in grouping.added_terms]
+
+
 def _could_replace(spec: Spec, term: Term) -> list[Term]:
     """The terms of the same family that the model lacks; of a large family, those most alike."""
     items = range(len(spec.items))
-    covariates = [None] if term.covariate is None else range(len(spec.covariates.terms))
+    covariates = [None] if term.covariate is None else _like(spec, term.covariate)
     n_terms = math.comb(len(items), len(term.items)) * len(covariates)
     if n_terms * spec.width_of(term) <= _WHOLE_FAMILY:
         keys = list(product(combinations(items, len(term.items)), covariates))

@@ -53,7 +53,7 @@ def _step_by(proposal: Proposal, fit: Fit) -> SearchStep:
 def _asked_for(bound: BoundModel, terms: TermSpellings | None) -> list[Term]:
     if terms is None:  # all pairs, and the model's own pairs by class, which can thus be removed
         own = (term for term in bound.spec.terms if len(term.items) == 2 and term.covariate is None)
-        return list(dict.fromkeys([*changes.family(bound, "pairs", free_too=True), *own]))
+        return list(dict.fromkeys([*changes.default_terms(bound, free_too=True), *own]))
     if isinstance(terms, str) and terms in changes.FAMILIES:
         return list(changes.family(bound, terms, free_too=True))
     return bound.spec.vocabulary.terms(terms)
@@ -71,6 +71,7 @@ def barred_notes(fit: Fit, terms: TermSpellings | None, kind: Kind, alpha: float
     """Warnings on those `terms` that no model can have, if their tests at `fit` are significant."""
     bound = fit.bound
     barred = [term for term in _asked_for(bound, terms) if changes.why_not_free(bound, term)]
+    fit = refitting.with_room_for(fit, barred)
     pvalues = score_tests.of_terms(fit, fit.tester(), barred, (kind,)).pvalue[kind]
     by_reason = defaultdict(list)
     for term in compress(barred, pvalues * len(barred) < alpha):  # Bonferroni's bound

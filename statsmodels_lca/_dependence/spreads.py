@@ -55,7 +55,7 @@ def varies(spec: Spec, first: int, second: int) -> bool:
     """Whether a pair's dependence varies with a further item or a covariate."""
     return any(
         {first, second} <= set(term.items) and (len(term.items) > 2 or term.covariate is not None)
-        for term in spec.terms
+        for term in spec.item_terms
     )
 
 

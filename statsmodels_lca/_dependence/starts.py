@@ -46,6 +46,8 @@ def _guesses(fit: Fit, candidates: Sequence[Candidates]) -> dict[int, Guess]:
 
 def guess_for_each(fit: Fit, terms: Sequence[Term]) -> list[Guess | None]:
     """The estimates, were each of `terms` freed alone; None where there is no EPC_P."""
+    if not all(term.items for term in terms):  # the transitions need none
+        return [None] * len(terms)
     guesses = _guesses(fit, Describer(fit.bound).of_terms(terms))
     return [guesses.get(number) for number in range(len(terms))]
 
@@ -53,6 +55,6 @@ def guess_for_each(fit: Fit, terms: Sequence[Term]) -> list[Guess | None]:
 def guess_for_all(fit: Fit, terms: Sequence[Term]) -> Guess | None:
     """The estimates, were `terms` freed together."""
     change = change_for(fit.bound, terms)
-    if change.width(fit.bound.spec) > limits.MAX_JOINT_DF:
+    if change.width(fit.bound.spec) > limits.MAX_JOINT_DF or not all(t.items for t in terms):
         return None
     return _guesses(fit, [Describer(fit.bound).of_change(change)]).get(0)

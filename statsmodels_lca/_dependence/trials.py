@@ -48,7 +48,7 @@ class Trials:
         self._loss: dict[Term, float] = {}  # the likelihood ratio of the latest removal of a term
 
     def _criterion(self, llf: float, bound: BoundModel) -> float:
-        return criteria(llf, bound.space.n_free, bound.patterns.total)[self.criterion]
+        return criteria(llf, bound.space.n_free, bound.n_counted)[self.criterion]
 
     def criterion_of(self, fit: Fit) -> float:
         """The information criterion of `fit`."""
@@ -56,7 +56,7 @@ class Trials:
 
     def _penalty(self, fit: Fit, terms: list[Term]) -> float:
         n_params = sum(map(fit.bound.spec.size_of, terms))
-        return criteria(0, n_params, fit.bound.patterns.total)[self.criterion]
+        return criteria(0, n_params, fit.bound.n_counted)[self.criterion]
 
     def would_pay(self, fit: Fit, added: Move) -> bool:
         """Whether an addition's score test promises a lower criterion."""

@@ -84,11 +84,9 @@ def _permuted(
     space: Space, natural: Array, shape: tuple[int, ...], axis: int, order: Array
 ) -> Array:
     """`natural` with one latent variable's classes in `order`, and the new class 0 as baseline."""
-    k = space.structure.k_membership
-    permuted = natural.reshape(*shape, -1).take(order, axis=axis)
-    permuted = permuted.reshape(-1, space.structure.width)
-    permuted[:, :k] -= permuted[0, :k]
-    return permuted.ravel()
+    structure = space.structure
+    source = np.arange(structure.n_classes).reshape(shape).take(order, axis=axis).ravel()
+    return structure.layout.with_classes(structure.shaped(natural), source).ravel()
 
 
 def arrange(
@@ -143,10 +141,13 @@ def aligned_to_known(mixture: Mixture, space: Space, starts: Array) -> Array:
     if known is None:
         return starts
     rows, aligned = np.flatnonzero(known >= 0), starts.copy()
-    verified = Mixture(structure, mixture.patterns.take(rows).unlabelled())
+    # The other rows of a group tell of a known row's class, and independent ones do not.
+    needed = rows if mixture.patterns.groups is None else np.arange(len(known))
+    patterns = mixture.patterns.take(rows) if mixture.patterns.groups is None else mixture.patterns
+    verified = Mixture(structure, patterns.unlabelled())
     for number in np.flatnonzero(np.isfinite(starts).all(axis=0)):
-        posterior = Point(verified, starts[:, number]).class_posterior
-        logs = np.log(posterior + 1e-300) * verified.patterns.weights
+        posterior = Point(verified, starts[:, number]).class_posterior[:, known[needed] >= 0]
+        logs = np.log(posterior + 1e-300) * mixture.patterns.weights[rows]
         gains = sum_by(known[rows], structure.n_classes, logs.T)  # (labels, classes)
         order = linear_sum_assignment(gains, maximize=True)[1]
         if gains[:, order].trace() > gains.trace() + _LEAST_GAIN:

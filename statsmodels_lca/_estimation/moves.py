@@ -24,6 +24,7 @@ _SEED_PULL = (0.3, 0.95)  # of the way from its class to a pattern that the mode
 _SEED_SIZE = (0.02, 0.5)  # of an equal share
 _JOLT_SMOOTHING = (0.05, 0.6)
 _JOLT_SCATTER = (0.2, 1.0)
+_COPIES_PERSIST = 1.5  # logits
 _EMPTY_COPY = 1e-6  # observations
 _SURE = 1 - 1e-8  # keeps the cost of dropping a class finite
 
@@ -101,7 +102,8 @@ class Moves:
         """Each pattern's part (n,) in the deviance, where it is more common than expected."""
         point, weights = self.point, self.point.patterns.weights
         expected = point.mixture.row_loglikes(point.batch)[0]
-        if not self.structure.has_table:  # no pattern is common, so take the unlikely ones
+        if not self.structure.has_table or point.patterns.groups is not None:
+            # No pattern is common, so take the unlikely ones
             return weights * np.maximum(np.average(expected, weights=weights) - expected, 0)
         return weights * np.maximum(np.log(weights / weights.sum() + 1e-300) - expected, 0)
 
@@ -202,10 +204,17 @@ class Moves:
         before = self.probabilities[classes.origin]
         for kind in self._kinds:
             natural = kind.moved(natural, solution, before, classes.probabilities)
+        layout, own = structure.layout, slice(structure.k_membership)
+        logits = self.point.batch[:, own, 0].copy()
+        logits[:, layout.step_constants] -= logits[:, layout.step_constants].max(axis=0)
+        logits = layout.with_classes(logits.clip(-_LARGEST_LOGIT, _LARGEST_LOGIT), classes.origin)
         if self.point.patterns.has_constant:
-            natural[:, 0] = np.log(classes.sizes)
-        natural[:, : structure.k_membership] -= natural[0, : structure.k_membership]
-        return natural.ravel()
+            logits[:, 0] = np.log(classes.sizes / classes.sizes[0])
+        if layout.is_chain:  # two halves of a class would otherwise swap their members at random
+            is_copy = np.bincount(classes.origin)[classes.origin] > 1
+            staying = np.diag(is_copy * _COPIES_PERSIST)
+            logits[:, layout.resized(len(logits)).step_constants] += staying - staying[0]
+        return np.hstack([logits, natural[:, own.stop :]]).ravel()
 
 
 def with_copies(point: Point, n_classes: int) -> Array:
@@ -213,12 +222,15 @@ def with_copies(point: Point, n_classes: int) -> Array:
 
     They are equal, unless rows are known to be in that class: then the copies are all but empty.
     """
-    present = point.structure.n_classes
-    natural = point.batch[np.minimum(np.arange(n_classes), present - 1), :, 0]
-    if point.patterns.has_constant:
-        if present - 1 in point.patterns.known_classes:
-            natural[present:, 0] += np.log(_EMPTY_COPY / point.patterns.total)
-        else:
-            natural[present - 1 :, 0] -= np.log(n_classes - present + 1)
-        natural[:, 0] -= natural[0, 0]
+    present, layout = point.structure.n_classes, point.structure.layout
+    natural = layout.with_classes(
+        point.batch[:, :, 0], np.minimum(np.arange(n_classes), present - 1)
+    )
+    shift = np.zeros((n_classes, 1))
+    if present - 1 in point.patterns.known_classes:
+        shift[present:] = np.log(_EMPTY_COPY / point.patterns.total)
+    else:
+        shift[present - 1 :] = -np.log(n_classes - present + 1)
+    natural[:, : int(point.patterns.has_constant)] += shift - shift[0]
+    natural[:, layout.resized(n_classes).step_constants] += shift - shift[0]
     return natural.ravel()

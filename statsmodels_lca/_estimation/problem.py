@@ -59,8 +59,8 @@ class Problem:
             return True
         structure = self.mixture.structure
         generic = self.space.project(np.cos(np.arange(structure.size) ** 2.0)[:, None])
-        rolled = np.roll(structure.shaped(generic)[:, :, 0], 1, axis=0)
-        rolled[:, : structure.k_membership] -= rolled[0, : structure.k_membership]
+        source = np.roll(np.arange(structure.n_classes), 1)
+        rolled = structure.layout.with_classes(structure.shaped(generic), source)
         return len(self.shape) == 1 and not self.space.contains(rolled.ravel())
 
     @property

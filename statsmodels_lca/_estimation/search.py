@@ -21,7 +21,7 @@ from .explore import SINGLE_PRECISION
 from .labels import aligned_to_known
 from .moves import Moves
 from .problem import Problem
-from .starts import random_starts
+from .starts import placed_in, random_starts
 
 # A maximum is in doubt if a smaller share of the starts found it than this quorum.
 _QUORUM = 0.15
@@ -131,7 +131,7 @@ class Search:
         problem, mixture = self.problem, self.problem.mixture
         dtype, tolerance = np.float32 if self._is_large else np.float64, _TOLERANCE * problem.scale
         self.n_moves += starts.shape[1]
-        natural = aligned_to_known(mixture, problem.space, problem.space.project(starts))
+        natural = aligned_to_known(mixture, problem.space, placed_in(problem.space, starts))
         for stage, (length, n_kept) in enumerate(_STAGES, 1):
             cycles = min(length * self._effort, self._most_cycles)
             runs = accelerated_em(mixture, problem.space, natural, cycles, tolerance, dtype=dtype)

@@ -12,6 +12,9 @@ from .space import Space
 _SCATTERS = (0.7, 0.7, 1.4, 0.35, 2.5)
 _LEAST_LOADING = 0.3  # loadings of zero are a stationary point, which EM would not leave
 _WEAK_LOADINGS = 0.25  # their factor, in every fourth start
+# Logits of staying in a class against each move. At zero, waves would tell nothing of each other.
+_PERSISTENCE = (2.0, 1.0, 3.0)
+_HUGE_LOGIT = 100
 _ATTEMPTS = 30
 _FAR_APART = 1.5  # logits by which the outer classes are shifted, in another fourth
 
@@ -20,7 +23,7 @@ def random_starts(mixture: Mixture, space: Space, n: int, rng: np.random.Generat
     """`scattered_starts` that lie in `space` and give a distribution: (natural, n)."""
     if not n:
         return np.zeros((mixture.structure.size, 0))
-    return made_valid(mixture, space, space.project(scattered_starts(mixture, n, rng)))
+    return made_valid(mixture, space, placed_in(space, scattered_starts(mixture, n, rng)))
 
 
 def scattered_starts(mixture: Mixture, n: int, rng: np.random.Generator) -> Array:
@@ -40,7 +43,25 @@ def scattered_starts(mixture: Mixture, n: int, rng: np.random.Generator) -> Arra
         natural[1::4, :, loadings] *= _WEAK_LOADINGS
         shifts = np.linspace(-_FAR_APART, _FAR_APART, structure.n_classes)
         natural[3::4, :, structure.logits[2]] += shifts[:, None]
+    if structure.layout.is_chain:
+        staying = np.resize(_PERSISTENCE, n)[:, None, None] * np.eye(structure.n_classes)
+        natural[:, :, structure.layout.step_constants] = staying - staying[:, :1]
     return natural.reshape(n, structure.size).T
+
+
+def placed_in(space: Space, starts: Array) -> Array:
+    """`starts` (natural, n), projected into `space`.
+
+    Where the move to class 0 is forbidden, one other move gets a huge logit. The rest rise with it,
+    or they would be ruled out too.
+    """
+    structure, nearest = space.structure, space.project(starts)
+    if not (structure.layout.is_chain and len(space.restrictions)):
+        return nearest
+    steps, lifted = structure.layout.step_constants, structure.shaped(starts).copy()
+    rise = (structure.shaped(nearest) - lifted)[:, steps].max(axis=0)
+    lifted[1:, steps] += rise * (rise > _HUGE_LOGIT)
+    return space.project(lifted.reshape(starts.shape))
 
 
 def made_valid(mixture: Mixture, space: Space, starts: Array) -> Array:

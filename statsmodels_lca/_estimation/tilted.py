@@ -31,6 +31,17 @@ class Probabilities:
     rest: Array
     covariate_pattern: Array  # (m,) whose class probabilities the table has, or OVERALL
 
+    def __len__(self) -> int:
+        return len(self.item)
+
+    def values(self, mixture: Mixture, natural: Array) -> Array:
+        """Each one at its own column of `natural` (classes, width, m)."""
+        return Tables(mixture, self, natural).value
+
+    def stepper(self, mixture: Mixture, space: Space, strength: Array) -> Stepper:
+        """The EM map that pushes each of them with its `strength` (m,)."""
+        return TiltedStepper(mixture, space, self, strength)
+
     def take(self, rows: Array) -> "Probabilities":
         """Some of them."""
         return Probabilities(
@@ -57,7 +68,7 @@ class Tables:
         is_own = np.arange(len(patterns.membership))[:, None] == wanted.covariate_pattern
         overall = patterns.covariate_weights[:, None] / patterns.total
         weights = np.where(wanted.covariate_pattern == OVERALL, overall, is_own)
-        self.shares = mixture.classes_at(natural).shares * weights  # (classes, covariates, m)
+        self.shares = mixture.item_shares(natural) * weights  # (classes, covariates, m)
         self.sizes = self.shares.sum(axis=1).T[:, :, None]  # (m, classes, 1)
         self.cells = self.sizes * self.given_class
         whole = wanted.part + wanted.rest
@@ -85,11 +96,11 @@ class TiltedStepper(Stepper):
         push, by_covariates = self._tilt_items(expectations, wanted.item, tables, strength)
         # Probabilities sum to one, so a shift of all slopes is free. It keeps the counts positive.
         counts = tables.shares * (by_covariates - by_covariates.min(axis=0))
-        return replace(
-            expectations,
-            penalty=expectations.penalty + strength * np.log(tables.value),
-            class_counts=expectations.class_counts.plus(self.mixture.latent.counts_of(counts)),
-        ), push
+        class_counts = expectations.class_counts
+        if self.mixture.patterns.groups is None:  # for groups, f is always within one class
+            class_counts = class_counts.plus(self.mixture.latent.counts_of(counts))
+        penalty = expectations.penalty + strength * np.log(tables.value)
+        return replace(expectations, penalty=penalty, class_counts=class_counts), push
 
     def _tilt_items(
         self, expectations: Expectations, items: Array, tables: Tables, strength: Array

@@ -34,7 +34,7 @@ def against_collapse(spec: Spec, options: Options) -> str:
         term.latent is not None
         and (term.of_shape or len(term.items) > 1)
         and set(term.items) <= set(spec.with_spreads)
-        for term in spec.terms
+        for term in spec.item_terms
     )
     return any_of(
         fit_fewer_classes(spec),

@@ -15,7 +15,7 @@ from .._base.patterns import Patterns
 from .._data.collinear_items import check_not_singular
 from .._data.reader import Reader
 from .._data.rows import Rows
-from .._data.sample import Sample
+from .._data.sample import Sample, SampleGroups
 from .._estimation.space import Space
 from .._inference.covariance import touches
 from .._items.structure import Structure
@@ -23,6 +23,7 @@ from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
 from .._specification.class_names import has_names, without_names
 from .._specification.constraints import Constraints, Rule
+from .._specification.grouping import counted_by_criteria
 from .._specification.spec import Spec
 from .parametrization import Parametrization
 
@@ -60,6 +61,11 @@ class BoundModel:
         return self.sample.patterns
 
     @property
+    def n_counted(self) -> float:
+        """The sample size in an information criterion."""
+        return counted_by_criteria(self.patterns.total, self.sample.n_groups)
+
+    @property
     def spec(self) -> Spec:
         """The items, terms and parameter names."""
         return self.parametrization.spec
@@ -91,15 +97,20 @@ class BoundModel:
 
     def with_patterns(self, patterns: Patterns) -> "BoundModel":
         """The same model on other distinct patterns, each a row of its own."""
-        n_rows = len(patterns)
+        n_rows, design, groups = len(patterns), self.sample.design, None
+        if patterns.groups is not None:  # other answers have other lags
+            covariates, units = self.spec.covariates, patterns.groups
+            design = covariates.mean + patterns.regressors[:, 1:] * covariates.scale
+            groups = SampleGroups(units.unit, units.position, pd.RangeIndex(len(units)))
         sample = Sample(
             patterns,
-            self.sample.design,
+            design,
             Rows(pd.RangeIndex(n_rows), indexed=False),
             np.ones(n_rows, bool),
             np.arange(n_rows),
             patterns.weights,
             None,
+            groups=groups,
         )
         return replace(self, stored_sample=sample, notes=())
 

@@ -12,18 +12,20 @@ from statsmodels.tools.sm_exceptions import (
 )
 
 from .._base import limits
+from .._base.arrays import Array
 from .._base.notes import Note, listing
 from .._estimation.collapse import rows_behind
 from .._estimation.curvature import INFINITE_LOADING
 from .._estimation.em import Status
 from .._estimation.labels import by_variable
 from .._inference.covariance import touches
+from .._latent.grouped import GroupedModel
 from .._likelihood.margins import level_starts
 from .._specification.spec import LOADING
 from . import advice, quadrature
 from .fit import Fit
 from .fitting import problem_of
-from .sampling_design import cluster_notes
+from .sampling_design import cluster_notes, few_groups_notes
 
 _LEAST_COUNT = 20  # smaller totals may be proportions, which have no observations to count
 _EMPTY_COUNT = 0.5  # observations: a class with fewer rounds to none
@@ -48,6 +50,7 @@ def diagnose(fit: Fit) -> list[Note]:
         _redundant_classes,
         _known_classes,
         _separation,
+        _separated_moves,
         _quadrature,
         _boundary,
         _covariance,
@@ -207,11 +210,35 @@ def _known_classes(fit: Fit) -> list[Note]:
     return [Note(text)]
 
 
+def _least_share(fit: Fit, occupied: Array) -> float:
+    """The least probability that the covariates give one of the `occupied` classes at first."""
+    classes = fit.point.at.classes
+    shares = classes.tables[0] if isinstance(classes, GroupedModel) else classes.shares
+    return float(shares[occupied].min())
+
+
+def _separated_moves(fit: Fit) -> list[Note]:
+    """A warning if a covariate other than the time rules out a move that otherwise occurs."""
+    spec = fit.bound.spec
+    if spec.grouping is None or not fit.curvature.has_boundary:
+        return []
+    terms = [t for t in spec.terms if not t.items and t.covariate not in spec.grouping.of_time]
+    infinite = set(fit.bound.moved_by(fit.curvature.boundary))
+    if not (names := [name for name in spec.names_of(terms) if name in infinite]):
+        return []
+    text = (
+        f"The transitions have no finite estimate of {listing(names)}: at some or all values of "
+        "that covariate, a move has probability 0. "
+        + advice.any_of("forbid the move", "merge levels", advice.use_a_prior(spec, fit.options))
+    )
+    return [Note(text, PerfectSeparationWarning)]
+
+
 def _separation(fit: Fit) -> list[Note]:
     spec, covariates = fit.bound.spec, fit.bound.spec.covariates.membership
     n_columns = len(covariates.names)
     occupied = fit.profile[0] > _EMPTY_SHARE
-    if n_columns == 1 or fit.point.class_shares[occupied].min() > _VANISHED_SHARE:
+    if n_columns == 1 or len(occupied) == 1 or _least_share(fit, occupied) > _VANISHED_SHARE:
         return []
     n_membership = (len(spec.classes) - 1) * n_columns
     coefficients = fit.params[:n_membership].reshape(-1, n_columns)  # (classes - 1, columns)
@@ -317,6 +344,8 @@ def _covariance(fit: Fit) -> list[Note]:
         )
         notes.append(Note(text, EstimationWarning))
     notes += cluster_notes(options.clusters, options.strata, fit.bound.space.n_free)
+    if options.robust and options.clusters is None:
+        notes += few_groups_notes(fit.bound.sample.n_groups, fit.bound.space.n_free)
     if options.prior:
         text = (
             f"The estimates are penalized by a prior worth {options.prior:g} observations. The "

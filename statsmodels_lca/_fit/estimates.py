@@ -15,6 +15,7 @@ from .._specification.spec import Spec
 from .doubts import diagnose
 from .fit import Fit, Starts
 from .named_notes import renamed_notes
+from .over_time import OverTime, over_time
 from .sampling_design import design_df
 from .table_fit import GoodnessOfFit, goodness_of_fit
 
@@ -82,6 +83,8 @@ class StoredEstimates:
     # At `KEPT_ALPHA`, once the data that would give them are removed: (2, the profile's entries
     # and then the ordinal items' means, as shares of their scales).
     profile_limits: Array | None
+    n_groups: float | None = None
+    over_time: OverTime | None = None
 
     def stored(self) -> "StoredEstimates":
         """These estimates."""
@@ -98,6 +101,7 @@ class FitEstimates:
         self.params, self.converged, self.starts = fit.params, fit.converged, fit.starts
         self.llf = fit.point.loglike
         self.nobs = float(fit.bound.sample.row_frequencies.sum())
+        self.n_groups = fit.bound.sample.n_groups
 
     def stored(self) -> StoredEstimates:
         """All of them, in a form that holds no data."""
@@ -166,6 +170,11 @@ class FitEstimates:
     def design_effect(self) -> float:
         """The parameters' mean design effect."""
         return self._fit.design_effect
+
+    @cached_property
+    def over_time(self) -> OverTime | None:
+        """The class sizes by wave and the transitions, if the model has waves."""
+        return None if self._fit.bound.spec.grouping is None else over_time(self._fit)
 
     @cached_property
     def table(self) -> GoodnessOfFit:

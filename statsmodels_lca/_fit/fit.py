@@ -13,7 +13,8 @@ from .._estimation.labels import Profile, Reference, marks_of
 from .._estimation.maximize import Searched
 from .._estimation.vanishing import limiting_profile
 from .._inference import covariance as covariances
-from .._inference.design import Units, independent_units, sampling_units
+from .._inference.design import Units, independent_units, repeated_units, sampling_units
+from .._inference.dropout import leaves_selectively
 from .._inference.identification import information_rank, is_surely_identified
 from .._inference.information import ROUGH
 from .._inference.missingness import Gaps
@@ -107,6 +108,8 @@ class Fit:
     def units_of(self, pattern: Array, n_patterns: int) -> Units:
         """The sampling units, for used rows that fall in `pattern` (used rows,)."""
         sample, options = self.bound.sample, self.options
+        if sample.groups is not None and options.independent_rows:
+            return repeated_units(sample.groups.group, pattern, n_patterns, sample.row_frequencies)
         strata = options.strata
         if options.survey and strata is None:
             strata = np.zeros(len(pattern), np.intp)
@@ -161,6 +164,11 @@ class Fit:
     def selectively_missing(self) -> Array:
         """Whether each item's being missing is related to other answers, shape (items,)."""
         return self._selective[: len(self.bound.spec.items)]
+
+    @cached_property
+    def leaves_selectively(self) -> bool:
+        """Whether a group's answers predict that its next row is absent."""
+        return leaves_selectively(self.bound.patterns, self.weight_effect)
 
     @property
     def never_known(self) -> Array:

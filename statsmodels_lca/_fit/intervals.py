@@ -10,7 +10,7 @@ from .._base.arrays import Array
 from .._estimation.em import Status
 from .._estimation.search import TWIN
 from .._estimation.tilted import Probabilities
-from .._inference.likelihood_limits import LimitFinder
+from .._inference.likelihood_limits import LimitFinder, Wanted
 from .._specification.kinds import ZERO_MEAN
 from .._specification.spec import Spec
 from .estimates import KEPT_ALPHA, Estimates, snapped
@@ -31,7 +31,7 @@ _NO_ERROR = 1e-12  # what rounding leaves of the standard error of a fixed proba
 
 def limits_of(
     fit: Fit,
-    wanted: Probabilities,
+    wanted: Wanted,
     estimate: Array,
     errors: Array,
     alpha: float,
@@ -48,7 +48,13 @@ def limits_of(
         correction = effect * _CONTINUITY * (method == "auto")
         problem = problem_of(fit.bound, fit.options)
         finder = LimitFinder(problem, fit.inside(), fit.point.objective, fall, correction)
-        return finder.limits(wanted.take(rows), estimate[rows], errors[rows])
+        found, can_be_found = np.full((2, len(rows)), np.nan), np.ones(len(rows), bool)
+        if isinstance(wanted, Probabilities) and fit.bound.patterns.groups is not None:
+            # No pseudo-observation pushes the class sizes of groups.
+            can_be_found = (wanted.part + wanted.rest)[rows].any(axis=2).sum(axis=1) == 1
+        if len(rows := rows[can_be_found]):
+            found[:, can_be_found] = finder.limits(wanted.take(rows), estimate[rows], errors[rows])
+        return found
 
     return limits
 

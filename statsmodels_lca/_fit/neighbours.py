@@ -22,7 +22,7 @@ def seeded(fitted: Fit, neighbour: Fit) -> Fit:
     if (
         n_classes == 1
         or not options.maxiter
-        or neighbour.bound.structure.column != bound.structure.column
+        or not neighbour.bound.structure.has_items_of(bound.structure)
     ):
         return fitted
     if _needs_finer_nodes(fitted, neighbour):

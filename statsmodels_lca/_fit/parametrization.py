@@ -14,6 +14,7 @@ from .._items.elimination import TooDenseError, elimination_order
 from .._items.structure import Structure, blocks_of
 from .._specification.constraints import Constraints, Rule
 from .._specification.spec import Spec
+from .._specification.terms import Term
 
 
 @dataclass(frozen=True)
@@ -22,23 +23,28 @@ class Parametrization:
 
     spec: Spec
     constraints: Constraints = field(default_factory=Constraints)
+    # Terms of the transitions that are not in the model, but have their columns, to be tested.
+    room_for: tuple[Term, ...] = ()
 
     def __post_init__(self) -> None:
         check_size(self.spec)
 
-    def __reduce__(self) -> tuple[type["Parametrization"], tuple[Spec, Constraints]]:
+    def __reduce__(
+        self,
+    ) -> tuple[type["Parametrization"], tuple[Spec, Constraints, tuple[Term, ...]]]:
         # Workers rebuild the caches.
-        return Parametrization, (self.spec, self.constraints)
+        return Parametrization, (self.spec, self.constraints, self.room_for)
 
     @cached_property
     def structure(self) -> Structure:
         """The layout of the natural parameters."""
         spec = self.spec
+        absent = [parameter for term in self.room_for for parameter in spec.parameters_of(term)]
         return Structure(
             spec.n_levels,
             len(spec.classes),
             spec.covariates.k_membership,
-            [parameter.effect for parameter in spec.parameters],
+            [parameter.effect for parameter in (*spec.parameters, *absent)],
             spec.n_quad if spec.random_effect else 1,
             spec.families,
             self.constraints.impossible(spec),
@@ -49,7 +55,7 @@ class Parametrization:
     def largest_table(self) -> int:
         """The cells of the largest table that is needed to sum over a block."""
         n_codes = [len(item.levels) or 1 for item in self.spec.items]
-        steps = elimination_order(dict(enumerate(n_codes)), [t.items for t in self.spec.terms])
+        steps = elimination_order(dict(enumerate(n_codes)), [t.items for t in self.spec.item_terms])
         return max(math.prod(n_codes[j] for j in summed + passed) for summed, passed in steps)
 
     @cached_property
@@ -78,7 +84,7 @@ def check_size(spec: Spec) -> None:
             )
     n_codes = [len(item.levels) or 1 for item in spec.items]
     try:
-        blocks = blocks_of(n_codes, [term.items for term in spec.terms])
+        blocks = blocks_of(n_codes, [term.items for term in spec.item_terms])
     except TooDenseError as error:
         names = listing(spec.items[item].name for item in error.items)
         raise limits.TooLargeError(
@@ -88,9 +94,9 @@ def check_size(spec: Spec) -> None:
         ) from None
     counted = "Parameters" + " (counting ordinal items as nominal)" * bool(spec.ordinal)
     sizes = np.zeros(len(spec.items), int)  # each term's parameters, counted at its first item
-    for term in {term.key: term for term in spec.terms}.values():
+    for term in {term.key: term for term in spec.item_terms}.values():
         sizes[term.items[0]] += spec.width_of(term)
-    for block in (block for block in blocks if spec.terms and sizes[block].any()):
+    for block in (block for block in blocks if spec.item_terms and sizes[block].any()):
         if set(block) & set(spec.without_levels):
             limits.check(
                 math.prod(n_codes[item] for item in block),

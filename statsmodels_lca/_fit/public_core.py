@@ -10,6 +10,7 @@ from .._base.argument_types import Kind
 from .._base.arrays import Array
 from .._base.notes import Note, one_of, warn
 from .._score_tests.score import KINDS
+from .._specification.grouping import counted_by_criteria
 from .._specification.spec import Spec
 from .bound_model import BoundModel
 from .criteria import criteria, mean_entropy
@@ -101,8 +102,12 @@ class ResultsCore:
         effect = 1.0
         if by_design and not self._options.independent_rows:
             effect = self._fullest.design_effect or np.nan
-        entropy = estimates.nobs * mean_entropy(estimates.entropy, n_classes)
-        return criteria(estimates.llf, self._bound.space.n_free, estimates.nobs, entropy, effect)
+        n_counted = counted_by_criteria(estimates.nobs, estimates.n_groups)
+        n_classified = (
+            estimates.nobs if self._bound.spec.is_chain else estimates.n_groups or estimates.nobs
+        )
+        entropy = n_classified * mean_entropy(estimates.entropy, n_classes)
+        return criteria(estimates.llf, self._bound.space.n_free, n_counted, entropy, effect)
 
     @property
     def _classes(self) -> Classes:

@@ -1,5 +1,6 @@
 """Fits of a variant of a fitted model, which start from its estimates and keep its labels."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from .._estimation.em import Status, accelerated_em
 from .._estimation.finishing import finish
 from .._estimation.search import Search, contenders_of
 from .._specification.class_names import has_names
+from .._specification.terms import Term
 from . import advice, quadrature
 from .bound_model import BoundModel
 from .fit import OTHER_CLASS, Fit, can_be_tested
@@ -41,6 +43,19 @@ def _carried_over(parent: Fit, bound: BoundModel, guess: Guess) -> Array:
     for event, regressor, values in guess.further:
         natural[:, new.column[event, regressor]] += values
     return bound.space.project(natural.reshape(-1, 1))[:, 0]
+
+
+def with_room_for(parent: Fit, terms: Iterable[Term]) -> Fit:
+    """The same fit, with the columns that a test of any `terms` of the transitions needs."""
+    if not parent.bound.spec.is_chain:
+        return parent
+    absent = tuple(each for t in terms if not t.items for each in parent.bound.spec.absent(t))
+    if not absent:
+        return parent
+    parametrization = replace(parent.bound.parametrization, room_for=absent)
+    bound = replace(parent.bound, parametrization=parametrization)
+    natural = _carried_over(parent, bound, Guess(parent.natural, []))
+    return replace(parent, bound=bound, natural=natural, known_curvature=None)
 
 
 def start_of(parent: Fit, bound: BoundModel, guess: Guess | None) -> tuple[Array, float]:

@@ -103,10 +103,8 @@ def joint_order(orders: Orders) -> Array:
 
 def _moved(bound: BoundModel, natural: Array, order: Array) -> Array:
     """`natural` (natural, n) with the joint classes in `order`, and the new class 0 as baseline."""
-    k = bound.structure.k_membership
-    moved = bound.structure.shaped(natural)[order]
-    moved[:, :k] -= moved[0, :k]
-    return moved.reshape(natural.shape)
+    structure = bound.structure
+    return structure.layout.with_classes(structure.shaped(natural), order).reshape(natural.shape)
 
 
 def _renamed(spec: Spec, term: Term, orders: Orders) -> Term:
@@ -146,7 +144,8 @@ def _relabelled_model(bound: BoundModel, orders: Orders) -> BoundModel:
     fixed = tuple(
         each._replace(joint=int(back[each.joint])) for each in bound.constraints.probabilities
     )
-    return bound.variant(new, Constraints(rules, fixed))
+    moves = tuple((int(back[s]), int(back[t])) for s, t in bound.constraints.forbidden_moves)
+    return bound.variant(new, Constraints(rules, fixed, moves))
 
 
 def relabelled(fit: Fit, orders: Orders) -> Fit:

@@ -51,8 +51,8 @@ class Replicates:
 
     def patterns_of(self, number: int) -> Patterns:
         """The patterns that occur in sample `number`, weighted by their counts."""
-        seen = np.flatnonzero(self.counts[number])
-        return replace(self.patterns.take(seen), weights=self.counts[number, seen])
+        counts = replace(self.patterns, weights=self.counts[number]).unit_weights
+        return self.patterns.take_units(np.flatnonzero(counts), counts[counts > 0])
 
 
 Drawn = TypeVar("Drawn")  # some samples
@@ -86,11 +86,11 @@ def shares_a_table(fit: Fit) -> bool:
 
 
 def respondents(fit: Fit) -> Patterns:
-    """A row for each respondent, with its covariates and its missing answers."""
-    subtables = fit.bound.patterns.subtables()[0]
-    sizes = whole_counts(subtables.weights, "The bootstrap")
-    rows = subtables.take(np.repeat(np.arange(len(subtables)), sizes))
-    return replace(rows, weights=np.ones(len(rows)))
+    """A unit for each respondent, with its covariates and its missing answers."""
+    patterns = fit.bound.patterns
+    alike = patterns.subtables()[0] if patterns.groups is None else patterns
+    sizes = whole_counts(alike.unit_weights, "The bootstrap")
+    return alike.take_units(np.repeat(np.arange(len(sizes)), sizes), np.ones(sizes.sum()))
 
 
 def parametric(fit: Fit, n: int, rng: np.random.Generator) -> Iterator[Replicates]:
@@ -117,6 +117,8 @@ def fixed_gaps_notes(fit: Fit) -> list[Note]:
     """A warning if `parametric`, which keeps each row's gaps, makes samples unlike the data."""
     labels = [repr(fit.bound.spec.items[j].label) for j in np.flatnonzero(fit.selectively_missing)]
     cause = "The rows whose class is known are not a random sample of all the rows."
+    if fit.leaves_selectively:
+        cause = "Whether a group has a row at the next wave depends on its answers."
     if labels:
         cause = (
             f"Whether {listing(labels)} is answered depends on other answers, as in a skip pattern."
@@ -125,16 +127,20 @@ def fixed_gaps_notes(fit: Fit) -> list[Note]:
         f"{cause} The parametric bootstrap cannot imitate that, so its p-values are biased. Use "
         "the score tests or the information criteria, which still hold."
     )
-    return [Note(text, SpecificationWarning)] if labels or fit.selectively_verified else []
+    is_selective = labels or fit.selectively_verified or fit.leaves_selectively
+    return [Note(text, SpecificationWarning)] if is_selective else []
 
 
 def resampled(fit: Fit, n: int, rng: np.random.Generator) -> Iterator[Replicates]:
     """`n` resamples of respondents or clusters; in a survey, n - 1 of each stratum's, rescaled."""
     sample, options, patterns = fit.bound.sample, fit.options, fit.bound.patterns
     if options.independent_rows:
-        size = whole_counts(patterns.weights, "The bootstrap").sum()
-        drawn = rng.multinomial(size, patterns.weights / patterns.total, n)
-        yield Replicates(patterns, drawn.astype(float))
+        weights = patterns.unit_weights
+        drawn = rng.multinomial(
+            whole_counts(weights, "The bootstrap").sum(), weights / weights.sum(), n
+        )
+        of_rows = drawn if patterns.groups is None else drawn[:, patterns.groups.unit]
+        yield Replicates(patterns, of_rows.astype(float))
         return
     stratum = np.zeros(len(sample.pattern), np.intp) if options.strata is None else options.strata
     if options.clusters is None:
@@ -220,6 +226,8 @@ def has_every_covariate(samples: Replicates) -> Array:
         mean_squares = np.einsum("us,uk,ul->skl", shares, design, design, optimize=True)
         return np.linalg.eigvalsh(mean_squares)[:, 0] > _SINGULAR
 
+    if samples.patterns.groups is not None:  # the time's own columns are collinear in any sample
+        return has_full_rank(membership)
     further = np.delete(regressors, np.s_[1 : 1 + membership.shape[1]], axis=1)  # with a constant
     orthonormal = np.linalg.qr(further)[0] * np.sqrt(len(further))
     return has_full_rank(membership) & has_full_rank(orthonormal)

@@ -10,8 +10,9 @@ from statsmodels.tools.sm_exceptions import EstimationWarning, ValueWarning
 from .._base.argument_types import RowValues
 from .._base.arrays import Array, distinct
 from .._base.notes import Note, listing, warn
+from .._data.groups import varying_group
 from .._data.rows import ABSENT
-from .._data.sample import Sample
+from .._data.sample import Sample, SampleGroups
 from .._data.tables import is_blank
 
 _TOO_FEW = 5  # clusters, on which no variance can rest, however few the parameters
@@ -90,6 +91,32 @@ def _units_in_design(sample: Sample, clusters: _Groups | None, strata: _Groups |
     return sizes[: stratum[:n_used].max() + 1]
 
 
+def _of_whole_groups(
+    sample: Sample,
+    groups: SampleGroups,
+    clusters: _Groups | None,
+    strata: _Groups | None,
+    is_survey: bool,
+) -> _Groups | None:
+    """The `clusters` of a model with `groups`. A survey that names none has sampled the groups."""
+    for name, given in (("groups", clusters), ("strata", strata)):
+        if given is not None and (split := varying_group(groups.group, given.used)) >= 0:
+            raise ValueError(
+                f"cov_kwds[{name!r}] varies within a group of the model, such as "
+                f"{groups.labels.name} = {groups.labels[split]}. A cluster or a stratum must hold "
+                "whole groups, so give all of a group's rows its first value."
+            )
+    if clusters is not None or not is_survey:
+        return clusters
+    if sample.frequencies is not None:
+        raise ValueError(
+            "In a survey of groups, each group is a sampling unit, so freq_weights cannot stand "
+            "for several. Repeat those groups under new identifiers."
+        )
+    n_unused = len(sample.kept) - len(sample.pattern) + len(sample.rows.unselected)
+    return _Groups(groups.group, np.full(n_unused, ABSENT), groups.labels)
+
+
 def read_design(sample: Sample, keywords: Mapping[str, RowValues | None]) -> SamplingDesign:
     """The design in `keywords`. A survey keeps its units whichever rows are left out."""
     clusters, strata = (
@@ -97,6 +124,8 @@ def read_design(sample: Sample, keywords: Mapping[str, RowValues | None]) -> Sam
         for name in ("groups", "strata")
     )
     is_survey = sample.sample_weights is not None or strata is not None
+    if sample.groups is not None:
+        clusters = _of_whole_groups(sample, sample.groups, clusters, strata, is_survey)
     if clusters is None and not is_survey:
         return SamplingDesign(None, None, None)
     cluster = None if clusters is None else clusters.used
@@ -154,3 +183,14 @@ def cluster_notes(clusters: Array | None, strata: Array | None, n_params: int) -
             )
         )
     return notes
+
+
+def few_groups_notes(n_groups: float | None, n_params: int) -> list[Note]:
+    """The same for a sandwich over the groups of a model, if it has any."""
+    if n_groups is None or n_groups > max(n_params, _TOO_FEW):
+        return []
+    text = (
+        f"Robust standard errors rest on the differences between groups. With {n_groups:,.6g} of "
+        f"those for {n_params} parameters, they are unreliable and usually far too small."
+    )
+    return [Note(text, EstimationWarning)]

@@ -27,7 +27,11 @@ def stack_size(fit: Fit) -> int:
     mixture, patterns = fit.bound.mixture, fit.bound.patterns
     structure, items = mixture.structure, mixture.items
     is_suited = patterns.known is None and structure.n_nodes == 1 and not shares_a_table(fit)
-    if not is_suited or patterns.total > _MOST_REPEATS * len(patterns):
+    if (
+        not is_suited
+        or patterns.groups is not None
+        or patterns.total > _MOST_REPEATS * len(patterns)
+    ):
         return 0
     size = int(_ELEMENTS // (patterns.total * structure.n_classes))
     if items.looked_up:  # every sample pays for the subpatterns of all
@@ -45,7 +49,7 @@ def stacked(fit: Fit, n: int, rng: np.random.Generator) -> Iterator[Samples]:
 def _starts_in(fit: Fit, truth: Fit, rows: Patterns, n: int, rng: np.random.Generator) -> Array:
     """`n` starts (natural, n) for `fit`'s model, in `rows` that were drawn from `truth`."""
     structure, smaller = fit.bound.structure, truth.bound.structure
-    if structure.n_classes <= smaller.n_classes or structure.column != smaller.column:
+    if structure.n_classes <= smaller.n_classes or not structure.has_items_of(smaller):
         return scattered_starts(Mixture(structure, rows), n, rng)
     moves = Moves(Point(Mixture(smaller, rows), truth.natural))
     if structure.has_table:

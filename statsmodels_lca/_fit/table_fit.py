@@ -34,6 +34,11 @@ class GoodnessOfFit(TypedDict):
 def require_table(fit: Fit, what: str) -> None:
     """Refuse a model whose answers make no table."""
     spec = fit.bound.spec
+    if spec.grouping is not None:
+        raise ValueError(
+            f"{what} needs a table of independent rows, and this model has groups of rows. Use "
+            "epc_table() to check its fit."
+        )
     if labels := [repr(spec.items[item].label) for item in spec.without_levels]:
         raise ValueError(
             f"{what} needs a table of answer patterns, which only categorical items make. This "
@@ -93,6 +98,11 @@ def _why_no_pvalue(fit: Fit, df: float, cells: int) -> str:
 def goodness_of_fit(fit: Fit) -> GoodnessOfFit:
     """The deviance and what goes with it."""
     patterns = fit.bound.patterns
+    if patterns.groups is not None:
+        return _without_figures(
+            "There is no deviance, because the table of a group's answers at all waves is nearly "
+            "empty. Use epc_table() to check the fit."
+        )
     if fit.bound.spec.without_levels:
         return _without_figures(
             "There is no deviance, because continuous items and counts make no table of answer "

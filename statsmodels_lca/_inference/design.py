@@ -37,8 +37,13 @@ def independent_units(latent: LatentStructure) -> Units:
     weights, unit = latent.patterns.weights, latent.unit
     if unit is None:
         return Units(weights)
-    sums = sparse.csc_matrix((np.ones(len(unit)), (unit, np.arange(len(unit)))))
-    return Units(None, sums, np.bincount(unit, weights) / np.bincount(unit))
+    return repeated_units(unit, np.arange(len(unit)), len(unit), weights)
+
+
+def repeated_units(unit: Array, pattern: Array, n_patterns: int, frequencies: Array) -> Units:
+    """Units of several rows. Each stands for as many as its rows' `frequencies` (rows,) say."""
+    sums = sparse.csc_matrix((np.ones(len(unit)), (unit, pattern)), (unit.max() + 1, n_patterns))
+    return Units(None, sums, np.bincount(unit, frequencies) / np.bincount(unit))
 
 
 def sampling_units(

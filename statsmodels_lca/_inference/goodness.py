@@ -42,12 +42,15 @@ def relative_entropy(point: Point) -> float:
     """One less the posteriors' mean entropy, as a share of its largest possible value."""
     if point.structure.n_classes == 1:
         return np.nan
-    mean = entr(point.class_posterior).sum(axis=0) @ point.patterns.weights / point.patterns.total
+    mean = np.average(
+        entr(point.class_posterior).sum(axis=0), weights=point.mixture.latent.classified
+    )
     return float(1 - mean / np.log(point.structure.n_classes))
 
 
-def assignment_counts(point: Point) -> Array:
-    """Expected counts of the true class (rows) by the likeliest class (columns)."""
+def assignment_counts(point: Point, assigned: Array | None = None) -> Array:
+    """Expected counts of the true class (rows) by the likeliest or `assigned` one (columns)."""
     posterior = point.class_posterior
-    weighted = (posterior * point.patterns.weights).T
-    return sum_by(posterior.argmax(axis=0), len(posterior), weighted).T
+    weighted = (posterior * point.mixture.latent.classified).T
+    assigned = posterior.argmax(axis=0) if assigned is None else assigned
+    return sum_by(assigned, len(posterior), weighted).T

@@ -7,10 +7,11 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.patterns import MISSING, Patterns
 from .._estimation.space import Space
-from .._estimation.starts import made_valid
+from .._estimation.starts import made_valid, placed_in
 from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
+from .._likelihood.units import scores_given_past
 from .missingness import Gaps
 
 RANK_TOLERANCE = 1e-10  # for singular values, relative to the largest
@@ -31,12 +32,22 @@ def random_point(
     """A random parameter value, with enough patterns to show the rank of `n_columns` scores."""
     structure = space.structure
     values = rng.normal(0, 0.4, (structure.n_classes, structure.width))
-    values[:, : structure.k_membership] /= 1 + np.abs(patterns.membership).max(axis=0)
+    values[:, : structure.layout.k_first] /= 1 + np.abs(patterns.membership).max(axis=0)
     # Classes far enough apart to be told from rounding, and near enough for posteriors to vary.
     values[:, structure.logits[2]] *= 3 * min(1, 4 / np.sqrt(len(structure.dummies[2])))
-    natural = space.project((values.ravel() + 2 * structure.safe_point)[:, None])
+    if structure.layout.is_chain:  # classes that last, so that the waves tell of each other
+        values[:, structure.layout.step_constants] += 2 * np.eye(structure.n_classes)
+        values[:, : structure.k_membership] -= values[0, : structure.k_membership]
+    natural = placed_in(space, (values.ravel() + 2 * structure.safe_point)[:, None])
     natural = made_valid(Mixture(structure, patterns.blank(True)), space, natural)[:, 0]
-    (subtables, subtable), n_rows = patterns.subtables(), 3 * n_columns + 2000
+    n_rows = 3 * n_columns + 2000
+    if patterns.groups is not None:
+        copies = np.resize(
+            np.arange(len(patterns.groups)), -(-n_rows // len(patterns)) * len(patterns.groups)
+        )
+        groups = patterns.take_units(copies, np.ones(len(copies)))
+        return Point(Mixture(structure, sampling.draw(structure, natural, groups, rng)[0]), natural)
+    subtables, subtable = patterns.subtables()
     gaps = Gaps(patterns, structure.table_levels(patterns))
     if sampling.table_size(subtables, structure.table_sizes(patterns)) <= 2 * n_rows:
         evenly = replace(subtables, weights=np.ones(len(subtables)))
@@ -57,7 +68,10 @@ def random_point(
 
 def weighted_scores(point: Point, space: Space) -> Array:
     """Shape (n, free), weighted so that its square is the information."""
-    scores = np.hstack([space.basis.T @ point.scores(rows) for rows in point.row_chunks()])
+    if point.patterns.groups is None:
+        scores = np.hstack([space.basis.T @ point.scores(rows) for rows in point.row_chunks()])
+    else:
+        scores = space.basis.T @ scores_given_past(point)
     return (scores * np.sqrt(point.patterns.weights)).T
 
 
@@ -69,7 +83,12 @@ def is_surely_identified(space: Space, patterns: Patterns) -> bool:
     """
     structure = space.structure
     is_free = space.free_columns[structure.dummies[2]].all() and not len(space.restrictions)
-    if not is_free or structure.n_nodes > 1 or structure.has_direct_effects:
+    if (
+        not is_free
+        or patterns.groups is not None
+        or structure.n_nodes > 1
+        or structure.has_direct_effects
+    ):
         return False
     if not patterns.complete:
         answered_all = (patterns.codes != MISSING).all(axis=0)

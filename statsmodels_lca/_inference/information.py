@@ -34,7 +34,7 @@ from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
 
-_SETS = 6  # independent sets of draws, whose spread gives the precision
+SETS = 6  # independent sets of draws, whose spread gives the precision
 _PILOT_DRAWS = 3_000
 _MOST_DRAWS, _MOST_DRAWS_WITH_NODES = 300_000, 30_000  # a random effect makes each far dearer
 _SAMPLE = 2_048  # patterns behind a correction that is itself small
@@ -63,6 +63,8 @@ class TableSample(NamedTuple):
 def table_rows(point: Point) -> float:
     """The patterns that are possible, given the sample's covariates and missing answers."""
     patterns = point.patterns
+    if patterns.groups is not None:  # the answers of a whole group are countless
+        return math.inf
     is_plain = patterns.complete and patterns.known is None
     subtables = _complete_subtables(patterns) if is_plain else patterns.subtables()[0]
     return sampling.table_size(subtables, point.structure.table_sizes(subtables))
@@ -70,12 +72,15 @@ def table_rows(point: Point) -> float:
 
 def has_exact_information(point: Point) -> bool:
     """Whether the table of complete patterns is small enough to be summed without draws."""
+    if point.patterns.groups is not None:
+        return False
     subtables = _complete_subtables(point.patterns)
     n_levels = point.structure.table_sizes(subtables)
     return sampling.table_size(subtables, n_levels) <= limits.EXACT_ROWS
 
 
-def _most_draws(point: Point) -> int:
+def most_draws(point: Point) -> int:
+    """The most that are taken unasked."""
     return _MOST_DRAWS if point.structure.n_nodes == 1 else _MOST_DRAWS_WITH_NODES
 
 
@@ -167,12 +172,17 @@ class Expected:
     @property
     def can_grow(self) -> bool:
         """Whether it is simulated, and the most draws taken unasked would halve its error."""
-        return 0 < self.n_draws < _most_draws(self.observed.point) / 4
+        return 0 < self.n_draws < most_draws(self.observed.point) / 4
 
     @property
     def loses_nothing(self) -> bool:
         """Whether every class is known, or so clear that one set of draws was enough."""
         return len(self.sets) == 1 or not self.observed.unknown_share
+
+    @property
+    def has_sample(self) -> bool:
+        """Whether observed and expected information differ by what a `sample` can show."""
+        return not self.loses_nothing
 
     @cached_property
     def sample(self) -> TableSample:
@@ -304,7 +314,7 @@ def expected_information(
         return tuple(losses)
 
     def simulated(n: float) -> Expected:
-        n_sets = _SETS if precision else 2
+        n_sets = SETS if precision else 2
         sets = tuple(one_set(n / n_sets) for _ in range(n_sets))
         return Expected(curvature, observed, tuple(exact), sets)
 
@@ -318,4 +328,4 @@ def expected_information(
     errors = np.append(pilot.probed_errors, 0)
     for_worst = min((errors.max() / _WORST_ERROR) ** 2, _MOST_FOR_WORST)
     growth = precision**2 * max((np.median(errors) / _TYPICAL_ERROR) ** 2, for_worst)
-    return pilot if growth <= 1 else simulated(min(growth * _PILOT_DRAWS, _most_draws(point)))
+    return pilot if growth <= 1 else simulated(min(growth * _PILOT_DRAWS, most_draws(point)))

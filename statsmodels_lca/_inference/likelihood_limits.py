@@ -6,6 +6,7 @@ correction of c observations makes the objective that of the data plus c log f.
 """
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,7 +14,10 @@ from .._base.arrays import Array, chunks
 from .._base.parallel import with_progress
 from .._estimation.em import iterate
 from .._estimation.problem import Problem
-from .._estimation.tilted import Probabilities, Tables, TiltedStepper
+from .._estimation.tilted import Probabilities
+from .._estimation.tilted_moves import MoveProbabilities
+
+Wanted: TypeAlias = Probabilities | MoveProbabilities
 
 _BATCH = 128
 _ROUNDS, _CYCLES = 14, 150
@@ -66,14 +70,16 @@ class LimitFinder:
     fall: float
     correction: float
 
-    def _value(self, wanted: Probabilities, natural: Array) -> Array:
+    def _value(self, wanted: Wanted, natural: Array) -> Array:
         mixture = self.problem.mixture
-        return Tables(mixture, wanted, mixture.structure.shaped(natural)).value
+        return wanted.values(mixture, mixture.structure.shaped(natural))
 
-    def _starts(self, wanted: Probabilities) -> Array:
+    def _starts(self, wanted: Wanted) -> Array:
         """Shape (natural, m). EM cannot lift what is all but zero, so such an item is flattened."""
         space = self.problem.space
-        starts = np.repeat(self.start[:, None], len(wanted.item), axis=1)
+        starts = np.repeat(self.start[:, None], len(wanted), axis=1)
+        if isinstance(wanted, MoveProbabilities):
+            return starts
         item, _, column = space.structure.logits
         value = self._value(wanted, starts)
         for _ in range(_MOST_HALVINGS if value.min() < _WITHIN_REACH else 0):
@@ -87,16 +93,16 @@ class LimitFinder:
             starts, value = np.where(helps, flatter, starts), np.where(helps, raised, value)
         return starts
 
-    def _pushed(self, wanted: Probabilities, strength: Array) -> tuple[Array, Array]:
+    def _pushed(self, wanted: Wanted, strength: Array) -> tuple[Array, Array]:
         """The values (m,) of `wanted` under a push of `strength`, and the objectives there."""
         problem = self.problem
-        step = TiltedStepper(problem.mixture, problem.space, wanted, strength + self.correction)
+        step = wanted.stepper(problem.mixture, problem.space, strength + self.correction)
         tolerance, settled = _TOLERANCE * self.fall, _SETTLED * self.fall
         ends = iterate(step, self._starts(wanted), _CYCLES, tolerance, settled=settled).natural
         value = self._value(wanted, ends)
         return value, problem.evaluate(ends)[1] + self.correction * np.log(value)
 
-    def _upper_limits(self, wanted: Probabilities, estimates: Array, errors: Array) -> Array:
+    def _upper_limits(self, wanted: Wanted, estimates: Array, errors: Array) -> Array:
         """The upper limits (m,) of `wanted`, none of which is fixed or at one."""
         limits, fall = np.full(len(estimates), np.nan), self.fall
         centres, highest = estimates, np.full(len(estimates), self.objective)
@@ -124,7 +130,7 @@ class LimitFinder:
             strength[rows] = bracket.next_strength(rows, strength[rows], fallen)
         return np.maximum(np.where(np.isnan(limits), bracket.interpolated(), limits), estimates)
 
-    def limits(self, wanted: Probabilities, estimates: Array, errors: Array) -> Array:
+    def limits(self, wanted: Wanted, estimates: Array, errors: Array) -> Array:
         """The limits (2, m) of `wanted`. Their standard `errors` only guide the first try."""
         both, limits = wanted.with_complements(), np.append(1 - estimates, estimates)
         errors = np.nan_to_num(np.tile(errors, 2)) * (limits > 0)

@@ -1,8 +1,8 @@
 """The layout of the natural parameters.
 
 Whatever the coding, the likelihood sees one array of shape (classes, width). A row holds that
-class's `k_membership` coefficients in the latent structure (zero in class 0), and then one for each
-monomial and regressor of each block. A batch adds a last axis.
+class's `k_membership` coefficients in the latent structure (see `ClassLayout`), and then one for
+each monomial and regressor of each block. A batch adds a last axis.
 """
 
 import math
@@ -16,6 +16,7 @@ from scipy.special import roots_hermitenorm
 
 from .._base import limits
 from .._base.arrays import Array
+from .._base.class_layout import ClassLayout
 from .._base.effects import CONSTANT, NODE, Effect, Event, Family
 from .._base.patterns import Patterns
 from .blocks import Spread, Stack
@@ -83,16 +84,19 @@ class Structure(Features):
         super().__init__(n_levels, families, scores)
         self.impossible = impossible  # each (item, class, level) whose probability is fixed at zero
         self.n_classes = n_classes
-        self.k_membership = k_membership
+        self.layout = ClassLayout.of(n_classes, k_membership, effects)
+        self.k_membership = self.layout.width
         self.nodes, self.node_weights = np.zeros(1), np.ones(1)
         if n_nodes > 1:
             self.nodes, self.node_weights = normal_nodes(n_nodes)
         self.n_nodes = len(self.nodes)
         self.n_components = n_classes * self.n_nodes
         self.stacks: list[Stack] = []
-        self.column: dict[tuple[Event, int], int] = {((), k): k for k in range(k_membership)}
+        self.column: dict[tuple[Event, int], int] = {
+            ((), key): column for column, key in enumerate(self.layout.keys)
+        }
         self.place: dict[int, tuple[int, int, int]] = {}  # item: stack, block, place in the block
-        self.width = k_membership
+        self.width = self.k_membership
         self._add_stacks(self.n_codes.tolist(), effects)
         self.size = n_classes * self.width
         self.has_direct_effects = any(m > CONSTANT for g in self.stacks for m in g.regressors)
@@ -147,6 +151,11 @@ class Structure(Features):
             return UnivariateStack(items, monomials, regressors, self.width, of_items)
         layout = VariableLayout(families, n_codes)
         return NumericStack(items, monomials, regressors, self.width, families, layout)
+
+    def has_items_of(self, other: "Structure") -> bool:
+        """Whether a class's parameters here mean what they mean in `other`, classes apart."""
+        own, theirs = ([key for key in each.column if key[0]] for each in (self, other))
+        return own == theirs and self.layout == other.layout.resized(self.n_classes)
 
     def table_sizes(self, patterns: Patterns) -> Array:
         """`table_levels`, with as good as infinitely many for a numeric item."""

@@ -1,11 +1,18 @@
 """Which latent structure some data have."""
 
 from .._base.arrays import Array
+from .._base.class_layout import ClassLayout
 from .._base.patterns import Patterns
+from .chain import Chain
 from .independent import IndependentRows
 from .interface import LatentStructure
+from .shared import SharedClass
 
 
-def latent_structure(patterns: Patterns, n_classes: int, node_weights: Array) -> LatentStructure:
-    """That of `patterns`. Independent rows are the only kind."""
-    return IndependentRows(patterns, n_classes, node_weights)
+def latent_structure(
+    patterns: Patterns, layout: ClassLayout, node_weights: Array
+) -> LatentStructure:
+    """That of `patterns`, in a model whose classes have `layout`."""
+    if patterns.groups is None:
+        return IndependentRows(patterns, layout, node_weights)
+    return (Chain if layout.is_chain else SharedClass)(patterns, layout, node_weights)

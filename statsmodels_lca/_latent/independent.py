@@ -1,15 +1,16 @@
 """Independent rows: each row is a unit, whose class follows a multinomial logit."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from .._base.arrays import Array, Precision, chunks, sum_by
-from .._base.patterns import MISSING, Patterns
+from .._base.class_layout import ClassLayout
+from .._base.patterns import Patterns
 from . import logit
-from .interface import ClassCounts, ClassModel, LatentStructure, Posterior
+from .interface import ClassCounts, LatentStructure, Posterior, RowModel
 
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples, modulo one, spread most evenly
 _LEAST_LOG_JOINT = -50  # in single precision; subnormal numbers would slow every later product
@@ -20,11 +21,17 @@ class IndependentRows(LatentStructure):
 
     unit = None
 
-    def __init__(self, patterns: Patterns, n_classes: int, node_weights: Array) -> None:
-        super().__init__(patterns, n_classes, node_weights)
-        self.footprint = len(patterns.membership)
-        self.has_closed_form = len(patterns.membership) == 1
+    def __init__(self, patterns: Patterns, layout: ClassLayout, node_weights: Array) -> None:
+        super().__init__(patterns, layout, node_weights)
         self._designs: dict[Precision, Array] = {}
+
+    @property
+    def has_closed_form(self) -> bool:
+        return len(self.patterns.membership) == 1
+
+    @property
+    def footprint(self) -> int:
+        return len(self.patterns.membership)
 
     def design(self, dtype: Precision) -> Array:
         """Each row's covariates, shape (k, n)."""
@@ -33,22 +40,14 @@ class IndependentRows(LatentStructure):
             self._designs[dtype] = by_pattern.take(self.patterns.covariate_pattern, axis=1)
         return self._designs[dtype]
 
-    @cached_property
-    def log_possible(self) -> Array | None:
-        """Zero, or minus infinity where a row is known to be in another class: (classes, n)."""
-        known, classes = self.patterns.known, np.arange(self.n_classes)[:, None]
-        if known is None:
-            return None
-        return np.where((known == MISSING) | (known == classes), 0, -np.inf).astype(np.float32)
-
     def chunks(self, size: int) -> Iterator[slice]:
         return chunks(len(self.patterns), 1, size)
 
     def at(self, coefficients: Array) -> "IndependentClassModel":
         return IndependentClassModel(self, coefficients)
 
-    def counts(self, totals: Array, weights: Array) -> ClassCounts:
-        patterns = self.patterns
+    def counts(self, parts: Sequence[object], weights: Array) -> ClassCounts:
+        patterns, totals = self.patterns, np.add.reduce(np.array(parts), dtype=float)
         by_pattern = sum_by(patterns.covariate_pattern, len(patterns.membership), weights.T)
         return ClassCounts(totals, by_pattern)
 
@@ -62,7 +61,7 @@ class IndependentRows(LatentStructure):
         return np.log(sizes / sizes[0]) / constant, sizes
 
 
-class IndependentClassModel(ClassModel):
+class IndependentClassModel(RowModel):
     """The `latent` structure at `coefficients` (classes, k, batch)."""
 
     def __init__(self, latent: IndependentRows, coefficients: Array) -> None:
@@ -72,6 +71,10 @@ class IndependentClassModel(ClassModel):
     def shares(self) -> Array:
         return logit.class_probabilities(self.patterns.membership, self.coefficients)
 
+    def sizes(self, weights: Array | None = None) -> Array:
+        mass = self.patterns.mass_of(weights)
+        return (self.shares * mass).sum(axis=1) / mass.sum(axis=0)
+
     @cached_property
     def _log_norm(self) -> Array:
         return logit.log_normalizers(self.patterns.membership, self.coefficients)
@@ -79,12 +82,10 @@ class IndependentClassModel(ClassModel):
     def posterior(self, rows: slice, log_density: Array, weights: Array) -> Posterior:
         """h_t = P(t | x) f(y | t, x) / P(y | x)."""
         latent, dtype = self.latent, log_density.dtype.type
-        design, joint = latent.design(dtype)[:, rows], log_density
+        design, joint = latent.design(dtype)[:, rows], latent.restricted(rows, log_density)
         by_class = joint.reshape(latent.n_classes, -1, *joint.shape[1:])  # a view, with the nodes
         log_shares, log_norm = self._log_shares(rows, design)
         by_class += log_shares
-        if latent.log_possible is not None:
-            by_class += latent.log_possible[:, None, None, rows]
         total, log_total = _exponentiate(joint)
         joint *= np.divide(weights.astype(dtype, copy=False), total, out=total)
 
@@ -120,11 +121,6 @@ class IndependentClassModel(ClassModel):
     def centre(self, rows: Array | slice) -> Array:
         shares = self.shares[:, self.patterns.covariate_pattern[rows], 0]
         return shares[:, None] * self.design(rows)
-
-    def lost_between_rows(
-        self, posterior: Array, scores: Callable[[slice], Array], own: Array
-    ) -> None:
-        return None
 
     def draw(self, rng: np.random.Generator, balanced: bool = False) -> Array:
         n, node_weights = len(self.patterns), self.latent.node_weights

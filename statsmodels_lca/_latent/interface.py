@@ -8,20 +8,22 @@ Results are by row. A unit's log-likelihood and its score are the sums of its ro
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.patterns import Patterns
+from .._base.arrays import Array, sum_by
+from .._base.class_layout import ClassLayout
+from .._base.patterns import MISSING, Patterns
 
 
 class ClassCounts(NamedTuple):
     """All that the M step of the class probabilities needs."""
 
     totals: Array  # (classes, k, batch) the design summed within each class
-    weights: Array  # (covariate patterns, 1 or batch)
+    weights: Array  # (rows of the logits' designs, 1 or batch)
 
     def plus(self, other: "ClassCounts") -> "ClassCounts":
         """These and `other` together."""
@@ -33,18 +35,59 @@ class Posterior(NamedTuple):
 
     weighted: Array  # (components, batch, n) P(component | the unit's answers), times the weight
     loglikes: Array  # (batch, n) each row's part of its unit's log-likelihood
-    totals: Array  # (classes, k, batch) the chunk's part of `ClassCounts.totals`
+    counted: object  # the chunk's part of the `ClassCounts`, in the structure's own form
+
+
+def drawn_from(shares: Array, rng: np.random.Generator) -> Array:
+    """An outcome (n,) for each column of `shares` (outcomes, n)."""
+    return (rng.random(shares.shape[1]) > np.cumsum(shares[:-1], axis=0)).sum(axis=0)
 
 
 class LatentStructure(ABC):
     """The classes of `patterns`, each with a random effect whose nodes have `node_weights`."""
 
     unit: Array | None  # (n,) the unit of each row; None if each row is one
-    has_closed_form: bool  # whether `m_step` applies
-    footprint: int  # roughly, the elements that one set of parameters adds to a batch's arrays
 
-    def __init__(self, patterns: Patterns, n_classes: int, node_weights: Array) -> None:
-        self.patterns, self.n_classes, self.node_weights = patterns, n_classes, node_weights
+    def __init__(self, patterns: Patterns, layout: ClassLayout, node_weights: Array) -> None:
+        self.patterns, self.layout, self.node_weights = patterns, layout, node_weights
+        self.n_classes = layout.n_classes
+
+    @property
+    @abstractmethod
+    def has_closed_form(self) -> bool:
+        """Whether `m_step` applies."""
+
+    @property
+    @abstractmethod
+    def footprint(self) -> int:
+        """Roughly, the elements that one set of parameters adds to a batch's arrays."""
+
+    @property
+    def classified(self) -> Array:
+        """The rows' weights (n,) in a count of what has a class: rows, or else whole units."""
+        return self.patterns.weights
+
+    @cached_property
+    def _log_possible(self) -> Array | None:
+        """Zero, or minus infinity where a row is known to be in another class: (components, n)."""
+        known = self.patterns.known
+        if known is None:
+            return None
+        classes = np.repeat(np.arange(self.n_classes), len(self.node_weights))[:, None]
+        return np.where((known == MISSING) | (known == classes), 0, -np.inf).astype(np.float32)
+
+    def restricted(self, rows: slice, log_density: Array) -> Array:
+        """`log_density` (components, batch, n), without the classes that `rows` cannot be in."""
+        possible = self._log_possible
+        return log_density if possible is None else log_density + possible[:, None, rows]
+
+    def by_covariates(self, shares: Array) -> Array:
+        """The mean of `shares` (classes, batch, n): (classes, covariate patterns, batch)."""
+        patterns = self.patterns
+        weighted = (shares * patterns.weights).transpose(2, 0, 1)
+        totals = sum_by(patterns.covariate_pattern, len(patterns.membership), weighted)
+        mass = np.maximum(patterns.covariate_weights, 1e-300)
+        return totals.swapaxes(0, 1) / mass[:, None]
 
     @abstractmethod
     def chunks(self, size: int) -> Iterator[slice]:
@@ -55,8 +98,8 @@ class LatentStructure(ABC):
         """At its own parameters, `coefficients` (classes, k, batch)."""
 
     @abstractmethod
-    def counts(self, totals: Array, weights: Array) -> ClassCounts:
-        """From the sum of all `Posterior.totals`, for rows with `weights` (1 or batch, n)."""
+    def counts(self, parts: Sequence[object], weights: Array) -> ClassCounts:
+        """From each chunk's `Posterior.counted`, for rows with `weights` (1 or batch, n)."""
 
     @abstractmethod
     def counts_of(self, observations: Array) -> ClassCounts:
@@ -79,6 +122,10 @@ class ClassModel(ABC):
         """P(class | covariates), shape (classes, covariate patterns, batch)."""
 
     @abstractmethod
+    def sizes(self, weights: Array | None = None) -> Array:
+        """The classes' sizes (classes, batch), for rows with `weights` (batch, n) or their own."""
+
+    @abstractmethod
     def posterior(self, rows: slice, log_density: Array, weights: Array) -> Posterior:
         """Bayes' rule for a chunk of `rows`, with `weights` (1 or batch, n).
 
@@ -97,32 +144,26 @@ class ClassModel(ABC):
     def information(self, counts: ClassCounts) -> Array:
         """Minus its Hessian, shape ((classes x k)^2, batch)."""
 
-    # The rest is for a batch of one. If a row is in class t, its complete-data score is its
-    # `design` for the coefficients of t, less its `centre` for those of every class.
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, balanced: bool = False) -> Array:
+        """A component (n,) for each row, from a batch of one.
+
+        With `balanced`, independent rows get evenly spread classes, which lowers the variance
+        of a Monte Carlo sum and makes the rows dependent.
+        """
+
+
+class RowModel(ClassModel):
+    """A latent structure of independent rows, at a batch of one.
+
+    If a row is in class t, its complete-data score is its `design` for the coefficients of t, less
+    its `centre` for those of every class.
+    """
 
     @abstractmethod
     def design(self, rows: Array | slice) -> Array:
-        """The covariates x of a logit, shape (k, n)."""
+        """The covariates x, shape (k, n)."""
 
     @abstractmethod
     def centre(self, rows: Array | slice) -> Array:
-        """P(s | x) x for each class s of a logit, shape (classes, k, n)."""
-
-    @abstractmethod
-    def lost_between_rows(
-        self, posterior: Array, scores: Callable[[slice], Array], own: Array
-    ) -> Array | None:
-        """The information (q, q) lost because a unit's classes go together; None if they do not.
-
-        It is the posterior covariance of the units' complete-data scores, less that of each row's.
-        `posterior` is (components, n). `scores` gives any q complete-data scores of a chunk of
-        rows, (components, q, n); those numbered `own` (classes, k) are the structure's.
-        """
-
-    @abstractmethod
-    def draw(self, rng: np.random.Generator, balanced: bool = False) -> Array:
-        """A component (n,) for each row.
-
-        With `balanced`, classes are spread evenly over the rows, which lowers the variance of a
-        Monte Carlo sum and makes the rows dependent.
-        """
+        """P(s | x) x for each class s, shape (classes, k, n)."""

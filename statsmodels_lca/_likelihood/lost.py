@@ -1,10 +1,9 @@
 """The information that is lost because classes are not observed (Louis 1982).
 
-It is the posterior covariance of the complete-data score g, summed over the units. With the
-posteriors h_t and the score S = sum h_t g_t, a row's own part is (sum h_t g_t g_t') - S S'.
+It is the posterior covariance of the complete-data score g. With the posteriors h_t and the score
+S = sum h_t g_t, an independent row's is (sum h_t g_t g_t') - S S'. `units.py` has that of groups.
 """
 
-from collections.abc import Callable
 from itertools import combinations
 from typing import TYPE_CHECKING
 
@@ -24,7 +23,7 @@ def uncertain_rows(point: "Point") -> Array:
 
 
 def lost_within_rows(point: "Point") -> Array:
-    """The rows' own parts, shape (natural, natural)."""
+    """The sum over the rows, shape (natural, natural)."""
     is_large = len(point.patterns) * point.structure.size > CACHE_SIZE
     if is_large and point.item_scores.share_statistics:
         return _by_pairs_of_classes(point)
@@ -83,21 +82,3 @@ def _moments_in_class(point: "Point", t: int, shares: Array) -> tuple[Array, Arr
         total += scaled @ root
         mass += root @ root
     return square, total, mass
-
-
-def lost_between_rows(
-    point: "Point", further: Callable[[slice], Array] | None = None
-) -> Array | None:
-    """What a unit loses beyond its rows' own parts, (q, q); None if each row is a unit.
-
-    The q parameters are the natural ones, and then any others whose complete-data scores
-    (components, parameters, n) in a chunk of rows are given by `further`.
-    """
-    structure = point.structure
-
-    def scores(rows: slice) -> Array:
-        spread = np.einsum("tqwn,ts->tqswn", point.complete_scores(rows), np.eye(len(point.batch)))
-        of_model = spread.reshape(structure.n_components, structure.size, -1)
-        return of_model if further is None else np.concatenate([of_model, further(rows)], axis=1)
-
-    return point.at.classes.lost_between_rows(point.posterior, scores, structure.latent_places)

@@ -12,6 +12,7 @@ from .._base.patterns import MISSING, Patterns
 from .._items.blocks import Subpatterns
 from .._items.events import Events, Given, answer_arrays
 from .._items.structure import Structure
+from .._latent.grouped import GroupedModel
 from .mixture import Mixture
 from .point import Point
 
@@ -55,87 +56,101 @@ def _with_first_levels(
     return levels
 
 
-def profiles(
-    mixture: Mixture, natural: Array, covariate_weights: Array | None = None
-) -> tuple[Array, Array]:
+def profiles(mixture: Mixture, natural: Array, weights: Array | None = None) -> tuple[Array, Array]:
     """Class sizes (classes, batch) and item probabilities (levels, classes, batch).
 
-    A numeric item has the means of its powers. Both are averaged over the sample's covariates, or
-    with `covariate_weights` (covariate patterns, batch).
+    A numeric item has the means of its powers. Both are averaged over the sample's covariates, with
+    the rows' own weights or with `weights` (batch, n).
     """
     structure, patterns = mixture.structure, mixture.patterns
-    weights = (
-        patterns.covariate_weights[:, None] if covariate_weights is None else covariate_weights
-    )
-    weights = weights / weights.sum(axis=0)
-    shares = np.maximum(mixture.classes_at(natural).shares, _LEAST_SHARE)
-    sizes = (shares * weights).sum(axis=1)
+    sizes = np.maximum(mixture.classes_at(natural).sizes(weights), _LEAST_SHARE)
+    within = None  # (classes, covariate patterns, batch) each class's distribution over them
     means = np.zeros((structure.width, *sizes.shape))
     for subpatterns in mixture.items.subpatterns:
         block = subpatterns.at(natural)
         if subpatterns.is_constant:  # nothing to average over
             means[subpatterns.stack.columns] = block.mean.reshape(-1, *sizes.shape)
             continue
-        mass = setting_mass(patterns, subpatterns, shares * weights) / sizes
+        if within is None:
+            within = np.maximum(mixture.item_shares(natural), _LEAST_SHARE) * patterns.mass_of(
+                weights
+            )
+            within /= within.sum(axis=1, keepdims=True)
+        mass = setting_mass(patterns, subpatterns, within)
         split = block.mean.reshape(*block.mean.shape[:2], *block.axes)
         stack_means = means[subpatterns.stack.columns].reshape(
             *subpatterns.stack.shape, *sizes.shape
         )
         stack_means[:, 0] = np.einsum("mkbtqs,kts,q->mbts", split, mass, structure.node_weights)
-    probabilities = _with_first_levels(
-        structure.n_levels, means[structure.dummies[2]], 1, structure.is_numeric
-    )
+    probabilities = in_all_levels(structure, means[structure.dummies[2]], 1)
     is_probability = structure.is_probability[:, None, None]
     return sizes, np.where(is_probability, np.clip(probabilities, 0, 1), probabilities)
 
 
-def profile_jacobians(point: Point) -> tuple[Array, Array]:
-    """The derivatives of `profiles`: (classes, natural) and (levels, classes, natural)."""
-    structure, patterns = point.structure, point.patterns
-    n_classes, k = structure.n_classes, structure.k_membership
-    shares = np.maximum(point.class_shares, _LEAST_SHARE)
-    mass = shares * patterns.covariate_weights / patterns.total  # (classes, covariate patterns)
-    sizes = mass.sum(axis=1)
+def level_means(point: Point, blank: Patterns, weights: Array) -> tuple[Array, Array]:
+    """The dummies' means in rows without answers, and the derivatives of their average.
 
-    def through_membership(t: int, weights: Array) -> Array:
-        """The slopes (..., T, k) of class t's mass with `weights` (..., covariate patterns)."""
-        change = ((np.arange(n_classes) == t)[:, None] - shares) * mass[t]
-        return np.einsum("...u,su,uk->...sk", weights, change, patterns.membership, optimize=True)
-
-    of_sizes = np.zeros((n_classes, n_classes, structure.width))
-    for t in range(n_classes):
-        of_sizes[t, :, :k] = through_membership(t, np.ones(mass.shape[1]))
+    `weights` (components, n) sum to one within each class, and are held fixed. The results have the
+    shapes (classes, dummies, n) and (dummies, classes, classes, width).
+    """
+    structure, n_classes = point.structure, point.structure.n_classes
     item, level, _ = structure.dummies
     singles = [((j, v),) for j, v in zip(item.tolist(), level.tolist(), strict=True)]
-    events = Events(structure, *answer_arrays(singles))
-    every = np.arange(len(item))
-    blank = patterns.blank(structure.has_direct_effects)
-    weights = class_weights(point, len(blank))
-    of_dummies = np.zeros((len(item), n_classes, n_classes, structure.width))
+    events, every = Events(structure, *answer_arrays(singles)), np.arange(len(item))
+    slopes = np.zeros((len(item), n_classes, n_classes, structure.width))
     classes, means = np.arange(n_classes), []
     for rows in chunks(len(blank), events.cost(True)):
         given = Given(events, point.batch, blank.take(rows))
         ones = np.ones((structure.n_components, len(item), 1))
-        of_dummies[:, classes, classes] += given.cross_covariance(every, weights[:, rows], ones)
+        slopes[:, classes, classes] += given.cross_covariance(every, weights[:, rows], ones)
         by_node = given.probability(every).reshape(n_classes, structure.n_nodes, len(item), -1)
         means.append(np.einsum("tqen,q->ten", by_node, structure.node_weights))
-    if structure.has_direct_effects:  # membership decides which covariate values a class holds
-        for t, mean in enumerate(np.concatenate(means, axis=2)):
-            centred = mean - (mean @ mass[t] / sizes[t])[:, None]
-            of_dummies[:, t, :, :k] += through_membership(t, centred) / sizes[t]
-    flat = of_dummies.reshape(len(item), n_classes, -1)
-    return of_sizes.reshape(n_classes, -1), _with_first_levels(
-        structure.n_levels, flat, 0, structure.is_numeric
-    )
+    return np.concatenate(means, axis=2), slopes
+
+
+def in_all_levels(structure: Structure, dummies: Array, total: float) -> Array:
+    """Values for the dummies (dummies, ...) extended to all levels; an item's sum to `total`."""
+    return _with_first_levels(structure.n_levels, dummies, total, structure.is_numeric)
+
+
+def _mass_slopes(point: Point, t: int, weights: Array) -> Array:
+    """The slopes (..., classes, k) of class t's shares, summed with `weights` (..., patterns)."""
+    classes, shares = point.at.classes, point.item_shares
+    if isinstance(classes, GroupedModel):
+        return classes.slopes(lambda moved: weights @ moved.shares[t])
+    change = ((np.arange(len(shares)) == t)[:, None] - shares) * np.maximum(shares[t], _LEAST_SHARE)
+    design = point.patterns.membership
+    return np.einsum("...u,su,uk->...sk", weights, change, design, optimize=True)
+
+
+def profile_jacobians(point: Point) -> tuple[Array, Array]:
+    """The derivatives of `profiles`: (classes, natural) and (levels, classes, natural)."""
+    structure, patterns, classes = point.structure, point.patterns, point.at.classes
+    n_classes, k = structure.n_classes, structure.k_membership
+    in_sample = patterns.covariate_weights / patterns.total
+    of_sizes = np.zeros((n_classes, n_classes, structure.width))
+    if isinstance(classes, GroupedModel):
+        of_sizes[:, :, :k] = classes.slopes(GroupedModel.sizes)
+    else:
+        of_sizes[:, :, :k] = [_mass_slopes(point, t, in_sample) for t in range(n_classes)]
+    blank = patterns.blank(structure.has_direct_effects)
+    means, of_dummies = level_means(point, blank, class_weights(point, len(blank)))
+    # Membership decides which covariate values a class holds. Earlier answers are taken as given.
+    if structure.has_direct_effects and not point.mixture.has_lag_effects:
+        for t, mass in enumerate(np.maximum(point.item_shares, _LEAST_SHARE) * in_sample):
+            centred = means[t] - (means[t] @ mass / mass.sum())[:, None]
+            of_dummies[:, t, :, :k] += _mass_slopes(point, t, centred * in_sample) / mass.sum()
+    flat = of_dummies.reshape(len(of_dummies), n_classes, -1)
+    return of_sizes.reshape(n_classes, -1), in_all_levels(structure, flat, 0)
 
 
 def class_weights(point: Point, n_rows: int) -> Array:
     """Weights (components, n_rows) that average within classes over `Patterns.blank`'s rows."""
-    mass = np.maximum(point.component_shares, _LEAST_SHARE) * point.patterns.covariate_weights
+    mass = np.maximum(point.item_shares, _LEAST_SHARE) * point.patterns.covariate_weights
     if n_rows == 1:
         mass = mass.sum(axis=1, keepdims=True)
-    by_class = mass.reshape(point.structure.n_classes, -1)
-    return (by_class / by_class.sum(axis=1, keepdims=True)).reshape(mass.shape)
+    within = mass / mass.sum(axis=1, keepdims=True)
+    return (within[:, None] * point.structure.node_weights[:, None]).reshape(-1, n_rows)
 
 
 def class_means(point: Point, events: Sequence[Event]) -> Array:
@@ -164,9 +179,7 @@ def level_spreads(mixture: Mixture) -> Array:
 
 def level_changes(structure: Structure, by_column: Array) -> Array:
     """Changes in the dummies' means (width, ...) as changes in all levels' probabilities."""
-    return _with_first_levels(
-        structure.n_levels, by_column[structure.dummies[2]], 0, structure.is_numeric
-    )
+    return in_all_levels(structure, by_column[structure.dummies[2]], 0)
 
 
 def _two_way(point: Point, subtables: Patterns, weights: Array) -> Array:

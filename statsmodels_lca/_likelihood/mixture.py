@@ -6,12 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base.arrays import CACHE_SIZE, Array, Precision, chunks
+from .._base.arrays import CACHE_SIZE, WORK_SIZE, Array, Precision, chunks
 from .._base.patterns import Patterns
 from .._items.blocks import Blocks
 from .._items.densities import Densities, ItemCounts, Items
 from .._items.structure import Structure
 from .._latent.choice import latent_structure
+from .._latent.grouped import GroupedModel
 from .._latent.interface import ClassCounts, ClassModel
 from .prior import PseudoData
 
@@ -45,7 +46,7 @@ class Mixture:
 
     def __init__(self, structure: Structure, patterns: Patterns, prior: float = 0.0) -> None:
         self.structure, self.patterns, self.prior = structure, patterns, prior
-        self.latent = latent_structure(patterns, structure.n_classes, structure.node_weights)
+        self.latent = latent_structure(patterns, structure.layout, structure.node_weights)
 
     @cached_property
     def items(self) -> Items:
@@ -78,14 +79,14 @@ class Mixture:
             ItemCounts(self.items, batch),
         )
         loglike = np.zeros(batch) + np.einsum("sn,sn->s", self._row_constants(batch), weights)
-        class_totals = np.zeros_like(at.natural[:, : self.structure.k_membership])
+        counted = []
         for rows in self._row_chunks(batch):
             log_density = densities.of_rows(rows)
             posterior = at.classes.posterior(rows, log_density, weights[:, rows])
             loglike += np.einsum("sn,sn->s", posterior.loglikes, weights[:, rows])
             item_counts.add(rows, posterior.weighted)
-            class_totals += posterior.totals
-        class_counts, penalty = self.latent.counts(class_totals, weights), np.zeros(batch)
+            counted.append(posterior.counted)
+        class_counts, penalty = self.latent.counts(counted, weights), np.zeros(batch)
         if self.prior:
             class_counts = class_counts.plus(self.pseudo_data.class_counts)
             penalty = self.pseudo_data.loglike(at.classes, at.blocks)
@@ -98,6 +99,44 @@ class Mixture:
         for rows in self._row_chunks(at.natural.shape[2]):
             posterior = at.classes.posterior(rows, densities.of_rows(rows), np.ones((1, 1)))
             yield rows, posterior.weighted, posterior.loglikes + constants[:, rows]
+
+    def log_densities(self, at: Parameters, per_row: int = 1) -> Iterator[tuple[slice, Array]]:
+        """Chunks of whole units, with their log densities (components, batch, n).
+
+        A chunk is small enough for arrays of `per_row` elements for each of those.
+        """
+        densities = Densities(self.items, at.blocks, np.float64)
+        cost = per_row * self.structure.n_components * at.natural.shape[2]
+        for rows in self.latent.chunks(max(WORK_SIZE // cost, _LEAST_ROWS)):
+            yield rows, densities.of_rows(rows)
+
+    def given_past(self, at: Parameters) -> tuple[Array, Array]:
+        """For grouped rows, `GroupedModel.filtered` in all of them: (components, batch, n) each."""
+        assert isinstance(at.classes, GroupedModel)
+        parts = [at.classes.filtered(*each) for each in self.log_densities(at)]
+        before, after = (np.concatenate(each, axis=2) for each in zip(*parts, strict=True))
+        return before, after
+
+    def shares_given_past(self, at: Parameters) -> Array:
+        """`ClassModel.shares`, where a row's earlier answers count among its covariates."""
+        if self.patterns.groups is None:
+            return at.classes.shares
+        before = self.given_past(at)[0]
+        by_class = before.reshape(self.structure.n_classes, -1, *before.shape[1:]).sum(axis=1)
+        return self.latent.by_covariates(by_class)
+
+    @cached_property
+    def has_lag_effects(self) -> bool:
+        """Whether some item depends directly on an earlier answer."""
+        lags = () if self.patterns.groups is None else self.patterns.groups.lags
+        used = {regressor for stack in self.structure.stacks for regressor in stack.regressors}
+        return any(used.intersection(lag.regressors) for lag in lags)
+
+    def item_shares(self, natural: Array) -> Array:
+        """P(class | all that acts on the items), shape (classes, covariate patterns, batch)."""
+        if self.has_lag_effects:
+            return self.shares_given_past(self.at(natural))
+        return self.classes_at(natural).shares
 
     def row_loglikes(self, natural: Array) -> Array:
         """Each pattern's log probability (batch, n) at `natural` (classes, width, batch)."""

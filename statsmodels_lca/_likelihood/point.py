@@ -8,7 +8,9 @@ import numpy as np
 
 from .._base.arrays import Array, row_chunks, sum_by
 from .._items.scores import ItemScores
-from .lost import lost_between_rows, lost_within_rows
+from .._latent.interface import RowModel
+from . import units
+from .lost import lost_within_rows
 from .mixture import Expectations, Mixture, Parameters
 
 
@@ -51,15 +53,22 @@ class Point:
 
     # Class probabilities, before and after the answers
 
-    @property
+    @cached_property
     def class_shares(self) -> Array:
-        """P(class | covariates), shape (classes, covariate patterns)."""
-        return self.at.classes.shares[:, :, 0]
+        """P(class | covariates and any earlier rows), shape (classes, covariate patterns)."""
+        return self.mixture.shares_given_past(self.at)[:, :, 0]
+
+    @cached_property
+    def item_shares(self) -> Array:
+        """The shares by which a profile averages over the covariates, in the same shape."""
+        return (
+            self.class_shares if self.mixture.has_lag_effects else self.at.classes.shares[:, :, 0]
+        )
 
     @property
     def class_sizes(self) -> Array:
-        """Those averaged over the sample, shape (classes,)."""
-        return self.class_shares @ self.patterns.covariate_weights / self.patterns.total
+        """The classes' shares of the sample, shape (classes,)."""
+        return self.at.classes.sizes()[:, 0]
 
     @cached_property
     def component_shares(self) -> Array:
@@ -107,20 +116,36 @@ class Point:
         """The items' part of the complete-data scores."""
         return ItemScores(self.structure, self.at.blocks)
 
+    def design(self, rows: Array | slice) -> Array:
+        """The part (k, n) of the latent structure's complete-data score that goes to one class."""
+        if isinstance(self.at.classes, RowModel):
+            return self.at.classes.design(rows)
+        return np.zeros((self.structure.k_membership, len(self.patterns.weights[rows])))
+
+    def centre(self, rows: Array | slice) -> Array:
+        """What is taken off that score in every class, shape (classes, k, n)."""
+        if isinstance(self.at.classes, RowModel):
+            return self.at.classes.centre(rows)
+        return self._unit_centres[:, :, rows]
+
+    @cached_property
+    def _unit_centres(self) -> Array:
+        return -units.latent_scores(self)
+
     def complete_scores(self, rows: Array | slice) -> Array:
         """g_t, the complete-data scores in each class's own columns: (classes, nodes, width, n).
 
         The latent structure's `centre` is not taken off. It is the same in every component, so no
         posterior covariance sees it.
         """
-        design = self.at.classes.design(rows)
+        design = self.design(rows)
         scores = self.item_scores.by_component(rows, design.shape[1])
         scores[:, :, : self.structure.k_membership] = design
         return scores
 
     def statistics(self, rows: Array | slice) -> Array:
         """The uncentred statistics (width, n); only if `item_scores.share_statistics`."""
-        design = self.at.classes.design(rows)
+        design = self.design(rows)
         statistics = self.item_scores.statistics(rows, design.shape[1])
         statistics[: self.structure.k_membership] = design
         return statistics
@@ -135,7 +160,7 @@ class Point:
     def scores(self, rows: Array | slice) -> Array:
         """Each pattern's score S = sum h_t g_t, shape (natural, n). A unit's is its rows' sum."""
         scores = self.posterior_mean(self.complete_scores(rows), rows)
-        scores[:, : self.structure.k_membership] -= self.at.classes.centre(rows)
+        scores[:, : self.structure.k_membership] -= self.centre(rows)
         return scores.reshape(self.structure.size, -1)
 
     def row_chunks(self, extra: int = 0) -> Iterator[slice]:
@@ -162,8 +187,8 @@ class Point:
 
     @cached_property
     def class_information(self) -> Array:
-        """The information (natural, natural) that each row loses by not showing its component."""
-        return lost_within_rows(self)
+        """The information (natural, natural) that is lost because the components are not seen."""
+        return lost_within_rows(self) if self.patterns.groups is None else units.lost(self)
 
     @cached_property
     def score_drift(self) -> Array:
@@ -185,6 +210,4 @@ class Point:
         for number, block in enumerate(self.at.blocks):
             if block.subpatterns.has_partial:
                 packed[packing.of_stacks[number]] -= block.missing_information(counts[number])[:, 0]
-        information = packing.add_to(-self.class_information, packed)
-        between = lost_between_rows(self)
-        return information if between is None else information - between
+        return packing.add_to(-self.class_information, packed)

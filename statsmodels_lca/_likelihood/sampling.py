@@ -5,14 +5,56 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.arrays import Array, all_cells, distinct, members
+from .._base.lags import lag_values, with_lags
 from .._base.patterns import MISSING, Patterns
 from .._items.blocks import Components
 from .._items.structure import Structure
 from .._latent.choice import latent_structure
+from .._latent.interface import drawn_from
 from .mixture import Mixture
 from .point import Point
 
 _MOST_LOG_CELLS = 42  # about 10^18: past every limit, and far from overflow
+
+
+def draw_answers(
+    structure: Structure, batch: Array, rows: Patterns, component: Array, rng: np.random.Generator
+) -> Patterns:
+    """New answers for `rows`, each in its `component` (n,). They keep their gaps."""
+    values = np.zeros(rows.codes.shape) if structure.has_numeric else None
+    drawn = replace(rows, codes=np.empty(rows.codes.shape, np.int8), values=values)
+    for stack in structure.stacks:
+        stack.draw(rows, Components(batch, structure.nodes, component), drawn, rng)
+    if not rows.complete:
+        drawn.codes[rows.codes == MISSING] = MISSING
+        if values is not None:
+            values[rows.codes == MISSING] = 0
+    return drawn
+
+
+def _draw_in_turn(
+    structure: Structure, batch: Array, rows: Patterns, component: Array, rng: np.random.Generator
+) -> Patterns:
+    """`draw_answers`, wave by wave, where an answer depends on the one before it."""
+    groups, values = rows.groups, np.zeros(rows.codes.shape) if structure.has_numeric else None
+    assert groups is not None
+    drawn = replace(rows, codes=np.array(rows.codes), values=values)
+    for now in filter(len, members(groups.position, groups.position.max() + 1)):
+        earlier, own = drawn.take(now - 1), rows.covariate_pattern[now]
+        regressors = rows.regressors[own]
+        for lag in groups.lags:
+            regressors[:, lag.regressors] = lag_values(lag, earlier) * groups.follows[now, None]
+        wave = replace(
+            rows.take(now),
+            covariate_pattern=np.arange(len(now)),
+            membership=rows.membership[own],
+            regressors=regressors,
+        )
+        wave = draw_answers(structure, batch, wave, component[now], rng)
+        drawn.codes[:, now] = wave.codes
+        if values is not None:
+            values[:, now] = wave.values
+    return drawn
 
 
 def draw(
@@ -27,16 +69,13 @@ def draw(
     A row whose class was known has its new class known. `ClassModel.draw` explains `balanced`.
     """
     batch = structure.shaped(natural)
-    latent = latent_structure(rows, structure.n_classes, structure.node_weights)
+    latent = latent_structure(rows, structure.layout, structure.node_weights)
     component = latent.at(batch[:, : structure.k_membership]).draw(rng, balanced)
-    values = np.zeros(rows.codes.shape) if structure.has_numeric else None
-    drawn = replace(rows, codes=np.empty(rows.codes.shape, np.int8), values=values)
-    for stack in structure.stacks:
-        stack.draw(rows, Components(batch, structure.nodes, component), drawn, rng)
-    if not rows.complete:
-        drawn.codes[rows.codes == MISSING] = MISSING
-        if values is not None:
-            values[rows.codes == MISSING] = 0
+    if Mixture(structure, rows).has_lag_effects:
+        drawn = _draw_in_turn(structure, batch, rows, component, rng)
+    else:
+        drawn = draw_answers(structure, batch, rows, component, rng)
+    drawn = with_lags(drawn)[0]
     classes = component // structure.n_nodes
     known = (
         None
@@ -51,14 +90,17 @@ def draw_missing(
 ) -> Patterns:
     """`rows` with each missing answer drawn from its distribution given the row's other answers."""
     point = Point(Mixture(structure, rows), natural)
-    edges = np.cumsum(point.posterior[:-1], axis=0)
-    component = (rng.random(len(rows)) > edges).sum(axis=0)
+    return complete_answers(structure, point.batch, rows, drawn_from(point.posterior, rng), rng)
+
+
+def complete_answers(
+    structure: Structure, batch: Array, rows: Patterns, component: Array, rng: np.random.Generator
+) -> Patterns:
+    """`draw_missing`, for rows that are each in a `component` (n,)."""
     values = None if rows.values is None else rows.values.copy()
     completed = replace(rows, codes=rows.codes.copy(), values=values)
     for stack in structure.stacks:
-        stack.draw_missing(
-            rows, Components(point.batch, structure.nodes, component), completed, rng
-        )
+        stack.draw_missing(rows, Components(batch, structure.nodes, component), completed, rng)
     return completed
 
 

@@ -40,7 +40,7 @@ def sparse_scores(
             yield rows, places.ravel(), point.scores(rows)
             continue
         statistics, posterior = point.statistics(rows), point.posterior[:, None, rows]
-        of_classes = posterior * statistics[:k] - point.at.classes.centre(rows)
+        of_classes = posterior * statistics[:k] - point.centre(rows)
         of_items = statistics[k:] - point.item_scores.centres[classes, k:, None]
         of_items *= posterior[classes]
         yield (

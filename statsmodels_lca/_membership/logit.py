@@ -1,6 +1,6 @@
 """The multinomial logit of class membership, whether a fit or a third step estimated it."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +10,7 @@ import pandas as pd
 from .._base.arrays import Array, dense
 from .._base.notes import listing
 from .._data.reader import Reader
+from .._data.sample import Sample
 from .._fit.public_core import ResultsCore
 from .._inference.covariance import Delta
 from .._reporting.labels import class_index
@@ -40,6 +41,7 @@ class ClassLogit:
     stored_rows: FittedRows | None  # None once the data are removed
     unlike: tuple[int, ...] = ()  # columns that mean something else in other imputed data sets
     on_items_only: tuple[Hashable, ...] = ()  # the variables that only `covariates=` names
+    steps: tuple["ClassLogit", ...] = ()  # of the transitions from each class, if they have slopes
 
     @cached_property
     def classes(self) -> pd.Index:
@@ -75,6 +77,8 @@ class ClassLogit:
     @property
     def about_the_others(self) -> str:
         """For an error: a sentence, after a space, on any variables that predict no class."""
+        if self.steps:
+            return " For the covariates of the transitions, use odds_ratios(of='transitions')."
         if not self.on_items_only:
             return ""
         return (
@@ -90,18 +94,48 @@ class ClassLogit:
         return odds / odds.sum(axis=0)
 
 
+def _fitted_rows(sample: Sample, own: slice, reader: Reader) -> FittedRows:
+    """The rows whose class the logit predicts: all of them, or each group's first."""
+    used, patterns = np.arange(len(sample.pattern)), sample.patterns
+    covariate_pattern = patterns.covariate_pattern[sample.pattern]
+    if patterns.groups is not None:
+        used = np.flatnonzero(np.isin(sample.pattern, patterns.groups.first_rows))
+        covariate_pattern = patterns.groups.grid[patterns.groups.unit[sample.pattern[used]], 0]
+    columns = {
+        label: values.iloc[used].reset_index(drop=True)
+        for label, values in reader.columns_among(sample.columns).items()
+    }
+    design, index = sample.design[covariate_pattern, own], sample.index[sample.kept][used]
+    return FittedRows(design, sample.row_weights[used], columns, index)
+
+
+def _step_logits(results: ResultsCore, df: float) -> Iterator[ClassLogit]:
+    """The logit of the next class from each class of origin, if the transitions have covariates."""
+    bound, estimates = results._bound, results._estimates
+    every, layout = bound.spec.covariates, bound.structure.layout
+    columns = [regressor - 1 for regressor in layout.step_regressors[1:]]
+    mean, scale = np.append(1, every.mean[columns]), np.append(1, every.scale[columns])
+    triangle = np.vstack([mean, np.diag(scale)[1:]])
+    names = ("Intercept", *(every.names[column] for column in columns))
+    for origin in range(layout.n_classes if columns else 0):
+        places = bound.structure.latent_places.ravel()[layout.steps[:, :, origin]]
+        of_params = dense(bound.space.from_params[places.ravel()])
+        coefficients = (of_params @ estimates.params).reshape(places.shape)
+        covariates = Covariates(names, (), 0, triangle, mean, scale)
+        delta = Delta(*estimates.covariance).mapped(of_params)
+        yield ClassLogit(bound.spec, covariates, coefficients, delta, df, bound.reader, None)
+
+
 def logit_of(results: ResultsCore, df: float) -> ClassLogit:
     """The membership part of a fit."""
     bound, estimates = results._bound, results._estimates
     spec, structure, sample = bound.spec, bound.structure, bound.stored_sample
-    places = np.arange(structure.size).reshape(structure.n_classes, -1)[:, : structure.k_membership]
+    own = slice(structure.layout.k_first)
+    places = structure.latent_places[:, own]
     of_params = dense(bound.space.from_params[places.ravel()])
-    own = slice(structure.k_membership)
     reader, rows = bound.reader.part(own), None
     if sample is not None:
-        design = sample.design[sample.patterns.covariate_pattern[sample.pattern], own]
-        columns = reader.columns_among(sample.columns)
-        rows = FittedRows(design, sample.row_weights, columns, sample.index[sample.kept])
+        rows = _fitted_rows(sample, own, reader)
     every, predicting = (
         each.design.labels if each.design else () for each in (bound.reader, reader)
     )
@@ -114,4 +148,5 @@ def logit_of(results: ResultsCore, df: float) -> ClassLogit:
         reader=reader,
         stored_rows=rows,
         on_items_only=tuple(label for label in every if label not in predicting),
+        steps=tuple(_step_logits(results, df)),
     )

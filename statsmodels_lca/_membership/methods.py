@@ -14,7 +14,7 @@ from .._reporting.printing import readable
 from . import margins
 from .logit import ClassLogit
 from .margins import MarginalEffects
-from .odds import odds_ratios, reference_class
+from .odds import odds_of_moving, odds_ratios, reference_class
 from .plots import plot_membership
 from .prediction import Prediction, margins_over, values_of
 
@@ -36,7 +36,13 @@ class MembershipMethods:
         """The same, for figures that are per unit of a column of the design."""
         return self._logits
 
-    def odds_ratios(self, reference: Hashable = 0, alpha: float = 0.05) -> pd.DataFrame:
+    def odds_ratios(
+        self,
+        reference: Hashable = 0,
+        alpha: float = 0.05,
+        *,
+        of: Literal["classes", "transitions"] = "classes",
+    ) -> pd.DataFrame:
         r"""Compute each covariate's odds ratio for each class against a reference class.
 
         Parameters
@@ -46,6 +52,9 @@ class MembershipMethods:
             with a class of each.
         alpha : float, default 0.05
             The confidence intervals have the level ``1 - alpha``.
+        of : {"classes", "transitions"}, default "classes"
+            With "transitions", the odds are those of each move against staying, and the rows are
+            indexed by ``from``, ``to`` and covariate. `reference` is then not used.
 
         Returns
         -------
@@ -74,6 +83,9 @@ class MembershipMethods:
         [1.04, 1.07]
         """
         logits = self._logits_on_one_scale
+        if one_of(of, "of", ("classes", "transitions")) == "transitions":
+            table = odds_of_moving(logits, proportion(alpha, "alpha"))
+            return readable(table, layouts.odds_ratios(alpha, None))
         base = reference_class(logits[0], reference)
         table = odds_ratios(logits, base, proportion(alpha, "alpha"))
         if unlike := [logit.covariates.names[c] for logit in logits for c in logit.unlike]:

@@ -52,3 +52,17 @@ def odds_ratios(logits: Sequence[ClassLogit], base: int, alpha: float) -> pd.Dat
     }
     keys = [(classes[t], first.covariates.names[c]) for t in others for c in first.slopes]
     return pd.DataFrame(columns, multi_index(keys, ["class", "covariate"]))
+
+
+def odds_of_moving(logits: Sequence[ClassLogit], alpha: float) -> pd.DataFrame:
+    """A row for each move and each covariate of the transitions: its odds against staying."""
+    if not logits[0].steps:
+        raise ValueError(
+            "There are no covariates of the transitions. Give the model some, as in "
+            "transitions='lag(latent) + age'."
+        )
+    rows, tables = [], []
+    for origin, label in enumerate(logits[0].classes):
+        tables.append(odds_ratios([logit.steps[origin] for logit in logits], origin, alpha))
+        rows += [(label, *key) for key in tables[-1].index]
+    return pd.concat(tables).set_axis(multi_index(rows, ["from", "to", "covariate"]))

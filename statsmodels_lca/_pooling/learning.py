@@ -38,9 +38,10 @@ def alignment(part: Part, first: Part) -> Alignment:
     basis = basis_of(reader.design, design, columns) if reader.design and design else None
     if isinstance(part, ThreeStepResults) or isinstance(first, ThreeStepResults):
         return Alignment(basis, basis and scales.of_third_step(len(part.params), basis))
-    basis = basis or Basis.same(len(part._bound.spec.covariates.names))
-    k = part._bound.structure.k_membership
-    if reader.design and design and k < len(basis.matrix):
+    covariates = part._bound.spec.covariates
+    whole, k = Basis.same(len(covariates.names)), covariates.k_membership
+    basis = whole.with_first(basis) if basis else whole  # the time and the lags come last
+    if reader.design and design and k < len(design.info.column_names):
         # A column of covariates= cannot make up for a shift in one that predicts membership.
         own, other = (each.part(slice(k)) for each in (reader.design, design))
         basis = basis.with_first(basis_of(own, other, columns))

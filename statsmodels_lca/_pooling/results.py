@@ -28,7 +28,7 @@ from .._three_step.results import ThreeStepResults, means_table
 from .._three_step.step import ThreeStep
 from .learning import Alignment, Part
 from .parts import classes_of, renamed
-from .scales import Rescaling, rescaled_logit
+from .scales import Rescaling, rescaled_logit, with_rescaled_steps
 from .tables import pooled_direct_effects, pooled_row
 
 
@@ -91,7 +91,10 @@ class PooledResults(MembershipMethods, OutcomeMethods):
     @property
     def _logits_on_one_scale(self) -> list[ClassLogit]:
         pairs = zip(self._logits, self._alignments, strict=True)
-        return [rescaled_logit(logit, basis) if basis else logit for logit, (basis, *_) in pairs]
+        return [
+            with_rescaled_steps(rescaled_logit(logit, basis), whole) if basis else logit
+            for logit, (basis, _, whole) in pairs
+        ]
 
     @property
     def _steps(self) -> list[ThreeStep]:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from .._base.arrays import Array, dense
+from .._base.class_layout import step_key
 from .._base.effects import CONSTANT, Event
 from .._fit.bound_model import BoundModel
 from .._membership.logit import ClassLogit
@@ -62,7 +63,7 @@ def _natural_map(own: BoundModel, first: BoundModel, basis: Array) -> sparse.csr
     regressors = _regressors(own.spec.covariates, first.spec.covariates, basis)
     places, entries = dict(first.structure.column), []
     for (event, regressor), column in own.structure.column.items():
-        if not event:  # class membership
+        if not event:  # the latent structure
             continue
         weights = {regressor: 1.0}
         if regressor > CONSTANT:
@@ -71,6 +72,13 @@ def _natural_map(own: BoundModel, first: BoundModel, basis: Array) -> sparse.csr
             if lower:  # a constant goes into the density's normalizer
                 row = places.setdefault((lower, m), len(places))
                 entries.append((factor * weights[m], row, column))
+    layout = own.structure.layout
+    for place, origin in np.ndindex(layout.steps.shape[1:]):
+        weights_of = regressors[:, layout.step_regressors[place]]
+        for m in np.flatnonzero(weights_of).tolist():
+            key = (), step_key(layout.k_first, layout.n_classes, m, origin)
+            row = places.setdefault(key, len(places))
+            entries.append((weights_of[m], row, layout.steps[0, place, origin]))
     values, rows, columns = zip(*entries, strict=True)
     return sparse.csr_array((values, (rows, columns)), (len(places), own.structure.width))
 
@@ -89,7 +97,7 @@ def _of_fit(own: BoundModel, first: BoundModel, basis: Array) -> Rescaling:
     is_outside = np.abs(moved).max(axis=(0, 1)) > _OUTSIDE * sizes.max(axis=(0, 1))
     matrix = np.where(np.abs(matrix - np.eye(n_params)) <= noise, np.eye(n_params), matrix)
     matrix[np.abs(matrix) < _ROUNDING * _sizes_of_entries(first)] = 0
-    k = first.structure.k_membership
+    k = first.structure.layout.k_first
     membership = np.kron(np.eye(len(effects) - 1), basis[:k, :k])
     matrix[: len(membership), : len(membership)] = membership
     return Rescaling(matrix, np.count_nonzero(matrix[:, is_outside], axis=1) > 0)
@@ -134,6 +142,17 @@ def rescaled_logit(logit: ClassLogit, basis: Basis) -> ClassLogit:
         stored_rows=rows and replace(rows, design=rows.design @ inverse),
         unlike=tuple(np.flatnonzero(basis.unlike.any(axis=0)).tolist()),
     )
+
+
+def with_rescaled_steps(logit: ClassLogit, whole: Basis | None) -> ClassLogit:
+    """`logit` with such slopes in its transitions too. `whole` is the basis of all covariates."""
+    if whole is None or not logit.steps:
+        return logit
+    columns = list(map(logit.spec.covariates.names.index, logit.steps[0].covariates.names[1:]))
+    basis = Basis.same(1 + len(columns))
+    for own, of_whole in zip(basis, whole, strict=True):
+        own[1:, 1:] = of_whole[np.ix_(columns, columns)]
+    return replace(logit, steps=tuple(rescaled_logit(step, basis) for step in logit.steps))
 
 
 def rescaled_profile(own: Spec, first: Spec, profile: Array) -> Array:

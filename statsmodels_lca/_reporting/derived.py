@@ -43,7 +43,7 @@ def counts_with_spreads(spec: Spec) -> list[int]:
     """The counts that have one distribution in each class, which no further term shifts."""
     shifted = {
         item
-        for term in spec.terms
+        for term in spec.item_terms
         if len(term.items) > 1 or term.covariate is not None
         for item in term.items
     }
@@ -65,7 +65,7 @@ def correlated_pairs(spec: Spec) -> list[Term]:
     """The freed pairs of continuous items that have one partial correlation in each class."""
     freed: set[tuple[int, ...]] = set()
     varying: set[tuple[int, ...]] = set()
-    for term in spec.terms:
+    for term in spec.item_terms:
         if len(term.items) > 2 or term.covariate is not None:
             varying.update(combinations(term.items, 2))
         elif len(term.items) == 2 and set(term.items) <= set(spec.with_spreads):

@@ -56,6 +56,11 @@ def _means_first(table: pd.DataFrame) -> Array:
     return np.argsort(~is_summary & (len(table) > MOST_ROWS), kind="stable")
 
 
+def estimates(what: str, alpha: float) -> Layout:
+    """Of a plain table of estimates with intervals."""
+    return Layout(_ESTIMATES, _with_intervals(what, alpha), explanations=OF_ESTIMATES)
+
+
 def profiles(alpha: float) -> Layout:
     """Of `profile_table`."""
     title = _with_intervals("Class sizes and profiles", alpha)
@@ -69,9 +74,10 @@ def accuracy(alpha: float, remark: str) -> Layout:
 
 
 def odds_ratios(alpha: float, reference: object) -> Layout:
-    """Of `odds_ratios`, against the class `reference`."""
+    """Of `odds_ratios`, against the class `reference`, or with None against staying."""
     columns = [Column(name, formats.each_scaled(3)) for name in ("odds_ratio", "lower", "upper")]
-    title = _with_intervals(f"Odds ratios against class {reference}", alpha)
+    against = "of moving against staying" if reference is None else f"against class {reference}"
+    title = _with_intervals(f"Odds ratios {against}", alpha)
     return Layout([*columns, _PVALUE], title, explanations=OF_ESTIMATES)
 
 

@@ -159,7 +159,7 @@ def assemble2(
     facts: tuple[Facts, Facts],
     coefficients: pd.DataFrame,
     is_listed: Array,
-    profile: pd.DataFrame,
+    frames: Sequence[pd.DataFrame],
     notes: Sequence[str],
     title: str,
     float_format: str,
@@ -175,8 +175,9 @@ def assemble2(
     )
     names = coefficients.index
     summary.settings[-1]["unlisted"] = set(names[~is_listed]) - set(names[is_listed])
-    summary.add_df(profile)
-    summary.settings[-1]["title"] = profile.attrs["title"]
+    for frame in frames:
+        summary.add_df(frame)
+        summary.settings[-1]["title"] = frame.attrs["title"]
     for note in notes:
         summary.add_text(note)
     return summary

@@ -55,11 +55,14 @@ class Candidates:
     held: Held | None = None  # only if m is one
     # (effects, natural) what each new parameter adds to the model's own, in place of `held`.
     offsets: Array | None = None
+    # (natural, r) new parameters of the latent structure, which has columns for them; if m is one.
+    latent_directions: Array | None = None
 
     @property
     def size(self) -> int:
         """The parameters of each."""
-        return len(self.effects) + len(self.rules)
+        n_latent = 0 if self.latent_directions is None else self.latent_directions.shape[1]
+        return len(self.effects) + n_latent + len(self.rules)
 
     def take(self, rows: Array | slice) -> "Candidates":
         """Some of them."""
@@ -138,8 +141,10 @@ class Batch:
         self.atoms, mix = _atoms(candidates, space)
         self.m, self.d, self.k = len(candidates.items), len(self.atoms), candidates.size
         directions = np.zeros((self.structure.size, 0))
+        if candidates.latent_directions is not None:
+            directions = candidates.latent_directions
         if candidates.rules:
-            directions = space.released(candidates.rules)
+            directions = np.hstack([directions, space.released(candidates.rules)])
         lengths = np.linalg.norm(mix, axis=1)
         self.scale = np.append(
             np.where(lengths > 0, lengths, 1), np.linalg.norm(directions, axis=0)

@@ -30,7 +30,7 @@ def has_class_means(batch: Batch, point: Point) -> bool:
     is_simple = structure.n_nodes == 1 and not structure.has_direct_effects
     is_new = batch.d > 0 and not batch.candidates.rules
     # M's first row for each class must be that of the class's indicator.
-    has_indicators = np.allclose(point.at.classes.design(slice(None))[0], 1, rtol=0)
+    has_indicators = np.allclose(point.design(slice(None))[0], 1, rtol=0)
     return is_simple and is_new and batch.is_common and batch.is_observed and has_indicators
 
 
@@ -103,7 +103,7 @@ class ClassMeanMoments(BatchMoments):
             less_lost = super()._efficient(information, complete, lost)
             among, coefficients = less_lost.among, less_lost.coefficients
         means, width = self.batch.of_parameters(self.means), information.width
-        of_classes = information.lost_by_complete[::width, ::width]
+        of_classes = information.source.lost_by_complete[::width, ::width]
         among = among - np.tensordot(means, of_classes, axes=1) @ means.transpose(0, 2, 1)
         coefficients = self._with_class_means(coefficients)
         return _OnSharedBasis(among, coefficients, information.solved_basis, information)

@@ -140,7 +140,7 @@ class FactoredSums:
         F is `fitted` @ S2, plus the class probabilities P in its last entries.
         """
         point = self.point
-        codes, shares = point.patterns.codes, point.at.classes.centre(slice(None))[:, 0]
+        codes, shares = point.patterns.codes, point.centre(slice(None))[:, 0]
         classes, weighted_shares = slice(-len(shares), None), units.applied_to(shares)
         of_fitted, spread = np.zeros((len(fitted), len(fitted))), None
         of_fitted[classes, classes] -= weighted_shares @ shares.T

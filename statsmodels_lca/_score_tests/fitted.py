@@ -19,13 +19,13 @@ class Information:
     matrix: Array  # I22
     inverse: Array
     # The rest serves `class_means.py` alone.
-    lost_by_complete: Array  # M, what complete rows lose by not showing their class
+    source: Observed | Expected  # of M, what complete rows lose by not showing their class
     width: int  # of a class's parameters, the first of which is its indicator
 
     @cached_property
     def square(self) -> Array:
         """A inverse(I22) A', where the basis A is the identity, then M's class indicators."""
-        of_classes = self.lost_by_complete[:: self.width]
+        of_classes = self.source.lost_by_complete[:: self.width]
         mixed = of_classes @ self.inverse
         return np.block([[self.inverse, mixed.T], [mixed, mixed @ of_classes.T]])
 
@@ -56,13 +56,14 @@ class FittedModel:
     def information(self) -> Information:
         """The observed information."""
         inverse = self.curvature.unwhiten_square(self.curvature.inverse.inner)
-        lost, width = self.observed.lost_by_complete, self.point.structure.width
-        return Information(self.point.information, inverse, lost, width)
+        return Information(
+            self.point.information, inverse, self.observed, self.point.structure.width
+        )
 
     def information_of(self, expected: Expected) -> Information:
         """The `expected` information."""
         matrix, inverse = expected.information, self.curvature.inverse_of(expected.information)
-        return Information(matrix, inverse, expected.lost_by_complete, self.point.structure.width)
+        return Information(matrix, inverse, expected, self.point.structure.width)
 
     @cached_property
     def mass(self) -> Array:

@@ -28,7 +28,7 @@ def _scores_along(batch: Batch, point: Point, rows: Array, change: Array, natura
     structure, patterns = batch.structure, point.patterns.take(rows)
     by_class = natural.reshape(batch.m, structure.n_classes, -1).transpose(1, 0, 2)
     scores = (by_class[:, None] @ point.complete_scores(rows)).reshape(-1, batch.m, len(rows))
-    centre = point.at.classes.centre(rows).reshape(-1, len(rows))
+    centre = point.centre(rows).reshape(-1, len(rows))
     scores -= by_class[:, :, : structure.k_membership].swapaxes(0, 1).reshape(batch.m, -1) @ centre
     if not batch.d:
         return scores

@@ -19,7 +19,6 @@ from .._base.parallel import with_progress
 from .._base.patterns import MISSING, Patterns
 from .._inference.design import Units
 from .._items.events import NO_ITEM, Given
-from .._likelihood.lost import lost_between_rows
 from .._likelihood.point import Point
 from .candidates import Batch
 from .coefficients import Coefficients
@@ -257,7 +256,7 @@ class _Pass:
                 scores = -self.means.reshape(batch.m * batch.d, -1) @ point.posterior[:, chunk]
                 scores += batch.observed_atoms(point.patterns.take(chunk))
             model = point.posterior_mean(complete, chunk)
-            centre = point.at.classes.centre(chunk)
+            centre = point.centre(chunk)
             model[:, : structure.k_membership] -= centre
             scores = scores.reshape(batch.m, batch.d, len(chunk))
             if self.with_lost:  # `complete` leaves the membership design uncentred
@@ -324,27 +323,6 @@ class _Pass:
             for atom, columns, totals in entries:
                 joint[atom[:, None], :, columns] += totals
         return scores
-
-
-def lost_in_units(batch: Batch, point: Point) -> list[Products]:
-    """What units of several rows lose beyond their rows' own parts; nothing if each is one row."""
-
-    def complete_scores(rows: slice) -> Array:
-        part = point.patterns.take(rows)
-        blank = replace(part, codes=np.full_like(part.codes, MISSING))
-        given, means = (
-            Given(batch.events, point.batch, each).probability(batch.atom_events())
-            for each in (part, blank)
-        )
-        return (given - means) * batch.each_candidate(batch.factors(part))
-
-    lost = lost_between_rows(point, complete_scores if batch.d else None)
-    if lost is None:
-        return []
-    m, d, size = batch.m, batch.d, batch.structure.size
-    among = np.einsum("mimj->mij", lost[size:, size:].reshape(m, d, m, d))
-    cross = lost[size:, :size].reshape(m, d, size)
-    return [Products(batch.among_parameters(among), batch.of_parameters(cross))]
 
 
 def row_scores(batch: Batch, point: Point) -> Array:

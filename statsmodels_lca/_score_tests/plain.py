@@ -23,7 +23,6 @@ from .moments import (
     Products,
     RowSums,
     complete_information,
-    lost_in_units,
     no_products,
     prior_score,
     row_sums,
@@ -106,7 +105,7 @@ class BatchMoments:
     def score(self) -> Array:
         """s1, shape (m, k)."""
         score = self._score_of_rows() + prior_score(self.batch, self.point)
-        if self.batch.candidates.rules:
+        if self.batch.directions.size:
             return np.append(score, self.point.score @ self.batch.directions)[None]
         return score
 
@@ -129,7 +128,7 @@ class BatchMoments:
     def observed(self) -> Efficient:
         """From observed information."""
         drift = [] if self.batch.is_observed else [score_drift(self.batch, self.point)]
-        lost = self._lost_by_rows() + lost_in_units(self.batch, self.point) + drift
+        lost = self._lost_by_rows() + drift
         return self._efficient(self.model.information, self._complete, lost)
 
     def _lost_in(self, losses: Sequence[Loss]) -> Products:
@@ -188,7 +187,7 @@ class BatchMoments:
     def complete_variance(self) -> Array:
         """The complete-data information (m, k, k); for restrictions, its diagonal."""
         among, batch = self._complete[0], self.batch
-        if not batch.candidates.rules:
+        if not batch.directions.size:
             return among
         diagonal = self.point.complete_information[batch.structure.packing.diagonal]
         return np.diag(np.append(np.diag(among[0]), diagonal @ batch.directions**2))[None]
@@ -222,7 +221,7 @@ class ExpectedMoments:
 
     def error_along(self, direction: Array) -> Array:
         """The relative Monte Carlo error (m,) of V along `direction` (m, k); NaN if it is exact."""
-        if not self.expected.sets:
+        if not self.expected.n_draws:
             return np.full(self.batch.m, np.nan)
         variance = along(self.efficient.variance, direction)
         return error_of_mean(self._lost_along(direction)) / np.where(variance > 0, variance, np.nan)

@@ -10,16 +10,19 @@ import numpy as np
 from .._base.argument_types import Kind
 from .._base.arrays import Array
 from .._base.parallel import with_progress
-from .._inference.information import FINER, Expected, expected_information
+from .._inference.given_past import expected_of
+from .._inference.information import FINER, Expected
 from . import paper
 from .candidates import Batch, Candidates, sizes_of
 from .class_means import ClassMeanMoments, has_class_means
 from .factored import FactoredMoments
 from .fitted import FittedModel, Information
+from .grouped import MOST_ATOMS, GroupedMoments
 from .misfit import bending
 from .plain import BatchMoments, Efficient
 from .probability_scale import curvature_correction
 from .rank import Span, count_all_but_empty, judge_rank
+from .rare_moves import rare_move_pvalues
 from .steps import Consequences
 from .support import Support
 from .term_tables import TermTables
@@ -27,6 +30,7 @@ from .thin_cells import chi2_pvalues, thin_cell_pvalues
 from .uninformed import inseparable_directions, uninformed_directions, without_directions
 
 KINDS: tuple[Kind, ...] = ("L", "GS", "OBS")
+_LEAST_GROUPS = 20  # beyond the parameters tested, for GS
 _COARSE, _IMPRECISE = 0.03, 0.2  # relative Monte Carlo errors: to draw again, and to give up
 _MOST_COEFFICIENTS = 2**21  # in a batch whose coefficients are few
 _MOST_ELEMENTS = 2**22  # of a batch's atoms by parameters, or by clusters, where they are not
@@ -46,6 +50,7 @@ class Trouble(IntEnum):
     NOT_POSITIVE = 2
     IMPRECISE = 3
     BAD_FIT = 4
+    FEW_GROUPS = 5
 
 
 @dataclass
@@ -112,7 +117,7 @@ class Tester:
     @cached_property
     def expected(self) -> Expected:
         """The expected information, with its draws."""
-        return expected_information(
+        return expected_of(
             self.curvature, self.model.observed, self._n_draws, self._seed, self._precision
         )
 
@@ -143,7 +148,9 @@ class Tester:
         structure = self.point.structure
         n_units = sum(units.sums.shape[0] for units in model.all_units if units.sums is not None)
         in_a_pass = int(np.clip(_MOST_ELEMENTS // max(n_units, structure.size), 16, _MOST_ATOMS))
-        if is_plain or not has_class_means(whole, self.point):
+        if self.point.patterns.groups is not None:
+            yield from (GroupedMoments(batch, model) for batch in whole.split(MOST_ATOMS))
+        elif is_plain or not has_class_means(whole, self.point):
             yield from (BatchMoments(batch, model) for batch in whole.split(in_a_pass))
         elif not self.point.patterns.complete:
             yield from (ClassMeanMoments(batch, model) for batch in whole.split(in_a_pass))
@@ -214,7 +221,7 @@ class Solution:
             self._solve(kind)
         if "L" not in kinds:
             self.tests.error[:] = np.nan
-        elif not self._has_tables:  # a table's variance follows from its cells, and others' do not
+        elif not (self._has_tables or self._has_few_groups):  # a table's cells fix its variance
             ratio = np.einsum("mij,mji->m", self.inverses["L"], self._variance_in_rows)
             self.tests.is_liberal = ratio > _LIBERAL * self.tests.df
 
@@ -223,6 +230,13 @@ class Solution:
         """Whether every tested parameter acts on a finite table of answers."""
         in_tables = sum(len(table.tested) for table in self.tables)
         return in_tables == self.batch.k or self.batch.structure.has_table
+
+    @property
+    def _has_few_groups(self) -> bool:
+        """Whether the groups are too few for a variance to be estimated from their scores."""
+        patterns = self.tester.point.patterns
+        n_groups = max(patterns.unit_weights.sum(), len(patterns.unit_weights))
+        return patterns.groups is not None and n_groups < _LEAST_GROUPS + self.batch.k
 
     @cached_property
     def _variance_in_rows(self) -> Array:
@@ -233,7 +247,7 @@ class Solution:
         batch, patterns = self.batch, self.tester.point.patterns
         found = [inseparable_directions(table, batch.k) for table in self.tables]
         # With few rows, any score would be a combination of the others.
-        has_rows = len(patterns) > 2 * (batch.space.n_free + batch.k)
+        has_rows = patterns.groups is None and len(patterns) > 2 * (batch.space.n_free + batch.k)
         if has_rows and not (self._has_tables or patterns.complete):
             found = [uninformed_directions(*self.moments.in_rows())]
         return {
@@ -285,6 +299,8 @@ class Solution:
             tests.error[~self._identified] = np.nan
             tests.n_draws[:] = self.tester.expected.n_draws
             trouble[tests.error > _IMPRECISE] = Trouble.IMPRECISE
+        if kind == "GS" and self._has_few_groups:
+            trouble[:] = Trouble.FEW_GROUPS
         trouble[~self._identified] = Trouble.NOT_IDENTIFIED
         fine = trouble == Trouble.NONE
         self.changes[kind] = np.where(fine[:, None], change, np.nan)
@@ -314,6 +330,11 @@ class Solution:
         found = thin_cell_pvalues(
             self.tables, self.tester.support, self.score, inverse, tests.df, effects
         )
+        if self.batch.candidates.latent_directions is not None and not self.tables:
+            found = rare_move_pvalues(
+                self.batch, self.tester.point, self.score, inverse, tests.df, effects
+            )
+            tests.is_rough |= any(is_thin.any() for is_thin, _ in found.values())
         for kind, (is_thin, pvalues) in found.items():
             is_thin = is_thin & (tests.trouble[kind] == Trouble.NONE)
             corrected = np.where(has_model_variance, pvalues, np.nan)
@@ -328,7 +349,7 @@ class Solution:
     def epc_p(self) -> Array:
         """The EPC on the scale of probabilities (m, k), from L's step."""
         tester, change, efficient = self.tester, self.changes["L"], self.expected.efficient
-        if not tester.expected.loses_nothing:  # else observed and expected information are equal
+        if tester.expected.has_sample:
             factor = bending(
                 self.batch,
                 tester.point,

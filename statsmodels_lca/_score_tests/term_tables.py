@@ -104,7 +104,7 @@ class TermTables:
             if number in self.new:
                 row[n_model + self.new.index(number)] = 1
             else:
-                rule = batch.space.restrictions[batch.candidates.rules[number - len(batch.mix)]]
+                rule = batch.space.restrictions[batch.candidates.rules[number - batch.k]]
                 row[:n_model] = rule[self.submodel.params[0]] * batch.scale[number]
         return contrasts
 

@@ -47,16 +47,18 @@ def score_distribution(tables: Sequence[TermTables], candidates: Array, root: Ar
         counts = table.probabilities(candidates) * table.mass[:, :, None]
         rates.append(counts.reshape(len(candidates), -1))
         jumps.append(table.efficient_statistics(counts) @ root[:, table.tested])
-    return _standardized(np.hstack(rates), np.hstack(jumps))
+    return standardized_jumps(np.hstack(rates), np.hstack(jumps))
 
 
 def exact_distribution(support: Support, batch: Batch, candidates: Array, root: Array) -> Jumps:
     """As `score_distribution`, from the efficient score of every possible pattern."""
     scores = support.efficient_scores(Batch(batch.space, batch.candidates.take(candidates)))
-    return _standardized(np.tile(support.point.patterns.weights, (len(scores), 1)), scores @ root)
+    return standardized_jumps(
+        np.tile(support.point.patterns.weights, (len(scores), 1)), scores @ root
+    )
 
 
-def _standardized(rate: Array, jump: Array) -> Jumps:
+def standardized_jumps(rate: Array, jump: Array) -> Jumps:
     """`rate` (n, cells) and `jump` (n, cells, k), brought to the identity for their variance."""
     # The complete-data variance is larger than the identity, by what is lost.
     complete = (jump.transpose(0, 2, 1) * rate[:, None]) @ jump
@@ -96,16 +98,25 @@ def thin_cell_pvalues(
         if support.gives_jumps:
             model = exact_distribution(support, tables[0].batch, candidates, root)
         standardized = (root @ score[candidates, :, None])[:, :, 0]
-        computed: dict[bytes, tuple[Array, Array]] = {}
-        for kind, effects in design_effects.items():
-            effect = effects[candidates]
-            if effect.tobytes() not in computed:
-                scaled = standardized / np.sqrt(effect)[:, None]
-                is_thin = kurtosis * effect / df[candidates] > 1 / THIN
-                pvalues = _pvalues(model.coarser(effect), scaled, df[candidates], is_thin)
-                computed[effect.tobytes()] = is_thin, pvalues
-            found[kind][0][candidates], found[kind][1][candidates] = computed[effect.tobytes()]
+        effects = {kind: each[candidates] for kind, each in design_effects.items()}
+        for kind, judged in corrected(
+            model, kurtosis, standardized, df[candidates], effects
+        ).items():
+            found[kind][0][candidates], found[kind][1][candidates] = judged
     return found
+
+
+def corrected(
+    model: Jumps, kurtosis: Array, score: Array, df: Array, design_effects: Mapping[str, Array]
+) -> dict[str, tuple[Array, Array]]:
+    """As `thin_cell_pvalues`, for a standardized `score` (n, k) whose distribution is `model`."""
+    computed: dict[bytes, tuple[Array, Array]] = {}
+    for effect in design_effects.values():
+        if effect.tobytes() not in computed:
+            is_thin, scaled = kurtosis * effect / df > 1 / THIN, score / np.sqrt(effect)[:, None]
+            pvalues = _pvalues(model.coarser(effect), scaled, df, is_thin)
+            computed[effect.tobytes()] = is_thin, pvalues
+    return {kind: computed[effect.tobytes()] for kind, effect in design_effects.items()}
 
 
 def _pvalues(model: Jumps, score: Array, df: Array, is_thin: Array) -> Array:

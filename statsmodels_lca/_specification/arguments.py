@@ -31,6 +31,9 @@ class Arguments:
     variances: str = "equal"
     covariates: str | None = None
     covariances: str = "zero"
+    groups: RowValues | None = None
+    time: RowValues | None = None
+    transitions: str | bool | None = None
 
     @classmethod
     def checked(cls, keywords: dict[str, Any]) -> "Arguments":

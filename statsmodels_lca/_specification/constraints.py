@@ -13,12 +13,14 @@ from patsy.constraint import linear_constraint
 
 from .._base.argument_types import Hypotheses
 from .._base.arrays import Array
+from .._base.class_layout import step_key
 from .._base.effects import CONSTANT
 from .._base.notes import listing
 from .class_names import class_label, has_names
 from .formula import FormulaError
 from .spec import Spec
 from .terms import Term
+from .transitions import constant_name
 
 # The logit that stands for a probability of exactly 0 or 1. Its odds are below 1e-217.
 CERTAIN = 500.0
@@ -142,9 +144,10 @@ class Constraints:
 
     rules: tuple[Rule, ...] = ()
     probabilities: tuple[FixedProbability, ...] = ()
+    forbidden_moves: tuple[tuple[int, int], ...] = ()  # from, to
 
     def __bool__(self) -> bool:
-        return bool(self.rules or self.probabilities)
+        return bool(self.rules or self.probabilities or self.forbidden_moves)
 
     def with_rules(self, given: Hypotheses, spec: Spec) -> "Constraints":
         """With the restrictions `given`, in patsy's syntax."""
@@ -180,6 +183,29 @@ class Constraints:
                 number = spec.items[item].level_number(level)
                 fixed[item, number, joint] = FixedProbability(item, number, joint, float(value))
         return replace(self, probabilities=tuple(fixed.values()))
+
+    def with_moves(self, given: object, spec: Spec) -> "Constraints":
+        """With the fixed transitions `given`, as {(from, to): 0 or 1}."""
+        if not spec.is_chain:
+            raise ValueError("fixed_transitions needs a model with groups=, time= and transitions.")
+        is_valid = isinstance(given, Mapping) and all(
+            isinstance(move, tuple) and len(move) == 2 and value in (0, 1)
+            for move, value in given.items()
+        )
+        if not (isinstance(given, Mapping) and is_valid):
+            raise ValueError(
+                "fixed_transitions must map (from, to) to a probability of 0 or 1, as in "
+                f"{{(1, 0): 0}}, not {given!r}. For other values, constrain the parameters."
+            )
+        forbidden, classes = set(self.forbidden_moves), range(spec.shape[0])
+        for move, value in given.items():
+            origin, destination = (joint_classes(spec, each)[0] for each in move)
+            forbidden |= {(origin, t) for t in classes if (t == destination) != value}
+        for origin in (s for s in classes if all((s, t) in forbidden for t in classes)):
+            raise ValueError(
+                f"fixed_transitions leaves class {origin} nowhere to go. Allow a move."
+            )
+        return replace(self, forbidden_moves=tuple(sorted(forbidden)))
 
     def lifted(self, names: Collection[str]) -> "Constraints":
         """Without the rules that mention any of `names`."""
@@ -232,6 +258,8 @@ class Constraints:
         rules = list(self.rules)
         for (item, joint), values in self.distributions(spec).items():
             rules += _probability_rules(spec, item, joint, values)
+        for move in self.forbidden_moves:
+            rules += _move_rules(spec, move, self.forbidden_moves)
         place = {name: number for number, name in enumerate(spec.names)} if rules else {}
         rows, targets, kept = np.zeros((0, len(spec.names))), np.zeros(0), []
         for rule in rules:
@@ -248,6 +276,30 @@ class Constraints:
                     f"The constraint on {rule.left} contradicts the others. Remove one of them."
                 )
         return rows, targets, kept
+
+
+def _move_rules(
+    spec: Spec, move: tuple[int, int], forbidden: Collection[tuple[int, int]]
+) -> list[Rule]:
+    """A forbidden `move`, as restrictions on its logit against a move that is allowed."""
+    (origin, destination), k, covariates = move, spec.shape[0], spec.covariates
+    allowed = next(t for t in (origin, *range(k)) if (origin, t) not in forbidden)
+    latent, label = spec.latents[0].name, f"logit P(class {origin} to class {destination})"
+    signs = {destination: 1.0, allowed: -1.0}
+    names = {constant_name(latent, origin, t): sign for t, sign in signs.items() if t}
+    rules = [Rule(names, -CERTAIN, label)]
+    # Where the origin has slopes of its own, those of this move have nothing to act on.
+    for covariate in dict.fromkeys(term.covariate for term in spec.terms if not term.items):
+        if spec.absent(Term((), covariate, 0, origin)):
+            continue
+        for column in spec.step_columns(Term((), covariate)):
+            key, slope = step_key(covariates.k_membership, k, 1 + column, origin), {}
+            for name, (parts, classes), _ in spec.parameters:
+                contrast = classes[destination] - classes[allowed]
+                if contrast and any(not part.event and part.regressor == key for part in parts):
+                    slope[name] = contrast
+            rules.append(Rule(slope, 0.0, f"the slope of {covariates.names[column]} in {label}"))
+    return rules
 
 
 def _entangles(spec: Spec, term: Term, item: int, joint: int) -> bool:

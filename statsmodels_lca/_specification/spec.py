@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, combinations, product
@@ -13,11 +13,13 @@ import numpy as np
 from .._base.argument_types import Level
 from .._base.arrays import Array
 from .._base.effects import CONSTANT, DISPERSION, NODE, Effect, Event, Family, Part
+from . import transitions
 from .covariates import Covariates
+from .grouping import Grouping
 from .items import Item
 from .kinds import Traits
 from .known import KnownClass
-from .terms import Latent, Term, TermKey, Vocabulary
+from .terms import TWO_BACK, Latent, Term, TermKey, Vocabulary
 
 RANDOM_EFFECTS = ("common", "class", "item", "item_class")
 LOADING = "loading"
@@ -25,7 +27,7 @@ _SPREAD = 2  # the "level" of a numeric item that is its spread
 
 
 class Parameter(NamedTuple):
-    """A named parameter. Those of class membership and of the random effect have no term."""
+    """A named parameter. Those that every model of its kind has, items apart, have no term."""
 
     name: str
     effect: Effect
@@ -59,11 +61,27 @@ class Spec:
     terms: tuple[Term, ...] = ()
     known: KnownClass | None = None
     variances: str = "equal"
+    grouping: Grouping | None = None
+
+    @property
+    def is_chain(self) -> bool:
+        """Whether the model has transitions."""
+        return self.grouping is not None and self.grouping.is_chain
+
+    @cached_property
+    def item_terms(self) -> tuple[Term, ...]:
+        """`terms`, without those of the transitions."""
+        return tuple(term for term in self.terms if term.items)
+
+    def step_columns(self, term: Term) -> tuple[int, ...]:
+        """The columns of the design that a term of the transitions has."""
+        assert self.grouping is not None and term.covariate is not None
+        return self.grouping.step_columns[term.covariate]
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
         """Its names."""
-        return Vocabulary(self.items, self.covariates.terms, self.latents)
+        return Vocabulary(self.items, self.covariates.terms, self.latents, self.is_chain)
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -115,6 +133,8 @@ class Spec:
 
     def why_not_free(self, term: Term) -> str:
         """Why `term` can be tested and not fitted; empty if it can be fitted."""
+        if term == TWO_BACK:
+            return "the class two waves back can be tested and not freed, so try one more class"
         families = [family for item in term.items if (family := self.items[item].family)]
         if len(families) > 1 and any(family.is_count for family in families):
             return "a count's dependence on a count or a continuous item cannot be freed"
@@ -166,6 +186,11 @@ class Spec:
     def absent(self, term: Term, also: Sequence[Term] = ()) -> list[Term]:
         """What must be added to the model, and to the terms `also`, for `term` to be free."""
         wanted = [term]
+        if not term.items and term != TWO_BACK and not self.step_columns(term):
+            raise ValueError(
+                f"The term {self.vocabulary.name(term)!r} cannot act on the transitions. It is a "
+                "previous answer, or it has the same value at every step."
+            )
         if term.latent is not None and term.level is None:
             # Class 0 comes last, so that it is the reference if a common term is present.
             k = self.shape[term.latent]
@@ -173,7 +198,8 @@ class Spec:
         pending = [version for version in also if version.key == term.key]
         present = self._by_key.get(term.key, []) + pending
         # An ordinal item's intercepts hold both its scores and the departures from them.
-        shared = Term(term.items) if self.items[term.items[0]].kind == "ordinal" else None
+        is_ordinal = term.items and self.items[term.items[0]].kind == "ordinal"
+        shared = Term(term.items) if is_ordinal else None
         present = [each for each in present if each.of_shape == term.of_shape or each == shared]
         added: list[Term] = []
         for candidate in wanted:
@@ -226,10 +252,14 @@ class Spec:
 
     def size_of(self, term: Term) -> int:
         """The parameters of a term that is common to all classes or belongs to one."""
+        if not term.items:
+            return len(self.parameters_of(term))
         return math.prod(len(self._levels_in(term, j)) for j in term.items) * self._n_columns(term)
 
     def width_of(self, term: Term) -> int:
         """Its products of dummies, which decide its cost. They are `size_of` for nominal items."""
+        if not term.items:
+            return self.size_of(term)
         return math.prod(
             max(len(self.items[j].levels) - 1, 1) for j in term.items
         ) * self._n_columns(term)
@@ -243,7 +273,7 @@ class Spec:
             "item": n_items,
             "item_class": n_classes * n_items,
         }
-        total = (n_classes - 1) * self.covariates.k_membership
+        total = (n_classes - 1) * (self.covariates.k_membership + n_classes * self.is_chain)
         total += sum(map(size_of, (*self._measurement, *self.terms)))
         return total + loadings.get(self.random_effect or "", 0)
 
@@ -269,7 +299,7 @@ class Spec:
     def _class_weights(self, term: Term, coding: str) -> tuple[float, ...]:
         # Only an item's own class differences are coded; "in class 1" always means that alone.
         is_loading = len(term.items) == 1 and term.covariate is None
-        if term.of_shape:
+        if term.of_shape and term.items:
             is_loading = self.variances == "class" and self.items[term.items[0]].traits.fits_shape
         return self._contrast(term.latent, term.level, coding if is_loading else "dummy")
 
@@ -320,6 +350,8 @@ class Spec:
         """The parameters of a term that is common to all classes or belongs to one."""
         if term in self._made:
             return self._made[term]
+        if not term.items:
+            return [Parameter(*each, term) for each in self._in_transitions(term)]
         classes, covariates = self._class_weights(term, self.coding), self.covariates
         suffix = self.vocabulary.class_suffix(term)
         columns = [("", [(CONSTANT, 1.0)])]
@@ -343,6 +375,21 @@ class Spec:
                 )
                 parameters.append(Parameter(name + column + suffix, Effect(parts, classes), term))
         return parameters
+
+    def _in_transitions(self, term: Term) -> Iterator[tuple[str, Effect]]:
+        if term == TWO_BACK:
+            return transitions.two_back(self.covariates, self.latents[0].name, self.shape[0])
+        infix = "" if term.latent is None else f":{self.vocabulary.origin_name(term)}"
+        origins = self._class_weights(term, "dummy")
+        return transitions.slopes(self.covariates, self.step_columns(term), origins, infix)
+
+    def _transitions(self) -> list[Parameter]:
+        """The constants of the transitions, and then their terms."""
+        if not self.is_chain:
+            return []
+        constants = transitions.constants(self.covariates, self.latents[0].name, self.shape[0])
+        of_terms = (self.parameters_of(term) for term in self.terms if not term.items)
+        return [*(Parameter(*each) for each in constants), *chain.from_iterable(of_terms)]
 
     def names_of(self, terms: Iterable[Term]) -> list[str]:
         """The names of the parameters of `terms`, each common to all classes or in one."""
@@ -390,11 +437,12 @@ class Spec:
 
     @cached_property
     def parameters(self) -> list[Parameter]:
-        """Membership, intercepts, class differences, dependencies, direct effects, loadings."""
-        further = sorted(self.terms, key=lambda t: (t.covariate is not None, len(t.items) > 1))
+        """Membership, transitions, the items' own, dependencies, direct effects, loadings."""
+        further = sorted(self.item_terms, key=lambda t: (t.covariate is not None, len(t.items) > 1))
         by_term = {term: self.parameters_of(term) for term in (*self._measurement, *further)}
         self._made.update(by_term)
-        return [*self._membership, *chain.from_iterable(by_term.values()), *self._loadings()]
+        of_items = chain.from_iterable(by_term.values())
+        return [*self._membership, *self._transitions(), *of_items, *self._loadings()]
 
     @cached_property
     def names(self) -> list[str]:
@@ -419,6 +467,8 @@ class Spec:
                 names.append(self.vocabulary.name(parameter.term._replace(level=None)))
             elif parameter.effect.parts[0].event:
                 names.append(LOADING)
+            elif number >= len(self._membership):
+                names.append(f"lag({prefix})")
             else:
                 column = number % k
                 suffix = "" if column == covariates.intercept else f":{of_column[column]}"

@@ -10,6 +10,7 @@ from .._base.notes import listing, suggestion
 from .covariates import Covariate
 from .formula import canonical, quoted, syntax_tree
 from .items import Item
+from .transitions import PREFIX, origin_part
 
 ClassLabel: TypeAlias = str | int  # a class's name, or its number if it has none
 TermKey: TypeAlias = tuple[tuple[int, ...], int | None]  # a term's items and its covariate
@@ -26,7 +27,10 @@ _MAX_NAME_PARTS = 12  # between the colons of one name; each longer reading cost
 
 
 class Term(NamedTuple):
-    """A product of items, perhaps by a covariate, perhaps within classes."""
+    """A product of items, perhaps by a covariate, perhaps within classes.
+
+    A term without items acts on the transitions, and its classes are those of origin.
+    """
 
     items: tuple[int, ...]
     covariate: int | None = None  # among `Covariates.terms`
@@ -38,6 +42,9 @@ class Term(NamedTuple):
     def key(self) -> TermKey:
         """What its versions for different classes share."""
         return self.items, self.covariate
+
+
+TWO_BACK = Term((), of_shape=True)  # the class two waves back, as a predictor of the next
 
 
 class Latent(NamedTuple):
@@ -115,8 +122,13 @@ class Vocabulary:
     """The names of one model."""
 
     def __init__(
-        self, items: Sequence[Item], covariates: Sequence[Covariate], latents: Sequence[Latent]
+        self,
+        items: Sequence[Item],
+        covariates: Sequence[Covariate],
+        latents: Sequence[Latent],
+        has_transitions: bool = False,
     ) -> None:
+        self._has_transitions = has_transitions
         self.items, self.covariates, self.latents = items, covariates, latents
         self._names = [item.name for item in items]
         self._by_label = {item.label: number for number, item in enumerate(items)}
@@ -127,12 +139,24 @@ class Vocabulary:
 
     def name(self, term: Term) -> str:
         """The one spelling of `term`."""
+        if not term.items:
+            return self._name_in_transitions(term)
         parts = [self._names[item] for item in term.items]
         if term.of_shape:
             parts = [str(self.items[term.items[0]].shape_name)]
         if term.covariate is not None:
             parts.append(self.covariates[term.covariate].name)
         return ":".join(parts) + self.class_suffix(term)
+
+    def origin_name(self, term: Term) -> str:
+        """The part of a name that says from which classes a term of the transitions acts."""
+        return f"lag({self.latents[0].name})" + ("" if term.level is None else f"[{term.level}]")
+
+    def _name_in_transitions(self, term: Term) -> str:
+        if term.covariate is None:
+            return f"lag({self.latents[0].name}, 2)"
+        prefix = PREFIX if term.latent is None else self.origin_name(term)
+        return f"{prefix}:{self.covariates[term.covariate].name}"
 
     def class_suffix(self, term: Term) -> str:
         """The part of a name that says in which classes the term acts."""
@@ -189,6 +213,8 @@ class Vocabulary:
         is_text = isinstance(spelling, str)
         pieces = self._split(spelling) if isinstance(spelling, str) else list(spelling)
         shown = spelling if isinstance(spelling, str) else ":".join(map(str, pieces))
+        if self._has_transitions and (of_moves := self._term_in_transitions(pieces, shown)):
+            return of_moves
         meanings: list[_Meaning] = []
         for piece in pieces:
             meaning = self._meaning(piece, not (is_text or code))
@@ -216,18 +242,43 @@ class Vocabulary:
                 f"The term {shown!r} needs at least one item, and at most one latent variable; "
                 "for example 'y1:y3', 'y1:y3:latent' or 'y1:age'."
             )
-        covariate = None
-        if factors:
-            factor_sets = [term.factors for term in self.covariates]
-            if frozenset(factors) not in factor_sets:
-                raise ValueError(
-                    f"In the term {shown!r}, {':'.join(factors)!r} is not a term of the "
-                    "right side or of covariates=. Add it to the right side if it also predicts "
-                    "the classes, and otherwise to covariates=."
-                )
-            covariate = factor_sets.index(frozenset(factors))
+        covariate = self._covariate(factors, shown) if factors else None
         latent, level = latents[0] if latents else (None, None)
         return Term(tuple(sorted(items)), covariate, latent, level)
+
+    def _covariate(self, factors: Sequence[str], shown: str) -> int:
+        """The number of the covariate that is the product of `factors`."""
+        factor_sets = [term.factors for term in self.covariates]
+        if frozenset(factors) not in factor_sets:
+            raise ValueError(
+                f"In the term {shown!r}, {':'.join(factors)!r} is not a term of the "
+                "right side or of covariates=. Add it to the right side if it also predicts "
+                "the classes, and otherwise to covariates=."
+            )
+        return factor_sets.index(frozenset(factors))
+
+    def _term_in_transitions(self, pieces: Sequence[Hashable], shown: str) -> Term | None:
+        """The term, if `pieces` have the previous class or the word for the transitions."""
+        latent, unknown = self.latents[0], [str(p) for p in pieces if not self._meaning(p, False)]
+        origins = [found for piece in unknown if (found := origin_part(piece, latent.name))]
+        if not origins and PREFIX not in unknown:
+            return None
+        for piece in unknown:
+            if piece != PREFIX and not origin_part(piece, latent.name):
+                self._refuse_unknown(piece, shown)
+        meanings = list(filter(None, (self._meaning(piece, False) for piece in pieces)))
+        factors = [meaning[1] for meaning in meanings if meaning[0] == "covariate"]
+        if origins == [(2, None)] and not meanings:
+            return TWO_BACK
+        back, level = origins[0] if origins else (1, None)
+        is_valid = len(origins) < 2 and back == 1 and (level or 0) < latent.k
+        if not (is_valid and factors and len(factors) == len(meanings)):
+            raise ValueError(
+                f"{shown!r} is no term of the transitions. Write '{PREFIX}:x' for one slope of a "
+                f"covariate x, 'lag({latent.name}):x' for a slope from each class, or "
+                f"'lag({latent.name}, 2)' for the class two waves back."
+            )
+        return Term((), self._covariate(factors, shown), 0 if origins else None, level)
 
     def _shape_term(
         self, number: int, latents: list[tuple[int, int | None]], n_others: int, shown: str

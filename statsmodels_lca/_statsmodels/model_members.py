@@ -16,7 +16,8 @@ from .._base.notes import Note, warn
 from .._data.numbers import numeric_answers
 from .._estimation.curvature import Curvature
 from .._fit.public_core import ModelCore
-from .._inference.information import FINER, Observed, expected_information
+from .._inference.given_past import expected_of
+from .._inference.information import FINER, Observed
 
 _FULL_LENGTH = (
     "Parameter vectors always have their full length here; fix some with fit_constrained()."
@@ -39,6 +40,9 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
         "known_class",
         "variances",
         "covariates",
+        "groups",
+        "time",
+        "transitions",
     )
 
     # What the model is
@@ -101,6 +105,30 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
     def covariates(self) -> str | None:
         """The formula given as ``covariates``, whose variables may act on items alone, or None."""
         return self._bound.reader.covariates
+
+    @property
+    def groups(self) -> pd.Index | None:
+        """The used rows' groups, if given."""
+        sample = self._bound.stored_sample
+        groups = None if sample is None else sample.groups
+        return None if groups is None else groups.labels.take(groups.group)
+
+    @property
+    def time(self) -> pd.Index | None:
+        """The used rows' waves, if given."""
+        sample, grouping = self._bound.stored_sample, self._bound.spec.grouping
+        if sample is None or sample.groups is None or grouping is None:
+            return None
+        return pd.Index(list(grouping.waves), name=grouping.time).take(sample.groups.wave)
+
+    @property
+    def transitions(self) -> str | bool | None:
+        """The right side of the transitions, False if a group keeps its class, or None.
+
+        Terms that were freed or fixed since show in ``dependencies``.
+        """
+        grouping = self._bound.spec.grouping
+        return None if grouping is None else grouping.transitions
 
     @property
     def endog_names(self) -> list[Hashable]:
@@ -211,10 +239,10 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
         Returns
         -------
         ndarray
-            The log-likelihood of each row in use, times its weight. These sum to ``loglike``.
+            The log-likelihood of each row in use, times its weight. These sum to ``loglike``. With
+            ``groups``, there is one for each group, in the order in which they first appear.
         """
-        sample = self._bound.sample
-        return self._bound.point(params).row_loglike[sample.pattern] * sample.row_weights
+        return self._bound.sample.by_unit(self._bound.point(params).row_loglike)
 
     def score(self, params: Params) -> Array:
         """Compute the gradient of the log-likelihood.
@@ -242,12 +270,13 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
         Returns
         -------
         ndarray
-            The gradient of ``loglikeobs``, with shape (rows in use, parameters).
+            The gradient of ``loglikeobs``, with a row for each of those and a column for each
+            parameter.
         """
         bound, point = self._bound, self._bound.point(params)
         jacobian = bound.space.from_params.T
         scores = np.hstack([jacobian @ point.scores(rows) for rows in point.row_chunks()])
-        return scores.T[bound.sample.pattern] * bound.sample.row_weights[:, None]
+        return bound.sample.by_unit(scores.T)
 
     def hessian(self, params: Params) -> Array:
         """Compute the second derivatives of the log-likelihood.
@@ -283,7 +312,7 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
         """
         point = self._bound.point(params)
         curvature = Curvature(point, self._bound.space)
-        expected = expected_information(curvature, Observed(point), None, 0, FINER)
+        expected = expected_of(curvature, Observed(point), None, 0, FINER)
         if expected.n_draws:
             text = (
                 "The table of patterns is too large to sum over, so the expected information is "

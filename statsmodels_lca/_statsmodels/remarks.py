@@ -74,7 +74,7 @@ def on_coefficients(spec: Spec, listed: Sequence[Parameter]) -> list[str]:
 
 def _sources_of_spread(spec: Spec, block: list[int], number: int) -> list[str]:
     """What can add more to the spread of item `number` in one class than in another."""
-    terms = [term for term in spec.terms if term.items[0] in block]
+    terms = [term for term in spec.item_terms if term.items[0] in block]
     covariates = sorted({term.covariate for term in terms if term.covariate is not None})
     sources = [spec.covariates.terms[place].name for place in covariates]
     if not set(block) <= set(spec.with_spreads):
@@ -101,7 +101,7 @@ def _on_inverse_covariances(spec: Spec) -> list[str]:
     """What is equal in all classes where only some entries of the inverse covariance matrix are."""
     by_class: list[Term] = []
     common: list[Term] = []
-    for term in spec.terms:
+    for term in spec.item_terms:
         if (
             len(term.items) == 2
             and set(term.items) <= set(spec.with_spreads)

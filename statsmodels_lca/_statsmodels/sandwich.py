@@ -19,8 +19,10 @@ class SandwichModel:
 
     @property
     def freq_weights(self) -> Array:
-        """The used rows' frequencies: ones if none were given, as in `GLM`."""
-        return np.array(self._fit.bound.sample.row_frequencies)
+        """A frequency for each row of `score_obs`: ones if none were given, as in `GLM`."""
+        sample = self._fit.bound.sample
+        frequencies = np.array(sample.row_frequencies)
+        return frequencies if sample.groups is None else frequencies[sample.groups.examples]
 
     def hessian(self, params: Params) -> Array:
         """The Hessian, if its inverse is the bread of this fit's sandwich."""

@@ -10,7 +10,7 @@ from .._base.arrays import Array
 from .._base.notes import proportion
 from .._classes.methods import ClassMethods
 from .._classes.positives import positive_levels
-from .._reporting import derived, profiles
+from .._reporting import derived, over_time, profiles
 from .._reporting import summary as summaries
 from .._reporting.labels import class_titles
 from .._reporting.tables import SafeSummary, SafeSummary2
@@ -45,11 +45,13 @@ class SummaryMethods(ClassMethods, ResultsMembers):
     def _facts(self, yname: str | None) -> tuple[summaries.Facts, summaries.Facts]:
         spec, at_maximum = self._bound.spec, self.starts["best"]
         items = ", ".join(str(item.label) for item in spec.items)
+        n_groups = self._estimates.n_groups
         can_list_items = len(items) <= _LONGEST_ITEM_LIST and items.isprintable()
         left = {
             "Items": yname or (items if can_list_items else len(spec.items)),
             "Classes": " x ".join(map(str, spec.shape)),
             "No. Observations": self.nobs,
+            "No. Groups": np.nan if n_groups is None else f"{n_groups:.12g}",
             "Free Parameters": self.df_modelwc,
             "Converged": self.converged,
             "Starts at Maximum": f"{at_maximum.sum()} of {len(at_maximum)}",
@@ -143,6 +145,7 @@ class SummaryMethods(ClassMethods, ResultsMembers):
             texts.append(
                 "A partial correlation is that of two items within a class, given the other items."
             )
+        texts += over_time.remarks(spec, self._estimates)
         texts += self._notes_on_spreads
         texts += remarks.on_scores(spec)
         texts += remarks.on_coefficients(spec, list(compress(spec.parameters, is_listed)))
@@ -234,6 +237,7 @@ class SummaryMethods(ClassMethods, ResultsMembers):
         coefficients = summaries.coefficient_frame(self, proportion(alpha, "alpha"), xname)
         tables = [summaries.facts_table(*self._facts(yname), title or _TITLE)]
         tables += summaries.profile_tables(self._profile_frame(full))
+        tables += over_time.summary_tables(self._bound.spec, self._estimates)
         if is_listed.any():
             tables.append(summaries.coefficient_table(coefficients[is_listed]))
         return summaries.assemble(tables, self._remarks(is_listed, full))
@@ -275,7 +279,7 @@ class SummaryMethods(ClassMethods, ResultsMembers):
             self._facts(yname),
             summaries.coefficient_frame(self, proportion(alpha, "alpha"), xname),
             is_listed,
-            self._profile_frame(full),
+            [self._profile_frame(full), *over_time.frames(self._bound.spec, self._estimates)],
             self._remarks(is_listed, full),
             title or _TITLE,
             float_format,

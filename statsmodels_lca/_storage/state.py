@@ -8,19 +8,22 @@ from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
 from statsmodels.tools import sm_exceptions
 
 from .._base.effects import Family
+from .._base.groups import Groups, Lag
 from .._base.notes import Note, listing
 from .._base.patterns import Patterns
 from .._data.rows import Rows
-from .._data.sample import Sample
+from .._data.sample import Sample, SampleGroups
 from .._fit.bound_model import BoundModel
 from .._fit.estimates import Estimates, StoredEstimates
 from .._fit.options import Options
 from .._fit.parametrization import Parametrization
 from .._specification.constraints import Constraints, FixedProbability, Rule
 from .._specification.covariates import Covariate, Covariates
+from .._specification.grouping import Grouping
 from .._specification.items import Item
 from .._specification.known import KnownClass
 from .._specification.spec import Spec
@@ -37,6 +40,7 @@ if TYPE_CHECKING:
 FORMAT = 4
 
 _ROW_LABELS = "labels of the rows"
+_GROUP_LABELS = "labels of the groups"
 _SAVED_AS = {"covariate_pattern": "profile"}  # fields of `Patterns` that have another key in a file
 
 
@@ -53,9 +57,48 @@ def _load_notes(notes: list[tuple[str, str | None]]) -> list[Note]:
     return [Note(text, getattr(sm_exceptions, name) if name else None) for text, name in notes]
 
 
+def _dump_groups(sample: Sample) -> dict[str, object] | None:
+    if sample.groups is None or sample.patterns.groups is None:
+        return None
+    labels = dump_index(sample.groups.labels, _GROUP_LABELS)
+    return sample.groups._asdict() | {
+        "labels": labels,
+        "units": _fields(sample.patterns.groups, "lags"),
+    }
+
+
+def _load_groups(
+    state: dict[str, Any] | None, spec: Spec
+) -> tuple[SampleGroups | None, Groups | None]:
+    if state is None or spec.grouping is None:
+        return None, None
+    of_rows = SampleGroups(
+        state["group"], state["wave"], load_index(state["labels"], _GROUP_LABELS)
+    )
+    return of_rows, Groups(**state["units"], lags=spec.grouping.lags)
+
+
+def _dump_grouping(grouping: Grouping) -> dict[str, object]:
+    names = {"group": dump_name(grouping.group), "time": dump_name(grouping.time)}
+    return (
+        _fields(grouping) | names | {"waves": dump_index(pd.Index(list(grouping.waves)), "waves")}
+    )
+
+
+def _load_grouping(state: dict[str, Any]) -> Grouping:
+    restored = {
+        "group": decode(state["group"]),
+        "time": decode(state["time"]),
+        "waves": tuple(load_index(state["waves"], "waves").tolist()),
+        "lags": tuple(Lag(*lag) for lag in state["lags"]),
+    }
+    return Grouping(**state | restored)
+
+
 def _dump_sample(sample: Sample) -> dict[str, object]:
-    patterns = _fields(sample.patterns, "membership", "regressors")
+    patterns = _fields(sample.patterns, "membership", "regressors", "groups")
     return _fields(sample, "patterns", "rows", "columns") | {
+        "groups": _dump_groups(sample),
         "patterns": {_SAVED_AS.get(name, name): values for name, values in patterns.items()},
         "rows": {
             "index": dump_index(sample.rows.table_index, _ROW_LABELS),
@@ -69,13 +112,17 @@ def _dump_sample(sample: Sample) -> dict[str, object]:
     }
 
 
-def _load_sample(state: dict[str, Any], covariates: Covariates) -> Sample:
-    membership, regressors = covariates.transform(state["design"])
+def _load_sample(state: dict[str, Any], spec: Spec) -> Sample:
+    membership, regressors = spec.covariates.transform(state["design"])
+    groups, units = _load_groups(state.get("groups"), spec)
     rows, columns = state["rows"], {decode(label): each for label, each in state["columns"]}
     field_of = {key: name for name, key in _SAVED_AS.items()}
     patterns = {field_of.get(key, key): values for key, values in state["patterns"].items()}
     restored: dict[str, Any] = {
-        "patterns": Patterns(**patterns, membership=membership, regressors=regressors),
+        "patterns": Patterns(
+            **patterns, membership=membership, regressors=regressors, groups=units
+        ),
+        "groups": groups,
         "rows": Rows(load_index(rows["index"], _ROW_LABELS), rows["indexed"], rows["selected"]),
         "columns": {
             label: load_index(column, f"values of {label!r}").to_series().reset_index(drop=True)
@@ -92,6 +139,7 @@ def _dump_model(bound: BoundModel) -> dict[str, object]:
         "items": [_fields(item) | {"label": dump_name(item.label)} for item in spec.items],
         "covariates": _fields(spec.covariates) | {"terms": terms},
         "known": spec.known and _fields(spec.known),
+        "grouping": spec.grouping and _dump_grouping(spec.grouping),
     }
     return {
         "spec": _fields(spec) | nested,
@@ -121,6 +169,7 @@ def _load_model(state: dict[str, Any]) -> BoundModel:
         "latents": tuple(Latent(*latent) for latent in saved_spec["latents"]),
         "terms": tuple(Term(*term) for term in saved_spec["terms"]),
         "known": saved_spec["known"] and KnownClass(**saved_spec["known"]),
+        "grouping": saved_spec.get("grouping") and _load_grouping(saved_spec["grouping"]),
     }
     spec = Spec(**saved_spec | restored)
     if spec.names != state["names"]:
@@ -128,8 +177,9 @@ def _load_model(state: dict[str, Any]) -> BoundModel:
     constraints = Constraints(
         tuple(Rule(*rule) for rule in state["constraints"]["rules"]),
         tuple(FixedProbability(*fixed) for fixed in state["constraints"]["probabilities"]),
+        tuple(state["constraints"].get("forbidden_moves", ())),
     )
-    sample = None if state["sample"] is None else _load_sample(state["sample"], covariates)
+    sample = None if state["sample"] is None else _load_sample(state["sample"], spec)
     return BoundModel(
         Parametrization(spec, constraints),
         load_reader(state["reader"]),

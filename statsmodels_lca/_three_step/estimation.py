@@ -16,7 +16,7 @@ from .._data.design import finite
 from .._fit.estimates import snapped
 from .._fit.fit import Fit, can_be_tested
 from .._fit.relabelling import Classes
-from .._fit.sampling_design import cluster_notes, design_df
+from .._fit.sampling_design import cluster_notes, design_df, few_groups_notes
 from .._inference.covariance import Delta, unit_columns
 from .._membership.logit import ClassLogit
 from .ascent import Summit, maximize
@@ -77,6 +77,8 @@ def three_step(
     notes = _doubts(summit, list(compress(names, delta.is_undefined(to_params))), has_scales)
     notes += _verification_notes(fit, variables) + of_shape + variables.notes + regression.notes
     notes += cluster_notes(*_clusters_and_strata(fit, variables.used), size)
+    if fit.options.clusters is None:
+        notes += few_groups_notes(fit.bound.sample.n_groups, size)
     step = ThreeStep(
         formula=formula,
         method=method,
@@ -115,6 +117,7 @@ def _criterion(
     if variables.has_outcome and method == "ml":
         sizes = variables.membership()
         is_same_sample = variables.weights.sum() > _SAME_SAMPLE * fit.bound.patterns.total
+        is_same_sample &= fit.bound.sample.groups is None  # else the sizes are not the rows' shares
         if not first_step_uncertainty and sizes.design.shape[1] == 1 and is_same_sample:
             errors = errors * fit.profile[0][:, None]
         else:
@@ -185,7 +188,9 @@ def _clusters_and_strata(fit: Fit, used: Array) -> tuple[Array | None, Array | N
 
 def _check_first_step(fit: Fit) -> None:
     spec = fit.bound.spec
-    if len(spec.latents) > 1 or spec.shape == (1,) or len(spec.covariates.names) > 1:
+    covariates, over_time = spec.covariates, spec.grouping.added_terms if spec.grouping else set()
+    has_covariates = covariates.k_membership > 1 or len(covariates.terms) > len(over_time)
+    if len(spec.latents) > 1 or spec.shape == (1,) or has_covariates:
         raise ValueError(
             "three_step needs a first step with one latent variable, two or more classes and no "
             "covariates. Fit the items with '~ 1' and without covariates=, and put the covariates "

@@ -24,6 +24,7 @@ from .._fit.fit import Fit
 from .._membership.logit import FittedRows
 from .._specification import formula as formulas
 from .._specification.formula import FormulaError
+from .correction import row_factors
 from .densities import Logit
 from .matching import fitted_rows
 
@@ -70,7 +71,7 @@ class Variables:
             notes += suspicions.input_notes([outcome], self._scope, self._in_use(), "outcome")
         notes += self._of_expressions
         self.notes = self._selection.notes() + notes + formulas.idle_subtractions(formula)
-        self.weights = fit.bound.sample.row_weights[self.used]
+        self.weights = fit.bound.sample.row_weights[self.used] * row_factors(fit, self.used)
         self.shares = self.weights / self.weights.sum()
         self.raw_design = finite(matrix[:, self.used], self.columns)  # (classes, rows, columns)
         flat = self.raw_design.reshape(-1, len(self.columns))
