@@ -6,6 +6,7 @@ from ._bootstrap.methods import BootstrapMethods
 from ._classes.direct_effect_table import DirectEffectMethods
 from ._comparison.methods import ComparisonMethods
 from ._dependence.methods import DependenceMethods
+from ._over_time.methods import OverTimeMethods
 from ._statsmodels.summaries import SummaryMethods
 from ._storage.methods import StorageMethods
 from ._three_step.methods import ThreeStepMethods
@@ -24,6 +25,7 @@ class LatentClassResults(
     StorageMethods,
     SummaryMethods,
     DirectEffectMethods,
+    OverTimeMethods,
 ):
     """The results of fitting a ``LatentClassLL``.
 

@@ -9,6 +9,7 @@ from support import ROOT
 PACKAGE = ROOT / "statsmodels_lca"
 ON_ARRAYS = ["_items", "_latent", "_likelihood", "_estimation", "_inference", "_score_tests"]
 FEATURES = ["_dependence", "_classes", "_comparison", "_three_step", "_bootstrap", "_storage"]
+FEATURES += ["_over_time"]
 ORDER = [
     "_base",
     "_specification",
@@ -60,13 +61,19 @@ def test_the_latent_structure_never_sees_the_items():
     assert "_items" not in imported("_latent")
 
 
+INTERFACES = {"_latent.interface", "_latent.grouped", "_latent.choice"}
+ABOUT_TRANSITIONS = {"tilted_moves.py", "rare_moves.py", "over_time.py", "paths.py"}
+ABOUT_TRANSITIONS |= {"transitions.py"}
+
+
 @pytest.mark.parametrize("place", [place for place in ORDER if place != "_latent"])
 def test_no_other_layer_names_a_latent_structure(place):
     for path in [PACKAGE / place] if place.endswith(".py") else (PACKAGE / place).glob("*.py"):
         nodes = ast.walk(ast.parse(path.read_text("utf-8")))
         modules = {node.module or "" for node in nodes if isinstance(node, ast.ImportFrom)}
         latent = {name for name in modules if name.startswith("_latent")}
-        assert latent <= {"_latent.interface", "_latent.choice"}, path.name
+        allowed = INTERFACES | ({"_latent.chain"} if path.name in ABOUT_TRANSITIONS else set())
+        assert latent <= allowed, path.name
 
 
 KNOW_THE_KINDS = [

@@ -1,0 +1,1 @@
+"""The classes over time: sizes by wave, transitions, paths and trajectories."""
