@@ -38,6 +38,8 @@ def test_pages(page, tmp_path, monkeypatch, capsys):
         ("worked/diagnostic_tests.py", "P(carious) = 0.68"),
         ("worked/questionnaire.py", "BIC 6211.5, and with the pair 6221.0"),
         ("worked/latent_profiles.py", "Wald tests that maths"),
+        ("worked/transitions.py", "The commonest sequences"),
+        ("studies/panels.py 2", "two waves back"),
         ("studies/simulation_study.py 2", "of 72 medians"),
         ("studies/calibration.py size 2", "three-way"),
         ("studies/calibration.py survey 2", "design-based GS"),
