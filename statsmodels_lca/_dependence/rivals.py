@@ -43,7 +43,7 @@ def _relation(fit: Fit, tester: Tester, first: Term, second: Term) -> Relation:
     both = changes.Change(one.added + other.added, ())
     if first.key == second.key or both.width(spec) > limits.MAX_JOINT_DF:
         return Relation.DISTINCT
-    (moments,) = tester.batches(Describer(fit.bound).of_change(both))
+    (moments,) = tester.batches([Describer(fit.bound).of_change(both)])
     variance = moments.expected(tester.expected, tester.expected_information).efficient.variance
     found = rivals.relations(moments.score, variance, one.size(spec), tester, fit.design_effect)
     return Relation(found[0])
@@ -82,7 +82,9 @@ def among_tested(fit: Fit, tester: Tester, terms: Sequence[Term], tests: Tests) 
     if len(strongest) < 2:
         return {}
     found = _no_rivals()
-    for first, second in _worth_a_test(fit, tester, strongest):
+    # With groups every test passes over all the draws again, and a few serve for this choice.
+    screening = tester if fit.bound.patterns.groups is None else fit.rough_tester
+    for first, second in _worth_a_test(fit, screening, strongest):
         if relation := _relation(fit, tester, first, second):
             found[first][relation].append(second)
             found[second][relation].append(first)
@@ -159,15 +161,14 @@ def of_freed(fit: Fit) -> Rivals:
         return found
     tester = fit.tester()
     others = list(dict.fromkeys(t for term in freed for t in _could_replace(fit.bound.spec, term)))
-    for candidates in Describer(fit.bound).of_terms(others):
-        for moments in tester.batches(candidates):
-            table = rivals.relations_to_fitted(
-                tester, moments, [*freed.values()], fit.design_effect
-            )
-            for term, of_term in zip(freed, table, strict=True):
-                for number in np.flatnonzero(of_term):
-                    other = others[moments.batch.candidates.numbers[number]]
-                    found[term][Relation(of_term[number])].append(other)
+    for moments in tester.batches(Describer(fit.bound).of_terms(others)):
+        table = rivals.relations_to_fitted(
+            tester, moments, [*freed.values()], fit.design_effect
+        )
+        for term, of_term in zip(freed, table, strict=True):
+            for number in np.flatnonzero(of_term):
+                other = others[moments.batch.candidates.numbers[number]]
+                found[term][Relation(of_term[number])].append(other)
     return found
 
 

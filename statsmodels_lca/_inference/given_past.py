@@ -29,10 +29,11 @@ from .._items.scores import ItemScores
 from .._latent.interface import ClassCounts, drawn_from
 from .._likelihood import sampling, units
 from .._likelihood.point import Point
-from .information import ROUGH, SETS, Expected, Observed, expected_information, most_draws
+from .information import ROUGH, SETS, Expected, Observed, expected_information
 
 _MOST_LISTED = 2**16  # rows times patterns of answers
 _DRAWS = 30_000
+_FINER = 4  # times the draws, for tests that those leave coarse
 _FEW_DRAWS = 6_000  # for tests that only rank terms, or where a random effect makes each dear
 
 
@@ -119,6 +120,11 @@ class ExpectedGivenPast(Expected):
         return sum(len(answers.source) for one_set in self.drawn for answers in one_set)
 
     @property
+    def n_sets(self) -> int:
+        """The independent sets of draws."""
+        return len(self.drawn)
+
+    @property
     def has_sample(self) -> bool:
         return False
 
@@ -198,7 +204,7 @@ def expected_given_past(
         return ExpectedGivenPast(curvature, observed, (), listed=listed)
 
     usual = _FEW_DRAWS if precision == ROUGH or structure.n_nodes > 1 else _DRAWS
-    n = -(-(n_draws or (most_draws(point) if precision > 1 else usual)) // SETS)
+    n = -(-(n_draws or usual * (_FINER if precision > 1 else 1)) // SETS)
     shares = point.mixture.given_past(point.at)[0][:, 0]
     densities = np.concatenate([each for _, each in point.mixture.log_densities(point.at)], axis=2)
     posterior = _posterior(shares, densities)[0]

@@ -17,7 +17,7 @@ from .candidates import Batch, Candidates, sizes_of
 from .class_means import ClassMeanMoments, has_class_means
 from .factored import FactoredMoments
 from .fitted import FittedModel, Information
-from .grouped import MOST_ATOMS, GroupedMoments
+from .grouped import grouped_moments
 from .misfit import bending
 from .plain import BatchMoments, Efficient
 from .probability_scale import curvature_correction
@@ -142,15 +142,20 @@ class Tester:
         """The patterns that the data could have shown."""
         return Support(self.curvature)
 
-    def batches(self, candidates: Candidates, is_plain: bool = False) -> Iterator[BatchMoments]:
+    def batches(
+        self, candidates: Sequence[Candidates], is_plain: bool = False
+    ) -> Iterator[BatchMoments]:
         """The candidates in batches as large as memory allows, each by the branch that suits it."""
-        whole, model = Batch(self.space, self.consequences.holding(candidates)), self.model
-        structure = self.point.structure
+        wholes = (Batch(self.space, self.consequences.holding(each)) for each in candidates)
+        if self.point.patterns.groups is not None:
+            return grouped_moments(wholes, self.model)
+        return (moments for whole in wholes for moments in self._of_rows(whole, is_plain))
+
+    def _of_rows(self, whole: Batch, is_plain: bool) -> Iterator[BatchMoments]:
+        model, structure, candidates = self.model, self.point.structure, whole.candidates
         n_units = sum(units.sums.shape[0] for units in model.all_units if units.sums is not None)
         in_a_pass = int(np.clip(_MOST_ELEMENTS // max(n_units, structure.size), 16, _MOST_ATOMS))
-        if self.point.patterns.groups is not None:
-            yield from (GroupedMoments(batch, model) for batch in whole.split(MOST_ATOMS))
-        elif is_plain or not has_class_means(whole, self.point):
+        if is_plain or not has_class_means(whole, self.point):
             yield from (BatchMoments(batch, model) for batch in whole.split(in_a_pass))
         elif not self.point.patterns.complete:
             yield from (ClassMeanMoments(batch, model) for batch in whole.split(in_a_pass))
@@ -170,8 +175,8 @@ class Tester:
         self, candidates: Sequence[Candidates], kinds: Sequence[str], is_plain: bool = False
     ) -> Iterator["Solution"]:
         """The tests of each batch. Those that the draws leave coarse come again, from more."""
-        batches = (moments for each in candidates for moments in self.batches(each, is_plain))
-        for moments in with_progress(batches, "batches of terms"):
+        again = []
+        for moments in with_progress(self.batches(candidates, is_plain), "batches of terms"):
             solution = Solution(self, moments, kinds)
             yield solution
             tests = solution.tests
@@ -179,8 +184,9 @@ class Tester:
                 (tests.error > _COARSE) | (tests.trouble["L"] == Trouble.NOT_POSITIVE)
             )
             if len(coarse) and self.finer is not self:
-                again = moments.batch.candidates.take(coarse)
-                yield from self.finer.solve([again], kinds, is_plain)
+                again.append(moments.batch.candidates.take(coarse))
+        if again:
+            yield from self.finer.solve(again, kinds, is_plain)
 
     def test(
         self,
