@@ -10,7 +10,10 @@ from .arrays import Array, distinct
 
 
 class Lag(NamedTuple):
-    """How an item's answer gives some regressors of the next row. They are 0 without an answer."""
+    """How an item's answer gives some regressors of the next row. They are 0 without an answer.
+
+    The last of them is 1 with any answer.
+    """
 
     item: int
     regressors: tuple[int, ...]

@@ -48,7 +48,8 @@ def new_groups(
     grouping, labels = spec.grouping, reader.design.labels if reader.design else []
     assert grouping is not None
     columns = {label: column(frame, label, "covariate") for label in labels}
-    places = places_in(frame, grouping, kept)
+    reads_time = any(term.covariate in grouping.of_time for term in spec.terms)
+    places = places_in(frame, grouping, kept, reads_time)
     panel = Panel(places, kept, grouping, design[kept, : grouping.n_read], reader.design, columns)
     return panel.patterns(spec.covariates, grouping, answers, np.ones(kept.sum()))[:2]
 

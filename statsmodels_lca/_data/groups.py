@@ -21,6 +21,7 @@ from .rows import Rows
 from .tables import column, is_blank
 
 _UNEVEN = 0.15  # a step that differs more from the typical one is of another length
+_MOST_BEYOND = 0.1  # of all cells; with more, carried covariates earn a warning and not a note
 _MOST_ABSENT = 0.5  # of the cells up to each group's last row
 
 
@@ -207,20 +208,23 @@ def varying_group(group: Array, values: Array) -> int:
     return int(group[differs.argmax()]) if differs.any() else -1
 
 
-def places_in(frame: pd.DataFrame, grouping: Grouping, kept: Array) -> Places:
-    """The places of new rows. A chain knows no waves but those that it was fitted to."""
+def places_in(frame: pd.DataFrame, grouping: Grouping, kept: Array, reads_time: bool) -> Places:
+    """The places of new rows. A chain can go on to later waves, unless it `reads_time`."""
     group = column(frame, grouping.group, "group").rename(grouping.group)
     time = column(frame, grouping.time, "time").rename(grouping.time)
     _require_values(group, "groups", kept)
     _require_values(time, "time", kept)
     waves = pd.Index(list(grouping.waves))
     strangers: Sequence[Hashable] = time[kept & (_waves_of(time, waves) < 0)].unique()
-    if len(strangers) and not grouping.is_chain and grouping.time_is_number:
-        waves = waves.union(pd.Index(pd.to_numeric(strangers)))
-    elif len(strangers):
+    if len(strangers) and grouping.time_is_number:
+        further = pd.Index(pd.to_numeric(strangers))
+        if not grouping.is_chain or (not reads_time and further.min() > waves[-1]):
+            waves, strangers = waves.union(further), []
+    if len(strangers):
         raise ValueError(
             f"The data have {grouping.time} = {listing(strangers)}, which is none of the fitted "
-            f"waves ({listing(grouping.waves)}). Drop those rows."
+            f"waves ({listing(grouping.waves)}). Drop those rows. Later waves can be predicted "
+            "only if they are numbers, and if no term of the model depends on the time."
         )
     return _placed(group, time, waves, kept)
 
@@ -233,3 +237,15 @@ def carried_notes(names: Sequence[str], n_cells: int) -> list[Note]:
         "its first. To give other values, add those rows to the data with their answers missing."
     )
     return [Note(text, ValueWarning)] * bool(names and n_cells)
+
+
+def beyond_notes(names: Sequence[str], share: float) -> list[Note]:
+    """That the covariates `names` were filled in after a group's last row, in a `share` of all."""
+    text = (
+        "The class sizes and the average transitions follow every group to the last wave. After a "
+        f"group's last row, which is at {share:.0%} of those waves, {listing(names)} keeps its "
+        "last value. No coefficient depends on that. For figures that do not either, use "
+        "transition_table(at=...) and the mean of predict()."
+    )
+    category = ValueWarning if share > _MOST_BEYOND else None
+    return [Note(text, category)] * bool(names and share)

@@ -16,7 +16,7 @@ from .._specification.formula import Factor, canonical, spell, syntax_tree
 from .._specification.grouping import Grouping
 from .._specification.items import Item
 from .covariates import describe
-from .groups import GroupColumns, Places, carried_notes, varying_group
+from .groups import GroupColumns, Places, beyond_notes, carried_notes, varying_group
 from .panel import Panel
 from .syntax import variables_in
 
@@ -151,6 +151,14 @@ def _with_time(
     (table, pattern, grid), grouping = panel.cells, panel.grouping
     at_first = np.bincount(grid[:, 0], weights[panel.first_rows], len(table))
     own = [term for term in terms if term.columns[0] < k]
+    for term in own:
+        is_of_time = any(grouping.time in variables_in(syntax_tree(f)) for f in term.factors)
+        if is_of_time and not np.ptp(table[at_first > 0][:, term.columns], axis=0).all():
+            raise ValueError(
+                f"{term.name} cannot stand right of ~, which predicts the class at a group's first "
+                f"wave alone. To let an item y change over time, write y:{term.name}:latent on the "
+                "left. To let the moves change, put it in transitions=."
+            )
     membership = describe(table[at_first > 0, :k], at_first[at_first > 0], list(names[:k]), own)
     names, terms = list(names), [*membership.terms, *(t for t in terms if t.columns[0] >= k)]
     time, (dummies, number) = spell(grouping.time), _time_terms(grouping.time)
@@ -181,14 +189,16 @@ def _carried_notes(
     panel: Panel, covariates: Covariates, of_time: Collection[int], columns: GroupColumns
 ) -> list[Note]:
     is_carried = panel.is_absent & panel.is_passed & (panel.unanswered_at < 0)
-    in_steps, names = {factors_in(each.observed) for each in columns.predictors}, []
+    in_steps, names, of_moves = {factors_in(each.observed) for each in columns.predictors}, [], []
     for number, term in enumerate(covariates.terms):
         is_first = term.columns[0] < covariates.k_membership
         is_needed = is_first and is_carried[:, 0].any()
         is_needed |= term.factors in in_steps and is_carried[:, 1:].any()
-        if is_needed and number not in of_time:
-            names += [term.name] * (varying_group(panel.group, panel.matrix[:, term.columns]) >= 0)
-    return carried_notes(names, int(is_carried.sum()))
+        if number not in of_time and varying_group(panel.group, panel.matrix[:, term.columns]) >= 0:
+            names += [term.name] * bool(is_needed)
+            of_moves += [term.name] * (term.factors in in_steps)
+    is_beyond = ~panel.is_passed & (panel.unanswered_at < 0)
+    return carried_notes(names, int(is_carried.sum())) + beyond_notes(of_moves, is_beyond.mean())
 
 
 def describe_panel(
@@ -219,19 +229,23 @@ def describe_panel(
     )
     for number, item in enumerate(items):
         added, table, scale = _lag(number, item, *answers, weights)
-        own, name = range(len(names), len(names) + len(added)), f"lag({item.name})"
-        lags.append(Lag(number, tuple(1 + c for c in own), table, item.family is not None))
-        terms.append(Covariate(name, frozenset([canonical(name)]), tuple(own)))
-        names += added
-        scales.append(scale)
+        own, mark = tuple(range(len(names), len(names) + len(added) + 1)), f"has_lag({item.name})"
+        is_numeric = item.family is not None
+        table = np.column_stack([table, [1, 0] if is_numeric else np.ones(len(table))])
+        lags.append(Lag(number, tuple(1 + c for c in own), table, is_numeric))
+        for name, of_term in ((f"lag({item.name})", own[:-1]), (mark, own[-1:])):
+            terms.append(Covariate(name, frozenset([canonical(name)]), of_term))
+        names += [*added, mark]
+        scales.append(np.append(scale, 1))
     mean = np.pad(covariates.mean, (0, len(names) - len(covariates.mean)))
     grouping = replace(
         panel.grouping,
         of_time=of_time,
         by_wave=factor_sets.index(dummies) if dummies in factor_sets else None,
-        of_lags=tuple(range(len(factor_sets), len(terms))),
+        of_lags=tuple(range(len(factor_sets), len(terms), 2)),
+        of_marks=tuple(range(len(factor_sets) + 1, len(terms), 2)),
         lags=tuple(lags),
-        step_columns=step_columns + ((),) * len(lags) * columns.is_chain,
+        step_columns=step_columns + ((), ()) * len(lags) * columns.is_chain,
     )
     everything = replace(
         covariates, names=tuple(names), terms=tuple(terms), mean=mean, scale=np.concatenate(scales)

@@ -11,6 +11,7 @@ from .._base import limits
 from .._base.argument_types import TermSpellings
 from .._base.arrays import Array
 from .._fit.bound_model import BoundModel
+from .._fit.first_rows import lag_terms
 from .._fit.fit import Fit
 from .._inference.covariance import touches
 from .._specification.constraints import Rule
@@ -157,7 +158,12 @@ def _terms_over_time(spec: Spec, name: str) -> list[Term]:
         needed = "groups= and time=" + ", and transitions" * (name == "transitions")
         raise ValueError(f"The family {name!r} needs a model with {needed}.")
     if name == "lags":
-        return [Term((item,), covariate) for item, covariate in enumerate(grouping.of_lags)]
+        # An item that has a lag may also differ where there is no previous answer.
+        mark_of: dict[int | None, int] = dict(zip(grouping.of_lags, grouping.of_marks, strict=True))
+        latent = 0 if spec.shape[0] > 1 else None
+        marks = [Term(t.items, mark_of[t.covariate], latent) for t in lag_terms(spec)]
+        echoes = [Term((item,), covariate) for item, covariate in enumerate(grouping.of_lags)]
+        return echoes + list(dict.fromkeys(marks))
     if name == "invariance":
         if grouping.by_wave is None:
             raise ValueError(

@@ -23,6 +23,7 @@ from .._latent.grouped import GroupedModel
 from .._likelihood.margins import level_starts
 from .._specification.spec import LOADING
 from . import advice, quadrature
+from .first_rows import first_row_notes
 from .fit import Fit
 from .fitting import problem_of
 from .sampling_design import cluster_notes, few_groups_notes
@@ -51,6 +52,7 @@ def diagnose(fit: Fit) -> list[Note]:
         _known_classes,
         _separation,
         _separated_moves,
+        first_row_notes,
         _quadrature,
         _boundary,
         _covariance,

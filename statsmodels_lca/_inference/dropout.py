@@ -15,7 +15,8 @@ def leaves_selectively(patterns: Patterns, design_effect: float) -> bool:
     if groups is None or not groups.lags:
         return False
     is_followed = np.append(groups.follows[1:], False)
-    values = np.column_stack([is_followed, *(lag_values(lag, patterns) for lag in groups.lags)])
+    answers = (lag_values(lag, patterns)[:, :-1] for lag in groups.lags)
+    values = np.column_stack([is_followed, *answers])
     n_waves = groups.position.max() + 1
     sums, sizes = (sum_by(groups.position, n_waves, each) for each in (values * weights, weights))
     centred = np.round(values - (sums / np.maximum(sizes, 1e-300))[groups.position], 12)

@@ -29,6 +29,7 @@ class Grouping:
     by_wave: int | None = None  # the term of those dummies
     of_lags: tuple[int, ...] = ()  # for each of `lags`, its term
     lags: tuple[Lag, ...] = ()
+    of_marks: tuple[int, ...] = ()  # for each of `lags`, the term that marks rows which have one
     # For each term, those of its columns that vary among the steps and can predict them.
     step_columns: tuple[tuple[int, ...], ...] = ()
 
@@ -40,7 +41,7 @@ class Grouping:
     @property
     def added_terms(self) -> set[int]:
         """The terms that every such model has, and that the user need not have named."""
-        return {*self.of_time, *self.of_lags}
+        return {*self.of_time, *self.of_lags, *self.of_marks}
 
     @property
     def step_labels(self) -> list[str]:
