@@ -11,7 +11,9 @@ from .._reporting import formats, layouts
 from .._reporting.labels import ITEM_MEAN, ITEM_SD
 from .._reporting.printing import Layout, readable
 from .infinities import Side
+from .latent_figures import Resampled
 
+_REMARK = "The limits are the replicates' percentiles."
 _HUGE = 1e300  # for infinity, between whose copies a quantile cannot interpolate
 
 
@@ -30,6 +32,7 @@ class Bootstrap:
     _profile: pd.Series = field(repr=False)
     _profiles: Array = field(repr=False)  # (replicates, entries of `_profile`)
     _sides: Array | int = field(default=Side.FINITE, repr=False)  # (replicates, params)
+    _moves: Resampled | None = field(default=None, repr=False)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Compute percentile intervals for the parameters.
@@ -70,10 +73,26 @@ class Bootstrap:
             The rows are those of ``LatentClassResults.profile_table``. The columns are the fit's
             ``estimate``, the bootstrap ``std_err``, and the limits ``lower`` and ``upper``.
         """
-        lower, upper = _percentiles(self._profiles, alpha)
-        errors = self._profiles.std(axis=0, ddof=1)
-        table = self._profile.to_frame("estimate").assign(std_err=errors, lower=lower, upper=upper)
+        table = _table(Resampled(self._profile, self._profiles), alpha)
         return readable(table, _layout(table, alpha))
+
+    def transition_table(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Tabulate the probability of each move between classes, with percentile intervals.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            The rows are those of ``LatentClassResults.transition_table``, and the columns those of
+            ``profile_table``.
+        """
+        if self._moves is None:
+            raise ValueError("transition_table needs a model with transitions between classes.")
+        return _of_probabilities(self._moves, "Transition probabilities", alpha)
 
     def __repr__(self) -> str:
         table = pd.concat([self.params, self.bse, self.conf_int()], axis=1)
@@ -83,6 +102,18 @@ class Bootstrap:
         if self.bse.isna().any():
             lines.append("NaN: the logit is infinite in some replicate; see profile_table().")
         return "\n".join(lines)
+
+
+def _table(figures: Resampled, alpha: float) -> pd.DataFrame:
+    lower, upper = _percentiles(figures.replicates, alpha)
+    errors = figures.replicates.std(axis=0, ddof=1)
+    return figures.estimates.to_frame("estimate").assign(std_err=errors, lower=lower, upper=upper)
+
+
+def _of_probabilities(figures: Resampled, title: str, alpha: float) -> pd.DataFrame:
+    usual = layouts.estimates(title, alpha)
+    columns = [column._replace(format=formats.fixed(3)) for column in usual.columns]
+    return readable(_table(figures, alpha), replace(usual, columns=columns, remarks=[_REMARK]))
 
 
 def _layout(table: pd.DataFrame, alpha: float) -> Layout:
@@ -98,7 +129,7 @@ def _layout(table: pd.DataFrame, alpha: float) -> Layout:
 
     usual = layouts.profiles(alpha)
     columns = [column._replace(format=rounded) for column in usual.columns]
-    return replace(usual, columns=columns, remarks=["The limits are the replicates' percentiles."])
+    return replace(usual, columns=columns, remarks=[_REMARK])
 
 
 def _percentiles(replicates: Array, alpha: float) -> Array:

@@ -17,9 +17,7 @@ from .._fit.over_time import differs_by_step, origin_weights
 from .._inference.covariance import Delta
 from .._latent.chain import ChainModel
 from .._likelihood.units import classes_of
-from .._reporting.labels import multi_index
-from .._reporting.over_time import step_labels
-from .._specification.spec import Spec
+from .._reporting.over_time import transition_index
 
 
 def _averaged(fit: Fit) -> MoveProbabilities:
@@ -80,13 +78,6 @@ def _is_fixed(bound: BoundModel, n_steps: int) -> Array:
         is_forbidden[move] = True
     is_fixed = is_forbidden | ((~is_forbidden).sum(axis=1, keepdims=True) == 1)
     return np.repeat(is_fixed[:, :, None], n_steps, axis=2)
-
-
-def transition_index(spec: Spec, n_steps: int) -> pd.MultiIndex:
-    """From, to and step."""
-    classes, steps = spec.latents[0].labels, step_labels(spec, n_steps)
-    keys = [(origin, t, step) for origin in classes for t in classes for step in steps]
-    return multi_index(keys, ["from", "to", "step"])
 
 
 def transition_table(

@@ -8,15 +8,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from statsmodels.stats.contrast import ContrastResults
 
-from .._base.argument_types import Hypotheses
+from .._base.argument_types import Hypotheses, Table
 from .._base.arrays import Array
 from .._base.notes import Note, listing, proportion
 from .._classes.direct_effect_table import DirectEffectMethods
-from .._fit.intervals import profile_ranges, wald_intervals_within
+from .._fit.intervals import profile_ranges
 from .._fit.named_notes import key_to_numbers
 from .._inference.rubin import NORMAL_DF, Combined, combine, joint_test, total_covariance
 from .._membership.logit import ClassLogit
 from .._membership.methods import MembershipMethods
+from .._over_time.methods import OverTimeMethods
 from .._reporting import layouts, profiles
 from .._reporting import summary as summaries
 from .._reporting.printing import readable
@@ -29,7 +30,7 @@ from .._three_step.step import ThreeStep
 from .learning import Alignment, Part
 from .parts import classes_of, renamed
 from .scales import Rescaling, rescaled_logit, with_rescaled_steps
-from .tables import pooled_direct_effects, pooled_row
+from .tables import pooled_direct_effects, pooled_row, pooled_table
 
 
 def _rescaled(part: Part, rescaling: Rescaling, contrasts: Array | None) -> tuple[Array, Array]:
@@ -226,25 +227,39 @@ class PooledResults(MembershipMethods, OutcomeMethods):
         """
         fits = self._fits("profile")
         tables = [each.profile_table(alpha) for each in fits]
-        values, errors, lower, upper, notes = (
-            np.array([table[name] for table in tables])
-            for name in ("estimate", "std_err", "lower", "upper", "note")
-        )
-        variances = np.where(notes == "on the boundary", 0, errors) ** 2
-        pooled = combine(list(values), list(variances), self._df_complete)
-        least, greatest = profile_ranges(fits[0]._bound.spec)
-        columns = wald_intervals_within(
-            least, greatest, pooled.values, pooled.errors, pooled.critical(alpha)
-        )
-        is_near = (notes != "").any(axis=0) & ~np.isnan(pooled.errors)
-        columns["lower"][is_near] = np.fmin(columns["lower"], lower.min(axis=0))[is_near]
-        columns["upper"][is_near] = np.fmax(columns["upper"], upper.max(axis=0))[is_near]
-        columns["note"][is_near & (columns["note"] != "on the boundary")] = (
-            "near the boundary: outermost limits"
-        )
-        is_fixed = (notes == "fixed").all(axis=0)
-        columns["note"][is_fixed], columns["std_err"][is_fixed] = "fixed", 0
-        return readable(pd.DataFrame(columns, tables[0].index), layouts.profiles(alpha))
+        table = pooled_table(tables, profile_ranges(fits[0]._bound.spec), alpha, self._df_complete)
+        return readable(table, layouts.profiles(alpha))
+
+    def transition_table(self, at: Table | None = None, alpha: float = 0.05) -> pd.DataFrame:
+        """Tabulate the pooled probability of each move between classes.
+
+        The intervals are made as in ``profile_table``.
+
+        Parameters
+        ----------
+        at : dict, Series or DataFrame, optional
+            One value for each covariate of the transitions. By default the probabilities are
+            averaged over each data set's covariates.
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            The rows and columns are those of ``LatentClassResults.transition_table``.
+        """
+        fits = [each for each in self._fits("transitions") if isinstance(each, OverTimeMethods)]
+        tables = [each.transition_table(at, alpha) for each in fits]
+        table = pooled_table(tables, (0, 1), alpha, self._df_complete)
+        return readable(table, layouts.estimates("Transition probabilities", alpha))
+
+    @property
+    def class_sizes_by_time(self) -> pd.DataFrame:
+        """The mean over the data sets of each class's share (columns) at each wave (rows)."""
+        each = [fit.class_sizes_by_time for fit in self.results if isinstance(fit, OverTimeMethods)]
+        if not each:
+            raise AttributeError("A third step has no class_sizes_by_time; see its first step's.")
+        return sum(each[1:], each[0]) / len(each)
 
     def class_table(self) -> pd.DataFrame:
         """Format the pooled classes as a table for an article.

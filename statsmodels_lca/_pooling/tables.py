@@ -1,11 +1,13 @@
 """An article's tables by Rubin's rules, from those of each fit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._base.arrays import Array
+from .._fit.intervals import wald_intervals_within
 from .._inference.rubin import combine
 from .._reporting.profiles import ProfileRow
 from .transforms import Basis
@@ -22,6 +24,31 @@ def pooled_row(rows: Sequence[ProfileRow], df: float) -> ProfileRow:
     pooled = combine(values, [np.where(row.on_boundary, 0, row.errors) ** 2 for row in rows], df)
     stays = np.all([row.on_boundary for row in rows], axis=0) & np.isclose(pooled.errors, 0)
     return rows[0]._replace(estimates=pooled.values, errors=pooled.errors, on_boundary=stays)
+
+
+def pooled_table(
+    tables: Sequence[pd.DataFrame], ranges: Iterable[ArrayLike], alpha: float, df: float
+) -> pd.DataFrame:
+    """One of `tables` of estimates with intervals. `ranges` are their least and greatest values."""
+    values, errors, lower, upper, notes = (
+        np.array([table[name] for table in tables])
+        for name in ("estimate", "std_err", "lower", "upper", "note")
+    )
+    variances = np.where(notes == "on the boundary", 0, errors) ** 2
+    pooled = combine(list(values), list(variances), df)
+    least, greatest = (np.broadcast_to(each, len(tables[0])) for each in ranges)
+    columns = wald_intervals_within(
+        least, greatest, pooled.values, pooled.errors, pooled.critical(alpha)
+    )
+    is_near = (notes != "").any(axis=0) & ~np.isnan(pooled.errors)
+    columns["lower"][is_near] = np.fmin(columns["lower"], lower.min(axis=0))[is_near]
+    columns["upper"][is_near] = np.fmax(columns["upper"], upper.max(axis=0))[is_near]
+    columns["note"][is_near & (columns["note"] != "on the boundary")] = (
+        "near the boundary: outermost limits"
+    )
+    is_fixed = (notes == "fixed").all(axis=0)
+    columns["note"][is_fixed], columns["std_err"][is_fixed] = "fixed", 0
+    return pd.DataFrame(columns, tables[0].index)
 
 
 def _to_first_units(basis: Basis, columns: Array) -> Array:

@@ -7,7 +7,7 @@ from .._fit.estimates import Estimates, snapped
 from .._specification.grouping import LEAST_GROUPS
 from .._specification.spec import Spec
 from .._specification.transitions import constant_name
-from .labels import class_titles
+from .labels import class_titles, multi_index
 from .tables import Table
 
 ALL_STEPS = "all"
@@ -22,8 +22,17 @@ def step_labels(spec: Spec, n_steps: int) -> list[str]:
     return labels if n_steps == len(labels) else [ALL_STEPS]
 
 
+def transition_index(spec: Spec, n_steps: int) -> pd.MultiIndex:
+    """From, to and step."""
+    classes, steps = spec.latents[0].labels, step_labels(spec, n_steps)
+    keys = [(origin, t, step) for origin in classes for t in classes for step in steps]
+    return multi_index(keys, ["from", "to", "step"])
+
+
 def _cell(value: float, error: float) -> str:
-    if value in (0, 1) or not error >= 0:
+    if value in (0, 1):
+        return f"{value:.4f} (bound.)"
+    if not error >= 0:
         return f"{value:.4f}" + " " * 9
     return f"{value:.4f} ({error:.4f})"
 
@@ -67,17 +76,19 @@ def remarks(spec: Spec, estimates: Estimates) -> list[str]:
     if estimates.n_groups < LEAST_GROUPS:
         texts = [f"The BIC counts rows, because there are fewer than {LEAST_GROUPS} groups."]
     if not grouping.is_chain:
-        texts.append(
-            "Each group keeps one class, so the class sizes and the rows assigned count groups."
-        )
+        texts.append("Each group keeps one class, so the class sizes count groups.")
     elif k > 1:
         name = constant_name(spec.latents[0].name, 0, 1)
         texts.append(
-            f"The class sizes are averages over the waves, and {spec.names[0]} is of the first. A "
-            f"coefficient such as {name} is the log odds of moving to class 1 rather than to class "
-            "0, from class 0. transition_table() gives every move an interval."
+            "The class sizes are averages over the waves, but coefficients such as "
+            f"{spec.names[0]} describe the classes at the first wave. A coefficient such as {name} "
+            "is the log odds of moving to class 1 rather than to class 0, from class 0. "
+            "transition_table() gives every move an interval."
         )
     covariates = {term.covariate for term in spec.item_terms}
     if covariates & set(grouping.of_time):
-        texts.append("The items' profiles are averages over time; see trajectory_table().")
+        texts.append(
+            "The items' profiles are averages over time. trajectory_table() has their curves, and "
+            "direct_effect_table() their slopes in the items' own units."
+        )
     return texts
