@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+from statsmodels.tools.sm_exceptions import SpecificationWarning
 
-from .._base.notes import listing
+from .._base.notes import Note, listing, warn
 from .._base.patterns import Patterns
 from .._fit.bound_model import BoundModel
 from .._fit.fit import Fit
@@ -12,6 +13,10 @@ from .nesting import is_nested
 
 _SAME_WEIGHT = 1e-9  # relative: weights summed in another order differ by rounding
 RATIO_ROUNDING = 1e-6  # two fits of one maximum can give a statistic this far below zero
+_ON_BOUNDARY = (
+    "The restricted model fixes a probability at 0 or 1, which is the end of its range. The "
+    "chi-square p-value is then too large. bootstrap_lr_test() gives the right one."
+)
 
 
 def _answer_table(bound: BoundModel) -> tuple[list[object], Patterns]:
@@ -121,6 +126,10 @@ def check_identified(larger: Fit, smaller: Fit, what: str) -> None:
         )
 
 
+def _n_zeros(fit: Fit) -> int:
+    return sum(rule.is_of_zero for rule in fit.bound.rules)
+
+
 def likelihood_ratio(larger: Fit, smaller: Fit) -> tuple[float, int]:
     """The statistic and its degrees of freedom, where it is chi-square."""
     first, second = larger.bound.spec, smaller.bound.spec
@@ -148,4 +157,6 @@ def likelihood_ratio(larger: Fit, smaller: Fit) -> tuple[float, int]:
             "The restricted model fits better than this one, which contains it. So this fit is a "
             "local maximum, and the test would be wrong. Refit it with a larger n_starts."
         )
+    if _n_zeros(smaller) > _n_zeros(larger):
+        warn([Note(_ON_BOUNDARY, SpecificationWarning)])
     return max(statistic, 0.0), larger.bound.space.n_free - smaller.bound.space.n_free

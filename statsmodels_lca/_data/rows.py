@@ -148,7 +148,7 @@ class Rows:
             raise ValueError(
                 f"The index of {name} does not match that of the data: it must be the same, or be "
                 "unique and hold every row's label. Align them, or reset both to match by "
-                "position."
+                "position. If it has a row for each group, merge it with the data first."
             )
         doubt = ""
         has_other_rows = len(np.unique(located[located != ABSENT])) < len(index)

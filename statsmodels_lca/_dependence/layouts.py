@@ -77,7 +77,8 @@ _EXPLANATIONS = {
         "to see its size."
     ),
     "epc_P: the step is too large": (
-        "The dependence is too strong for epc_P to foretell. Free the term to see its size."
+        "There is no epc_P, because the term is strong or barely identified. Free it to see its "
+        "size."
     ),
     "bvr is biased: .*": "",  # it is not printed
     "biased: (.*)": r"These residuals are biased, because \1. Read epc_table() instead.",

@@ -19,7 +19,7 @@ SELECTIVELY_VERIFIED = "the known rows are no random sample"
 LIBERAL = "L may be too liberal: the data vary more than the model says, so read GS"
 OF_ZEROS = (
     "a probability fixed at 0 or 1 has no score test and is left out: test it with "
-    "bootstrap_lr_test, against the model without fixed_probs"
+    "bootstrap_lr_test, against the model in which it is free"
 )
 _LARGE_STEP = 0.3  # logits, of standardized items
 _REASONS = {

@@ -162,9 +162,7 @@ def of_freed(fit: Fit) -> Rivals:
     tester = fit.tester()
     others = list(dict.fromkeys(t for term in freed for t in _could_replace(fit.bound.spec, term)))
     for moments in tester.batches(Describer(fit.bound).of_terms(others)):
-        table = rivals.relations_to_fitted(
-            tester, moments, [*freed.values()], fit.design_effect
-        )
+        table = rivals.relations_to_fitted(tester, moments, [*freed.values()], fit.design_effect)
         for term, of_term in zip(freed, table, strict=True):
             for number in np.flatnonzero(of_term):
                 other = others[moments.batch.candidates.numbers[number]]

@@ -21,6 +21,7 @@ Method: TypeAlias = Literal["auto", "wald", "profile"]
 METHODS = ("auto", "wald", "profile")
 Limits: TypeAlias = Callable[[Array], Array]  # from some rows (m,) to their limits (2, m), or NaN
 
+NEAR_BOUNDARY = "near the boundary: linear interval"
 NEAR = 3.0  # standard errors from 0 or 1
 # Observations. Without them a cell that is expected to hold two is too often taken for empty: its
 # 95% interval covers in 88% of samples.
@@ -67,6 +68,12 @@ def kept_limits(estimates: Estimates, rows: Array, alpha: float) -> Array:
     return kept[:, rows]
 
 
+def logit_limits(estimate: Array, errors: Array, critical: float | Array) -> Array:
+    """Wald's limits (2, n) for the probabilities `estimate` (n,), by way of their logits."""
+    margins = np.array([[-1], [1]]) * critical * errors / (estimate * (1 - estimate))
+    return special.expit(special.logit(estimate) + margins)
+
+
 def wald_intervals(estimate: Array, errors: Array, critical: float | Array) -> dict[str, Array]:
     """Columns for the probabilities `estimate` (n,), with Wald intervals on the logit scale.
 
@@ -77,9 +84,9 @@ def wald_intervals(estimate: Array, errors: Array, critical: float | Array) -> d
     inside = np.where(boundary, np.nan, estimate)
     margins = np.array([[-1], [1]]) * critical * errors  # (2, n)
     near_boundary = errors > np.minimum(inside, 1 - inside)
-    by_logit = special.expit(special.logit(inside) + margins / (inside * (1 - inside)))
+    by_logit = logit_limits(inside, errors, critical)
     lower, upper = np.where(near_boundary, np.clip(inside + margins, 0, 1), by_logit)
-    notes = ["on the boundary", "not identified", "near the boundary: linear interval"]
+    notes = ["on the boundary", "not identified", NEAR_BOUNDARY]
     return {
         "estimate": estimate,
         "std_err": np.where(boundary, np.nan, errors),
@@ -129,7 +136,7 @@ def wald_intervals_within(
     for name, limit in zip(("lower", "upper"), unbounded, strict=True):
         columns[name] = np.where(is_bounded, origin + span * columns[name], limit)
     columns["note"][~is_bounded & ~np.isnan(errors)] = ""
-    columns["note"][is_near] = "near the boundary: linear interval"
+    columns["note"][is_near] = NEAR_BOUNDARY
     columns["std_err"] *= span
     at_zero = (least == ZERO_MEAN) & (estimate < ZERO_MEAN)
     for name in ("std_err", "lower", "upper"):

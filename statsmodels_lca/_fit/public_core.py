@@ -103,9 +103,9 @@ class ResultsCore:
         if by_design and not self._options.independent_rows:
             effect = self._fullest.design_effect or np.nan
         n_counted = counted_by_criteria(estimates.nobs, estimates.n_groups)
-        n_classified = (
-            estimates.nobs if self._bound.spec.is_chain else estimates.n_groups or estimates.nobs
-        )
+        n_classified = estimates.nobs
+        if self._bound.spec.groups_keep_class and estimates.n_groups:
+            n_classified = estimates.n_groups
         entropy = n_classified * mean_entropy(estimates.entropy, n_classes)
         return criteria(estimates.llf, self._bound.space.n_free, n_counted, entropy, effect)
 

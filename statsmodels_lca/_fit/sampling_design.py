@@ -190,7 +190,7 @@ def few_groups_notes(n_groups: float | None, n_params: int) -> list[Note]:
     if n_groups is None or n_groups > max(n_params, _TOO_FEW):
         return []
     text = (
-        f"Robust standard errors rest on the differences between groups. With {n_groups:,.6g} of "
-        f"those for {n_params} parameters, they are unreliable and usually far too small."
+        f"Robust standard errors rest on the differences between groups. With {n_groups:,.6g} "
+        f"groups for {n_params} parameters, they are unreliable and usually far too small."
     )
     return [Note(text, EstimationWarning)]

@@ -11,7 +11,7 @@ from .._base.patterns import MISSING, Patterns
 from .._data.panel import design_at, time_columns
 from .._fit.estimates import mean_scores
 from .._fit.fit import Fit
-from .._fit.intervals import wald_intervals_within
+from .._fit.intervals import NEAR_BOUNDARY, logit_limits, wald_intervals_within
 from .._likelihood.margins import in_all_levels, level_means, level_starts
 from .._likelihood.units import classes_of
 from .._reporting.labels import multi_index
@@ -33,7 +33,7 @@ def _times(grouping: Grouping) -> pd.Index:
 
 
 def _groups_at(fit: Fit, time: Hashable) -> tuple[Patterns, Array]:
-    """Rows without answers for the groups as they began, but at this `time` and with no lags.
+    """Rows without answers for the groups as they began, but at this `time` and with average lags.
 
     Also returns their weights (components, n), which sum to one within each class.
     """
@@ -46,6 +46,7 @@ def _groups_at(fit: Fit, time: Hashable) -> tuple[Patterns, Array]:
     read, of_time = slice(grouping.n_read), time_columns(grouping, pd.Index([time]))[0]
     design[:, read] = design_at(bound.reader.design, design[:, read], frame, grouping.time)
     design[:, read.stop :] = np.pad(of_time, (0, design.shape[1] - read.stop - len(of_time)))
+    design[:, [lag.regressors[-1] - 1 for lag in grouping.lags]] = time != grouping.waves[0]
     membership, regressors = bound.spec.covariates.transform(design)
     used = sorted({max(each, 0) for stack in bound.structure.stacks for each in stack.regressors})
     first, alike = distinct_values(regressors[:, used].T)
@@ -97,6 +98,13 @@ def trajectory_table(fit: Fit, alpha: float) -> pd.DataFrame:
     least, greatest = np.repeat(ranges, values[0].size, axis=1)
     critical = special.ndtri(1 - alpha / 2)
     columns = wald_intervals_within(least, greatest, values.ravel(), errors.ravel(), critical)
+    # A curve is linear in the log odds, so that scale serves however wide its interval is.
+    is_bounded = np.isfinite(greatest) & (columns["note"] == NEAR_BOUNDARY)
+    span, floor = (greatest - least)[is_bounded], least[is_bounded]
+    share = (values.ravel()[is_bounded] - floor) / span
+    limits = logit_limits(share, errors.ravel()[is_bounded] / span, critical)
+    columns["lower"][is_bounded], columns["upper"][is_bounded] = floor + span * limits
+    columns["note"][is_bounded] = ""
     latent = spec.latents[0]
     rows = [(*key, t, time) for key in keys for t in latent.labels for time in times]
     return pd.DataFrame(columns, multi_index(rows, ["item", "level", latent.name, "time"]))

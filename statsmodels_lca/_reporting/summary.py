@@ -84,13 +84,13 @@ def coefficient_table(frame: pd.DataFrame, title: str = "Coefficients") -> Table
     return Table(rows, list(frame.columns), title)
 
 
-def _classification_rows(assigned: Array) -> list[list[str]]:
+def _classification_rows(assigned: Array, counted: str) -> list[list[str]]:
     counts = assigned.sum(axis=0)
     averages = np.diag(assigned) / np.where(counts > 0, counts, np.nan)
     digits = 0 if np.allclose(counts, counts.round()) else 2
     blank = " " * (_ERROR_WIDTH + len(" ()"))
     return [
-        ["rows assigned", *(f"{count:.{digits}f}{blank}" for count in counts)],
+        [f"{counted} assigned", *(f"{count:.{digits}f}{blank}" for count in counts)],
         ["their mean posterior", *(number(average, 4) + blank for average in averages.tolist())],
     ]
 
@@ -115,15 +115,16 @@ def _stub(row: ProfileRow) -> str:
 
 
 def profile_frame(
-    rows: Sequence[ProfileRow], classes: Sequence[str], assigned: Array | None
+    rows: Sequence[ProfileRow], classes: Sequence[str], assigned: Array | None, counted: str
 ) -> pd.DataFrame:
     """`rows` as text, with the `classes` across.
 
-    `assigned` has the counts of the true class by the likeliest class, if they are known.
+    `assigned` has the counts of the true class by the likeliest class, if they are known. They are
+    of what is `counted`, such as "rows".
     """
     lines = [[_stub(row), *_profile_cells(row)] for row in rows]
     if assigned is not None and len(classes) > 1:
-        lines[1:1] = _classification_rows(assigned)
+        lines[1:1] = _classification_rows(assigned, counted)
     stubs, headers = [line[0] for line in lines], list(map(one_line, classes))
     frame = pd.DataFrame([line[1:] for line in lines], stubs, headers)
     frame.attrs["title"] = title_of(rows)

@@ -68,6 +68,11 @@ class Spec:
         """Whether the model has transitions."""
         return self.grouping is not None and self.grouping.is_chain
 
+    @property
+    def groups_keep_class(self) -> bool:
+        """Whether all rows of a group are in one class."""
+        return self.grouping is not None and self.grouping.transitions is False
+
     @cached_property
     def item_terms(self) -> tuple[Term, ...]:
         """`terms`, without those of the transitions."""

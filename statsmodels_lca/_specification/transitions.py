@@ -54,7 +54,9 @@ def predictors_in(text: str, latent: str) -> list[Predictor]:
         has_origin |= bool(origins) and not observed.factors
         if observed.factors:
             found.append(Predictor(observed, bool(origins)))
-    if described.lhs_termlist or not has_origin:
+    if described.lhs_termlist:
+        raise FormulaError(f"transitions is a right side alone. Leave out all up to ~ in {text!r}.")
+    if not has_origin:
         raise FormulaError(
             f"transitions must be a right side that has the term lag({latent}), as in "
             f"'lag({latent}) + age'; it is {text!r}. Without that term nothing ties a group's rows "

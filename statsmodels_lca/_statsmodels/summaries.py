@@ -100,7 +100,8 @@ class SummaryMethods(ClassMethods, ResultsMembers):
         both_levels = len(spec.items) - len(spec.without_levels) <= _BOTH_LEVELS
         rows = self._profile_rows(both_levels, full)
         rows += profiles.correlation_rows(spec, self._estimates, self.bse.to_numpy())
-        return summaries.profile_frame(rows, class_titles(spec), self._fullest.assigned)
+        counted = "groups" if spec.groups_keep_class else "rows"
+        return summaries.profile_frame(rows, class_titles(spec), self._fullest.assigned, counted)
 
     def _is_listed(self, full: bool) -> Array:
         """Which coefficients (params,) are shown. An item's own give way to its profile."""

@@ -193,8 +193,8 @@ def _check_first_step(fit: Fit) -> None:
     if len(spec.latents) > 1 or spec.shape == (1,) or has_covariates:
         raise ValueError(
             "three_step needs a first step with one latent variable, two or more classes and no "
-            "covariates. Fit the items with '~ 1' and without covariates=, and put the covariates "
-            "in this formula."
+            "covariates. Fit the items with '~ 1' and without any in covariates= or transitions=, "
+            "and put the covariates in this formula."
         )
     if not can_be_tested(fit):
         raise ValueError(

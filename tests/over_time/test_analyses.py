@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from panel_oracle import oracle_of, panel
+from statsmodels.tools.sm_exceptions import SpecificationWarning
 from support import assert_printed, shared, unwarned
 
 from statsmodels_lca import LatentClassLL, LatentClassResults, pool
@@ -64,6 +65,8 @@ def test_a_forbidden_move_is_a_limit_of_the_likelihood():
     params = fitted.params.clip(-40, 40).to_numpy()
     assert_allclose(oracle.loglikeobs(params).sum(), fitted.llf)
     assert_allclose(oracle.score(params), 0, atol=1e-4)
+    with pytest.warns(SpecificationWarning, match="p-value is then too large"):
+        model_of(data).fit().compare_lr_test(fitted)
     paths = fitted.predict(which="path").to_frame().join(data).sort_values("wave")
     assert paths.groupby("id")["latent"].is_monotonic_increasing.all()
 
@@ -77,7 +80,10 @@ def test_simulated_people_move_as_the_model_says(results):
 
 def test_the_bootstrap_draws_whole_people(results):
     of_classes = results.params.filter(like="lag(latent)").index.insert(0, "latent[1]")
-    assert_allclose(results.bootstrap(150).bse[of_classes], results.bse[of_classes], rtol=0.25)
+    resampled = results.bootstrap(150)
+    assert_allclose(resampled.bse[of_classes], results.bse[of_classes], rtol=0.25)
+    found, expected = (each.transition_table()["std_err"] for each in (resampled, results))
+    assert_allclose(found, expected, rtol=0.25)
 
 
 def test_the_bic_finds_the_true_number_of_classes():
@@ -105,6 +111,30 @@ def test_pooling_a_fit_with_itself_gives_its_odds_of_moving():
     assert_allclose(pooled.params, fitted.params, atol=1e-8)
     found, expected = (each.odds_ratios(of="transitions") for each in (pooled, fitted))
     assert_allclose(found[["coef", "std_err"]], expected[["coef", "std_err"]], atol=1e-8)
+    found, expected = (each.transition_table() for each in (pooled, fitted))
+    assert_allclose(found[["estimate", "std_err"]], expected[["estimate", "std_err"]])
+    assert_frame_equal(pooled.class_sizes_by_time, fitted.class_sizes_by_time)
+
+
+def test_first_rows_with_their_own_intercept_leave_the_lag_of_least_squares():
+    rng = np.random.default_rng(0)
+    y = np.arange(5) + np.cumsum(rng.normal(size=(300, 5)), axis=1)
+    data = pd.DataFrame(y).rename_axis(index="id", columns="wave").stack().reset_index(name="y")
+    keywords = {"k_classes": 1, "transitions": False, "item_types": "continuous"}
+    with pytest.warns(SpecificationWarning, match=r"with the term 'y:has_lag\(y\)'"):
+        distorted = model_of(data, "y + y:lag(y)", **keywords).fit()
+    assert list(distorted.epc_table().index) == ["y:has_lag(y)"]
+    effects = model_of(data, "y + y:lag(y) + y:has_lag(y)", **keywords).fit().direct_effect_table()
+    slope = np.polyfit(y[:, :-1].ravel(), y[:, 1:].ravel(), 1)[0]
+    assert effects["estimate"].iloc[0] == pytest.approx(slope)
+
+
+def test_a_later_wave_is_predicted_by_the_same_steps(results):
+    longer = panel(30, 1, n_waves=5)
+    expected = model_of(longer).predict(results.params)
+    assert_frame_equal(results.predict(longer), expected)
+    with pytest.raises(ValueError, match="none of the fitted waves"):
+        model_of(**BY_STEP).fit().predict(longer)
 
 
 def to_be_saved():

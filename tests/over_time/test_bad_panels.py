@@ -51,6 +51,17 @@ def test_a_covariate_that_is_carried_through_absent_rows_warns():
         model_of(transitions="lag(latent) + x + g")
 
 
+def test_a_covariate_that_is_carried_beyond_many_last_rows_warns():
+    data = panel(200, absent=0).query("wave < 3 or id > 250")
+    with pytest.warns(ValueWarning, match="at 25% of those waves, x keeps its last value"):
+        model_of(data, transitions="lag(latent) + x")
+
+
+def test_the_time_cannot_predict_the_first_class():
+    with pytest.raises(ValueError, match="write y:wave:latent on the left"):
+        model_of(formula="a + b + c ~ wave")
+
+
 def test_a_cluster_must_hold_whole_groups():
     with pytest.raises(ValueError, match="varies within a group"):
         model_of().fit(cov_type="cluster", cov_kwds={"groups": "x"})
