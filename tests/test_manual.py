@@ -108,3 +108,7 @@ def test_examples_on_public_data(monkeypatch, capsys):
     with unwarned():
         seconds, _ = importlib.import_module("analyses").main_calls(directory, "tests")
     assert len(seconds) == 6
+    groups = importlib.import_module("groups")
+    data, keywords = groups.panel(300, 3)
+    with unwarned():
+        assert groups.fit(groups.SIX, data, 2, keywords).n_groups == 300

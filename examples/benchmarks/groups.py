@@ -1,6 +1,6 @@
 """Models with groups. `python examples/benchmarks/groups.py DIRECTORY [PART ...]`.
 
-The parts are `against_rows` and `growth`, and take about a minute each.
+The parts are `against_rows` and `growth`. The second takes some minutes.
 """
 
 import sys
