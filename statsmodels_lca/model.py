@@ -34,6 +34,7 @@ from ._fit.bound_model import BoundModel
 from ._fit.fit import Fit
 from ._fit.options import CovKeywords, Options, checked_options
 from ._fit.parametrization import Parametrization
+from ._fit.two_steps import fit_second_step
 from ._specification.arguments import Arguments
 from ._specification.spec import Spec
 from ._statsmodels.model_members import ModelMembers
@@ -84,7 +85,8 @@ class LatentClassLL(
         With several latent variables, this lists the items that measure each of them.
     random_effect : {"common", "class", "item", "item_class"}, optional
         This adds a Gaussian random effect, which has one common loading, or a loading for each
-        class, for each item, or for each item in each class.
+        class, for each item, or for each item in each class. With `groups`, all of a group's rows
+        share its value, which makes it a random intercept.
     n_quad : int, default 61
         The number of Gauss-Hermite nodes for the random effect. The fit uses more nodes if these
         are too few.
@@ -109,8 +111,9 @@ class LatentClassLL(
         This frees all pairs of continuous items at once: "equal" adds ``a:b`` for each pair, and
         "class" adds ``a:b:latent``. Unless it is "zero", it must be the same as `variances`.
     groups : array_like, optional
-        The person, or other group, that each row belongs to. The data are then long, with a row for
-        each group and wave, in any order. Weights must be the same in all of a group's rows.
+        The group that each row belongs to, such as a person with a row for each wave, or a school
+        with a row for each pupil. The rows may come in any order, and weights must be the same in
+        all of a group's rows. It needs `time`, `group_classes` or `random_effect`.
     time : array_like, optional
         The wave of each row, as numbers, dates or an ordered categorical. It needs `groups`. The
         design matrix of class membership then predicts the class at the first wave.
@@ -119,6 +122,16 @@ class LatentClassLL(
         the previous class alone. ``"lag(latent) + x"`` gives the covariate x one slope, and
         ``"lag(latent) * x"`` a slope from each class. ``"lag(latent) * C(wave)"`` gives each step
         its own matrix. With False, a group keeps one class, as in a trajectory model.
+    group_classes : int, optional
+        The number of classes of groups. Without `time`, they differ in their shares of the classes.
+        With it, each also has its own transitions. In formulas they are called ``group_class``, as
+        in ``"~ group_class * x"`` for slopes that differ between them.
+    group_formula : str, optional
+        This is for ``from_formula`` only. It is the right side of a formula that predicts the class
+        of a group, such as ``"size + C(region)"``. Its variables must not vary within a group.
+    stayers : bool, default False
+        If True, the last class of groups never moves between the classes. It needs `time`, and
+        `group_classes` is then 2 by default.
 
     Notes
     -----
@@ -172,6 +185,9 @@ class LatentClassLL(
         groups: RowValues | None = None,
         time: RowValues | None = None,
         transitions: str | bool | None = None,
+        group_classes: int | None = None,
+        group_formula: str | None = None,
+        stayers: bool = False,
     ) -> None:
         # The base class is not initialized: it would take `endog` for one numeric column.
         arguments = Arguments(
@@ -192,6 +208,9 @@ class LatentClassLL(
             groups,
             time,
             transitions,
+            group_classes,
+            group_formula,
+            stayers,
         )
         pending = self._pending_formula
         if pending is None:
@@ -273,6 +292,7 @@ class LatentClassLL(
         disp: bool = False,
         maxiter: int = 1000,
         use_t: bool | None = None,
+        measurement: LatentClassResults | None = None,
         **kwargs: Any,
     ) -> LatentClassResults:
         r"""Fit the model by maximum likelihood, from many starting values.
@@ -311,6 +331,10 @@ class LatentClassLL(
         use_t : bool, optional
             If True, Wald tests and intervals use the t distribution. By default, they use the
             normal distribution.
+        measurement : LatentClassResults, optional
+            An earlier fit of the same items and classes, usually without covariates. The items'
+            parameters are then held at its estimates, so that covariates cannot redefine the
+            classes. The standard errors include its uncertainty (Bakk and Kuha 2018).
         **kwargs
             Further keywords go to the statsmodels optimizer that `method` names.
 
@@ -347,7 +371,16 @@ class LatentClassLL(
             bound.sample, method, n_starts, rng, maxiter, prior, n_jobs, cov_type, cov_kwds, kwargs
         )
         start = None if start_params is None else bound.natural(start_params, "start_params")
-        results = self._results_of(fitting.fit(bound, options, start))._warned()
+        if measurement is None:
+            fitted = fitting.fit(bound, options, start)
+        elif isinstance(measurement, LatentClassResults):
+            given = None if start is None else bound.space.params(start)
+            fitted = fit_second_step(bound, options, given, measurement)
+        else:
+            raise TypeError(
+                f"measurement must be the results of fit(), not {type(measurement).__name__}."
+            )
+        results = self._results_of(fitted)._warned()
         results.use_t = use_t
         if disp:
             at_best = results.starts["best"]
@@ -438,6 +471,8 @@ class LatentClassLL(
         defaults = {"method": "em"} | dict(LatentClassLL.fit.__kwdefaults__ or {})
         settings = {name: fit_kwds.pop(name, default) for name, default in defaults.items()}
         del settings["disp"], settings["use_t"]  # they affect only how a fit is presented
+        if settings.pop("measurement") is not None:
+            raise ValueError("measurement= fixes the classes, so give it to fit() alone.")
         return checked_options(self._bound.sample, **settings, optimizer=fit_kwds)
 
 

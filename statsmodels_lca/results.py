@@ -6,6 +6,7 @@ from ._bootstrap.methods import BootstrapMethods
 from ._classes.direct_effect_table import DirectEffectMethods
 from ._comparison.methods import ComparisonMethods
 from ._dependence.methods import DependenceMethods
+from ._groups.methods import GroupMethods
 from ._over_time.methods import OverTimeMethods
 from ._statsmodels.summaries import SummaryMethods
 from ._storage.methods import StorageMethods
@@ -26,6 +27,7 @@ class LatentClassResults(
     SummaryMethods,
     DirectEffectMethods,
     OverTimeMethods,
+    GroupMethods,
 ):
     """The results of fitting a ``LatentClassLL``.
 

@@ -50,9 +50,12 @@ class PanelOracle(Oracle):
         self.weights = self.row_weights[:: self.n_waves]
         self.is_present = grid[list(levels)].notna().any(axis=1).to_numpy()
         self.paths = np.array(list(product(range(k), repeat=self.n_waves)))
-        self.is_chain = is_chain
+        self.is_chain = True
         if not is_chain:
-            self.paths = self.paths[np.ptp(self.paths, axis=1) == 0]
+            self.keep_class()
+
+    def keep_class(self):
+        self.is_chain, self.paths = False, self.paths[np.ptp(self.paths, axis=1) == 0]
 
     def _by_wave(self, values):
         return values.reshape(-1, self.n_waves, *values.shape[1:])
@@ -66,7 +69,7 @@ class PanelOracle(Oracle):
                 membership = membership + value * np.outer(row, joint)
             else:
                 eta = eta + value * np.einsum("n,t,q,r->ntqr", row, joint, node, cell)
-        return _softmax(self._by_wave(membership)[:, 0]), self._by_wave(_softmax(eta))
+        return softmax(self._by_wave(membership)[:, 0]), self._by_wave(softmax(eta))
 
     def moves(self, params):
         """Shape (groups, waves, the class two back or none, from, to)."""
@@ -82,7 +85,7 @@ class PanelOracle(Oracle):
                 effect *= self._term(_plain(rest))[1][:, None]
             origins = range(self.k) if origin is None else [int(origin)]
             logits[:, :, origins, int(destination)] += effect[:, :, None]
-        return self._by_wave(_softmax(logits))
+        return self._by_wave(softmax(logits))
 
     def prior(self, params):
         """Each path's probability, (groups, paths)."""
@@ -165,7 +168,7 @@ class PanelOracle(Oracle):
         return total
 
 
-def _softmax(logits):
+def softmax(logits):
     shares = np.exp(logits)
     return shares / shares.sum(axis=-1, keepdims=True)
 

@@ -9,7 +9,7 @@ from support import ROOT
 PACKAGE = ROOT / "statsmodels_lca"
 ON_ARRAYS = ["_items", "_latent", "_likelihood", "_estimation", "_inference", "_score_tests"]
 FEATURES = ["_dependence", "_classes", "_comparison", "_three_step", "_bootstrap", "_storage"]
-FEATURES += ["_over_time"]
+FEATURES += ["_over_time", "_groups"]
 ORDER = [
     "_base",
     "_specification",
@@ -62,7 +62,7 @@ def test_the_latent_structure_never_sees_the_items():
 
 
 INTERFACES = {"_latent.interface", "_latent.grouped", "_latent.choice"}
-ABOUT_TRANSITIONS = {"tilted_moves.py", "rare_moves.py", "over_time.py", "paths.py"}
+ABOUT_TRANSITIONS = {"rare_moves.py", "over_time.py", "paths.py"}
 ABOUT_TRANSITIONS |= {"transitions.py"}
 
 
@@ -73,6 +73,7 @@ def test_no_other_layer_names_a_latent_structure(place):
         modules = {node.module or "" for node in nodes if isinstance(node, ast.ImportFrom)}
         latent = {name for name in modules if name.startswith("_latent")}
         allowed = INTERFACES | ({"_latent.chain"} if path.name in ABOUT_TRANSITIONS else set())
+        allowed |= {"_latent.nested"} if path.name == "nested.py" else set()
         assert latent <= allowed, path.name
 
 

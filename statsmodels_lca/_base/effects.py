@@ -10,11 +10,15 @@ CONSTANT = 0
 NODE = -1  # the value of the random effect
 
 
+def group_dummy(g: int) -> int:
+    """The regressor that marks the group class `g`, which is 1 or more."""
+    return NODE - g
+
+
 class Part(NamedTuple):
     """`coefficient` x regressor x the event's indicator.
 
-    With the empty event it belongs to class membership, and `regressor` is a column of the
-    membership design.
+    With the empty event it belongs to class membership, and `regressor` is the key of a `Slot`.
     """
 
     event: Event

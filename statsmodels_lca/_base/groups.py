@@ -21,17 +21,24 @@ class Lag(NamedTuple):
     table: Array
     is_numeric: bool
 
+    def rescaled(self, shift: float, ratio: float) -> "Lag":
+        """For an item whose values have become `shift` + `ratio` x what they were."""
+        if not self.is_numeric:
+            return self
+        return self._replace(table=np.array([[1, -shift / ratio], [0, 1 / ratio]]) @ self.table)
+
 
 @dataclass(frozen=True)
 class Groups:
-    """The units of n rows, which are sorted by unit and then by time."""
+    """The units of n rows, which are sorted by unit and then by any time."""
 
     unit: Array  # (n,) numbered from 0
     position: Array  # (n,) in a chain the row's wave, and otherwise its rank within the unit
     # (units, waves) the covariate pattern at every wave of a chain, whether or not a row is there.
-    # Without a chain there is one column, for the first row.
+    # Without a chain there is one column, for what the rows share.
     grid: Array
     lags: tuple[Lag, ...] = ()
+    is_ordered: bool = True  # by time; otherwise the order of a unit's rows means nothing
 
     def __len__(self) -> int:
         return len(self.grid)

@@ -147,15 +147,32 @@ class Patterns:
             regressors=regressors,
         )
 
-    def compress(self) -> tuple["Patterns", Array]:
-        """The distinct units with their summed weights, and each row's place (n,) among them."""
+    def distinct_rows(self) -> tuple[Array, Array]:
+        """A row of each kind, by its covariates and its answers; and each row's kind (n,)."""
         keys = [self.covariate_pattern, *self.table_codes]
         if self.values is not None:
             keys.append(distinct_values(self.values)[1])
-        first, group = distinct(keys)
+        return distinct(keys)
+
+    def reordered(self, order: Array) -> "Patterns":
+        """With the rows in `order` (n,), which leaves each in its unit."""
+        return replace(self.take(order), groups=self.groups)
+
+    def compress(self) -> tuple["Patterns", Array]:
+        """The distinct units with their summed weights, and each row's place (n,) among them."""
+        first, kind = self.distinct_rows()
         if self.groups is None:
-            return self.take_units(first, np.bincount(group, self.weights)), group
-        examples, alike = self.groups.distinct(group)
+            return self.take_units(first, np.bincount(kind, self.weights)), kind
+        if self.groups.is_ordered:
+            return self._distinct_units(kind)
+        order = np.lexsort((kind, self.groups.unit))
+        distinct_units, place = self.reordered(order)._distinct_units(kind[order])
+        return distinct_units, place[np.argsort(order)]
+
+    def _distinct_units(self, kind: Array) -> tuple["Patterns", Array]:
+        """`compress`, for groups whose rows are each of a `kind` (n,)."""
+        assert self.groups is not None
+        examples, alike = self.groups.distinct(kind)
         distinct_units = self.take_units(examples, np.bincount(alike, self.unit_weights))
         assert distinct_units.groups is not None
         shift = distinct_units.groups.first_rows[alike] - self.groups.first_rows

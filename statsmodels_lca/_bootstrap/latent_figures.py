@@ -1,5 +1,6 @@
 """The figures of a model with groups that are resampled beside its parameters and profile."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +8,10 @@ import pandas as pd
 
 from .._base.arrays import Array
 from .._fit.fit import Fit
+from .._fit.group_classes import sizes_and_shares
 from .._fit.over_time import average_moves, differs_by_step
 from .._latent.grouped import GroupedModel
+from .._reporting.group_classes import table_index
 from .._reporting.over_time import transition_index
 
 
@@ -19,20 +22,32 @@ class Resampled(NamedTuple):
     replicates: Array  # (replicates, figures)
 
 
-def _classes_at(fit: Fit, natural: Array) -> GroupedModel:
-    classes = fit.bound.mixture.classes_at(fit.bound.structure.shaped(natural))
-    assert isinstance(classes, GroupedModel)
-    return classes
+def _values(fit: Fit, replicates: Array, function: Callable[[GroupedModel], Array]) -> Array:
+    """`function` at the fit and then at `replicates` (n, natural), for the data's covariates."""
+    values = []
+    for natural in (fit.natural, *replicates):
+        classes = fit.bound.mixture.classes_at(fit.bound.structure.shaped(natural))
+        assert isinstance(classes, GroupedModel)
+        values.append(function(classes)[..., 0])
+    return np.array(values)
+
+
+def _resampled(values: Array, index: pd.Index) -> Resampled:
+    flat = values.reshape(len(values), -1)
+    return Resampled(pd.Series(flat[0], index), flat[1:])
 
 
 def moves_of(fit: Fit, replicates: Array) -> Resampled | None:
-    """The transitions at `replicates` (n, natural), averaged over the data's own covariates."""
+    """The transitions, if there are any."""
     if not fit.bound.structure.layout.is_chain:
         return None
     by_step = differs_by_step(fit.bound.spec)
-    own, *others = (
-        average_moves(_classes_at(fit, each), by_step)[..., 0]
-        for each in (fit.natural, *replicates)
-    )
-    estimates = pd.Series(own.ravel(), transition_index(fit.bound.spec, own.shape[-1]))
-    return Resampled(estimates, np.reshape(others, (len(others), -1)))
+    values = _values(fit, replicates, lambda classes: average_moves(classes, by_step))
+    return _resampled(values, transition_index(fit.bound.spec, values.shape[-1]))
+
+
+def group_classes_of(fit: Fit, replicates: Array) -> Resampled | None:
+    """The sizes and shares of the classes of groups, if there are any."""
+    if fit.bound.spec.n_group_classes == 1:
+        return None
+    return _resampled(_values(fit, replicates, sizes_and_shares), table_index(fit.bound.spec))

@@ -10,7 +10,7 @@ from .._fit.public_core import ResultsCore
 from .._fit.replicates import checked_settings, failed_replicates, fixed_gaps_notes, pvalues
 from .._reporting.labels import profile_index
 from . import statistics
-from .latent_figures import moves_of
+from .latent_figures import group_classes_of, moves_of
 from .results import Bootstrap
 
 
@@ -79,8 +79,10 @@ class BootstrapMethods(ResultsCore):
         profile = pd.Series(statistics.with_means(spec, estimate)[0], profile_index(spec))
         profiles = statistics.with_means(spec, profiles[~failed])
         n_failed = int(failed.sum())
-        moves = moves_of(fit, natural)
-        return Bootstrap(self.params, replicates, errors, n_failed, profile, profiles, sides, moves)
+        of_groups = moves_of(fit, natural), group_classes_of(fit, natural)
+        return Bootstrap(
+            self.params, replicates, errors, n_failed, profile, profiles, sides, *of_groups
+        )
 
     @with_keyword_hints
     def bootstrap_gof(

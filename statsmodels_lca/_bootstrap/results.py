@@ -33,6 +33,7 @@ class Bootstrap:
     _profiles: Array = field(repr=False)  # (replicates, entries of `_profile`)
     _sides: Array | int = field(default=Side.FINITE, repr=False)  # (replicates, params)
     _moves: Resampled | None = field(default=None, repr=False)
+    _group_classes: Resampled | None = field(default=None, repr=False)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Compute percentile intervals for the parameters.
@@ -93,6 +94,24 @@ class Bootstrap:
         if self._moves is None:
             raise ValueError("transition_table needs a model with transitions between classes.")
         return _of_probabilities(self._moves, "Transition probabilities", alpha)
+
+    def group_class_table(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Tabulate the classes of groups, with percentile intervals.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            The rows are those of ``LatentClassResults.group_class_table``, and the columns those of
+            ``profile_table``.
+        """
+        if self._group_classes is None:
+            raise ValueError("group_class_table needs a model with group_classes of 2 or more.")
+        return _of_probabilities(self._group_classes, "Classes of groups", alpha)
 
     def __repr__(self) -> str:
         table = pd.concat([self.params, self.bse, self.conf_int()], axis=1)

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from .._base.arrays import Array
+from .._estimation.group_labels import arrange_groups
 from .._estimation.labels import arrange
 from .._fit.estimates import means_and_spreads
 from .._fit.fit import Fit
@@ -57,6 +58,7 @@ def _estimates_in(fit: Fit, n_starts: int, samples: Replicates, rng: np.random.G
         relabelled, matched = arrange(
             space, shape, natural[:, number], profile, fit.reference, patterns.known_classes
         )
+        relabelled = arrange_groups(mixture, space, relabelled, fit.reference.groups)
         natural[:, number], converged[number] = relabelled, matched
     sizes, probabilities = profiles(mixture, mixture.structure.shaped(natural), weights)
     sides = np.zeros((space.n_params, len(converged)))

@@ -17,6 +17,7 @@ from .._reporting import formats
 from .._reporting.labels import class_index, multi_index
 from .._reporting.layouts import OF_ESTIMATES
 from .._reporting.printing import Column, Layout, readable
+from .._specification.group_classes import NAME
 from .._specification.items import Item
 from .direct_effects import direct_effects, reference_level
 
@@ -33,7 +34,8 @@ _EXPLANATIONS = {
 
 def has_direct_effects(results: ResultsCore) -> bool:
     """Whether `direct_effect_table` has any row."""
-    return results._bound.structure.has_direct_effects
+    structure = results._bound.structure
+    return structure.has_direct_effects or structure.sees_group_class
 
 
 def direct_effect_table(results: ResultsCore, alpha: float, df: float) -> pd.DataFrame:
@@ -55,7 +57,7 @@ def direct_effect_table(results: ResultsCore, alpha: float, df: float) -> pd.Dat
 
     keys, units, notes = [], [], []
     for effect in effects:
-        item, covariate = spec.items[effect.item], spec.covariates.names[effect.column]
+        item, covariate = spec.items[effect.item], effect.covariate
         for joint in classes:
             labels = joint if classes.nlevels > 1 else (joint,)
             keys.append((item.label, effect.level, covariate, *labels))
@@ -93,6 +95,8 @@ def _scale_of(item: Item) -> str:
 
 def _step_of(covariate: str) -> str:
     """What an effect of this column of the design compares."""
+    if covariate.startswith(f"{NAME}["):
+        return "that of this class of groups against group class 0"
     is_category = re.fullmatch(r"[^:]*\[T\..*\]", covariate) and "]:" not in covariate
     return "that of this category against the reference" if is_category else "per unit"
 

@@ -11,9 +11,11 @@ import numpy as np
 
 from .._base.argument_types import Level
 from .._base.arrays import Array, dense
+from .._base.effects import group_dummy
 from .._base.notes import listing
 from .._base.patterns import MISSING, Patterns
 from .._fit.bound_model import BoundModel
+from .._specification import group_classes
 from .._specification.items import Item
 from .._specification.terms import Term
 from .positives import shown_level
@@ -30,10 +32,18 @@ class DirectEffect(NamedTuple):
 
     item: int
     level: Level  # of a nominal item; for another, a word for what the effect is on
-    column: int
+    covariate: str  # the column's name, or a group class's
     values: Array  # (classes,) NaN where there is none to give
     gradients: Array  # (classes, natural)
     notes: list[str]
+
+
+class _Cause(NamedTuple):
+    """What has an effect on log odds."""
+
+    name: str
+    regressor: int
+    scale: float  # of the regressor, in the user's units
 
 
 def direct_effects(bound: BoundModel, natural: Array) -> Iterator[DirectEffect]:
@@ -47,9 +57,20 @@ def direct_effects(bound: BoundModel, natural: Array) -> Iterator[DirectEffect]:
             own = [term for term in terms if number in term.items]
             for column in covariate.columns:
                 if item.levels and own:
-                    yield from _on_log_odds(bound, natural, number, column, own)
+                    name, scale = spec.covariates.names[column], spec.covariates.scale[column]
+                    yield from _on_log_odds(
+                        bound, natural, number, _Cause(name, 1 + column, scale), own
+                    )
                 elif not item.levels and terms:
                     yield _on_mean(bound, natural, number, column, covariate.columns, terms)
+        by_group = list(filter(spec.is_by_group, in_block))
+        own = [term for term in by_group if number in term.items]
+        for g in range(1, spec.n_group_classes):
+            cause = _Cause(group_classes.label(g), group_dummy(g), 1.0)
+            if item.levels and own:
+                yield from _on_log_odds(bound, natural, number, cause, own)
+            elif not item.levels and by_group:
+                yield _of_group_class_on_mean(bound, natural, number, g)
 
 
 def reference_level(item: Item) -> int:
@@ -62,7 +83,7 @@ def _unavailable(natural: Array) -> tuple[Array, Array]:
 
 
 def _on_log_odds(
-    bound: BoundModel, natural: Array, number: int, column: int, terms: list[Term]
+    bound: BoundModel, natural: Array, number: int, cause: _Cause, terms: list[Term]
 ) -> Iterator[DirectEffect]:
     """The natural parameters are dummy-coded whatever the coding, so only their unit changes."""
     spec, item, notes = bound.spec, bound.spec.items[number], []
@@ -85,11 +106,11 @@ def _on_log_odds(
         if not joint:
             distance = item.scores[1] - item.scores[0] if item.scores else 1.0
             weights = np.zeros(natural.shape[1])
-            place = bound.structure.column[((number, level),), 1 + column]
-            weights[place] = (-1 if is_reversed else 1) / (distance * spec.covariates.scale[column])
+            place = bound.structure.column[((number, level),), cause.regressor]
+            weights[place] = (-1 if is_reversed else 1) / (distance * cause.scale)
             values, gradients = natural @ weights, np.kron(np.eye(len(natural)), weights)
         label = "score" if item.scores else item.levels[0 if is_reversed else level]
-        yield DirectEffect(number, label, column, values, gradients, notes)
+        yield DirectEffect(number, label, cause.name, values, gradients, notes)
 
 
 def _on_mean(
@@ -109,7 +130,7 @@ def _on_mean(
         for term in spec.item_terms
     )
     is_curved = moves_dependence or any(t.has_levels or t.effect_is_curved for t in traits)
-    label, notes = spec.items[number].traits.effect_unit, []
+    label, name, notes = spec.items[number].traits.effect_unit, spec.covariates.names[column], []
     if not any(number in term.items for term in terms):
         sources = sorted({j for term in terms for j in term.items})
         names = listing(spec.items[j].name for j in sources)
@@ -117,7 +138,7 @@ def _on_mean(
             f"The effect has no term of its own, and comes through the dependence on {names}"
         )
     if is_curved and bound.stored_sample is None:
-        return DirectEffect(number, label, column, *_unavailable(natural), [*notes, NEEDS_DATA])
+        return DirectEffect(number, label, name, *_unavailable(natural), [*notes, NEEDS_DATA])
     if is_curved:
         change = _MeanChange(bound, number, *_around_the_sample(bound, column, siblings))
         notes.append(AVERAGED)
@@ -126,7 +147,19 @@ def _on_mean(
     values = change.by_class(natural)
     if np.isnan(values).any():
         notes.append("In some class the model has no finite mean at some of those covariates")
-    return DirectEffect(number, label, column, values, change.gradients(natural), notes)
+    return DirectEffect(number, label, name, values, change.gradients(natural), notes)
+
+
+def _of_group_class_on_mean(bound: BoundModel, natural: Array, number: int, g: int) -> DirectEffect:
+    """The change from group class 0 to `g`, averaged over the sample's covariates."""
+    label, name = bound.spec.items[number].traits.effect_unit, group_classes.label(g)
+    if bound.stored_sample is None:
+        return DirectEffect(number, label, name, *_unavailable(natural), [NEEDS_DATA])
+    rows = bound.patterns.blank(bound.structure.has_direct_effects)
+    change = _MeanChange(bound, number, rows, rows, 1.0, (0, g))
+    return DirectEffect(
+        number, label, name, change.by_class(natural), change.gradients(natural), []
+    )
 
 
 def _unanswered(
@@ -176,11 +209,20 @@ class _MeanChange:
     """The change in an item's mean, or in its log, from the rows `low` to the rows `high`.
 
     It is per unit of `distance`, and each row counts by its weight times P(class | covariates).
+    With two `nodes`, the change is from the first group class to the second too. Otherwise it is
+    the mean of those within each.
     """
 
     def __init__(
-        self, bound: BoundModel, number: int, low: Patterns, high: Patterns, distance: float
+        self,
+        bound: BoundModel,
+        number: int,
+        low: Patterns,
+        high: Patterns,
+        distance: float,
+        nodes: tuple[int, int] | None = None,
     ) -> None:
+        self._nodes = [slice(None)] * 2 if nodes is None else [slice(g, g + 1) for g in nodes]
         structure, self._item = bound.structure, bound.spec.items[number]
         self._stack = stack = structure.stacks[structure.place[number][0]]
         self._rows, self._distance, self._bound = low, distance, bound
@@ -191,23 +233,27 @@ class _MeanChange:
         self._is_used = is_used.reshape(structure.n_classes, -1)
 
     def _changes(self, natural: Array) -> Array:
-        """Shape (classes, rows)."""
-        low, high = (
+        """Shape (classes, nodes x rows)."""
+        means = (
             subpatterns.at(natural[:, :, None]).mean[self._monomial][subpatterns.row_setting].T
             for subpatterns in self._subpatterns
         )
-        if self._item.traits.effect_is_on_log:
-            with np.errstate(all="ignore"):
-                return np.log(high / low) / self._distance
-        return self._item.unit * (high - low) / self._distance
+        shape = len(natural), self._bound.structure.n_nodes, len(self._rows)
+        low, high = (m.reshape(shape)[:, g] for m, g in zip(means, self._nodes, strict=True))
+        with np.errstate(all="ignore"):
+            is_on_log = self._item.traits.effect_is_on_log
+            change = np.log(high / low) if is_on_log else self._item.unit * (high - low)
+        return np.broadcast_to(change / self._distance, shape).reshape(len(natural), -1)
 
     def _shares(self, natural: Array) -> Array:
-        """Each row's share of each class, shape (classes, rows)."""
-        if len(self._rows) == 1:
-            return np.ones((len(natural), 1))
-        prior = self._bound.mixture.item_shares(natural[:, :, None])[:, :, 0]
-        weights = np.maximum(prior, np.finfo(float).tiny) * self._rows.weights
-        return weights / weights.sum(axis=1, keepdims=True)
+        """The share of each class that each node and row has, in the same shape."""
+        n_nodes = self._bound.structure.n_nodes
+        if len(self._rows) == 1:  # the change is then the same at all nodes
+            return np.full((len(natural), n_nodes), 1 / n_nodes)
+        mixture, batch = self._bound.mixture, natural[:, :, None]
+        prior = mixture.item_shares(batch)[:, None] * mixture.node_shares(mixture.classes_at(batch))
+        weights = np.maximum(prior[..., 0], np.finfo(float).tiny) * self._rows.weights
+        return (weights / weights.sum(axis=(1, 2), keepdims=True)).reshape(len(natural), -1)
 
     def by_class(self, natural: Array) -> Array:
         """Shape (classes,)."""

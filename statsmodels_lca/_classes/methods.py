@@ -15,7 +15,6 @@ from .._fit.bound_model import BoundModel
 from .._fit.estimates import KEPT_ALPHA
 from .._fit.intervals import METHODS, Method
 from .._fit.public_core import ModelCore, Results, ResultsCore
-from .._fit.relabelling import relabelled
 from .._inference.goodness import assignment_counts
 from .._reporting import layouts
 from .._reporting.labels import profile_index
@@ -25,7 +24,7 @@ from .._specification.class_names import Names, with_names
 from . import profile, simulation
 from .accuracy import accuracy_table
 from .means import item_means
-from .orders import Order, orders_of
+from .orders import Order, reordered
 from .pictures import plot_profiles
 from .positives import PositiveClass, PositiveLevel
 from .prediction import Prediction, predicted
@@ -73,15 +72,16 @@ class ClassMethods(ResultsCore):
         ----------
         order : list, dict or LatentClassResults
             List the classes' names or old numbers in the new order: ``[2, 0, 1]`` puts class 2
-            first. With several latent variables, pass a dict of such lists. If you pass other
-            results, the classes are matched to theirs by profile and size.
+            first. With several latent variables, pass a dict of such lists. Classes of groups are
+            reordered in the same way, as in ``{"group_class": [1, 0]}``. If you pass other results,
+            the classes are matched to theirs by profile and size.
 
         Returns
         -------
         LatentClassResults
             The same fit with its classes renumbered.
         """
-        results = self._presenting(relabelled(self._fit, orders_of(self, order)))
+        results = self._presenting(reordered(self, order))
         results.selection_path = self.selection_path
         return results
 
@@ -223,11 +223,13 @@ class ClassMethods(ResultsCore):
         ----------
         data : DataFrame, optional
             The rows to classify. By default, they are the rows of the fit.
-        which : {"posterior", "class", "prior", "filtered", "path"}, default "posterior"
+        which : str, default "posterior"
             "posterior" gives the class probabilities given the answers and covariates, "class" the
             likeliest class, and "prior" the probabilities given the covariates alone. With
             ``groups``, the posterior uses all of a group's rows, and "filtered" only those up to
-            this wave. "path" gives the classes on each group's likeliest sequence.
+            this wave. "path" gives the classes on each group's likeliest sequence. With
+            ``group_classes``, "group_posterior" and "group_class" give every row the probabilities
+            and the likeliest class of its group.
         exog : array_like, optional
             The membership design matrix of the new rows, for a model without a formula.
 
@@ -342,9 +344,9 @@ class ClassMethods(ResultsCore):
         """
         if self._bound.spec.grouping is not None:
             raise ValueError(
-                "diagnostic_accuracy needs independent rows, because over time the prevalence and "
-                "the predictive values change. profile_table() has each test's probability of a "
-                "positive result in each class, and class_sizes_by_time has the prevalence."
+                "diagnostic_accuracy needs independent rows, because the prevalence and the "
+                "predictive values change over time and between groups. profile_table() has the "
+                "class sizes, and each test's probability of a positive result in each class."
             )
         settings = proportion(alpha, "alpha"), one_of(method, "method", METHODS)
         return accuracy_table(self._fit, positive_class, positive_level, *settings)
@@ -364,7 +366,8 @@ class ClassMethods(ResultsCore):
         rng : int or numpy.random.Generator, optional
             The seed of the random draws. By default, each call gives other draws.
         classes : bool, default False
-            If True, a further column for each latent variable holds each row's true class.
+            If True, a further column for each latent variable holds each row's true class. With
+            ``group_classes``, the column ``group_class`` holds that of its group.
 
         Returns
         -------
@@ -394,7 +397,8 @@ class ModelClassMethods(ModelCore):
         rng : int or numpy.random.Generator, optional
             The seed of the random draws. By default, each call gives other draws.
         classes : bool, default False
-            If True, a further column for each latent variable holds each row's true class.
+            If True, a further column for each latent variable holds each row's true class. With
+            ``group_classes``, the column ``group_class`` holds that of its group.
 
         Returns
         -------
@@ -419,7 +423,7 @@ class ModelClassMethods(ModelCore):
             The values of all parameters, in the order of ``exog_names`` or by name.
         data : DataFrame, optional
             The rows to classify. By default, they are the model's own rows.
-        which : {"posterior", "class", "prior", "filtered", "path"}, default "posterior"
+        which : str, default "posterior"
             The quantity to compute, as for ``LatentClassResults.predict``.
         exog : array_like, optional
             The membership design matrix of the new rows, for a model without a formula.

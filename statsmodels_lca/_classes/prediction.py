@@ -1,5 +1,6 @@
 """Each row's class probabilities, and its likeliest class."""
 
+from dataclasses import replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -24,10 +25,14 @@ from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
 from .._reporting.labels import class_column, class_index
+from .._specification.group_classes import NAME
 from .._specification.spec import Spec
+from .._specification.terms import Latent
 from . import grouped
 
-Prediction: TypeAlias = Literal["posterior", "class", "prior", "filtered", "path"]
+Prediction: TypeAlias = Literal[
+    "posterior", "class", "prior", "filtered", "path", "group_posterior", "group_class"
+]
 
 _STAND_INS, _DIGITS = 1000, 9
 
@@ -55,7 +60,7 @@ def class_probabilities(
         return bound.sample.spread(of_patterns(bound.patterns)), bound.sample.index
     spec = bound.spec
     if grouping is not None and data is None:
-        raise ValueError("A model with groups needs data that have its groups and waves.")
+        raise ValueError("A model with groups needs data that say which group each row is in.")
     if data is None and not prior:
         raise ValueError("Posterior probabilities need the answers: pass data as well as exog.")
     if data is not None:
@@ -78,7 +83,8 @@ def class_probabilities(
         answered = codes != MISSING
         is_informative = answered.any(axis=0) | (known is not None and known != MISSING)
         kept &= answered.all(axis=0) if reader.complete_rows else is_informative
-    probabilities = np.full((len(frame), len(spec.classes)), np.nan)
+    n_columns = spec.n_group_classes if which in grouped.OF_GROUPS else len(spec.classes)
+    probabilities = np.full((len(frame), n_columns), np.nan)
     if kept.any():
         codes, known = codes[:, kept], None if known is None else known[kept]
         values = None if values is None else values[:, kept]
@@ -130,7 +136,7 @@ def _read(
 def _design(spec: Spec, reader: Reader, rows: Rows, exog: Table | None, prior: bool) -> Array:
     """The design (rows, columns). `exog` gives those columns that predict class membership."""
     covariates = spec.covariates
-    if spec.grouping is not None:  # the time and the lags are added once the rows are placed
+    if spec.has_time:  # the time and the lags are added once the rows are placed
         covariates = covariates.membership
     if exog is None:
         design = reader.matrix(rows.frame, covariates)
@@ -139,7 +145,7 @@ def _design(spec: Spec, reader: Reader, rows: Rows, exog: Table | None, prior: b
     rest = slice(design.shape[1], None)
     if not covariates.names[rest]:
         return design
-    if prior:  # which does not depend on them
+    if prior and spec.grouping is None:  # which does not depend on them
         return np.hstack([design, np.tile(covariates.mean[rest], (len(design), 1))])
     return np.hstack([design, reader.part(rest).matrix(rows.frame, covariates)])
 
@@ -183,13 +189,16 @@ def predicted(
     env: EvalEnvironment,
 ) -> pd.DataFrame | pd.Series:
     """Each row's class probabilities, or its likeliest class. `env` is the caller's namespace."""
-    of_groups = ("filtered", "path") if bound.spec.grouping is not None else ()
-    one_of(which, "which", ("posterior", "class", "prior", *of_groups))
+    spec = bound.spec
+    further = ("filtered", "path") * spec.has_time + grouped.OF_GROUPS * (spec.n_group_classes > 1)
+    one_of(which, "which", ("posterior", "class", "prior", *further))
     reader = with_fallback(bound.reader, env)
     probabilities, index = class_probabilities(bound, reader, natural, data, exog, which)
-    if which not in ("class", "path"):
-        return pd.DataFrame(probabilities, index, class_index(bound.spec))
-    return _likeliest(bound.spec, probabilities, index)
+    if which in grouped.OF_GROUPS:
+        spec = replace(spec, latents=(Latent(NAME, spec.n_group_classes),))
+    if which not in ("class", "path", "group_class"):
+        return pd.DataFrame(probabilities, index, class_index(spec))
+    return _likeliest(spec, probabilities, index)
 
 
 def _likeliest(spec: Spec, probabilities: Array, index: pd.Index) -> pd.DataFrame | pd.Series:

@@ -15,7 +15,11 @@ from .._data.sample import decoded
 from .._fit.bound_model import BoundModel
 from .._fit.replicates import whole_counts
 from .._likelihood import sampling
+from .._likelihood.mixture import Mixture
+from .._likelihood.point import Point
+from .._likelihood.units import classes_of
 from .._reporting.labels import class_column
+from .._specification.group_classes import NAME
 from .grouped import groups_to_draw
 
 
@@ -67,9 +71,15 @@ def simulate(
     if spec.grouping is None:
         rows, respondents = _rows_to_draw(bound, nobs, rng)
         columns: dict[Hashable, Array | ExtensionArray] = {}
+        drawn, joint = sampling.draw(bound.structure, natural, rows, rng)
     else:
         rows, respondents, columns = groups_to_draw(sample, spec.grouping, nobs, rng)
-    drawn, joint = sampling.draw(bound.structure, natural, rows, rng)
+        model = classes_of(Point(Mixture(bound.structure, rows), natural))
+        joint, shared = model.draw_states(rng)
+        batch, component = bound.structure.shaped(natural), model.components_of(joint, shared)
+        drawn = sampling.draw_given(bound.structure, batch, rows, component, rng)[0]
+        if classes and spec.n_group_classes > 1:
+            columns[NAME] = shared[model.latent.groups.unit]
     columns |= labelled(bound, drawn)
     columns |= {label: values.array.take(respondents) for label, values in sample.columns.items()}
     if spec.known is not None:  # a respondent who was verified is so again

@@ -1,8 +1,9 @@
 """The bootstrap likelihood ratio test."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from .._fit.replicates import (
     replicate,
     solve,
 )
-from .._fit.stacked import solve_stacked, stack_size, stacked
+from .._fit.stacked import race_in, solve_stacked, stack_size, stacked
 from .._likelihood.samples import Samples
 from .likelihood_ratio import check_comparable, check_same_layout
 from .wording import p_is, paragraphs
@@ -32,6 +33,7 @@ _NULL_STARTS = 3  # the smaller model needs few, since its first start is the sa
 # a whole fit if it has only been raced, for more classes or for other terms.
 _SEARCH_REACH = 6.0
 _RACED_REACH, _FINISHING_REACH = 10.0, 0.5
+_WIDER, _SECOND_REACH = 3, 1.0  # times the starts in a second race, and what a fit may gain on that
 _LARGEST_BLOCK = 25  # replicates: few, since each is fitted from many starts
 _LARGEST_STACK = 50
 
@@ -74,25 +76,71 @@ def _ratios_in(
     return 2 * (larger_loglikes - smaller_loglikes)[:, None]
 
 
+class _Raced(NamedTuple):
+    """Both models in one sample, after a race."""
+
+    start: Array  # (natural,) the larger model's estimates
+    larger: float  # its log-likelihood
+    smaller: float
+
+
+def _shortfall(larger: Fit, smaller: Fit, raced: _Raced) -> float:
+    """How much less a sample gains by the larger model than the data do, in log-likelihood."""
+    return larger.point.loglike - smaller.point.loglike - (raced.larger - raced.smaller)
+
+
+def _refined_ratio(
+    larger: Fit,
+    smaller: Fit,
+    patterns: Callable[[], Patterns],
+    raced: _Raced,
+    reach: float,
+    rng: np.random.Generator,
+) -> float:
+    """One sample's statistic, from whole fits if it is within `reach` of changing the p-value."""
+    shortfall, (start, larger_loglike, smaller_loglike) = _shortfall(larger, smaller, raced), raced
+    if np.isnan(shortfall) or 0 < shortfall < reach:
+        rows = patterns()
+        if np.isnan(smaller_loglike):
+            smaller_loglike = _searched_loglike(smaller, rows, rng, smaller.inside())
+        larger_loglike = np.fmax(larger_loglike, _searched_loglike(larger, rows, rng, start))
+    return 2 * (larger_loglike - smaller_loglike)
+
+
 def _stacked_ratios(
     larger: Fit, smaller: Fit, n_starts: int, samples: Samples, rng: np.random.Generator
 ) -> Array:
     """As `_ratios_in`. All are raced, and those that could change the p-value fitted in full."""
     natural, larger_loglikes = solve_stacked(larger, smaller, samples, n_starts, rng)
     smaller_loglikes = solve_stacked(smaller, smaller, samples, 1, rng)[1]
-    observed = larger.point.loglike - smaller.point.loglike
-    shortfall = observed - (larger_loglikes - smaller_loglikes)
     has_more_classes = larger.bound.structure.n_classes > smaller.bound.structure.n_classes
     reach = _RACED_REACH if has_more_classes else _FINISHING_REACH
-    for number in np.flatnonzero(
-        np.isnan(shortfall) | (shortfall > 0) & (shortfall < reach)
-    ).tolist():
-        patterns, start = samples.rows_of(number).compress()[0], natural[:, number]
-        if np.isnan(smaller_loglikes[number]):
-            smaller_loglikes[number] = _searched_loglike(smaller, patterns, rng, smaller.inside())
-        searched = _searched_loglike(larger, patterns, rng, start)
-        larger_loglikes[number] = np.fmax(larger_loglikes[number], searched)
-    return 2 * (larger_loglikes - smaller_loglikes)[:, None]
+
+    def patterns_of(number: int) -> Patterns:
+        return samples.rows_of(number).compress()[0]
+
+    ratios = [
+        _refined_ratio(larger, smaller, partial(patterns_of, number), raced, reach, rng)
+        for number, raced in enumerate(map(_Raced, natural.T, larger_loglikes, smaller_loglikes))
+    ]
+    return np.array(ratios)[:, None]
+
+
+def _grouped_ratio(
+    larger: Fit, smaller: Fit, n_starts: int, sample: Replicates, rng: np.random.Generator
+) -> Array:
+    """The same for one sample of groups, shape (1, 1).
+
+    A whole fit of too many classes takes seconds there, so a wider race comes before it.
+    """
+    rows = sample.patterns
+    start, loglike = race_in(larger, smaller, rows, n_starts, rng)
+    raced = _Raced(start, loglike, race_in(smaller, smaller, rows, 1, rng)[1])
+    if 0 < _shortfall(larger, smaller, raced) < _RACED_REACH:
+        start, loglike = race_in(larger, smaller, rows, _WIDER * n_starts, rng)
+        if loglike > raced.larger:
+            raced = _Raced(start, loglike, raced.smaller)
+    return np.array([[_refined_ratio(larger, smaller, lambda: rows, raced, _SECOND_REACH, rng)]])
 
 
 def replicated_ratios(
@@ -102,7 +150,8 @@ def replicated_ratios(
     if size := min(stack_size(larger), stack_size(smaller), _LARGEST_STACK):
         raced = partial(_stacked_ratios, larger, smaller, n_starts)
         return in_blocks(smaller, stacked, raced, nrep, seed, n_jobs, size)[:, 0]
-    statistic = partial(_ratios_in, larger, smaller, n_starts)
+    has_groups = smaller.bound.patterns.groups is not None
+    statistic = partial(_grouped_ratio if has_groups else _ratios_in, larger, smaller, n_starts)
     return replicate(smaller, parametric, statistic, nrep, seed, n_jobs, _LARGEST_BLOCK)[:, 0]
 
 
@@ -147,6 +196,8 @@ def bootstrap_lr_test(
     ratios = replicated_ratios(larger, smaller, nrep, n_starts, seed, n_jobs)
     classes = " x ".join(map(str, smaller.bound.spec.shape))
     classes += " class" if classes == "1" else " classes"
+    if larger.bound.spec.n_group_classes > 1:
+        classes += f", {smaller.bound.spec.n_group_classes} of groups"
     text = f"the smaller model ({classes}, {smaller.bound.space.n_free} parameters) holds"
     pvalue = float(pvalues(np.array(statistic), ratios))
     return BootstrapTest(text, statistic, pvalue, ratios, int(failed_replicates(ratios).sum()))

@@ -1,5 +1,6 @@
 """The same model with each number of classes, and their table."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Generic
 
@@ -19,8 +20,7 @@ from .._fit.neighbours import seeded
 from .._fit.options import Options
 from .._fit.public_core import FitResults, ResultsCore
 from .._reporting.printing import ReadableTable
-from .._specification.arguments import latents_of
-from .._specification.terms import Term
+from .._specification.resizing import can_differ_by_group, check_group_classes, resized
 from . import advice, layouts
 from .class_tests import Tested, headline
 from .plots import plot_criteria
@@ -41,11 +41,12 @@ class ClassComparison(ReadableTable, Generic[FitResults]):
     Attributes
     ----------
     fits : dict
-        The results of each fit, keyed by the number of classes.
+        The results of each fit, keyed by the number of classes, or by that and the number of
+        classes of groups.
     """
 
     _metadata: ClassVar[list[str]] = ["fits", "_layout"]
-    fits: dict[int, FitResults]
+    fits: dict[Any, FitResults]
     # The arguments of its layout, which a pickle keeps. An earlier release's has none.
     _layout: tuple[str, bool] | None = None
 
@@ -101,6 +102,11 @@ def _table_row(results: ResultsCore, criterion: str, tested: Tested) -> dict[str
         of_design |= {f"{name}_design": corrected[name] for name in ("aic", "bic", criterion)}
         kind = "pseudo-likelihood criteria" if fit.options.survey else "clustered rows"
         doubts.append(f"{kind}: compare {criterion}_design")
+    of_groups = {}
+    if fit.bound.spec.group_classes is not None:
+        figures = estimates.group_classes
+        of_groups["group_entropy"] = np.nan if figures is None else figures["entropy"]
+        of_groups["smallest_group_class"] = 1.0 if figures is None else figures["table"][:, 0].min()
     return {
         "llf": estimates.llf,
         "n_params": fit.bound.space.n_free,
@@ -114,6 +120,7 @@ def _table_row(results: ResultsCore, criterion: str, tested: Tested) -> dict[str
         "recommended": False,
         **{name: values[name] for name in ("aic3", "awe", "icl_bic")},
         "entropy_r2": entropy_r2(estimates.entropy, estimates.profile[0]),
+        **of_groups,
         **of_design,
         **tested.pvalues,
         "note": "; ".join(doubts),
@@ -121,55 +128,43 @@ def _table_row(results: ResultsCore, criterion: str, tested: Tested) -> dict[str
 
 
 def class_comparison(
-    fits: dict[int, FitResults], criterion: str, tested: dict[int, Tested], most_tried: int
+    fits: dict[Any, FitResults],
+    criterion: str,
+    tested: dict[Any, Tested],
+    on_best: Callable[[pd.Series, Any], list[str]],
 ) -> ClassComparison[FitResults]:
-    """Tabulate `fits`, results by number of classes."""
+    """Tabulate `fits`, by their numbers. `on_best` makes notes of the criteria and the best."""
     rows = {k: _table_row(results, criterion, tested[k]) for k, results in fits.items()}
     sound = [row["converged"] and row["identified"] for row in rows.values()]
-    table: ClassComparison[FitResults] = ClassComparison(
-        list(rows.values()), pd.Index(list(rows), name="k_classes")
-    )
+    index = pd.Index(list(rows))
+    index.names = ["k_classes", "group_classes"][: index.nlevels]
+    table: ClassComparison[FitResults] = ClassComparison(list(rows.values()), index)
     deciding = f"{criterion}_design" if "design_effect" in table else criterion
     scores = table.loc[sound, deciding].dropna()
     further = {k: advice.on_lone_items(results) for k, results in fits.items()}
     if len(scores):
-        best = int(scores.idxmin())
-        table.loc[best, "recommended"] = True
-        further[best] += advice.on_dependence(fits, best, criterion)
-        further[best] += advice.on_last_row(scores, most_tried)
-    table["note"] = ["; ".join(filter(None, [table.loc[k, "note"], *further[k]])) for k in fits]
+        best = list(rows)[index.get_loc(scores.idxmin())]
+        table["recommended"] = [k == best for k in rows]
+        further[best] += on_best(scores, best)
+    table["note"] = ["; ".join(filter(None, [str(rows[k]["note"]), *further[k]])) for k in fits]
     table.fits = fits
     table._layout = deciding, any(_doubts(results) for results in fits.values())
     table._set_printing()
     return table
 
 
-def with_classes(bound: BoundModel, k: int) -> BoundModel:
-    """The same model with `k` classes."""
-    spec = bound.spec
-    if len(spec.latents) > 1 or bound.constraints:
+def with_classes(bound: BoundModel, k: int, n_group_classes: int) -> BoundModel:
+    """The same model with `k` classes, and those of groups as far as these could differ."""
+    if len(bound.spec.latents) > 1 or bound.constraints:
         raise ValueError(
             "compare_classes needs a model with one latent variable and no constraints. Fit the "
             "alternatives one by one and compare their bic."
         )
-    if spec.known is not None:
-        spec.known.check_room(k)
-    terms: list[Term] = []
-    for term in spec.terms:
-        # A term that every class has now is one that the new classes get too.
-        in_every_class = term._replace(level=None)
-        generalizes = term.latent is not None and not spec.absent(in_every_class)
-        terms.append(in_every_class if generalizes else term)
-    lost = [
-        spec.vocabulary.name(term) for term in terms if term.level is not None and term.level >= k
-    ]
-    if lost:
-        raise ValueError(
-            f"The model's term {listing(lost)} belongs to a class that a model with k_classes={k} "
-            "does not have. Start k_classes at a larger number, or take the term out."
-        )
-    bare = replace(spec, latents=latents_of({spec.latents[0].name: k}), terms=())
-    return bound.variant(bare.with_terms(terms))
+    spec = resized(bound.spec, k, n_group_classes)
+    if not can_differ_by_group(spec):
+        spec = resized(bound.spec, k, 1)
+    check_group_classes(spec, bound.sample.n_groups)
+    return bound.variant(spec)
 
 
 def _fit_unless_collapsed(bound: BoundModel, options: Options) -> Fit | None:

@@ -70,10 +70,12 @@ def of_class_counts(table: pd.DataFrame, deciding: str, has_doubts: bool) -> Lay
         Column(deciding, formats.fixed(1)),
         Column("recommended", _star, ""),
         Column("entropy", formats.fixed(2)),
-        Column("smallest_class", formats.fixed(3)),
+        Column("smallest_class", formats.fixed(3), is_optional=table.index.nlevels > 1),
         *pvalues,
     ]
     remarks = _remarks(table, deciding)
+    if table.index.nlevels > 1:
+        columns.insert(-1, Column("group_entropy", formats.fixed(2), is_optional=True))
     if has_doubts:
         remarks.append(".fits[k].summary() explains the doubts about a fit, and what to do.")
     title = "Fits by number of classes"

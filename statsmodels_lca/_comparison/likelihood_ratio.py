@@ -54,6 +54,7 @@ def check_comparable(
 ) -> None:
     """Refuse fits whose log-likelihoods cannot be compared."""
     for fit in (larger, smaller):
+        fit.options.require_one_step(what)
         fit.options.require_independent_rows(what, remedy)
         if not fit.converged:
             raise ValueError(f"{what} needs fits that converged. Refit with a larger maxiter.")
@@ -67,7 +68,8 @@ def check_comparable(
     if _ties(larger.bound) != _ties(smaller.bound):
         raise ValueError(
             f"{what} needs fits with the same groups and waves, and with transitions in both or in "
-            "neither. Give both the same groups=, time= and rows, or compare their aic."
+            "neither. Give both the same groups=, time= and rows, or compare their aic. With "
+            "group_classes=1, an ordinary model can have groups too."
         )
     first_items, first = _answer_table(larger.bound)
     second_items, second = _answer_table(smaller.bound)
@@ -134,11 +136,12 @@ def likelihood_ratio(larger: Fit, smaller: Fit) -> tuple[float, int]:
     """The statistic and its degrees of freedom, where it is chi-square."""
     first, second = larger.bound.spec, smaller.bound.spec
     same_random_effect = (first.random_effect is None) == (second.random_effect is None)
-    if first.shape != second.shape or not same_random_effect:
+    numbers = [(spec.shape, spec.n_group_classes, spec.n_chains) for spec in (first, second)]
+    if numbers[0] != numbers[1] or not same_random_effect:
         raise ValueError(
-            "The fits differ in their number of classes or in having a random effect. Their "
-            "likelihood ratio is then not chi-square distributed, so this test's p-value would be "
-            "wrong. Use bootstrap_lr_test()."
+            "The fits differ in a number of classes, or in having stayers or a random effect. "
+            "Their likelihood ratio is then not chi-square distributed, so this test's p-value "
+            "would be wrong. Use bootstrap_lr_test()."
         )
     check_comparable(larger, smaller, "compare_lr_test")
     kinds = {(item.label, item.traits) for item in first.items}

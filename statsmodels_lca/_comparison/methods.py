@@ -10,13 +10,15 @@ from .._base.argument_types import Seed
 from .._base.keywords import with_keyword_hints
 from .._base.notes import one_of, whole_number
 from .._fit.criteria import CRITERIA, Criterion
+from .._fit.fit import Fit
 from .._fit.public_core import FitResults, ModelCore, ResultsCore
 from .._fit.replicates import checked_settings
-from . import class_tests, likelihood_ratio
+from . import advice, class_tests, likelihood_ratio
 from .at_random import McarTest, mcar_test
 from .bootstrap_ratio import BootstrapTest, bootstrap_lr_test
 from .class_counts import ClassComparison, class_comparison, fit_each, with_classes
 from .pattern_table import pattern_table
+from .two_levels import fit_grid, on_edges
 from .vlmr import VlmrTest, vlmr_test
 
 
@@ -93,7 +95,8 @@ class ComparisonMethods(ResultsCore):
         Parameters
         ----------
         smaller : LatentClassResults
-            The fit of the null model to the same data, usually with one class fewer.
+            The fit of the null model to the same data, usually with one class fewer, or one class
+            of groups fewer.
         nrep : int, default 199
             The number of bootstrap replicates.
         n_starts : int, default 10
@@ -193,6 +196,7 @@ class ModelComparisonMethods(ModelCore[FitResults]):
         self,
         k_classes: Iterable[int] | int,
         *,
+        group_classes: Iterable[int] | int | None = None,
         criterion: Criterion = "bic",
         tests: Iterable[Literal["vlmr", "bootstrap"]] | str = (),
         nrep: int = 199,
@@ -209,6 +213,10 @@ class ModelComparisonMethods(ModelCore[FitResults]):
         k_classes : int or iterable of int
             The numbers of classes, such as ``range(1, 7)``. A single number means all numbers up to
             it, starting from one, or from the number of levels of ``known_class``.
+        group_classes : int or iterable of int, optional
+            The numbers of classes of groups, given in the same way. The table then has a row for
+            each pair of numbers, and ``fits[3, 2]`` has three classes and two of groups. By
+            default, the model keeps its own number.
         criterion : {"bic", "aic", "sabic", "caic", "aic3", "awe", "icl_bic"}, default "bic"
             Among the fits that converged and are identified, the one with the lowest criterion is
             recommended. Under survey weights or clusters, the version that is corrected for the
@@ -263,27 +271,55 @@ class ModelComparisonMethods(ModelCore[FitResults]):
         one_of(criterion, "criterion", CRITERIA)
         known = self._bound.spec.known
         fewest = 1 if known is None else len(known.levels)
-        if not isinstance(k_classes, Iterable):
-            most = whole_number(k_classes, "k_classes")
-            k_classes = range(min(fewest, most), most + 1)
-        numbers = sorted({whole_number(k, "k_classes") for k in k_classes})
-        if not numbers:
-            raise ValueError("k_classes is empty. Pass, for example, range(1, 7).")
+        numbers = _numbers(k_classes, "k_classes", fewest)
         options, wanted = self._options(**fit_kwds), class_tests.checked(tests)
+
+        def presented(fits: dict[Any, Fit]) -> dict[Any, FitResults]:
+            by_number = {key: self._results_of(fit) for key, fit in fits.items()}
+            for results in by_number.values():
+                results.use_t = fit_kwds.get("use_t")
+            return by_number
+
+        if group_classes is not None:
+            if wanted:
+                raise ValueError(
+                    "With group_classes=, each fit has two smaller ones, so leave out tests=. Test "
+                    "the pair that matters, as in .fits[3, 2].bootstrap_lr_test(.fits[3, 1])."
+                )
+            grid = fit_grid(
+                self._bound, numbers, _numbers(group_classes, "group_classes", 1), options
+            )
+            if not grid:
+                raise ValueError("With one class, the groups cannot differ. Compare more classes.")
+            untested = dict.fromkeys(grid, class_tests.Tested({}, []))
+            return class_comparison(presented(grid), criterion, untested, on_edges)
         if wanted:
             options.require_independent_rows("tests=", "Leave it out, and compare bic_design.")
             checked_settings(nrep, 1, 0, 1)
         fitted = sorted({*numbers, *(k - 1 for k in numbers if wanted and k > fewest)})
-        variants = [with_classes(self._bound, k) for k in fitted]
+        variants = [with_classes(self._bound, k, self._bound.spec.n_group_classes) for k in fitted]
         fits = {fit.bound.structure.n_classes: fit for fit in fit_each(variants, options)}
-        most_tried, numbers = numbers[-1], [k for k in numbers if k in fits]
-        if not numbers:
+        by_number = presented({k: fits[k] for k in numbers if k in fits})
+        if not by_number:
             raise ValueError(
                 "No number in k_classes has a fit, because classes collapse: a variance shrinks to "
                 "zero on tied values. Compare smaller numbers of classes."
             )
-        by_number = {k: self._results_of(fits[k]) for k in numbers}
-        for results in by_number.values():
-            results.use_t = fit_kwds.get("use_t")
-        tested = {k: class_tests.against_fewer(fits, k, wanted, nrep) for k in numbers}
-        return class_comparison(by_number, criterion, tested, most_tried)
+
+        def on_best(scores: pd.Series, best: int) -> list[str]:
+            notes = advice.on_dependence(by_number, best, criterion)
+            return notes + advice.on_last_row(scores, numbers[-1])
+
+        tested = {k: class_tests.against_fewer(fits, k, wanted, nrep) for k in by_number}
+        return class_comparison(by_number, criterion, tested, on_best)
+
+
+def _numbers(given: Iterable[int] | int, name: str, fewest: int) -> list[int]:
+    """Those in `given`, ascending; for a single number, all from the `fewest` up to it."""
+    if not isinstance(given, Iterable):
+        most = whole_number(given, name)
+        given = range(min(fewest, most), most + 1)
+    numbers = sorted({whole_number(k, name) for k in given})
+    if not numbers:
+        raise ValueError(f"{name} is empty. Pass, for example, range(1, 7).")
+    return numbers

@@ -12,7 +12,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from .._base.arrays import Array, distinct
-from .._base.effects import NODE, Event
+from .._base.class_layout import LogitKind
+from .._base.effects import CONSTANT, Event
 from .._fit.bound_model import BoundModel
 from .._fit.fit import Fit
 
@@ -72,14 +73,22 @@ def _paired_designs(
 
 
 def _columns(bound: BoundModel, item: Sequence[int]) -> Iterator[tuple[Event, int, int, float]]:
-    """`dummy_columns` with the numbers `item`. A class of origin counts as one more item."""
+    """`dummy_columns` with the numbers `item`.
+
+    Each logit of the latent structure counts as an item below zero, with its copies as levels.
+    """
     layout = bound.structure.layout
     for event, regressor, column, weight in bound.structure.dummy_columns:
-        if event or column < layout.k_first:
+        if event:
             yield tuple(sorted((item[j], level) for j, level in event)), regressor, column, weight
         else:
-            place, origin = divmod(column - layout.k_first, layout.n_classes)
-            yield ((len(item), origin),), layout.step_regressors[place], column, weight
+            logit, regressor, group, origin = layout.slots[column]
+            yield ((-1 - logit, group * layout.n_classes + origin),), regressor, column, weight
+
+
+def _design_of(event: Event, designs: tuple[Array, Array]) -> Array:
+    """The membership design or the regressors, whichever acts on `event`."""
+    return designs[event[0][0] != -1 - LogitKind.FIRST]
 
 
 def _translated(
@@ -96,19 +105,23 @@ def _translated(
     functions: dict[Event, Array] = defaultdict(lambda: np.zeros((len(ours), len(point))))
     for event, regressor, column, weight in _columns(smaller, item):
         values = point[:, column]
-        if regressor != NODE:
-            functions[event] += np.outer(our_values[bool(event)][:, regressor], weight * values)
-        elif (event, NODE) in larger.structure.column:
-            result[:, larger.structure.column[event, NODE]] = values
+        if regressor >= CONSTANT:
+            functions[event] += np.outer(
+                _design_of(event, our_values)[:, regressor], weight * values
+            )
+        elif (event, regressor) in larger.structure.column:  # a loading, or a group class's effect
+            result[:, larger.structure.column[event, regressor]] = values
+        elif values.any():
+            return None
     places: dict[Event, list[tuple[int, int, float]]] = defaultdict(list)
     for event, regressor, column, weight in _columns(larger, range(len(item))):
-        if regressor != NODE:
+        if regressor >= CONSTANT:
             places[event].append((regressor, column, weight))
     systems = []
     for event in {*functions, *places}:
         regressors, columns, weights = np.reshape(places[event], (-1, 3)).T
         regressors, columns = regressors.astype(np.intp), columns.astype(np.intp)
-        basis = their_values[bool(event)][:, regressors] * weights
+        basis = _design_of(event, their_values)[:, regressors] * weights
         result[:, columns] = np.linalg.lstsq(basis, functions[event], rcond=None)[0].T
         systems.append((basis, columns, functions[event]))
     # Events that share a column, as those of a product of scores, must agree on its value.

@@ -36,7 +36,7 @@ class Places:
 
 
 def transitions_of(arguments: Arguments) -> str | bool | None:
-    """The keyword `transitions` with its default; None for a model without groups."""
+    """The keyword `transitions` with its default; None for a model without time."""
     given, latents = arguments.transitions, latents_of(arguments.k_classes)
     if arguments.groups is None:
         if arguments.time is not None or given is not None:
@@ -48,10 +48,15 @@ def transitions_of(arguments: Arguments) -> str | bool | None:
     if len(latents) > 1:
         raise ValueError("groups= needs a model with one latent variable. Give k_classes a number.")
     if arguments.time is None:
+        if given is not None:
+            raise ValueError("transitions= needs time=, the column of the waves.")
+        if arguments.has_group_classes or arguments.random_effect is not None:
+            return None
         raise ValueError(
             "groups= is given, but nothing ties a group's rows together. Add time= for classes "
-            "over time. For standard errors that allow for clusters, leave groups= out and use "
-            "fit(cov_type='cluster', cov_kwds={'groups': ...})."
+            "over time, group_classes= for classes of groups, or random_effect=. For standard "
+            "errors that allow for clusters, leave groups= out and use fit(cov_type='cluster', "
+            "cov_kwds={'groups': ...})."
         )
     if given is None or given is True:
         return transitions.DEFAULT.replace("latent", latents[0].name)
@@ -62,13 +67,15 @@ def transitions_of(arguments: Arguments) -> str | bool | None:
     return given
 
 
-def _named(rows: Rows, given: RowValues, keyword: str, default: str) -> pd.Series:
+def named_column(rows: Rows, given: RowValues, keyword: str, default: str) -> pd.Series:
+    """The values of a `keyword`, under their own name or else the `default`."""
     values = rows.values(given, keyword)
     name = values.name.item() if isinstance(values.name, np.generic) else values.name
     return values.rename(default if name is None else name)
 
 
-def _require_values(values: pd.Series, keyword: str, used: Array) -> None:
+def require_values(values: pd.Series, keyword: str, used: Array) -> None:
+    """Refuse the `values` of a `keyword` if any of the rows `used` lacks one."""
     if (blank := is_blank(values) & used).any():
         raise ValueError(
             f"{keyword}= ({values.name!r}) is missing in {blank.sum():,} rows that have answers, "
@@ -100,13 +107,18 @@ def _waves_of(time: pd.Series, waves: pd.Index) -> Array:
     ]
 
 
-def _placed(group: pd.Series, time: pd.Series, waves: pd.Index, used: Array) -> Places:
+def numbered(group: pd.Series, used: Array) -> tuple[Array, pd.Index]:
+    """Each row's group as in `Places`, and the groups' labels."""
     codes, uniques = pd.factorize(group)
     in_use = pd.unique(codes[used])
     number = np.full(len(uniques) + 1, -1)
     number[in_use] = np.arange(len(in_use))
-    labels = pd.Index(uniques[in_use], name=group.name)
-    places = Places(number[codes], _waves_of(time, waves), labels, waves)
+    return number[codes], pd.Index(uniques[in_use], name=group.name)
+
+
+def _placed(group: pd.Series, time: pd.Series, waves: pd.Index, used: Array) -> Places:
+    numbers, labels = numbered(group, used)
+    places = Places(numbers, _waves_of(time, waves), labels, waves)
     first, cell = distinct([places.group[used], places.wave[used]])
     if len(first) < len(cell):
         twice = np.flatnonzero(used)[first[np.bincount(cell).argmax()]]
@@ -121,18 +133,24 @@ def _placed(group: pd.Series, time: pd.Series, waves: pd.Index, used: Array) -> 
 class GroupColumns:
     """`groups=` and `time=` on their way to `Places`, which wait until the rows are chosen."""
 
-    def __init__(self, rows: Rows, arguments: Arguments, given: str | bool) -> None:
-        assert arguments.groups is not None and arguments.time is not None
-        self.group = _named(rows, arguments.groups, "groups", "group")
-        self.time = _named(rows, arguments.time, "time", "time")
+    def __init__(
+        self, rows: Rows, group: pd.Series, arguments: Arguments, given: str | bool
+    ) -> None:
+        assert arguments.time is not None
+        self.group, self.time = group, named_column(rows, arguments.time, "time", "time")
         self.transitions, self.is_chain = given, given is not False
         latent = latents_of(arguments.k_classes)[0].name
-        self.predictors = transitions.predictors_in(given, latent) if isinstance(given, str) else []
+        self.all_predictors: list[transitions.Predictor] = []
+        if isinstance(given, str):
+            self.all_predictors = transitions.predictors_in(
+                given, latent, arguments.has_group_classes
+            )
+        self.predictors = [each for each in self.all_predictors if not each.by_group]
 
     def places(self, kept: Array, answered: Array) -> tuple[Places, list[Note]]:
         """For the rows `kept`, of those that are `answered` but may lack a covariate."""
-        _require_values(self.group, "groups", kept)
-        _require_values(self.time, "time", kept)
+        require_values(self.group, "groups", kept)
+        require_values(self.time, "time", kept)
         waves, notes = _in_order(self.time, self.is_chain), []
         wave = _waves_of(self.time, waves)
         seen = np.unique(wave[kept])
@@ -184,20 +202,15 @@ class GroupColumns:
         )
         return [Note(text)] * bool(np.abs(steps / np.median(steps) - 1).max() > _UNEVEN)
 
-    def check_constant(
-        self, places: Places, kept: Array, named: Mapping[str, Array | None]
-    ) -> None:
-        """Refuse any of the `named` values (rows,) that varies within a group."""
-        for keyword, values in named.items():
-            if (
-                values is not None
-                and (found := varying_group(places.group[kept], values[kept])) >= 0
-            ):
-                raise ValueError(
-                    f"{keyword} varies within a group, such as {self.group.name} = "
-                    f"{places.labels[found]}. It belongs to the whole group, so give all of a "
-                    "group's rows the same value."
-                )
+
+def check_constant(group: Array, labels: pd.Index, named: Mapping[str, Array | None]) -> None:
+    """Refuse any of the `named` values (n,) that varies within a `group` (n,)."""
+    for keyword, values in named.items():
+        if values is not None and (found := varying_group(group, values)) >= 0:
+            raise ValueError(
+                f"{keyword} varies within a group, such as {labels.name} = {labels[found]}. It "
+                "belongs to the whole group, so give all of a group's rows the same value."
+            )
 
 
 def varying_group(group: Array, values: Array) -> int:
@@ -212,8 +225,8 @@ def places_in(frame: pd.DataFrame, grouping: Grouping, kept: Array, reads_time: 
     """The places of new rows. A chain can go on to later waves, unless it `reads_time`."""
     group = column(frame, grouping.group, "group").rename(grouping.group)
     time = column(frame, grouping.time, "time").rename(grouping.time)
-    _require_values(group, "groups", kept)
-    _require_values(time, "time", kept)
+    require_values(group, "groups", kept)
+    require_values(time, "time", kept)
     waves = pd.Index(list(grouping.waves))
     strangers: Sequence[Hashable] = time[kept & (_waves_of(time, waves) < 0)].unique()
     if len(strangers) and grouping.time_is_number:

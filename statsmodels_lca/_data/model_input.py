@@ -12,6 +12,8 @@ from .._specification import formula as formulas
 from .._specification.arguments import Arguments, latents_of
 from .._specification.covariances import covariance_terms
 from .._specification.formula import FormulaError
+from .._specification.group_classes import NAME
+from .._specification.resizing import check_group_classes, moves_by_group
 from .._specification.spec import RANDOM_EFFECTS, Spec
 from .._specification.terms import Term, Vocabulary, latent_part
 from .panel_covariates import factors_in
@@ -87,19 +89,23 @@ def _base_spec(reading: Reading, arguments: Arguments) -> Spec:
         known=reading.known,
         variances=one_of(arguments.variances, "variances", ("equal", "class")),
         grouping=reading.grouping,
+        group_classes=reading.group_classes,
     )
 
 
 def _transition_terms(spec: Spec, reading: Reading) -> list[Term]:
     """Those of the keyword `transitions`."""
     factor_sets = [term.factors for term in spec.covariates.terms]
-    return [
+    common = [
         Term((), factor_sets.index(factors_in(observed)), 0 if by_origin else None)
-        for observed, by_origin in reading.transitions
+        for observed, by_origin, _ in reading.transitions
     ]
+    return common + moves_by_group(spec)
 
 
-def _with_terms(spec: Spec, terms: list[Term], arguments: Arguments) -> Spec:
+def _with_terms(
+    spec: Spec, terms: list[Term], arguments: Arguments, n_groups: float | None
+) -> Spec:
     """`spec` with a formula's `terms`, and then those of `dependencies` and `covariances`."""
     listed = spec.vocabulary.terms(() if arguments.dependencies is None else arguments.dependencies)
     for term in listed:
@@ -108,14 +114,17 @@ def _with_terms(spec: Spec, terms: list[Term], arguments: Arguments) -> Spec:
                 f"dependencies has the single item {spec.vocabulary.name(term)!r}. A dependence "
                 "joins items: 'y1:y3' or ('y1', 'y3')."
             )
-    return spec.with_terms(terms + listed + covariance_terms(spec, arguments.covariances))
+    spec = spec.with_terms(terms + listed + covariance_terms(spec, arguments.covariances))
+    check_group_classes(spec, n_groups)
+    return spec
 
 
 def from_arrays(endog: Table, exog: Table | None, arguments: Arguments) -> tuple[Spec, Reading]:
     """The model of the items `endog` and the membership design `exog`."""
     reading = read_arrays(endog, exog, arguments)
     spec = _base_spec(reading, arguments)
-    return _with_terms(spec, _transition_terms(spec, reading), arguments), reading
+    terms = _transition_terms(spec, reading)
+    return _with_terms(spec, terms, arguments, reading.sample.n_groups), reading
 
 
 def from_formula(
@@ -125,11 +134,15 @@ def from_formula(
     left, right = formulas.split(formula)
     rows, latents = Rows.of(data, "data", subset), latents_of(arguments.k_classes)
     columns = rows.frame.columns
+
+    def is_latent(code: str) -> bool:
+        return bool(latent_part(code, latents)) or (code == NAME and arguments.has_group_classes)
+
     # `y1*y3*latent` expands to a bare `latent` too, which every model has already.
     items = [
         term[0]
         for term in left
-        if len(term) == 1 and (term[0].code in columns or not latent_part(term[0].code, latents))
+        if len(term) == 1 and (term[0].code in columns or not is_latent(term[0].code))
     ]
     if not items:
         raise FormulaError(
@@ -153,4 +166,4 @@ def from_formula(
         except ValueError as error:
             origins = [factor.origin for factor in factors]
             raise FormulaError(str(error), Origin.combine(origins)) from None
-    return _with_terms(spec, terms, arguments), reading
+    return _with_terms(spec, terms, arguments, reading.sample.n_groups), reading

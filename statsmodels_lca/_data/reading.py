@@ -16,6 +16,7 @@ from .._base.patterns import Patterns
 from .._specification.arguments import Arguments
 from .._specification.covariates import Covariate, Covariates
 from .._specification.formula import Factor, FormulaError, canonical, quoted, spell, syntax_tree
+from .._specification.group_classes import GroupClasses
 from .._specification.grouping import Grouping
 from .._specification.items import Item
 from .._specification.kinds import TRAITS
@@ -29,9 +30,11 @@ from .covariates import describe_both
 from .design import Design, factors_of, finite, further_terms, right_side_terms
 from .expression_notes import expression_notes
 from .expressions import Expression, Scope
-from .groups import GroupColumns, transitions_of
+from .group_classes import request_of
+from .groups import GroupColumns, check_constant, named_column, transitions_of
 from .item_types import types_of
 from .known_classes import KnownColumn
+from .nested import check_sizes, nested_patterns
 from .numbers import Numbers
 from .odd_rows import odd_row_notes
 from .panel import Panel
@@ -56,6 +59,7 @@ class Reading:
     known: KnownClass | None
     grouping: Grouping | None = None
     transitions: tuple[Predictor, ...] = ()
+    group_classes: GroupClasses | None = None
 
 
 @dataclass(frozen=True)
@@ -105,7 +109,11 @@ class _Source:
         given = arguments.known_class
         self.known = None if given is None else KnownColumn(rows, given)
         transitions = transitions_of(arguments)
-        self.groups = None if transitions is None else GroupColumns(rows, arguments, transitions)
+        self.group_classes, self.group, self.waves = request_of(arguments, transitions), None, None
+        if arguments.groups is not None:
+            self.group = named_column(rows, arguments.groups, "groups", "group")
+            if transitions is not None:
+                self.waves = GroupColumns(rows, self.group, arguments, transitions)
         self.named: set[frozenset[str]] = set()  # the terms that a formula asks for
 
     def typed(self, columns: Sequence[_Named]) -> list[Column]:
@@ -128,17 +136,30 @@ class _Source:
     def _as_rows(
         self, membership: _Membership, design: Array | None, rows: Patterns
     ) -> _Compressed:
-        """Independent `rows`, which have no covariates yet."""
+        """`rows` without a time, which have no covariates yet."""
         table, _, covariate_pattern = samples.distinct_covariate_patterns(design, len(rows))
         shares = np.bincount(covariate_pattern, rows.weights)
         k = len(membership.names) - membership.n_further
         covariates = describe_both(table, shares, membership.names, membership.terms, k)
-        patterns, pattern = samples.compress(
-            rows.codes, table, covariate_pattern, rows.weights, covariates, rows.known, rows.values
+        of_classes, regressors = covariates.transform(table)
+        rows = replace(
+            rows, covariate_pattern=covariate_pattern, membership=of_classes, regressors=regressors
         )
-        return _Compressed(covariates, patterns, pattern, table)
+        if self.group is None:
+            return _Compressed(covariates, *rows.compress(), table)
+        patterns, pattern, groups = nested_patterns(rows, self.group, self.selection.kept)
+        self._check_weights(groups.group, groups.labels)
+        check_sizes(groups)
+        grouping = Grouping(self.group.name, None, (), None, len(membership.names))
+        return _Compressed(covariates, patterns, pattern, table, grouping, groups)
 
-    def _as_groups(
+    def _check_weights(self, group: Array, labels: pd.Index) -> None:
+        """Refuse weights that vary within the used rows' `group`."""
+        given = {"freq_weights": self.frequencies, "sample_weights": self.sample_weights}
+        used = {name: each[self.selection.kept] for name, each in given.items() if each is not None}
+        check_constant(group, labels, used)
+
+    def _as_panel(
         self,
         membership: _Membership,
         design: Array | None,
@@ -146,16 +167,14 @@ class _Source:
         items: Sequence[Item],
         reader: Reader,
     ) -> _Compressed:
-        """The same for grouped rows. It adds its notes to those of `membership`."""
-        columns, kept = self.groups, self.selection.kept
+        """The same for rows at waves. It adds its notes to those of `membership`."""
+        columns, kept = self.waves, self.selection.kept
         assert columns is not None
         places, notes = columns.places(kept, self._answered)
-        weights = {"freq_weights": self.frequencies, "sample_weights": self.sample_weights}
-        columns.check_constant(places, kept, weights)
+        self._check_weights(places.group[kept], places.labels)
         if rows.known is not None and not columns.is_chain:
-            verified, classes = kept.copy(), np.zeros(len(kept))
-            verified[kept], classes[kept] = rows.known >= 0, rows.known
-            columns.check_constant(places, verified, {"known_class": classes})
+            verified, classes = places.group[kept][rows.known >= 0], rows.known[rows.known >= 0]
+            check_constant(verified, places.labels, {"known_class": classes})
         grouping = grouping_of(columns, places, kept, len(membership.names), self.named)
         matrix = np.ones((len(rows), 1)) if design is None else design
         panel = Panel(places, kept, grouping, matrix, reader.design, membership.sources)
@@ -174,8 +193,8 @@ class _Source:
         if self.sample_weights is None:
             return None
         kept = self.selection.kept
-        if self.groups is not None:
-            group = pd.factorize(self.groups.group[kept], use_na_sentinel=False)[0]
+        if self.group is not None:
+            group = pd.factorize(self.group[kept], use_na_sentinel=False)[0]
             counts = counts / np.bincount(group)[group]
         return self.sample_weights[kept] / np.average(self.sample_weights[kept], weights=counts)
 
@@ -197,10 +216,10 @@ class _Source:
             notes += of_known
         none = np.zeros(len(weights), np.intp)
         rows = Patterns(codes, none, weights, np.ones((1, 1)), np.ones((1, 1)), classes, values)
-        if self.groups is None:
+        if self.waves is None:
             compressed = self._as_rows(membership, design, rows)
         else:
-            compressed = self._as_groups(membership, design, rows, items, reader)
+            compressed = self._as_panel(membership, design, rows, items, reader)
         patterns, pattern = compressed.patterns, compressed.pattern
         numbers = {n: a.values[kept] for n, a in enumerate(answers) if isinstance(a, Numbers)}
         for number in (n for n in numbers if n not in reader.expressions):
@@ -211,12 +230,10 @@ class _Source:
         notes += suspicions.dummy_notes(items, patterns.codes, patterns.weights)
         unused = None
         if self.frequencies is not None:
-            if (
-                self.sample_weights is None and self.groups is None
-            ):  # else the user has told the two apart
+            if self.sample_weights is None and self.group is None:  # else they are told apart
                 notes += survey_weight_notes(items, patterns, pattern, counts)
             unused = np.append(self.frequencies[~kept], self._beyond)
-        elif self.sample_weights is None and self.groups is None:
+        elif self.sample_weights is None and self.group is None:
             given = {item.label: numbers.get(n, codes[n]) for n, item in enumerate(items)}
             notes += forgotten_count_notes(
                 self.rows, kept, given, patterns.covariate_pattern[pattern]
@@ -239,7 +256,7 @@ class _Source:
         )
         reader = replace(reader, complete_rows=self.selection.policy == "drop")
         all_notes = self.selection.notes() + notes + membership.notes
-        predictors = () if self.groups is None else tuple(self.groups.predictors)
+        predictors = () if self.waves is None else tuple(self.waves.predictors)
         return Reading(
             items,
             compressed.covariates,
@@ -249,6 +266,16 @@ class _Source:
             known,
             compressed.grouping,
             predictors,
+            self._described_group_classes(compressed),
+        )
+
+    def _described_group_classes(self, compressed: _Compressed) -> GroupClasses | None:
+        if self.group_classes is None or compressed.groups is None:
+            return None
+        design = compressed.design[compressed.patterns.covariate_pattern[compressed.pattern]]
+        predictors = () if self.waves is None else self.waves.all_predictors
+        return self.group_classes.described(
+            compressed.covariates, design, compressed.groups, predictors
         )
 
 
@@ -278,8 +305,10 @@ def read_arrays(endog: Table, exog: Table | None, arguments: Arguments) -> Readi
     # Every column is an item, so no name can mean a column of weights or clusters.
     source = _Source(replace(rows, live_table=None), arguments)
 
-    if source.groups is not None and to_be_read(source.groups, []):
-        raise ValueError("Covariates in transitions= need a model made from a formula.")
+    if arguments.group_formula is not None or (source.waves and to_be_read(source.waves, [])):
+        raise ValueError(
+            "Covariates in transitions= or group_formula= need a model made from a formula."
+        )
 
     def answers_of(label: Hashable) -> _Named:
         return _Named(label, spell(label, reserved), column(frame, label, "item"))
@@ -362,12 +391,17 @@ def read_formula(
     design, membership = None, _Membership()
     covariates = arguments.covariates
     terms = right_side_terms(right) if right.strip() != "1" else [INTERCEPT]
+    if source.group_classes is not None:
+        terms = source.group_classes.observed(terms)
     further = further_terms(covariates, terms)
-    if source.groups is not None:
-        further += terms_of_time(left, source.groups.time.name)
+    if source.group_classes is not None:
+        present = set(map(factors_in, terms + further))
+        further += [t for t in source.group_classes.terms if factors_in(t) not in present]
+    if source.waves is not None:
+        further += terms_of_time(left, source.waves.time.name)
         source.named, taken = set(map(factors_in, further)), set(map(factors_in, terms))
-        further = [t for t in to_be_read(source.groups, further) if factors_in(t) not in taken]
-    if right.strip() != "1" or further:
+        further = [t for t in to_be_read(source.waves, further) if factors_in(t) not in taken]
+    if terms != [INTERCEPT] or further:
         design, membership = _read_right_side(terms, further, source, scope, env, item_labels)
     membership.notes.extend(notes)
     for number, expression in expressions.items():

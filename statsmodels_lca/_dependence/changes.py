@@ -34,6 +34,7 @@ FAMILIES = (
     "direct_by_class",
     *_OF_SHAPES,
     *_OVER_TIME,
+    "group_effects",
 )
 
 
@@ -154,7 +155,7 @@ def _shape_terms(spec: Spec, name: str) -> list[Term]:
 def _terms_over_time(spec: Spec, name: str) -> list[Term]:
     """The terms of one of `_OVER_TIME`."""
     grouping = spec.grouping
-    if grouping is None or (name == "transitions" and not grouping.is_chain):
+    if grouping is None or not spec.has_time or (name == "transitions" and not grouping.is_chain):
         needed = "groups= and time=" + ", and transitions" * (name == "transitions")
         raise ValueError(f"The family {name!r} needs a model with {needed}.")
     if name == "lags":
@@ -182,7 +183,7 @@ def _terms_over_time(spec: Spec, name: str) -> list[Term]:
 def default_terms(bound: BoundModel, free_too: bool = False) -> Sequence[Term]:
     """All pairs, and over time each item's lag."""
     pairs = family(bound, "pairs", free_too)
-    return pairs if bound.spec.grouping is None else [*pairs, *family(bound, "lags", free_too)]
+    return [*pairs, *family(bound, "lags", free_too)] if bound.spec.has_time else pairs
 
 
 def family(bound: BoundModel, name: str, free_too: bool = False) -> Sequence[Term]:
@@ -192,6 +193,11 @@ def family(bound: BoundModel, name: str, free_too: bool = False) -> Sequence[Ter
         return [t for t in _shape_terms(spec, name) if free_too or not is_free(bound, t)]
     if name in _OVER_TIME:
         return [t for t in _terms_over_time(spec, name) if free_too or not is_free(bound, t)]
+    if name == "group_effects":
+        if spec.n_group_classes == 1:
+            raise ValueError("The family 'group_effects' needs group_classes of 2 or more.")
+        effects = (Term((item,), len(spec.covariates.terms)) for item in range(len(spec.items)))
+        return [term for term in effects if free_too or not is_free(bound, term)]
     order = {"pairs": 2, "pairs_by_class": 2, "triples": 3}.get(name, 1)
     covariates: Sequence[int | None] = [None]
     if order == 1:

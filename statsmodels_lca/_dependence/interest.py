@@ -11,11 +11,13 @@ from .._base.argument_types import Kind
 from .._base.arrays import Array
 from .._fit.estimates import mean_scores
 from .._fit.fit import Fit
+from .._fit.group_classes import sizes_and_shares
 from .._fit.over_time import average_moves, differs_by_step, jacobian_of
 from .._fit.refitting import with_room_for
 from .._reporting.labels import class_headings, multi_index
 from .._reporting.over_time import step_labels
 from .._score_tests.steps import natural_changes
+from .._specification.group_classes import label
 from .._specification.terms import TWO_BACK, Term
 from .candidates import Describer
 from .changes import why_no_epc
@@ -40,15 +42,22 @@ def interest_table(fit: Fit, terms: Sequence[Term], kind: Kind) -> pd.DataFrame:
     columns += [
         ("item_mean", f"{spec.items[j].name}|{t}") for j in spec.with_means for t in classes
     ]
-    of_moves: Array = np.zeros((0, bound.structure.size))
+    of_latent: Array = np.zeros((0, bound.structure.size))
     if bound.structure.layout.is_chain:
         by_step = differs_by_step(spec)
-        of_moves = jacobian_of(fit, lambda each: average_moves(each, by_step))
-        steps = [f" ({step})" * by_step for step in step_labels(spec, of_moves.shape[2])]
+        of_latent = jacobian_of(fit, lambda each: average_moves(each, by_step))
+        steps = [f" ({step})" * by_step for step in step_labels(spec, of_latent.shape[3])]
+        chains = [f"|{label(g)}" * (len(of_latent) > 1) for g in range(spec.n_chains)]
+        moves = product(chains, classes, classes, steps)
+        columns += [("transition", f"{s} to {t}{step}{chain}") for chain, s, t, step in moves]
+        of_latent = of_latent[: spec.n_chains].reshape(-1, bound.structure.size)
+    if spec.n_group_classes > 1:
+        groups = list(map(label, range(spec.n_group_classes)))
         columns += [
-            ("transition", f"{s} to {t}{step}") for s, t, step in product(classes, classes, steps)
+            ("group_class", t + g) for g in groups for t in ("", *(f"{t}|" for t in classes))
         ]
-        of_moves = of_moves.reshape(-1, bound.structure.size)
+        of_groups = jacobian_of(fit, sizes_and_shares).reshape(-1, bound.structure.size)
+        of_latent = np.vstack([of_latent, of_groups])
     limits.check(
         len(terms) * len(columns),
         _CELLS_PER_ROW * limits.MAX_EPC_ROWS,
@@ -68,7 +77,7 @@ def interest_table(fit: Fit, terms: Sequence[Term], kind: Kind) -> pd.DataFrame:
                 probabilities[:, spec.is_probability].reshape(batch.m, -1),
                 membership,
                 means,
-                natural @ of_moves.T,
+                natural @ of_latent.T,
             ]
         )
     values[list(why_no_epc(spec, terms))] = np.nan

@@ -41,8 +41,8 @@ class DependenceMethods(RefitMethods):
 
     @cached_property
     def _notes_on_rivals(self) -> list[Note]:
-        has_data = self._bound.stored_sample is not None
-        return rivals.notes_on_freed(self._fit) if has_data and self._bound.spec.terms else []
+        can_test = self._bound.stored_sample is not None and self._options.first_step is None
+        return rivals.notes_on_freed(self._fit) if can_test and self._bound.spec.terms else []
 
     @with_keyword_hints
     def epc_table(
@@ -74,7 +74,8 @@ class DependenceMethods(RefitMethods):
             classes, and "dispersion" tests Poisson counts for overdispersion. With ``time``, "lags"
             tests whether an answer echoes the previous one, and joins the default. "invariance"
             tests whether an item means the same at each wave, and "transitions" whether the moves
-            differ by step, by each covariate, or by the class two waves back.
+            differ by step, by each covariate, or by the class two waves back. The family
+            "group_effects" tests whether an item means the same in each class of groups.
         kinds : str or sequence of {"L", "GS", "OBS"}, default ("L", "GS")
             The kinds of EPC and test. "L" uses the expected information, "GS" is the generalized
             (robust) form, and "OBS" uses the observed information.

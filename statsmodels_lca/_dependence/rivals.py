@@ -121,11 +121,11 @@ def _freed_terms(fit: Fit) -> dict[Term, Array]:
 
 
 def _like(spec: Spec, covariate: int) -> Sequence[int]:
-    """The covariates of the same kind: the lags, this term of the time, or all the others."""
+    """Those of the same kind: the lags, this term of the time or the groups, or all others."""
     every, grouping = range(len(spec.covariates.terms)), spec.grouping
     if grouping is None:
         return every
-    if covariate in grouping.added_terms:
+    if covariate in grouping.added_terms or covariate not in every:
         return grouping.of_lags if covariate in grouping.of_lags else [covariate]
     return [each for each in every if each not in grouping.added_terms]
 

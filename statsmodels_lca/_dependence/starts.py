@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base import limits
 from .._fit.fit import Fit, can_be_tested
-from .._fit.refitting import Guess
+from .._fit.refitting import Guess, with_room_for
 from .._score_tests.candidates import Candidates
 from .._score_tests.score import Solution
 from .._score_tests.steps import natural_changes
@@ -46,7 +46,7 @@ def _guesses(fit: Fit, candidates: Sequence[Candidates]) -> dict[int, Guess]:
 
 def guess_for_each(fit: Fit, terms: Sequence[Term]) -> list[Guess | None]:
     """The estimates, were each of `terms` freed alone; None where there is no EPC_P."""
-    if not all(term.items for term in terms):  # the transitions need none
+    if with_room_for(fit, terms) is not fit:  # such terms need no guess
         return [None] * len(terms)
     guesses = _guesses(fit, Describer(fit.bound).of_terms(terms))
     return [guesses.get(number) for number in range(len(terms))]
@@ -55,6 +55,6 @@ def guess_for_each(fit: Fit, terms: Sequence[Term]) -> list[Guess | None]:
 def guess_for_all(fit: Fit, terms: Sequence[Term]) -> Guess | None:
     """The estimates, were `terms` freed together."""
     change = change_for(fit.bound, terms)
-    if change.width(fit.bound.spec) > limits.MAX_JOINT_DF or not all(t.items for t in terms):
+    if change.width(fit.bound.spec) > limits.MAX_JOINT_DF or with_room_for(fit, terms) is not fit:
         return None
     return _guesses(fit, [Describer(fit.bound).of_change(change)]).get(0)

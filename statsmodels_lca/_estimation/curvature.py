@@ -50,7 +50,7 @@ class Curvature(Geometry):
         """The directions that steepen an item which is a step in the random effect already."""
         structure, natural = self.point.structure, self.point.batch[:, :, 0]
         found: list[int] = []
-        if structure.n_nodes == 1:
+        if not structure.has_random_effect:
             return found
         for t, item in np.argwhere(np.abs(natural[:, structure.loadings]) > INFINITE_LOADING):
             ridge = np.zeros_like(natural)
@@ -75,7 +75,9 @@ class Curvature(Geometry):
         or move many levels, some of them each way.
         """
         structure = self.point.structure
-        if not self.has_boundary or structure.n_nodes > 1:  # an infinite loading is to stay so
+        if (
+            not self.has_boundary or structure.has_random_effect
+        ):  # an infinite loading is to stay so
             return np.zeros((structure.size, 0))
         is_tied, has_many_levels = ~self.space.free_columns, np.zeros(structure.width, bool)
         for stack in structure.stacks:

@@ -31,6 +31,7 @@ _SINGLE_TOLERANCE = 2e-8  # for each observation
 _DOUBLE_TOLERANCE = 1e-9  # for each observation
 _LOOSEST_SINGLE, _LOOSEST_DOUBLE = 5e-5, 1e-5  # in all
 _EXACT_CYCLES = 300  # where the M step has a closed form, and so cycles are cheap
+_GROUP_CYCLES = 50  # the same with classes of groups, where a spare one leaves EM crawling
 _ITERATED_CYCLES = 25  # elsewhere
 
 _PILOT_ROWS = 600  # for each class
@@ -38,6 +39,7 @@ _PILOT_LEAST_CLASSES = 4  # a model with fewer gets a sample as large as for thi
 _PILOT_SAVING = 4  # the data must be this many times the sample for it to save time
 _PILOT_CYCLES = 20  # a solution that is clear shows within this many
 _PILOT_LEAD = 50  # wider than on the full data, where the starts may rank otherwise
+_PILOT_GROUPS = 200  # with fewer, a sample says too little of what their rows share
 _PILOT_CLASS = 100  # rows that the smallest class must have for the sample to be trusted
 
 # Two starts have met if they differ by less than EM leaves unfinished.
@@ -101,6 +103,9 @@ def _pilot(mixture: Mixture, space: Space, starts: Array, cycles: int) -> Runs |
     if not large_data or batch < _FEWEST_STARTS or cycles < _PILOT_CYCLES:
         return None
     sample = Mixture(structure, mixture.patterns.thinned(n_rows), mixture.prior)
+    has_shared = structure.n_nodes > 1 or structure.layout.n_group_classes > 1
+    if has_shared and len(sample.patterns.unit_weights) < _PILOT_GROUPS:
+        return None
     runs = _run(sample, space, starts, np.ones(batch, bool), _PILOT_CYCLES, _PILOT_LEAD)
     sizes, probabilities = profiles(sample, structure.shaped(np.nan_to_num(runs.natural)))
     runs = _merge(runs, _signatures(sizes, probabilities), _MET)
@@ -136,7 +141,9 @@ def explore(mixture: Mixture, space: Space, starts: Array, racing: Array, maxite
 
 
 def _explore(mixture: Mixture, space: Space, starts: Array, racing: Array, maxiter: int) -> Runs:
-    most_cycles = _EXACT_CYCLES if Stepper(mixture, space).exact else _ITERATED_CYCLES
+    most_cycles = _EXACT_CYCLES if mixture.structure.layout.n_group_classes == 1 else _GROUP_CYCLES
+    if not Stepper(mixture, space).exact:
+        most_cycles = _ITERATED_CYCLES
     cycles = min(maxiter // STEPS_PER_CYCLE, most_cycles)
     pilot = _pilot(mixture, space, starts[:, racing], cycles)
     pilot = pilot or _rough_run(mixture, space, starts[:, racing], cycles)

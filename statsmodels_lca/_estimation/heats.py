@@ -30,20 +30,20 @@ def _heat(problem: Problem, starts: Array, n_cycles: int) -> tuple[Array, Array]
 
 
 def best_in_each(problem: Problem, starts: Array) -> tuple[Array, Array]:
-    """For a `problem` of `Samples`, from `starts` (natural, starts, samples).
+    """For a `problem` of `Samples` or of one sample, from `starts` (natural, starts, samples).
 
     Returns the estimates (natural, samples), and whether each is sound: finite, and not collapsed.
     """
-    samples, n_starts = problem.mixture, starts.shape[1]
-    assert isinstance(samples, Samples)
+    samples, (_, n_starts, n_samples) = problem.mixture, starts.shape
     for n_cycles, share in _HEATS:
         if starts.shape[1] > 1:
             starts, objective = _heat(problem, starts, n_cycles)
             best = np.argsort(-objective, axis=0)[: max(round(share * n_starts), 1)]
             starts = np.take_along_axis(starts, best[None], axis=1)
-    objective, rising = np.full(samples.n_samples, -np.inf), np.arange(samples.n_samples)
+    objective, rising = np.full(n_samples, -np.inf), np.arange(n_samples)
     for _ in range(_MOST_FINALS):
         if len(rising) < problem.mixture.items.n_samples:
+            assert isinstance(samples, Samples)
             problem = replace(problem, mixture=samples.take(rising))
         starts[:, :, rising], (reached,) = _heat(problem, starts[:, :, rising], _FINAL_CYCLES)
         is_rising = reached > objective[rising] + _SETTLED * problem.scale

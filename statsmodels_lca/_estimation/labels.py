@@ -34,6 +34,7 @@ class Reference(NamedTuple):
 
     profile: Profile
     marks: Mapping[Hashable, Array]  # as from `marks_of`
+    groups: Array | None = None  # as from `group_profile`
 
 
 def marks_of(structure: Structure, natural: Array) -> dict[Hashable, Array]:
@@ -57,10 +58,11 @@ def with_marks(first: Reference, second: Reference) -> tuple[Profile, Profile]:
     shared = [key for key in first.marks if key in second.marks]
     weight = _MARK_WEIGHT / np.sqrt(max(len(shared), 1))
 
-    def extended(profile: Profile, marks: Mapping[Hashable, Array]) -> Profile:
-        return profile[0], np.vstack([profile[1], *(weight * marks[key] for key in shared)])
+    def extended(each: Reference) -> Profile:
+        sizes, values = each.profile
+        return sizes, np.vstack([values, *(weight * each.marks[key] for key in shared)])
 
-    return extended(*first), extended(*second)
+    return extended(first), extended(second)
 
 
 def by_variable(profile: Profile, shape: tuple[int, ...], axis: int) -> Profile:
@@ -159,7 +161,7 @@ def aligned_to_known(mixture: Mixture, space: Space, starts: Array) -> Array:
 def _positive_loadings(space: Space, natural: Array) -> Array:
     """The random effect's sign is arbitrary; choose the one that makes its loadings sum above 0."""
     structure = space.structure
-    if structure.n_nodes == 1:
+    if not structure.has_random_effect:
         return natural
     columns = [column for (_, regressor), column in structure.column.items() if regressor == NODE]
     for classes in [list(range(structure.n_classes))] + [[t] for t in range(structure.n_classes)]:

@@ -166,6 +166,10 @@ class Moves:
             starts.append(self._natural(classes))
         return np.column_stack(starts)
 
+    def drawn_in(self) -> Array:
+        """The solution itself (natural,), drawn in from its boundaries."""
+        return self._natural(self._unmoved())
+
     def resized(self, n_classes: int, n: int, rng: np.random.Generator) -> Array:
         """Up to `n` starts for the model with `n_classes`, by splitting classes or dropping."""
         present, starts = len(self.sizes), []
@@ -209,10 +213,12 @@ class Moves:
         logits[:, layout.step_constants] -= logits[:, layout.step_constants].max(axis=0)
         logits = layout.with_classes(logits.clip(-_LARGEST_LOGIT, _LARGEST_LOGIT), classes.origin)
         if self.point.patterns.has_constant:
-            logits[:, 0] = np.log(classes.sizes / classes.sizes[0])
+            constants = logits[:, layout.first_constants]
+            constants -= constants.mean(axis=1, keepdims=True)
+            constants += np.log(classes.sizes / classes.sizes[0])[:, None]
         if layout.is_chain:  # two halves of a class would otherwise swap their members at random
             is_copy = np.bincount(classes.origin)[classes.origin] > 1
-            staying = np.diag(is_copy * _COPIES_PERSIST)
+            staying = np.tile(np.diag(is_copy * _COPIES_PERSIST), layout.n_chains)
             logits[:, layout.resized(len(logits)).step_constants] += staying - staying[0]
         return np.hstack([logits, natural[:, own.stop :]]).ravel()
 
@@ -231,6 +237,6 @@ def with_copies(point: Point, n_classes: int) -> Array:
         shift[present:] = np.log(_EMPTY_COPY / point.patterns.total)
     else:
         shift[present - 1 :] = -np.log(n_classes - present + 1)
-    natural[:, : int(point.patterns.has_constant)] += shift - shift[0]
+    natural[:, layout.first_constants] += (shift - shift[0]) * point.patterns.has_constant
     natural[:, layout.resized(n_classes).step_constants] += shift - shift[0]
     return natural.ravel()

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._likelihood.mixture import Mixture
+from .group_labels import arrange_groups
 from .labels import Reference, arrange, profile_of
 from .space import Space
 
@@ -41,6 +42,8 @@ class Problem:
         profile = profile_of(self.mixture, natural)
         pinned = self.mixture.patterns.known_classes
         natural, reached = arrange(self.space, self.shape, natural, profile, self.reference, pinned)
+        of_groups = None if self.reference is None else self.reference.groups
+        natural = arrange_groups(self.mixture, self.space, natural, of_groups)
         return natural, reached or self.reference is None
 
     def can_be_labelled(self, natural: Array) -> bool:

@@ -21,7 +21,7 @@ from .explore import SINGLE_PRECISION
 from .labels import aligned_to_known
 from .moves import Moves
 from .problem import Problem
-from .starts import placed_in, random_starts
+from .starts import placed_in, random_starts, regrouped
 
 # A maximum is in doubt if a smaller share of the starts found it than this quorum.
 _QUORUM = 0.15
@@ -61,7 +61,8 @@ def doubt_of(problem: Problem, gaps: Array, class_sizes: Array, pilot_agreed: bo
     if not structure.has_table:  # a class can sit in a tail, with a small basin
         return _BRIEFLY if has_majority else 1
     has_many = len(class_sizes) >= _MANY_CLASSES or class_sizes.min() < _SMALL_CLASS
-    if not (has_many or structure.n_nodes > 1 or problem.space.ties_levels or problem.has_roles):
+    has_shared = structure.has_random_effect or structure.layout.n_group_classes > 1
+    if not (has_many or has_shared or problem.space.ties_levels or problem.has_roles):
         return 0
     return float(not has_majority or (gaps < _RIVAL).sum() > hits)
 
@@ -163,8 +164,13 @@ class Search:
     def moves_from(self, parent: Contender, rng: np.random.Generator) -> Array:
         """A batch of starts, shape (natural, n)."""
         problem, n = self.problem, _MOVES * self._effort
-        moves = Moves(Point(problem.mixture, parent.natural)).draw(n, rng, problem.has_roles)
-        if problem.mixture.structure.n_nodes > 1:
+        near = Moves(Point(problem.mixture, parent.natural))
+        moves = near.draw(n, rng, problem.has_roles)
+        if problem.mixture.structure.layout.n_group_classes > 1:
+            # Half keep the classes, and draw the group classes anew.
+            kept = np.repeat(near.drawn_in()[:, None], n - n // 2, axis=1)
+            moves[:, n // 2 :] = regrouped(problem.mixture.structure, kept, rng)
+        if problem.mixture.structure.has_random_effect:
             # Moves keep the loadings, and the maxima differ in just those.
             moves[:, n // 4 :] = random_starts(problem.mixture, problem.space, n - n // 4, rng)
         return moves

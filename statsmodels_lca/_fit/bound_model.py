@@ -117,10 +117,16 @@ class BoundModel:
     def variant(self, spec: Spec, constraints: Constraints | None = None) -> "BoundModel":
         """Another model of the same data; by default with the same constraints."""
         kept = self.constraints if constraints is None else constraints
-        other = replace(self, parametrization=Parametrization(spec, kept))
+        held = self.parametrization.held
+        other = replace(self, parametrization=Parametrization(spec, kept, held=held))
         if spec.terms != self.spec.terms or kept != self.constraints:
             other.check_blocks()
         return other
+
+    def holding_items(self, params: Array) -> "BoundModel":
+        """The same model with the items' parameters fixed as they are in `params`."""
+        held = tuple(params[self.spec.is_of_items].tolist())
+        return replace(self, parametrization=replace(self.parametrization, held=held))
 
     def unnamed(self) -> "BoundModel":
         """The same model without the names that some fit's classes were given."""

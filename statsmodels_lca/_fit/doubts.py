@@ -26,6 +26,7 @@ from . import advice, quadrature
 from .first_rows import first_row_notes
 from .fit import Fit
 from .fitting import problem_of
+from .group_doubts import separated_groups, separated_moves, weak_group_classes
 from .sampling_design import cluster_notes, few_groups_notes
 
 _LEAST_COUNT = 20  # smaller totals may be proportions, which have no observations to count
@@ -51,7 +52,9 @@ def diagnose(fit: Fit) -> list[Note]:
         _redundant_classes,
         _known_classes,
         _separation,
-        _separated_moves,
+        separated_moves,
+        separated_groups,
+        weak_group_classes,
         first_row_notes,
         _quadrature,
         _boundary,
@@ -219,23 +222,6 @@ def _least_share(fit: Fit, occupied: Array) -> float:
     return float(shares[occupied].min())
 
 
-def _separated_moves(fit: Fit) -> list[Note]:
-    """A warning if a covariate other than the time rules out a move that otherwise occurs."""
-    spec = fit.bound.spec
-    if spec.grouping is None or not fit.curvature.has_boundary:
-        return []
-    terms = [t for t in spec.terms if not t.items and t.covariate not in spec.grouping.of_time]
-    infinite = set(fit.bound.moved_by(fit.curvature.boundary))
-    if not (names := [name for name in spec.names_of(terms) if name in infinite]):
-        return []
-    text = (
-        f"The transitions have no finite estimate of {listing(names)}: at some or all values of "
-        "that covariate, a move has probability 0. "
-        + advice.any_of("forbid the move", "merge levels", advice.use_a_prior(spec, fit.options))
-    )
-    return [Note(text, PerfectSeparationWarning)]
-
-
 def _separation(fit: Fit) -> list[Note]:
     spec, covariates = fit.bound.spec, fit.bound.spec.covariates.membership
     n_columns = len(covariates.names)
@@ -345,6 +331,12 @@ def _covariance(fit: Fit) -> list[Note]:
             "errors. Use the default cov_type."
         )
         notes.append(Note(text, EstimationWarning))
+    if options.first_step is not None:
+        text = (
+            "This is a second step: the items' parameters are held at those of an earlier fit. The "
+            "standard errors include that fit's uncertainty, and the criteria count its parameters."
+        )
+        notes.append(Note(text))
     notes += cluster_notes(options.clusters, options.strata, fit.bound.space.n_free)
     if options.robust and options.clusters is None:
         notes += few_groups_notes(fit.bound.sample.n_groups, fit.bound.space.n_free)

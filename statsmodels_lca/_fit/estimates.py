@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base.arrays import Array, congruence, dense
+from .._base.arrays import Array, congruence
 from .._base.notes import Note
 from .._inference import goodness
 from .._inference.covariance import Covariance, unit_columns
@@ -14,6 +14,7 @@ from .._specification.class_names import without_names
 from .._specification.spec import Spec
 from .doubts import diagnose
 from .fit import Fit, Starts
+from .group_classes import OfGroupClasses, of_group_classes
 from .named_notes import renamed_notes
 from .over_time import OverTime, over_time
 from .sampling_design import design_df
@@ -56,7 +57,7 @@ def in_params(fit: Fit, covariance: Covariance) -> tuple[Array, Array]:
     """`covariance` as (params, params), and the directions (params, k) where it fails."""
     to_params = fit.bound.space.to_params
     finite = congruence(to_params.T, covariance.natural)
-    directions = np.hstack([covariance.flat, dense(fit.curvature.boundary)])
+    directions = np.hstack([covariance.flat, covariance.boundary])
     return (finite + finite.T) / 2, to_params @ unit_columns(directions)
 
 
@@ -85,6 +86,7 @@ class StoredEstimates:
     profile_limits: Array | None
     n_groups: float | None = None
     over_time: OverTime | None = None
+    group_classes: OfGroupClasses | None = None
 
     def stored(self) -> "StoredEstimates":
         """These estimates."""
@@ -174,7 +176,12 @@ class FitEstimates:
     @cached_property
     def over_time(self) -> OverTime | None:
         """The class sizes by wave and the transitions, if the model has waves."""
-        return None if self._fit.bound.spec.grouping is None else over_time(self._fit)
+        return over_time(self._fit) if self._fit.bound.spec.has_time else None
+
+    @cached_property
+    def group_classes(self) -> OfGroupClasses | None:
+        """The figures of the classes of groups, if there are two or more."""
+        return of_group_classes(self._fit) if self._fit.bound.spec.n_group_classes > 1 else None
 
     @cached_property
     def table(self) -> GoodnessOfFit:

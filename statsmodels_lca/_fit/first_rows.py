@@ -39,7 +39,7 @@ def _pvalue(fit: Fit, item: int, rows: Array) -> float:
 def first_row_notes(fit: Fit) -> list[Note]:
     """A warning for the lags whose items fit badly in the rows without a previous answer."""
     spec, patterns, wanted = fit.bound.spec, fit.bound.patterns, {}
-    for term in lag_terms(spec) if fit.converged else ():
+    for term in lag_terms(spec) if fit.converged and not fit.options.first_step else ():
         assert spec.grouping is not None and term.covariate is not None
         mark = spec.grouping.of_marks[spec.grouping.of_lags.index(term.covariate)]
         (column,) = spec.covariates.terms[mark].columns

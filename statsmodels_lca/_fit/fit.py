@@ -6,9 +6,10 @@ from typing import TypedDict
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Array, congruence
 from .._estimation.curvature import Curvature
 from .._estimation.geometry import invert
+from .._estimation.group_labels import group_profile
 from .._estimation.labels import Profile, Reference, marks_of
 from .._estimation.maximize import Searched
 from .._estimation.vanishing import limiting_profile
@@ -66,9 +67,12 @@ class Fit:
     @cached_property
     def curvature(self) -> Curvature:
         """The geometry of the objective at the maximum."""
-        return self.known_curvature or Curvature(
-            Point(penalized_mixture(self.bound, self.options), self.natural), self.bound.space
-        )
+        if self.known_curvature is not None:
+            return self.known_curvature
+        bound = self.bound
+        if self.options.first_step is not None:
+            bound = bound.holding_items(self.params)
+        return Curvature(Point(penalized_mixture(bound, self.options), self.natural), bound.space)
 
     @property
     def point(self) -> Point:
@@ -88,7 +92,8 @@ class Fit:
     @cached_property
     def reference(self) -> Reference:
         """What another solution's labels are matched to."""
-        return Reference(self.profile, marks_of(self.bound.structure, self.natural))
+        marks = marks_of(self.bound.structure, self.natural)
+        return Reference(self.profile, marks, group_profile(self.point.mixture, self.natural))
 
     def distance_from(self, other: "Fit") -> float:
         """The largest difference of their profiles, in probabilities or their like."""
@@ -184,6 +189,7 @@ class Fit:
 
     def tester(self, n_draws: int | None = None, seed: int | None = None) -> Tester:
         """The score tests at this fit; expected information is computed once for each setting."""
+        self.options.require_one_step("A score test")
         seed = self.options.seed if seed is None else seed
         key = n_draws, seed
         if key not in self._testers:
@@ -196,13 +202,14 @@ class Fit:
     @cached_property
     def rough_tester(self) -> Tester:
         """The same tests from few draws, which are enough to rank terms."""
+        self.options.require_one_step("A score test")
         model = FittedModel(self.curvature, self.units)
         return Tester(model, self.weight_effect, None, self.options.seed, ROUGH)
 
     @cached_property
     def _hidden_flat(self) -> Array:
         """Unidentified directions (natural, k) that a boundary or the prior hides."""
-        space, size = self.bound.space, self.bound.structure.size
+        space, size = self.curvature.space, self.bound.structure.size
         if not (self.curvature.has_boundary or self.options.prior) or space.n_free > _RANK_CHECK:
             return np.zeros((size, 0))
         if not self.checks_rank or is_surely_identified(space, self.bound.patterns):
@@ -232,7 +239,14 @@ class Fit:
             units = self.units or independent_units(self.point.mixture.latent)
             inverse = covariances.sandwich(curvature, units, correction)
         unidentified = np.hstack([self._hidden_flat, curvature.unwhiten(curvature.inverse.flat)])
-        return covariances.Covariance(curvature, inverse, unidentified)
+        covariance = covariances.Covariance(curvature, inverse, unidentified)
+        if options.first_step is None:
+            return covariance
+        to_natural = self.bound.space.from_params
+        return covariance.after_first_step(
+            congruence(to_natural.T, options.first_step.covariance),
+            to_natural @ options.first_step.undefined,
+        )
 
     @cached_property
     def covariance(self) -> covariances.Covariance:

@@ -33,6 +33,7 @@ def fit_at(bound: BoundModel, options: Options, maximum: Maximum | Estimate, sta
 
 def problem_of(bound: BoundModel, options: Options, reference: Reference | None = None) -> Problem:
     """What a fit of `bound` maximizes."""
+    options.require_one_step("A refit")
     sample, survey_weights = bound.sample, None
     if sample.sample_weights is not None and bound.structure.can_collapse:
         squares = np.bincount(sample.pattern, sample.row_weights * sample.sample_weights)
@@ -81,7 +82,8 @@ def fit(
         except CollapseError as error:
             raise CollapseError(_collapse_text(model, options, error.ends)) from None
 
-    used, estimate = bound, from_starts(bound, np.hstack([given, fresh]))
+    used = quadrature.for_the_search(bound) if options.maxiter and n_starts > 1 else bound
+    estimate = from_starts(used, np.hstack([given, fresh]))
     while options.maxiter and (n_nodes := quadrature.finer_nodes(used, _near_best(estimate))):
         used, ends = quadrature.with_nodes(bound, n_nodes), np.nan_to_num(estimate.ends.T)
         estimate = from_starts(

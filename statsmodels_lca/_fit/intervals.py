@@ -41,7 +41,9 @@ def limits_of(
     """The profile-likelihood limits of `wanted`, for any of its rows."""
 
     def limits(rows: Array) -> Array:
-        if not fit.converged:
+        # The push on an item's probability takes its class's members as given.
+        is_mixed = isinstance(wanted, Probabilities) and fit.bound.structure.sees_group_class
+        if not fit.converged or fit.options.first_step is not None or is_mixed:
             return np.full((2, len(rows)), np.nan)
         # Near a boundary a probability's own design effect rests on too few respondents.
         effect = max(fit.design_effect, fit.weight_effect)

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._base.class_layout import Slot
+from .._base.effects import NODE, group_dummy
 from .._estimation.em import Status
 from .._estimation.finishing import finish
 from .._estimation.maximize import Searched, best_of
@@ -13,6 +15,8 @@ from .._estimation.search import Search, contenders_of
 from .fit import Fit, Starts
 from .fitting import fit, fit_at, problem_of
 from .quadrature import is_accurate, with_nodes
+
+_EMPTY = -15.0  # the logit of a group class that holds nobody
 
 
 def seeded(fitted: Fit, neighbour: Fit) -> Fit:
@@ -73,3 +77,32 @@ def _improved(starts: Starts, best: Maximum, gain: float, n_moves: int) -> Start
             "routes": 1,
         },
     }
+
+
+def at_least(fitted: Fit, fewer: Fit) -> Fit:
+    """`fitted`, or a fit that is as good as `fewer`, its model with fewer classes of groups."""
+    if fitted.point.objective >= fewer.point.objective or not fitted.options.maxiter:
+        return fitted
+    old, new = fewer.bound.structure, fitted.bound.structure
+    n_old, n_new = old.layout.n_group_classes, new.layout.n_group_classes
+    # The further group classes come before any stayers, and are all but empty copies of the first.
+    place = n_old - old.layout.has_stayers
+    source = np.insert(np.arange(n_old), place, np.zeros(n_new - n_old, int))
+    start = np.zeros((new.n_classes, new.width))
+    for (event, regressor), column in new.column.items():
+        if not event:
+            slot = Slot.of(regressor)
+            regressor = slot._replace(group=int(source[slot.group])).key
+        elif regressor < NODE:
+            regressor = group_dummy(source[NODE - regressor])
+        if (event, regressor) in old.column:
+            start[:, column] = old.shaped(fewer.natural)[:, old.column[event, regressor], 0]
+    start.ravel()[
+        new.latent_places.ravel()[new.layout.groups[place : place + n_new - n_old, 0]]
+    ] = _EMPTY
+    copied = fit(fitted.bound, replace(fitted.options, n_starts=1), start.ravel())
+    return (
+        replace(copied, options=fitted.options)
+        if copied.point.objective > fitted.point.objective
+        else fitted
+    )

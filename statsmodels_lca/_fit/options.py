@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -25,6 +25,13 @@ _IN_OTHER_COORDINATES = ("bounds", "constraints", "loglike_and_score", "hess", "
 CovKeywords: TypeAlias = Mapping[str, RowValues | bool | None]
 
 
+class FirstStep(NamedTuple):
+    """The uncertainty of the items' parameters, in a fit that holds them at an earlier one's."""
+
+    covariance: Array  # (params, params), zero for the other parameters
+    undefined: Array  # (params, k) the directions in which they are infinite
+
+
 @dataclass(frozen=True)
 class Options:
     """How a model is fitted."""
@@ -43,6 +50,7 @@ class Options:
     stratum_sizes: Array | None = None
     use_correction: bool = True
     optimizer: dict[str, object] = field(default_factory=dict)  # keywords for statsmodels' methods
+    first_step: FirstStep | None = None
 
     @property
     def robust(self) -> bool:
@@ -53,6 +61,15 @@ class Options:
     def independent_rows(self) -> bool:
         """Whether the likelihood is that of the sampling process, as chi-square tests need."""
         return not self.survey and self.cov_type != "cluster"
+
+    def require_one_step(self, what: str) -> None:
+        """Refuse `what` for a fit in two steps, which is no maximum of its likelihood."""
+        if self.first_step is not None:
+            raise ValueError(
+                f"{what} is not available for a fit with measurement=, whose items are held at "
+                "another fit's. Check the items in the first step. For the covariates, use the "
+                "Wald tests of summary() and wald_test_terms(), or fit the model in one step."
+            )
 
     def require_independent_rows(self, what: str, remedy: str) -> None:
         """Refuse `what` under a design that invalidates it."""

@@ -17,31 +17,45 @@ class OverTime(TypedDict):
     """What is reported of the classes over time. It outlives `remove_data`."""
 
     sizes: Array  # (classes, waves)
-    moves: Array  # (from, to, steps), with one step if all are alike
+    moves: Array  # (group classes, from, to, steps), with one step if all are alike
     move_errors: Array  # the same
 
 
 def differs_by_step(spec: Spec) -> bool:
     """Whether the transitions depend on the time."""
     assert spec.grouping is not None
-    return any(term.covariate in spec.grouping.of_time for term in spec.terms if not term.items)
+    covariates = {spec.real_covariate(term) for term in spec.terms if not term.items}
+    return not covariates.isdisjoint(spec.grouping.of_time)
 
 
 def origin_weights(classes: ChainModel, by_step: bool) -> Array:
     """Where each class's members stand before each step, as rows of the transitions' design.
 
-    The shape is (from, batch, histories, steps). They sum to one in each step, or over all steps.
+    The shape is (from, group classes, batch, histories, steps). In each class and group class they
+    sum to one, in each step or over all steps.
     """
-    weights = classes.by_history[..., :-1] * classes.history_weights()[:, :, None] + 1e-300
-    return weights / weights.sum(axis=2 if by_step else (2, 3), keepdims=True)
+    weights = classes.by_history[..., :-1] * classes.history_weights()[..., None] + 1e-300
+    return weights / weights.sum(axis=3 if by_step else (3, 4), keepdims=True)
+
+
+def _moves_by_history(classes: ChainModel) -> Array:
+    """Shape (from, to, group classes, batch, histories, steps)."""
+    return classes.moves[..., classes.latent.histories.design_rows[:, 1:]]
 
 
 def average_moves(classes: GroupedModel, by_step: bool) -> Array:
-    """P(next class | class) among the sample's groups, shape (from, to, steps or 1, batch)."""
+    """P(next class | class) in the sample: shape (group classes, from, to, steps or 1, batch)."""
     assert isinstance(classes, ChainModel)
-    steps = classes.tables[1][..., classes.latent.histories[0][:, 1:]]  # (to, from, batch, ...)
-    moves = (steps * origin_weights(classes, by_step)).sum(axis=3).transpose(1, 0, 3, 2)
-    return moves if by_step else moves.sum(axis=2, keepdims=True)
+    weighted = _moves_by_history(classes) * origin_weights(classes, by_step)[:, None]
+    moves = weighted.sum(axis=4).transpose(2, 0, 1, 4, 3)
+    return moves if by_step else moves.sum(axis=3, keepdims=True)
+
+
+def flows(classes: GroupedModel) -> Array:
+    """The share of all groups that makes each move, shape (from, to, steps)."""
+    assert isinstance(classes, ChainModel)
+    leaving = classes.by_history[..., :-1] * classes.history_weights()[..., None]
+    return (_moves_by_history(classes) * leaving[:, None]).sum(axis=(2, 3, 4))
 
 
 def jacobian_of(fit: Fit, function: Callable[[GroupedModel], Array]) -> Array:
@@ -64,7 +78,7 @@ def over_time(fit: Fit) -> OverTime:
     assert spec.grouping is not None
     sizes = classes.by_wave()[:, :, 0]
     if not isinstance(classes, ChainModel):
-        moves = np.eye(len(sizes))[:, :, None]
+        moves = np.eye(len(sizes))[None, :, :, None]
         sizes = np.repeat(sizes, len(spec.grouping.waves), axis=1)
         return OverTime(sizes=sizes, moves=moves, move_errors=0 * moves)
     moves, errors = with_errors(fit, lambda each: average_moves(each, differs_by_step(spec)))

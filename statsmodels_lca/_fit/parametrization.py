@@ -23,17 +23,16 @@ class Parametrization:
 
     spec: Spec
     constraints: Constraints = field(default_factory=Constraints)
-    # Terms of the transitions that are not in the model, but have their columns, to be tested.
+    # Terms of the transitions or the group class that the model lacks, but has the columns to test.
     room_for: tuple[Term, ...] = ()
+    held: tuple[float, ...] = ()  # the values at which the items' parameters are held, if they are
 
     def __post_init__(self) -> None:
         check_size(self.spec)
 
-    def __reduce__(
-        self,
-    ) -> tuple[type["Parametrization"], tuple[Spec, Constraints, tuple[Term, ...]]]:
+    def __reduce__(self) -> tuple[type["Parametrization"], tuple[object, ...]]:
         # Workers rebuild the caches.
-        return Parametrization, (self.spec, self.constraints, self.room_for)
+        return Parametrization, (self.spec, self.constraints, self.room_for, self.held)
 
     @cached_property
     def structure(self) -> Structure:
@@ -72,6 +71,9 @@ class Parametrization:
         """The natural parameters that the model can reach."""
         effects = [parameter.effect for parameter in self.spec.parameters]
         coefficients, targets, _ = self._system
+        if self.held:
+            coefficients = np.vstack([coefficients, np.eye(len(effects))[self.spec.is_of_items]])
+            targets = np.append(targets, self.held)
         return Space(self.structure, effects, coefficients, targets)
 
 

@@ -129,6 +129,7 @@ class ResultsCore:
         return one_of(kind, "kind", KINDS)
 
     def _require_testable(self, what: str) -> None:
+        self._options.require_one_step(what)
         if not can_be_tested(self._fit):
             raise ValueError(f"{what} needs a fit that converged and is identified; see summary().")
 

@@ -19,6 +19,7 @@ from .bound_model import BoundModel
 TOLERANCE = 0.01  # in the log-likelihood: too little to sway a comparison of models
 # Finer rules: their nodes, and the loading up to which they serve. The last is evenly spaced.
 _FINER_RULES = ((61, 3.0), (151, 6.0), (701, np.inf))
+_COARSE = 15  # nodes that serve for moderate loadings, in less than half the time of 61
 _NO_EVIDENCE = 1.92  # in log-likelihood: half of a chi-square's 5% point on one df
 _NODES_PER_LOGIT = 14  # even nodes for each unit of the largest loading: one for each logit
 _MOST_NODES = 5_001
@@ -30,6 +31,12 @@ def with_nodes(bound: BoundModel, n: int) -> BoundModel:
     return bound.variant(replace(bound.spec, n_quad=n))
 
 
+def for_the_search(bound: BoundModel) -> BoundModel:
+    """`bound`, with fewer nodes if it is a chain. Each node has its own pass over the waves."""
+    is_costly = bound.structure.has_random_effect and bound.structure.layout.is_chain
+    return with_nodes(bound, _COARSE) if is_costly and bound.spec.n_quad > _COARSE else bound
+
+
 def _loadings(bound: BoundModel, natural: Array) -> Array:
     return bound.structure.shaped(natural)[:, bound.structure.loadings, 0]
 
@@ -37,7 +44,9 @@ def _loadings(bound: BoundModel, natural: Array) -> Array:
 def integration_error(bound: BoundModel, natural: Array) -> float:
     """The log-likelihood at `natural` by `bound`'s nodes, less the model's true one."""
     largest = np.abs(_loadings(bound, natural)).max()
-    n = int(np.clip(2 * _NODES_PER_LOGIT * largest, limits.MAX_NODES + 1, _MOST_NODES))
+    groups = bound.patterns.groups  # the more rows share a random effect, the narrower it is known
+    narrowing = 1.0 if groups is None else np.sqrt(groups.sizes.max())
+    n = int(np.clip(2 * _NODES_PER_LOGIT * largest * narrowing, limits.MAX_NODES + 1, _MOST_NODES))
     return (
         Point(bound.mixture, natural).loglike - Point(with_nodes(bound, n).mixture, natural).loglike
     )
@@ -46,9 +55,9 @@ def integration_error(bound: BoundModel, natural: Array) -> float:
 def is_accurate(bound: BoundModel, natural: Array) -> bool:
     """Whether `bound`'s nodes, if it has any, give the true log-likelihood at `natural`."""
     scale = bound.patterns.scale
-    return (
-        bound.structure.n_nodes == 1 or abs(integration_error(bound, natural)) < TOLERANCE * scale
-    )
+    if not bound.structure.has_random_effect:
+        return True
+    return abs(integration_error(bound, natural)) < TOLERANCE * scale
 
 
 def finer_nodes(bound: BoundModel, solutions: Array) -> int | None:

@@ -46,10 +46,17 @@ def _carried_over(parent: Fit, bound: BoundModel, guess: Guess) -> Array:
 
 
 def with_room_for(parent: Fit, terms: Iterable[Term]) -> Fit:
-    """The same fit, with the columns that a test of any `terms` of the transitions needs."""
-    if not parent.bound.spec.is_chain:
+    """The same fit, with the columns that a test of `terms` needs.
+
+    Those of the transitions need their own. Those of the group class need items that see it.
+    """
+    spec = parent.bound.spec
+    if spec.grouping is None:
         return parent
-    absent = tuple(each for t in terms if not t.items for each in parent.bound.spec.absent(t))
+    wanted = [term for term in terms if not term.items or spec.is_by_group(term)]
+    absent = tuple(each for term in wanted if not term.items for each in spec.absent(term))
+    if not parent.bound.structure.sees_group_class and any(term.items for term in wanted):
+        absent += tuple(spec.absent(Term((0,), len(spec.covariates.terms))))
     if not absent:
         return parent
     parametrization = replace(parent.bound.parametrization, room_for=absent)

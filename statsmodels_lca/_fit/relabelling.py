@@ -24,6 +24,7 @@ from .._specification.spec import Spec
 from .._specification.terms import Term
 from .bound_model import BoundModel
 from .fit import Fit
+from .options import FirstStep
 
 Orders: TypeAlias = Sequence[Array]  # for each latent variable, the old number of each new class
 
@@ -101,10 +102,11 @@ def joint_order(orders: Orders) -> Array:
     return np.arange(np.prod(shape)).reshape(shape)[np.ix_(*orders)].ravel()
 
 
-def _moved(bound: BoundModel, natural: Array, order: Array) -> Array:
-    """`natural` (natural, n) with the joint classes in `order`, and the new class 0 as baseline."""
+def _moved(bound: BoundModel, natural: Array, order: Array, group_order: Array) -> Array:
+    """`natural` (natural, n) with the joint classes in `order`, and any `group_order`."""
     structure = bound.structure
-    return structure.layout.with_classes(structure.shaped(natural), order).reshape(natural.shape)
+    moved = structure.layout.with_classes(structure.shaped(natural), order)
+    return structure.with_group_classes(moved, group_order).reshape(natural.shape)
 
 
 def _renamed(spec: Spec, term: Term, orders: Orders) -> Term:
@@ -129,7 +131,7 @@ def _with_known_in(bound: BoundModel, order: Array) -> BoundModel:
     return replace(bound, stored_sample=sample)
 
 
-def _relabelled_model(bound: BoundModel, orders: Orders) -> BoundModel:
+def _relabelled_model(bound: BoundModel, orders: Orders, group_order: Array) -> BoundModel:
     old, order = bound.spec, joint_order(orders)
     new = _labelled(old, orders).with_only(_renamed(old, term, orders) for term in old.terms)
     if old.known is not None:
@@ -139,7 +141,8 @@ def _relabelled_model(bound: BoundModel, orders: Orders) -> BoundModel:
         return bound if is_same else bound.variant(new)
     back = np.argsort(order)
     free = bound.variant(new, Constraints())
-    old_params = bound.space.to_params @ _moved(bound, dense(free.space.from_params), back)
+    effects = _moved(bound, dense(free.space.from_params), back, np.argsort(group_order))
+    old_params = bound.space.to_params @ effects
     rules = tuple(_rewritten(rule, old, new, old_params) for rule in bound.constraints.rules)
     fixed = tuple(
         each._replace(joint=int(back[each.joint])) for each in bound.constraints.probabilities
@@ -148,13 +151,22 @@ def _relabelled_model(bound: BoundModel, orders: Orders) -> BoundModel:
     return bound.variant(new, Constraints(rules, fixed, moves))
 
 
-def relabelled(fit: Fit, orders: Orders) -> Fit:
+def relabelled(fit: Fit, orders: Orders, group_order: Array | None = None) -> Fit:
     """`fit` with its classes in `orders`. Terms and constraints follow the class that they name."""
-    bound = _relabelled_model(fit.bound, orders)
-    natural = _moved(fit.bound, fit.natural[:, None], joint_order(orders))[:, 0]
+    if group_order is None:
+        group_order = np.arange(fit.bound.spec.n_group_classes)
+    bound, order = _relabelled_model(fit.bound, orders, group_order), joint_order(orders)
+    natural = _moved(fit.bound, fit.natural[:, None], order, group_order)[:, 0]
     if not bound.space.contains(natural):
         raise ValueError(
             "The model's terms by class cannot be rewritten for this order. Write the model with "
             "the classes as you want them, and fit it again."
         )
-    return replace(fit, bound=bound, natural=natural, known_curvature=None)
+    options = fit.options
+    if options.first_step is not None:
+        effects = _moved(fit.bound, dense(fit.bound.space.from_params), order, group_order)
+        matrix = dense(bound.space.to_params @ effects) * bound.spec.is_of_items[:, None]
+        covariance, undefined = options.first_step
+        first_step = FirstStep(matrix @ covariance @ matrix.T, matrix @ undefined)
+        options = replace(options, first_step=first_step)
+    return replace(fit, bound=bound, options=options, natural=natural, known_curvature=None)

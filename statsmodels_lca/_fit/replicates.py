@@ -199,7 +199,7 @@ def solve(
         sample_mixture = Mixture(bound.structure, samples.patterns_of(number), prior)
         maximum = newton(sample_mixture, bound.space, natural[:, number], _NEWTON_STEPS)
         natural[:, number], converged[number] = maximum.curvature.point.natural, maximum.converged
-    if bound.structure.n_nodes > 1:
+    if bound.structure.has_random_effect:
         mixture = Mixture(_refine(fit, samples, natural, converged), samples.patterns, prior)
     return mixture, np.nan_to_num(natural), converged
 
@@ -270,6 +270,7 @@ def in_blocks(
     block_size: int,
 ) -> Array:
     """`statistic` for `nrep` samples: shape (nrep, values)."""
+    fit.options.require_one_step("The bootstrap")
     tasks = []
     for start in range(0, nrep, block_size):
         # A spawned seed shares no numbers with data that the user simulated from the same seed.

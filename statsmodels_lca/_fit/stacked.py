@@ -8,13 +8,14 @@ from .._base.arrays import Array
 from .._base.patterns import Patterns
 from .._estimation.heats import best_in_each
 from .._estimation.moves import Moves
-from .._estimation.problem import Problem
-from .._estimation.starts import made_valid, scattered_starts
+from .._estimation.problem import Problem, evaluate
+from .._estimation.starts import made_valid, placed_in, regrouped, scattered_starts
 from .._likelihood import sampling
 from .._likelihood.mixture import Mixture
 from .._likelihood.point import Point
 from .._likelihood.samples import Samples
 from .fit import Fit
+from .quadrature import for_the_search
 from .replicates import respondents, shares_a_table
 
 _ELEMENTS = 2**17  # rows times classes in one stack, which bounds its memory
@@ -49,6 +50,11 @@ def stacked(fit: Fit, n: int, rng: np.random.Generator) -> Iterator[Samples]:
 def _starts_in(fit: Fit, truth: Fit, rows: Patterns, n: int, rng: np.random.Generator) -> Array:
     """`n` starts (natural, n) for `fit`'s model, in `rows` that were drawn from `truth`."""
     structure, smaller = fit.bound.structure, truth.bound.structure
+    if (
+        structure.n_classes == smaller.n_classes
+        and structure.layout.n_group_classes > smaller.layout.n_group_classes
+    ):
+        return regrouped(structure, np.repeat(fit.inside()[:, None], n, axis=1), rng)
     if structure.n_classes <= smaller.n_classes or not structure.has_items_of(smaller):
         return scattered_starts(Mixture(structure, rows), n, rng)
     moves = Moves(Point(Mixture(smaller, rows), truth.natural))
@@ -77,3 +83,17 @@ def solve_stacked(
     with np.errstate(all="ignore"):
         loglikes = own.e_step(own.at(structure.shaped(natural))).loglike
     return natural, np.where(is_sound, loglikes, np.nan)
+
+
+def race_in(
+    fit: Fit, truth: Fit, rows: Patterns, n_starts: int, rng: np.random.Generator
+) -> tuple[Array, float]:
+    """`solve_stacked` for one sample, such as one of groups: its estimate and log-likelihood."""
+    bound, starts = for_the_search(fit.bound), fit.inside()[:, None]
+    problem = Problem(Mixture(bound.structure, rows), bound.space, bound.spec.shape)
+    if n_starts > 1:
+        starts = np.hstack([starts, _starts_in(fit, truth, rows, n_starts - 1, rng)])
+    valid = made_valid(problem.mixture, bound.space, placed_in(bound.space, starts))
+    natural, is_sound = best_in_each(problem, valid[:, :, None])
+    loglike = evaluate(Mixture(fit.bound.structure, rows), natural)[0][0]
+    return natural[:, 0], float(loglike) if is_sound[0] else np.nan

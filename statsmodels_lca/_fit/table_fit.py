@@ -100,7 +100,7 @@ def goodness_of_fit(fit: Fit) -> GoodnessOfFit:
     patterns = fit.bound.patterns
     if patterns.groups is not None:
         return _without_figures(
-            "There is no deviance, because the table of a group's answers at all waves is nearly "
+            "There is no deviance, because the table of all of a group's answers is nearly "
             "empty. Use epc_table() to check the fit."
         )
     if fit.bound.spec.without_levels:

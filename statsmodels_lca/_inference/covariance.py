@@ -1,6 +1,6 @@
 """Covariances of the estimates, and of functions of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby, pairwise, product
 from typing import NamedTuple
@@ -127,11 +127,31 @@ class Covariance:
     curvature: Curvature
     inverse: Inverse
     unidentified: Array  # (natural, k) further directions that the data cannot determine
+    # For a second step: what the first adds to the matrix, and its boundaries (natural, k).
+    added: Array | float = 0.0
+    held_boundary: Array | None = None
+
+    def after_first_step(self, covariance: Array, boundary: Array) -> "Covariance":
+        """With the `covariance` (natural, natural) of the parameters that the fit held fixed.
+
+        A change d in those moves the estimates by (1 - inverse(I22) I) d. The first step's error is
+        uncorrelated with the second's score, since it has the same mean at any second step.
+        """
+        curvature = self.curvature
+        inverse = curvature.unwhiten_square(curvature.inverse.inner)
+        slopes = np.eye(len(inverse)) - inverse @ curvature.point.information
+        return replace(self, added=slopes @ covariance @ slopes.T, held_boundary=boundary)
+
+    @property
+    def boundary(self) -> Array:
+        """Every direction in which the estimate is infinite, shape (natural, k)."""
+        own = dense(self.curvature.boundary)
+        return own if self.held_boundary is None else np.hstack([own, self.held_boundary])
 
     @cached_property
     def natural(self) -> Array:
         """The matrix, shape (natural, natural)."""
-        return self.curvature.unwhiten_square(self.inverse.inner)
+        return self.curvature.unwhiten_square(self.inverse.inner) + self.added
 
     @cached_property
     def flat(self) -> Array:

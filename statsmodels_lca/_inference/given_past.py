@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import limits
-from .._base.arrays import Array, all_cells, normalize, row_chunks, sum_by
+from .._base.arrays import Array, all_cells, normalize, row_chunks
 from .._base.parallel import with_progress
 from .._base.patterns import MISSING, Patterns
 from .._estimation.curvature import Curvature
@@ -29,7 +29,8 @@ from .._items.scores import ItemScores
 from .._latent.interface import ClassCounts, drawn_from
 from .._likelihood import sampling, units
 from .._likelihood.point import Point
-from .information import ROUGH, SETS, Expected, Observed, expected_information
+from .in_groups import ExpectedInGroups
+from .information import ROUGH, SETS, Observed
 
 _MOST_LISTED = 2**16  # rows times patterns of answers
 _DRAWS = 30_000
@@ -81,7 +82,7 @@ def past_sums(
 ) -> tuple[Array, list[Array]]:
     """What the past adds to C, and what each of `sets` loses.
 
-    All are (natural, natural), or for `further` scores (further, natural + further).
+    They are shaped as in `ExpectedInGroups.beyond_complete`.
     """
     classes, patterns, size = units.classes_of(point), point.patterns, point.structure.size
     own, q = (slice(size, None), size + further.size) if further else (slice(None), size)
@@ -109,8 +110,8 @@ def past_sums(
 
 
 @dataclass(frozen=True)
-class ExpectedGivenPast(Expected):
-    """The expected information of grouped rows."""
+class ExpectedGivenPast(ExpectedInGroups):
+    """The expected information of groups over time."""
 
     listed: tuple[PossibleRows, ...] = ()
     drawn: tuple[tuple[PossibleRows, ...], ...] = ()  # independent sets
@@ -121,51 +122,23 @@ class ExpectedGivenPast(Expected):
 
     @property
     def n_sets(self) -> int:
-        """The independent sets of draws."""
         return len(self.drawn)
 
-    @property
-    def has_sample(self) -> bool:
-        return False
-
     @cached_property
-    def _shares(self) -> Array:
-        """p times each row's weight, shape (components, n)."""
+    def shares(self) -> Array:
         point = self.observed.point
         return point.mixture.given_past(point.at)[0][:, 0] * point.patterns.weights
 
-    @cached_property
-    def mass(self) -> Array:
-        point, patterns = self.observed.point, self.observed.point.patterns
-        mass = sum_by(patterns.covariate_pattern, len(patterns.membership), self._shares.T).T
-        return mass + point.mixture.pseudo_data.mass if point.mixture.prior else mass
+    @property
+    def class_counts(self) -> ClassCounts:
+        """None, since the latent structure's part is all in d."""
+        return ClassCounts(*(0 * each for each in self.observed.point.expectations.class_counts))
 
     def beyond_complete(self, further: units.Further | None = None) -> tuple[Array, list[Array]]:
-        """The information less C, and what each set of draws loses; shaped as in `past_sums`."""
         added, (exact, *in_sets) = past_sums(
             self.observed.point, [self.listed, *self.drawn], further
         )
         return added - exact - sum(in_sets) / max(len(in_sets), 1), in_sets
-
-    @cached_property
-    def _of_model(self) -> tuple[Array, list[Array]]:
-        return self.beyond_complete()
-
-    @cached_property
-    def lost_in_sets(self) -> list[Array]:
-        return self._of_model[1]
-
-    @cached_property
-    def information(self) -> Array:
-        point, mixture = self.observed.point, self.observed.point.mixture
-        counts = [each.counts_of(self._shares.T) for each in mixture.items.subpatterns]
-        # The latent structure's part is all in d, but for that of a prior.
-        of_classes = ClassCounts(*(0 * each for each in point.expectations.class_counts))
-        if mixture.prior:
-            of_classes = mixture.pseudo_data.class_counts
-        expectations = replace(point.expectations, item_counts=counts, class_counts=of_classes)
-        complete = mixture.complete_information(expectations)[:, 0]
-        return point.structure.packing.add_to(self._of_model[0].copy(), complete)
 
 
 def _listed(point: Point) -> PossibleRows:
@@ -203,7 +176,7 @@ def expected_given_past(
     if is_listed and not len(incomplete):
         return ExpectedGivenPast(curvature, observed, (), listed=listed)
 
-    usual = _FEW_DRAWS if precision == ROUGH or structure.n_nodes > 1 else _DRAWS
+    usual = _FEW_DRAWS if precision == ROUGH or structure.has_random_effect else _DRAWS
     n = -(-(n_draws or usual * (_FINER if precision > 1 else 1)) // SETS)
     shares = point.mixture.given_past(point.at)[0][:, 0]
     densities = np.concatenate([each for _, each in point.mixture.log_densities(point.at)], axis=2)
@@ -226,12 +199,3 @@ def expected_given_past(
 
     drawn = tuple(tuple(one_set()) for _ in range(SETS))
     return ExpectedGivenPast(curvature, observed, (), listed=listed, drawn=drawn)
-
-
-def expected_of(
-    curvature: Curvature, observed: Observed, n_draws: int | None, seed: int, precision: int = 1
-) -> Expected:
-    """The expected information, for independent rows or for groups."""
-    is_grouped = observed.point.patterns.groups is not None
-    compute = expected_given_past if is_grouped else expected_information
-    return compute(curvature, observed, n_draws, seed, precision)

@@ -32,12 +32,15 @@ def random_point(
     """A random parameter value, with enough patterns to show the rank of `n_columns` scores."""
     structure = space.structure
     values = rng.normal(0, 0.4, (structure.n_classes, structure.width))
-    values[:, : structure.layout.k_first] /= 1 + np.abs(patterns.membership).max(axis=0)
+    layout, largest = structure.layout, np.abs(patterns.membership).max(axis=0)
+    values[:, layout.first_columns] /= 1 + np.tile(largest, layout.n_group_classes)
+    if layout.n_group_classes > 1:
+        values[:, layout.first_constants] *= 4
     # Classes far enough apart to be told from rounding, and near enough for posteriors to vary.
     values[:, structure.logits[2]] *= 3 * min(1, 4 / np.sqrt(len(structure.dummies[2])))
-    if structure.layout.is_chain:  # classes that last, so that the waves tell of each other
-        values[:, structure.layout.step_constants] += 2 * np.eye(structure.n_classes)
-        values[:, : structure.k_membership] -= values[0, : structure.k_membership]
+    if layout.is_chain:  # classes that last, so that the waves tell of each other
+        values[:, : layout.group_columns.start] -= values[0, : layout.group_columns.start]
+        values[:, layout.step_constants] += 2 * layout.staying
     natural = placed_in(space, (values.ravel() + 2 * structure.safe_point)[:, None])
     natural = made_valid(Mixture(structure, patterns.blank(True)), space, natural)[:, 0]
     n_rows = 3 * n_columns + 2000

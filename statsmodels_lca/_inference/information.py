@@ -66,7 +66,7 @@ def table_rows(point: Point) -> float:
     if patterns.groups is not None:  # the answers of a whole group are countless
         return math.inf
     is_plain = patterns.complete and patterns.known is None
-    subtables = _complete_subtables(patterns) if is_plain else patterns.subtables()[0]
+    subtables = complete_subtables(patterns) if is_plain else patterns.subtables()[0]
     return sampling.table_size(subtables, point.structure.table_sizes(subtables))
 
 
@@ -74,7 +74,7 @@ def has_exact_information(point: Point) -> bool:
     """Whether the table of complete patterns is small enough to be summed without draws."""
     if point.patterns.groups is not None:
         return False
-    subtables = _complete_subtables(point.patterns)
+    subtables = complete_subtables(point.patterns)
     n_levels = point.structure.table_sizes(subtables)
     return sampling.table_size(subtables, n_levels) <= limits.EXACT_ROWS
 
@@ -84,7 +84,7 @@ def most_draws(point: Point) -> int:
     return _MOST_DRAWS if point.structure.n_nodes == 1 else _MOST_DRAWS_WITH_NODES
 
 
-def _complete_subtables(patterns: Patterns) -> Patterns:
+def complete_subtables(patterns: Patterns) -> Patterns:
     """A row for each covariate pattern that has respondents, with nothing missing."""
     blank = patterns.blank(True)
     subtables = replace(blank, codes=np.broadcast_to(np.int8(0), blank.codes.shape))
@@ -199,7 +199,7 @@ class Expected:
     @cached_property
     def _model(self) -> Point:
         point = self.observed.point
-        mixture = Mixture(point.structure, _complete_subtables(point.patterns), point.mixture.prior)
+        mixture = Mixture(point.structure, complete_subtables(point.patterns), point.mixture.prior)
         return Point(mixture, point.natural, expected=True)
 
     @property
@@ -275,7 +275,7 @@ def expected_information(
     rng, unknown = np.random.default_rng([seed, precision]), observed.unknown_share
     if not unknown:
         return Expected(curvature, observed, observed.as_they_are)
-    point, subtables = observed.point, _complete_subtables(observed.point.patterns)
+    point, subtables = observed.point, complete_subtables(observed.point.patterns)
     n_levels = point.structure.table_sizes(subtables)
     incomplete = point.patterns.take(observed.unusual_rows)
     sizes = (

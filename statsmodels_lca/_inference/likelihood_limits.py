@@ -15,9 +15,9 @@ from .._base.parallel import with_progress
 from .._estimation.em import iterate
 from .._estimation.problem import Problem
 from .._estimation.tilted import Probabilities
-from .._estimation.tilted_moves import MoveProbabilities
+from .._estimation.tilted_logits import LogitProbabilities
 
-Wanted: TypeAlias = Probabilities | MoveProbabilities
+Wanted: TypeAlias = Probabilities | LogitProbabilities
 
 _BATCH = 128
 _ROUNDS, _CYCLES = 14, 150
@@ -78,7 +78,7 @@ class LimitFinder:
         """Shape (natural, m). EM cannot lift what is all but zero, so such an item is flattened."""
         space = self.problem.space
         starts = np.repeat(self.start[:, None], len(wanted), axis=1)
-        if isinstance(wanted, MoveProbabilities):
+        if isinstance(wanted, LogitProbabilities):
             return starts
         item, _, column = space.structure.logits
         value = self._value(wanted, starts)

@@ -22,7 +22,9 @@ from .._base.patterns import Patterns
 def regressor_values(regressors: Array | tuple[int, ...], rows: Array, nodes: Array) -> Array:
     """Each regressor's value for `rows` of `Patterns.regressors`: (regressors, rows, nodes)."""
     wanted = np.asarray(regressors, np.intp)
-    return np.where((wanted == NODE)[:, None, None], nodes, rows.T[wanted][:, :, None])
+    of_nodes = np.where((wanted == NODE)[:, None], nodes, wanted[:, None] == NODE - nodes)
+    of_rows = rows.T[np.maximum(wanted, CONSTANT)]
+    return np.where((wanted < CONSTANT)[:, None, None], of_nodes[:, None], of_rows[:, :, None])
 
 
 class Spread(NamedTuple):

@@ -17,7 +17,7 @@ from scipy.special import roots_hermitenorm
 from .._base import limits
 from .._base.arrays import Array
 from .._base.class_layout import ClassLayout
-from .._base.effects import CONSTANT, NODE, Effect, Event, Family
+from .._base.effects import CONSTANT, NODE, Effect, Event, Family, group_dummy
 from .._base.patterns import Patterns
 from .blocks import Spread, Stack
 from .conditional import VariableLayout
@@ -89,11 +89,20 @@ class Structure(Features):
         self.nodes, self.node_weights = np.zeros(1), np.ones(1)
         if n_nodes > 1:
             self.nodes, self.node_weights = normal_nodes(n_nodes)
+        self.has_random_effect = n_nodes > 1
+        # If the group class acts on any item, the nodes are its numbers, and all blocks have them.
+        regressors = (part.regressor for each in effects for part in each.parts if part.event)
+        self.sees_group_class = min(regressors, default=CONSTANT) < NODE
+        self._of_nodes: set[int] = set()
+        if self.sees_group_class:
+            self.nodes = np.arange(self.layout.n_group_classes, dtype=float)
+            self.node_weights = np.ones(len(self.nodes)) / len(self.nodes)
+            self._of_nodes = set(map(group_dummy, range(1, len(self.nodes))))
         self.n_nodes = len(self.nodes)
         self.n_components = n_classes * self.n_nodes
         self.stacks: list[Stack] = []
         self.column: dict[tuple[Event, int], int] = {
-            ((), key): column for column, key in enumerate(self.layout.keys)
+            ((), slot.key): column for column, slot in enumerate(self.layout.slots)
         }
         self.place: dict[int, tuple[int, int, int]] = {}  # item: stack, block, place in the block
         self.width = self.k_membership
@@ -112,11 +121,12 @@ class Structure(Features):
             terms = [entry for item in block for entry in by_item[item]]
             events = {tuple((local[i], level) for i, level in event) for event, _ in terms}
             monomials = tuple(sorted(events, key=lambda event: (len(event), event)))
-            regressors = (CONSTANT, *sorted({regressor for _, regressor in terms} - {CONSTANT}))
+            varying = {regressor for _, regressor in terms} - {CONSTANT} | self._of_nodes
+            regressors = (CONSTANT, *sorted(varying))
             levels = tuple(n_levels[item] for item in block)
             families = [self.families[item] for item in block]
             if any(families):  # numeric items are stacked if each is alone, and of the same kind
-                is_stacked = len(block) == 1
+                is_stacked = len(block) == 1 and not varying
             else:
                 is_stacked = math.prod(n + 1 for n in levels) <= _FEW_SUBPATTERNS
             kind = families[0] and families[0].name, tuple(self.scales[item] for item in block)
@@ -156,6 +166,18 @@ class Structure(Features):
         """Whether a class's parameters here mean what they mean in `other`, classes apart."""
         own, theirs = ([key for key in each.column if key[0]] for each in (self, other))
         return own == theirs and self.layout == other.layout.resized(self.n_classes)
+
+    def with_group_classes(self, natural: Array, order: Array) -> Array:
+        """`natural` (classes, width, ...) with its group classes in `order`."""
+        moved = self.layout.with_group_classes(natural, order)
+        for stack in self.stacks if self.sees_group_class else ():
+            by_regressor = np.arange(self.width)[stack.columns].reshape(stack.shape).swapaxes(0, 1)
+            dummies = [stack.regressors.index(group_dummy(g)) for g in range(1, len(order))]
+            shifts = natural[:, by_regressor[[0, *dummies]]]  # (classes, group classes, ...)
+            shifts[:, 0] = 0
+            moved[:, by_regressor[0]] += shifts[:, order[0]]
+            moved[:, by_regressor[dummies]] = shifts[:, order[1:]] - shifts[:, order[:1]]
+        return moved
 
     def table_sizes(self, patterns: Patterns) -> Array:
         """`table_levels`, with as good as infinitely many for a numeric item."""
@@ -269,7 +291,7 @@ class Structure(Features):
     @cached_property
     def loadings(self) -> Array:
         """The column of each item's loading on the random effect; empty if there is none."""
-        items = range(len(self.n_levels) if self.n_nodes > 1 else 0)
+        items = range(len(self.n_levels) if self.has_random_effect else 0)
         return np.array([self.column[((item, 1),), NODE] for item in items], np.intp)
 
     @cached_property

@@ -6,7 +6,8 @@ The forward pass has p_r = P(z_r | earlier rows) and h_r = P(z_r | those and row
 every wave, so that a long unit cannot underflow. The backward pass turns h into the posterior.
 
 A *state* is a class. Only for the test of the class two waves back is it a pair: that earlier
-class, or none, and the class. Arrays have the axes (states, nodes, batch, cells).
+class, or none, and the class. Each value g that a unit's rows share has its own pass, and a group
+class its own transitions. Arrays have the axes (states, g, batch, cells).
 """
 
 from collections.abc import Iterator
@@ -20,7 +21,7 @@ from .._base.class_layout import ClassLayout
 from .._base.groups import earlier_sums
 from .._base.patterns import Patterns
 from .chain_scores import ForwardScores
-from .grouped import GroupedModel, GroupedRows, LogitFamily, Tally, distinct_rows, tally
+from .grouped import ChunkCache, GroupedModel, GroupedRows, LogitFamily, Tally, distinct_rows, tally
 from .interface import Posterior, drawn_from
 from .waves import Waves
 
@@ -28,7 +29,14 @@ from .waves import Waves
 # from being subnormal, which is slow; in double precision they only prevent a division by zero.
 _LEAST_LOG_DENSITY = -30
 _LEAST_STEP: dict[Precision, float] = {np.float32: 1e-10, np.float64: 1e-250}
-_KEPT_CHUNKS = 4  # ways to cut the rows
+
+
+class Histories(NamedTuple):
+    """The distinct sequences of covariates."""
+
+    design_rows: Array  # (histories, waves) as in `Chain`, with nothing remembered
+    of_unit: Array  # (units,)
+    examples: Array  # (histories,) a unit that has each
 
 
 class Chain(GroupedRows):
@@ -44,36 +52,38 @@ class Chain(GroupedRows):
         design = np.hstack(
             [np.repeat(design, len(memories), 0), np.tile(memories, (len(design), 1))]
         )
-        self.logits.append(LogitFamily(design, layout.steps))
+        self.logits.insert(1, LogitFamily(design, layout.steps))
         # (units, waves) the row of its logit that leads to each wave, for the first memory.
         self.design_rows = np.column_stack([self.first_row, step_rows * self.n_memories])
-        self._waves: dict[tuple[int, int], Waves] = {}
+        self.waves = ChunkCache(self._waves_in)
 
     @property
     def footprint(self) -> int:
         varies = len(self.logits[1].design) > self.design_rows.shape[1]
         cells = self.groups.lengths.sum() if varies else len(self.logits[1].design)
-        return int(cells) * self.n_classes**2 + len(self.logits[0].design)
+        per_chain = int(cells) * self.n_classes**2 + len(self.logits[0].design)
+        return per_chain * self.layout.n_group_classes
 
     def at(self, coefficients: Array) -> "ChainModel":
         return ChainModel(self, coefficients)
 
-    def waves(self, rows: slice) -> Waves:
-        """The cells of a chunk of `rows`."""
-        if (key := (rows.start, rows.stop)) not in self._waves:
-            if not rows.start and sum(not start for start, _ in self._waves) >= _KEPT_CHUNKS:
-                self._waves = {}
-            self._waves[key] = waves = Waves(self.groups, rows, self.chunk(rows), self.design_rows)
-            return waves
-        return self._waves[key]
+    def _waves_in(self, rows: slice) -> Waves:
+        return Waves(self.groups, rows, self.chunk(rows), self.design_rows)
 
     @cached_property
-    def histories(self) -> tuple[Array, Array]:
-        """The distinct `design_rows` (histories, waves), with nothing remembered; each unit's."""
-        first, history = distinct([*self.design_rows.T])
+    def histories(self) -> Histories:
+        """The units that are alike in all their covariates."""
+        first, history = distinct([*self.design_rows.T, self.group_row])
         rows = self.design_rows[first]
         rows[:, 1:] += self.n_memories - 1
-        return rows, history
+        return Histories(rows, history, first)
+
+    def step_tally(self, rows: Array, moves: Array) -> Tally:
+        """For the counts `moves` (from, to, g, batch, n), in `rows` of the transitions' design."""
+        if not self.has_group_classes:
+            moves = moves.sum(axis=2, keepdims=True)
+        by_copy = moves[:, :, : self.layout.n_chains].transpose(1, 2, 0, 3, 4)
+        return tally(1, rows, by_copy.reshape(self.n_classes, -1, *moves.shape[3:]))
 
     # Pairs have the axes (state, next class, ...).
 
@@ -91,24 +101,19 @@ class Chain(GroupedRows):
         reached = values.reshape(self.n_memories, self.n_classes, *values.shape[1:])[:-1]
         return np.concatenate([reached] * self.n_memories)
 
-    def by_class(self, values: Array) -> Array:
-        """`values` (states, nodes, ...) summed to (components, ...)."""
-        split = values.reshape(self.n_memories, -1, *values.shape[2:])
-        return split[0] if self.n_memories == 1 else split.sum(axis=0)
-
     def by_state(self, values: Array) -> Array:
-        """`values` (components, ...) for each state: (states, nodes, ...)."""
-        split = values.reshape(self.n_classes, -1, *values.shape[1:])
+        """`values` (components, ...) for each state: (states, g or 1, ...)."""
+        split = self.by_shared(values)
         return split if self.n_memories == 1 else np.concatenate([split] * self.n_memories)
 
 
 class Forward(NamedTuple):
-    """The result of a forward pass. Its probabilities are given the node."""
+    """The result of a forward pass. Its probabilities are given g."""
 
     waves: Waves
-    before: Array  # (states, nodes, batch, cells) p
+    before: Array  # (states, g, batch, cells) p
     after: Array  # the same, h
-    loglikes: Array  # (nodes, batch, n) log P(the row's answers | earlier rows)
+    loglikes: Array  # (g, batch, n) log P(the row's answers | earlier rows)
 
 
 class ChainModel(GroupedModel):
@@ -117,19 +122,29 @@ class ChainModel(GroupedModel):
     latent: Chain
 
     def starts(self, design_rows: Array, dtype: Precision = np.float64) -> Array:
-        """P(state) at the first wave, shape (states, 1, batch, n)."""
+        """P(state) at the first wave, shape (states, group classes, batch, n)."""
         shares = np.maximum(self.tables[0][..., design_rows], _LEAST_STEP[dtype]).astype(dtype)
         return np.concatenate([0 * shares] * (self.latent.n_memories - 1) + [shares])
 
     def steps(self, design_rows: Array, dtype: Precision = np.float64) -> Array:
-        """A, shape (states, next class, 1, batch, n)."""
+        """A, shape (states, next class, group classes, batch, n)."""
         table = self._single if dtype == np.float32 else self._double
         by_memory = [table.take(design_rows + u, axis=4) for u in range(self.latent.n_memories)]
         return by_memory[0] if len(by_memory) == 1 else np.concatenate(by_memory)
 
     @cached_property
+    def moves(self) -> Array:
+        """P(next class | class), shape (from, to, group classes, batch, rows of its design)."""
+        table, k = self.tables[1], self.latent.n_classes
+        moves = table.reshape(k, -1, k, *table.shape[2:]).transpose(2, 0, 1, 3, 4)
+        if not self.latent.layout.has_stayers:
+            return moves
+        staying = np.broadcast_to(np.eye(k)[:, :, None, None, None], moves[:, :, :1].shape)
+        return np.concatenate([moves, staying], axis=2)
+
+    @cached_property
     def _double(self) -> Array:
-        return np.maximum(self.tables[1].swapaxes(0, 1)[:, :, None], _LEAST_STEP[np.float64])
+        return np.maximum(self.moves, _LEAST_STEP[np.float64])
 
     @cached_property
     def _single(self) -> Array:
@@ -148,6 +163,8 @@ class ChainModel(GroupedModel):
         if dtype == np.float32:
             np.maximum(logs, np.full(logs.shape[3], _LEAST_LOG_DENSITY, dtype), out=logs)
         after = waves.to_cells(np.exp(logs, out=logs), 1)
+        if after.shape[1] < latent.n_shared:
+            after = after.repeat(latent.n_shared, axis=1)
         before, totals = np.empty_like(after), np.empty_like(after[0])
         for wave, (cells, design_rows) in enumerate(
             zip(waves.cells, waves.design_rows, strict=True)
@@ -172,23 +189,25 @@ class ChainModel(GroupedModel):
             np.maximum(before, _LEAST_STEP[np.float64], out=before)
         return Forward(waves, before, after, waves.to_rows(np.log(totals)) + largest)
 
-    def of_nodes(self, forward: Forward) -> tuple[Array, Array]:
-        """P(node | the unit's answers), (nodes, batch, units); and the rows' log-likelihoods."""
-        chunk, node_weights = forward.waves.chunk, self.latent.node_weights
-        if len(node_weights) == 1:
+    def of_shared(self, forward: Forward) -> tuple[Array, Array]:
+        """P(g | the unit's answers), shape (g, batch, units); and the rows' log-likelihoods."""
+        chunk = forward.waves.chunk
+        if self.latent.n_shared == 1:
             return np.ones((1, 1, len(chunk.first_rows))), forward.loglikes[0]
         joint = np.add.reduceat(forward.loglikes, chunk.first_rows, axis=2, dtype=float)
-        joint += np.log(node_weights)[:, None, None]
-        in_a_row = normalize(joint) / self.latent.groups.sizes[chunk.units]
-        return joint, in_a_row.take(chunk.unit, axis=1)
+        joint += self.log_shared_prior(chunk.units)
+        return joint, self.latent.in_rows(chunk, normalize(joint))
+
+    def shared_posterior(self, rows: slice, log_density: Array) -> Array:
+        return self.of_shared(self.forward(rows, log_density))[0]
 
     def backward(self, forward: Forward, mass: Array) -> list[Tally]:
-        """Turn `forward.after` into the posterior times `mass` (nodes, batch, units), in place.
+        """Turn `forward.after` into the posterior times `mass` (g, batch, units), in place.
 
         P(z_r = s, z_r+1 = t | all) = h_rs A_st P(z_r+1 = t | all) / p_r+1,t
         """
         latent, (waves, before, posterior, _) = self.latent, forward
-        dtype, tallies = posterior.dtype.type, []
+        dtype, tallies = posterior.dtype.type, latent.group_tallies(waves.chunk.units, mass)
         mass = mass[..., waves.order].astype(dtype)
         if dtype == np.float32:
             mass[mass < _LEAST_STEP[dtype] * mass.max()] = 0
@@ -205,56 +224,63 @@ class ChainModel(GroupedModel):
             if self._is_one_matrix(design_rows):
                 matrices, filtered = _as_matrices(steps[..., 0]), _stacked(now[..., :n])
                 moves = (filtered @ _stacked(ratio).swapaxes(2, 3)) * matrices
-                tallies.append(tally(1, design_rows, moves.transpose(3, 2, 1, 0)))
+                tallies.append(
+                    latent.step_tally(design_rows, moves.transpose(2, 3, 0, 1)[..., None])
+                )
                 filtered *= matrices @ _stacked(ratio)
             else:
                 pairs = now[:, None, ..., :n] * steps * latent.from_states(ratio)
                 now[..., :n] = pairs.sum(axis=1)
-                by_memory = np.split(pairs.sum(axis=2), latent.n_memories)
-                for memory, moves in enumerate(by_memory):
-                    tallies.append(tally(1, design_rows + memory, moves.swapaxes(0, 1)))
-        first = posterior[-latent.n_classes :, ..., waves.cells[0]].sum(axis=1, keepdims=True)
-        return [tally(0, waves.design_rows[0], first), *tallies]
+                for memory, moves in enumerate(np.split(pairs, latent.n_memories)):
+                    tallies.append(latent.step_tally(design_rows + memory, moves))
+        first = posterior[-latent.n_classes :, ..., waves.cells[0]]
+        return [latent.first_tally(waves.design_rows[0], first), *tallies]
 
     def posterior(self, rows: slice, log_density: Array, weights: Array) -> Posterior:
         forward = self.forward(rows, log_density)
-        of_nodes, loglikes = self.of_nodes(forward)
-        weights = np.broadcast_to(weights, (len(weights), log_density.shape[2]))
-        tallies = self.backward(forward, of_nodes * weights[:, forward.waves.chunk.first_rows])
-        weighted = self.latent.by_class(forward.waves.to_rows(forward.after))
-        return Posterior(weighted, loglikes, tallies)
+        shared, loglikes = self.of_shared(forward)
+        tallies = self.backward(forward, shared * forward.waves.chunk.unit_weights(weights))
+        return Posterior(
+            forward.waves.to_rows(self.latent.as_seen(forward.after)), loglikes, tallies
+        )
 
     # Before the answers
 
     @cached_property
     def by_history(self) -> Array:
-        """P(class) by history of covariates, shape (classes, batch, histories, waves)."""
-        design_rows = self.latent.histories[0].T
-        shares = [self.tables[0][:, 0][..., design_rows[0]]]
+        """P(class | group class), shape (classes, group classes, batch, histories, waves)."""
+        design_rows = self.latent.histories.design_rows.T
+        shares = [self.tables[0][..., design_rows[0]]]
         for rows in design_rows[1:]:
-            shares.append((self.tables[1][..., rows] * shares[-1]).sum(axis=1))
-        return np.stack(shares, axis=3)
+            shares.append((self.moves[..., rows] * shares[-1][:, None]).sum(axis=0))
+        return np.stack(shares, axis=4)
 
     def history_weights(self, weights: Array | None = None) -> Array:
-        """The share of the units that has each history, shape (1 or batch, histories)."""
-        design_rows, history = self.latent.histories
-        return sum_by(history, len(design_rows), self.latent.unit_weights(weights).T).T
+        """The units' shares, shape (group classes, 1 or batch, histories)."""
+        latent, (_, of_unit, examples) = self.latent, self.latent.histories
+        shares = sum_by(of_unit, len(examples), latent.unit_weights(weights).T).T[None]
+        return shares * self.shared_prior(examples) if latent.has_group_classes else shares
 
     def by_wave(self, weights: Array | None = None) -> Array:
-        mass = self.history_weights(weights)[:, :, None]
-        return (self.by_history * mass).sum(axis=2).swapaxes(1, 2)
+        mass = self.history_weights(weights)[..., None]
+        return (self.by_history * mass).sum(axis=(1, 3)).swapaxes(1, 2)
 
-    def of_rows(self) -> Array:
+    def traits(self) -> Array:
+        moves = self.moves[:, :, :, 0].mean(axis=3)
+        return moves.reshape(-1, moves.shape[2]).T
+
+    def jointly_of_rows(self) -> Array:
         groups = self.latent.groups
-        return self.by_history[:, :, self.latent.histories[1][groups.unit], groups.position]
+        shares = self.by_history[..., self.latent.histories.of_unit[groups.unit], groups.position]
+        return shares * self.shared_prior(groups.unit)
 
     # Given the answers
 
     def joint_filter(self, forward: Forward) -> tuple[Array, Array]:
-        """P(state and node) before and after each row's answers: (states, nodes, batch, n)."""
+        """P(state and g) before and after each row's answers: shape (states, g, batch, n)."""
         waves, chunk = forward.waves, forward.waves.chunk
         before = earlier_sums(forward.loglikes, chunk.first_rows, chunk.unit)
-        before += np.log(self.latent.node_weights)[:, None, None]
+        before += self.log_shared_prior(chunk.units.start + chunk.unit)
         after = before + forward.loglikes
         normalize(before)
         normalize(after)
@@ -262,15 +288,15 @@ class ChainModel(GroupedModel):
 
     def filtered(self, rows: slice, log_density: Array) -> tuple[Array, Array]:
         before, after = self.joint_filter(self.forward(rows, log_density))
-        return self.latent.by_class(before), self.latent.by_class(after)
+        return self.latent.as_seen(before), self.latent.as_seen(after)
 
     def likeliest(self, rows: slice, log_density: Array) -> Array:
-        """By Viterbi's algorithm. With a random effect, it is the likeliest path and node."""
+        """By Viterbi's algorithm. It is the likeliest pair of a path and a value of g."""
         latent, waves = self.latent, self.latent.waves(rows)
         logs = latent.by_state(latent.restricted(rows, log_density))[:, :, 0]
-        best, came_from = waves.to_cells(logs, 0), []  # (classes, nodes, cells)
-        starts = self.starts(waves.design_rows[0])[:, :, 0] * latent.node_weights[:, None]
-        best[..., waves.cells[0]] += np.log(starts)
+        best = waves.to_cells(logs, 0) + np.zeros((latent.n_shared, 1))  # (classes, g, cells)
+        came_from, prior = [], self.log_shared_prior(waves.chunk.units.start + waves.order)
+        best[..., waves.cells[0]] += (np.log(self.starts(waves.design_rows[0])) + prior)[:, :, 0]
         for wave in range(1, len(waves)):
             earlier = best[..., waves.cells[wave - 1]][..., : waves.sizes[wave]]
             pairs = earlier[:, None] + np.log(self.steps(waves.design_rows[wave])[:, :, :, 0])
@@ -303,24 +329,22 @@ class ChainModel(GroupedModel):
     def past_scores(self, rows: slice, log_density: Array, scores: Array, own: Array) -> Array:
         return ForwardScores(self, rows, log_density, scores, own).past_scores()
 
-    def draw(self, rng: np.random.Generator, balanced: bool = False) -> Array:
-        latent, groups = self.latent, self.latent.groups
-        design_rows, history = latent.histories
-        paths = np.zeros(groups.grid.shape, np.intp)
-        paths[:, 0] = drawn_from(self.tables[0][:, 0, 0, design_rows[history, 0]], rng)
+    def draw_states(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        latent, groups, shared = self.latent, self.latent.groups, self.draw_shared(rng)
+        design_rows = latent.histories.design_rows[latent.histories.of_unit]
+        paths, group = np.zeros(groups.grid.shape, np.intp), shared * latent.has_group_classes
+        paths[:, 0] = drawn_from(self.tables[0][:, group, 0, design_rows[:, 0]], rng)
         for wave in range(1, groups.lengths.max()):
-            shares = self.tables[1][:, paths[:, wave - 1], 0, design_rows[history, wave]]
-            paths[:, wave] = drawn_from(shares, rng)
-        n_nodes = len(latent.node_weights)
-        node = rng.choice(n_nodes, len(groups), p=latent.node_weights)
-        return paths[groups.unit, groups.position] * n_nodes + node[groups.unit]
+            shares = self.moves[paths[:, wave - 1], :, group, 0, design_rows[:, wave]]
+            paths[:, wave] = drawn_from(shares.T, rng)
+        return paths[groups.unit, groups.position], shared
 
 
 def _stacked(values: Array) -> Array:
-    """A view of `values` (states, nodes, batch, n) as matrices: (nodes, batch, states, n)."""
+    """A view of `values` (states, g, batch, n) as matrices: (g, batch, states, n)."""
     return values.transpose(1, 2, 0, 3)
 
 
 def _as_matrices(steps: Array) -> Array:
-    """`steps` (states, next class, 1, batch) as (1, batch, states, next class)."""
+    """`steps` (states, next class, g, batch) as (g, batch, states, next class)."""
     return np.ascontiguousarray(steps.transpose(2, 3, 0, 1))

@@ -24,10 +24,10 @@ if TYPE_CHECKING:
 class _Wave(NamedTuple):
     """One wave of the pass, for its n units. The first has no pairs."""
 
-    before: Array  # (states, nodes, q, n) d
+    before: Array  # (states, g, q, n) d
     after: Array  # the same, u
-    kernel: Array | None  # (states, next class, nodes, 1, n) w
-    deviations: Array | None  # (states, next class, nodes, q, n) v
+    kernel: Array | None  # (states, next class, g, 1, n) w
+    deviations: Array | None  # (states, next class, g, q, n) v
 
 
 class ForwardScores:
@@ -43,21 +43,23 @@ class ForwardScores:
 
     def _first(self) -> Array:
         """d at the first wave."""
-        logit, design_rows = self.latent.logits[0], self.waves.design_rows[0]
-        before = np.zeros_like(self._of_items[..., self.waves.cells[0]])
-        scores = logit.scores(self.model.tables[0][:, 0, 0, design_rows], design_rows)
-        before[-len(scores) :, :, self.own[logit.places.ravel()]] = scores[:, None]
+        waves, (n_states, _, q, _) = self.waves, self._of_items.shape
+        before = np.zeros((n_states, self.latent.n_shared, q, waves.sizes[0]))
+        of_classes = before[-self.latent.n_classes :]
+        self.model.add_first_scores(of_classes, waves.design_rows[0], self.own)
+        self.model.add_group_scores(of_classes, waves.chunk.units.start + waves.order, self.own)
         return before
 
     def _with_steps(self, after: Array, design_rows: Array) -> Array:
-        """u_s + a_st, shape (states, next class, nodes, q, n)."""
-        logit, n_classes = self.latent.logits[1], self.latent.n_classes
+        """u_s + a_st, shape (states, next class, g, q, n)."""
+        latent, logit, n_classes = self.latent, self.latent.logits[1], self.latent.n_classes
         pairs = np.repeat(after[:, None], n_classes, axis=1)
-        for state, of_state in enumerate(pairs):
+        for state, chain in np.ndindex(len(pairs), latent.layout.n_chains):
             memory, origin = divmod(state, n_classes)
-            rows = design_rows + memory
-            scores = logit.scores(self.model.tables[1][:, origin, 0, rows], rows)
-            of_state[:, :, self.own[logit.places[:, :, origin].ravel()]] += scores[:, None]
+            rows, copy = design_rows + memory, chain * n_classes + origin
+            scores = logit.scores(self.model.tables[1][:, copy, 0, rows], rows)
+            own = pairs[state, :, chain : chain + 1] if latent.has_group_classes else pairs[state]
+            own[:, :, self.own[logit.places[:, :, copy].ravel()]] += scores[:, None]
         return pairs
 
     def _pass(self) -> Iterator[_Wave]:
@@ -77,9 +79,9 @@ class ForwardScores:
             yield _Wave(before, after, kernel, pairs)
 
     def _posterior(self) -> Array:
-        """P(state and node | all answers), shape (states, nodes, 1, cells)."""
+        """P(state and g | all answers), shape (states, g, 1, cells)."""
         smoothed = self.forward._replace(after=self.forward.after.copy())
-        self.model.backward(smoothed, self.model.of_nodes(self.forward)[0])
+        self.model.backward(smoothed, self.model.of_shared(self.forward)[0])
         return smoothed.after
 
     def deviations(self) -> Iterator[Array]:
@@ -109,15 +111,9 @@ class ForwardScores:
 
     def past_scores(self) -> Array:
         """As `GroupedModel.past_scores`."""
-        latent, shares = self.latent, self.model.joint_filter(self.forward)[0]
+        shares = self.model.joint_filter(self.forward)[0]
         before = self.waves.to_rows(np.concatenate([wave.before for wave in self._pass()], axis=3))
-        weighted = latent.by_class(before * shares)
-        by_class = (
-            before.reshape(weighted.shape)
-            if latent.n_memories == 1
-            else (weighted / np.maximum(latent.by_class(shares), 1e-300))
-        )
-        return by_class - weighted.sum(axis=0)
+        return self.latent.centred_as_seen(before, shares)
 
 
 def _side_by_side(values: Array) -> Array:

@@ -6,6 +6,7 @@ from .._base.patterns import Patterns
 from .chain import Chain
 from .independent import IndependentRows
 from .interface import LatentStructure
+from .nested import NestedRows
 from .shared import SharedClass
 
 
@@ -15,4 +16,6 @@ def latent_structure(
     """That of `patterns`, in a model whose classes have `layout`."""
     if patterns.groups is None:
         return IndependentRows(patterns, layout, node_weights)
+    if not patterns.groups.is_ordered:
+        return NestedRows(patterns, layout, node_weights)
     return (Chain if layout.is_chain else SharedClass)(patterns, layout, node_weights)

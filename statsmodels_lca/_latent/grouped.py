@@ -1,8 +1,11 @@
 """What the latent structures of grouped rows share.
 
-Their classes follow one or more multinomial logits: that of the first class, and in a chain that of
-each step. The E step counts the outcomes of each logit, which then has its own score, information
-and M step. A node of the random effect belongs to a whole unit.
+Their classes follow one or more multinomial logits: that of the first class, in a chain that of
+each step, and last that of any group class. The E step counts the outcomes of each logit, which
+then has its own score, information and M step.
+
+A unit's rows share one value g: a group class, or a node of the random effect. The items *see* g if
+it acts on them. Otherwise their components are the classes alone.
 """
 
 from abc import abstractmethod
@@ -10,7 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,9 +21,13 @@ from .._base.arrays import Array, chunks, distinct_values, sum_by
 from .._base.class_layout import ClassLayout
 from .._base.patterns import Patterns
 from . import logit
-from .interface import ClassCounts, ClassModel, LatentStructure
+from .interface import ClassCounts, ClassModel, LatentStructure, drawn_from
 
 _COMPLEX_STEP = 1e-20
+_KEPT_CUTS = 4  # ways to cut the rows into chunks
+_LEAST_SHARE = 1e-300  # keeps a logarithm or a ratio finite
+
+Kept = TypeVar("Kept")
 
 
 @dataclass(frozen=True)
@@ -79,16 +86,56 @@ class Chunk(NamedTuple):
     unit: Array  # (n,) of each row, counted within the chunk
     first_rows: Array  # (units,) counted within the chunk
 
+    def unit_weights(self, weights: Array) -> Array:
+        """The `weights` (1 or batch, 1 or n) of the rows as those of the units."""
+        return np.broadcast_to(weights, (len(weights), len(self.unit)))[:, self.first_rows]
+
+
+class ChunkCache(Generic[Kept]):
+    """What `make` gives for a chunk of rows, kept for the E steps that follow."""
+
+    def __init__(self, make: Callable[[slice], Kept]) -> None:
+        self._make = make
+        self._kept: dict[tuple[int, int], Kept] = {}
+
+    def __call__(self, rows: slice) -> Kept:
+        """That of `rows`."""
+        if (found := self._kept.get((rows.start, rows.stop))) is None:
+            if not rows.start and sum(not start for start, _ in self._kept) >= _KEPT_CUTS:
+                self._kept = {}
+            found = self._kept[rows.start, rows.stop] = self._make(rows)
+        return found
+
 
 class GroupedRows(LatentStructure):
-    """Units of several rows."""
+    """Units of several rows.
 
-    def __init__(self, patterns: Patterns, layout: ClassLayout, node_weights: Array) -> None:
+    The membership logit gives each unit its first class. For another use of it, `firsts` has the
+    covariate pattern and the unit of everything that it gives a class.
+    """
+
+    def __init__(
+        self,
+        patterns: Patterns,
+        layout: ClassLayout,
+        node_weights: Array,
+        firsts: tuple[Array, Array] | None = None,
+    ) -> None:
         super().__init__(patterns, layout, node_weights)
         assert patterns.groups is not None
         self.groups, self.unit = patterns.groups, patterns.groups.unit
-        design, self.first_row = distinct_rows(patterns.membership, self.groups.grid[:, 0])
+        of_units = self.groups.grid[:, 0]
+        used = of_units if firsts is None else firsts[0]
+        self.first_unit = np.arange(len(of_units)) if firsts is None else firsts[1]
+        design, self.first_row = distinct_rows(patterns.membership, used)
         self.logits = [LogitFamily(design, layout.first)]
+        self.has_group_classes = layout.n_group_classes > 1
+        self.n_shared = max(layout.n_group_classes, len(node_weights))
+        self.group_row = np.zeros(len(of_units), np.intp)  # (units,) in the group classes' logit
+        if self.has_group_classes:
+            regressors = patterns.regressors[:, layout.group_regressors]
+            design, self.group_row = distinct_rows(regressors, of_units)
+            self.logits.append(LogitFamily(design, layout.groups))
 
     @property
     def has_closed_form(self) -> bool:
@@ -111,6 +158,42 @@ class GroupedRows(LatentStructure):
         of_rows = self.patterns.weights[None] if weights is None else weights
         of_units = of_rows[:, self.groups.first_rows]
         return of_units / of_units.sum(axis=1, keepdims=True)
+
+    def in_rows(self, chunk: Chunk, totals: Array) -> Array:
+        """The units' `totals` (batch, units), each spread evenly over its rows: (batch, n)."""
+        return (totals / self.groups.sizes[chunk.units]).take(chunk.unit, axis=1)
+
+    def by_shared(self, values: Array) -> Array:
+        """`values` (components, ...) as (classes, g or 1, ...)."""
+        return values.reshape(self.n_classes, -1, *values.shape[1:])
+
+    def as_seen(self, values: Array) -> Array:
+        """`values` (states, g, ...) summed to (components, ...). States run through the classes."""
+        if len(values) > self.n_classes:
+            values = values.reshape(-1, self.n_classes, *values.shape[1:]).sum(axis=0)
+        if values.shape[1] > len(self.node_weights):
+            return values.sum(axis=1)
+        return values.reshape(-1, *values.shape[2:])
+
+    def centred_as_seen(self, scores: Array, shares: Array) -> Array:
+        """The mean of `scores` (states, g, q, n) in each component, less their overall mean.
+
+        `shares` (states, g, 1, n) are the probabilities of the states and of g.
+        """
+        weighted = self.as_seen(scores * shares)
+        if weighted.size == scores.size:
+            return scores.reshape(weighted.shape) - weighted.sum(axis=0)
+        return weighted / np.maximum(self.as_seen(shares), _LEAST_SHARE) - weighted.sum(axis=0)
+
+    def first_tally(self, rows: Array, counts: Array) -> Tally:
+        """Of the membership logit, for `counts` (classes, g, batch, n) in `rows` of its design."""
+        return tally(0, rows, counts if self.has_group_classes else counts.sum(1, keepdims=True))
+
+    def group_tallies(self, units: slice, counts: Array) -> list[Tally]:
+        """That of any group classes, for the `counts` (g, batch, units) of `units`."""
+        if not self.has_group_classes:
+            return []
+        return [tally(len(self.logits) - 1, one_if_equal(self.group_row[units]), counts[:, None])]
 
     def counts(self, parts: Sequence[object], weights: Array) -> ClassCounts:
         tallies = [each for part in parts if isinstance(part, list) for each in part]
@@ -145,12 +228,11 @@ class GroupedRows(LatentStructure):
             start = end
 
     def counts_of(self, observations: Array) -> ClassCounts:
-        """Every logit gets as many, spread evenly over its copies and the rows of its design."""
-        in_class = observations.sum(axis=1)[:, None]  # (classes, 1, batch)
-        tables = []
+        """Every logit gets as many, spread evenly over its outcomes, copies and design."""
+        total, tables = observations.sum(axis=(0, 1)), []  # (batch,)
         for each in self.logits:
-            n_rows, n_copies = len(each.design), each.places.shape[2]
-            tables.append(np.tile(in_class / (n_rows * n_copies), (n_rows, 1, n_copies, 1)))
+            shape = len(each.design), len(each.places), each.places.shape[2]
+            tables.append(np.multiply.outer(np.ones(shape) / np.prod(shape), total))
         return self.counts_in(tables)
 
     def m_step(self, counts: ClassCounts, floor: float) -> tuple[Array, Array]:
@@ -210,13 +292,52 @@ class GroupedModel(ClassModel):
 
     # Before the answers
 
-    @abstractmethod
     def by_wave(self, weights: Array | None = None) -> Array:
-        """P(class) at each wave, averaged over the units: shape (classes, waves, batch)."""
+        """P(class), averaged over the sample: shape (classes, the waves of a chain or 1, batch)."""
+        return (self.tables[0] * self.first_weights(weights)).sum(axis=(1, 3))[:, None]
 
     @abstractmethod
+    def jointly_of_rows(self) -> Array:
+        """P(class and g | the unit's covariates) in each row, shape (classes, g, batch, n)."""
+
     def of_rows(self) -> Array:
         """P(class | the unit's covariates) in each row, shape (classes, batch, n)."""
+        return self.jointly_of_rows().sum(axis=1)
+
+    def shared_prior(self, units: Array | slice) -> Array:
+        """P(g | covariates) for `units`, shape (g, 1 or batch, 1 or units)."""
+        if not self.latent.has_group_classes:
+            return self.latent.node_weights[:, None, None]
+        return self.tables[-1][:, 0].take(self.latent.group_row[units], axis=2)
+
+    def log_shared_prior(self, units: Array | slice) -> Array:
+        """Its logarithm."""
+        return np.log(np.maximum(self.shared_prior(units), _LEAST_SHARE))
+
+    def group_sizes(self, weights: Array | None = None) -> Array:
+        """The group classes' shares of the units, shape (group classes, batch)."""
+        return (self.shared_prior(slice(None)) * self.latent.unit_weights(weights)).sum(axis=2)
+
+    def first_weights(self, weights: Array | None = None) -> Array:
+        """How much each copy and design row of the membership logit is used; they sum to one.
+
+        The shape is (group classes, 1 or batch, rows of its design).
+        """
+        latent = self.latent
+        mass = latent.unit_weights(weights)[:, latent.first_unit]
+        joint = mass[None] / mass.sum(axis=1, keepdims=True)
+        if latent.has_group_classes:
+            joint = joint * self.shared_prior(latent.first_unit)
+        return sum_by(latent.first_row, len(latent.logits[0].design), joint.T).T
+
+    def traits(self) -> Array:
+        """Further probabilities (group classes, m) that tell those apart, for a batch of one."""
+        return np.zeros((self.latent.layout.n_group_classes, 0))
+
+    def within_group_classes(self) -> Array:
+        """P(class | group class), in a chain at the first wave: (group classes, classes, batch)."""
+        weights = self.first_weights() + _LEAST_SHARE
+        return ((self.tables[0] * weights).sum(axis=3) / weights.sum(axis=2)).swapaxes(0, 1)
 
     def sizes(self, weights: Array | None = None) -> Array:
         return self.by_wave(weights).mean(axis=1)
@@ -239,14 +360,50 @@ class GroupedModel(ClassModel):
         slopes = np.concatenate(values, axis=-1).imag / _COMPLEX_STEP
         return slopes.reshape(*slopes.shape[:-1], *shape)
 
+    def draw_shared(self, rng: np.random.Generator) -> Array:
+        """Each unit's g (units,), from a batch of one."""
+        shape = self.latent.n_shared, len(self.latent.groups)
+        return drawn_from(np.broadcast_to(self.shared_prior(slice(None))[:, 0], shape), rng)
+
+    @abstractmethod
+    def draw_states(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Each row's class (n,) and each unit's g (units,), from a batch of one."""
+
+    def components_of(self, classes: Array, shared: Array) -> Array:
+        """The rows' components (n,), for what `draw_states` gave."""
+        n_nodes = len(self.latent.node_weights)
+        return classes * n_nodes + shared[self.latent.groups.unit] * (n_nodes > 1)
+
+    def draw(self, rng: np.random.Generator, balanced: bool = False) -> Array:
+        return self.components_of(*self.draw_states(rng))
+
     # Given the answers in a chunk of `rows`, whose `log_density` is (components, batch, n)
 
     @abstractmethod
     def filtered(self, rows: slice, log_density: Array) -> tuple[Array, Array]:
         """P(component) given the unit's earlier rows, and given this row too; as `log_density`."""
 
+    @abstractmethod
+    def shared_posterior(self, rows: slice, log_density: Array) -> Array:
+        """P(g | the unit's answers), shape (g, batch, units)."""
+
     # The rest is for a batch of one. `scores` (components, q, n) are any complete-data scores of
     # the rows. The structure adds its own to those that are numbered `own` (classes x width,).
+
+    def add_first_scores(self, scores: Array, design_rows: Array, own: Array) -> None:
+        """Add the gradient of log P(class | g, x) to `scores` (classes, g, q, n), in place."""
+        first = self.latent.logits[0]
+        for g in range(first.places.shape[2]):
+            of_copy = scores[:, g : g + 1] if self.latent.has_group_classes else scores
+            gradient = first.scores(self.tables[0][:, g, 0, design_rows], design_rows)
+            of_copy[:, :, own[first.places[:, :, g].ravel()]] += gradient[:, None]
+
+    def add_group_scores(self, scores: Array, units: Array | slice, own: Array) -> None:
+        """Add that of log P(group class | w) for `units` to `scores` (..., g, q, n), in place."""
+        if self.latent.has_group_classes:
+            last, design_rows = self.latent.logits[-1], self.latent.group_row[units]
+            gradient = last.scores(self.tables[-1][:, 0, 0, design_rows], design_rows)
+            scores[..., own[last.places.ravel()], :] += gradient
 
     @abstractmethod
     def likeliest(self, rows: slice, log_density: Array) -> Array:

@@ -2,7 +2,8 @@
 
 The data fall into independent *units*, each of one row or several. A latent structure says how the
 classes of a unit's rows are distributed. It is given each row's log density in each *component*: a
-class, or a class and a node of the random effect. It never sees an answer.
+class, or a class and a *node*. A node is a value of the random effect, or a group class if that
+acts on the items. It never sees an answer.
 
 Results are by row. A unit's log-likelihood and its score are the sums of its rows' parts.
 """
@@ -131,6 +132,10 @@ class ClassModel(ABC):
 
         `log_density` (components, batch, n) is overwritten, and its precision is kept.
         """
+
+    def pooled_posterior(self, rows: slice, log_density: Array, weights: Array) -> Posterior:
+        """`posterior` for counting alone: one row may have the weight of all that are like it."""
+        return self.posterior(rows, log_density, weights)
 
     @abstractmethod
     def complete_loglike(self, counts: ClassCounts) -> Array:

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._base.arrays import Array, normalize, sum_by
+from .._base.arrays import Array, normalize
 from .._base.groups import earlier_sums
-from .grouped import Chunk, GroupedModel, GroupedRows, one_if_equal, tally
+from .grouped import Chunk, GroupedModel, GroupedRows, one_if_equal
 from .interface import Posterior, drawn_from
 
 _LEAST_POSTERIOR = 1e-20  # in single precision; subnormal numbers would slow every later product
@@ -52,21 +52,18 @@ class SharedModel(GroupedModel):
         chunk, posterior, loglikes = self._of_units(rows, log_density)
         if log_density.dtype == np.float32:
             posterior[posterior < _LEAST_POSTERIOR] = 0
-        posterior *= np.broadcast_to(weights, (len(weights), len(chunk.unit)))[:, chunk.first_rows]
-        by_class = posterior.reshape(latent.n_classes, -1, *posterior.shape[1:])
+        posterior *= chunk.unit_weights(weights)
         design_rows = one_if_equal(latent.first_row[chunk.units])
-        counts = tally(0, design_rows, by_class.sum(axis=1, keepdims=True))
-        in_a_row = loglikes / latent.groups.sizes[chunk.units]
+        counts = latent.first_tally(design_rows, latent.by_shared(posterior))
         weighted = posterior.astype(log_density.dtype).take(chunk.unit, axis=2)
-        return Posterior(weighted, in_a_row.take(chunk.unit, axis=1), [counts])
+        return Posterior(weighted, latent.in_rows(chunk, loglikes), [counts])
 
-    def by_wave(self, weights: Array | None = None) -> Array:
-        latent, shares = self.latent, self.tables[0][:, 0]
-        mass = sum_by(latent.first_row, shares.shape[2], latent.unit_weights(weights).T).T
-        return (shares * mass).sum(axis=2)[:, None]
+    def shared_posterior(self, rows: slice, log_density: Array) -> Array:
+        return self.latent.by_shared(self._of_units(rows, log_density)[1]).sum(axis=0)
 
-    def of_rows(self) -> Array:
-        return self.tables[0][:, 0][:, :, self.latent.first_row[self.latent.groups.unit]]
+    def jointly_of_rows(self) -> Array:
+        unit = self.latent.groups.unit
+        return self.tables[0].take(self.latent.first_row[unit], axis=3) * self.shared_prior(unit)
 
     def filtered(self, rows: slice, log_density: Array) -> tuple[Array, Array]:
         chunk = self.latent.chunk(rows)
@@ -109,7 +106,6 @@ class SharedModel(GroupedModel):
         totals[:, own] += self._own_scores(chunk)[:, :, chunk.unit]
         return totals - (totals * before).sum(axis=0)
 
-    def draw(self, rng: np.random.Generator, balanced: bool = False) -> Array:
-        latent = self.latent
-        shares = self.tables[0][:, :, 0, latent.first_row] * latent.node_weights[:, None]
-        return drawn_from(shares.reshape(-1, shares.shape[2]), rng)[latent.groups.unit]
+    def draw_states(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        classes = drawn_from(self.tables[0][:, 0, 0, self.latent.first_row], rng)
+        return classes[self.latent.groups.unit], self.draw_shared(rng)

@@ -63,8 +63,9 @@ def profiles(mixture: Mixture, natural: Array, weights: Array | None = None) -> 
     the rows' own weights or with `weights` (batch, n).
     """
     structure, patterns = mixture.structure, mixture.patterns
-    sizes = np.maximum(mixture.classes_at(natural).sizes(weights), _LEAST_SHARE)
-    within = None  # (classes, covariate patterns, batch) each class's distribution over them
+    classes = mixture.classes_at(natural)
+    sizes = np.maximum(classes.sizes(weights), _LEAST_SHARE)
+    within = None  # (components, covariate patterns, batch) each class's distribution over them
     means = np.zeros((structure.width, *sizes.shape))
     for subpatterns in mixture.items.subpatterns:
         block = subpatterns.at(natural)
@@ -76,12 +77,13 @@ def profiles(mixture: Mixture, natural: Array, weights: Array | None = None) -> 
                 weights
             )
             within /= within.sum(axis=1, keepdims=True)
-        mass = setting_mass(patterns, subpatterns, within)
+            within = (within[:, None] * mixture.node_shares(classes)).reshape(-1, *within.shape[1:])
+        mass = setting_mass(patterns, subpatterns, within).reshape(-1, *block.axes[1:])
         split = block.mean.reshape(*block.mean.shape[:2], *block.axes)
         stack_means = means[subpatterns.stack.columns].reshape(
             *subpatterns.stack.shape, *sizes.shape
         )
-        stack_means[:, 0] = np.einsum("mkbtqs,kts,q->mbts", split, mass, structure.node_weights)
+        stack_means[:, 0] = np.einsum("mkbtqs,ktqs->mbts", split, mass)
     probabilities = in_all_levels(structure, means[structure.dummies[2]], 1)
     is_probability = structure.is_probability[:, None, None]
     return sizes, np.where(is_probability, np.clip(probabilities, 0, 1), probabilities)
@@ -91,7 +93,7 @@ def level_means(point: Point, blank: Patterns, weights: Array) -> tuple[Array, A
     """The dummies' means in rows without answers, and the derivatives of their average.
 
     `weights` (components, n) sum to one within each class, and are held fixed. The results have the
-    shapes (classes, dummies, n) and (dummies, classes, classes, width).
+    shapes (classes, nodes, dummies, n) and (dummies, classes, classes, width).
     """
     structure, n_classes = point.structure, point.structure.n_classes
     item, level, _ = structure.dummies
@@ -103,9 +105,8 @@ def level_means(point: Point, blank: Patterns, weights: Array) -> tuple[Array, A
         given = Given(events, point.batch, blank.take(rows))
         ones = np.ones((structure.n_components, len(item), 1))
         slopes[:, classes, classes] += given.cross_covariance(every, weights[:, rows], ones)
-        by_node = given.probability(every).reshape(n_classes, structure.n_nodes, len(item), -1)
-        means.append(np.einsum("tqen,q->ten", by_node, structure.node_weights))
-    return np.concatenate(means, axis=2), slopes
+        means.append(given.probability(every).reshape(n_classes, structure.n_nodes, len(item), -1))
+    return np.concatenate(means, axis=3), slopes
 
 
 def in_all_levels(structure: Structure, dummies: Array, total: float) -> Array:
@@ -123,6 +124,21 @@ def _mass_slopes(point: Point, t: int, weights: Array) -> Array:
     return np.einsum("...u,su,uk->...sk", weights, change, design, optimize=True)
 
 
+def _slopes_through_group_classes(point: Point, means: Array) -> Array:
+    """Of the averages of `means`, as `level_means` gives them: (dummies, classes, classes, k)."""
+    classes, patterns = point.at.classes, point.patterns
+    assert isinstance(classes, GroupedModel)
+    by_pattern = np.broadcast_to(means, (*means.shape[:3], len(patterns.membership)))
+
+    def averages(moved: GroupedModel) -> Array:
+        shares = point.item_shares[..., None] if point.mixture.has_lag_effects else moved.shares
+        mass = (shares + _LEAST_SHARE) * patterns.covariate_weights[:, None]
+        joint = mass[:, None] * point.mixture.node_shares(moved)
+        return np.einsum("tqeu,tqus->ets", by_pattern, joint) / mass.sum(axis=1)
+
+    return classes.slopes(averages)
+
+
 def profile_jacobians(point: Point) -> tuple[Array, Array]:
     """The derivatives of `profiles`: (classes, natural) and (levels, classes, natural)."""
     structure, patterns, classes = point.structure, point.patterns, point.at.classes
@@ -136,7 +152,10 @@ def profile_jacobians(point: Point) -> tuple[Array, Array]:
     blank = patterns.blank(structure.has_direct_effects)
     means, of_dummies = level_means(point, blank, class_weights(point, len(blank)))
     # Membership decides which covariate values a class holds. Earlier answers are taken as given.
-    if structure.has_direct_effects and not point.mixture.has_lag_effects:
+    if structure.sees_group_class:
+        of_dummies[..., :k] += _slopes_through_group_classes(point, means)
+    elif structure.has_direct_effects and not point.mixture.has_lag_effects:
+        means = np.einsum("tqen,q->ten", means, structure.node_weights)
         for t, mass in enumerate(np.maximum(point.item_shares, _LEAST_SHARE) * in_sample):
             centred = means[t] - (means[t] @ mass / mass.sum())[:, None]
             of_dummies[:, t, :, :k] += _mass_slopes(point, t, centred * in_sample) / mass.sum()
@@ -147,10 +166,8 @@ def profile_jacobians(point: Point) -> tuple[Array, Array]:
 def class_weights(point: Point, n_rows: int) -> Array:
     """Weights (components, n_rows) that average within classes over `Patterns.blank`'s rows."""
     mass = np.maximum(point.item_shares, _LEAST_SHARE) * point.patterns.covariate_weights
-    if n_rows == 1:
-        mass = mass.sum(axis=1, keepdims=True)
-    within = mass / mass.sum(axis=1, keepdims=True)
-    return (within[:, None] * point.structure.node_weights[:, None]).reshape(-1, n_rows)
+    within = (mass / mass.sum(axis=1, keepdims=True))[:, None] * point.node_shares
+    return (within.sum(axis=2) if n_rows == 1 else within).reshape(-1, n_rows)
 
 
 def class_means(point: Point, events: Sequence[Event]) -> Array:

@@ -82,7 +82,7 @@ class Mixture:
         counted = []
         for rows in self._row_chunks(batch):
             log_density = densities.of_rows(rows)
-            posterior = at.classes.posterior(rows, log_density, weights[:, rows])
+            posterior = at.classes.pooled_posterior(rows, log_density, weights[:, rows])
             loglike += np.einsum("sn,sn->s", posterior.loglikes, weights[:, rows])
             item_counts.add(rows, posterior.weighted)
             counted.append(posterior.counted)
@@ -106,7 +106,8 @@ class Mixture:
         A chunk is small enough for arrays of `per_row` elements for each of those.
         """
         densities = Densities(self.items, at.blocks, np.float64)
-        cost = per_row * self.structure.n_components * at.natural.shape[2]
+        n_shared = max(self.structure.n_nodes, self.structure.layout.n_group_classes)
+        cost = per_row * self.structure.n_classes * n_shared * at.natural.shape[2]
         for rows in self.latent.chunks(max(WORK_SIZE // cost, _LEAST_ROWS)):
             yield rows, densities.of_rows(rows)
 
@@ -119,11 +120,27 @@ class Mixture:
 
     def shares_given_past(self, at: Parameters) -> Array:
         """`ClassModel.shares`, where a row's earlier answers count among its covariates."""
-        if self.patterns.groups is None:
+        if self.patterns.groups is None or not self.patterns.groups.is_ordered:
             return at.classes.shares
         before = self.given_past(at)[0]
         by_class = before.reshape(self.structure.n_classes, -1, *before.shape[1:]).sum(axis=1)
         return self.latent.by_covariates(by_class)
+
+    def node_shares(self, classes: ClassModel) -> Array:
+        """P(node | class, covariates): it broadcasts to (classes, nodes, their patterns, batch)."""
+        if not self.structure.sees_group_class:
+            return self.structure.node_weights[:, None, None]
+        assert isinstance(classes, GroupedModel)
+        joint = classes.jointly_of_rows()
+        shares = self.latent.by_covariates(joint.reshape(-1, *joint.shape[2:])) + 1e-300
+        shares = shares.reshape(*joint.shape[:2], *shares.shape[1:])
+        return shares / shares.sum(axis=1, keepdims=True)
+
+    def shared_posterior(self, at: Parameters) -> Array:
+        """For grouped rows, `GroupedModel.shared_posterior` of all units: (g, batch, units)."""
+        assert isinstance(at.classes, GroupedModel)
+        parts = [at.classes.shared_posterior(*each) for each in self.log_densities(at)]
+        return np.concatenate(parts, axis=2)
 
     @cached_property
     def has_lag_effects(self) -> bool:

@@ -71,9 +71,14 @@ class Point:
         return self.at.classes.sizes()[:, 0]
 
     @cached_property
+    def node_shares(self) -> Array:
+        """P(node | class, covariates), which broadcasts to (classes, nodes, covariate patterns)."""
+        return self.mixture.node_shares(self.at.classes)[..., 0]
+
+    @cached_property
     def component_shares(self) -> Array:
         """P(class and node | covariates), shape (components, covariate patterns)."""
-        shares = self.class_shares[:, None] * self.structure.node_weights[:, None]
+        shares = self.class_shares[:, None] * self.node_shares
         return shares.reshape(self.structure.n_components, -1)
 
     @cached_property

@@ -71,6 +71,13 @@ def draw(
     batch = structure.shaped(natural)
     latent = latent_structure(rows, structure.layout, structure.node_weights)
     component = latent.at(batch[:, : structure.k_membership]).draw(rng, balanced)
+    return draw_given(structure, batch, rows, component, rng)
+
+
+def draw_given(
+    structure: Structure, batch: Array, rows: Patterns, component: Array, rng: np.random.Generator
+) -> tuple[Patterns, Array]:
+    """`draw`, for rows that are each in a `component` (n,)."""
     if Mixture(structure, rows).has_lag_effects:
         drawn = _draw_in_turn(structure, batch, rows, component, rng)
     else:

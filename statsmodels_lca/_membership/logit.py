@@ -1,7 +1,7 @@
 """The multinomial logit of class membership, whether a fit or a third step estimated it."""
 
-from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,9 @@ from .._fit.public_core import ResultsCore
 from .._inference.covariance import Delta
 from .._reporting.labels import class_index
 from .._specification.covariates import Covariates
+from .._specification.group_classes import NAME
 from .._specification.spec import Spec
+from .._specification.terms import Latent
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,12 @@ class ClassLogit:
     stored_rows: FittedRows | None  # None once the data are removed
     unlike: tuple[int, ...] = ()  # columns that mean something else in other imputed data sets
     on_items_only: tuple[Hashable, ...] = ()  # the variables that only `covariates=` names
-    steps: tuple["ClassLogit", ...] = ()  # of the transitions from each class, if they have slopes
+    # Of the transitions in each chain and from each class, if they have slopes.
+    steps: tuple["ClassLogit", ...] = ()
+    # With classes of groups, this logit holds in the first. The next is that of the group classes,
+    # and the last has this one in each of them, if their slopes differ.
+    of_groups: "ClassLogit | None" = None
+    by_group: tuple["ClassLogit", ...] = ()
 
     @cached_property
     def classes(self) -> pd.Index:
@@ -77,6 +84,8 @@ class ClassLogit:
     @property
     def about_the_others(self) -> str:
         """For an error: a sentence, after a space, on any variables that predict no class."""
+        if self.of_groups is not None and len(self.of_groups.covariates.names) > 1:
+            return " For the covariates of group_formula, use odds_ratios(of='groups')."
         if self.steps:
             return " For the covariates of the transitions, use odds_ratios(of='transitions')."
         if not self.on_items_only:
@@ -95,10 +104,10 @@ class ClassLogit:
 
 
 def _fitted_rows(sample: Sample, own: slice, reader: Reader) -> FittedRows:
-    """The rows whose class the logit predicts: all of them, or each group's first."""
+    """The rows whose class the logit predicts: all of them, or each group's first wave."""
     used, patterns = np.arange(len(sample.pattern)), sample.patterns
     covariate_pattern = patterns.covariate_pattern[sample.pattern]
-    if patterns.groups is not None:
+    if patterns.groups is not None and patterns.groups.is_ordered:
         used = np.flatnonzero(np.isin(sample.pattern, patterns.groups.first_rows))
         covariate_pattern = patterns.groups.grid[patterns.groups.unit[sample.pattern[used]], 0]
     columns = {
@@ -109,44 +118,55 @@ def _fitted_rows(sample: Sample, own: slice, reader: Reader) -> FittedRows:
     return FittedRows(design, sample.row_weights[used], columns, index)
 
 
-def _step_logits(results: ResultsCore, df: float) -> Iterator[ClassLogit]:
-    """The logit of the next class from each class of origin, if the transitions have covariates."""
+def _estimates_at(results: ResultsCore, places: Array) -> tuple[Array, Delta]:
+    """The latent structure's coefficients at its `places` (outcomes, k), and their `Delta`."""
     bound, estimates = results._bound, results._estimates
-    every, layout = bound.spec.covariates, bound.structure.layout
-    columns = [regressor - 1 for regressor in layout.step_regressors[1:]]
+    rows = bound.structure.latent_places.ravel()[places.ravel()]
+    of_params = dense(bound.space.from_params[rows])
+    coefficients = (of_params @ estimates.params).reshape(places.shape)
+    return coefficients, Delta(*estimates.covariance).mapped(of_params)
+
+
+def _on_regressors(
+    results: ResultsCore, spec: Spec, regressors: tuple[int, ...], places: Array, df: float
+) -> ClassLogit:
+    """A logit of the classes of `spec` whose design is `regressors`, of which the first is 1."""
+    every, columns = spec.covariates, [regressor - 1 for regressor in regressors[1:]]
     mean, scale = np.append(1, every.mean[columns]), np.append(1, every.scale[columns])
-    triangle = np.vstack([mean, np.diag(scale)[1:]])
     names = ("Intercept", *(every.names[column] for column in columns))
-    for origin in range(layout.n_classes if columns else 0):
-        places = bound.structure.latent_places.ravel()[layout.steps[:, :, origin]]
-        of_params = dense(bound.space.from_params[places.ravel()])
-        coefficients = (of_params @ estimates.params).reshape(places.shape)
-        covariates = Covariates(names, (), 0, triangle, mean, scale)
-        delta = Delta(*estimates.covariance).mapped(of_params)
-        yield ClassLogit(bound.spec, covariates, coefficients, delta, df, bound.reader, None)
+    covariates = Covariates(names, (), 0, np.vstack([mean, np.diag(scale)[1:]]), mean, scale)
+    return ClassLogit(
+        spec, covariates, *_estimates_at(results, places), df, results._bound.reader, None
+    )
 
 
 def logit_of(results: ResultsCore, df: float) -> ClassLogit:
     """The membership part of a fit."""
-    bound, estimates = results._bound, results._estimates
-    spec, structure, sample = bound.spec, bound.structure, bound.stored_sample
-    own = slice(structure.layout.k_first)
-    places = structure.latent_places[:, own]
-    of_params = dense(bound.space.from_params[places.ravel()])
-    reader, rows = bound.reader.part(own), None
-    if sample is not None:
-        rows = _fitted_rows(sample, own, reader)
+    bound = results._bound
+    spec, layout, sample = bound.spec, bound.structure.layout, bound.stored_sample
+    own = slice(layout.k_first)
+    reader = bound.reader.part(own)
+    rows = None if sample is None else _fitted_rows(sample, own, reader)
     every, predicting = (
         each.design.labels if each.design else () for each in (bound.reader, reader)
     )
-    return ClassLogit(
-        spec=spec,
-        covariates=spec.covariates.membership,
-        coefficients=(of_params @ estimates.params).reshape(places.shape),
-        delta=Delta(*estimates.covariance).mapped(of_params),
-        df=df,
-        reader=reader,
-        stored_rows=rows,
-        on_items_only=tuple(label for label in every if label not in predicting),
-        steps=tuple(_step_logits(results, df)),
+    copies = tuple(
+        ClassLogit(
+            spec, spec.covariates.membership, *_estimates_at(results, places), df, reader, rows
+        )
+        for places in np.moveaxis(layout.first, 2, 0)
     )
+    steps = tuple(
+        _on_regressors(results, spec, layout.step_regressors, places, df)
+        for places in (np.moveaxis(layout.steps, 2, 0) if layout.steps.shape[1] > 1 else ())
+    )
+    on_items_only = tuple(label for label in every if label not in predicting)
+    logit = replace(copies[0], on_items_only=on_items_only, steps=steps)
+    if spec.group_classes is None or len(copies) == 1:
+        return logit
+    labelled = replace(spec, latents=(Latent(NAME, len(copies)),))
+    of_groups = _on_regressors(
+        results, labelled, layout.group_regressors, layout.groups[:, :, 0], df
+    )
+    by_group = copies if len(spec.group_classes.in_membership) > 1 else ()
+    return replace(logit, of_groups=of_groups, by_group=by_group)

@@ -11,16 +11,28 @@ from .._data.namespace import environment
 from .._reporting import layouts
 from .._reporting.plots import ClassNames, named
 from .._reporting.printing import readable
+from .._specification.group_classes import NAME
 from . import margins
 from .logit import ClassLogit
 from .margins import MarginalEffects
-from .odds import odds_of_moving, odds_ratios, reference_class
+from .odds import logits_of_groups, odds_of_classes, odds_of_moving, reference_class
 from .plots import plot_membership
 from .prediction import Prediction, margins_over, values_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+
+def _without_group_classes(logits: list[ClassLogit], what: str) -> list[ClassLogit]:
+    """`logits`, if each gives the class probabilities by itself."""
+    if logits[0].of_groups is not None:
+        raise ValueError(
+            f"{what} is not available with classes of groups, because a covariate's effect on a "
+            "probability then depends on the class of the group. Use odds_ratios(), or "
+            "predict(data, which='prior') for the probabilities at given covariates."
+        )
+    return logits
 
 
 class MembershipMethods:
@@ -41,7 +53,7 @@ class MembershipMethods:
         reference: Hashable = 0,
         alpha: float = 0.05,
         *,
-        of: Literal["classes", "transitions"] = "classes",
+        of: Literal["classes", "transitions", "groups"] = "classes",
     ) -> pd.DataFrame:
         r"""Compute each covariate's odds ratio for each class against a reference class.
 
@@ -52,16 +64,18 @@ class MembershipMethods:
             with a class of each.
         alpha : float, default 0.05
             The confidence intervals have the level ``1 - alpha``.
-        of : {"classes", "transitions"}, default "classes"
+        of : {"classes", "transitions", "groups"}, default "classes"
             With "transitions", the odds are those of each move against staying, and the rows are
-            indexed by ``from``, ``to`` and covariate. `reference` is then not used.
+            indexed by ``from``, ``to`` and covariate. `reference` is then not used. With "groups",
+            they are the odds of each class of groups, for the covariates of ``group_formula``.
 
         Returns
         -------
         DataFrame
             The rows are indexed by class and covariate. The columns are the ``odds_ratio`` with its
             limits ``lower`` and ``upper``, its logarithm ``coef`` with ``std_err`` and ``pvalue``,
-            and a ``note``.
+            and a ``note``. With classes of groups, the odds of a class are those within a class of
+            groups. If the slopes differ between those, each ``group_class`` has its own rows.
 
         Notes
         -----
@@ -83,16 +97,21 @@ class MembershipMethods:
         [1.04, 1.07]
         """
         logits = self._logits_on_one_scale
-        if one_of(of, "of", ("classes", "transitions")) == "transitions":
+        if one_of(of, "of", ("classes", "transitions", "groups")) == "transitions":
             table = odds_of_moving(logits, proportion(alpha, "alpha"))
-            return readable(table, layouts.odds_ratios(alpha, None))
+            return readable(table, layouts.odds_ratios(alpha, "of moving against staying"))
+        if of == "groups":
+            logits = logits_of_groups(logits)
         base = reference_class(logits[0], reference)
-        table = odds_ratios(logits, base, proportion(alpha, "alpha"))
+        table = odds_of_classes(logits, base, proportion(alpha, "alpha"))
+        against = f"against class {logits[0].classes.tolist()[base]}"
+        if of == "groups":
+            table, against = table.rename_axis([NAME, "covariate"]), f"against group class {base}"
         if unlike := [logit.covariates.names[c] for logit in logits for c in logit.unlike]:
             is_unlike = table.index.isin(unlike, level=-1)
             table.loc[is_unlike, table.columns.drop("note")] = float("nan")
             table.loc[is_unlike, "note"] = "means something else in each data set"
-        return readable(table, layouts.odds_ratios(alpha, logits[0].classes.tolist()[base]))
+        return readable(table, layouts.odds_ratios(alpha, against))
 
     def get_margeff(
         self,
@@ -136,7 +155,7 @@ class MembershipMethods:
             raise ValueError(
                 "atexog must be a dict of values, by the name or position of a column."
             )
-        logits = self._logits_on_one_scale
+        logits = _without_group_classes(self._logits_on_one_scale, "get_margeff")
         effects = MarginalEffects(
             logits, margins.MarginsRequest(at, method, atexog or {}, dummy, count)
         )
@@ -162,7 +181,8 @@ class MembershipMethods:
         """
         if data is not None and exog is not None:
             raise ValueError("Give the covariates once, as data or as exog.")
-        return Prediction(self._logits, exog if data is None else data, environment(None))
+        logits = _without_group_classes(self._logits, "get_prediction")
+        return Prediction(logits, exog if data is None else data, environment(None))
 
     def plot_membership(
         self,
@@ -194,7 +214,8 @@ class MembershipMethods:
         matplotlib.figure.Figure
             The figure that holds the plot.
         """
-        logits, alpha = self._logits, proportion(alpha, "alpha")
+        logits = _without_group_classes(self._logits, "plot_membership")
+        alpha = proportion(alpha, "alpha")
         shown, names = values_of(logits[0], covariate), named(class_names, logits[0].spec)
         found = margins_over(logits, covariate, shown[0], environment(None))
         return plot_membership(found, covariate, shown, names, alpha, ax)

@@ -1,6 +1,6 @@
 """Odds ratios of each class against a reference."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ import pandas as pd
 from .._base.notes import listing
 from .._inference.rubin import combine
 from .._reporting.labels import multi_index
+from .._specification.group_classes import NAME
 from .logit import ClassLogit
 
 
@@ -61,8 +62,35 @@ def odds_of_moving(logits: Sequence[ClassLogit], alpha: float) -> pd.DataFrame:
             "There are no covariates of the transitions. Give the model some, as in "
             "transitions='lag(latent) + age'."
         )
-    rows, tables = [], []
-    for origin, label in enumerate(logits[0].classes):
-        tables.append(odds_ratios([logit.steps[origin] for logit in logits], origin, alpha))
-        rows += [(label, *key) for key in tables[-1].index]
-    return pd.concat(tables).set_axis(multi_index(rows, ["from", "to", "covariate"]))
+    classes, chains = logits[0].classes, []
+    for start in range(0, len(logits[0].steps), len(classes)):
+        tables = [
+            odds_ratios([logit.steps[start + origin] for logit in logits], origin, alpha)
+            for origin in range(len(classes))
+        ]
+        chains.append(_stacked(tables, classes, "from").rename_axis(["from", "to", "covariate"]))
+    return chains[0] if logits[0].of_groups is None else _stacked(chains, range(len(chains)), NAME)
+
+
+def odds_of_classes(logits: Sequence[ClassLogit], base: int, alpha: float) -> pd.DataFrame:
+    """`odds_ratios`, within each group class if their slopes differ."""
+    groups = range(len(logits[0].by_group))
+    tables = [odds_ratios([logit.by_group[g] for logit in logits], base, alpha) for g in groups]
+    return _stacked(tables, groups, NAME) if tables else odds_ratios(logits, base, alpha)
+
+
+def logits_of_groups(logits: Sequence[ClassLogit]) -> list[ClassLogit]:
+    """Those of the group classes, which must have covariates."""
+    found = [logit.of_groups for logit in logits if logit.of_groups is not None]
+    if not found or len(found[0].covariates.names) == 1:
+        raise ValueError(
+            "There are no covariates of the classes of groups. Give the model group_classes of 2 "
+            "or more, and covariates as in group_formula='size'."
+        )
+    return found
+
+
+def _stacked(tables: Sequence[pd.DataFrame], labels: Iterable[Hashable], name: str) -> pd.DataFrame:
+    """`tables`, with their `labels` as a first level of the index."""
+    keys = [(label, *key) for label, each in zip(labels, tables, strict=True) for key in each.index]
+    return pd.concat(tables).set_axis(multi_index(keys, [name, *tables[0].index.names]))

@@ -3,13 +3,12 @@
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from .._base.argument_types import Table
 from .._base.notes import Note, proportion, warn, whole_number
-from .._fit.over_time import OverTime, average_moves
+from .._fit.over_time import OverTime, flows
 from .._fit.public_core import ResultsCore
 from .._likelihood.units import classes_of
 from .._reporting import formats, layouts
@@ -58,7 +57,7 @@ class OverTimeMethods(ResultsCore):
 
         The shares are those that the model gives all the groups, including any that dropped out.
         """
-        if self._bound.spec.grouping is None:  # so that hasattr and editors' inspection work
+        if not self._bound.spec.has_time:  # so that hasattr and editors' inspection work
             raise AttributeError("class_sizes_by_time needs a model with groups= and time=.")
         grouping, figures = self._waves("class_sizes_by_time")
         index = pd.Index(list(grouping.waves), name=grouping.time)
@@ -81,6 +80,7 @@ class OverTimeMethods(ResultsCore):
             A row for each class of origin (``from``), destination (``to``) and ``step``. If the
             transitions do not depend on the time and there are several steps, the only step is
             ``"all"``. The columns are ``estimate``, ``std_err``, ``lower``, ``upper`` and ``note``.
+            With classes of groups, each ``group_class`` has its own rows.
 
         Notes
         -----
@@ -129,13 +129,12 @@ class OverTimeMethods(ResultsCore):
             The figure. A band is as wide as the share of all groups that make that move.
         """
         grouping, figures = self._waves("plot_transitions", with_moves=True)
-        moves = np.broadcast_to(
-            figures["moves"], (*figures["moves"].shape[:2], len(grouping.waves) - 1)
-        )
-        if self._bound.stored_sample is not None:  # covariates make each step's average its own
-            moves = average_moves(classes_of(self._fit.point), by_step=True)[..., 0]
+        if self._bound.stored_sample is None and len(figures["moves"]) == 1:
+            moving = figures["sizes"][:, None, :-1] * figures["moves"][0]
+        else:  # covariates and classes of groups make each step's average its own
+            moving = flows(classes_of(self._fit.point))
         names = named(class_names, self._bound.spec)
-        return plots.plot_flows(grouping, figures["sizes"], moves, names, ax)
+        return plots.plot_flows(grouping, figures["sizes"], moving, names, ax)
 
     def path_table(self, n: int = 20) -> pd.DataFrame:
         """Tabulate the commonest sequences of classes over the waves.

@@ -17,14 +17,17 @@ _KEPT = 50  # beginnings of paths, for each path that is asked for
 def _shares(classes: GroupedModel, paths: Array) -> Array:
     """The probabilities (paths, batch) of `paths` (paths, some first waves), over the sample."""
     assert isinstance(classes, ChainModel)
-    (first, steps), design_rows = classes.tables, classes.latent.histories[0]
-    weights, shares = classes.history_weights()[0], []
-    for part in chunks(len(paths), len(weights) * first.shape[2]):
-        some = paths[part]
-        product = first[some[:, 0], 0][..., design_rows[:, 0]]
-        for wave in range(1, some.shape[1]):
-            product = product * steps[some[:, wave], some[:, wave - 1]][..., design_rows[:, wave]]
-        shares.append(product @ weights)
+    design_rows, weights, shares = (
+        classes.latent.histories.design_rows,
+        classes.history_weights(),
+        [],
+    )
+    for part in chunks(len(paths), classes.by_history[0, ..., 0].size):
+        some = paths[part].T
+        product = classes.tables[0][some[0]][..., design_rows[:, 0]] * weights
+        for wave in range(1, len(some)):
+            product = product * classes.moves[some[wave - 1], some[wave]][..., design_rows[:, wave]]
+        shares.append(product.sum(axis=(1, 3)))
     return np.concatenate(shares)
 
 

@@ -45,9 +45,9 @@ def _draw_step(ax: "Axes", wave: int, flows: Array, before: Array, after: Array)
 
 
 def plot_flows(
-    grouping: Grouping, sizes: Array, moves: Array, names: Sequence[str], ax: "Axes | None"
+    grouping: Grouping, sizes: Array, flows: Array, names: Sequence[str], ax: "Axes | None"
 ) -> "Figure":
-    """For the `sizes` (classes, waves) and the `moves` (from, to, steps)."""
+    """For the `sizes` (classes, waves) and the `flows` (from, to, steps)."""
     n_waves = sizes.shape[1]
     if n_waves > _MOST_WAVES:
         raise ValueError(
@@ -60,7 +60,7 @@ def plot_flows(
         label = legend_label(name)
         ax.bar(range(n_waves), sizes[t], 2 * _BAR, bottoms[t], color=f"C{t}", label=label)
     for wave in range(n_waves - 1):
-        _draw_step(ax, wave, sizes[:, [wave]] * moves[:, :, wave], *bottoms.T[wave : wave + 2])
+        _draw_step(ax, wave, flows[:, :, wave], *bottoms.T[wave : wave + 2])
     label_ticks(ax.xaxis, grouping.waves, width)
     ax.set(xlabel=tick_text(grouping.time), ylabel="Share of the groups", yticks=[])
     ax.spines[["left", "top", "right"]].set_visible(False)

@@ -50,11 +50,11 @@ def _groups_at(fit: Fit, time: Hashable) -> tuple[Patterns, Array]:
     membership, regressors = bound.spec.covariates.transform(design)
     used = sorted({max(each, 0) for stack in bound.structure.stacks for each in stack.regressors})
     first, alike = distinct_values(regressors[:, used].T)
-    shares = classes_of(fit.point).of_rows()[:, 0, sample.pattern[rows]]
+    classes = classes_of(fit.point)
+    shares = classes.latent.as_seen(classes.jointly_of_rows())[:, 0, sample.pattern[rows]]
     mass = sum_by(alike, len(first), (shares * sample.row_weights[rows]).T).T + 1e-300
-    weights = (mass / mass.sum(axis=1, keepdims=True))[:, None] * bound.structure.node_weights[
-        :, None
-    ]
+    by_class = classes.latent.by_shared(mass)
+    weights = by_class / by_class.sum(axis=(1, 2), keepdims=True)
     codes, n = np.full((len(bound.spec.items), len(first)), MISSING, np.int8), len(first)
     blank = Patterns(codes, np.arange(n), np.ones(n), membership[first], regressors[first])
     return blank, weights.reshape(-1, n)
@@ -88,8 +88,8 @@ def trajectory_table(fit: Fit, alpha: float) -> pd.DataFrame:
     for number, time in enumerate(times):
         blank, weights = _groups_at(fit, time)
         means, slopes = level_means(fit.point, blank, weights)
-        in_class = weights.reshape(structure.n_classes, -1, len(blank)).sum(axis=1)
-        dummies = np.einsum("ten,tn->et", means, in_class)
+        by_class = weights.reshape(structure.n_classes, -1, len(blank))
+        dummies = np.einsum("tqen,tqn->et", means, by_class)
         values[:, :, number] = of_levels @ in_all_levels(structure, dummies, 1)
         jacobian = np.tensordot(of_levels, in_all_levels(structure, slopes, 0), 1)
         errors[:, :, number] = fit.covariance.errors(jacobian.reshape(-1, structure.size)).reshape(

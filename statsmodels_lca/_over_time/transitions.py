@@ -8,7 +8,7 @@ from .._base.argument_types import Table
 from .._base.arrays import Array, dense
 from .._base.notes import listing
 from .._data.panel import time_columns
-from .._estimation.tilted_moves import MoveProbabilities
+from .._estimation.tilted_logits import LogitProbabilities
 from .._fit import intervals
 from .._fit.bound_model import BoundModel
 from .._fit.estimates import Estimates, snapped
@@ -20,17 +20,18 @@ from .._likelihood.units import classes_of
 from .._reporting.over_time import transition_index
 
 
-def _averaged(fit: Fit) -> MoveProbabilities:
+def _averaged(fit: Fit) -> LogitProbabilities:
     """The entries of `OverTime.moves`, flattened, with the sample's weights held fixed."""
     classes, k = classes_of(fit.point), fit.bound.structure.n_classes
     assert isinstance(classes, ChainModel)
-    by_step, design_rows = differs_by_step(fit.bound.spec), classes.latent.histories[0][:, 1:]
-    of_cells = origin_weights(classes, by_step)[:, 0]  # (from, histories, steps)
-    step = np.arange(design_rows.shape[1]) * by_step
-    weights = np.zeros((k, step.max() + 1, len(classes.latent.logits[1].design)))
-    np.add.at(weights, (np.arange(k)[:, None, None], step, design_rows), of_cells)
-    origin, destination, place = np.indices((k, k, weights.shape[1])).reshape(3, -1)
-    return MoveProbabilities(origin, np.eye(k, dtype=bool)[destination], weights[origin, place])
+    by_step, design_rows = differs_by_step(fit.bound.spec), classes.latent.histories.design_rows
+    of_cells = origin_weights(classes, by_step)[:, :, 0].swapaxes(0, 1)
+    of_cells = of_cells.reshape(-1, *of_cells.shape[2:])  # (copies, histories, steps)
+    step, copies = np.arange(of_cells.shape[2]) * by_step, np.arange(len(of_cells))
+    weights = np.zeros((len(copies), step.max() + 1, len(classes.latent.logits[1].design)))
+    np.add.at(weights, (copies[:, None, None], step, design_rows[:, 1:]), of_cells)
+    copy, destination, place = np.indices((len(copies), k, weights.shape[1])).reshape(3, -1)
+    return LogitProbabilities(1, copy, np.eye(k, dtype=bool)[destination], weights[copy, place])
 
 
 def _design_at(bound: BoundModel, at: Table) -> Array:
@@ -59,10 +60,10 @@ def _design_at(bound: BoundModel, at: Table) -> Array:
 
 
 def _at(bound: BoundModel, estimates: Estimates, at: Table) -> tuple[Array, Array]:
-    """The probabilities (from, to, steps or 1) at the covariates `at`, and their errors."""
+    """The chains' probabilities (copies, to, steps or 1) at the covariates `at`; their errors."""
     structure, layout = bound.structure, bound.structure.layout
     x = bound.spec.covariates.transform(_design_at(bound, at))[1][:, layout.step_regressors]
-    places = structure.latent_places.ravel()[layout.steps]  # (to, regressors, from)
+    places = structure.latent_places.ravel()[layout.steps]  # (to, regressors, copies)
     of_params = dense(bound.space.from_params[places.ravel()]).reshape(*places.shape, -1)
     of_logits = np.einsum("wj,tjsp->stwp", x, of_params)
     moves = special.softmax(of_logits @ estimates.params, axis=1)[..., None]
@@ -71,13 +72,13 @@ def _at(bound: BoundModel, estimates: Estimates, at: Table) -> tuple[Array, Arra
     return moves[..., 0], np.sqrt(variances).reshape(moves.shape[:3])
 
 
-def _is_fixed(bound: BoundModel, n_steps: int) -> Array:
-    """Whether each move (from, to, steps) is forbidden, or is the only one that is not."""
-    is_forbidden = np.zeros((bound.structure.n_classes,) * 2, bool)
-    for move in bound.constraints.forbidden_moves:
-        is_forbidden[move] = True
-    is_fixed = is_forbidden | ((~is_forbidden).sum(axis=1, keepdims=True) == 1)
-    return np.repeat(is_fixed[:, :, None], n_steps, axis=2)
+def _is_fixed(bound: BoundModel, shape: tuple[int, ...]) -> Array:
+    """Whether each move is forbidden, or the only one that is not. `shape` is that of all moves."""
+    is_forbidden = np.zeros(shape, bool)
+    for origin, destination in bound.constraints.forbidden_moves:
+        is_forbidden[:, origin, destination] = True
+    is_forbidden[bound.spec.n_chains :] = True  # the stayers
+    return is_forbidden | ((~is_forbidden).sum(axis=2, keepdims=True) == 1)
 
 
 def transition_table(
@@ -87,7 +88,9 @@ def transition_table(
     assert estimates.over_time is not None
     moves, errors = estimates.over_time["moves"], estimates.over_time["move_errors"]
     if at is not None and bound.structure.layout.is_chain:
-        moves, errors = _at(bound, estimates, at)
+        moves, errors, chains = moves.copy(), errors.copy(), slice(bound.spec.n_chains)
+        found = (each.reshape(moves[chains].shape) for each in _at(bound, estimates, at))
+        moves[chains], errors[chains] = found
     estimate, errors = snapped(moves.ravel()), errors.ravel()
 
     def limits(rows: Array) -> Array:
@@ -95,8 +98,8 @@ def transition_table(
             return np.full((2, len(rows)), np.nan)
         return intervals.limits_of(fit, _averaged(fit), estimate, errors, alpha)(rows)
 
-    is_fixed = _is_fixed(bound, moves.shape[2]).ravel()
+    is_fixed = _is_fixed(bound, moves.shape).ravel()
     columns = intervals.probability_intervals(
         estimate, errors, alpha, "auto", limits, is_fixed, estimates.starts
     )
-    return pd.DataFrame(columns, transition_index(bound.spec, moves.shape[2]))
+    return pd.DataFrame(columns, transition_index(bound.spec, moves.shape[3]))

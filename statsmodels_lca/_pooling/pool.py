@@ -22,6 +22,9 @@ from .scales import rescaled_profile
 def _matched(part: Part, first: Part) -> Part:
     orders = matching_orders(classes_of(part), classes_of(first))
     order = joint_order(orders)
+    has_group_classes = classes_of(part).spec.n_group_classes > 1
+    if has_group_classes and isinstance(part, SummaryMethods) and isinstance(first, SummaryMethods):
+        return part.reorder_classes(first)
     if (order == np.arange(len(order))).all():
         return part
     if isinstance(part, ThreeStepResults):
@@ -59,6 +62,7 @@ def _description(part: Part) -> dict[str, object]:
     shared = {
         "kind of results": isinstance(part, ThreeStepResults),
         "classes": (without_names(spec).latents, set(spec.class_labels.values())),
+        "classes of groups": (spec.n_group_classes, spec.n_chains),
         "items or their levels": [
             (item.label, item.levels, item.scores, item.traits) for item in spec.items
         ],

@@ -14,6 +14,7 @@ from .._base.notes import Note, listing, proportion
 from .._classes.direct_effect_table import DirectEffectMethods
 from .._fit.intervals import profile_ranges
 from .._fit.named_notes import key_to_numbers
+from .._groups.methods import GroupMethods
 from .._inference.rubin import NORMAL_DF, Combined, combine, joint_test, total_covariance
 from .._membership.logit import ClassLogit
 from .._membership.methods import MembershipMethods
@@ -29,7 +30,7 @@ from .._three_step.results import ThreeStepResults, means_table
 from .._three_step.step import ThreeStep
 from .learning import Alignment, Part
 from .parts import classes_of, renamed
-from .scales import Rescaling, rescaled_logit, with_rescaled_steps
+from .scales import Rescaling, rescaled_logit, with_rescaled_others
 from .tables import pooled_direct_effects, pooled_row, pooled_table
 
 
@@ -93,7 +94,7 @@ class PooledResults(MembershipMethods, OutcomeMethods):
     def _logits_on_one_scale(self) -> list[ClassLogit]:
         pairs = zip(self._logits, self._alignments, strict=True)
         return [
-            with_rescaled_steps(rescaled_logit(logit, basis), whole) if basis else logit
+            with_rescaled_others(rescaled_logit(logit, basis), whole) if basis else logit
             for logit, (basis, _, whole) in pairs
         ]
 
@@ -252,6 +253,26 @@ class PooledResults(MembershipMethods, OutcomeMethods):
         tables = [each.transition_table(at, alpha) for each in fits]
         table = pooled_table(tables, (0, 1), alpha, self._df_complete)
         return readable(table, layouts.estimates("Transition probabilities", alpha))
+
+    def group_class_table(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Tabulate the pooled sizes of the classes of groups, and the classes' shares within them.
+
+        The intervals are made as in ``profile_table``.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The confidence intervals have the level ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            The rows and columns are those of ``LatentClassResults.group_class_table``.
+        """
+        fits = [each for each in self._fits("classes of groups") if isinstance(each, GroupMethods)]
+        tables = [each.group_class_table(alpha) for each in fits]
+        table = pooled_table(tables, (0, 1), alpha, self._df_complete)
+        return readable(table, layouts.group_classes(alpha, fits[0]._bound.spec.is_chain))
 
     @property
     def class_sizes_by_time(self) -> pd.DataFrame:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from .._base.arrays import Array, dense
-from .._base.class_layout import step_key
+from .._base.class_layout import LogitKind
 from .._base.effects import CONSTANT, Event
 from .._fit.bound_model import BoundModel
 from .._membership.logit import ClassLogit
@@ -72,13 +72,15 @@ def _natural_map(own: BoundModel, first: BoundModel, basis: Array) -> sparse.csr
             if lower:  # a constant goes into the density's normalizer
                 row = places.setdefault((lower, m), len(places))
                 entries.append((factor * weights[m], row, column))
-    layout = own.structure.layout
-    for place, origin in np.ndindex(layout.steps.shape[1:]):
-        weights_of = regressors[:, layout.step_regressors[place]]
+    ours, theirs, k = own.spec.covariates, first.spec.covariates, own.spec.covariates.k_membership
+    of_membership = theirs.triangle @ basis[:k, :k] @ np.linalg.inv(ours.triangle)
+    for column, slot in enumerate(own.structure.layout.slots):
+        weights_of = (of_membership if slot.logit == LogitKind.FIRST else regressors)[
+            :, slot.regressor
+        ]
         for m in np.flatnonzero(weights_of).tolist():
-            key = (), step_key(layout.k_first, layout.n_classes, m, origin)
-            row = places.setdefault(key, len(places))
-            entries.append((weights_of[m], row, layout.steps[0, place, origin]))
+            row = places.setdefault(((), slot._replace(regressor=m).key), len(places))
+            entries.append((weights_of[m], row, column))
     values, rows, columns = zip(*entries, strict=True)
     return sparse.csr_array((values, (rows, columns)), (len(places), own.structure.width))
 
@@ -141,18 +143,24 @@ def rescaled_logit(logit: ClassLogit, basis: Basis) -> ClassLogit:
         covariates=replace(logit.covariates, triangle=logit.covariates.triangle @ inverse),
         stored_rows=rows and replace(rows, design=rows.design @ inverse),
         unlike=tuple(np.flatnonzero(basis.unlike.any(axis=0)).tolist()),
+        by_group=tuple(rescaled_logit(each, basis) for each in logit.by_group),
     )
 
 
-def with_rescaled_steps(logit: ClassLogit, whole: Basis | None) -> ClassLogit:
-    """`logit` with such slopes in its transitions too. `whole` is the basis of all covariates."""
-    if whole is None or not logit.steps:
+def with_rescaled_others(logit: ClassLogit, whole: Basis | None) -> ClassLogit:
+    """`logit` with such slopes in its other logits too. `whole` is the basis of all covariates."""
+    if whole is None:
         return logit
-    columns = list(map(logit.spec.covariates.names.index, logit.steps[0].covariates.names[1:]))
-    basis = Basis.same(1 + len(columns))
-    for own, of_whole in zip(basis, whole, strict=True):
-        own[1:, 1:] = of_whole[np.ix_(columns, columns)]
-    return replace(logit, steps=tuple(rescaled_logit(step, basis) for step in logit.steps))
+
+    def rescaled(other: ClassLogit) -> ClassLogit:
+        columns = list(map(logit.spec.covariates.names.index, other.covariates.names[1:]))
+        basis = Basis.same(1 + len(columns))
+        for own, of_whole in zip(basis, whole, strict=True):
+            own[1:, 1:] = of_whole[np.ix_(columns, columns)]
+        return rescaled_logit(other, basis)
+
+    of_groups = logit.of_groups and rescaled(logit.of_groups)
+    return replace(logit, steps=tuple(map(rescaled, logit.steps)), of_groups=of_groups)
 
 
 def rescaled_profile(own: Spec, first: Spec, profile: Array) -> Array:

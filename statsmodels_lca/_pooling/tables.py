@@ -56,9 +56,10 @@ def _to_first_units(basis: Basis, columns: Array) -> Array:
 
     There is none where an effect takes up part of another, as in a product with a centre.
     """
-    others = (basis.matrix - np.diag(np.diag(basis.matrix)))[:, np.unique(columns)]
+    others = (basis.matrix - np.diag(np.diag(basis.matrix)))[:, np.unique(columns[columns >= 0])]
     is_mixed = others.any(axis=1) | basis.unlike.any(axis=1)
-    return np.where(is_mixed, np.nan, np.diag(basis.matrix))[columns]
+    # A group class is no column, so its number is -1, and it has no unit.
+    return np.append(np.where(is_mixed, np.nan, np.diag(basis.matrix)), 1)[columns]
 
 
 def pooled_direct_effects(

@@ -1,6 +1,7 @@
 """How the tables print that fits, third steps and pooled results share."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -61,6 +62,15 @@ def estimates(what: str, alpha: float) -> Layout:
     return Layout(_ESTIMATES, _with_intervals(what, alpha), explanations=OF_ESTIMATES)
 
 
+def group_classes(alpha: float, at_first_wave: bool) -> Layout:
+    """Of `group_class_table`."""
+    within = "at the first wave" if at_first_wave else "for a row of such a group"
+    remark = (
+        f"The size is the share of the groups. P(class) is the probability of a class {within}."
+    )
+    return replace(estimates("Classes of groups", alpha), remarks=[remark])
+
+
 def profiles(alpha: float) -> Layout:
     """Of `profile_table`."""
     title = _with_intervals("Class sizes and profiles", alpha)
@@ -73,10 +83,9 @@ def accuracy(alpha: float, remark: str) -> Layout:
     return Layout(_ESTIMATES, title, [remark], explanations=OF_ESTIMATES)
 
 
-def odds_ratios(alpha: float, reference: object) -> Layout:
-    """Of `odds_ratios`, against the class `reference`, or with None against staying."""
+def odds_ratios(alpha: float, against: str) -> Layout:
+    """Of `odds_ratios`; `against` says what the odds compare."""
     columns = [Column(name, formats.each_scaled(3)) for name in ("odds_ratio", "lower", "upper")]
-    against = "of moving against staying" if reference is None else f"against class {reference}"
     title = _with_intervals(f"Odds ratios {against}", alpha)
     return Layout([*columns, _PVALUE], title, explanations=OF_ESTIMATES)
 

@@ -1,9 +1,12 @@
 """How the classes over time are labelled, and how a summary shows them."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 
 from .._fit.estimates import Estimates, snapped
+from .._specification.group_classes import NAME
 from .._specification.grouping import LEAST_GROUPS
 from .._specification.spec import Spec
 from .._specification.transitions import constant_name
@@ -23,13 +26,17 @@ def step_labels(spec: Spec, n_steps: int) -> list[str]:
 
 
 def transition_index(spec: Spec, n_steps: int) -> pd.MultiIndex:
-    """From, to and step."""
+    """Any group class, and then from, to and step."""
     classes, steps = spec.latents[0].labels, step_labels(spec, n_steps)
     keys = [(origin, t, step) for origin in classes for t in classes for step in steps]
-    return multi_index(keys, ["from", "to", "step"])
+    if spec.n_group_classes == 1:
+        return multi_index(keys, ["from", "to", "step"])
+    by_group = [(g, *key) for g in range(spec.n_group_classes) for key in keys]
+    return multi_index(by_group, [NAME, "from", "to", "step"])
 
 
-def _cell(value: float, error: float) -> str:
+def cell(value: float, error: float) -> str:
+    """A probability with its standard error, in a summary."""
     if value in (0, 1):
         return f"{value:.4f} (bound.)"
     if not error >= 0:
@@ -47,19 +54,21 @@ def frames(spec: Spec, estimates: Estimates) -> list[pd.DataFrame]:
         sizes = np.char.mod("%.4f", estimates.over_time["sizes"].T)
         found["Class sizes by wave"] = pd.DataFrame(sizes, stubs, classes)
     moves, errors = snapped(estimates.over_time["moves"]), estimates.over_time["move_errors"]
-    for number, step in enumerate(step_labels(spec, moves.shape[2])[:_MOST_WAVES]):
-        cells = np.vectorize(_cell)(moves[:, :, number], errors[:, :, number])
-        title = "Transitions" + f", {step}," * (step != ALL_STEPS) + " from row to column"
+    steps = step_labels(spec, moves.shape[3])[:_MOST_WAVES]
+    for g, (number, step) in product(range(spec.n_chains), enumerate(steps)):
+        cells = np.vectorize(cell)(moves[g, :, :, number], errors[g, :, :, number])
+        title = "Transitions" + f" in group class {g}" * (len(moves) > 1)
+        title += f", {step}," * (step != ALL_STEPS) + " from row to column"
         found[f"{title} (standard errors)"] = pd.DataFrame(cells, classes, classes)
     for title, frame in found.items():
         frame.attrs["title"] = title
     return list(found.values())
 
 
-def summary_tables(spec: Spec, estimates: Estimates) -> list[Table]:
-    """The `frames`, each cut into several tables if its classes do not fit across."""
+def summary_tables(titled: list[pd.DataFrame]) -> list[Table]:
+    """Such `frames`, each cut into several tables if its classes do not fit across."""
     tables = []
-    for frame in frames(spec, estimates):
+    for frame in titled:
         for start in range(0, frame.shape[1], _ACROSS):
             part = frame.iloc[:, start : start + _ACROSS]
             rows = part.reset_index().to_numpy().tolist()
@@ -75,9 +84,9 @@ def remarks(spec: Spec, estimates: Estimates) -> list[str]:
     texts = [f"The BIC counts the {estimates.n_groups:,.6g} groups, and not their rows."]
     if estimates.n_groups < LEAST_GROUPS:
         texts = [f"The BIC counts rows, because there are fewer than {LEAST_GROUPS} groups."]
-    if not grouping.is_chain:
+    if spec.groups_keep_class:
         texts.append("Each group keeps one class, so the class sizes count groups.")
-    elif k > 1:
+    elif grouping.is_chain and k > 1:
         name = constant_name(spec.latents[0].name, 0, 1)
         texts.append(
             "The class sizes are averages over the waves, but coefficients such as "

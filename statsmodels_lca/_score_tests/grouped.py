@@ -1,7 +1,7 @@
 """The plain computation for units of several rows.
 
 The score and GS are sums over the rows, as for independent ones. The observed information also
-loses what a unit's classes share, and the expected information is that given each row's past.
+loses what a unit's classes share, and the expected information is an `ExpectedInGroups`.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -12,7 +12,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.patterns import MISSING, Patterns
-from .._inference.given_past import ExpectedGivenPast
+from .._inference.in_groups import ExpectedInGroups
 from .._inference.information import Expected
 from .._items.events import Given
 from .._likelihood.point import Point
@@ -70,8 +70,8 @@ class SharedPass:
         """What the observed information loses beyond each row's own part."""
         return lost_between_rows(self.point, self.further)
 
-    def beyond_complete(self, expected: ExpectedGivenPast) -> tuple[Array, list[Array]]:
-        """As `ExpectedGivenPast.beyond_complete`."""
+    def beyond_complete(self, expected: ExpectedInGroups) -> tuple[Array, list[Array]]:
+        """As `ExpectedInGroups.beyond_complete`."""
         if id(expected) not in self._beyond:
             self._beyond[id(expected)] = expected.beyond_complete(self.further)
         return self._beyond[id(expected)]
@@ -98,7 +98,7 @@ class GroupedMoments(BatchMoments):
         return [*super()._lost_by_rows(), self._products(self._shared.lost_between_rows)]
 
     def expected(self, expected: Expected, information: Information) -> ExpectedMoments:
-        assert isinstance(expected, ExpectedGivenPast)
+        assert isinstance(expected, ExpectedInGroups)
         none = np.zeros((0, self.batch.structure.size))
         beyond, in_sets = none, [none] * expected.n_sets
         if self.batch.d:

@@ -26,12 +26,12 @@ def _moves(batch: Batch, point: Point) -> tuple[Array, Array]:
         edges = np.cumsum(leaving.sum(axis=1))
         rows = np.searchsorted(edges, (np.arange(_MOST_ROWS) + 0.5) * edges[-1] / _MOST_ROWS)
         leaving = leaving[rows] / leaving[rows].sum(axis=1, keepdims=True) * edges[-1] / _MOST_ROWS
-    places = structure.latent_places.ravel()[steps.places]  # (to, regressors, from)
+    places = structure.latent_places.ravel()[steps.places]  # (to, regressors, copies)
     free = dense(batch.space.basis[places.ravel()])
     directions = np.hstack([batch.directions[places.ravel()], free[:, free.any(axis=0)]])
-    directions = directions.reshape(-1, structure.n_classes, directions.shape[1])
+    directions = directions.reshape(-1, places.shape[2], directions.shape[1])
     counts, statistics = [], []
-    for origin in range(structure.n_classes):
+    for origin in range(places.shape[2]):  # in each chain
         shares = classes.tables[1][:, origin, 0, rows]
         counts.append((shares * leaving[:, origin]).ravel())
         scores = steps.scores(shares, rows).swapaxes(1, 2) @ directions[:, origin]

@@ -10,7 +10,7 @@ import numpy as np
 from .._base.argument_types import Kind
 from .._base.arrays import Array
 from .._base.parallel import with_progress
-from .._inference.given_past import expected_of
+from .._inference.expected import expected_of
 from .._inference.information import FINER, Expected
 from . import paper
 from .candidates import Batch, Candidates, sizes_of

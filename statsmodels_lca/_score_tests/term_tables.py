@@ -11,6 +11,8 @@ import numpy as np
 
 from .._base.arrays import Array, all_cells, chunks, distinct_values, sum_by
 from .._base.effects import CONSTANT, Effect, Part
+from .._base.patterns import Patterns
+from .._items.blocks import regressor_values
 from .._items.events import Events, Given
 from .._likelihood.margins import level_starts, profiles
 from .._likelihood.point import Point
@@ -28,15 +30,26 @@ _RIDGE = 1e-11  # for each observation: it holds fixed what lies on a boundary
 
 
 def _settings(point: Point, regressors: list[int]) -> tuple[Array, Array, Array]:
-    """The settings: sets of covariate patterns that are alike in `regressors`.
+    """The settings: covariate patterns, in each group class if that is among the `regressors`.
 
-    Returns each covariate pattern's setting, their values (settings, all regressors), and their
-    counts (classes, settings).
+    Those that are alike in the `regressors` are one. Returns the settings (group classes or 1,
+    covariate patterns), their values (regressors, settings), and their counts (classes, settings).
     """
-    patterns = point.patterns
-    mass = (point.class_shares * patterns.covariate_weights).T
+    structure, patterns = point.structure, point.patterns
+    shares, nodes = point.class_shares[:, None], np.zeros(1)
+    if min(regressors, default=CONSTANT) < CONSTANT:
+        shares, nodes = shares * point.node_shares, structure.nodes
+    setting, rows = _alike(patterns, [each for each in regressors if each > CONSTANT])
+    mass = sum_by(setting, len(rows), (shares * patterns.covariate_weights).transpose(2, 1, 0))
+    values = regressor_values((CONSTANT, *regressors), rows, nodes)
+    settings = setting * len(nodes) + np.arange(len(nodes))[:, None]
+    return settings, values.reshape(len(values), -1), mass.reshape(-1, structure.n_classes).T
+
+
+def _alike(patterns: Patterns, regressors: list[int]) -> tuple[Array, Array]:
+    """The set of each covariate pattern, by `regressors`; and the sets' mean of all regressors."""
     if not regressors:
-        return np.zeros(len(mass), np.intp), patterns.regressors[:1], mass.sum(axis=0)[:, None]
+        return np.zeros(len(patterns.regressors), np.intp), patterns.regressors[:1]
     first, setting = distinct_values(patterns.regressors[:, regressors].T)
     n = len(first)
     if n > _SETTINGS * len(regressors):
@@ -45,7 +58,7 @@ def _settings(point: Point, regressors: list[int]) -> tuple[Array, Array, Array]
         setting = np.searchsorted(np.unique([*even, *tails, *(n - tails)]), setting, "right") - 1
     weights, n = patterns.covariate_weights + 1e-300, int(setting.max()) + 1
     totals = sum_by(setting, n, patterns.regressors * weights[:, None])
-    return setting, totals / sum_by(setting, n, weights)[:, None], sum_by(setting, n, mass).T
+    return setting, totals / sum_by(setting, n, weights)[:, None]
 
 
 class TermTables:
@@ -66,7 +79,8 @@ class TermTables:
         self.effects = [summands[0] for summands in self._summands]
         used = {part.regressor for effect in self.effects for part in effect.parts} - {CONSTANT}
         self.regressors = sorted(used)
-        self.setting, self._values, self.mass = _settings(point, self.regressors)
+        self.setting, values, self.mass = _settings(point, self.regressors)
+        self._values = dict(zip((CONSTANT, *self.regressors), values, strict=True))
         self.n_rows = self.mass.size * int(np.prod(self.n_levels.astype(float)))
         self.is_too_large = self.n_rows * len(self.effects) > _MOST_DESIGN
 
@@ -128,7 +142,7 @@ class TermTables:
         values = np.zeros((self.mass.shape[1], self.cells.shape[1]))
         for event, regressor, coefficient in parts:
             holds = np.logical_and.reduce([level_of[item] == level for item, level in event])
-            values += coefficient * np.outer(self._values[:, regressor], holds)
+            values += coefficient * np.outer(self._values[regressor], holds)
         return values
 
     @cached_property

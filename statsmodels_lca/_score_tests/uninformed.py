@@ -20,7 +20,7 @@ def inseparable_directions(tables: TermTables, k: int) -> dict[int, Array]:
     patterns, items = tables.point.patterns, tables.items
     if patterns.complete or tables.is_too_large:
         return {}
-    setting, n_settings = tables.setting[patterns.covariate_pattern], tables.mass.shape[1]
+    setting, n_settings = tables.setting[:, patterns.covariate_pattern], tables.mass.shape[1]
     suspects = np.ones(len(items), bool)
     if n_settings == 1:
         probe = patterns.codes[:, :: max(1, len(patterns) // _PROBE_ROWS)]
@@ -41,7 +41,7 @@ def inseparable_directions(tables: TermTables, k: int) -> dict[int, Array]:
             np.bincount(codes[together], minlength=n) > 0
             for codes, n in zip(answers, tables.n_levels, strict=True)
         ]
-        settings_seen = np.bincount(setting[together], minlength=n_settings) > 0
+        settings_seen = np.bincount(setting[:, together].ravel(), minlength=n_settings) > 0
         if not (all(levels.all() for levels in seen) and settings_seen.all()):
             lost = tables.inseparable(seen, settings_seen)
             if np.abs(lost).max(initial=0) > 1e-6:

@@ -9,6 +9,7 @@ from .._base import limits
 from .._base.argument_types import ItemTypes, RowValues, TermSpellings
 from .._base.keywords import check_keywords
 from .._base.notes import whole_number
+from .group_classes import NAME
 from .spec import LOADING
 from .terms import Latent
 
@@ -34,6 +35,9 @@ class Arguments:
     groups: RowValues | None = None
     time: RowValues | None = None
     transitions: str | bool | None = None
+    group_classes: int | None = None
+    group_formula: str | None = None
+    stayers: bool = False
 
     @classmethod
     def checked(cls, keywords: dict[str, Any]) -> "Arguments":
@@ -42,9 +46,15 @@ class Arguments:
         return cls(**keywords)
 
     @property
+    def has_group_classes(self) -> bool:
+        """Whether they ask for classes of groups, even if for only one."""
+        return self.group_classes is not None or bool(self.stayers)
+
+    @property
     def reserved(self) -> list[str]:
         """The names that the model itself uses, so that a column called so needs quoting."""
         names = [latent.name for latent in latents_of(self.k_classes)]
+        names += [NAME] * self.has_group_classes
         return names if self.random_effect is None else [*names, LOADING]
 
 

@@ -5,6 +5,7 @@ import numbers
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,10 @@ from patsy.constraint import linear_constraint
 
 from .._base.argument_types import Hypotheses
 from .._base.arrays import Array
-from .._base.class_layout import step_key
+from .._base.class_layout import LogitKind, Slot
 from .._base.effects import CONSTANT
 from .._base.notes import listing
+from . import group_classes
 from .class_names import class_label, has_names
 from .formula import FormulaError
 from .spec import Spec
@@ -282,7 +284,7 @@ def _move_rules(
     spec: Spec, move: tuple[int, int], forbidden: Collection[tuple[int, int]]
 ) -> list[Rule]:
     """A forbidden `move`, as restrictions on its logit against a move that is allowed."""
-    (origin, destination), k, covariates = move, spec.shape[0], spec.covariates
+    (origin, destination), k = move, spec.shape[0]
     allowed = next(t for t in (origin, *range(k)) if (origin, t) not in forbidden)
     latent, label = spec.latents[0].name, f"logit P(class {origin} to class {destination})"
     signs = {destination: 1.0, allowed: -1.0}
@@ -290,15 +292,21 @@ def _move_rules(
     rules = [Rule(names, -CERTAIN, label)]
     # Where the origin has slopes of its own, those of this move have nothing to act on.
     for covariate in dict.fromkeys(term.covariate for term in spec.terms if not term.items):
-        if spec.absent(Term((), covariate, 0, origin)):
+        term = Term((), covariate, 0, origin)
+        if spec.absent(term):
             continue
-        for column in spec.step_columns(Term((), covariate)):
-            key, slope = step_key(covariates.k_membership, k, 1 + column, origin), {}
-            for name, (parts, classes), _ in spec.parameters:
+        own = [each for each in spec.parameters if each.term and each.term.key == term.key]
+        regressors = [1 + column for column in spec.step_columns(term)] or [CONSTANT]
+        chains = range(1, spec.n_chains) if spec.is_by_group(term) else [0]
+        for regressor, chain in product(regressors, chains):
+            key, slope = Slot(LogitKind.STEP, regressor, chain, origin).key, {}
+            for name, (parts, classes), *_ in own:
                 contrast = classes[destination] - classes[allowed]
-                if contrast and any(not part.event and part.regressor == key for part in parts):
+                if contrast and any(part.regressor == key for part in parts):
                     slope[name] = contrast
-            rules.append(Rule(slope, 0.0, f"the slope of {covariates.names[column]} in {label}"))
+            of = [spec.covariates.names[regressor - 1]] * (regressor != CONSTANT)
+            of += [group_classes.label(chain)] * bool(chain)
+            rules.append(Rule(slope, 0.0, f"the slope of {':'.join(of)} in {label}"))
     return rules
 
 

@@ -44,6 +44,17 @@ class Covariates:
             self.names[:k], terms, self.intercept, self.triangle, self.mean[:k], self.scale[:k]
         )
 
+    def term_of(self, column: int) -> str:
+        """The name of the term that `column` belongs to."""
+        for term in self.terms:
+            if column in term.columns:
+                return term.name
+        # A full set of dummies is listed without its first, which no direct effect needs.
+        following = [term.name for term in self.terms if term.columns[0] == column + 1]
+        return (
+            following[0] if following and self.names[column].endswith("]") else self.names[column]
+        )
+
     def transform(self, design: Array) -> tuple[Array, Array]:
         """The membership design (n, k) and the regressors (n, 1 + columns) of rows of `design`."""
         membership = np.linalg.solve(self.triangle.T, design[:, : self.k_membership].T).T

@@ -17,14 +17,14 @@ class Grouping:
     """
 
     group: Hashable  # the name of its column
-    time: Hashable
+    time: Hashable  # None, with no waves and no transitions, if the rows have no time
     waves: tuple[Hashable, ...]
-    transitions: str | bool  # as it was given
+    transitions: str | bool | None  # as it was given
     n_read: int  # the columns that the formulas give
     # For each wave, the wave whose dummy it has: its own, unless no row is there. Empty if the
     # design has no such dummies.
-    dummy_waves: tuple[int, ...]
-    time_is_number: bool  # whether the design has the time itself too
+    dummy_waves: tuple[int, ...] = ()
+    time_is_number: bool = False  # whether the design has the time itself too
     of_time: tuple[int, ...] = ()  # the terms that read the time
     by_wave: int | None = None  # the term of those dummies
     of_lags: tuple[int, ...] = ()  # for each of `lags`, its term
@@ -36,7 +36,7 @@ class Grouping:
     @property
     def is_chain(self) -> bool:
         """Whether the class may change between waves."""
-        return self.transitions is not False
+        return isinstance(self.transitions, str)
 
     @property
     def added_terms(self) -> set[int]:

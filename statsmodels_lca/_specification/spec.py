@@ -12,9 +12,11 @@ import numpy as np
 
 from .._base.argument_types import Level
 from .._base.arrays import Array
-from .._base.effects import CONSTANT, DISPERSION, NODE, Effect, Event, Family, Part
-from . import transitions
-from .covariates import Covariates
+from .._base.class_layout import LogitKind, Slot
+from .._base.effects import CONSTANT, DISPERSION, NODE, Effect, Event, Family, Part, group_dummy
+from . import group_classes, transitions
+from .covariates import Covariate, Covariates
+from .group_classes import GroupClasses
 from .grouping import Grouping
 from .items import Item
 from .kinds import Traits
@@ -32,6 +34,7 @@ class Parameter(NamedTuple):
     name: str
     effect: Effect
     term: Term | None = None
+    heading: str = ""  # without a term, the name under which it is tested with others
 
 
 def _numeric_statistic(item: int, family: Family, is_spread: bool) -> list[tuple[Event, float]]:
@@ -62,6 +65,39 @@ class Spec:
     known: KnownClass | None = None
     variances: str = "equal"
     grouping: Grouping | None = None
+    group_classes: GroupClasses | None = None
+
+    @property
+    def has_time(self) -> bool:
+        """Whether the rows stand at waves."""
+        return self.grouping is not None and bool(self.grouping.waves)
+
+    @property
+    def n_group_classes(self) -> int:
+        """The number of classes of groups; 1 if there are none."""
+        return 1 if self.group_classes is None else self.group_classes.k
+
+    @property
+    def n_chains(self) -> int:
+        """The number of group classes that have transitions of their own; at least 1."""
+        return 1 if self.group_classes is None else self.group_classes.n_chains
+
+    @cached_property
+    def covariate_terms(self) -> tuple[Covariate, ...]:
+        """All that `Term.covariate` can number: the covariates, and then any latent ones."""
+        real = self.covariates.terms
+        return real if self.group_classes is None else real + group_classes.latent_covariates(real)
+
+    def is_by_group(self, term: Term) -> bool:
+        """Whether the group class is in `term`."""
+        return term.covariate is not None and term.covariate >= len(self.covariates.terms)
+
+    def real_covariate(self, term: Term) -> int | None:
+        """The covariate of `term`, apart from any group class."""
+        if term.covariate is None or not self.is_by_group(term):
+            return term.covariate
+        number = term.covariate - len(self.covariates.terms) - 1
+        return None if number < 0 else number
 
     @property
     def is_chain(self) -> bool:
@@ -80,13 +116,14 @@ class Spec:
 
     def step_columns(self, term: Term) -> tuple[int, ...]:
         """The columns of the design that a term of the transitions has."""
-        assert self.grouping is not None and term.covariate is not None
-        return self.grouping.step_columns[term.covariate]
+        assert self.grouping is not None
+        covariate = self.real_covariate(term)
+        return () if covariate is None else self.grouping.step_columns[covariate]
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
         """Its names."""
-        return Vocabulary(self.items, self.covariates.terms, self.latents, self.is_chain)
+        return Vocabulary(self.items, self.covariate_terms, self.latents, self.is_chain)
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -188,14 +225,27 @@ class Spec:
         """Whether the model has `term`, in any class."""
         return any(each.of_shape == term.of_shape for each in self._by_key.get(term.key, ()))
 
+    def _why_impossible(self, term: Term) -> str:
+        """Why no such model can have `term`, which has a covariate; empty if it can."""
+        has_real = self.real_covariate(term) is not None
+        if not term.items and has_real and not self.step_columns(term):
+            return (
+                "cannot act on the transitions. It is a previous answer, or it has the same value "
+                "at every step"
+            )
+        if not self.is_by_group(term):
+            return ""
+        if term.items and has_real:
+            return "is not available: an item's slopes cannot differ by group class. Leave one out"
+        if (self.n_group_classes if term.items else self.n_chains) < 2:
+            return "needs two or more classes of groups" + " that move" * (not term.items)
+        return ""
+
     def absent(self, term: Term, also: Sequence[Term] = ()) -> list[Term]:
         """What must be added to the model, and to the terms `also`, for `term` to be free."""
         wanted = [term]
-        if not term.items and term != TWO_BACK and not self.step_columns(term):
-            raise ValueError(
-                f"The term {self.vocabulary.name(term)!r} cannot act on the transitions. It is a "
-                "previous answer, or it has the same value at every step."
-            )
+        if term.covariate is not None and (reason := self._why_impossible(term)):
+            raise ValueError(f"The term {self.vocabulary.name(term)!r} {reason}.")
         if term.latent is not None and term.level is None:
             # Class 0 comes last, so that it is the reference if a common term is present.
             k = self.shape[term.latent]
@@ -253,6 +303,8 @@ class Spec:
         return range(2, self.n_levels[item]) if term.of_shape else [None]
 
     def _n_columns(self, term: Term) -> int:
+        if self.is_by_group(term):
+            return self.n_group_classes - 1
         return 1 if term.covariate is None else len(self.covariates.terms[term.covariate].columns)
 
     def size_of(self, term: Term) -> int:
@@ -279,6 +331,9 @@ class Spec:
             "item_class": n_classes * n_items,
         }
         total = (n_classes - 1) * (self.covariates.k_membership + n_classes * self.is_chain)
+        if groups := self.group_classes:
+            in_each = (n_classes - 1) * len(groups.in_membership) + 1 + len(groups.columns)
+            total += (groups.k - 1) * in_each
         total += sum(map(size_of, (*self._measurement, *self.terms)))
         return total + loadings.get(self.random_effect or "", 0)
 
@@ -351,59 +406,68 @@ class Spec:
         """The parameters of the model's terms, once they are made."""
         return {}
 
+    def _regressors(self, columns: Sequence[int]) -> dict[str, dict[int, float]]:
+        """Each of `columns`, or else a constant, as a sum of regressors; by its part of a name."""
+        names, mean, scale = self.covariates.names, self.covariates.mean, self.covariates.scale
+        # The user's covariate is its mean + its scale x the standardized one.
+        found = {f":{names[c]}": {1 + c: scale[c], CONSTANT: mean[c]} for c in columns}
+        return found or {"": {CONSTANT: 1.0}}
+
     def parameters_of(self, term: Term) -> list[Parameter]:
         """The parameters of a term that is common to all classes or belongs to one."""
         if term in self._made:
             return self._made[term]
         if not term.items:
             return [Parameter(*each, term) for each in self._in_transitions(term)]
-        classes, covariates = self._class_weights(term, self.coding), self.covariates
-        suffix = self.vocabulary.class_suffix(term)
-        columns = [("", [(CONSTANT, 1.0)])]
-        if term.covariate is not None:
-            columns = []
-            for c in covariates.terms[term.covariate].columns:
-                # The user's covariate is its mean + its scale x the standardized one.
-                regressors = [(1 + c, covariates.scale[c]), (CONSTANT, covariates.mean[c])]
-                columns.append((f":{covariates.names[c]}", regressors))
+        classes, suffix = self._class_weights(term, self.coding), self.vocabulary.class_suffix(term)
+        columns = self._regressors(())
+        if self.is_by_group(term):
+            later = range(1, self.n_group_classes)
+            columns = {f":{group_classes.label(g)}": {group_dummy(g): 1.0} for g in later}
+        elif term.covariate is not None:
+            columns = self._regressors(self.covariates.terms[term.covariate].columns)
         parameters = []
         # Effect-coded, the last of three levels would be their scores again.
         coding = "dummy" if term.of_shape else self.coding
         for levels in product(*(self._levels_in(term, item) for item in term.items)):
             name = ":".join(map(self.level_name, term.items, levels))
             coded = self._coded(term.items, levels, coding)
-            for column, regressors in columns:
+            for column, regressors in columns.items():
                 parts = tuple(
                     Part(event, regressor, coefficient * multiplier)
                     for event, coefficient in coded
-                    for regressor, multiplier in regressors
+                    for regressor, multiplier in regressors.items()
                 )
                 parameters.append(Parameter(name + column + suffix, Effect(parts, classes), term))
         return parameters
 
     def _in_transitions(self, term: Term) -> Iterator[tuple[str, Effect]]:
         if term == TWO_BACK:
-            return transitions.two_back(self.covariates, self.latents[0].name, self.shape[0])
+            return transitions.two_back(self.latents[0].name, self.shape[0], self.n_chains)
         infix = "" if term.latent is None else f":{self.vocabulary.origin_name(term)}"
         origins = self._class_weights(term, "dummy")
-        return transitions.slopes(self.covariates, self.step_columns(term), origins, infix)
+        chains: dict[str, Sequence[int]] = {"": range(self.n_chains)}
+        if self.is_by_group(term):
+            chains = {f":{group_classes.label(g)}": [g] for g in range(1, self.n_chains)}
+        return transitions.slopes(self._regressors(self.step_columns(term)), origins, infix, chains)
 
     def _transitions(self) -> list[Parameter]:
         """The constants of the transitions, and then their terms."""
         if not self.is_chain:
             return []
-        constants = transitions.constants(self.covariates, self.latents[0].name, self.shape[0])
+        latent = self.latents[0].name
+        constants = transitions.constants(latent, self.shape[0], self.n_chains)
         of_terms = (self.parameters_of(term) for term in self.terms if not term.items)
-        return [*(Parameter(*each) for each in constants), *chain.from_iterable(of_terms)]
+        always = [Parameter(*each, heading=f"lag({latent})") for each in constants]
+        return [*always, *chain.from_iterable(of_terms)]
 
     def names_of(self, terms: Iterable[Term]) -> list[str]:
         """The names of the parameters of `terms`, each common to all classes or in one."""
         return [parameter.name for term in terms for parameter in self.parameters_of(term)]
 
-    @cached_property
-    def _membership(self) -> list[Parameter]:
-        """A saturated model for the joint classes, each of its terms by every covariate."""
-        parameters, covariates = [], self.covariates
+    def _logits(self, columns: Sequence[int], groups: Sequence[int]) -> Iterator[Parameter]:
+        """A saturated model for the joint classes by some `columns`, which act in some `groups`."""
+        covariates, prefix = self.covariates, ":".join(latent.name for latent in self.latents)
         for size in range(1, len(self.latents) + 1):
             for chosen in combinations(range(len(self.latents)), size):
                 for levels in product(*(range(1, self.shape[v]) for v in chosen)):
@@ -412,11 +476,37 @@ class Spec:
                     contrasts = [self._contrast(*pair, self.coding) for pair in pairs]
                     weights = np.prod(contrasts, axis=0)  # (joint classes,)
                     classes = tuple((weights - weights[0]).tolist())
-                    for c, column in enumerate(covariates.triangle.T.tolist()):
-                        parts = tuple(Part((), k, value) for k, value in enumerate(column) if value)
-                        suffix = "" if c == covariates.intercept else f":{covariates.names[c]}"
-                        parameters.append(Parameter(name + suffix, Effect(parts, classes)))
-        return parameters
+                    for c in columns:
+                        parts = tuple(
+                            Part((), Slot(LogitKind.FIRST, k, g).key, value)
+                            for g in groups
+                            for k, value in enumerate(covariates.triangle[:, c].tolist())
+                            if value
+                        )
+                        own = c != covariates.intercept
+                        suffix = f":{covariates.names[c]}" * own
+                        heading = prefix + f":{covariates.term_of(c)}" * own
+                        yield Parameter(name + suffix, Effect(parts, classes), heading=heading)
+
+    @cached_property
+    def _membership(self) -> list[Parameter]:
+        """The logits of the classes, their differences by group class, and the group classes'."""
+        parameters = list(
+            self._logits(range(self.covariates.k_membership), range(self.n_group_classes))
+        )
+        if (groups := self.group_classes) is None:
+            return parameters
+        for g in range(1, groups.k):
+            for name, effect, _, heading in self._logits(groups.in_membership, [g]):
+                name, heading = (
+                    f"{name}:{group_classes.label(g)}",
+                    f"{heading}:{group_classes.NAME}",
+                )
+                parameters.append(Parameter(name, effect, heading=heading))
+        own = group_classes.own_parameters(groups, self.covariates, len(self.classes))
+        return parameters + [
+            Parameter(name, effect, None, heading) for name, heading, effect in own
+        ]
 
     def _loadings(self) -> list[Parameter]:
         """The random effect's loadings, each shared by a set of items in a set of classes."""
@@ -437,12 +527,14 @@ class Spec:
             parts = tuple(
                 Part(e, NODE, c) for j in items for e, c in self._coded([j], [1], self.coding)
             )
-            parameters.append(Parameter(prefix + LOADING + suffix, Effect(parts, classes)))
+            parameters.append(
+                Parameter(prefix + LOADING + suffix, Effect(parts, classes), heading=LOADING)
+            )
         return parameters
 
     @cached_property
     def parameters(self) -> list[Parameter]:
-        """Membership, transitions, the items' own, dependencies, direct effects, loadings."""
+        """Membership, group classes, transitions, the items' own, their other terms, loadings."""
         further = sorted(self.item_terms, key=lambda t: (t.covariate is not None, len(t.items) > 1))
         by_term = {term: self.parameters_of(term) for term in (*self._measurement, *further)}
         self._made.update(by_term)
@@ -454,28 +546,14 @@ class Spec:
         """The parameters' names."""
         return [parameter.name for parameter in self.parameters]
 
+    @cached_property
+    def is_of_items(self) -> Array:
+        """Whether each parameter acts on the items, and not on the classes: shape (params,)."""
+        return np.array([bool(each.effect.parts[0].event) for each in self.parameters])
+
     def term_names(self) -> list[str]:
         """For each parameter, the name of the term that it belongs to, over all classes."""
-        covariates = self.covariates
-        of_column = dict(enumerate(covariates.names))
-        listed = {c: term.name for term in covariates.terms for c in term.columns}
-        for term in covariates.terms:
-            # A full set of dummies is listed without its first, which no direct effect needs.
-            before = term.columns[0] - 1
-            if before >= 0 and before not in listed and covariates.names[before].endswith("]"):
-                of_column[before] = term.name
-        of_column |= listed
-        prefix, k = ":".join(latent.name for latent in self.latents), covariates.k_membership
-        names = []
-        for number, parameter in enumerate(self.parameters):
-            if parameter.term is not None:
-                names.append(self.vocabulary.name(parameter.term._replace(level=None)))
-            elif parameter.effect.parts[0].event:
-                names.append(LOADING)
-            elif number >= len(self._membership):
-                names.append(f"lag({prefix})")
-            else:
-                column = number % k
-                suffix = "" if column == covariates.intercept else f":{of_column[column]}"
-                names.append(prefix + suffix)
-        return names
+        return [
+            heading if term is None else self.vocabulary.name(term._replace(level=None))
+            for _, _, term, heading in self.parameters
+        ]

@@ -5,16 +5,17 @@ origin or, with the latent variable, one for each. The term `TWO_BACK` can only 
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import patsy
 
-from .._base.class_layout import earlier_class, step_key
+from .._base.class_layout import LogitKind, Slot, earlier_class
 from .._base.effects import CONSTANT, Effect, Part
-from .covariates import Covariates
 from .formula import FormulaError, canonical
+from .group_classes import without_group_class
 
 PREFIX = "transition"
 DEFAULT = "lag(latent)"
@@ -31,10 +32,11 @@ class Predictor(NamedTuple):
 
     observed: patsy.Term
     by_origin: bool
+    by_group: bool = False  # it is the other chains' difference from the first
 
 
-def predictors_in(text: str, latent: str) -> list[Predictor]:
-    """Those of the right side `text`."""
+def predictors_in(text: str, latent: str, has_group_classes: bool) -> list[Predictor]:
+    """Those of the right side `text`. Unless it names the group class, all differ by that."""
     try:
         described = patsy.ModelDesc.from_formula(text)
     except patsy.PatsyError as error:
@@ -43,6 +45,9 @@ def predictors_in(text: str, latent: str) -> list[Predictor]:
     for term in described.rhs_termlist:
         origins = [f for f in term.factors if origin_part(f.code, latent)]
         observed = patsy.Term([f for f in term.factors if f not in origins])
+        observed, by_group = (
+            without_group_class(observed) if has_group_classes else (observed, False)
+        )
         for factor in term.factors:
             if canonical(factor.code).startswith("lag(") and factor.code != f"lag({latent})":
                 raise FormulaError(
@@ -54,6 +59,8 @@ def predictors_in(text: str, latent: str) -> list[Predictor]:
         has_origin |= bool(origins) and not observed.factors
         if observed.factors:
             found.append(Predictor(observed, bool(origins)))
+        if by_group:
+            found.append(Predictor(observed, bool(origins), True))
     if described.lhs_termlist:
         raise FormulaError(f"transitions is a right side alone. Leave out all up to ~ in {text!r}.")
     if not has_origin:
@@ -62,21 +69,25 @@ def predictors_in(text: str, latent: str) -> list[Predictor]:
             f"'lag({latent}) + age'; it is {text!r}. Without that term nothing ties a group's rows "
             "together. Use transitions=False if a group's class never changes."
         )
-    return found
+    if has_group_classes and not any(each.by_group for each in found):
+        found += [
+            each._replace(by_group=True) for each in (Predictor(patsy.INTERCEPT, True), *found)
+        ]
+    return list(dict.fromkeys(found))
 
 
 def _effect(
-    covariates: Covariates, destination: int, origins: Sequence[float], regressors: dict[int, float]
+    destination: int, origins: Sequence[float], regressors: dict[int, float], chains: Iterable[int]
 ) -> Effect:
-    """Of `regressors` with their coefficients, on the moves from the classes in `origins`."""
-    k = len(origins)
+    """Of `regressors` with their coefficients, on the moves from `origins` in the `chains`."""
     parts = tuple(
-        Part((), step_key(covariates.k_membership, k, regressor, origin), weight * coefficient)
+        Part((), Slot(LogitKind.STEP, regressor, chain, origin).key, weight * coefficient)
+        for chain in chains
         for regressor, coefficient in regressors.items()
         for origin, weight in enumerate(origins)
         if weight
     )
-    return Effect(parts, tuple(np.eye(k)[destination].tolist()))
+    return Effect(parts, tuple(np.eye(len(origins))[destination].tolist()))
 
 
 def constant_name(latent: str, origin: int, destination: int) -> str:
@@ -84,29 +95,34 @@ def constant_name(latent: str, origin: int, destination: int) -> str:
     return f"{PREFIX}[{destination}]:lag({latent})[{origin}]"
 
 
-def constants(covariates: Covariates, latent: str, k: int) -> Iterator[tuple[str, Effect]]:
+def constants(latent: str, k: int, n_chains: int) -> Iterator[tuple[str, Effect]]:
     """The names and effects of the parameters that every chain has."""
     for origin, in_origin in enumerate(np.eye(k).tolist()):
         for t in range(1, k):
-            yield constant_name(latent, origin, t), _effect(covariates, t, in_origin, {CONSTANT: 1})
+            effect = _effect(t, in_origin, {CONSTANT: 1}, range(n_chains))
+            yield constant_name(latent, origin, t), effect
 
 
 def slopes(
-    covariates: Covariates, columns: Sequence[int], origins: Sequence[float], infix: str
+    columns: Mapping[str, dict[int, float]],
+    origins: Sequence[float],
+    infix: str,
+    chains: Mapping[str, Sequence[int]],
 ) -> Iterator[tuple[str, Effect]]:
-    """Those of some `columns` of the design, on the moves from `origins`, which `infix` names."""
+    """Those of some `columns`, on the moves from `origins`, which `infix` names.
+
+    The columns are sums of regressors. They, and the sets of `chains`, are keyed by their part of
+    a name.
+    """
     for t in range(1, len(origins)):
-        for c in columns:
-            # The user's covariate is its mean + its scale x the standardized one.
-            regressors = {1 + c: covariates.scale[c], CONSTANT: covariates.mean[c]}
-            name = f"{PREFIX}[{t}]{infix}:{covariates.names[c]}"
-            yield name, _effect(covariates, t, origins, regressors)
+        for (column, regressors), (suffix, own) in product(columns.items(), chains.items()):
+            yield f"{PREFIX}[{t}]{infix}{column}{suffix}", _effect(t, origins, regressors, own)
 
 
-def two_back(covariates: Covariates, latent: str, k: int) -> Iterator[tuple[str, Effect]]:
+def two_back(latent: str, k: int, n_chains: int) -> Iterator[tuple[str, Effect]]:
     """Those of the class two waves back. They are centred, since the first step has none."""
     for t in range(1, k):
         for earlier in range(1, k):
             regressors = {earlier_class(u): (u == earlier) - 1 / k for u in range(k)}
             name = f"{PREFIX}[{t}]:lag({latent}, 2)[{earlier}]"
-            yield name, _effect(covariates, t, [1.0] * k, regressors)
+            yield name, _effect(t, [1.0] * k, regressors, range(n_chains))

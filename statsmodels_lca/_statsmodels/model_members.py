@@ -16,7 +16,7 @@ from .._base.notes import Note, warn
 from .._data.numbers import numeric_answers
 from .._estimation.curvature import Curvature
 from .._fit.public_core import ModelCore
-from .._inference.given_past import expected_of
+from .._inference.expected import expected_of
 from .._inference.information import FINER, Observed
 
 _FULL_LENGTH = (
@@ -43,6 +43,9 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
         "groups",
         "time",
         "transitions",
+        "group_classes",
+        "group_formula",
+        "stayers",
     )
 
     # What the model is
@@ -117,7 +120,7 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
     def time(self) -> pd.Index | None:
         """The used rows' waves, if given."""
         sample, grouping = self._bound.stored_sample, self._bound.spec.grouping
-        if sample is None or sample.groups is None or grouping is None:
+        if sample is None or sample.groups is None or grouping is None or not grouping.waves:
             return None
         return pd.Index(list(grouping.waves), name=grouping.time).take(sample.groups.wave)
 
@@ -129,6 +132,24 @@ class ModelMembers(ModelCore, GenericLikelihoodModel):
         """
         grouping = self._bound.spec.grouping
         return None if grouping is None else grouping.transitions
+
+    @property
+    def group_classes(self) -> int | None:
+        """The number of classes of groups, if given."""
+        groups = self._bound.spec.group_classes
+        return None if groups is None else groups.k
+
+    @property
+    def group_formula(self) -> str | None:
+        """The right side that predicts the class of a group, if given."""
+        groups = self._bound.spec.group_classes
+        return None if groups is None else groups.formula
+
+    @property
+    def stayers(self) -> bool:
+        """Whether the last class of groups never moves."""
+        groups = self._bound.spec.group_classes
+        return groups is not None and groups.has_stayers
 
     @property
     def endog_names(self) -> list[Hashable]:

@@ -76,7 +76,7 @@ def _sources_of_spread(spec: Spec, block: list[int], number: int) -> list[str]:
     """What can add more to the spread of item `number` in one class than in another."""
     terms = [term for term in spec.item_terms if term.items[0] in block]
     covariates = sorted({term.covariate for term in terms if term.covariate is not None})
-    sources = [spec.covariates.terms[place].name for place in covariates]
+    sources = [spec.covariate_terms[place].name for place in covariates]
     if not set(block) <= set(spec.with_spreads):
         sources += [spec.items[other].name for other in block if other != number]
     return sources

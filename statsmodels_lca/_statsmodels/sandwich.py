@@ -29,6 +29,7 @@ class SandwichModel:
         fit = self._fit
         obstacles = {
             "constraints": bool(fit.bound.rules),
+            "two steps": fit.options.first_step is not None,
             "a prior": bool(fit.options.prior),
             "estimates on a boundary": fit.curvature.has_boundary,
             "parameters that are not identified": not fit.identified,

@@ -10,7 +10,7 @@ from .._base.arrays import Array
 from .._base.notes import proportion
 from .._classes.methods import ClassMethods
 from .._classes.positives import positive_levels
-from .._reporting import derived, over_time, profiles
+from .._reporting import derived, group_classes, over_time, profiles
 from .._reporting import summary as summaries
 from .._reporting.labels import class_titles
 from .._reporting.tables import SafeSummary, SafeSummary2
@@ -64,6 +64,11 @@ class SummaryMethods(ClassMethods, ResultsMembers):
             f"{pseudo}AIC": self.aic,
             f"{pseudo}BIC": self.bic,
         }
+        if (of_groups := self._estimates.group_classes) is not None:
+            right |= {
+                "Classes of Groups": spec.n_group_classes,
+                "Group Entropy": of_groups["entropy"],
+            }
         if self._shows_deviance:
             right |= {
                 "Deviance": self.deviance,
@@ -102,6 +107,11 @@ class SummaryMethods(ClassMethods, ResultsMembers):
         rows += profiles.correlation_rows(spec, self._estimates, self.bse.to_numpy())
         counted = "groups" if spec.groups_keep_class else "rows"
         return summaries.profile_frame(rows, class_titles(spec), self._fullest.assigned, counted)
+
+    @property
+    def _frames_of_groups(self) -> list[pd.DataFrame]:
+        spec, estimates = self._bound.spec, self._estimates
+        return group_classes.frames(spec, estimates) + over_time.frames(spec, estimates)
 
     def _is_listed(self, full: bool) -> Array:
         """Which coefficients (params,) are shown. An item's own give way to its profile."""
@@ -147,6 +157,7 @@ class SummaryMethods(ClassMethods, ResultsMembers):
                 "A partial correlation is that of two items within a class, given the other items."
             )
         texts += over_time.remarks(spec, self._estimates)
+        texts += group_classes.remarks(spec)
         texts += self._notes_on_spreads
         texts += remarks.on_scores(spec)
         texts += remarks.on_coefficients(spec, list(compress(spec.parameters, is_listed)))
@@ -238,7 +249,7 @@ class SummaryMethods(ClassMethods, ResultsMembers):
         coefficients = summaries.coefficient_frame(self, proportion(alpha, "alpha"), xname)
         tables = [summaries.facts_table(*self._facts(yname), title or _TITLE)]
         tables += summaries.profile_tables(self._profile_frame(full))
-        tables += over_time.summary_tables(self._bound.spec, self._estimates)
+        tables += over_time.summary_tables(self._frames_of_groups)
         if is_listed.any():
             tables.append(summaries.coefficient_table(coefficients[is_listed]))
         return summaries.assemble(tables, self._remarks(is_listed, full))
@@ -280,7 +291,7 @@ class SummaryMethods(ClassMethods, ResultsMembers):
             self._facts(yname),
             summaries.coefficient_frame(self, proportion(alpha, "alpha"), xname),
             is_listed,
-            [self._profile_frame(full), *over_time.frames(self._bound.spec, self._estimates)],
+            [self._profile_frame(full), *self._frames_of_groups],
             self._remarks(is_listed, full),
             title or _TITLE,
             float_format,

@@ -19,10 +19,11 @@ from .._data.rows import Rows
 from .._data.sample import Sample, SampleGroups
 from .._fit.bound_model import BoundModel
 from .._fit.estimates import Estimates, StoredEstimates
-from .._fit.options import Options
+from .._fit.options import FirstStep, Options
 from .._fit.parametrization import Parametrization
 from .._specification.constraints import Constraints, FixedProbability, Rule
 from .._specification.covariates import Covariate, Covariates
+from .._specification.group_classes import GroupClasses
 from .._specification.grouping import Grouping
 from .._specification.items import Item
 from .._specification.known import KnownClass
@@ -140,6 +141,7 @@ def _dump_model(bound: BoundModel) -> dict[str, object]:
         "covariates": _fields(spec.covariates) | {"terms": terms},
         "known": spec.known and _fields(spec.known),
         "grouping": spec.grouping and _dump_grouping(spec.grouping),
+        "group_classes": spec.group_classes and _fields(spec.group_classes),
     }
     return {
         "spec": _fields(spec) | nested,
@@ -170,6 +172,8 @@ def _load_model(state: dict[str, Any]) -> BoundModel:
         "terms": tuple(Term(*term) for term in saved_spec["terms"]),
         "known": saved_spec["known"] and KnownClass(**saved_spec["known"]),
         "grouping": saved_spec.get("grouping") and _load_grouping(saved_spec["grouping"]),
+        "group_classes": (of_groups := saved_spec.get("group_classes"))
+        and GroupClasses(**of_groups),
     }
     spec = Spec(**saved_spec | restored)
     if spec.names != state["names"]:
@@ -235,7 +239,8 @@ def load_results(state: object) -> tuple[BoundModel, Options, Estimates, dict[st
     notes = _load_notes(saved["figures"]["notes"])
     estimates = StoredEstimates(**saved["figures"] | {"notes": notes})
     optimizer = decode_each(saved["options"]["optimizer"])[0]
-    options = Options(**saved["options"] | {"optimizer": optimizer})
+    first_step = saved["options"].get("first_step") and FirstStep(*saved["options"]["first_step"])
+    options = Options(**saved["options"] | {"optimizer": optimizer, "first_step": first_step})
     return _load_model(saved["setup"]), options, estimates, saved["extras"]
 
 

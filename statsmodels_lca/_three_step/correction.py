@@ -16,13 +16,20 @@ from .ascent import Summit
 _WORST_CONDITION = 1e6  # of D; past it the assignments do not tell the classes apart
 
 
+def _has_rows_apart(point: Point) -> bool:
+    """Whether there are groups, whose rows can be in different classes."""
+    groups = point.patterns.groups
+    return groups is not None and (point.structure.layout.is_chain or not groups.is_ordered)
+
+
 def _likeliest(point: Point) -> Array:
     """Each pattern's assigned class (n,).
 
-    In a chain it rests on the row's own answers alone. The other waves tell of other waves'
-    classes, on which an outcome may depend too, and the correction would then not hold.
+    Where a group's rows have classes of their own, it rests on the row's own answers alone. The
+    other rows tell of their classes and of the group's, on which an outcome may depend too, and the
+    correction would then not hold.
     """
-    if not point.structure.layout.is_chain:
+    if not _has_rows_apart(point):
         return point.class_posterior.argmax(axis=0)
     structure, chunks = point.structure, point.mixture.log_densities(point.at)
     logs = np.hstack([point.mixture.latent.restricted(*each)[:, 0] for each in chunks])
@@ -34,7 +41,7 @@ def _likeliest(point: Point) -> Array:
 def row_factors(fit: Fit, used: Array) -> Array:
     """Factors for the weights of the rows `used`, so that a group with one class counts once."""
     groups = fit.bound.sample.groups
-    if groups is None or fit.bound.structure.layout.is_chain:
+    if groups is None or _has_rows_apart(fit.point):
         return np.ones(used.sum())
     return 1 / np.bincount(groups.group[used])[groups.group[used]]
 

@@ -187,14 +187,15 @@ def _clusters_and_strata(fit: Fit, used: Array) -> tuple[Array | None, Array | N
 
 
 def _check_first_step(fit: Fit) -> None:
+    fit.options.require_one_step("three_step")
     spec = fit.bound.spec
     covariates, over_time = spec.covariates, spec.grouping.added_terms if spec.grouping else set()
     has_covariates = covariates.k_membership > 1 or len(covariates.terms) > len(over_time)
     if len(spec.latents) > 1 or spec.shape == (1,) or has_covariates:
         raise ValueError(
             "three_step needs a first step with one latent variable, two or more classes and no "
-            "covariates. Fit the items with '~ 1' and without any in covariates= or transitions=, "
-            "and put the covariates in this formula."
+            "covariates. Fit the items with '~ 1' and without any in covariates=, transitions= or "
+            "group_formula=, and put the covariates in this formula."
         )
     if not can_be_tested(fit):
         raise ValueError(

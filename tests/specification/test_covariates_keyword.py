@@ -108,7 +108,7 @@ def test_new_rows_need_them_and_keep_the_fits_transforms(data):
     assert_frame_equal(res.predict(gaps.iloc[:9], exog=np.ones((9, 1))), expected)
     with pytest.raises(ValueError, match="membership"):
         res.odds_ratios()
-    with pytest.raises(ValueError, match="without covariates="):
+    with pytest.raises(ValueError, match="without any in covariates="):
         res.three_step("latent ~ z", gaps)
     for _ in range(2):
         loaded = pickle.loads(pickle.dumps(res))

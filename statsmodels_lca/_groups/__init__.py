@@ -1,0 +1,1 @@
+"""Classes of groups, and what the rows of a group have in common."""
