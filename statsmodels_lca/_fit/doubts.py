@@ -115,6 +115,8 @@ def thin_variances(fit: Fit) -> dict[int, list[int]]:
     spec, spreads = fit.bound.spec, fit.bound.structure.spreads
     if fit.options.prior or len(spec.latents) > 1 or not spreads:
         return {}
+    if fit.options.first_step is not None:  # which estimated the variances
+        return {}
     with_classes = {item for term in spec.terms if term.latent is not None for item in term.items}
     rows, thin = rows_behind(problem_of(fit.bound, fit.options), fit.natural), defaultdict(list)
     is_occupied = fit.profile[0] * fit.bound.patterns.total >= _EMPTY_COUNT
