@@ -16,6 +16,8 @@ def latent_structure(
     """That of `patterns`, in a model whose classes have `layout`."""
     if patterns.groups is None:
         return IndependentRows(patterns, layout, node_weights)
-    if not patterns.groups.is_ordered:
-        return NestedRows(patterns, layout, node_weights)
-    return (Chain if layout.is_chain else SharedClass)(patterns, layout, node_weights)
+    if layout.is_chain:
+        return Chain(patterns, layout, node_weights)
+    # A mixture of chains with one class has rows that are independent within a group class too.
+    is_nested = not patterns.groups.is_ordered or layout.n_group_classes > 1
+    return (NestedRows if is_nested else SharedClass)(patterns, layout, node_weights)

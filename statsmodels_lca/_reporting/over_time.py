@@ -55,7 +55,7 @@ def frames(spec: Spec, estimates: Estimates) -> list[pd.DataFrame]:
         found["Class sizes by wave"] = pd.DataFrame(sizes, stubs, classes)
     moves, errors = snapped(estimates.over_time["moves"]), estimates.over_time["move_errors"]
     steps = step_labels(spec, moves.shape[3])[:_MOST_WAVES]
-    for g, (number, step) in product(range(spec.n_chains), enumerate(steps)):
+    for g, (number, step) in product(range(min(spec.n_chains, len(moves))), enumerate(steps)):
         cells = np.vectorize(cell)(moves[g, :, :, number], errors[g, :, :, number])
         title = "Transitions" + f" in group class {g}" * (len(moves) > 1)
         title += f", {step}," * (step != ALL_STEPS) + " from row to column"

@@ -30,6 +30,7 @@ CHAINS = {
     "named": (" ~ group_class + g", TWO | {"transitions": "lag(latent) + group_class + x"}),
     "stayers": (" + a:lag(a) + c:group_class", {"stayers": True, "group_formula": "g"}),
     "two chains and stayers": ("", {"stayers": True, "group_classes": 3, "k_classes": 3}),
+    "one class": (" + a:group_class + c:lag(c)", TWO | {"k_classes": 1}),
 }
 SETTINGS = settings(max_examples=2, phases=[Phase.generate])
 DRAWS = given(seed=st.integers(0, 1000), missing=st.sampled_from([0.2, 0]))
