@@ -16,6 +16,7 @@ from .._data.sample import Sample, SampleGroups
 from .._data.tables import is_blank
 
 _TOO_FEW = 5  # clusters, on which no variance can rest, however few the parameters
+_FEW_GROUPS = 20  # with so few, normal intervals from a sandwich are too narrow
 
 
 class _Groups(NamedTuple):
@@ -187,10 +188,10 @@ def cluster_notes(clusters: Array | None, strata: Array | None, n_params: int) -
 
 def few_groups_notes(n_groups: float | None, n_params: int) -> list[Note]:
     """The same for a sandwich over the groups of a model, if it has any."""
-    if n_groups is None or n_groups > max(n_params, _TOO_FEW):
+    if n_groups is None or n_groups > max(n_params, _FEW_GROUPS):
         return []
     text = (
         f"Robust standard errors rest on the differences between groups. With {n_groups:,.6g} "
-        f"groups for {n_params} parameters, they are unreliable and usually far too small."
+        f"groups for {n_params} parameters, they are unreliable and usually too small."
     )
     return [Note(text, EstimationWarning)]
