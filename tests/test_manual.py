@@ -40,6 +40,7 @@ def test_pages(page, tmp_path, monkeypatch, capsys):
         ("worked/latent_profiles.py", "Wald tests that maths"),
         ("worked/transitions.py", "The commonest sequences"),
         ("studies/panels.py 2", "two waves back"),
+        ("studies/groups.py 1", "within groups"),
         ("studies/simulation_study.py 2", "of 72 medians"),
         ("studies/calibration.py size 2", "three-way"),
         ("studies/calibration.py survey 2", "design-based GS"),
