@@ -1,6 +1,7 @@
 """Models with groups. `python examples/benchmarks/groups.py DIRECTORY [PART ...]`.
 
-The parts are `against_rows` and `growth`. The second takes some minutes.
+The parts are `against_rows`, `growth`, `growth_of_groups` and `random_intercept`. All but the first
+take some minutes.
 """
 
 import sys
@@ -15,10 +16,14 @@ from run import median_time, timed
 from statsmodels_lca import LatentClassLL
 
 OVER_TIME = {"groups": "id", "time": "wave"}
+TOBACCO = "ecigt + ecigar + eslt + eelcigt + ehookah"
+ANGER = "want_curse + want_scold + want_shout + do_curse + do_scold + do_shout"
 # The items, the classes and what ties the rows.
 REAL = {
     "addhealth": ("s1 + s2 + s3 + s4 + d1 + d2 + f1 + f2", 3, OVER_TIME),
     "lsay": ("enjoy + useful + logical + job + adult", 4, OVER_TIME),
+    "nyts18": (TOBACCO, 3, {"groups": "school", "group_classes": 2}),
+    "verbagg": (ANGER, 3, {"groups": "person", "group_classes": 2}),
 }
 SIX = "y0 + y1 + y2 + y3 + y4 + y5"
 RATES = 0.15 + 0.7 * np.repeat([[0, 0], [1, 0], [0, 1], [1, 1]], 3, axis=1)
@@ -56,6 +61,16 @@ def panel(n_people, n_waves):
     return pd.concat(waves, ignore_index=True), OVER_TIME
 
 
+def schools(n_groups, size):
+    """The same items and classes, in three classes of groups."""
+    rng, group = np.random.default_rng(3), np.repeat(np.arange(n_groups), size)
+    shares = np.array([[0.7, 0.1, 0.1, 0.1], [0.2, 0.5, 0.2, 0.1], [0.1, 0.1, 0.4, 0.4]])
+    edges = shares.cumsum(axis=1)[rng.choice(3, n_groups, p=[0.5, 0.3, 0.2])[group], :-1]
+    member = (rng.random((len(group), 1)) > edges).sum(axis=1)
+    answers = pd.DataFrame(rng.random((len(group), 6)) < RATES[member]).add_prefix("y")
+    return answers.assign(school=group), {"groups": "school", "group_classes": 3}
+
+
 def traced_megabytes(function):
     tracemalloc.start()
     function()
@@ -64,15 +79,8 @@ def traced_megabytes(function):
     return peak / 1e6
 
 
-def growth(_):
+def print_costs(workloads):
     print("| Workload | Fit (s) | EPC table (s) | Peak of both (MB) |")
-    workloads = {
-        "5,000 people, 6 waves": partial(panel, 5_000, 6),
-        "50,000 people, 6 waves": partial(panel, 50_000, 6),
-        "5,000 people, 60 waves": partial(panel, 5_000, 60),
-        "One series of 1,000 waves": partial(panel, 1, 1_000),
-        "One series of 10,000 waves": partial(panel, 1, 10_000),
-    }
     for name, make in workloads.items():
         data, keywords = make()
         fitting = partial(fit, SIX, data, 4, keywords)
@@ -81,7 +89,27 @@ def growth(_):
         print(f"| {name} | {seconds:.2g} | {table:.2g} | {memory:.0f} |", flush=True)
 
 
+def growth(_):
+    sizes = [(5_000, 6), (50_000, 6), (5_000, 60)]
+    panels = {f"{n:,} people, {waves} waves": partial(panel, n, waves) for n, waves in sizes}
+    series = {f"One series of {n:,} waves": partial(panel, 1, n) for n in (1_000, 10_000)}
+    print_costs(panels | series)
+
+
+def growth_of_groups(_):
+    sizes = [(500, 40), (5_000, 40), (500, 400)]
+    print_costs({f"{n:,} groups of {size}": partial(schools, n, size) for n, size in sizes})
+
+
+def random_intercept(directory):
+    items, k, keywords = REAL["lsay"]
+    data, keywords = pd.read_csv(f"{directory}/lsay.csv"), keywords | {"random_effect": "item"}
+    print(f"lsay: {median_time(partial(fit, items, data, k, keywords)):.2g} s")
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (against_rows, growth)}
+    parts = {
+        part.__name__: part for part in (against_rows, growth, growth_of_groups, random_intercept)
+    }
     for part in sys.argv[2:] or parts:
         parts[part](sys.argv[1])
