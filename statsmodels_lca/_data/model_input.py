@@ -13,8 +13,9 @@ from .._specification.arguments import Arguments, latents_of
 from .._specification.covariances import covariance_terms
 from .._specification.formula import FormulaError
 from .._specification.group_classes import NAME
+from .._specification.parameters import RANDOM_EFFECTS
 from .._specification.resizing import check_group_classes, moves_by_group
-from .._specification.spec import RANDOM_EFFECTS, Spec
+from .._specification.spec import Spec
 from .._specification.terms import Term, Vocabulary, latent_part
 from .panel_covariates import factors_in
 from .reading import Reading, read_arrays, read_formula

@@ -21,7 +21,7 @@ from .._estimation.labels import by_variable
 from .._inference.covariance import touches
 from .._latent.grouped import GroupedModel
 from .._likelihood.margins import level_starts
-from .._specification.spec import LOADING
+from .._specification.parameters import LOADING
 from . import advice, quadrature
 from .first_rows import first_row_notes
 from .fit import Fit

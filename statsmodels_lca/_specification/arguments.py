@@ -10,7 +10,7 @@ from .._base.argument_types import ItemTypes, RowValues, TermSpellings
 from .._base.keywords import check_keywords
 from .._base.notes import whole_number
 from .group_classes import NAME
-from .spec import LOADING
+from .parameters import LOADING
 from .terms import Latent
 
 

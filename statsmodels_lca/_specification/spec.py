@@ -5,47 +5,23 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, combinations, product
-from typing import NamedTuple
+from itertools import chain, product
 
 import numpy as np
 
 from .._base.argument_types import Level
 from .._base.arrays import Array
-from .._base.class_layout import LogitKind, Slot
-from .._base.effects import CONSTANT, DISPERSION, NODE, Effect, Event, Family, Part, group_dummy
+from .._base.effects import CONSTANT, Effect, Family, Part, group_dummy
 from . import group_classes, transitions
+from .coding import SPREAD, class_contrast, coded_product, level_name
 from .covariates import Covariate, Covariates
 from .group_classes import GroupClasses
 from .grouping import Grouping
 from .items import Item
 from .kinds import Traits
 from .known import KnownClass
+from .parameters import Parameter, loadings, membership
 from .terms import TWO_BACK, Latent, Term, TermKey, Vocabulary
-
-RANDOM_EFFECTS = ("common", "class", "item", "item_class")
-LOADING = "loading"
-_SPREAD = 2  # the "level" of a numeric item that is its spread
-
-
-class Parameter(NamedTuple):
-    """A named parameter. Those that every model of its kind has, items apart, have no term."""
-
-    name: str
-    effect: Effect
-    term: Term | None = None
-    heading: str = ""  # without a term, the name under which it is tested with others
-
-
-def _numeric_statistic(item: int, family: Family, is_spread: bool) -> list[tuple[Event, float]]:
-    """A numeric item's value less its centre, or the statistic of its spread."""
-    if not is_spread:
-        return [(((item, 1),), family.scale)]
-    if family.name == "continuous":
-        return [(((item, 2),), family.scale**2)]
-    if family.name == "poisson":  # near zero, a dispersion is the coefficient of k (k - 1) / 2
-        return [(((item, 2),), 0.5), (((item, 1),), -0.5)]
-    return [(((item, DISPERSION),), 1.0)]
 
 
 @dataclass(frozen=True)
@@ -297,7 +273,7 @@ class Spec:
     def _levels_in(self, term: Term, item: int) -> Sequence[int | None]:
         """The levels of `item` that have parameters in `term`, or None for its scores."""
         if self.items[item].family is not None:
-            return [_SPREAD if term.of_shape else None]
+            return [SPREAD if term.of_shape else None]
         if self.items[item].scores is None or term == Term((item,)):
             return range(1, self.n_levels[item])
         return range(2, self.n_levels[item]) if term.of_shape else [None]
@@ -324,7 +300,7 @@ class Spec:
     def count(self, size_of: Callable[[Term], int]) -> int:
         """The parameters, if each term has `size_of` it; none is made."""
         n_classes, n_items = len(self.classes), len(self.items)
-        loadings = {
+        n_loadings = {
             "common": 1,
             "class": n_classes,
             "item": n_items,
@@ -335,71 +311,25 @@ class Spec:
             in_each = (n_classes - 1) * len(groups.in_membership) + 1 + len(groups.columns)
             total += (groups.k - 1) * in_each
         total += sum(map(size_of, (*self._measurement, *self.terms)))
-        return total + loadings.get(self.random_effect or "", 0)
+        return total + n_loadings.get(self.random_effect or "", 0)
 
     @cached_property
     def n_params(self) -> int:
         """The number of parameters."""
         return self.count(self.size_of)
 
-    def _contrast(self, latent: int | None, level: int | None, coding: str) -> tuple[float, ...]:
-        """The weights of the joint classes for one class of one latent variable."""
-        key = latent, level, coding
-        if key not in self._contrasts:
-            classes = [0 if latent is None else joint[latent] for joint in self.classes]
-            against = 0 if coding == "effect" and level else None
-            weights = (float((c == (level or 0)) - (c == against)) for c in classes)
-            self._contrasts[key] = tuple(weights)
-        return self._contrasts[key]
-
-    @cached_property
-    def _contrasts(self) -> dict[tuple[int | None, int | None, str], tuple[float, ...]]:
-        return {}
-
     def _class_weights(self, term: Term, coding: str) -> tuple[float, ...]:
         # Only an item's own class differences are coded; "in class 1" always means that alone.
         is_loading = len(term.items) == 1 and term.covariate is None
         if term.of_shape and term.items:
             is_loading = self.variances == "class" and self.items[term.items[0]].traits.fits_shape
-        return self._contrast(term.latent, term.level, coding if is_loading else "dummy")
-
-    def _coded_level(self, item: int, level: int | None, coding: str) -> list[tuple[Event, float]]:
-        """One of an item's levels, or with None its scores, as a sum of dummies and a constant."""
-        if (family := self.items[item].family) is not None:
-            return _numeric_statistic(item, family, is_spread=level == _SPREAD)
-        scores, later = self.items[item].scores, range(1, self.n_levels[item])
-        if level is None and scores is not None:
-            # Effect coding centres the scores. Two levels are coded as a binary item's are.
-            unit = 2.0 if coding == "effect" and len(scores) == 2 else 1.0
-            constant = unit * (scores[0] - sum(scores) / len(scores)) * (coding == "effect")
-            return [((), constant)] * bool(constant) + [
-                (((item, other),), unit * (scores[other] - scores[0])) for other in later
-            ]
-        assert level is not None
-        if coding == "dummy":
-            return [(((item, level),), 1.0)]
-        # 1[y = l] - 1[y = 0] is 1[y = l] - 1 + the sum of all dummies.
-        return [((), -1.0), *((((item, other),), 1.0 + (other == level)) for other in later)]
-
-    def _coded(
-        self, items: Sequence[int], levels: Sequence[int | None], coding: str
-    ) -> list[tuple[Event, float]]:
-        """The product of the items' coded levels, as a sum of products of dummies."""
-        sums = [self._coded_level(*pair, coding) for pair in zip(items, levels, strict=True)]
-        if len(sums) == 1:
-            return [(event, coefficient) for event, coefficient in sums[0] if event]
-        expanded = []
-        for summands in product(*sums):
-            joint_event = tuple(answer for event, _ in summands for answer in event)
-            expanded.append((joint_event, math.prod(coefficient for _, coefficient in summands)))
-        return [(event, coefficient) for event, coefficient in expanded if event]
+        return class_contrast(
+            self.shape, term.latent, term.level, coding if is_loading else "dummy"
+        )
 
     def level_name(self, item: int, level: int | None) -> str:
         """An item's dummy, or with None its scores, as it stands in a parameter's name."""
-        name, levels = self.items[item].name, self.items[item].levels
-        if level == _SPREAD and not levels:
-            return str(self.items[item].shape_name)
-        return name if level is None or len(levels) == 2 else f"{name}[T.{levels[level]}]"
+        return level_name(self.items[item], level)
 
     @cached_property
     def _made(self) -> dict[Term, list[Parameter]]:
@@ -431,7 +361,7 @@ class Spec:
         coding = "dummy" if term.of_shape else self.coding
         for levels in product(*(self._levels_in(term, item) for item in term.items)):
             name = ":".join(map(self.level_name, term.items, levels))
-            coded = self._coded(term.items, levels, coding)
+            coded = coded_product(self.items, term.items, levels, coding)
             for column, regressors in columns.items():
                 parts = tuple(
                     Part(event, regressor, coefficient * multiplier)
@@ -465,72 +395,9 @@ class Spec:
         """The names of the parameters of `terms`, each common to all classes or in one."""
         return [parameter.name for term in terms for parameter in self.parameters_of(term)]
 
-    def _logits(self, columns: Sequence[int], groups: Sequence[int]) -> Iterator[Parameter]:
-        """A saturated model for the joint classes by some `columns`, which act in some `groups`."""
-        covariates, prefix = self.covariates, ":".join(latent.name for latent in self.latents)
-        for size in range(1, len(self.latents) + 1):
-            for chosen in combinations(range(len(self.latents)), size):
-                for levels in product(*(range(1, self.shape[v]) for v in chosen)):
-                    pairs = list(zip(chosen, levels, strict=True))
-                    name = ":".join(f"{self.latents[v].name}[{level}]" for v, level in pairs)
-                    contrasts = [self._contrast(*pair, self.coding) for pair in pairs]
-                    weights = np.prod(contrasts, axis=0)  # (joint classes,)
-                    classes = tuple((weights - weights[0]).tolist())
-                    for c in columns:
-                        parts = tuple(
-                            Part((), Slot(LogitKind.FIRST, k, g).key, value)
-                            for g in groups
-                            for k, value in enumerate(covariates.triangle[:, c].tolist())
-                            if value
-                        )
-                        own = c != covariates.intercept
-                        suffix = f":{covariates.names[c]}" * own
-                        heading = prefix + f":{covariates.term_of(c)}" * own
-                        yield Parameter(name + suffix, Effect(parts, classes), heading=heading)
-
     @cached_property
     def _membership(self) -> list[Parameter]:
-        """The logits of the classes, their differences by group class, and the group classes'."""
-        parameters = list(
-            self._logits(range(self.covariates.k_membership), range(self.n_group_classes))
-        )
-        if (groups := self.group_classes) is None:
-            return parameters
-        for g in range(1, groups.k):
-            for name, effect, _, heading in self._logits(groups.in_membership, [g]):
-                name, heading = (
-                    f"{name}:{group_classes.label(g)}",
-                    f"{heading}:{group_classes.NAME}",
-                )
-                parameters.append(Parameter(name, effect, heading=heading))
-        own = group_classes.own_parameters(groups, self.covariates, len(self.classes))
-        return parameters + [
-            Parameter(name, effect, None, heading) for name, heading, effect in own
-        ]
-
-    def _loadings(self) -> list[Parameter]:
-        """The random effect's loadings, each shared by a set of items in a set of classes."""
-        if self.random_effect is None:
-            return []
-        all_items = list(range(len(self.items)))
-        item_sets = [(f"{self.items[j].name}:", [j]) for j in all_items]
-        class_sets = []
-        for joint in self.classes:
-            suffix = "".join(f":{v.name}[{c}]" for v, c in zip(self.latents, joint, strict=True))
-            class_sets.append((suffix, tuple(float(other == joint) for other in self.classes)))
-        if "item" not in self.random_effect:
-            item_sets = [("", all_items)]
-        if "class" not in self.random_effect:
-            class_sets = [("", (1.0,) * len(self.classes))]
-        parameters = []
-        for (prefix, items), (suffix, classes) in product(item_sets, class_sets):
-            parts = tuple(
-                Part(e, NODE, c) for j in items for e, c in self._coded([j], [1], self.coding)
-            )
-            parameters.append(
-                Parameter(prefix + LOADING + suffix, Effect(parts, classes), heading=LOADING)
-            )
-        return parameters
+        return membership(self.latents, self.covariates, self.group_classes, self.coding)
 
     @cached_property
     def parameters(self) -> list[Parameter]:
@@ -539,7 +406,8 @@ class Spec:
         by_term = {term: self.parameters_of(term) for term in (*self._measurement, *further)}
         self._made.update(by_term)
         of_items = chain.from_iterable(by_term.values())
-        return [*self._membership, *self._transitions(), *of_items, *self._loadings()]
+        of_effect = loadings(self.items, self.latents, self.random_effect, self.coding)
+        return [*self._membership, *self._transitions(), *of_items, *of_effect]
 
     @cached_property
     def names(self) -> list[str]:

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from .._base.arrays import Array
 from .._base.notes import listing
-from .._specification.spec import Parameter, Spec
+from .._specification.parameters import Parameter
+from .._specification.spec import Spec
 from .._specification.terms import Term
 
 
