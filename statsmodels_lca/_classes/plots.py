@@ -49,7 +49,7 @@ def plot_lines(
     n, k = len(labels), len(classes)
     ax = plots.axes_or_new(ax, _width(n), 4.6)
     for t, name in enumerate(classes):
-        x, colour = plots.dodged(n, t, k), plots.COLOURS[t % len(plots.COLOURS)]
+        x, colour = plots.dodged(n, t, k), plots.class_colour(t)
         ax.plot(x, figures[0, :, t], color=colour, lw=0.9, alpha=0.45)
         plots.draw_estimates(ax, x, figures[:, :, t], t, name, 6 if n < _CROWDED else 4)
     plots.label_ticks(ax.xaxis, labels, plots.size_in_inches(ax)[0])

@@ -35,7 +35,8 @@ def plot_criteria(table: pd.DataFrame, ax: "Axes | None") -> "Figure":
             ["bic_design" if "bic_design" in table else "bic"],
         )
         curves = {
-            f"{_heading(names[0])}, {n} of groups": (names[0], of_groups == n) for n in of_groups
+            f"{_heading(names[0])}, {n} group class{'es' * (n > 1)}": (names[0], of_groups == n)
+            for n in of_groups
         }
     for (label, (name, rows)), colour, marker in zip(
         curves.items(), cycle(COLOURS), cycle(MARKERS)

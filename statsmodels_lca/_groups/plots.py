@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._base.arrays import Array
-from .._reporting.plots import COLOURS, add_legend, axes_or_new, legend_label
+from .._reporting.plots import add_legend, axes_or_new, class_colour, legend_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +21,7 @@ def plot_group_classes(
     ax = axes_or_new(ax, min(3.5 + 1.4 * len(table), 12), 4.2)
     bottoms = 1 - np.cumsum(shares, axis=1)  # class 0 is on top, as in the legend
     for t, name in enumerate(names):
-        colour = COLOURS[t % len(COLOURS)]
+        colour = class_colour(t)
         ax.bar(places, shares[:, t], 0.7, bottoms[:, t], color=colour, label=legend_label(name))
     ax.set_xticks(places, [f"{g}\n{size:.0%} of the groups" for g, size in enumerate(sizes)])
     ax.set(xlabel="Class of groups", ylabel=label, ylim=(0, 1))

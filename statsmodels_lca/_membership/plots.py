@@ -33,7 +33,7 @@ def plot_membership(
     ax = plots.axes_or_new(ax, 6.4, 4.2)
     for t, name in enumerate(names):
         if is_range:
-            x, colour = values.to_numpy(float), plots.COLOURS[t % len(plots.COLOURS)]
+            x, colour = values.to_numpy(float), plots.class_colour(t)
             ax.fill_between(x, *figures[1:, :, t], color=colour, alpha=0.15, lw=0)
             line = _LINES[t % len(_LINES)]
             ax.plot(x, figures[0, :, t], line, color=colour, label=plots.legend_label(name))

@@ -11,6 +11,7 @@ from .._base.arrays import Array
 from .._reporting.plots import (
     add_legend,
     axes_or_new,
+    class_colour,
     interval_words,
     label_ticks,
     legend_label,
@@ -41,7 +42,7 @@ def _draw_step(ax: "Axes", wave: int, flows: Array, before: Array, after: Array)
     arrives = after + np.cumsum(flows[::-1], axis=0)[::-1] - flows
     for (origin, t), flow in np.ndenumerate(flows):
         low = leaves[origin, t] + eased * (arrives[origin, t] - leaves[origin, t])
-        ax.fill_between(x, low, low + flow, color=f"C{origin}", alpha=0.35, linewidth=0)
+        ax.fill_between(x, low, low + flow, color=class_colour(origin), alpha=0.35, linewidth=0)
 
 
 def plot_flows(
@@ -58,7 +59,7 @@ def plot_flows(
     ax, bottoms = axes_or_new(ax, width, 4.5), np.apply_along_axis(_bottoms, 0, sizes)
     for t, name in enumerate(names):
         label = legend_label(name)
-        ax.bar(range(n_waves), sizes[t], 2 * _BAR, bottoms[t], color=f"C{t}", label=label)
+        ax.bar(range(n_waves), sizes[t], 2 * _BAR, bottoms[t], color=class_colour(t), label=label)
     for wave in range(n_waves - 1):
         _draw_step(ax, wave, flows[:, :, wave], *bottoms.T[wave : wave + 2])
     label_ticks(ax.xaxis, grouping.waves, width)
@@ -74,8 +75,10 @@ def _draw_item(ax: "Axes", table: pd.DataFrame, names: Sequence[str], grouping: 
     x = times if times.dtype.kind in "iufM" else np.arange(len(times))
     figures = table[["estimate", "lower", "upper"]].to_numpy().T.reshape(3, len(names), -1)
     for t, name in enumerate(names):
-        ax.plot(x, figures[0, t], color=f"C{t}", marker=".", label=legend_label(name))
-        ax.fill_between(x, figures[1, t], figures[2, t], color=f"C{t}", alpha=0.2, linewidth=0)
+        ax.plot(x, figures[0, t], color=class_colour(t), marker=".", label=legend_label(name))
+        ax.fill_between(
+            x, figures[1, t], figures[2, t], color=class_colour(t), alpha=0.2, linewidth=0
+        )
     if x is not times:
         label_ticks(ax.xaxis, list(times), 3.5)
     item, level = table.index[0][:2]

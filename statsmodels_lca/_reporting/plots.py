@@ -69,6 +69,11 @@ def tick_text(label: Hashable) -> str:
     return literal(shortened(label))
 
 
+def class_colour(number: int) -> str:
+    """That of a class, which is the same in every plot."""
+    return COLOURS[number % len(COLOURS)]
+
+
 def legend_label(text: str) -> str:
     """`text` as the label of an artist, for `add_legend`."""
     return _UNHIDE * text.startswith("_") + literal(text)
@@ -138,7 +143,7 @@ def draw_estimates(
     ax: "Axes", x: Array, figures: Array, series: int, label: str | None, size: float = 6
 ) -> None:
     """Markers with their intervals; `figures` (3, n) are the estimates and the limits."""
-    colour, marker = COLOURS[series % len(COLOURS)], MARKERS[series % len(MARKERS)]
+    colour, marker = class_colour(series), MARKERS[series % len(MARKERS)]
     ax.vlines(x, figures[1], figures[2], color=colour, lw=1.6)
     ax.plot(x, figures[0], marker, color=colour, ms=size, label=label and legend_label(label))
 
