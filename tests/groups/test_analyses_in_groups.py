@@ -64,6 +64,13 @@ def test_known_groups_need_only_covariates(by_group, llf, n_params):
     assert (fitted.llf, fitted.df_modelwc) == (pytest.approx(llf, abs=1e-3), n_params)
 
 
+@pytest.mark.slow
+def test_a_random_intercept_reaches_the_maximum_of_mplus():
+    keywords = OVER_TIME | {"k_classes": 4, "random_effect": "item"}
+    fitted = fit_shared("lsay", "enjoy + useful + logical + job + adult", keywords)
+    assert -14442.018 < fitted.llf < -14441.9
+
+
 def test_one_step_and_two_steps_of_multilevlca():
     formula, keywords = f"{ANGER} ~ group_class * male", PEOPLE | {"group_formula": "anger"}
     joint = fit_shared("verbagg", formula, keywords)
