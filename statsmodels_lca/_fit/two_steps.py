@@ -8,6 +8,7 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 from .._base.arrays import Array
 from .._base.notes import Note, listing, warn
 from .._base.patterns import MISSING
+from .._estimation.group_labels import arrange_groups
 from .._specification.spec import Spec
 from . import fitting
 from .bound_model import BoundModel
@@ -97,6 +98,11 @@ def fit_second_step(
     first_step = FirstStep(chosen @ covariance @ chosen.T, undefined[:, is_of_items])
     held = bound.holding_items(chosen @ first._estimates.params)
     found = fitting.fit(held, options, None if start is None else held.natural(start))
+    natural, of_groups = found.natural, first._estimates.group_classes
+    if of_groups is not None:  # they keep their numbers, as the classes do
+        natural = arrange_groups(
+            found.bound.mixture, found.bound.space, natural, of_groups["table"]
+        )
     spec = replace(found.bound.spec, latents=theirs.latents)  # the classes keep their names
     options = replace(options, first_step=first_step)
-    return Fit(bound.variant(spec), options, found.natural, found.converged, found.starts)
+    return Fit(bound.variant(spec), options, natural, found.converged, found.starts)

@@ -65,6 +65,12 @@ def test_the_classes_keep_the_order_of_the_first_step(first):
     assert_allclose(model_of(" ~ x").fit(measurement=swapped).item_probs, swapped.item_probs)
 
 
+def test_the_group_classes_keep_their_order_too():
+    swapped = model_of(**IN_GROUPS).fit().reorder_classes({"group_class": [1, 0]})
+    second = model_of(" ~ x", group_formula="w", **IN_GROUPS).fit(measurement=swapped)
+    assert_allclose(second.group_class_sizes, swapped.group_class_sizes, atol=0.03)
+
+
 def test_continuous_items_keep_their_means_on_other_rows():
     data = DATA.assign(u=np.random.default_rng(0).normal(50 + 20 * DATA["truth"], 10))
     types = {"item_types": {"u": "continuous"}}
