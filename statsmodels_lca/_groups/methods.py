@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _NO_TEST = "the model fits this already, or no group has two answers"
 _WITHIN_GROUPS = Layout(
     [
-        Column("sd", formats.fixed(2)),
+        Column("sd", formats.each_scaled(2)),
         Column("z", formats.fixed(1)),
         Column("pvalue", formats.pvalues),
     ],
@@ -33,7 +33,7 @@ _WITHIN_GROUPS = Layout(
     [
         "A small p-value means that a group's answers to that item are more alike than the model "
         "says. sd is roughly the standard deviation of an intercept that would differ between the "
-        "groups."
+        "groups: in log odds, in a count's log mean, or in a continuous item's units."
     ],
 )
 
@@ -147,7 +147,8 @@ class GroupMethods(ResultsCore):
         DataFrame
             A row for each item, with the standardized score ``z``, its ``pvalue`` and a ``note``.
             ``sd`` is a first-order estimate of the intercept's standard deviation, or 0 if ``z`` is
-            negative. It is in log odds, or for a numeric item in units of its coefficient.
+            negative. It is in log odds, for a count in the log of its mean, and for a continuous
+            item in the item's own units.
 
         Notes
         -----
@@ -168,14 +169,16 @@ class GroupMethods(ResultsCore):
                 "within_group_test needs a model with groups. To test an ordinary model, give it "
                 "groups= and group_classes=1, which changes no estimate."
             )
-        remedy = "Fit the model without the design for this test, or see epc_table()."
-        self._options.require_independent_rows("within_group_test", remedy)
+        if not self._options.independent_rows:
+            raise ValueError(
+                "within_group_test assumes a simple random sample of groups, so it does not hold "
+                "for a survey-weighted or clustered fit. Fit the model without the design for it."
+            )
         self._require_testable("within_group_test")
         size = None if n_draws is None else whole_number(n_draws, "n_draws")
         found = within_group_tests(self._fit.curvature, size, seed_of(rng))
-        units = np.array([item.unit for item in spec.items])
         columns = {
-            "sd": np.sqrt(np.maximum(found.variance, 0)) / units,
+            "sd": np.sqrt(np.maximum(found.variance, 0)) * tables.intercept_units(self._fit),
             "z": found.z,
             "pvalue": found.pvalue,
             "note": np.where(np.isnan(found.z), _NO_TEST, "").astype(object),

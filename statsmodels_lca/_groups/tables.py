@@ -1,4 +1,4 @@
-"""The table of the classes of groups, and each group's posterior."""
+"""The table of the classes of groups, each group's posterior, and the units of an intercept."""
 
 import numpy as np
 import pandas as pd
@@ -63,3 +63,17 @@ def group_posteriors(fit: Fit) -> pd.DataFrame:
     unit = sample.patterns.groups.unit[sample.pattern[sample.groups.examples]]
     columns = group_class_index(fit.bound.spec)
     return pd.DataFrame(group_posterior(fit).T[unit], sample.groups.labels, columns)
+
+
+def intercept_units(fit: Fit) -> Array:
+    """How far each item's intercept moves with the coefficient that the likelihood has: (items,).
+
+    A continuous item's mean moves by its variance times its coefficient.
+    """
+    spec, (sizes, profile) = fit.bound.spec, fit.profile
+    own_rows = np.split(profile, np.cumsum(spec.n_levels)[:-1])
+    variances = [
+        item.rough_variances(rows) @ sizes if item.traits.has_spread else 1.0
+        for item, rows in zip(spec.items, own_rows, strict=True)
+    ]
+    return np.array(variances) / [item.unit for item in spec.items]

@@ -150,6 +150,16 @@ def test_resemblance_is_found_in_the_item_that_has_it():
     assert table.loc["d", "sd"] == pytest.approx(0.6, abs=0.15)
 
 
+@pytest.mark.parametrize("unit", [0.1, 100])
+def test_a_continuous_items_resemblance_is_in_its_own_units(unit):
+    rng = np.random.default_rng(0)
+    values = rng.normal(3 * DATA["truth"] + rng.normal(0, 0.5, 400)[DATA["id"]], 2)
+    model = model_of(
+        DATA.assign(u=unit * values), "a + b + c + u ~ x", item_types={"u": "continuous"}
+    )
+    assert model.fit().within_group_test().loc["u", "sd"] == pytest.approx(0.5 * unit, rel=0.25)
+
+
 def test_a_forbidden_move_holds_in_every_chain():
     data = panel(150, 2, n_waves=4, absent=0).drop(columns="count")
     with unwarned():
