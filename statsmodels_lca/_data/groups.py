@@ -209,7 +209,8 @@ def check_constant(group: Array, labels: pd.Index, named: Mapping[str, Array | N
         if values is not None and (found := varying_group(group, values)) >= 0:
             raise ValueError(
                 f"{keyword} varies within a group, such as {labels.name} = {labels[found]}. It "
-                "belongs to the whole group, so give all of a group's rows the same value."
+                "belongs to the whole group, so all of a group's rows need the same value. If the "
+                "values belong to the rows, leave groups= out and fit with the groups as clusters."
             )
 
 

@@ -60,8 +60,8 @@ def _base_spec(reading: Reading, arguments: Arguments) -> Spec:
         wide = [item.label for item in reading.items if len(item.levels) != 2]
         if wide:
             raise ValueError(
-                f"A random effect needs binary items, and {listing(map(repr, wide))} has more "
-                "levels. Recode it, or model the dependence with terms such as 'y1:y3'."
+                f"A random effect needs binary items, unlike {listing(map(repr, wide))}. Recode "
+                "each as binary, or model the dependence with terms such as 'y1:y3'."
             )
     if reading.known is not None:
         if len(latents) > 1:
@@ -150,7 +150,7 @@ def from_formula(
             f"No item stands alone in the formula {formula!r}. List each: 'y1 + y3 + y1:y3'."
         )
     reading = read_formula(formula, items, right, rows, env, arguments, left)
-    reading.notes.extend(formulas.idle_subtractions(formula))
+    reading.notes.extend(formulas.idle_subtractions(formula) + formulas.random_terms(formula))
     spec = _base_spec(reading, arguments)
     terms = _transition_terms(spec, reading)
     for factors in (term for term in left if len(term) > 1):

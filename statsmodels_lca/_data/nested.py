@@ -33,11 +33,19 @@ def nested_patterns(
     return patterns, place, SampleGroups(numbers[kept], patterns.groups.position[place], labels)
 
 
-def check_sizes(groups: SampleGroups) -> None:
+def check_sizes(groups: SampleGroups, n_left_out: int) -> None:
     """Refuse groups that can show nothing of what their rows share."""
-    if len(groups.labels) == len(groups.group):
-        raise ValueError(
-            f"No value of {groups.labels.name!r} has more than one row, so the data cannot show "
-            "what a group's rows share. Give groups= the column of the larger units, such as the "
-            "schools and not their pupils."
+    if len(groups.labels) < len(groups.group):
+        return
+    remedy = (
+        "Give groups= the column of the larger units, such as the schools and not their pupils."
+    )
+    if n_left_out >= len(groups.group):
+        remedy = (
+            f"That is after {n_left_out:,} rows were left out, as for a missing value. A covariate "
+            "of the groups needs its value in every row."
         )
+    raise ValueError(
+        f"No value of {groups.labels.name!r} has more than one row, so the data cannot show what a "
+        f"group's rows share. {remedy}"
+    )

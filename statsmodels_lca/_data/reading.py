@@ -149,7 +149,7 @@ class _Source:
             return _Compressed(covariates, *rows.compress(), table)
         patterns, pattern, groups = nested_patterns(rows, self.group, self.selection.kept)
         self._check_weights(groups.group, groups.labels)
-        check_sizes(groups)
+        check_sizes(groups, int((~self.selection.kept).sum()))
         grouping = Grouping(self.group.name, None, (), None, len(membership.names))
         return _Compressed(covariates, patterns, pattern, table, grouping, groups)
 

@@ -26,7 +26,7 @@ from . import advice, quadrature
 from .first_rows import first_row_notes
 from .fit import Fit
 from .fitting import problem_of
-from .group_doubts import separated_groups, separated_moves, weak_group_classes
+from .group_doubts import informative_sizes, separated_groups, separated_moves, weak_group_classes
 from .sampling_design import cluster_notes, few_groups_notes
 
 _LEAST_COUNT = 20  # smaller totals may be proportions, which have no observations to count
@@ -55,6 +55,7 @@ def diagnose(fit: Fit) -> list[Note]:
         separated_moves,
         separated_groups,
         weak_group_classes,
+        informative_sizes,
         first_row_notes,
         _quadrature,
         _boundary,
@@ -310,8 +311,8 @@ def _boundary(fit: Fit) -> list[Note]:
     text = (
         f"On the boundary, where {', or '.join(meanings)}: "
         f"{listing(fit.bound.moved_by(fit.curvature.boundary), 24)}. These coefficients stand for "
-        "infinite values and have no standard errors. That is common and harmless: the other "
-        "standard errors and the score tests hold them fixed."
+        "infinite values and have no standard errors. That is common, and harmless unless a "
+        "warning names them: the other standard errors and the score tests hold them fixed."
     )
     return [Note(text)]
 

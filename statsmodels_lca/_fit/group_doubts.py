@@ -3,16 +3,24 @@
 from itertools import combinations
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import EstimationWarning, PerfectSeparationWarning
+from statsmodels.tools.sm_exceptions import (
+    EstimationWarning,
+    PerfectSeparationWarning,
+    SpecificationWarning,
+)
 
 from .._base.notes import Note, listing
+from .._likelihood.units import classes_of
 from .._specification.group_classes import NAME
 from . import advice
 from .fit import Fit
+from .group_classes import group_posterior
 
 _FEW_GROUPS = 5  # in a group class
 _SAME_PROBABILITY = 1e-3  # group classes this close in everything are alike to three decimals
 _RUNAWAY_LOGIT = 15  # odds of three million to one, for a standard deviation of a covariate
+_CLEAR_Z = 3.0
+_NOTICEABLE_SHARE = 0.01
 
 
 def _infinite(fit: Fit) -> set[str]:
@@ -85,3 +93,26 @@ def weak_group_classes(fit: Fit) -> list[Note]:
         "unusual groups. Compare the fit with one that has fewer classes of groups."
     )
     return [Note(text, EstimationWarning)]
+
+
+def informative_sizes(fit: Fit) -> list[Note]:
+    """A warning if a group's size tells its class, so that the classes' shares of rows are off."""
+    spec, patterns = fit.bound.spec, fit.bound.patterns
+    if spec.n_group_classes == 1 or spec.has_time or patterns.groups is None:
+        return []
+    classes, weights, sizes = classes_of(fit.point), patterns.unit_weights, patterns.groups.sizes
+    surprise = group_posterior(fit) - classes.shared_prior(slice(None))[:, 0]
+    # The score of the size as a covariate of the group classes, shape (group classes, units).
+    scores = surprise * (sizes - np.average(sizes, weights=weights))
+    variances = scores**2 @ (weights if fit.bound.sample.sample_weights is None else weights**2)
+    is_clear = (scores @ weights) ** 2 > _CLEAR_Z**2 * variances
+    of_rows = surprise @ (weights * sizes) / (weights @ sizes)
+    gap = np.abs(of_rows @ classes.within_group_classes()[:, :, 0]).max()
+    if not is_clear.any() or gap < _NOTICEABLE_SHARE:
+        return []
+    text = (
+        "Large and small groups are in different classes of groups, and the model does not allow "
+        f"for that. So class_sizes is about {gap:.2f} off the classes' shares of the rows. "
+        "Add the number of rows in each group, or its logarithm, to group_formula."
+    )
+    return [Note(text, SpecificationWarning)]

@@ -135,6 +135,18 @@ def idle_subtractions(formula: str) -> list[Note]:
     return notes
 
 
+def random_terms(formula: str) -> list[Note]:
+    """A warning if `formula` has a random effect as lme4 writes one."""
+    found = re.search(r"(?<![\w\])])\(\s*[01]\s*(\+[^()|]*)?\|[^()]*\)", formula)
+    if found is None:
+        return []
+    text = (
+        f"The formula has {found[0]}, which is read as a covariate with a bitwise 'or', and not as "
+        "a random effect. Leave it out, and give groups= with group_classes= or random_effect=."
+    )
+    return [Note(text, ValueWarning)]
+
+
 def _terms(node: ParseNode) -> list[tuple[Factor, ...]]:
     """The terms that the left side `node` expands to, each once."""
     operands = _operands(node)

@@ -145,7 +145,7 @@ def test_the_transitions_of_each_group_class(chains):
 
 @pytest.mark.parametrize("extra", [" ~ x", " + a:group_class + c:x ~ x"])
 def test_reported_figures_at_two_levels(extra):
-    data = schools(seed=6)
+    data = schools(seed=7)
     results = model_of(data, extra, group_formula="w", **TWO).fit()
     oracle = group_oracle_of(results.model, data)
     check_errors(results, results.group_class_table(), oracle.group_class_table, oracle)

@@ -2,7 +2,12 @@
 
 import pytest
 from group_oracle import schools
-from statsmodels.tools.sm_exceptions import EstimationWarning, PerfectSeparationWarning
+from statsmodels.tools.sm_exceptions import (
+    EstimationWarning,
+    PerfectSeparationWarning,
+    SpecificationWarning,
+    ValueWarning,
+)
 from support import shared
 
 from statsmodels_lca import LatentClassLL
@@ -37,6 +42,10 @@ def assert_among(found, category, text):
         ({"data": DATA.assign(id=DATA.index)}, "more than one row"),
         ({"data": DATA.assign(id=DATA["id"].mask(DATA.index == 0))}, "missing in 1 rows"),
         ({"data": DATA.assign(id=DATA["id"] % 3)}, "3 groups"),
+        (
+            {"data": DATA.assign(w=DATA["w"].mask(DATA["id"].duplicated())), "group_formula": "w"},
+            "needs its value in every row",
+        ),
         ({"formula": "a + b + c ~ 0 + x"}, "needs its intercept"),
         ({"formula": "a + b + c + a:x:group_class ~ x"}, "group_class"),
     ],
@@ -70,6 +79,25 @@ def test_a_class_of_a_few_groups_warns():
     few = data.loc[data["kind"] == 1, "id"].unique()[:3]
     with pytest.warns(EstimationWarning, match="holds only about 3.0 of the groups"):
         model_of(data[(data["kind"] == 0) | data["id"].isin(few)]).fit()
+
+
+def test_sizes_that_tell_the_group_class_warn_until_they_are_a_covariate():
+    data = schools(200, 30, sizes_vary=False)
+    is_small = (data["kind"] == 0) ^ (data["id"] % 10 == 0)
+    data = data[~is_small | (data.groupby("id").cumcount() < 6)]
+    with pytest.warns(SpecificationWarning, match="Large and small groups"):
+        biased = model_of(data).fit()
+    sized = data.assign(n=data.groupby("id")["id"].transform("size"))
+    mended = model_of(sized, group_formula="n").fit()
+    for results, is_right in ((biased, False), (mended, True)):
+        share = results.class_sizes[results.item_probs.loc[("a", 1)].argmax()]
+        assert (abs(share - data["truth"].mean()) < 0.04) == is_right
+
+
+@pytest.mark.parametrize("term", ["(1|id)", "(1 + x | id)"])
+def test_a_random_effect_in_the_manner_of_lme4_warns(term):
+    with pytest.warns(ValueWarning, match="give groups="):
+        model_of(formula=f"a + b + c ~ {term}", groups=None, group_classes=None)
 
 
 def test_few_groups_have_the_l_test_but_no_gs_or_robust_errors():
