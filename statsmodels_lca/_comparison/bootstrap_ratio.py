@@ -197,7 +197,8 @@ def bootstrap_lr_test(
     classes = " x ".join(map(str, smaller.bound.spec.shape))
     classes += " class" if classes == "1" else " classes"
     if larger.bound.spec.n_group_classes > 1:
-        classes += f", {smaller.bound.spec.n_group_classes} of groups"
+        n = smaller.bound.spec.n_group_classes
+        classes += f", {n} group class" + "es" * (n > 1)
     text = f"the smaller model ({classes}, {smaller.bound.space.n_free} parameters) holds"
     pvalue = float(pvalues(np.array(statistic), ratios))
     return BootstrapTest(text, statistic, pvalue, ratios, int(failed_replicates(ratios).sum()))

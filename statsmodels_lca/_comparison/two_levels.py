@@ -17,13 +17,13 @@ def fit_grid(
     bound: BoundModel, k_classes: Sequence[int], group_classes: Sequence[int], options: Options
 ) -> dict[Numbers, Fit]:
     """A fit for each pair of numbers. With one class, the groups usually cannot differ."""
+    if bound.spec.random_effect is not None and max(group_classes) > 1:
+        raise ValueError("A model with a random effect cannot have classes of groups too.")
     if bound.spec.group_classes is None:
         raise ValueError(
             "To compare numbers of classes of groups, create the model with groups= and any number "
             "of group_classes."
         )
-    if bound.spec.random_effect is not None and max(group_classes) > 1:
-        raise ValueError("A model with a random effect cannot have classes of groups too.")
     fits: dict[Numbers, Fit] = {}
     fewer: dict[int, Fit] = {}  # by number of classes, with the previous number of group classes
     for n in group_classes:
