@@ -73,6 +73,7 @@ def test_two_levels(name, seed, missing):
         assert_allclose(model.predict(params, new, "prior"), oracle.prior(params), atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CHAINS)
 @SETTINGS
 @DRAWS
@@ -102,6 +103,7 @@ def check_tests(results, data, term, of_l, **settings):
         assert_allclose(table[f"T_{kind}"], statistic, rtol, err_msg=kind)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("missing", [0, 0.15])
 @pytest.mark.parametrize("term", ["a:b", "c:x", "a:group_class"])
 def test_score_tests_at_two_levels(term, missing):
@@ -120,6 +122,7 @@ def chains():
     return model_of(data, time="wave", stayers=True, group_formula="g").fit(), data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "term", ["a:b", "a:lag(a)", "c:group_class", "transition:g", "lag(latent, 2)"]
 )

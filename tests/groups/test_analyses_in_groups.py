@@ -108,6 +108,7 @@ def test_the_bic_finds_both_numbers():
     assert_allclose(table["bic"], -2 * table["llf"] + table["n_params"] * np.log(200))
 
 
+@pytest.mark.slow
 def test_the_bootstrap_test_rejects_one_class_of_groups_and_keeps_two():
     with unwarned():
         one, two, three = (model_of(group_classes=n).fit() for n in (1, 2, 3))

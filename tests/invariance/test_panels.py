@@ -111,6 +111,7 @@ def original(request):
     return request.param, figures(request.param)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", CHANGES)
 def test_a_rewriting_changes_no_figure(original, change):
     name, expected = original

@@ -73,6 +73,7 @@ def check_tests(results, data, term, rtol=1e-5, **settings):
         assert_allclose(statistics[f"T_{kind}"], statistic, rtol, err_msg=kind)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "term",
     [
@@ -97,6 +98,7 @@ def test_score_tests_of_trajectories(term):
     check_tests(model_of(data, " + a:wave:latent", transitions=False).fit(), data, term)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("term", ["a:b", "c:lag(c)", "lag(latent):C(wave)"])
 def test_simulated_information_with_missing_answers(term):
     data = panel(300, 3, missing=0.15)
