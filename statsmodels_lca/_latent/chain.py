@@ -18,7 +18,6 @@ import numpy as np
 
 from .._base.arrays import Array, Precision, distinct, normalize, sum_by
 from .._base.class_layout import ClassLayout
-from .._base.groups import earlier_sums
 from .._base.patterns import Patterns
 from .chain_scores import ForwardScores
 from .grouped import ChunkCache, GroupedModel, GroupedRows, LogitFamily, Tally, distinct_rows, tally
@@ -278,12 +277,8 @@ class ChainModel(GroupedModel):
 
     def joint_filter(self, forward: Forward) -> tuple[Array, Array]:
         """P(state and g) before and after each row's answers: shape (states, g, batch, n)."""
-        waves, chunk = forward.waves, forward.waves.chunk
-        before = earlier_sums(forward.loglikes, chunk.first_rows, chunk.unit)
-        before += self.log_shared_prior(chunk.units.start + chunk.unit)
-        after = before + forward.loglikes
-        normalize(before)
-        normalize(after)
+        waves = forward.waves
+        before, after = self.shared_filter(waves.chunk, forward.loglikes)
         return waves.to_rows(forward.before) * before, waves.to_rows(forward.after) * after
 
     def filtered(self, rows: slice, log_density: Array) -> tuple[Array, Array]:

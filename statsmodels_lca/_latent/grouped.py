@@ -17,15 +17,17 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._base.arrays import Array, chunks, distinct_values, sum_by
+from .._base.arrays import Array, chunks, distinct_values, normalize, sum_by
 from .._base.class_layout import ClassLayout
+from .._base.groups import earlier_sums
 from .._base.patterns import Patterns
 from . import logit
 from .interface import ClassCounts, ClassModel, LatentStructure, drawn_from
 
 _COMPLEX_STEP = 1e-20
 _KEPT_CUTS = 4  # ways to cut the rows into chunks
-_LEAST_SHARE = 1e-300  # keeps a logarithm or a ratio finite
+LEAST_SHARE = 1e-300  # keeps a logarithm or a ratio finite
+LEAST_SINGLE = 1e-20  # in single precision; subnormal numbers would slow every later product
 
 Kept = TypeVar("Kept")
 
@@ -183,7 +185,7 @@ class GroupedRows(LatentStructure):
         weighted = self.as_seen(scores * shares)
         if weighted.size == scores.size:
             return scores.reshape(weighted.shape) - weighted.sum(axis=0)
-        return weighted / np.maximum(self.as_seen(shares), _LEAST_SHARE) - weighted.sum(axis=0)
+        return weighted / np.maximum(self.as_seen(shares), LEAST_SHARE) - weighted.sum(axis=0)
 
     def first_tally(self, rows: Array, counts: Array) -> Tally:
         """Of the membership logit, for `counts` (classes, g, batch, n) in `rows` of its design."""
@@ -312,7 +314,7 @@ class GroupedModel(ClassModel):
 
     def log_shared_prior(self, units: Array | slice) -> Array:
         """Its logarithm."""
-        return np.log(np.maximum(self.shared_prior(units), _LEAST_SHARE))
+        return np.log(np.maximum(self.shared_prior(units), LEAST_SHARE))
 
     def group_sizes(self, weights: Array | None = None) -> Array:
         """The group classes' shares of the units, shape (group classes, batch)."""
@@ -336,7 +338,7 @@ class GroupedModel(ClassModel):
 
     def within_group_classes(self) -> Array:
         """P(class | group class), in a chain at the first wave: (group classes, classes, batch)."""
-        weights = self.first_weights() + _LEAST_SHARE
+        weights = self.first_weights() + LEAST_SHARE
         return ((self.tables[0] * weights).sum(axis=3) / weights.sum(axis=2)).swapaxes(0, 1)
 
     def sizes(self, weights: Array | None = None) -> Array:
@@ -378,6 +380,18 @@ class GroupedModel(ClassModel):
         return self.components_of(*self.draw_states(rng))
 
     # Given the answers in a chunk of `rows`, whose `log_density` is (components, batch, n)
+
+    def shared_filter(self, chunk: Chunk, loglikes: Array) -> tuple[Array, Array]:
+        """P(g) before and after each row's answers, from `loglikes`; all are (g, batch, n).
+
+        `loglikes` are log P(the row's answers | g and the unit's earlier rows).
+        """
+        before = earlier_sums(loglikes, chunk.first_rows, chunk.unit)
+        before += self.log_shared_prior(chunk.units.start + chunk.unit)
+        after = before + loglikes
+        normalize(before)
+        normalize(after)
+        return before, after
 
     @abstractmethod
     def filtered(self, rows: slice, log_density: Array) -> tuple[Array, Array]:

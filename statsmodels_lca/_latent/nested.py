@@ -17,11 +17,17 @@ from .._base.arrays import Array, normalize
 from .._base.class_layout import ClassLayout
 from .._base.groups import earlier_sums
 from .._base.patterns import Patterns
-from .grouped import Chunk, ChunkCache, GroupedModel, GroupedRows, Tally, one_if_equal
+from .grouped import (
+    LEAST_SHARE,
+    LEAST_SINGLE,
+    Chunk,
+    ChunkCache,
+    GroupedModel,
+    GroupedRows,
+    Tally,
+    one_if_equal,
+)
 from .interface import ClassCounts, Posterior, drawn_from
-
-_LEAST_SHARE = 1e-300  # keeps its logarithm finite
-_LEAST_SINGLE = 1e-20  # in single precision; subnormal numbers would slow every later product
 
 
 class Kinds(NamedTuple):
@@ -82,7 +88,7 @@ class NestedModel(GroupedModel):
     def _given(self, rows: slice, log_density: Array) -> _Given:
         latent, kinds = self.latent, self.latent.kinds(rows)
         logs = latent.restricted(rows, log_density).take(kinds.examples, axis=2)
-        shares = np.maximum(self.tables[0].take(kinds.design_rows, axis=3), _LEAST_SHARE)
+        shares = np.maximum(self.tables[0].take(kinds.design_rows, axis=3), LEAST_SHARE)
         classes = latent.by_shared(logs) + np.log(shares)
         logs = normalize(classes)
         shared = _times(kinds.in_units, logs) + self.log_shared_prior(kinds.chunk.units)
@@ -110,7 +116,7 @@ class NestedModel(GroupedModel):
         counts, tallies = self._counted(given, chunk.unit_weights(weights))
         counts = self.latent.as_seen(counts)
         log_density[...] = 0
-        log_density[:, :, given.kinds.examples] = counts * (counts > _LEAST_SINGLE)
+        log_density[:, :, given.kinds.examples] = counts * (counts > LEAST_SINGLE)
         return Posterior(log_density, self.latent.in_rows(chunk, given.loglikes), tallies)
 
     def shared_posterior(self, rows: slice, log_density: Array) -> Array:
@@ -141,12 +147,7 @@ class NestedModel(GroupedModel):
     def _jointly_filtered(self, rows: slice, given: _Given) -> tuple[Array, Array]:
         """P(class and g) before and after each row's answers, (classes, g, batch, n) each."""
         chunk, of_row = given.kinds.chunk, given.kinds.of_row
-        logs = given.logs.take(of_row, axis=2)
-        before = earlier_sums(logs, chunk.first_rows, chunk.unit)
-        before += self.log_shared_prior(self.latent.groups.unit[rows])
-        after = before + logs
-        normalize(before)
-        normalize(after)
+        before, after = self.shared_filter(chunk, given.logs.take(of_row, axis=2))
         shares = self.tables[0].take(self.latent.first_row[rows], axis=3)
         return shares * before, given.classes.take(of_row, axis=3) * after
 

@@ -9,10 +9,8 @@ import numpy as np
 
 from .._base.arrays import Array, normalize
 from .._base.groups import earlier_sums
-from .grouped import Chunk, GroupedModel, GroupedRows, one_if_equal
+from .grouped import LEAST_SINGLE, Chunk, GroupedModel, GroupedRows, one_if_equal
 from .interface import Posterior, drawn_from
-
-_LEAST_POSTERIOR = 1e-20  # in single precision; subnormal numbers would slow every later product
 
 
 class SharedClass(GroupedRows):
@@ -51,7 +49,7 @@ class SharedModel(GroupedModel):
         latent = self.latent
         chunk, posterior, loglikes = self._of_units(rows, log_density)
         if log_density.dtype == np.float32:
-            posterior[posterior < _LEAST_POSTERIOR] = 0
+            posterior[posterior < LEAST_SINGLE] = 0
         posterior *= chunk.unit_weights(weights)
         design_rows = one_if_equal(latent.first_row[chunk.units])
         counts = latent.first_tally(design_rows, latent.by_shared(posterior))
