@@ -78,7 +78,7 @@ def _modal_probabilities(results: ResultsCore) -> Array:
     """Each ordinal item's largest probability and its standard error, by class: shape (2, n)."""
     spec, estimates = results._bound.spec, results._estimates
     figures = np.array([estimates.profile[1], estimates.profile_errors[1]])
-    by_item = np.split(figures, np.cumsum(spec.n_levels)[:-1], axis=1)
+    by_item = spec.by_item(figures, axis=1)
     classes = np.arange(len(spec.classes))
     return np.hstack([by_item[j][:, by_item[j][0].argmax(axis=0), classes] for j in spec.ordinal])
 
@@ -86,7 +86,7 @@ def _modal_probabilities(results: ResultsCore) -> Array:
 def overall_moments(results: ResultsCore) -> Array:
     """The means and standard deviations (2, items) over all classes, to set a picture's scale."""
     spec, (sizes, profile) = results._bound.spec, results._estimates.profile
-    by_item = np.split(profile, np.cumsum(spec.n_levels)[:-1])
+    by_item = spec.by_item(profile)
     moments = []
     for number, means in zip(spec.with_means, mean_scores(spec, profile), strict=True):
         variances, mean = spec.items[number].rough_variances(by_item[number]), means @ sizes

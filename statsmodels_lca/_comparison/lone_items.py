@@ -44,7 +44,7 @@ def _between_values(fit: Fit, item: int) -> Array:
 def differences(fit: Fit) -> Array:
     """How far classes lie apart, in standard deviations: shape (items, classes, classes)."""
     spec = fit.bound.spec
-    by_item = np.split(fit.profile[1], np.cumsum(spec.n_levels)[:-1])
+    by_item = spec.by_item(fit.profile[1])
     return np.array(
         [
             _between_values(fit, item) if item in spec.without_levels else _between_probabilities(p)

@@ -32,7 +32,7 @@ def snapped(probabilities: Array) -> Array:
 
 def mean_scores(spec: Spec, profile: Array) -> Array:
     """The means (items, ...) of those items that have one, from their `profile` (levels, ...)."""
-    by_item = np.split(profile, np.cumsum(spec.n_levels)[:-1])
+    by_item = spec.by_item(profile)
     means = [
         np.tensordot(np.array(spec.items[j].mean_weights), by_item[j], 1) for j in spec.with_means
     ]

@@ -71,7 +71,7 @@ def intercept_units(fit: Fit) -> Array:
     A continuous item's mean moves by its variance times its coefficient.
     """
     spec, (sizes, profile) = fit.bound.spec, fit.profile
-    own_rows = np.split(profile, np.cumsum(spec.n_levels)[:-1])
+    own_rows = spec.by_item(profile)
     variances = [
         item.rough_variances(rows) @ sizes if item.traits.has_spread else 1.0
         for item, rows in zip(spec.items, own_rows, strict=True)

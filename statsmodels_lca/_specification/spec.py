@@ -116,6 +116,10 @@ class Spec:
         """Each item's number of levels, or of moments if it is numeric."""
         return [len(item.profile_keys) for item in self.items]
 
+    def by_item(self, values: Array, axis: int = 0) -> list[Array]:
+        """`values`, whose `axis` runs over all those, cut into each item's part."""
+        return np.split(values, np.cumsum(self.n_levels)[:-1], axis=axis)
+
     @cached_property
     def is_probability(self) -> Array:
         """Which of all those are a categorical item's, shape (levels,)."""
